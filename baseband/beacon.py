@@ -1,0 +1,53 @@
+"""The calibration beacon: a comb of tones that can be found far off frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Ints, Samples, fft, ifft, power, random_phasors
+from baseband.tones import SAMPLES, WINDOW
+
+REACH = 0.3
+"""The largest offset that is searched, as a share of the sample rate."""
+
+# A Golomb ruler: a shifted or mirrored copy meets at most two teeth, so neither an IQ image nor a lone
+# carrier can pass for the beacon.
+_TEETH = 23 * np.array([0, 1, 4, 9, 15, 22, 32, 34]) - 400
+_SHIFTS = np.arange(-int(REACH * SAMPLES), int(REACH * SAMPLES) + 1)
+_SEARCH = (_TEETH[:, None] + _SHIFTS) % SAMPLES
+_LOBE = np.arange(-3, 4)
+_THRESHOLD = 6.0  # times the noise in a bin, which five of the eight teeth must pass
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A search for the beacon. Every array has shape (nodes,)."""
+
+    found: Bools
+    offset: Floats  # the beacon's carrier less the node's own, as a share of the sample rate
+    power: Floats  # of the beacon, with full scale as 1; 0 where not `found`
+    noise: Floats  # in the sampled band, likewise
+
+
+def build(keys: Ints) -> Samples:
+    spectrum = np.zeros((len(keys), SAMPLES), dtype=np.complex64)
+    spectrum[:, _TEETH] = FRAME_RMS * (SAMPLES / len(_TEETH)) ** 0.5 * random_phasors(keys, len(_TEETH))
+    return ifft(spectrum)
+
+
+def median_noise(bins: Floats) -> Floats:
+    """Mean noise per bin from the median of (nodes, bins) powers, which a few tones do not move."""
+    return np.median(bins[:, ::3], axis=1).astype(float) / np.log(2) + TINY
+
+
+def find(captures: Samples) -> Sighting:
+    bins = power(fft(captures * WINDOW))
+    noise = median_noise(bins)
+    # A sum of logarithms rewards a shift at which all teeth are there, however strong one stray tone is.
+    shift = _SHIFTS[np.log(bins + noise[:, None]).take(_SEARCH, axis=1).sum(axis=1).argmax(axis=1)]
+    rows = np.arange(len(captures))[:, None, None]
+    lobes = bins[rows, (shift[:, None, None] + _TEETH[:, None] + _LOBE) % SAMPLES] - noise[:, None, None]
+    found = np.sum(lobes[..., len(_LOBE) // 2] > _THRESHOLD * noise[:, None], axis=1) >= 5
+    teeth = np.maximum(lobes.sum(axis=2), TINY)
+    centre = np.median(np.clip(lobes @ _LOBE / teeth, -1, 1), axis=1)
+    return Sighting(found, (shift + centre) / SAMPLES, found * teeth.sum(axis=1) / SAMPLES, noise)

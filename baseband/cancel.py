@@ -1,0 +1,32 @@
+"""Removes a node's own frame from its capture."""
+
+import numpy as np
+
+from baseband.arrays import Floats, Samples, energy, ifft
+from baseband.frame import Layout
+
+_FITTED = 3  # gain, slope and image, in each subband
+
+
+def cancel_own_frame(layout: Layout, subbands: Samples, symbols: Samples) -> tuple[Floats, Floats]:
+    """The power per bin left in each subband, (nodes, 32), and the mean power that was removed, (nodes,).
+
+    After the cyclic delay is found, each subband gets its own least-squares fit of a gain, a slope and the
+    IQ image. The slope takes up what a real leak has and one tap does not: a fraction of a sample of delay,
+    the filters' response and short echoes.
+    """
+    width = layout.width
+    response = subbands * symbols.conj()
+    delay = np.abs(ifft(layout.scatter(response))).argmax(axis=1)
+    turns = delay[:, None] * np.arange(width) % layout.samples / layout.samples
+    response *= np.exp(2j * np.pi * turns).astype(np.complex64)[:, None, :]
+
+    line = np.linspace(-1, 1, width)
+    basis = np.stack([np.full(width, width**-0.5), line / np.linalg.norm(line)]).astype(np.complex64)
+    flat = response.reshape(-1, width)
+    fit = flat @ basis.T
+    flat -= fit @ basis
+    # In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror.
+    image = np.einsum("nbk,nbk->nb", response, symbols * symbols[:, ::-1, ::-1])
+    left = energy(response) - np.abs(image) ** 2 / width
+    return left / (width - _FITTED), energy(fit).reshape(len(symbols), -1).mean(axis=1) / width

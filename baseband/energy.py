@@ -1,0 +1,82 @@
+"""The energy receiver: from one capture to r, r′, u and its standard error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Samples, decibels, energy, fft
+from baseband.cancel import cancel_own_frame
+from baseband.frame import IS_DATA, SUBBANDS, Layout
+from baseband.scaling import PowerMap
+
+_PAIRS = SUBBANDS // 2
+_HANN_BINS_PER_DRAW = 35 / 18  # a Hann window ties neighbouring bins together
+_CANCELLED_TO = 10 ** (-45 / 10)  # below this share of the node's own leak, a pilot may be its residue
+
+
+@dataclass(frozen=True)
+class Reception:
+    """What each node learned from one analog frame. Every array has shape (nodes,)."""
+
+    average: Floats  # u: the neighbours' states, weighted by the channel; NaN where not `heard`
+    std_error: Floats  # σ of `average`; 0 on the ideal channel
+    heard: Bools  # False where the pilot stayed under the noise floor
+    data: Floats  # r = Σ ξ Φ(x)
+    pilot: Floats  # r′ = Σ ξ Φ(1)
+    snr_db: Floats  # all senders together, as if at the top of the range, over the sampled band's noise
+
+
+def noise_floor(layout: Layout, spectrum: Samples) -> Floats:
+    """Noise power per bin, from the gaps of the capture itself, where the node's own distortion shows too.
+
+    The gaps alone get a Hann window, as three taps, so that a neighbour a little off frequency stays out.
+    """
+    gaps = spectrum.take(layout.noise_bins, axis=1)
+    windowed = (gaps[..., 1:-1] - 0.5 * (gaps[..., :-2] + gaps[..., 2:])).reshape(len(spectrum), -1)
+    return energy(windowed).astype(float) / (1.5 * windowed.shape[1]) + TINY
+
+
+def receive(
+    layout: Layout,
+    scale: PowerMap,
+    captures: Samples,
+    sending: Bools,
+    own_symbols: Samples,
+    threshold: float = 6.0,
+) -> Reception:
+    """Read captures of shape (nodes, samples) that start anywhere in the frame.
+
+    `own_symbols` has a row for each node that was `sending`. A pilot counts as heard when it stands
+    `threshold` standard deviations above the noise floor.
+    """
+    spectrum = fft(captures)
+    noise = noise_floor(layout, spectrum)
+    subbands = layout.gather(spectrum)
+    level = energy(subbands).astype(float) / layout.width
+    leak = np.zeros(len(captures))
+    if sending.any():
+        own = subbands if sending.all() else subbands[sending]
+        level[sending], leak[sending] = cancel_own_frame(layout, own, own_symbols)
+    level -= noise[:, None]
+    data_pairs, pilot_pairs = level[:, IS_DATA], level[:, ~IS_DATA]
+    data, pilot = data_pairs.mean(axis=1), pilot_pairs.mean(axis=1)
+
+    bins = _PAIRS * layout.width
+    floor_variance = noise**2 * _HANN_BINS_PER_DRAW / layout.noise_bins[:, 2:].size
+    heard = pilot > np.maximum(threshold * np.sqrt(noise**2 / bins + floor_variance), _CANCELLED_TO * leak)
+    divisor = np.where(heard, pilot, np.nan)
+    ratio = data / divisor
+
+    # Sixteen pairs sometimes agree by luck, so their scatter never counts for less than noise alone causes.
+    scatter = np.sum((data_pairs - ratio[:, None] * pilot_pairs) ** 2, axis=1) / (_PAIRS * (_PAIRS - 1))
+    from_noise = noise * (noise + 2 * np.abs(data) + ratio**2 * (noise + 2 * pilot)) / bins
+    variance = np.maximum(scatter, from_noise) + (1 - ratio) ** 2 * floor_variance
+    filled = SUBBANDS * layout.width / layout.samples
+    return Reception(
+        average=scale.average(data, divisor),
+        std_error=scale.state_per_ratio * np.sqrt(variance) / divisor,
+        heard=heard,
+        data=data * filled / FRAME_RMS**2,
+        pilot=pilot * filled / FRAME_RMS**2,
+        snr_db=np.where(heard, decibels(pilot * filled / noise), np.nan),
+    )

@@ -1,0 +1,44 @@
+"""Levels of a capture: clipping, the noise floor, and signs that someone else uses the band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baseband.arrays import TINY, Floats, Samples, decibels, fft, power
+from baseband.beacon import median_noise
+from baseband.tones import SAMPLES, WINDOW
+
+_RAIL = 0.99
+_ROUND_DC = 16  # bins left to the radio's own DC offset
+
+
+def clipped_share(captures: Samples) -> Floats:
+    """The share of each capture's I and Q values that sit at the converter's limit."""
+    parts = captures.view(np.float32)
+    if parts.max() < _RAIL and parts.min() > -_RAIL:
+        return np.zeros(len(captures))
+    return np.mean(np.abs(parts) >= _RAIL, axis=1)
+
+
+@dataclass(frozen=True)
+class Quiet:
+    """The band while the bench is silent. Every array has shape (nodes,)."""
+
+    noise_dbfs: Floats
+    peak_db: Floats  # the strongest bin over the floor; noise alone gives about 9 dB
+    peak_offset: Floats  # that bin's frequency, as a share of the sample rate
+
+
+def measure_quiet(captures: Samples) -> Quiet:
+    """Captures have the tone frame's length."""
+    bins = power(fft(captures * WINDOW))
+    noise = median_noise(bins)
+    away = bins[:, _ROUND_DC:-_ROUND_DC]
+    offset = np.fft.fftfreq(SAMPLES)[_ROUND_DC + away.argmax(axis=1)]
+    return Quiet(decibels(noise), decibels((away.max(axis=1) + TINY) / noise), offset)
+
+
+def spectrum_dbfs(capture: Samples, points: int = 512) -> Floats:
+    """One capture's power density in rising frequency. White noise reads its total power."""
+    bins = power(fft((capture * np.hanning(len(capture)) * (8 / 3) ** 0.5).astype(np.complex64)))
+    return decibels(np.fft.fftshift(bins).reshape(min(points, len(capture)), -1).mean(axis=1))

@@ -1,0 +1,3 @@
+from otamax.cli.channel import main
+
+main()

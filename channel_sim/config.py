@@ -1,0 +1,58 @@
+"""The simulated channel's settings. A level in dB that is None switches its impairment off."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Decibels = Annotated[float, Meta(ge=-200, le=200, extra={"unit": "dB"})]
+Below = Annotated[float, Meta(ge=-200, le=-10, extra={"unit": "dB"})]
+
+
+class Echo(Struct, frozen=True):
+    """One path after the direct one."""
+
+    delay_samples: Annotated[int, Meta(ge=1, le=1024)]
+    gain_db: Decibels  # against the direct path
+
+
+class Interferer(Struct, frozen=True):
+    """A stranger's signal, which every receiver hears."""
+
+    kind: Literal["tone", "bursts", "sigmf"]
+    power_db: Decibels = 0.0  # against one neighbour; for bursts, while one lasts
+    offset_hz: Annotated[float, Meta(ge=-30e6, le=30e6, extra={"unit": "Hz"})] = 0.0
+    duty: Annotated[float, Meta(gt=0, lt=1)] = 0.1
+    length_s: Annotated[float, Meta(ge=1e-5, le=1e3, extra={"unit": "s"})] = 0.005  # a burst's mean
+    path: str | None = None
+
+    def __post_init__(self) -> None:
+        if (self.kind == "sigmf") != (self.path is not None):
+            raise ValueError("`path` names the recording of `kind: sigmf`. Give both or neither.")
+
+
+class ChannelConfig(Struct, frozen=True):
+    fading: Literal["none", "static", "rayleigh", "rician"] = "rayleigh"
+    rician_k: Annotated[float, Meta(ge=0, le=1e6)] = 4.0  # direct over scattered power, not in dB
+    doppler_hz: Annotated[float, Meta(ge=0, le=2000, extra={"unit": "Hz"})] | None = None
+    snr_db: Annotated[float, Meta(ge=-40, le=70, extra={"unit": "dB"})] = 20.0
+    link_spread_db: Annotated[float, Meta(ge=0, le=100, extra={"unit": "dB"})] = 0.0
+    multipath: Annotated[tuple[Echo, ...], Meta(max_length=16)] = ()
+    unaligned_starts: bool = True
+    clock_ppm: Annotated[float, Meta(ge=0, le=100, extra={"unit": "ppm"})] = 0.0
+    clock_drift_ppm_per_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    self_interference_db: Annotated[float, Meta(ge=-200, le=60, extra={"unit": "dB"})] | None = 20.0
+    distortion_db: Below | None = -40.0
+    iq_image_db: Below | None = -40.0
+    carrier_leak_db: Below | None = -50.0
+    dc_offset_dbfs: Below | None = -50.0
+    adc_bits: Annotated[int, Meta(ge=4, le=16)] | None = 12
+    interference: Annotated[tuple[Interferer, ...], Meta(max_length=16)] = ()
+
+
+class Band(Struct, frozen=True):
+    """The radios' nominal settings, at which `snr_db` holds."""
+
+    frequency_hz: float = 915e6
+    sample_rate_hz: float = 1e6
+    tx_gain_db: float = -30.0
+    signal_rms: float = 0.25  # of a full-power transmission, with full scale as 1

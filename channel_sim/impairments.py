@@ -1,0 +1,58 @@
+"""What a radio's analog parts and its converter do to samples."""
+
+import numpy as np
+
+from channel_sim.arrays import Floats, Ints, Samples, amplitude, phasors
+from channel_sim.config import Band, ChannelConfig
+
+NOISE_AT_0_DB = 100 / 2048 * 10 ** (-71 / 20)
+"""Receiver noise, with full scale as 1, before the gain: 100 counts RMS at the top gain of 71 dB."""
+
+
+class FrontEnds:
+    """The flaws of `nodes` radios. Each has the configured size, and a phase of its own."""
+
+    def __init__(self, config: ChannelConfig, band: Band, nodes: int, rng: np.random.Generator) -> None:
+        angles = phasors(rng.uniform(0, 2 * np.pi, (5, nodes)))
+        self._tx_image = angles[0] * amplitude(config.iq_image_db)
+        self._rx_image = angles[1] * amplitude(config.iq_image_db)
+        self.carrier_leak = angles[2] * (amplitude(config.carrier_leak_db) * band.signal_rms)
+        self._dc_offset = angles[3] * amplitude(config.dc_offset_dbfs)
+        self.self_leak = angles[4] * amplitude(config.self_interference_db)
+        # For a Gaussian signal of power P, x − c·x·|x|² has distortion of power 2c²P³ and a gain of 1 − 2cP.
+        distortion = amplitude(config.distortion_db) / 2**0.5
+        self._cubic = np.float32(distortion / band.signal_rms**2)
+        self._make_up = np.float32(1 + 2 * distortion)
+        self._steps = None if config.adc_bits is None else np.float32(2 ** (config.adc_bits - 1))
+        self._clock_ppm = rng.uniform(-1, 1, nodes) * config.clock_ppm
+        self._drift_ppm_per_s = rng.uniform(-1, 1, nodes) * config.clock_drift_ppm_per_s
+
+    def clock_error(self, time_s: float) -> Floats:
+        """Each crystal's relative error."""
+        return 1e-6 * (self._clock_ppm + self._drift_ppm_per_s * time_s)
+
+    def transmit(self, node: int, samples: Samples) -> Samples:
+        """One buffer after the modulator's IQ image and the amplifier's third-order distortion."""
+        out = samples.conj()
+        out *= self._tx_image[node]
+        out += samples
+        if self._cubic:
+            squeeze = np.abs(out)
+            squeeze *= squeeze
+            squeeze *= -self._cubic
+            squeeze += self._make_up
+            out *= squeeze
+        return out
+
+    def receive(self, nodes: Ints, samples: Samples) -> None:
+        """Add the IQ image and the DC offset to (nodes, samples), then quantise and clip, in place."""
+        image = samples.conj()
+        image *= self._rx_image[nodes, None]
+        image += self._dc_offset[nodes, None]
+        samples += image
+        if self._steps is not None:
+            parts = samples.view(np.float32)
+            parts *= self._steps
+            np.rint(parts, out=parts)
+            np.clip(parts, -self._steps, self._steps - 1, out=parts)
+            parts *= 1 / self._steps

@@ -1,0 +1,81 @@
+"""Strangers in the band: a steady tone, bursts of noise, or a SigMF recording."""
+
+from fractions import Fraction
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from channel_sim.arrays import Samples, add_noise, amplitude, carriers
+from channel_sim.config import Interferer
+
+MAX_RECORDING_SAMPLES = 1 << 24
+
+
+def load_recording(path: str, sample_rate_hz: float) -> Samples:
+    """A recording's first 2²⁴ samples at `sample_rate_hz`, with mean power 1. Raises ValueError."""
+    file = Path(path)
+    return _load(path, file.stat().st_mtime_ns if file.exists() else 0, sample_rate_hz)
+
+
+@lru_cache(maxsize=4)
+def _load(path: str, _modified_ns: int, sample_rate_hz: float) -> Samples:
+    from scipy.signal import resample_poly
+    from sigmf import sigmffile
+
+    try:
+        recording = sigmffile.fromfile(path, skip_checksum=True)
+        rate_hz = recording.get_global_field("core:sample_rate") or sample_rate_hz
+        ratio = Fraction(sample_rate_hz / rate_hz).limit_denominator(1000)
+        count = min(recording.sample_count, int(MAX_RECORDING_SAMPLES / max(ratio, 1)))
+        samples = np.asarray(recording.read_samples(0, count), dtype=np.complex64)
+        if samples.ndim > 1:
+            samples = samples[:, 0]
+        if ratio != 1:
+            samples = resample_poly(samples, ratio.numerator, ratio.denominator)
+    except Exception as error:  # sigmf passes on whatever its parsers raise
+        raise ValueError(f"cannot read the SigMF recording {path}: {error}") from error
+    rms = np.sqrt(np.mean(np.abs(samples) ** 2))
+    if not 0 < rms < np.inf:
+        raise ValueError(f"the SigMF recording {path} is silent or holds NaN")
+    return (samples / rms).astype(np.complex64)
+
+
+class Interference:
+    """One interferer's waveform, continuous from frame to frame."""
+
+    def __init__(self, config: Interferer, sample_rate_hz: float, rng: np.random.Generator) -> None:
+        self._config, self._rng = config, rng
+        self._recording = None if config.path is None else load_recording(config.path, sample_rate_hz)
+        self._position = 0
+        self._bursting = rng.random() < config.duty
+        self._switch_at_s = self._spell_s()
+
+    def _spell_s(self) -> float:
+        duty = self._config.duty
+        return self._rng.exponential(self._config.length_s * (1 if self._bursting else (1 - duty) / duty))
+
+    def samples(self, start_s: float, count: int, sample_rate_hz: float) -> Samples:
+        """The next `count` samples, with a neighbour's power as 1."""
+        if self._recording is not None:
+            wave = self._recording.take(self._position + np.arange(count), mode="wrap")
+            self._position = (self._position + count) % len(self._recording)
+        elif self._config.kind == "bursts":
+            wave = self._bursts(start_s, count, sample_rate_hz)
+        else:
+            wave = np.ones(count, dtype=np.complex64)
+        offset_hz = np.array([self._config.offset_hz])
+        shift = carriers(offset_hz / sample_rate_hz, offset_hz * start_s, count)[0]
+        return wave * shift * amplitude(self._config.power_db)
+
+    def _bursts(self, start_s: float, count: int, sample_rate_hz: float) -> Samples:
+        wave = np.zeros(count, dtype=np.complex64)
+        first = 0
+        while True:
+            last = min(count, max(first, int((self._switch_at_s - start_s) * sample_rate_hz)))
+            if self._bursting and last > first:
+                add_noise(wave[first:last], self._rng, 1.0)
+            if last == count:
+                return wave
+            first, self._bursting = last, not self._bursting
+            self._switch_at_s += self._spell_s()

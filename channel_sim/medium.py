@@ -1,0 +1,116 @@
+"""The shared medium: radios repeat buffers into it, and capture what arrives."""
+
+import numpy as np
+
+from channel_sim.arrays import Ints, Samples, Stream, add_noise, amplitude, carriers, phasors
+from channel_sim.config import Band, ChannelConfig
+from channel_sim.impairments import NOISE_AT_0_DB, FrontEnds
+from channel_sim.interference import Interference
+from channel_sim.mixer import Mixer
+from channel_sim.topology import Topology
+
+DEFAULT_RX_GAIN_DB = 40.0
+
+
+class Medium:
+    """Sample-level air between the radios of a topology. Samples are complex64 with full scale at ±1.
+
+    Time is air time: it moves only in `advance`, so a run does not depend on how fast the host is. Each
+    radio draws from its own random stream, so it does not depend on the order of the calls either.
+    The arrays `tx_hz`, `rx_hz`, `tx_gain_db`, `rx_gain_db` and `oscillator_on` are the radios' controls.
+    """
+
+    def __init__(self, topology: Topology, config: ChannelConfig, band: Band, seed: int, trial: int = 0):
+        nodes = topology.nodes
+        self.nodes, self.band, self.config = nodes, band, config
+        self.sample_rate_hz = band.sample_rate_hz
+        self.tx_hz = np.full(nodes, band.frequency_hz)
+        self.rx_hz = np.full(nodes, band.frequency_hz)
+        self.tx_gain_db = np.full(nodes, band.tx_gain_db)
+        self.rx_gain_db = np.full(nodes, DEFAULT_RX_GAIN_DB)
+        self.oscillator_on = np.zeros(nodes, dtype=bool)
+        self.time_s = 0.0
+
+        self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
+        self._mixer = Mixer(topology, config, self._radios.self_leak, seed, trial)
+        self._rngs = [Stream.NODE.rng(seed, trial, node) for node in range(nodes)]
+        self._stranger_rng = Stream.INTERFERENCE.rng(seed, trial)
+        self._strangers = [
+            Interference(source, band.sample_rate_hz, Stream.INTERFERENCE.rng(seed, trial, 1 + number))
+            for number, source in enumerate(config.interference)
+        ]
+        self._neighbour_rms = NOISE_AT_0_DB * amplitude(config.snr_db)
+        self._buffers: list[Samples | None] = [None] * nodes
+        self._positions = np.zeros(nodes)
+        self._cycles = np.zeros((2, nodes))  # of the transmit and the receive oscillator
+        self._rx_step = self._rx_start = np.zeros(nodes)
+        self._sent = self._arrived = np.empty((nodes, 0), dtype=np.complex64)
+
+    def streaming(self, node: int) -> bool:
+        return self._buffers[node] is not None
+
+    def load(self, node: int, samples: Samples | None, from_start: bool = False) -> None:
+        """Repeat `samples` from now on. None stops the stream, but not the carrier's leak."""
+        self._buffers[node] = None if samples is None else self._radios.transmit(node, samples)
+        unaligned = samples is not None and self.config.unaligned_starts and not from_start
+        self._positions[node] = self._rngs[node].integers(1 << 40) if unaligned else 0
+
+    def advance(self, samples: int) -> None:
+        """Let one frame of `samples` cross the air. `receive` then reads it."""
+        rate_hz, history = self.sample_rate_hz, self._mixer.history
+        clock = 1 + self._radios.clock_error(self.time_s)
+        tx_hz, rx_hz = self.tx_hz * clock, self.rx_hz * clock
+        steps = (np.stack([tx_hz, rx_hz]) - self.band.frequency_hz) / rate_hz
+        if self._arrived.shape[1] != samples:
+            self._sent = np.empty((self.nodes, samples + history), dtype=np.complex64)
+            self._arrived = np.empty((self.nodes, samples), dtype=np.complex64)
+        level = self._neighbour_rms / self.band.signal_rms * 10 ** ((self.tx_gain_db - self.band.tx_gain_db) / 20)
+        for node in range(self.nodes):
+            self._radiate(node, float(level[node]), steps[0, node : node + 1])
+        tuned = np.abs(tx_hz[self._mixer.senders] - rx_hz[self._mixer.receivers]) < rate_hz / 2
+        self._mixer.mix(self._sent, self._arrived, self.time_s, rate_hz, tuned)
+        for source, stranger in zip(self.config.interference, self._strangers, strict=True):
+            wave = stranger.samples(self.time_s, samples, rate_hz) * self._neighbour_rms
+            in_band = np.abs(steps[1] - source.offset_hz / rate_hz) < 0.5
+            phase = phasors(self._stranger_rng.uniform(0, 2 * np.pi, self.nodes))
+            for node in np.flatnonzero(in_band):
+                self._arrived[node] += phase[node] * wave
+        self._rx_step, self._rx_start = steps[1], self._cycles[1]
+        self._cycles = (self._cycles + steps * samples) % 1
+        self._positions += samples * clock
+        self.time_s += samples / rate_hz
+
+    def _radiate(self, node: int, level: float, step: np.ndarray) -> None:
+        row, buffer = self._sent[node], self._buffers[node]
+        if not self.oscillator_on[node]:
+            row[:] = 0
+            return
+        if buffer is None:
+            row[:] = self._radios.carrier_leak[node]
+        else:
+            start = (round(self._positions[node]) - self._mixer.history) % len(buffer)
+            head = min(len(row), len(buffer) - start)
+            row[:head] = buffer[start : start + head]
+            rest = len(row) - head
+            row[head:] = buffer[:rest] if rest <= len(buffer) else np.resize(buffer, rest)
+            row += self._radios.carrier_leak[node]
+        row *= level
+        if step[0]:
+            row *= carriers(step, self._cycles[0, node] - step * self._mixer.history, len(row))[0]
+
+    def input_rms(self, node: int) -> float:
+        """The last frame's level at a receiver, noise included, before its gain."""
+        return float(np.sqrt(np.mean(np.abs(self._arrived[node]) ** 2) + NOISE_AT_0_DB**2))
+
+    def receive(self, nodes: Ints) -> Samples:
+        """What the converters of `nodes` put out for the last frame, shape (nodes, samples)."""
+        gains = 10 ** (self.rx_gain_db[nodes] / 20)
+        out = np.empty((len(nodes), self._arrived.shape[1]), dtype=np.complex64)
+        for row, node, gain in zip(out, nodes, gains.tolist(), strict=True):
+            np.multiply(self._arrived[node], gain, out=row)
+            if self._rx_step[node]:
+                one = slice(node, node + 1)
+                row *= carriers(-self._rx_step[one], -self._rx_start[one], len(row))[0]
+            add_noise(row, self._rngs[node], NOISE_AT_0_DB * gain)
+            self._radios.receive(np.array([node]), row[None])
+        return out

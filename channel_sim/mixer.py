@@ -1,0 +1,69 @@
+"""Superposition: every receiver's sum of every sender, through the links' fading and echoes."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from channel_sim.arrays import Bools, Floats, Samples, Stream
+from channel_sim.config import ChannelConfig
+from channel_sim.fading import Fading
+from channel_sim.topology import Topology
+
+_DENSE_FROM = 0.04  # share of all possible links above which one matrix product beats a sparse one
+_GAINS_AT_ONCE = 1 << 14  # bounds the memory for coefficients when Doppler makes many blocks
+
+
+class Mixer:
+    """Applies the links, and each radio's leak into its own receiver, which does not fade."""
+
+    def __init__(self, topology: Topology, config: ChannelConfig, self_leak: Samples, seed: int, trial: int):
+        nodes, links = topology.nodes, len(topology.senders)
+        self._nodes, self._self_leak = nodes, self_leak
+        self.senders = np.concatenate([topology.senders, np.arange(nodes)])
+        self.receivers = np.concatenate([topology.receivers, np.arange(nodes)])
+        self._delays = [0, *(echo.delay_samples for echo in config.multipath)]
+        self.history = max(self._delays)
+        shares = 10 ** (np.array([0.0, *(echo.gain_db for echo in config.multipath)]) / 10)
+        self._strength = np.sqrt(np.outer(shares / shares.sum(), 10 ** (topology.gains_db / 10)), dtype="f4")
+        self._paths = [
+            Fading(config, links, Stream.FADING.rng(seed, trial, path), direct=path == 0)
+            for path in range(len(shares))
+        ]
+        self._dense = len(self.senders) > _DENSE_FROM * nodes**2
+        self._order = np.argsort(self.receivers, kind="stable")
+        self._columns = self.senders[self._order]
+        self._row_starts = np.searchsorted(self.receivers[self._order], np.arange(nodes + 1))
+
+    def _matrix(self, gains: Samples) -> Samples | csr_array:
+        if not self._dense:
+            return csr_array((gains[self._order], self._columns, self._row_starts), (self._nodes,) * 2)
+        matrix = np.zeros((self._nodes,) * 2, dtype=np.complex64)
+        matrix[self.receivers, self.senders] = gains
+        return matrix
+
+    def mix(self, sent: Samples, out: Samples, start_s: float, sample_rate_hz: float, tuned: Bools) -> None:
+        """Fill `out`, (nodes, samples), from `sent`, which has `history` earlier samples in front.
+
+        `tuned` has an entry for each of `senders`: False where the receiver is on another frequency.
+        """
+        samples = out.shape[1]
+        hold = min(samples, self._paths[0].hold_samples(sample_rate_hz) or samples)
+        starts = np.arange(0, samples, hold)
+        at_once = max(1, _GAINS_AT_ONCE // len(self.senders))
+        for first in range(0, len(starts), at_once):
+            group = starts[first : first + at_once]
+            times_s = start_s + (group + hold / 2) / sample_rate_hz
+            for path, delay in enumerate(self._delays):
+                for start, gains in zip(group, self._gains(path, times_s) * tuned, strict=True):
+                    target = out[:, start : start + hold]
+                    source = sent[:, start + self.history - delay :][:, : target.shape[1]]
+                    matrix = self._matrix(gains)
+                    if path > 0:
+                        target += matrix @ source
+                    elif self._dense:
+                        np.matmul(matrix, source, out=target)
+                    else:
+                        target[:] = matrix @ source
+
+    def _gains(self, path: int, times_s: Floats) -> Samples:
+        leak = np.broadcast_to(self._self_leak * (path == 0), (len(times_s), self._nodes))
+        return np.concatenate([self._paths[path].gains(times_s) * self._strength[path], leak], axis=1)

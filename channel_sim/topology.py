@@ -1,0 +1,119 @@
+"""Who hears whom, and how well. Memory grows with the links, not with the square of the nodes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+from scipy.spatial import KDTree
+
+from channel_sim.arrays import Floats, Ints
+
+_EXACT_HOPS_UP_TO = 2000  # nodes; all shortest paths of a larger network take too long
+
+
+@dataclass(frozen=True)
+class Topology:
+    """Directed links, sorted by receiver. Each array has shape (links,)."""
+
+    nodes: int
+    senders: Ints
+    receivers: Ints
+    gains_db: Floats  # mean power gain against the link that `snr_db` describes
+
+    @classmethod
+    def from_edges(
+        cls, nodes: int, edges: Ints, gains_db: Floats | None = None, directed: bool = True
+    ) -> "Topology":
+        """`edges` has rows of [sender, receiver]. Of a repeated link the first stands."""
+        edges = np.asarray(edges, dtype=np.int64).reshape(-1, 2)
+        gains = np.zeros(len(edges)) if gains_db is None else np.asarray(gains_db, dtype=float)
+        if not directed:
+            edges, gains = np.concatenate([edges, edges[:, ::-1]]), np.tile(gains, 2)
+        _, keep = np.unique(edges[:, 1] * nodes + edges[:, 0], return_index=True)
+        keep = keep[edges[keep, 0] != edges[keep, 1]]
+        return cls(nodes, edges[keep, 0], edges[keep, 1], gains[keep])
+
+    @cached_property
+    def _adjacency(self) -> csr_array:
+        return csr_array((np.ones(len(self.senders)), (self.senders, self.receivers)), (self.nodes,) * 2)
+
+    @cached_property
+    def parts(self) -> list[list[int]]:
+        """The strongly connected parts, largest first."""
+        _, labels = csgraph.connected_components(self._adjacency, connection="strong")
+        order = np.argsort(labels, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        return sorted((group.tolist() for group in groups), key=lambda part: (-len(part), part[0]))
+
+    @cached_property
+    def hops(self) -> int:
+        """The longest shortest path, at least 1. Above 2,000 nodes, a bound of at most twice that."""
+        if len(self.senders) == self.nodes * (self.nodes - 1):
+            return 1
+        if self.nodes <= _EXACT_HOPS_UP_TO:
+            return max(1, _farthest(self._adjacency, np.arange(self.nodes)))
+        hubs = np.array([part[0] for part in self.parts[:100]])
+        return max(1, min(self.nodes - 1, _farthest(self._adjacency, hubs) + _farthest(self._adjacency.T, hubs)))
+
+    def with_path_loss(self, positions: Floats, exponent: float, reference_m: float) -> "Topology":
+        """Power falls as distance^−exponent, and a link of `reference_m` keeps its gain."""
+        distance = np.linalg.norm(positions[self.senders] - positions[self.receivers], axis=1)
+        loss_db = 10 * exponent * np.log10(np.maximum(distance / reference_m, 0.01))
+        return replace(self, gains_db=self.gains_db - loss_db)
+
+    def with_spread(self, spread_db: float, rng: np.random.Generator) -> "Topology":
+        """Deal out gains evenly spaced over ±spread/2. Both directions of a link get the same one."""
+        if spread_db == 0:
+            return self
+        pair = np.minimum(self.senders, self.receivers) * self.nodes + np.maximum(self.senders, self.receivers)
+        pairs, which = np.unique(pair, return_inverse=True)
+        levels = np.linspace(-0.5, 0.5, len(pairs)) * spread_db * (len(pairs) > 1)
+        return replace(self, gains_db=self.gains_db + rng.permutation(levels)[which])
+
+
+def _farthest(adjacency: csr_array, sources: Ints) -> int:
+    distances = csgraph.dijkstra(adjacency, indices=sources, unweighted=True)
+    return int(distances[np.isfinite(distances)].max())
+
+
+def complete(nodes: int) -> Topology:
+    receivers, senders = np.nonzero(~np.eye(nodes, dtype=bool))
+    return Topology(nodes, senders, receivers, np.zeros(len(senders)))
+
+
+def line(nodes: int) -> Topology:
+    return Topology.from_edges(nodes, np.arange(nodes - 1)[:, None] + [0, 1], directed=False)
+
+
+def ring(nodes: int, directed: bool = False) -> Topology:
+    return Topology.from_edges(nodes, (np.arange(nodes)[:, None] + [0, 1]) % nodes, directed=directed)
+
+
+def count_within_radius(positions: Floats, radius: float) -> int:
+    """How many links `within_radius` would make, without making them."""
+    tree = KDTree(positions)
+    return int(tree.count_neighbors(tree, radius)) - len(positions)
+
+
+def within_radius(positions: Floats, radius: float) -> Topology:
+    # A pair exactly one radius apart is linked, whatever rounding does to its distance.
+    pairs = KDTree(positions).query_pairs(radius * (1 + 1e-12), output_type="ndarray")
+    return Topology.from_edges(len(positions), pairs, directed=False)
+
+
+def random_graph(nodes: int, probability: float, rng: np.random.Generator, directed: bool = False) -> Topology:
+    """Each possible link with `probability`, on top of a random backbone that makes it strongly connected.
+
+    The backbone is a random recursive tree, or a random cycle when the links are directed.
+    """
+    order = rng.permutation(nodes)
+    if directed:
+        backbone = np.stack([order, np.roll(order, 1)], axis=1)
+    else:
+        backbone = np.stack([order[1:], order[rng.integers(np.arange(1, nodes))]], axis=1)
+    chosen = rng.choice(nodes**2, rng.binomial(nodes**2, probability), replace=False)
+    extra = np.stack(np.divmod(chosen, nodes), axis=1)
+    if not directed:
+        extra = extra[extra[:, 0] < extra[:, 1]]
+    return Topology.from_edges(nodes, np.concatenate([backbone, extra]), directed=directed)
