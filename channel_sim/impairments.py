@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from channel_sim.arrays import Floats, Ints, Samples, amplitude, phasors
+from channel_sim.arrays import Floats, Samples, amplitude, phasors
 from channel_sim.config import Band, ChannelConfig
 
 NOISE_AT_0_DB = 100 / 2048 * 10 ** (-71 / 20)
@@ -44,11 +44,11 @@ class FrontEnds:
             out *= squeeze
         return out
 
-    def receive(self, nodes: Ints, samples: Samples) -> None:
-        """Add the IQ image and the DC offset to (nodes, samples), then quantise and clip, in place."""
+    def receive(self, node: int, samples: Samples) -> None:
+        """Add the IQ image and the DC offset to one capture, then quantise and clip, in place."""
         image = samples.conj()
-        image *= self._rx_image[nodes, None]
-        image += self._dc_offset[nodes, None]
+        image *= self._rx_image[node]
+        image += self._dc_offset[node]
         samples += image
         if self._steps is not None:
             parts = samples.view(np.float32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from channel_sim.arrays import Ints, Samples, Stream, add_noise, amplitude, carriers, phasors
+from channel_sim.arrays import Floats, Samples, Stream, add_noise, amplitude, carriers, phasors
 from channel_sim.config import Band, ChannelConfig
 from channel_sim.impairments import NOISE_AT_0_DB, FrontEnds
 from channel_sim.interference import Interference
@@ -80,7 +80,7 @@ class Medium:
         self._positions += samples * clock
         self.time_s += samples / rate_hz
 
-    def _radiate(self, node: int, level: float, step: np.ndarray) -> None:
+    def _radiate(self, node: int, level: float, step: Floats) -> None:
         row, buffer = self._sent[node], self._buffers[node]
         if not self.oscillator_on[node]:
             row[:] = 0
@@ -102,15 +102,13 @@ class Medium:
         """The last frame's level at a receiver, noise included, before its gain."""
         return float(np.sqrt(np.mean(np.abs(self._arrived[node]) ** 2) + NOISE_AT_0_DB**2))
 
-    def receive(self, nodes: Ints) -> Samples:
-        """What the converters of `nodes` put out for the last frame, shape (nodes, samples)."""
-        gains = 10 ** (self.rx_gain_db[nodes] / 20)
-        out = np.empty((len(nodes), self._arrived.shape[1]), dtype=np.complex64)
-        for row, node, gain in zip(out, nodes, gains.tolist(), strict=True):
-            np.multiply(self._arrived[node], gain, out=row)
-            if self._rx_step[node]:
-                one = slice(node, node + 1)
-                row *= carriers(-self._rx_step[one], -self._rx_start[one], len(row))[0]
-            add_noise(row, self._rngs[node], NOISE_AT_0_DB * gain)
-            self._radios.receive(np.array([node]), row[None])
+    def receive(self, node: int) -> Samples:
+        """What one radio's converter puts out for the last frame."""
+        gain = amplitude(float(self.rx_gain_db[node]))
+        out = self._arrived[node] * gain
+        if self._rx_step[node]:
+            one = slice(node, node + 1)
+            out *= carriers(-self._rx_step[one], -self._rx_start[one], len(out))[0]
+        add_noise(out, self._rngs[node], NOISE_AT_0_DB * gain)
+        self._radios.receive(node, out)
         return out

@@ -1,0 +1,10 @@
+"""One node: protocols, radio drivers, the node process and its messages.
+
+The names below are the public interface, for writing a protocol of your own.
+"""
+
+from baseband.detection import Detection
+from baseband.energy import Reception
+from sdr_node.protocols.base import Outcome, Protocol, Setup
+
+__all__ = ["Detection", "Outcome", "Protocol", "Reception", "Setup"]

@@ -1,0 +1,3 @@
+from sdr_node.cli import main
+
+main()

@@ -1,0 +1,106 @@
+"""A node's side of calibration. It sets its own gain and tuning from its own captures."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from baseband import beacon, meters
+from baseband.arrays import Bools, Ints, Samples, decibels, energy, scramble
+from baseband.frame import Layout
+from baseband.tones import SAMPLES
+from sdr_node.agent import Telemetry
+from sdr_node.settings import RadioSettings
+
+Task = Literal["gain", "align", "noise", "survey"]
+
+START_GAIN_DB = 40.0
+MAX_TRIM_PPM = 250.0  # two crystals that differ by more than this are not what was heard
+
+_GAIN_RANGE_DB = (-1.0, 71.0)  # inside the AD9363's range at every frequency below 4 GHz
+_TARGET_DBFS = -18.0  # with everyone on the air; Gaussian peaks fit even when fading adds 9 dB
+_BACK_OFF_DB = 15.0
+_LOOKS = 3  # frames without clipping before the gain counts as settled
+
+
+@dataclass(frozen=True)
+class Cue:
+    """One step of calibration, as the controller calls it."""
+
+    task: Task
+    lead: int = -1  # the node that starts an alignment, or sends in a survey
+    restart: bool = False  # forget what earlier steps of this task found
+
+
+class Calibration:
+    def __init__(self, settings: RadioSettings, index: Ints) -> None:
+        self._settings, self._index = settings, index
+        fixed = settings.rx_gain_db
+        self.rx_gain_db = np.full(len(index), START_GAIN_DB if fixed is None else fixed)
+        self.trim_hz = np.zeros(len(index))
+        self._aligned: Bools = np.zeros(len(index), dtype=bool)
+        self._loudest_db = np.full(len(index), -np.inf)
+        self._looks = np.zeros(len(index), dtype=int)
+        self._steps = 0
+
+    def senders(self, cue: Cue) -> Bools:
+        """Start a step, and say who transmits in it."""
+        self._steps += 1
+        if cue.task == "gain" and cue.restart:
+            self._loudest_db[:], self._looks[:] = -np.inf, 0
+        if cue.task == "align":
+            self._aligned = (self._aligned & (not cue.restart)) | (self._index == cue.lead)
+            return self._aligned.copy()
+        return np.full(len(self._index), cue.task == "gain") | (self._index == cue.lead)
+
+    def frames(self, cue: Cue, rows: Ints) -> Samples:
+        keys = scramble(self._index[rows], self._steps, 2)
+        if cue.task != "gain":
+            return beacon.build(keys)
+        layout = Layout(SAMPLES)
+        return layout.build(layout.symbols(keys), np.ones(len(rows)), 1.0)
+
+    def hear(self, cue: Cue, rows: slice, captures: Samples) -> Telemetry:
+        if cue.task == "gain":
+            return self._choose_gain(rows, captures)
+        if cue.task == "noise":
+            quiet = meters.measure_quiet(captures)
+            return {
+                "noise_dbfs": quiet.noise_dbfs,
+                "peak_db": quiet.peak_db,
+                "peak_hz": quiet.peak_offset * self._settings.sample_rate_hz,
+            }
+        if cue.task == "align":
+            return self._align(rows, captures)
+        seen = beacon.find(captures)
+        return {"found": seen.found, "power": seen.power}
+
+    def _choose_gain(self, rows: slice, captures: Samples) -> Telemetry:
+        gain = self.rx_gain_db[rows].copy()
+        level_dbfs = decibels(energy(captures) / SAMPLES)
+        clipped = meters.clipped_share(captures)
+        # Clipping hides the true level, so all that it teaches is to step well down.
+        blinded = clipped > 0.01
+        self._looks[rows] += ~blinded
+        self._loudest_db[rows] = np.maximum(self._loudest_db[rows], np.where(blinded, -np.inf, level_dbfs - gain))
+        settled = self._looks[rows] >= _LOOKS
+        if self._settings.rx_gain_db is None:
+            wanted = np.where(blinded, gain - _BACK_OFF_DB, np.floor(_TARGET_DBFS - self._loudest_db[rows]))
+            self.rx_gain_db[rows] = np.clip(wanted, *_GAIN_RANGE_DB)
+        loudest_dbfs = np.where(blinded, level_dbfs, self._loudest_db[rows] + self.rx_gain_db[rows])
+        return {
+            "settled": settled | (blinded & (self.rx_gain_db[rows] == gain)),
+            "rx_gain_db": self.rx_gain_db[rows].copy(),
+            "headroom_db": -loudest_dbfs,
+        }
+
+    def _align(self, rows: slice, captures: Samples) -> Telemetry:
+        """Aligned nodes repeat the beacon, so the lead's carrier spreads by one hop in each frame."""
+        aligned, trim_hz = self._aligned[rows], self.trim_hz[rows]
+        waiting = np.flatnonzero(~aligned)
+        if len(waiting):
+            seen = beacon.find(captures[waiting])
+            wanted = np.rint(trim_hz[waiting] + seen.offset * self._settings.sample_rate_hz)
+            follow = seen.found & (np.abs(wanted) <= MAX_TRIM_PPM * 1e-6 * self._settings.frequency_hz)
+            trim_hz[waiting[follow]], aligned[waiting[follow]] = wanted[follow], True
+        return {"aligned": aligned.copy(), "trim_hz": trim_hz.copy()}

@@ -1,0 +1,1 @@
+"""Consensus protocols: state machines with no I/O, each written once for every level."""

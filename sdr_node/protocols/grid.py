@@ -1,0 +1,66 @@
+"""The values that a digital protocol can carry."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from baseband.arrays import Floats, Ints
+
+MAX_STEPS = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The points low + k·resolution, for k from 0 to `steps`.
+
+    >>> Grid.over(15, 35, 0.1).snap(np.array([27.58])).tolist()
+    [27.6]
+    """
+
+    low: float
+    resolution: float
+    steps: int
+
+    @classmethod
+    def over(cls, low: float, high: float, resolution: float) -> "Grid":
+        """Ends at the point that `high` rounds to."""
+        steps = (high - low) / resolution
+        if not 0.5 <= steps < MAX_STEPS + 0.5:
+            raise ValueError(
+                f"resolution {resolution:g} cuts the range into {steps:.3g} steps. "
+                f"Choose one from {(high - low) / MAX_STEPS:.3g} to {high - low:g}."
+            )
+        if resolution < 16 * math.ulp(max(abs(low), abs(high))):
+            raise ValueError(
+                f"resolution {resolution:g} is finer than floating point holds for this range. "
+                "Subtract the common offset from the values."
+            )
+        return cls(low, resolution, math.floor(steps + 0.5 + 1e-9))
+
+    @property
+    def high(self) -> float:
+        return float(self.value(np.array([self.steps]))[0])
+
+    @property
+    def bits(self) -> int:
+        return self.steps.bit_length()
+
+    @cached_property
+    def _decimals(self) -> int:
+        return max(-int(Decimal(repr(float(v))).as_tuple().exponent) for v in (self.low, self.resolution))
+
+    def index(self, values: Floats) -> Ints:
+        """The nearest point's k. A value halfway goes up, also when rounding has it a hair below."""
+        nearest = np.floor((values - self.low) / self.resolution + 0.5 + 1e-9)
+        return np.clip(nearest, 0, self.steps).astype(np.int64)
+
+    def value(self, index: Ints) -> Floats:
+        values = self.low + index * self.resolution
+        # 15 + 126 × 0.1 should be 27.6, not the float next to it.
+        return np.round(values, self._decimals) if 0 <= self._decimals <= 12 else values
+
+    def snap(self, values: Floats) -> Floats:
+        return self.value(self.index(values))

@@ -1,0 +1,67 @@
+"""Finds a protocol by name, and loads only code that this process's own user has allowed."""
+
+import difflib
+import importlib
+import sys
+import traceback
+from collections.abc import Collection
+from pathlib import Path
+
+from sdr_node.errors import RefusedError
+from sdr_node.protocols.base import Protocol
+from sdr_node.protocols.exact import Exact
+from sdr_node.protocols.paper import Asymptotic, FiniteTime
+from sdr_node.protocols.robust import Robust
+from sdr_node.protocols.tdma import Tdma
+
+BUILT_IN: dict[str, type[Protocol]] = {
+    "asymptotic": Asymptotic,
+    "finite-time": FiniteTime,
+    "robust": Robust,
+    "exact": Exact,
+    "tdma": Tdma,
+}
+
+
+def installed() -> dict[str, str]:
+    """The entry points in the group `otamax.protocols`, as name → module:Class."""
+    from importlib.metadata import entry_points
+
+    return {point.name: point.value for point in entry_points(group="otamax.protocols")}
+
+
+def unknown_protocol(name: str) -> str:
+    known = [*BUILT_IN, *installed()]
+    close = difflib.get_close_matches(name.lower(), known, n=1)
+    hint = f'Did you mean "{close[0]}"?' if close else f"Choose from {', '.join(known)}, or write module:Class."
+    return f'there is no protocol "{name}". {hint}'
+
+
+def describe_crash(error: BaseException) -> str:
+    """An exception in a user's code, with the last place outside the libraries."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [f for f in frames if "site-packages" not in f.filename and not f.filename.startswith("<")]
+    place = f"{own[-1].filename}:{own[-1].lineno}: " if own else ""
+    return f"{place}{type(error).__name__}: {error}"
+
+
+def find_protocol(name: str, allowed: Collection[str] = (), folders: Collection[Path] = ()) -> type[Protocol]:
+    """`allowed` lists the module:Class names that may be imported, from `folders` if not installed."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    points = installed()
+    target = points.get(name, name)
+    if ":" not in target:
+        raise RefusedError(unknown_protocol(name))
+    if target not in allowed and target not in points.values():
+        raise RefusedError(f'protocol "{name}" is not allowed here. To allow it, pass --allow-protocol {name}')
+    if target in allowed:
+        sys.path.extend(path for folder in folders if (path := str(folder.resolve())) not in sys.path)
+    module, _, attribute = target.partition(":")
+    try:
+        found = getattr(importlib.import_module(module), attribute)
+    except Exception as error:
+        raise RefusedError(f'cannot load protocol "{name}": {describe_crash(error)}') from error
+    if not (isinstance(found, type) and issubclass(found, Protocol)):
+        raise RefusedError(f'protocol "{name}" must be a subclass of sdr_node.Protocol')
+    return found

@@ -1,0 +1,73 @@
+"""What a node is told about a run. The limits here hold for scenario files and control messages alike."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+MAX_NODES = 100_000
+MAX_FRAME_SAMPLES = 1 << 18
+MAX_VALUE = 1e150  # leaves room to square a difference
+
+Number = Annotated[float, Meta(ge=-MAX_VALUE, le=MAX_VALUE)]
+Positive = Annotated[float, Meta(gt=0, le=MAX_VALUE)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Hops = Annotated[int, Meta(ge=1, le=MAX_NODES)]
+Bits = Annotated[int, Meta(ge=1, le=32)]
+Guard = Annotated[float, Meta(ge=0, le=100)]
+Attempts = Annotated[int, Meta(ge=1, le=100)]
+Frequency = Annotated[float, Meta(ge=70e6, le=6e9, extra={"unit": "Hz"})]
+TxGain = Annotated[float, Meta(ge=-89.75, le=0, extra={"unit": "dB"})]
+
+
+def _check_power_of_two(name: str, value: int) -> None:
+    if value & (value - 1):
+        raise ValueError(f"`{name}` must be a power of two. Try {1 << value.bit_length() - 1}.")
+
+
+class RadioSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    frequency_hz: Frequency = 915e6
+    sample_rate_hz: Annotated[float, Meta(ge=521e3, le=20e6, extra={"unit": "Hz"})] = 1e6
+    tx_gain_db: TxGain = -30.0
+    rx_gain_db: Annotated[float, Meta(ge=-3, le=71, extra={"unit": "dB"})] | None = None  # None: calibrate
+
+
+class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    samples: Annotated[int, Meta(ge=4096, le=MAX_FRAME_SAMPLES)] = 16384
+    packet_samples: Annotated[int, Meta(ge=128, le=16384)] = 512
+    power_range: tuple[Share, Share] = (0.0, 1.0)  # the paper's P, as shares of full power
+
+    def __post_init__(self) -> None:
+        _check_power_of_two("samples", self.samples)
+        _check_power_of_two("packet_samples", self.packet_samples)
+        if self.power_range[0] >= self.power_range[1]:
+            raise ValueError("`power_range` is empty. Write the lower end first, as in [0, 1].")
+
+
+class ReceiverSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    cancel_self: bool = True
+    threshold: Annotated[float, Meta(ge=0, le=1000)] = 6.0
+    dynamic_range_db: Annotated[float, Meta(ge=10, le=100, extra={"unit": "dB"})] = 42.0
+
+
+class Plan(Struct, frozen=True, forbid_unknown_fields=True):
+    """One trial's rules, the same for every node. It holds no node's value."""
+
+    protocol: Annotated[str, Meta(max_length=200)]
+    range: tuple[Number, Number]
+    count: Annotated[int, Meta(ge=2, le=MAX_NODES)]
+    objective: Literal["max", "min"] = "max"
+    resolution: Positive | None = None
+    bits: Bits | None = None
+    guard: Guard | None = None
+    hops: Hops = 1
+    attempts: Attempts = 4
+    options: dict[str, float | str] = {}
+    seed: Seed = 1
+    trial: Seed = 0
+    frame: FrameSettings = FrameSettings()
+    receiver: ReceiverSettings = ReceiverSettings()
+
+    def __post_init__(self) -> None:
+        if self.range[0] >= self.range[1]:
+            raise ValueError("`range` is empty")
