@@ -41,7 +41,8 @@ class FrontEnds:
             squeeze *= squeeze
             squeeze *= -self._cubic
             squeeze += self._make_up
-            out *= squeeze
+            # Past its peak the cubic would fold back, which no amplifier does.
+            out *= np.maximum(squeeze, self._make_up * 2 / 3, out=squeeze)
         return out
 
     def receive(self, node: int, samples: Samples) -> None:

@@ -1,0 +1,1 @@
+"""Virtual Plutos: an iiod server for each node, in front of the shared medium."""

@@ -1,0 +1,14 @@
+"""Bounds on input, each far above real use and checked before the memory is spent."""
+
+from sdr_node.settings import MAX_NODES
+
+__all__ = ["MAX_NODES"]
+
+MAX_FILE_BYTES = 16 << 20
+MAX_DEPTH = 16
+MAX_ALIASES = 10_000
+MAX_ITEMS = 1_000_000  # scalars, lists and mappings, with aliases expanded
+MAX_LINKS = 5_000_000
+MAX_NAME_LENGTH = 64
+MAX_IQ_SAMPLES = 1 << 26  # nodes × samples in a frame
+MAX_PROCESSES = 256  # node processes that `run` starts on one host

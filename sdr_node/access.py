@@ -1,0 +1,66 @@
+"""Addresses and keys of the control link. Beyond loopback it needs CurveZMQ."""
+
+import ipaddress
+import re
+from pathlib import Path
+from urllib.parse import quote
+
+import zmq
+from zmq.utils import z85
+
+from sdr_node.errors import RefusedError
+
+DEFAULT_ADDRESS = "tcp://127.0.0.1:5570"
+
+
+def full_address(address: str) -> str:
+    """Accepts HOST:PORT for tcp://HOST:PORT."""
+    full = address if "://" in address else f"tcp://{address}"
+    match = re.fullmatch(r"tcp://[^/\s;]+:(\d{1,5}|\*)|ipc://.+", full)
+    if not match or (match[1] not in (None, "*") and int(match[1]) > 65535):
+        raise RefusedError(f'"{address}" is not an address. Write tcp://HOST:PORT, as in {DEFAULT_ADDRESS}.')
+    return full.replace("tcp://localhost:", "tcp://127.0.0.1:")
+
+
+def is_local(address: str) -> bool:
+    if address.startswith("ipc://"):
+        return True
+    host = address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def require_keys(address: str, keys: Path | None) -> None:
+    if keys is None and not is_local(address):
+        raise RefusedError(
+            f"{address} reaches beyond this host, which needs keys. "
+            "Make them with `otamax keys SCENARIO`, and pass --keys FOLDER on both sides."
+        )
+
+
+def key_file(keys: Path, node: str | None, secret: bool = False) -> Path:
+    """`node` is None for the controller. Quoting keeps any name inside the folder."""
+    suffix = ".key_secret" if secret else ".key"
+    return keys / ("controller" + suffix) if node is None else keys / "nodes" / (quote(node, safe="") + suffix)
+
+
+def load_key(keys: Path, node: str | None, secret: bool = False) -> tuple[bytes, bytes]:
+    """The public key and, if asked for, the secret one."""
+    from zmq.auth.certs import load_certificate
+
+    path = key_file(keys, node, secret)
+    try:
+        public, private = load_certificate(path)
+        for key in (public, private or b"") if secret else (public,):
+            if len(key) != 40 or len(z85.decode(key)) != 32:
+                raise ValueError("the key is damaged")
+    except Exception as error:  # a damaged file fails in several ways
+        raise RefusedError(f"{path}: cannot read this key. Copy it from the folder that `otamax keys` made.") from error
+    return public, private or b""
+
+
+def secure_client(socket: zmq.Socket[bytes], keys: Path, name: str) -> None:
+    socket.curve_publickey, socket.curve_secretkey = load_key(keys, name, secret=True)
+    socket.curve_serverkey = load_key(keys, None)[0]

@@ -1,0 +1,79 @@
+"""The command `sdr-node`. It uses argparse, since fifty of these start on one host."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+import threading
+import unicodedata
+from pathlib import Path
+
+from sdr_node.access import DEFAULT_ADDRESS
+from sdr_node.errors import NodeError, RefusedError
+from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits, parse_band
+from sdr_node.node import Node
+from sdr_node.session import Options
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sdr-node",
+        description="One otamax node on one radio. Prints each trial's result as a line of JSON.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("--name", required=True, help="this node's name in the scenario")
+    add("--radio", required=True, metavar="URI", help="ip:ADDRESS, usb:B.D.I, serial:NUMBER or sim:HOST:PORT")
+    add("--controller", default=DEFAULT_ADDRESS, metavar="ADDRESS", help="default: %(default)s")
+    add("--keys", type=Path, metavar="FOLDER", help="from `otamax keys`; needed beyond loopback")
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--value", type=float, help="use this value, not the scenario's")
+    source.add_argument("--value-from", metavar="SOURCE", help="a file, or cmd:COMMAND, read before each trial")
+    add("--max-tx-gain-db", type=float, default=DEFAULT_MAX_TX_GAIN_DB, metavar="DB", help="default: %(default)s")
+    bands = ", ".join(f"{low:g}:{high:g}" for low, high in DEFAULT_BANDS_MHZ)
+    add("--allow-band", action="append", metavar="LOW:HIGH", help=f"in MHz, repeatable; default: {bands}")
+    add("--allow-protocol", action="append", default=[], metavar="MODULE:CLASS", help="a protocol of your own")
+    add("--protocol-path", type=Path, action="append", default=[], metavar="FOLDER", help="where to find it")
+    add("--stay", action="store_true", help="wait for the next controller when a run ends")
+    add("--attached", action="store_true", help=argparse.SUPPRESS)  # exit when standard input closes
+    return parser
+
+
+def stop_on_signals(stopping: threading.Event, attached: bool) -> None:
+    """Set `stopping` on a signal or, if `attached`, when the parent's end of standard input closes."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+            signal.signal(number, lambda *_: stopping.set())
+
+    def watch() -> None:
+        while os.read(0, 1024):
+            pass
+        stopping.set()
+
+    if attached:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def main() -> None:
+    arguments = _parser().parse_args()
+    name = unicodedata.normalize("NFC", arguments.name)
+    logging.basicConfig(format=f"sdr-node {name.replace('%', '%%')}: %(message)s")
+    try:
+        if not (0 < len(name) <= 64 and name.isprintable()):
+            raise RefusedError("--name needs 1 to 64 printable characters.")
+        bands = tuple(map(parse_band, arguments.allow_band or ())) or DEFAULT_BANDS_MHZ
+        options = Options(
+            name,
+            arguments.value,
+            arguments.value_from,
+            Limits(arguments.max_tx_gain_db, bands),
+            tuple(arguments.allow_protocol),
+            (*arguments.protocol_path, Path()),
+        )
+        node = Node(options, arguments.radio, arguments.controller, arguments.keys, arguments.stay)
+        stop_on_signals(node.stopping, arguments.attached)
+        node.serve()
+    except NodeError as error:
+        logging.error("%s", error)
+        sys.exit(2 if isinstance(error, RefusedError) else 3)

@@ -1,0 +1,135 @@
+"""The control link's messages: a version header, then MessagePack that is checked against these types.
+
+A node draws a new `ticket` whenever it starts afresh, and orders carry a rising `seq`. Either side ignores a
+message with another ticket or an old number. No order has a field for another node's state.
+"""
+
+import re
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, Struct
+
+from sdr_node.calibration import Cue
+from sdr_node.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, Plan, RadioSettings
+
+VERSION = 1
+"""Raise it for any change to these messages or to a waveform."""
+
+MAX_ORDER_BYTES = 1 << 16
+MAX_REPORT_BYTES = 8 * MAX_FRAME_SAMPLES + (1 << 16)
+HEARTBEAT_S = 0.4
+WATCHDOG_S = 2.5  # a node that hears nothing for this long goes silent
+
+_HEADER = b"otamax/%d " % VERSION
+
+Text = Annotated[str, Meta(max_length=2000)]
+
+
+class Message(Struct, tag=True, frozen=True, forbid_unknown_fields=True):
+    ticket: Annotated[int, Meta(ge=0)]
+
+
+class Numbered(Message, frozen=True):
+    seq: Annotated[int, Meta(ge=0)]
+
+
+class Ping(Message, frozen=True):
+    """Both ways: I am alive."""
+
+
+class Configure(Numbered, frozen=True):
+    index: Annotated[int, Meta(ge=0, lt=MAX_NODES)]
+    radio: RadioSettings
+    plan: Plan  # lets the node refuse a run before anyone transmits
+
+
+class Begin(Numbered, frozen=True):
+    plan: Plan
+    value: Number | None  # the node's own, unless it brings one
+
+
+class Transmit(Numbered, frozen=True):
+    cue: Cue | None = None
+
+
+class Listen(Numbered, frozen=True):
+    with_samples: bool = False
+
+
+class Rest(Numbered, frozen=True):
+    """The trial is over: go silent."""
+
+    complete: bool = True
+
+
+class Dismiss(Message, frozen=True):
+    """Go silent and join again or, if `finished`, exit."""
+
+    finished: bool = False
+
+
+class Refuse(Message, frozen=True):
+    reason: Text
+
+
+class Hello(Message, frozen=True):
+    name: Annotated[str, Meta(max_length=64)]
+    software: Text
+    radio: dict[Text, Text]
+    problem: Text | None = None  # why the radio is not ready
+
+
+class Done(Numbered, frozen=True):
+    telemetry: dict[str, float] = {}
+    samples: bytes = b""
+
+
+class Fault(Numbered, frozen=True):
+    reason: Text
+    refused: bool = False
+
+
+Order = Ping | Configure | Begin | Transmit | Listen | Rest | Dismiss | Refuse
+Report = Ping | Hello | Done | Fault
+
+
+class MessageError(ValueError):
+    """The bytes are not a valid message."""
+
+
+class VersionError(MessageError):
+    """The peer speaks another version."""
+
+
+_ENCODER = msgspec.msgpack.Encoder()
+_ORDERS = msgspec.msgpack.Decoder(Order)
+_REPORTS = msgspec.msgpack.Decoder(Report)
+
+
+def encode(message: Message) -> bytes:
+    return _HEADER + _ENCODER.encode(message)
+
+
+def _decode(data: bytes, decoder: msgspec.msgpack.Decoder[Any], limit: int) -> Any:
+    if not data.startswith(_HEADER):
+        if other := re.match(rb"otamax/(\d{1,9}) ", data):
+            raise VersionError(
+                f"the peer speaks version {other[1].decode()} of the control protocol and this side version "
+                f"{VERSION}. Install the same otamax release on every host."
+            )
+        raise MessageError("not an otamax message")
+    if len(data) > limit:
+        raise MessageError(f"a message of {len(data)} bytes is above the limit of {limit}")
+    try:
+        return decoder.decode(memoryview(data)[len(_HEADER) :])
+    except (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError) as error:
+        raise MessageError(f"a malformed message: {str(error)[:200]}") from error
+
+
+def decode_order(data: bytes) -> Order:
+    return _decode(data, _ORDERS, MAX_ORDER_BYTES)
+
+
+def decode_report(data: bytes) -> Report:
+    return _decode(data, _REPORTS, MAX_REPORT_BYTES)

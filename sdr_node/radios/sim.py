@@ -1,0 +1,61 @@
+"""A radio in `channel-sim`, reached over ZMQ. channel_sim.server describes the requests."""
+
+import struct
+
+import numpy as np
+import zmq
+
+from baseband.arrays import Samples
+from sdr_node.access import is_local
+from sdr_node.errors import RadioError, RefusedError
+from sdr_node.settings import RadioSettings
+
+_TIMEOUT_MS = 5000
+
+
+class SimRadio:
+    def __init__(self, uri: str, name: str) -> None:
+        self._uri = uri
+        self.identity = {"kind": "sim", "model": "channel-sim", "serial": f"{uri}/{name}", "firmware": ""}
+        address = "tcp://" + uri.removeprefix("sim:").removeprefix("tcp://").removeprefix("//")
+        if not is_local(address):
+            raise RefusedError(f"{uri}: channel-sim serves its own host only. Write sim:127.0.0.1:PORT.")
+        self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket.linger, self._socket.immediate = 0, True
+        self._socket.sndtimeo, self._socket.rcvtimeo = 1500, _TIMEOUT_MS
+        try:
+            self._socket.connect(address)
+        except zmq.ZMQError as error:
+            self._socket.close()
+            raise RefusedError(f"{uri}: {error.strerror}. Write sim:127.0.0.1:PORT.") from error
+        self._ask(b"open", name.encode())
+
+    def _ask(self, verb: bytes, body: object = b"") -> zmq.Frame:
+        try:
+            self._socket.send_multipart([verb, body], copy=False)
+            status, answer = self._socket.recv_multipart(copy=False)
+            if status.bytes == b"ok":
+                return answer
+            problem = answer.bytes.decode(errors="replace")
+        except (zmq.ZMQError, ValueError):
+            problem = "no answer. Is channel-sim running there?"
+        self._socket.close()  # a late answer would be taken for the next one
+        raise RadioError(f"{self._uri}: {problem}")
+
+    def configure(self, settings: RadioSettings) -> None:
+        self._ask(b"configure", struct.pack("<2d", settings.sample_rate_hz, settings.tx_gain_db))
+
+    def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
+        self._ask(b"adjust", struct.pack("<2d", frequency_hz, rx_gain_db))
+
+    def transmit(self, frame: Samples | None) -> None:
+        self._ask(b"send", b"" if frame is None else frame)
+
+    def capture(self, samples: int) -> Samples:
+        return np.frombuffer(self._ask(b"capture", struct.pack("<I", samples)).buffer, dtype=np.complex64)
+
+    def silence(self) -> None:
+        self._ask(b"silence")
+
+    def close(self) -> None:
+        self._socket.close()  # the channel silences a radio whose connection ends
