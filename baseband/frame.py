@@ -69,7 +69,7 @@ class Layout:
         return spectrum
 
     def symbols(self, keys: Ints) -> Samples:
-        """Random-phase symbols of magnitude one, (nodes, 32, width). Use a new key for each node and round."""
+        """Unit symbols of random phase, (nodes, 32, width). Use a new key for each node and round."""
         return random_phasors(keys, SUBBANDS * self.width).reshape(-1, SUBBANDS, self.width)
 
     def build(self, symbols: Samples, data_power: Floats, pilot_power: float) -> Samples:

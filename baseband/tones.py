@@ -1,6 +1,6 @@
 """The tone frame: a word of slots that the air combines by logical OR.
 
-A slot is four tones scattered over the band, and their mirrors, so that the IQ image falls on the slot itself.
+A slot is four tones scattered over the band, and their mirrors, so that its IQ image falls on itself.
 It counts as lit when three of its four pairs stand out. A steady interferer or a product of distortion
 hits one pair, and so lights nothing.
 """

@@ -13,7 +13,7 @@ Samples = NDArray[np.complexfloating[Any, Any]]
 
 
 class Stream(IntEnum):
-    """Each kind of randomness has its own stream, so that changing one setting leaves the other draws alone."""
+    """A stream for each kind of randomness, so that changing one setting leaves the other draws alone."""
 
     VALUES = 1
     TOPOLOGY = 2

@@ -51,7 +51,9 @@ class Fading:
         if self._steady is not None:
             return np.broadcast_to(self._steady, (len(times_s), self._links))
         if self._doppler_hz is None:
-            return np.broadcast_to(self._sight + self._scattered * self._gaussian(), (len(times_s), self._links))
+            return np.broadcast_to(
+                self._sight + self._scattered * self._gaussian(), (len(times_s), self._links)
+            )
         # The phase at the first time needs double precision; the short steps from there do not.
         start = (2 * np.pi * ((self._start_cycles + self._shifts_hz * times_s[0]) % 1)).astype(np.float32)
         speed = (2 * np.pi * self._shifts_hz).astype(np.float32)

@@ -15,7 +15,8 @@ class Superposition:
         self._nodes, self._senders, self._receivers = nodes, senders, receivers
         self._coefficients = coefficients
         self._starts = np.flatnonzero(np.diff(receivers, prepend=-1))
-        self.heard: Bools = np.bincount(receivers, minlength=nodes) > 0
+        self.senders_heard: Ints = np.bincount(receivers, minlength=nodes)
+        self.heard: Bools = self.senders_heard > 0
 
     def _reduce(self, how: np.ufunc, per_link: np.ndarray) -> np.ndarray:
         out = np.zeros(self._nodes, dtype=per_link.dtype)

@@ -27,7 +27,7 @@ def _load(path: str, _modified_ns: int, sample_rate_hz: float) -> Samples:
         recording = sigmffile.fromfile(path, skip_checksum=True)
         rate_hz = recording.get_global_field("core:sample_rate") or sample_rate_hz
         ratio = Fraction(sample_rate_hz / rate_hz).limit_denominator(1000)
-        count = min(recording.sample_count, int(MAX_RECORDING_SAMPLES / max(ratio, 1)))
+        count = min(recording.sample_count, int(MAX_RECORDING_SAMPLES / max(float(ratio), 1)))
         samples = np.asarray(recording.read_samples(0, count), dtype=np.complex64)
         if samples.ndim > 1:
             samples = samples[:, 0]

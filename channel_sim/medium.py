@@ -64,7 +64,9 @@ class Medium:
         if self._arrived.shape[1] != samples:
             self._sent = np.empty((self.nodes, samples + history), dtype=np.complex64)
             self._arrived = np.empty((self.nodes, samples), dtype=np.complex64)
-        level = self._neighbour_rms / self.band.signal_rms * 10 ** ((self.tx_gain_db - self.band.tx_gain_db) / 20)
+        level = (
+            self._neighbour_rms / self.band.signal_rms * 10 ** ((self.tx_gain_db - self.band.tx_gain_db) / 20)
+        )
         for node in range(self.nodes):
             self._radiate(node, float(level[node]), steps[0, node : node + 1])
         tuned = np.abs(tx_hz[self._mixer.senders] - rx_hz[self._mixer.receivers]) < rate_hz / 2
@@ -73,7 +75,7 @@ class Medium:
             wave = stranger.samples(self.time_s, samples, rate_hz) * self._neighbour_rms
             in_band = np.abs(steps[1] - source.offset_hz / rate_hz) < 0.5
             phase = phasors(self._stranger_rng.uniform(0, 2 * np.pi, self.nodes))
-            for node in np.flatnonzero(in_band):
+            for node in np.flatnonzero(in_band).tolist():
                 self._arrived[node] += phase[node] * wave
         self._rx_step, self._rx_start = steps[1], self._cycles[1]
         self._cycles = (self._cycles + steps * samples) % 1

@@ -35,7 +35,9 @@ class ChannelServer:
         except zmq.ZMQError as error:
             self._context.destroy(linger=0)
             raise OSError(error.errno, error.strerror) from error
-        self.uris = ["sim:" + self._socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")] * len(names)
+        self.uris = ["sim:" + self._socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")] * len(
+            names
+        )
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -60,7 +62,7 @@ class ChannelServer:
             elif ready:
                 peer, *request = self._socket.recv_multipart(copy=False)
                 try:
-                    answer = [b"ok", self._answer(peer.bytes, *request)]
+                    answer: list[bytes | memoryview] = [b"ok", self._answer(peer.bytes, *request)]
                 except (ValueError, TypeError, struct.error) as error:
                     answer = [b"error", str(error).encode()]
                 self._socket.send_multipart([peer, *answer], copy=False)
@@ -82,7 +84,7 @@ class ChannelServer:
         self._owners[peer] = node, int(frame.get(zmq.SRCFD))
         return b""
 
-    def _answer(self, peer: bytes, verb_frame: zmq.Frame, body: zmq.Frame) -> object:
+    def _answer(self, peer: bytes, verb_frame: zmq.Frame, body: zmq.Frame) -> bytes | memoryview:
         verb = verb_frame.bytes
         if verb == b"open":
             return self._open(peer, body)
@@ -94,7 +96,7 @@ class ChannelServer:
             (count,) = struct.unpack("<I", body.buffer)
             if not 0 < count <= MAX_SAMPLES:
                 raise ValueError(f"a capture has 1 to {MAX_SAMPLES} samples")
-            return port.capture(count)
+            return port.capture(count).data
         if verb == b"send":
             port.transmit(np.frombuffer(body.buffer, dtype=np.complex64) if len(body) else None)
         elif verb == b"silence":
@@ -104,7 +106,9 @@ class ChannelServer:
         elif verb == b"configure":
             rate_hz, gain_db = _two_settings(body, 1e10, 100)
             if rate_hz != self._medium.sample_rate_hz:
-                raise ValueError(f"the channel runs at {self._medium.sample_rate_hz:g} S/s. Give it the same scenario")
+                raise ValueError(
+                    f"the channel runs at {self._medium.sample_rate_hz:g} S/s. Give it the same scenario"
+                )
             self._medium.tx_gain_db[node] = gain_db
         else:
             raise ValueError("unknown request. Run the same otamax version on both sides")

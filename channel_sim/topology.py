@@ -54,7 +54,13 @@ class Topology:
         if self.nodes <= _EXACT_HOPS_UP_TO:
             return max(1, _farthest(self._adjacency, np.arange(self.nodes)))
         hubs = np.array([part[0] for part in self.parts[:100]])
-        return max(1, min(self.nodes - 1, _farthest(self._adjacency, hubs) + _farthest(self._adjacency.T, hubs)))
+        return max(
+            1, min(self.nodes - 1, _farthest(self._adjacency, hubs) + _farthest(self._adjacency.T, hubs))
+        )
+
+    def reach(self, sender: int) -> int:
+        """The hops from one node to the farthest that it can reach."""
+        return _farthest(self._adjacency, np.array([sender]))
 
     def with_path_loss(self, positions: Floats, exponent: float, reference_m: float) -> "Topology":
         """Power falls as distance^−exponent, and a link of `reference_m` keeps its gain."""
@@ -66,7 +72,9 @@ class Topology:
         """Deal out gains evenly spaced over ±spread/2. Both directions of a link get the same one."""
         if spread_db == 0:
             return self
-        pair = np.minimum(self.senders, self.receivers) * self.nodes + np.maximum(self.senders, self.receivers)
+        pair = np.minimum(self.senders, self.receivers) * self.nodes + np.maximum(
+            self.senders, self.receivers
+        )
         pairs, which = np.unique(pair, return_inverse=True)
         levels = np.linspace(-0.5, 0.5, len(pairs)) * spread_db * (len(pairs) > 1)
         return replace(self, gains_db=self.gains_db + rng.permutation(levels)[which])
@@ -83,11 +91,11 @@ def complete(nodes: int) -> Topology:
 
 
 def line(nodes: int) -> Topology:
-    return Topology.from_edges(nodes, np.arange(nodes - 1)[:, None] + [0, 1], directed=False)
+    return Topology.from_edges(nodes, np.add.outer(np.arange(nodes - 1), [0, 1]), directed=False)
 
 
 def ring(nodes: int, directed: bool = False) -> Topology:
-    return Topology.from_edges(nodes, (np.arange(nodes)[:, None] + [0, 1]) % nodes, directed=directed)
+    return Topology.from_edges(nodes, np.add.outer(np.arange(nodes), [0, 1]) % nodes, directed=directed)
 
 
 def count_within_radius(positions: Floats, radius: float) -> int:
@@ -102,7 +110,9 @@ def within_radius(positions: Floats, radius: float) -> Topology:
     return Topology.from_edges(len(positions), pairs, directed=False)
 
 
-def random_graph(nodes: int, probability: float, rng: np.random.Generator, directed: bool = False) -> Topology:
+def random_graph(
+    nodes: int, probability: float, rng: np.random.Generator, directed: bool = False
+) -> Topology:
     """Each possible link with `probability`, on top of a random backbone that makes it strongly connected.
 
     The backbone is a random recursive tree, or a random cycle when the links are directed.

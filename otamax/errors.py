@@ -1,4 +1,4 @@
-"""The two ways in which a command can go wrong. Each message names the cause and the place."""
+"""The ways in which a command can go wrong. Each message names the cause and the place."""
 
 
 class InputError(ValueError):
@@ -6,4 +6,8 @@ class InputError(ValueError):
 
 
 class BenchError(RuntimeError):
-    """A process, a radio or the disk let the run down. The command line exits with status 3."""
+    """A process or a radio let the run down. The command line exits with status 3."""
+
+
+class DiskError(OSError):
+    """Output cannot be written. Unlike a BenchError, it ends the run at once. The exit status is 3."""

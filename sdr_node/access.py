@@ -43,7 +43,9 @@ def require_keys(address: str, keys: Path | None) -> None:
 def key_file(keys: Path, node: str | None, secret: bool = False) -> Path:
     """`node` is None for the controller. Quoting keeps any name inside the folder."""
     suffix = ".key_secret" if secret else ".key"
-    return keys / ("controller" + suffix) if node is None else keys / "nodes" / (quote(node, safe="") + suffix)
+    return (
+        keys / ("controller" + suffix) if node is None else keys / "nodes" / (quote(node, safe="") + suffix)
+    )
 
 
 def load_key(keys: Path, node: str | None, secret: bool = False) -> tuple[bytes, bytes]:
@@ -57,7 +59,9 @@ def load_key(keys: Path, node: str | None, secret: bool = False) -> tuple[bytes,
             if len(key) != 40 or len(z85.decode(key)) != 32:
                 raise ValueError("the key is damaged")
     except Exception as error:  # a damaged file fails in several ways
-        raise RefusedError(f"{path}: cannot read this key. Copy it from the folder that `otamax keys` made.") from error
+        raise RefusedError(
+            f"{path}: cannot read this key. Copy it from the folder that `otamax keys` made."
+        ) from error
     return public, private or b""
 
 

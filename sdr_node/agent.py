@@ -107,7 +107,10 @@ class Agent:
         }
         if isinstance(received, Detection):
             sent = np.where(self._sending, self._symbols, np.nan)
-            return telemetry | {"sent_word": sent, "heard_word": np.where(received.heard, received.word, np.nan)}
+            return telemetry | {
+                "sent_word": sent,
+                "heard_word": np.where(received.heard, received.word, np.nan),
+            }
         return telemetry | {
             "r": received.data,
             "r_pilot": received.pilot,

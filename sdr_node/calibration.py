@@ -82,7 +82,9 @@ class Calibration:
         # Clipping hides the true level, so all that it teaches is to step well down.
         blinded = clipped > 0.01
         self._looks[rows] += ~blinded
-        self._loudest_db[rows] = np.maximum(self._loudest_db[rows], np.where(blinded, -np.inf, level_dbfs - gain))
+        self._loudest_db[rows] = np.maximum(
+            self._loudest_db[rows], np.where(blinded, -np.inf, level_dbfs - gain)
+        )
         settled = self._looks[rows] >= _LOOKS
         if self._settings.rx_gain_db is None:
             wanted = np.where(blinded, gain - _BACK_OFF_DB, np.floor(_TARGET_DBFS - self._loudest_db[rows]))

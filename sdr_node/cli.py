@@ -29,11 +29,21 @@ def _parser() -> argparse.ArgumentParser:
     add("--keys", type=Path, metavar="FOLDER", help="from `otamax keys`; needed beyond loopback")
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--value", type=float, help="use this value, not the scenario's")
-    source.add_argument("--value-from", metavar="SOURCE", help="a file, or cmd:COMMAND, read before each trial")
-    add("--max-tx-gain-db", type=float, default=DEFAULT_MAX_TX_GAIN_DB, metavar="DB", help="default: %(default)s")
+    source.add_argument(
+        "--value-from", metavar="SOURCE", help="a file, or cmd:COMMAND, read before each trial"
+    )
+    add(
+        "--max-tx-gain-db",
+        type=float,
+        default=DEFAULT_MAX_TX_GAIN_DB,
+        metavar="DB",
+        help="default: %(default)s",
+    )
     bands = ", ".join(f"{low:g}:{high:g}" for low, high in DEFAULT_BANDS_MHZ)
     add("--allow-band", action="append", metavar="LOW:HIGH", help=f"in MHz, repeatable; default: {bands}")
-    add("--allow-protocol", action="append", default=[], metavar="MODULE:CLASS", help="a protocol of your own")
+    add(
+        "--allow-protocol", action="append", default=[], metavar="MODULE:CLASS", help="a protocol of your own"
+    )
     add("--protocol-path", type=Path, action="append", default=[], metavar="FOLDER", help="where to find it")
     add("--stay", action="store_true", help="wait for the next controller when a run ends")
     add("--attached", action="store_true", help=argparse.SUPPRESS)  # exit when standard input closes

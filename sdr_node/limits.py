@@ -29,7 +29,8 @@ class Limits:
         if not settings.tx_gain_db <= self.max_tx_gain_db:
             raise RefusedError(
                 f"a transmit gain of {settings.tx_gain_db:g} dB is above this node's limit of "
-                f"{self.max_tx_gain_db:g} dB. Lower radio.tx_gain_db, or start the node with --max-tx-gain-db."
+                f"{self.max_tx_gain_db:g} dB. Lower radio.tx_gain_db, "
+                "or start the node with --max-tx-gain-db."
             )
         carrier_mhz = settings.frequency_hz / 1e6
         if not any(low <= carrier_mhz <= high for low, high in self.bands_mhz):

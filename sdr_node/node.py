@@ -36,7 +36,9 @@ def _announce(result: dict[str, Any]) -> None:
 
 
 class Node:
-    def __init__(self, options: Options, uri: str, address: str, keys: Path | None = None, stay: bool = False):
+    def __init__(
+        self, options: Options, uri: str, address: str, keys: Path | None = None, stay: bool = False
+    ):
         check_uri(uri)
         self._options, self._uri, self._stay = options, uri, stay
         self._address = full_address(address)
@@ -54,7 +56,9 @@ class Node:
             socket.connect(self._address)
         except (RefusedError, zmq.ZMQError) as error:
             self._context.destroy(linger=0)
-            raise RefusedError(f"{self._address}: {error}" if isinstance(error, zmq.ZMQError) else str(error)) from None
+            raise RefusedError(
+                f"{self._address}: {error}" if isinstance(error, zmq.ZMQError) else str(error)
+            ) from None
         self._software = version("otamax")
         self._radio: Device | None = None
         self._problem: str | None = None

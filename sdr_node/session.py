@@ -89,7 +89,9 @@ class Session:
         if options.value_from is not None:
             value = read_value(options.value_from)
         if value is None:
-            raise RefusedError("has no value. Give one in the scenario, or start it with --value or --value-from.")
+            raise RefusedError(
+                "has no value. Give one in the scenario, or start it with --value or --value-from."
+            )
         _check_range(value, plan, NodeError)
         kind = self._protocol(plan)
         station.begin(kind, plan, np.array([value]))
@@ -124,4 +126,6 @@ class Session:
 def _check_range(value: float, plan: Plan, error: type[NodeError]) -> None:
     low, high = plan.range
     if not low <= value <= high:
-        raise error(f"has value {value:g}, outside range [{low:g}, {high:g}]. Widen the range or correct the value.")
+        raise error(
+            f"has value {value:g}, outside range [{low:g}, {high:g}]. Widen the range or correct the value."
+        )

@@ -73,7 +73,7 @@ class Station:
                 for row, frame in zip(rows, frames, strict=True):
                     self._radios[row].transmit(frame)
             self._own.append(own)
-        for row in np.flatnonzero(~self._sending):
+        for row in np.flatnonzero(~self._sending).tolist():
             if cue is not None and cue.task == "noise":
                 self._radios[row].silence()  # a leaking carrier would pass for a stranger
             else:

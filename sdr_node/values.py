@@ -23,7 +23,9 @@ def _run(command: str) -> bytes:
         except subprocess.TimeoutExpired:
             os.killpg(process.pid, signal.SIGKILL)
             process.wait()
-            raise ValueError(f"it took more than {COMMAND_TIMEOUT_S:g} s. Let it write to a file instead") from None
+            raise ValueError(
+                f"it took more than {COMMAND_TIMEOUT_S:g} s. Let it write to a file instead"
+            ) from None
         if status:
             raise ValueError(f"it exited with status {status}")
         output.seek(0)
@@ -42,11 +44,15 @@ def read_value(source: str) -> float:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip()
     except (OSError, ValueError) as error:
         hint = " For a command, write cmd:COMMAND." if " " in source and ":" not in source else ""
-        raise NodeError(f"--value-from {source}: {getattr(error, 'strerror', None) or error}.{hint}") from error
+        raise NodeError(
+            f"--value-from {source}: {getattr(error, 'strerror', None) or error}.{hint}"
+        ) from error
     try:
         value = float(text)
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise NodeError(f"--value-from {source} gave {text[:40]!r}. It must give one number, with a decimal point.")
+        raise NodeError(
+            f"--value-from {source} gave {text[:40]!r}. It must give one number, with a decimal point."
+        )
     return value

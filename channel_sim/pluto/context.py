@@ -80,14 +80,17 @@ def _place_xml(place: Place, attributes: dict[str, str]) -> str:
 
 def context_xml(serial: str) -> str:
     dtd = "".join(
-        f"<!ELEMENT {tag} {children}><!ATTLIST {tag} {' '.join(f'{a} CDATA #IMPLIED' for a in attributes.split())}>"
-        for tag, (children, attributes) in _ELEMENTS.items()
+        f"<!ELEMENT {tag} {children}>"
+        + "".join(f"<!ATTLIST {tag} {a} CDATA #IMPLIED>" for a in names.split())
+        for tag, (children, names) in _ELEMENTS.items()
     )
     # The word "virtual" is how a run knows never to call its result a measurement on hardware.
     identity = {"hw_model": "PlutoSDR Rev.C (otamax virtual)", "hw_serial": serial, "fw_version": "v0.32"}
     body = "".join(f'<context-attribute name="{key}" value="{value}"/>' for key, value in identity.items())
     for device, name in NAMES.items():
-        places = "".join(_place_xml(place, values) for place, values in power_on().items() if place[0] == device)
+        places = "".join(
+            _place_xml(place, values) for place, values in power_on().items() if place[0] == device
+        )
         body += f'<device id="{device}" name="{name}">{places}</device>'
     return (
         f'<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [{dtd}]>'

@@ -136,19 +136,23 @@ class VirtualPluto:
         samples = np.zeros(_TONE_SAMPLES, dtype=np.complex64)
         for tone in active:
             cycles = round(settings.number(tone, "frequency") / settings.rate_hz * _TONE_SAMPLES)
-            turns = cycles * np.arange(_TONE_SAMPLES) / _TONE_SAMPLES + settings.number(tone, "phase") / 360_000
-            samples += (1 if tone in TONES[:2] else 1j) * settings.number(tone, "scale") * np.sin(2 * np.pi * turns)
+            turns = (
+                cycles * np.arange(_TONE_SAMPLES) / _TONE_SAMPLES + settings.number(tone, "phase") / 360_000
+            )
+            samples += (
+                (1 if tone in TONES[:2] else 1j) * settings.number(tone, "scale") * np.sin(2 * np.pi * turns)
+            )
         return samples
 
     def _shape(self, samples: Samples) -> Samples | None:
-        """The transmit filters' droop and fraction of a sample of delay, and the change to the medium's rate."""
+        """The transmit filters' droop and fractional delay, and the change to the medium's rate."""
         count = len(samples)
         length = round(count * self._medium.sample_rate_hz / self.attributes.rate_hz)
         if not 0 < length <= MAX_BUFFER_SAMPLES:
             return None
         frequency = np.fft.fftfreq(count).astype(np.float32)
         delay = (0.3 + 0.618 * self._node) % 1
-        spectrum = np.fft.fft(samples, norm="ortho")
+        spectrum: Samples = np.fft.fft(samples, norm="ortho")
         spectrum *= (1.02 - 0.3 * frequency**2) * np.exp(-2j * np.pi * delay * frequency)
         if length != count:
             kept = np.arange(-((min(length, count) - 1) // 2), (min(length, count) + 1) // 2)

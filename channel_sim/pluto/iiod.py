@@ -92,7 +92,10 @@ class _Session(socketserver.StreamRequestHandler):
                 with self._lock:
                     pluto.write(tuple(place), name, text)
                 return b"%d\n" % int(length)
-            case ["OPEN", device, samples, mask, *flag] if mask == _BOTH_CHANNELS and flag in ([], ["CYCLIC"]):
+            case ["OPEN", device, samples, mask, *flag] if mask == _BOTH_CHANNELS and flag in (
+                [],
+                ["CYCLIC"],
+            ):
                 with self._lock:
                     pluto.open(device, _count(samples), bool(flag))
                 self._owned.add(device)
@@ -104,7 +107,9 @@ class _Session(socketserver.StreamRequestHandler):
                 with self._lock:
                     pluto.close(device)
                 return b"0\n"
-            case ["READBUF", device, length] if device == ADC and _count(length) == 4 * pluto.buffers[ADC].samples:
+            case ["READBUF", device, length] if (
+                device == ADC and _count(length) == 4 * pluto.buffers[ADC].samples
+            ):
                 with self._lock:
                     data = pluto.pull()
                 return b"%d\n%s\n%s" % (len(data), _BOTH_CHANNELS.encode(), data)

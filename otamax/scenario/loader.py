@@ -14,6 +14,7 @@ from otamax.scenario.network import is_count, read_network, read_nodes
 from otamax.scenario.schema import convert, fields
 from otamax.scenario.text import read_text, shorten
 from otamax.scenario.tree import Item, from_python, parse_yaml
+from otamax.words import describe_parts
 from sdr_node.agent import grid_for
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
@@ -41,7 +42,9 @@ def load_with(path: Path, changes: Iterable[Change]) -> Scenario:
 
 
 def change_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    return _resolve(_apply(from_python(scenario.to_dict(), scenario.source), _from_keywords(changes)), scenario.source)
+    return _resolve(
+        _apply(from_python(scenario.to_dict(), scenario.source), _from_keywords(changes)), scenario.source
+    )
 
 
 def parse_change(text: str, flag: str) -> Change:
@@ -54,7 +57,9 @@ def parse_change(text: str, flag: str) -> Change:
 
 def dump_scenario(scenario: Scenario) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    return yaml.dump(scenario.to_dict(), Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return yaml.dump(
+        scenario.to_dict(), Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+    )
 
 
 def _from_keywords(changes: Mapping[str, Any]) -> list[Change]:
@@ -99,7 +104,9 @@ def _resolve(root: Item, source: str) -> Scenario:
     base = convert(root, Scenario, "a scenario", {"nodes": (), "topology": Network("complete")})
     low, high = base.range
     if not high - low > 1e-150:
-        raise given["range"].error(f"range [{low:g}, {high:g}] is empty. Write the lower end first, then a higher one.")
+        raise given["range"].error(
+            f"range [{low:g}, {high:g}] is empty. Write the lower end first, then a higher one."
+        )
     if base.resolution is not None and base.bits is not None:
         raise given["bits"].error("`bits` and `resolution` both set the grid. Keep one.")
     folder = Path(source).parent
@@ -127,7 +134,9 @@ def _protocol_name(name: str, place: Item) -> str:
     if plain in BUILT_IN:
         return plain
     module, _, attribute = name.partition(":")
-    if (len(name) <= 200 and all(part.isidentifier() for part in (*module.split("."), attribute))) or name in installed():
+    if (
+        len(name) <= 200 and all(part.isidentifier() for part in (*module.split("."), attribute))
+    ) or name in installed():
         return name
     raise place.error(unknown_protocol(shorten(name)))
 
@@ -140,18 +149,15 @@ def _locate_recordings(scenario: Scenario, place: Item) -> Scenario:
                 source = structs.replace(source, path=str((scenario.folder / source.path).resolve()))
                 load_recording(str(source.path), scenario.radio.sample_rate_hz)
             except (ValueError, OSError) as error:
-                raise place.error(f"{error}. Check `path`, which starts from the scenario's folder.") from error
+                raise place.error(
+                    f"{error}. Check `path`, which starts from the scenario's folder."
+                ) from error
         if abs(source.offset_hz) >= scenario.radio.sample_rate_hz / 2:
-            raise place.error("`offset_hz` lies outside the sampled band. Keep it under half the sample rate.")
+            raise place.error(
+                "`offset_hz` lies outside the sampled band. Keep it under half the sample rate."
+            )
         sources.append(source)
     return structs.replace(scenario, channel=structs.replace(scenario.channel, interference=tuple(sources)))
-
-
-def describe_parts(parts: list[list[int]], names: list[str]) -> str:
-    def some(items: list[str], most: int) -> str:
-        return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
-
-    return some(["{" + some([names[node] for node in part], 8) + "}" for part in parts], 10)
 
 
 def _warn_of_parts(scenario: Scenario, place: Item) -> list[str]:

@@ -165,5 +165,5 @@ def medium_of(scenario: Scenario, links: Topology, trial: int = 0) -> Medium:
 
 def plan_of(scenario: Scenario, trial: int = 0, hops: int = 1) -> Plan:
     """What every node is told: the scenario's rules, and nothing about its channel or its values."""
-    own = {"count": len(scenario.nodes), "trial": trial, "hops": hops}
+    own: dict[str, Any] = {"count": len(scenario.nodes), "trial": trial, "hops": hops}
     return Plan(**{key: own[key] if key in own else getattr(scenario, key) for key in Plan.__struct_fields__})

@@ -33,7 +33,11 @@ def _entries(item: Item, folder: Path) -> tuple[list[Item], list[str]]:
     if isinstance(item.value, dict):
         entries = []
         for name, child in item.value.items():
-            own = fields(child, Node.__struct_fields__[1:], f'node "{shorten(name)}"') if isinstance(child.value, dict) else {"value": child}
+            own = (
+                fields(child, Node.__struct_fields__[1:], f'node "{shorten(name)}"')
+                if isinstance(child.value, dict)
+                else {"value": child}
+            )
             entries.append(Item(own | {"name": Item(name, child.where)}, child.where))
         return entries, []
     if item.value is None:
@@ -44,11 +48,15 @@ def _entries(item: Item, folder: Path) -> tuple[list[Item], list[str]]:
     except OSError:
         found = False
     if not found:
-        raise item.error(f"there is no node table at {shorten(item.value)}. Its path starts from {folder.resolve()}.")
+        raise item.error(
+            f"there is no node table at {shorten(item.value)}. Its path starts from {folder.resolve()}."
+        )
     return read_table(path)
 
 
-def read_nodes(item: Item, span: tuple[float, float], folder: Path) -> tuple[tuple[Node, ...], list[Item], list[str]]:
+def read_nodes(
+    item: Item, span: tuple[float, float], folder: Path
+) -> tuple[tuple[Node, ...], list[Item], list[str]]:
     """The nodes, where each was given, and warnings."""
     entries, warnings = ([], []) if is_count(item) else _entries(item, folder)
     count = int(str(item.value).replace("_", "")) if is_count(item) else len(entries)
@@ -62,7 +70,9 @@ def read_nodes(item: Item, span: tuple[float, float], folder: Path) -> tuple[tup
         node = convert(entry, Node, "a node")
         name = _name(node.name)
         if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
-            raise entry.error(f'"{shorten(name)}" cannot be a name. Use 1 to {MAX_NAME_LENGTH} printable characters.')
+            raise entry.error(
+                f'"{shorten(name)}" cannot be a name. Use 1 to {MAX_NAME_LENGTH} printable characters.'
+            )
         if name in seen:
             raise entry.error(f'node "{name}" is already given at {seen[name].where}. Remove or rename one.')
         if node.value is not None and not span[0] <= node.value <= span[1]:
@@ -87,17 +97,25 @@ def _read_edges(item: Item, names: set[str], directed: bool) -> tuple[Edge, ...]
     for link in item.value:
         if not isinstance(link.value, list) or len(link.value) not in (2, 3):
             raise link.error("write a link as [sender, receiver] or [sender, receiver, gain_db].")
-        raw = convert(Item(dict(zip(Edge.__struct_fields__, link.value, strict=False)), link.where), Edge, "a link")
+        raw = convert(
+            Item(dict(zip(Edge.__struct_fields__, link.value, strict=False)), link.where), Edge, "a link"
+        )
         edge = Edge(_name(raw.sender), _name(raw.receiver), raw.gain_db)
         ends = edge.sender, edge.receiver
         for name in ends:
             if name not in names:
-                raise link.error(f'a link names the unknown node "{shorten(name)}". {suggest(name, sorted(names))}')
+                raise link.error(
+                    f'a link names the unknown node "{shorten(name)}". {suggest(name, sorted(names))}'
+                )
         if edge.sender == edge.receiver:
-            raise link.error(f'"{edge.sender}" is linked to itself. Set channel.self_interference_db instead.')
+            raise link.error(
+                f'"{edge.sender}" is linked to itself. Set channel.self_interference_db instead.'
+            )
         twin = edges.get(ends) or (None if directed else edges.get((edge.receiver, edge.sender)))
         if twin is not None and twin.gain_db != edge.gain_db:
-            raise link.error("this link is already given with another gain. Remove one, or set `directed: true`.")
+            raise link.error(
+                "this link is already given with another gain. Remove one, or set `directed: true`."
+            )
         edges[ends] = edge
     return tuple(edges.values())
 
@@ -117,7 +135,9 @@ def read_network(item: Item, nodes: tuple[Node, ...], places: list[Item]) -> Net
     if network.radius or network.path_loss:
         for node, place in zip(nodes, places, strict=True):
             if node.x is None or node.y is None:
-                raise place.error(f'node "{node.name}" has no position, which this topology needs. Add x and y.')
+                raise place.error(
+                    f'node "{node.name}" has no position, which this topology needs. Add x and y.'
+                )
 
     count = len(nodes)
     links = count * (count - 1) * (1.0 if network.shape == "complete" else link_probability(network, count))

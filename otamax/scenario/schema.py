@@ -36,7 +36,9 @@ def fields(item: Item, known: Collection[str], name: str) -> dict[str, Item]:
     if item.value is None:
         return {}
     if not isinstance(item.value, dict):
-        raise item.error(f"{name} is {item.describe()}, but needs keys and values, such as {next(iter(known))}: ...")
+        raise item.error(
+            f"{name} is {item.describe()}, but needs keys and values, such as {next(iter(known))}: ..."
+        )
     found: dict[str, Item] = {}
     for key, child in item.value.items():
         field = canonical_key(key, known)
@@ -89,7 +91,9 @@ def _convert(item: Item, info: inspect.Type, name: str, unit: str | None = None)
         case inspect.TupleType():
             if not isinstance(value, list) or len(value) != len(info.item_types):
                 raise item.error(f"{name} needs two numbers, as in [0, 1], with points for decimals.")
-            return tuple(_convert(child, kind, name) for child, kind in zip(value, info.item_types, strict=True))
+            return tuple(
+                _convert(child, kind, name) for child, kind in zip(value, info.item_types, strict=True)
+            )
         case inspect.VarTupleType():
             children = [] if value is None else value if isinstance(value, list) else [item]
             if info.max_length is not None and len(children) > info.max_length:
@@ -112,7 +116,9 @@ def _convert(item: Item, info: inspect.Type, name: str, unit: str | None = None)
     return value.strip()
 
 
-def _number(item: Item, text: str, info: inspect.IntType | inspect.FloatType, name: str, unit: str | None) -> float:
+def _number(
+    item: Item, text: str, info: inspect.IntType | inspect.FloatType, name: str, unit: str | None
+) -> float:
     try:
         exact = parse_number(text, unit)
     except ValueError as error:

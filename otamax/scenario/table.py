@@ -48,7 +48,9 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
     for number, line in enumerate(lines[:_TITLE_LINES], 1):
         for delimiter in _DELIMITERS:
             if len(line) < 10_000 and line.count('"') % 2 == 0 and "name" in line.lower():
-                header = [_column(cell) for _, cells in _rows([line], delimiter, number, path) for cell in cells]
+                header = [
+                    _column(cell) for _, cells in _rows([line], delimiter, number, path) for cell in cells
+                ]
                 if "name" in header:
                     found.append((len(set(header) & set(COLUMNS)), number, delimiter, header))
     if not found:
@@ -99,7 +101,9 @@ def read_table(path: Path) -> tuple[list[Item], list[str]]:
             continue
         if cells[0].startswith("#") and (len(cells) < len(header) or cells[0].startswith("# ")):
             continue
-        if any(cells[len(header) :]) or (delimiter == " " and len(cells) < len(header) - (header[-1] == "radio")):
+        if any(cells[len(header) :]) or (
+            delimiter == " " and len(cells) < len(header) - (header[-1] == "radio")
+        ):
             raise InputError(
                 f"{where}: this row has {len(cells)} cells and the header has {len(header)}. "
                 "With decimal commas, separate the cells by semicolons."

@@ -48,7 +48,8 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}:{line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text. Save the file as UTF-8."
+            f"{path}:{line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text. "
+            "Save the file as UTF-8."
         ) from error
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -78,4 +79,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 def shorten(text: str) -> str:
     """Input that an error quotes, made safe for one line of a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60]) + ("..." if len(text) > 60 else "")
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60]) + (
+        "..." if len(text) > 60 else ""
+    )

@@ -90,7 +90,9 @@ class _Builder:
         if self._aliases > MAX_ALIASES:
             raise InputError(f"{where}: more than {MAX_ALIASES:,} aliases.")
         if anchor not in self._anchors:
-            raise InputError(f"{where}: *{shorten(anchor)} has no finished anchor before it. Quote it if it is text.")
+            raise InputError(
+                f"{where}: *{shorten(anchor)} has no finished anchor before it. Quote it if it is text."
+            )
         item, size = self._anchors[anchor]
         self._count(size, where)
         return Item(item.value, where)
@@ -107,7 +109,9 @@ class _Builder:
             if not isinstance(key, str):
                 raise place.error("a key must be plain text.")
             if key in own:
-                raise place.error(f'"{shorten(key)}" is already given at {own[key].where}. Remove or rename one.')
+                raise place.error(
+                    f'"{shorten(key)}" is already given at {own[key].where}. Remove or rename one.'
+                )
             own[key] = Item(self.build(next(self.events), depth + 1).value, place.where)
         if "<<" not in own:
             return own
@@ -135,8 +139,12 @@ def parse_yaml(text: str, source: str | Path, lines: bool = True) -> Item:
         hint = "Indent with spaces, not tabs." if "\t" in line else "Check indentation, brackets and quotes."
         if error.context_mark and mark and error.context_mark.line != mark.line:
             hint += f" The part began on line {error.context_mark.line + 1}."
-        raise InputError(f"{builder.where(mark) if mark else source}: bad YAML: {error.problem}. {hint}") from error
+        raise InputError(
+            f"{builder.where(mark) if mark else source}: bad YAML: {error.problem}. {hint}"
+        ) from error
     except (yaml.YAMLError, UnicodeError) as error:
-        number = next((n for n, line in enumerate(text.split("\n"), 1) if not line.expandtabs().isprintable()), 1)
+        number = next(
+            (n for n, line in enumerate(text.split("\n"), 1) if not line.expandtabs().isprintable()), 1
+        )
         raise InputError(f"{source}:{number}: the text holds a control character. Remove it.") from error
     return root or Item(None, f"{source}:1" if lines else str(source))

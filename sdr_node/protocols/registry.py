@@ -33,7 +33,9 @@ def installed() -> dict[str, str]:
 def unknown_protocol(name: str) -> str:
     known = [*BUILT_IN, *installed()]
     close = difflib.get_close_matches(name.lower(), known, n=1)
-    hint = f'Did you mean "{close[0]}"?' if close else f"Choose from {', '.join(known)}, or write module:Class."
+    hint = (
+        f'Did you mean "{close[0]}"?' if close else f"Choose from {', '.join(known)}, or write module:Class."
+    )
     return f'there is no protocol "{name}". {hint}'
 
 
@@ -54,7 +56,9 @@ def find_protocol(name: str, allowed: Collection[str] = (), folders: Collection[
     if ":" not in target:
         raise RefusedError(unknown_protocol(name))
     if target not in allowed and target not in points.values():
-        raise RefusedError(f'protocol "{name}" is not allowed here. To allow it, pass --allow-protocol {name}')
+        raise RefusedError(
+            f'protocol "{name}" is not allowed here. To allow it, pass --allow-protocol {name}'
+        )
     if target in allowed:
         sys.path.extend(path for folder in folders if (path := str(folder.resolve())) not in sys.path)
     module, _, attribute = target.partition(":")

@@ -37,7 +37,11 @@ class Device(Radio, Protocol):
 def check_uri(uri: str) -> None:
     scheme, _, rest = uri.partition(":")
     # libiio takes an empty address as an order to scan, and would key whichever radio it found.
-    if scheme not in ("ip", "usb", "serial", "sim") or not rest.strip() or rest.startswith(":") != (rest[:2] == "::"):
+    if (
+        scheme not in ("ip", "usb", "serial", "sim")
+        or not rest.strip()
+        or rest.startswith(":") != (rest[:2] == "::")
+    ):
         raise RefusedError(
             f'"{uri}" is not a radio\'s URI. Write ip:ADDRESS, usb:BUS.DEVICE.5, serial:NUMBER, '
             "or sim:HOST:PORT for channel-sim."

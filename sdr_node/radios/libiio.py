@@ -20,10 +20,14 @@ def load() -> tuple[Any, Any]:
     except Exception as error:  # the bindings raise all sorts, down to bare Exception
         install = _INSTALL.get(sys.platform, _INSTALL["darwin"])
         if not isinstance(error, ImportError) and ctypes.util.find_library("iio") is None:
-            raise RefusedError(f"Plutos need the system library libiio, which is missing. Mend it: {install}") from error
+            raise RefusedError(
+                f"Plutos need the system library libiio, which is missing. Mend it: {install}"
+            ) from error
         raise RefusedError(
-            f"the Python bindings do not fit the system's libiio ({error}). otamax needs both at version 0.x. "
-            f"Mend it: {sys.executable} -m pip install pyadi-iio 'pylibiio>=0.25,<1'; for the library: {install}"
+            f"the Python bindings do not fit the system's libiio ({error}). "
+            "otamax needs both at version 0.x. "
+            f"Mend it: {sys.executable} -m pip install pyadi-iio 'pylibiio>=0.25,<1'; "
+            f"for the library: {install}"
         ) from error
 
 
@@ -37,5 +41,7 @@ def find_serial(iio: Any, serial: str) -> str:
     found = [uri for uri, number in attached.items() if number.lower().endswith(serial.lower())]
     if len(found) != 1:
         listed = ", ".join(attached.values()) or "none; check the cable and the udev rules"
-        raise RadioError(f"{len(found)} Plutos on USB have a serial number that ends in {serial}. Attached: {listed}")
+        raise RadioError(
+            f"{len(found)} Plutos on USB have a serial number that ends in {serial}. Attached: {listed}"
+        )
     return found[0]

@@ -58,7 +58,9 @@ class Pluto:
         except Exception as error:  # pyadi-iio raises bare Exception
             code = getattr(error, "errno", None)
             if setting and code == errno.EINVAL:
-                raise RefusedError(f"{self._uri}: the radio will not {what}. Choose a value in its range.") from None
+                raise RefusedError(
+                    f"{self._uri}: the radio will not {what}. Choose a value in its range."
+                ) from None
             advice = _ADVICE.get(code or 0, "Check the cable and the address")
             reason = getattr(error, "strerror", None) or error
             raise RadioError(f"{self._uri}: cannot {what}: {reason}. {advice}.") from None
@@ -75,7 +77,9 @@ class Pluto:
         attribute = self._phy.find_channel(channel, True).attrs["powerdown"]
         attribute.value = value
         if attribute.value != value:
-            raise RadioError(f"{self._uri}: powerdown of {channel} will not go to {value}. Restart the Pluto.")
+            raise RadioError(
+                f"{self._uri}: powerdown of {channel} will not go to {value}. Restart the Pluto."
+            )
 
     def _power_up(self) -> None:
         # Tuning does not clear `powerdown`, and a radio left so sends nothing and raises nothing.

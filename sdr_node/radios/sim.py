@@ -20,7 +20,7 @@ class SimRadio:
         address = "tcp://" + uri.removeprefix("sim:").removeprefix("tcp://").removeprefix("//")
         if not is_local(address):
             raise RefusedError(f"{uri}: channel-sim serves its own host only. Write sim:127.0.0.1:PORT.")
-        self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         self._socket.linger, self._socket.immediate = 0, True
         self._socket.sndtimeo, self._socket.rcvtimeo = 1500, _TIMEOUT_MS
         try:
@@ -30,7 +30,7 @@ class SimRadio:
             raise RefusedError(f"{uri}: {error.strerror}. Write sim:127.0.0.1:PORT.") from error
         self._ask(b"open", name.encode())
 
-    def _ask(self, verb: bytes, body: object = b"") -> zmq.Frame:
+    def _ask(self, verb: bytes, body: bytes | memoryview = b"") -> zmq.Frame:
         try:
             self._socket.send_multipart([verb, body], copy=False)
             status, answer = self._socket.recv_multipart(copy=False)
@@ -49,7 +49,7 @@ class SimRadio:
         self._ask(b"adjust", struct.pack("<2d", frequency_hz, rx_gain_db))
 
     def transmit(self, frame: Samples | None) -> None:
-        self._ask(b"send", b"" if frame is None else frame)
+        self._ask(b"send", b"" if frame is None else frame.data)
 
     def capture(self, samples: int) -> Samples:
         return np.frombuffer(self._ask(b"capture", struct.pack("<I", samples)).buffer, dtype=np.complex64)

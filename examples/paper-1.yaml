@@ -1,0 +1,13 @@
+# The paper's Example 1: the states approach 4 and never reach it.
+# Run it with: otamax simulate examples/paper-1.yaml --level ideal --trace
+protocol: asymptotic
+range: [0, 10]
+rounds: 12
+nodes:
+  a: {value: 3}
+  b: {value: 4}
+  c: {value: 3}
+  d: {value: 3}
+topology:
+  edges: [[a, b], [a, c], [a, d], [b, d], [c, d]]
+channel: {fading: none}

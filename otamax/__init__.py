@@ -1,0 +1,39 @@
+"""Max-consensus over the air. The names in `__all__` are the public interface; see docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from otamax.api import run_bench, simulate
+    from otamax.errors import BenchError, InputError
+    from otamax.record.reader import Record, load_record
+    from otamax.result import Result
+    from otamax.scenario.loader import build_scenario, load_scenario
+    from otamax.scenario.model import Scenario
+
+__all__ = [
+    "BenchError",
+    "InputError",
+    "Record",
+    "Result",
+    "Scenario",
+    "build_scenario",
+    "load_record",
+    "load_scenario",
+    "run_bench",
+    "simulate",
+]
+
+_MODULES = ("errors", "result", "scenario.model", "scenario.loader", "record.reader", "api")
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `otamax --help` does not wait for scipy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'otamax' has no attribute {name!r}")
+    modules = (import_module(f"otamax.{module}") for module in _MODULES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,97 @@
+"""Running a scenario, for Python programs and the command line alike."""
+
+import logging
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Literal
+
+from otamax.bench.run import Local, Remote, check_bench, open_bench, run_trials
+from otamax.crew import Watcher
+from otamax.errors import InputError
+from otamax.record.writer import Recorder
+from otamax.result import Result
+from otamax.scenario.model import Scenario
+from otamax.simulator import Level, check_simulation, simulate_trial
+from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
+
+
+def _check_trials(trials: int) -> None:
+    if trials < 1:
+        raise InputError(f"trials is {trials}. Ask for at least 1.")
+
+
+def simulated_results(
+    scenario: Scenario,
+    level: Level,
+    trials: int,
+    trace: bool,
+    out: Path | None,
+    record_iq: bool,
+    watchers: Sequence[Watcher] = (),
+) -> Generator[Result, None, None]:
+    _check_trials(trials)
+    check_simulation(scenario, level)
+    if record_iq and level == "ideal":
+        raise InputError("the ideal level has no samples to record. Use the level iq.")
+    recorders = [Recorder(scenario, level, out, record_iq)] if out is not None or record_iq else []
+    try:
+        for trial in range(trials):
+            yield simulate_trial(scenario, level, trial, [*recorders, *watchers], trace)
+    finally:
+        for recorder in recorders:
+            recorder.close()
+
+
+def bench_results(
+    scenario: Scenario,
+    where: Local | Remote,
+    trials: int,
+    trace: bool,
+    out: Path | None,
+    record_iq: bool,
+    say: Callable[[str], None],
+    watchers: Sequence[Watcher] = (),
+) -> Generator[Result, None, None]:
+    _check_trials(trials)
+    check_bench(scenario, where)
+    with (
+        closing(Recorder(scenario, "bench", out, record_iq)) as recorder,
+        open_bench(scenario, where, recorder.path, say) as controller,
+    ):
+        say(f"Recording to {recorder.path}")
+        yield from run_trials(scenario, controller, where, [recorder, *watchers], trials, trace)
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    level: Level = "iq",
+    trials: int = 1,
+    trace: bool = False,
+    out: str | Path | None = None,
+    record_iq: bool = False,
+) -> list[Result]:
+    """Run all nodes in this process. With `out` or `record_iq`, also write a record."""
+    return list(
+        simulated_results(scenario, level, trials, trace, None if out is None else Path(out), record_iq)
+    )
+
+
+def run_bench(
+    scenario: Scenario,
+    *,
+    radios: Literal["sim", "virtual-pluto"] | None = None,
+    trials: int = 1,
+    trace: bool = False,
+    out: str | Path | None = None,
+    record_iq: bool = False,
+    max_tx_gain_db: float = DEFAULT_MAX_TX_GAIN_DB,
+    bands_mhz: Sequence[tuple[float, float]] = DEFAULT_BANDS_MHZ,
+) -> list[Result]:
+    """Do what `otamax run` does. Raises BenchError if the bench fails for good; the record keeps the rest."""
+    where = Local(radios, Limits(max_tx_gain_db, tuple(bands_mhz)))
+    folder = None if out is None else Path(out)
+    return list(
+        bench_results(scenario, where, trials, trace, folder, record_iq, logging.getLogger("otamax").info)
+    )

@@ -1,0 +1,1 @@
+"""Node processes on radios: the controller, and starting and stopping a bench."""

@@ -1,0 +1,268 @@
+"""Drives node processes over the control link. The last answer starts the next step; nothing sleeps."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Protocol
+
+import numpy as np
+import zmq
+
+from baseband.arrays import Floats
+from otamax.bench.link import ControlLink
+from otamax.bench.roster import Member, Roster
+from otamax.crew import Keep
+from otamax.errors import BenchError, InputError
+from otamax.scenario.model import Scenario, plan_of
+from otamax.words import list_some
+from sdr_node import messages
+from sdr_node.agent import Telemetry
+from sdr_node.calibration import Cue
+from sdr_node.messages import (
+    Begin,
+    Configure,
+    Dismiss,
+    Done,
+    Fault,
+    Hello,
+    Listen,
+    Ping,
+    Refuse,
+    Rest,
+    Transmit,
+)
+from sdr_node.settings import Plan
+
+_POLL_S = 0.05
+_REQUIRED = {
+    None: ("x", "y", "heard", "outcome", "holds_result"),
+    "gain": ("settled", "rx_gain_db", "headroom_db"),
+    "align": ("aligned", "trim_hz"),
+    "noise": ("noise_dbfs", "peak_db", "peak_hz"),
+    "survey": ("power",),
+}
+
+
+class Supervisor(Protocol):
+    """Whoever started the node processes."""
+
+    def dead(self) -> dict[int, str]:
+        """Nodes whose process has ended, and how. Raises BenchError if the channel's has."""
+
+    def stop_node(self, node: int) -> None:
+        """End a lost node's process and silence its radio."""
+
+    def restart(self, node: int) -> bool: ...
+
+
+class Controller:
+    """A Crew whose nodes are processes. A node that fails is dropped until the next `gather`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        link: ControlLink,
+        say: Callable[[str], None],
+        supervisor: Supervisor | None = None,
+    ) -> None:
+        self._scenario, self._link, self._say, self._supervisor = scenario, link, say, supervisor
+        self._names = scenario.names
+        self._roster = Roster(self._names)
+        self._active: dict[int, Member] = {}
+        self.present = np.zeros(len(self._names), dtype=bool)
+        self.losses = dict.fromkeys(range(len(self._names)), "it had not joined")
+        self._answers: dict[int, Done] = {}
+        self._seq = 0
+        self._pinged_s = 0.0
+        self._said: set[str] = set()
+        self._awaited = set(self.losses)
+
+    def radios(self) -> dict[str, dict[str, str]]:
+        return {
+            self._names[n]: m.hello.radio | {"software": m.hello.software}
+            for n, m in sorted(self._active.items())
+        }
+
+    def _say_once(self, text: str) -> None:
+        if text not in self._said and len(self._said) < 1000:
+            self._said.add(text)
+            self._say(text)
+
+    def _pump(self, wait_s: float) -> bool:
+        """Keep the nodes' watchdogs fed, and take in one message. False if none came."""
+        if time.monotonic() - self._pinged_s > messages.HEARTBEAT_S:
+            self._pinged_s = time.monotonic()
+            for member in self._roster.members.values():
+                if member.ready:
+                    self._link.send(member.peer, Ping(member.hello.ticket))
+            for node, how in (self._supervisor.dead() if self._supervisor else {}).items():
+                self._lose(node, how)
+        if (received := self._link.receive(wait_s)) is not None:
+            self._take(*received)
+        return received is not None
+
+    def _take(self, peer: bytes, frame: zmq.Frame) -> None:
+        try:
+            report = messages.decode_report(frame.bytes)
+        except messages.MessageError as error:
+            self._say_once(f"Ignored a peer: {error}")
+            if isinstance(error, messages.VersionError):
+                self._link.send(peer, Refuse(0, str(error)))
+            return
+        if isinstance(report, Hello):
+            self._greet(peer, frame, report)
+            return
+        node = self._roster.sender(peer, report.ticket, time.monotonic())
+        if node is None or node not in self._active or isinstance(report, Ping):
+            return
+        if report.seq != self._seq or node in self._answers:
+            return
+        if not isinstance(report, Fault):
+            self._answers[node] = report
+        elif report.refused:
+            raise InputError(f'node "{self._names[node]}" refused: {report.reason}')
+        else:
+            self._lose(node, report.reason, alive=True)
+
+    def _greet(self, peer: bytes, frame: zmq.Frame, hello: Hello) -> None:
+        refusal: str | None = f'its key is not the key of "{hello.name}".'
+        if self._link.may_be(frame, hello.name):
+            refusal = self._roster.hello(peer, hello, time.monotonic())
+        if refusal is not None:
+            self._say_once(f"Refused a node: {refusal}")
+            self._link.send(peer, Refuse(hello.ticket, refusal))
+        for node, member in list(self._active.items()):
+            if self._roster.members[node] is not member:
+                self._lose(node, "it restarted, or went silent for want of orders", alive=True)
+
+    def _lose(self, node: int, reason: str, alive: bool = False) -> None:
+        if (member := self._active.pop(node, None)) is None:
+            return
+        self.present[node], self.losses[node], member.dismissed = False, reason, True
+        self._awaited.add(node)
+        self._link.send(member.peer, Dismiss(member.hello.ticket))
+        self._say(f'Lost node "{self._names[node]}": {reason}')
+        if self._supervisor is not None and not alive:
+            self._supervisor.stop_node(node)
+
+    def _ask(
+        self, order: Callable[[int, int, int], messages.Message], nodes: list[int] | None = None
+    ) -> dict[int, Done]:
+        """Send `order(node, ticket, seq)` to each node, and wait for them all."""
+        self._seq += 1
+        self._answers = {}
+        waiting = list(self._active) if nodes is None else nodes
+        for node in waiting:
+            member = self._active[node]
+            self._link.send(member.peer, order(node, member.hello.ticket, self._seq))
+        timeout_s = self._scenario.timeout_s
+        waited_s, last_s = 0.0, time.monotonic()
+        while waiting := [node for node in waiting if node in self._active and node not in self._answers]:
+            if waited_s > timeout_s:
+                for node in waiting:
+                    self._lose(node, f"no answer within {timeout_s:g} s")
+                break
+            self._pump(_POLL_S)
+            # Time in which this process itself stood still is not held against the nodes.
+            waited_s += min(time.monotonic() - last_s, 4 * _POLL_S)
+            last_s = time.monotonic()
+        self._require_two()
+        return {node: done for node, done in self._answers.items() if node in self._active}
+
+    def _require_two(self) -> None:
+        if len(self._active) < 2:
+            reasons = [f"{self._names[node]}: {why}" for node, why in self.losses.items()]
+            raise BenchError(f"fewer than two nodes are left. {list_some(reasons, 3)}")
+
+    def gather(self, wait_s: float, everyone: bool) -> bool:
+        """Wait for the missing nodes, and configure the ones that came. True if any did.
+
+        A node that does not come is an error if `everyone` is needed. Otherwise it is not waited for again.
+        """
+        for _ in range(10 * len(self._names)):
+            self._pump(0)
+        if self._supervisor is not None and not everyone:
+            self._awaited -= {node for node in self._supervisor.dead() if not self._supervisor.restart(node)}
+        if len(self._active) < 2:
+            self._awaited = set(self.losses)
+        deadline_s = time.monotonic() + wait_s
+        while missing := sorted(n for n in self._awaited if not self._roster.is_ready(n, time.monotonic())):
+            troubles = self._troubles(missing)
+            for trouble in troubles:
+                self._say_once(trouble)
+            if everyone and troubles and self._supervisor is not None:
+                raise BenchError(troubles[0])
+            if time.monotonic() > deadline_s:
+                if everyone:
+                    names = list_some([self._names[node] for node in missing])
+                    hint = (
+                        " ".join(troubles[:3])
+                        or "Check that each sdr-node runs, with this address and the right keys."
+                    )
+                    raise BenchError(f"{names} did not join within {wait_s:g} s. {hint}")
+                break
+            self._pump(_POLL_S)
+        self._awaited = set()
+        newcomers = [node for node in self.losses if self._roster.is_ready(node, time.monotonic())]
+        for node in newcomers:
+            self._active[node], self.present[node] = self._roster.members[node], True
+            del self.losses[node]
+        self._check_radios_differ()
+        radio, plan = self._scenario.radio, plan_of(self._scenario)
+        self._ask(lambda node, ticket, seq: Configure(ticket, seq, node, radio, plan), newcomers)
+        return bool(newcomers)
+
+    def _troubles(self, missing: list[int]) -> list[str]:
+        known = {node: member.hello.problem for node, member in self._roster.members.items()}
+        known.update(self._supervisor.dead() if self._supervisor else {})
+        return [f'Node "{self._names[node]}": {known[node]}' for node in missing if known.get(node)]
+
+    def _check_radios_differ(self) -> None:
+        owners: dict[str, str] = {}
+        for name, radio in self.radios().items():
+            if (serial := radio.get("serial")) and owners.setdefault(serial, name) != name:
+                raise InputError(
+                    f'nodes "{owners[serial]}" and "{name}" use the same radio, {serial}. Give each its own.'
+                )
+
+    def begin(self, plan: Plan, values: Floats) -> Floats:
+        def order(node: int, ticket: int, seq: int) -> Begin:
+            return Begin(ticket, seq, plan, None if np.isnan(values[node]) else float(values[node]))
+
+        return self._collect(self._ask(order), ("value",))["value"]
+
+    def step(self, cue: Cue | None = None, keep: Keep | None = None) -> Telemetry:
+        self._ask(lambda _, ticket, seq: Transmit(ticket, seq, cue))
+        answers = self._ask(lambda _, ticket, seq: Listen(ticket, seq, keep is not None))
+        telemetry = self._collect(answers, _REQUIRED[cue.task if cue else None])
+        if keep is not None:
+            for node in self._active:
+                samples = answers[node].samples
+                keep(node, np.frombuffer(samples, dtype=np.complex64, count=len(samples) // 8))
+        return telemetry
+
+    def _collect(self, answers: dict[int, Done], required: tuple[str, ...]) -> Telemetry:
+        telemetry: Telemetry = {}
+        for node, done in answers.items():
+            if (
+                len(done.telemetry) > 32
+                or not np.isfinite([done.telemetry.get(key, np.nan) for key in required]).all()
+            ):
+                self._lose(node, "its report was malformed")
+                continue
+            for key, value in done.telemetry.items():
+                if key not in telemetry:
+                    telemetry[key] = np.full(len(self._names), np.nan)
+                telemetry[key][node] = value
+        self._require_two()
+        return telemetry
+
+    def rest(self, complete: bool) -> None:
+        """End a trial: every node goes silent and, if it is `complete`, prints its result."""
+        with suppress(BenchError):
+            self._ask(lambda _, ticket, seq: Rest(ticket, seq, complete))
+
+    def dismiss(self, finished: bool) -> None:
+        """Nodes exit after a finished run. After any other they go silent and wait for the next."""
+        for member in self._roster.members.values():
+            self._link.send(member.peer, Dismiss(member.hello.ticket, finished))

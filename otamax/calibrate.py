@@ -1,0 +1,176 @@
+"""The controller's side of calibration. It only calls the steps; each node adjusts itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baseband.arrays import Bools, Floats, decibels
+from channel_sim.topology import Topology
+from otamax.crew import Crew, Watcher
+from otamax.scenario.model import Scenario
+from otamax.words import name_some
+from sdr_node.calibration import Cue
+
+OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is a stranger
+UNSTEADY_DB = 4.0
+USABLE_SNR_DB = 0.0  # a link that counts for the hop bound
+
+_MAX_GAIN_STEPS = 10
+_PATIENCE = 4  # frames in which nobody new hears the beacon, before another node takes the lead
+_MAX_LEADS = 4
+_SURVEY_FRAMES = 6  # for each sender, to average over fading
+_SAFE_DRIFT_HZ = 400.0  # at 1 MS/s; the tone frame, the touchiest, allows 490
+_FIRST_CHECK, _RAREST_CHECK = 20, 320  # rounds between checks for drift
+
+
+@dataclass(frozen=True)
+class Survey:
+    snr_db: Floats  # (receivers, senders); NaN where nothing was heard. The diagonal is the node's own leak.
+
+    def links(self, least_db: float = -np.inf) -> Topology:
+        """Gains are SNRs."""
+        receivers, senders = np.nonzero(self.snr_db >= least_db)
+        pairs = np.stack([senders, receivers], axis=1)
+        return Topology.from_edges(len(self.snr_db), pairs, self.snr_db[receivers, senders])
+
+    def dependable_links(self) -> Topology:
+        """The good links alone, unless the network needs the weak ones to hold together."""
+        good, every = self.links(USABLE_SNR_DB), self.links()
+        return good if len(good.parts) == len(every.parts) else every
+
+
+def _plain(values: Floats) -> list[Any]:
+    return np.where(np.isfinite(values), np.round(values, 3), None).tolist()  # type: ignore[call-overload]
+
+
+class Calibrator:
+    def __init__(self, crew: Crew, scenario: Scenario, watchers: Sequence[Watcher] = ()) -> None:
+        self._crew, self._scenario, self._watchers = crew, scenario, watchers
+        self.found: dict[str, Floats] = {}  # the latest of each measurement, by node
+        self.survey: Survey | None = None
+        self._standing: list[str] = []  # warnings that hold until the next full calibration
+        self._passing: list[str] = []
+        self._interval = self._due_in = _FIRST_CHECK
+
+    def take_warnings(self) -> list[str]:
+        passing, self._passing = self._passing, []
+        return (
+            self._standing + passing[:3] + [f"... and {len(passing) - 3} more drifts."] * (len(passing) > 3)
+        )
+
+    def _tell(self, trial: int, round_: int, kind: str, found: dict[str, Floats]) -> None:
+        for watcher in self._watchers:
+            entry = {"trial": trial, "round": round_, "kind": kind}
+            watcher.calibrated(entry | {key: _plain(values) for key, values in found.items()})
+
+    def _status(self, text: str) -> None:
+        for watcher in self._watchers:
+            watcher.status(text)
+
+    def _warn(self, which: Bools, text: str) -> None:
+        if (which := which & self._crew.present).any():
+            self._standing.append(text.format(name_some(self._scenario.names, which)))
+
+    def calibrate(self, trial: int, survey: bool = False, quiet_frames: int = 2) -> None:
+        self.found, self._standing = {}, []
+        if self._scenario.calibrate:
+            self._status("choosing receive gains")
+            self._choose_gains()
+            self._status("aligning carriers")
+            self._warn(
+                ~self._align(),
+                "{} did not hear the calibration beacon and may be off frequency, which biases u. "
+                "Run `otamax doctor`.",
+            )
+        if self._scenario.calibrate or survey:
+            self._status("measuring noise")
+            self._measure_noise(quiet_frames)
+        if survey:
+            self._status("surveying links")
+            self.survey = self._survey()
+        links = {"link_snr_db": self.survey.snr_db} if survey and self.survey else {}
+        self._tell(trial, 0, "calibration", self.found | links)
+
+    def _choose_gains(self) -> None:
+        for step in range(_MAX_GAIN_STEPS):
+            telemetry = self._crew.step(Cue("gain", restart=step == 0))
+            if (telemetry["settled"] == 1)[self._crew.present].all():
+                break
+        self.found |= {key: telemetry[key] for key in ("rx_gain_db", "headroom_db")}
+
+    def _align(self) -> Bools:
+        """Flood one node's carrier through the network. Returns who follows it, or has a follower."""
+        crew = self._crew
+        aligned = np.zeros_like(crew.present)
+        linked, tried = aligned.copy(), aligned.copy()
+        for _ in range(_MAX_LEADS):
+            if not len(candidates := np.flatnonzero(crew.present & ~aligned & ~tried)):
+                break
+            lead, idle = int(candidates[0]), 0
+            tried[lead] = True
+            restart = not linked.any()  # a lead that nobody heard must be free to follow the next one
+            aligned = (aligned & (not restart)) | (np.arange(len(aligned)) == lead)
+            while True:
+                telemetry = crew.step(Cue("align", lead, restart))
+                followers = (telemetry["aligned"] == 1) & ~aligned
+                aligned, linked = aligned | followers, linked | followers
+                linked[lead] |= followers.any()
+                restart, idle = False, 0 if followers.any() else idle + 1
+                if idle == _PATIENCE or aligned[crew.present].all():
+                    break
+        self.found |= {"trim_hz": telemetry["trim_hz"], "aligned": linked.astype(float)}
+        return linked
+
+    def _measure_noise(self, frames: int) -> None:
+        looks = [self._crew.step(Cue("noise")) for _ in range(frames)]
+        noise, peak, peak_hz = (
+            np.array([look[key] for look in looks]) for key in ("noise_dbfs", "peak_db", "peak_hz")
+        )
+        loudest = np.argmax(np.nan_to_num(peak), axis=0), np.arange(noise.shape[1])
+        # Noise under one count comes out as zeros, but the converter's steps are noise to any signal.
+        noise = np.maximum(noise, decibels(2.0**-22 / 6))
+        self.found |= {
+            "noise_dbfs": noise.min(axis=0),
+            "noise_swing_db": np.ptp(noise, axis=0),
+            "peak_db": peak[loudest],
+            "peak_hz": peak_hz[loudest],
+        }
+        self._warn(self.occupied(), "{} heard a stranger in the band. Try another radio.frequency_hz.")
+
+    def occupied(self) -> Bools:
+        return (self.found["peak_db"] > OCCUPIED_DB) | (self.found["noise_swing_db"] > UNSTEADY_DB)
+
+    def _survey(self) -> Survey:
+        count = len(self._crew.present)
+        power = np.zeros((count, count))
+        for sender in np.flatnonzero(self._crew.present):
+            for _ in range(_SURVEY_FRAMES):
+                power[:, sender] += self._crew.step(Cue("survey", int(sender)))["power"] / _SURVEY_FRAMES
+        return Survey(np.where(power > 0, decibels(power) - self.found["noise_dbfs"][:, None], np.nan))
+
+    def realign(self, trial: int, round_: int) -> float:
+        """Returns the largest correction, as a share of what is safe."""
+        if not self._scenario.calibrate:
+            return 0.0
+        before = self.found["trim_hz"]
+        self._align()
+        moved_hz = np.append(np.nan_to_num(self.found["trim_hz"] - before), 0)
+        self._tell(trial, round_, "realignment", {"trim_hz": self.found["trim_hz"]})
+        share = float(np.ptp(moved_hz)) / (_SAFE_DRIFT_HZ * self._scenario.radio.sample_rate_hz / 1e6)
+        if share > 1 and round_ > 0:
+            self._passing.append(
+                f"The carriers drifted {np.ptp(moved_hz):.0f} Hz apart in rounds "
+                f"{max(1, round_ - self._interval + 1)} "
+                f"to {round_}, which may have biased them. They were realigned. Let the radios warm up."
+            )
+        return share
+
+    def before_round(self, trial: int, rounds_done: int) -> None:
+        """Check for drift now and then: seldom on a steady bench, often on a restless one."""
+        if self._due_in == 0:
+            share = self.realign(trial, rounds_done)
+            self._interval = int(np.clip(self._interval * min(2, 0.4 / max(share, 0.01)), 1, _RAREST_CHECK))
+            self._due_in = self._interval
+        self._due_in -= 1

@@ -1,0 +1,71 @@
+"""The command `otamax`. Commands import what they need when they run, so that --help is quick."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from otamax.cli import records, running, setup, studies
+from otamax.errors import BenchError, DiskError, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _module in (running, setup, records, studies):
+    for _command in _module.COMMANDS:
+        app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("otamax", version("otamax"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Max-consensus over the air. Start with `otamax demo`.
+
+    Exit status: 0 agreed, 1 did not agree, 2 bad input, 3 the bench failed.
+    """
+
+
+def guarded(program: str, command: Callable[[], object]) -> None:
+    """Run a command, and turn what can go wrong into a message and an exit status."""
+    try:
+        command()
+    except (InputError, BenchError, DiskError) as error:
+        print(f"{program}: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except (OSError, MemoryError) as error:
+        print(
+            f"{program}: {str(error) or 'out of memory. Use fewer nodes or shorter frames.'}", file=sys.stderr
+        )
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # or the exit would flush and fail again
+        sys.exit(3)
+
+
+def main() -> None:
+    # The matrices here are small, and threads only get in each other's way. This must precede numpy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(
+                number, lambda number, _: sys.exit(128 + number)
+            )  # unwinds, which silences the radios
+    guarded("otamax", lambda: app(prog_name="otamax"))

@@ -1,0 +1,86 @@
+"""The command `channel-sim`."""
+
+import argparse
+import json
+import os
+import sys
+import threading
+import time
+from contextlib import closing
+from pathlib import Path
+
+from otamax.errors import BenchError, InputError
+
+_LINGER_S = 5.0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="channel-sim",
+        description="The software channel alone, on loopback. Prints each node's radio URI.",
+    )
+    add = parser.add_argument
+    add("scenario", type=Path, metavar="SCENARIO")
+    add(
+        "--virtual-pluto", action="store_true", help="serve an iiod for each node, for pyadi-iio and iio_info"
+    )
+    add("--port", type=int, default=0, help="the port; virtual Plutos count up from it (default: free ones)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the scenario")
+    add("--json", action="store_true", help="print the URIs as one line of JSON")
+    add("--attached", action="store_true", help=argparse.SUPPRESS)  # exit when standard input closes
+    return parser
+
+
+def _serve(arguments: argparse.Namespace) -> None:
+    from channel_sim.pluto.iiod import PlutoServers
+    from channel_sim.server import ChannelServer
+    from otamax.scenario.limits import MAX_IQ_SAMPLES, MAX_PROCESSES
+    from otamax.scenario.loader import load_with, parse_change
+    from otamax.scenario.model import medium_of, topology_of
+    from sdr_node.cli import stop_on_signals
+
+    scenario = load_with(arguments.scenario, [parse_change(text, "--set") for text in arguments.set])
+    count, port = len(scenario.nodes), arguments.port
+    if count > MAX_PROCESSES or count * scenario.frame.samples > MAX_IQ_SAMPLES:
+        raise InputError(
+            f"{scenario.source}: the channel serves at most {MAX_PROCESSES} nodes. Use `otamax simulate`."
+        )
+    if not 0 <= port <= 65536 - (count if arguments.virtual_pluto else 1):
+        raise InputError(f"--port {port} is out of range. Choose a lower one, or 0 for any.")
+    medium = medium_of(scenario, topology_of(scenario))
+    stopping = threading.Event()
+    stop_on_signals(stopping, arguments.attached)
+    try:
+        server = (
+            PlutoServers(medium, port)
+            if arguments.virtual_pluto
+            else ChannelServer(medium, scenario.names, port)
+        )
+    except OSError as error:
+        raise BenchError(f"cannot listen on port {port}: {error.strerror}. Choose another --port.") from error
+    with closing(server):
+        uris = dict(zip(scenario.names, server.uris, strict=True))
+        for warning in scenario.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        print(
+            json.dumps(uris) if arguments.json else "\n".join(f"{name}\t{uri}" for name, uri in uris.items()),
+            flush=True,
+        )
+        while not stopping.wait(0.2):
+            pass
+        # If the parent died, its nodes are leaving too, and need the channel to power down.
+        deadline_s = time.monotonic() + _LINGER_S * arguments.attached
+        while server.clients and time.monotonic() < deadline_s:
+            time.sleep(0.02)
+        if radiating := [name for name, on in zip(uris, medium.oscillator_on, strict=True) if on]:
+            print(
+                f"channel-sim: stopped with these transmit oscillators on: {', '.join(radiating)}",
+                file=sys.stderr,
+            )
+
+
+def main() -> None:
+    from otamax.cli import guarded
+
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    guarded("channel-sim", lambda: _serve(_parser().parse_args()))

@@ -1,0 +1,134 @@
+"""What a person sees in the terminal. Progress and warnings go to standard error."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from baseband.arrays import Bools
+from otamax.crew import Start, Watcher
+from otamax.result import Result
+from otamax.words import list_some, provenance
+from sdr_node.agent import Telemetry
+
+_out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+_err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+_warned: set[str] = set()
+
+_LOG_EVERY_S = 3.0  # where there is no terminal to redraw
+_MOST_ROWS = 60
+
+
+def say(text: str) -> None:
+    _err.print(text)
+
+
+def show(text: str, style: str | None = None) -> None:
+    _out.print(text, style=style)
+
+
+def warn(text: str) -> None:
+    """Each warning once, and not without end."""
+    if text not in _warned and len(_warned) < 30:
+        _warned.add(text)
+        _err.print(f"warning: {text}", style="yellow")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for number, title in enumerate(header):
+        drawn.add_column(Text(title), justify="right" if number else "left", overflow="fold")
+    for row in rows:
+        drawn.add_row(*(Text(str(cell)) for cell in row))
+    Console(width=None if _out.is_terminal else 200).print(drawn)
+
+
+class Progress(Watcher):
+    """One line that says what the run is doing."""
+
+    def __init__(self, spinner: Spinner | None, trials: int) -> None:
+        self._spinner, self._trials = spinner, trials
+        self._shown_s = time.monotonic()
+        self.start: Start | None = None
+
+    def status(self, text: str) -> None:
+        if self._spinner is not None:
+            self._spinner.update(text=Text(text))
+        elif time.monotonic() - self._shown_s > _LOG_EVERY_S:
+            self._shown_s = time.monotonic()
+            say(text)
+
+    def began(self, start: Start) -> None:
+        self.start = start
+
+    def stepped(self, trial: int, round_: int, telemetry: Telemetry, present: Bools) -> None:
+        states = telemetry["x"][present]
+        which = f"trial {trial + 1} of {self._trials}, " if self._trials > 1 else ""
+        self.status(f"{which}round {round_}: states from {states.min():.6g} to {states.max():.6g}")
+
+
+@contextmanager
+def progress(trials: int = 1) -> Iterator[Progress]:
+    if not _err.is_terminal:
+        yield Progress(None, trials)
+        return
+    spinner = Spinner("dots", "starting")
+    with Live(spinner, console=_err, transient=True, refresh_per_second=8, redirect_stdout=_out.is_terminal):
+        yield Progress(spinner, trials)
+
+
+def verdict(result: Result) -> str:
+    if result.bench_error is not None:
+        return f"failed: {result.bench_error}"
+    goal = f"the {result.objective}imum" if ":" not in result.protocol else "the target"
+    if result.status == "agreed":
+        return (
+            f"agreed: every node is within {result.tolerance:.3g} of {goal}, {result.true_max:.12g}, "
+            f"from round {result.agreed_at} of {result.rounds}"
+        )
+    if result.status == "failed":
+        return (
+            f"failed: not every node could confirm a result in {result.rounds} rounds. "
+            "Raise the SNR or `attempts`."
+        )
+    return (
+        f"not-agreed: after {result.rounds} rounds a node is {result.error:.3g} from {goal}, "
+        f"{result.true_max:.12g}; the tolerance is {result.tolerance:.3g}"
+    )
+
+
+def show_result(result: Result, initial: dict[str, float] | None = None) -> None:
+    show(f"\n{result.protocol}, {provenance(result.level, result.radios)}", "bold")
+    if result.final and result.true_max is not None:
+        errors = {name: x - result.true_max for name, x in result.final.items()}
+        names = list(errors)
+        if len(names) > _MOST_ROWS:
+            names = sorted(names, key=lambda name: -abs(errors[name]))[:10]
+            show(f"The 10 of {len(errors):,} nodes with the largest error:")
+        digits = 6 if result.accepted is None else 11
+        rows = [
+            [
+                name,
+                *([f"{initial[name]:.{digits}g}"] if initial else []),
+                f"{result.final[name]:.{digits}g}",
+                f"{errors[name]:+.3g}",
+            ]
+            for name in names
+        ]
+        table(["node", *(["initial"] if initial else []), "final", "error"], rows)
+    if result.trace:
+        names = list(result.trace[0])
+        rounds = (
+            [k, *(f"{x[name]:.6g}" if name in x else "" for name in names)]
+            for k, x in enumerate(result.trace)
+        )
+        table(["k", *names], rounds)
+    if result.holders:
+        show(f"Held by {list_some(result.holders)}")
+    show(verdict(result), "bold green" if result.status == "agreed" else "bold red")

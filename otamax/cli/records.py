@@ -1,0 +1,75 @@
+"""The commands that read a run's record."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from otamax.cli import options as o
+from otamax.errors import InputError
+
+_REPLAYABLE = ("guard", "tolerance", "receiver")
+
+
+def report(
+    folder: o.RunFolder,
+    trial: Annotated[int | None, Option(min=0, help="The trial to draw; by default the first.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Where to write; by default RUN/report.")
+    ] = None,
+) -> None:
+    """Draw a run as one HTML page, with each figure as PDF and PNG too."""
+    from otamax.record.reader import load_record
+    from otamax.report.page import write_report
+
+    print(write_report(load_record(folder), trial, out))
+
+
+def replay(
+    folder: o.RunFolder,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change guard, tolerance or a receiver.* key."),
+    ] = None,
+    allow_protocol: Annotated[
+        str | None, Option(metavar="MODULE:CLASS", help="Let a record load this protocol, from this folder.")
+    ] = None,
+    as_json: o.Json = False,
+    trace: o.Trace = False,
+) -> None:
+    """Run the receiver and the protocol over a run's captures again."""
+    from otamax.cli import console
+    from otamax.record import replay as replaying
+    from otamax.record.reader import load_record, scenario_of
+    from otamax.scenario.loader import parse_change
+    from sdr_node.errors import RefusedError
+    from sdr_node.protocols.registry import find_protocol
+
+    for change in changes or ():
+        if change.partition("=")[0].partition(".")[0].strip().lower() not in _REPLAYABLE:
+            raise InputError(
+                f"--set {change}: the captures are already made. Change only {', '.join(_REPLAYABLE)}."
+            )
+    record = load_record(folder)
+    scenario = scenario_of(record, [parse_change(change, "--set") for change in changes or ()])
+    try:  # a record may come from anyone, so it does not get to choose code
+        find_protocol(scenario.protocol, [allow_protocol or ""], [Path()])
+    except RefusedError as error:
+        raise InputError(f"{folder}: {error}") from error
+    agreed = True
+    for replayed in replaying.replay(record, scenario, trace):
+        agreed &= replayed.result.status == "agreed"
+        for warning in replayed.result.warnings:
+            console.warn(warning)
+        if as_json:
+            extra = {"replay_difference": replayed.difference, "departs_at": replayed.departs_at}
+            print(json.dumps(json.loads(replayed.result.to_json()) | extra), flush=True)
+        else:
+            console.show_result(replayed.result)
+            console.show(f"Largest difference from the recorded states: {replayed.difference:.3g}")
+    raise Exit(0 if agreed or len(record.trials) > 1 else 1)
+
+
+COMMANDS: list[Callable[..., None]] = [report, replay]

@@ -1,0 +1,184 @@
+"""The commands that run a scenario."""
+
+from collections import Counter
+from collections.abc import Callable, Generator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from otamax.cli import options as o
+
+if TYPE_CHECKING:
+    from otamax.crew import Watcher
+    from otamax.result import Result
+    from otamax.scenario.model import Scenario
+
+Runner = Callable[[Sequence["Watcher"]], Generator["Result", None, None]]
+
+
+def present(
+    scenario: "Scenario", runner: Runner, trials: int | None, as_json: bool, live_port: int | None = None
+) -> "Result":
+    """Run, and print each result as it comes. Returns the last one."""
+    from otamax.cli import console
+    from otamax.errors import BenchError
+
+    statuses: Counter[str] = Counter()
+    broken = 0
+    with ExitStack() as stack:
+        watchers: list[Watcher] = []
+        if live_port is not None:
+            from otamax.live.server import live_page
+
+            watchers.append(stack.enter_context(live_page(scenario, live_port, console.say)))
+        progress = stack.enter_context(console.progress(trials or 1))
+        for result in stack.enter_context(closing(runner([*watchers, progress]))):
+            statuses[result.status] += 1
+            broken += result.bench_error is not None
+            for warning in result.warnings:
+                console.warn(warning)
+            if as_json:
+                print(result.to_json(), flush=True)
+            elif (trials or 1) > 1 and not result.trace:
+                console.show(f"trial {result.trial}: {console.verdict(result)}")
+            elif result.bench_error is None and progress.start is not None:
+                console.show_result(
+                    result, dict(zip(scenario.names, progress.start.values.tolist(), strict=True))
+                )
+    if (trials or 1) > 1 and not as_json:
+        from otamax.words import provenance
+
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+        console.show(
+            f"\n{trials} trials of {result.protocol}, {provenance(result.level, result.radios)}: {counts}",
+            "bold",
+        )
+    if result.record is not None and result.level != "bench":
+        console.say(f"Recorded to {result.record}")
+    if broken:
+        raise BenchError(f"the bench failed in {broken} of {trials} trials. {result.record} has the details.")
+    return result
+
+
+def _exit(result: "Result", trials: int | None) -> None:
+    raise Exit(0 if trials is not None or result.status == "agreed" else 1)
+
+
+def demo(out: o.Out = None, as_json: o.Json = False) -> None:
+    """Watch six node processes find a maximum through a simulated channel."""
+    from otamax.api import bench_results
+    from otamax.bench.run import Local
+    from otamax.cli import console
+    from otamax.record.reader import load_record
+    from otamax.report.page import write_report
+
+    results = []
+    for protocol, changes in (("finite-time", []), ("exact", ["resolution=0.1"])):
+        scenario = o.read_scenario(Path(__file__).parents[1] / "demo.yaml", changes, protocol=protocol)
+        console.say(f"Starting a controller, a channel and {len(scenario.nodes)} nodes for {protocol}")
+
+        def runner(
+            watchers: Sequence["Watcher"], scenario: "Scenario" = scenario
+        ) -> Generator["Result", None, None]:
+            return bench_results(
+                scenario, Local(), 1, False, out and out / scenario.protocol, False, console.say, watchers
+            )
+
+        results.append(present(scenario, runner, None, as_json))
+        report = write_report(load_record(str(results[-1].record)))
+        (console.say if as_json else console.show)(f"Report: {report}\n")
+    raise Exit(0 if all(result.status == "agreed" for result in results) else 1)
+
+
+def simulate(
+    path: o.ScenarioFile,
+    level: o.Level = o.LevelName.iq,
+    protocol: o.Protocol = None,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    changes: o.Set = None,
+    trials: o.Trials = None,
+    as_json: o.Json = False,
+    trace: o.Trace = False,
+    out: o.Out = None,
+    record_iq: o.RecordIq = False,
+) -> None:
+    """Run all nodes in one process."""
+    from otamax.api import simulated_results
+
+    scenario = o.read_scenario(path, changes, protocol=protocol, rounds=rounds, seed=seed)
+
+    def runner(watchers: Sequence["Watcher"]) -> Generator["Result", None, None]:
+        return simulated_results(scenario, level.value, trials or 1, trace, out, record_iq, watchers)
+
+    _exit(present(scenario, runner, trials, as_json), trials)
+
+
+def run(
+    path: o.ScenarioFile,
+    radios: o.Radios = None,
+    protocol: o.Protocol = None,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    changes: o.Set = None,
+    trials: o.Trials = None,
+    as_json: o.Json = False,
+    trace: o.Trace = False,
+    out: o.Out = None,
+    record_iq: o.RecordIq = False,
+    live: o.Live = False,
+    live_port: o.LivePort = 0,
+    max_tx_gain_db: o.MaxTxGain = None,
+    allow_band: o.AllowBand = None,
+) -> None:
+    """Start a controller and a process for each node on this host."""
+    from otamax.api import bench_results
+    from otamax.bench.run import Local
+    from otamax.cli.console import say
+
+    scenario = o.read_scenario(path, changes, protocol=protocol, rounds=rounds, seed=seed)
+    where = Local(radios and radios.value, o.read_limits(max_tx_gain_db, allow_band))
+
+    def runner(watchers: Sequence["Watcher"]) -> Generator["Result", None, None]:
+        return bench_results(scenario, where, trials or 1, trace, out, record_iq, say, watchers)
+
+    _exit(present(scenario, runner, trials, as_json, live_port if live else None), trials)
+
+
+def controller(
+    path: o.ScenarioFile,
+    bind: Annotated[str, Option(metavar="ADDRESS", help="Where nodes connect.")] = "tcp://127.0.0.1:5570",
+    keys: Annotated[
+        Path | None, Option(metavar="FOLDER", help="From `otamax keys`; needed beyond loopback.")
+    ] = None,
+    wait: Annotated[float, Option(min=0, metavar="SECONDS", help="How long to wait for the nodes.")] = 120.0,
+    protocol: o.Protocol = None,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    changes: o.Set = None,
+    trials: o.Trials = None,
+    as_json: o.Json = False,
+    trace: o.Trace = False,
+    out: o.Out = None,
+    record_iq: o.RecordIq = False,
+    live: o.Live = False,
+    live_port: o.LivePort = 0,
+) -> None:
+    """The controller alone, for nodes started by hand or on other hosts."""
+    from otamax.api import bench_results
+    from otamax.bench.run import Remote
+    from otamax.cli.console import say
+
+    scenario = o.read_scenario(path, changes, protocol=protocol, rounds=rounds, seed=seed)
+
+    def runner(watchers: Sequence["Watcher"]) -> Generator["Result", None, None]:
+        return bench_results(
+            scenario, Remote(bind, keys, wait), trials or 1, trace, out, record_iq, say, watchers
+        )
+
+    _exit(present(scenario, runner, trials, as_json, live_port if live else None), trials)
+
+
+COMMANDS: list[Callable[..., None]] = [demo, simulate, run, controller]

@@ -1,0 +1,125 @@
+"""The commands that prepare and tend a bench."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from otamax.cli import options as o
+from otamax.errors import BenchError, InputError
+
+
+def check(
+    path: o.ScenarioFile,
+    changes: o.Set = None,
+    resolved: Annotated[
+        bool, Option("--resolved", help="Print the scenario with every default filled in.")
+    ] = False,
+) -> None:
+    """Read a scenario and say what it holds. Runs nothing and touches no radio."""
+    from otamax.cli import console
+    from otamax.scenario.loader import dump_scenario
+    from otamax.scenario.model import topology_of
+    from otamax.words import list_some
+
+    scenario = o.read_scenario(path, changes)
+    if resolved:
+        print(dump_scenario(scenario), end="")
+        return
+    values = [node.value for node in scenario.nodes if node.value is not None]
+    if not scenario.random_values and len(values) < len(scenario.nodes):
+        names = list_some([node.name for node in scenario.nodes if node.value is None])
+        console.warn(f"{path}: no value for {names}. Start each with --value or --value-from.")
+    links = topology_of(scenario)
+    radios = sum(node.radio is not None for node in scenario.nodes)
+    console.show(
+        f"{path} is valid: {scenario.protocol}, range [{scenario.range[0]:g}, {scenario.range[1]:g}]"
+    )
+    console.show(
+        f"{len(scenario.nodes):,} nodes"
+        + (f", values from {min(values):.12g} to {max(values):.12g}" if values else "")
+    )
+    shape = f"at most {links.hops} hops across" if len(links.parts) == 1 else f"in {len(links.parts)} parts"
+    console.show(f"Simulated network: {len(links.senders):,} directed links, {shape}")
+    console.show(
+        f"{radios} nodes name a radio; {scenario.radio.frequency_hz / 1e6:g} MHz, "
+        f"transmit gain {scenario.radio.tx_gain_db:g} dB"
+    )
+
+
+def doctor(
+    path: o.ScenarioFile,
+    radios: o.Radios = None,
+    changes: o.Set = None,
+    as_json: o.Json = False,
+    max_tx_gain_db: o.MaxTxGain = None,
+    allow_band: o.AllowBand = None,
+) -> None:
+    """Measure every radio and link, and say what to mend. Transmits."""
+    from otamax.bench.run import Local
+    from otamax.cli import console
+    from otamax.doctor.examine import examine
+
+    scenario = o.read_scenario(path, changes)
+    with console.progress() as progress:
+        found = examine(
+            scenario, Local(radios and radios.value, o.read_limits(max_tx_gain_db, allow_band)), progress
+        )
+    if as_json:
+        print(json.dumps(found.to_dict(), allow_nan=False))
+    else:
+        for title, header, rows in found.tables():
+            console.show(title, "bold")
+            console.table(header, rows)
+        console.show(found.summary())
+        for finding in found.findings:
+            console.show(f"{finding.severity}: {finding.text}\n  What to do: {finding.advice}")
+        if not found.findings:
+            console.show("No faults found.", "bold green")
+    raise Exit(3 if any(finding.severity == "fault" for finding in found.findings) else 0)
+
+
+def keys(
+    path: o.ScenarioFile,
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where to write.")] = Path("keys"),
+) -> None:
+    """Make keys for the controller and each node. Keeps the ones that exist."""
+    from otamax.bench.keys import make_keys
+    from otamax.cli import console
+    from otamax.words import list_some
+
+    made = make_keys(out, o.read_scenario(path).names)
+    console.show(f"Made keys for {list_some(made)} in {out}" if made else f"{out} already has every key.")
+    console.show("A node's host needs controller.key and its own nodes/NAME.key_secret, and no other secret.")
+
+
+def silence(
+    path: Annotated[Path | None, Argument(metavar="[SCENARIO]", help="A scenario that names radios.")] = None,
+    radio: Annotated[list[str] | None, Option(metavar="URI", help="A radio to silence; repeatable.")] = None,
+) -> None:
+    """Power down every transmitter."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from otamax.bench.silence import silence_radio
+    from otamax.cli import console
+
+    if path is None and not radio:
+        raise InputError("name a scenario, or a radio with --radio URI.")
+    named = [node.radio for node in o.read_scenario(path).nodes if node.radio] if path else []
+    uris = [uri for uri in dict.fromkeys([*named, *(radio or [])]) if not uri.startswith("sim:")]
+    if not uris:
+        console.show("No Pluto is named, so there is nothing to silence.")
+        return
+    with ThreadPoolExecutor(16) as pool:  # one radio that hangs must not keep the others on the air
+        problems = list(pool.map(silence_radio, uris))
+    for uri, problem in zip(uris, problems, strict=True):
+        console.show(problem or f"{uri}: transmit oscillator down")
+    if failed := sum(problem is not None for problem in problems):
+        raise BenchError(
+            f"{failed} of {len(uris)} radios could not be silenced. Run this on their hosts, or unplug them."
+        )
+
+
+COMMANDS: list[Callable[..., None]] = [check, doctor, keys, silence]

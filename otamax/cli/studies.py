@@ -1,0 +1,151 @@
+"""The commands that run many trials."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from otamax.cli import options as o
+
+Count = Annotated[int, Option(min=1, metavar="N", help="Trials for each setting.")]
+
+
+def _show_summaries(summaries: list[dict[str, Any]], keys: list[str]) -> None:
+    from otamax.cli import console
+
+    rows = [
+        [
+            *(row[key] for key in keys),
+            f"{row['success']:.0%} ({row['success_low']:.0%}-{row['success_high']:.0%})",
+            f"{100 * row['error']:.2g}%",
+            *(
+                "-" if row[key] is None else f"{row[key]:,.10g}"
+                for key in ("agreed_at", "slots", "frames", "samples")
+            ),
+        ]
+        for row in summaries
+    ]
+    console.table([*keys, "success (95%)", "error", "agreed at", "slots", "frames", "samples"], rows)
+    console.show(
+        "Medians. Error is the worst node's, as a share of the range. Costs are of the trials that agreed:\n"
+        "exact and tdma pay until they end, the others until the observer sees agreement."
+    )
+
+
+def compare(
+    path: o.ScenarioFile,
+    level: o.Level = o.LevelName.iq,
+    trials: Count = 20,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    changes: o.Set = None,
+    workers: o.Workers = None,
+    as_json: o.Json = False,
+) -> None:
+    """Simulate all five protocols on the same network and seeds."""
+    from otamax.cli import console
+    from otamax.studies import compare as study
+
+    scenario = o.read_scenario(path, changes, rounds=rounds, seed=seed)
+    with console.progress() as progress:
+        summaries = study.compare(scenario, level.value, trials, workers, progress.status)
+    if as_json:
+        print("\n".join(map(json.dumps, summaries)))
+        return
+    console.show(
+        f"{len(scenario.nodes)} nodes, {trials} trials of each protocol, simulated at {level.value}", "bold"
+    )
+    _show_summaries(summaries, ["protocol"])
+
+
+def sweep(
+    path: o.ScenarioFile,
+    vary: Annotated[
+        list[str],
+        Option(
+            metavar="KEY=A,B,C", help="A key and its values; repeatable. nodes=4,20 sizes a random network."
+        ),
+    ],
+    trials: Count = 100,
+    level: o.Level = o.LevelName.iq,
+    protocol: o.Protocol = None,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    changes: o.Set = None,
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Where to write; by default under results/.")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+) -> None:
+    """Simulate a grid of settings; write CSV and a plot. Run it again to resume."""
+    from otamax.cli import console
+    from otamax.studies.sweep import Axis, Sweep
+
+    axes = [Axis.parse(text) for text in vary]
+    study = Sweep(
+        path, o.read_changes(changes, protocol=protocol, rounds=rounds, seed=seed), axes, level.value, out
+    )
+    for warning in study.warnings:
+        console.warn(warning)
+    console.say(f"Writing to {study.folder}. After an interruption, the same command resumes.")
+    with console.progress() as progress:
+        summaries = study.run(trials, workers, scheduler, progress.status, console.say)
+    _show_summaries(summaries, [axis.key for axis in axes])
+    console.show(f"Wrote trials.csv, summary.csv, sweep.png and sweep.pdf to {study.folder}")
+
+
+def reproduce(
+    out: o.Out = None,
+    level: Annotated[
+        o.LevelName, Option(help="For the comparison with TDMA; iq takes minutes.")
+    ] = o.LevelName.ideal,
+    networks: Annotated[
+        int, Option(min=2, max=10_000, metavar="N", help="Random networks, of 3 to 100 nodes.")
+    ] = 100,
+    seed: Annotated[int, Option(min=0, max=2**63 - 1)] = 1,
+    workers: o.Workers = None,
+) -> None:
+    """The paper's Examples 1 to 6 and its comparison with TDMA, as figures and CSV."""
+    import numpy as np
+
+    from otamax.cli import console
+    from otamax.record.files import new_folder
+    from otamax.studies import paper
+
+    folder = new_folder(out, "paper", Path("results"))
+    (folder / "logs").rmdir()
+    with console.progress() as progress:
+        examples = paper.reproduce_examples(folder, seed)
+        rows = paper.reproduce_comparison(folder, seed, level.value, networks, workers, progress.status)
+    console.show("The round from which every node holds the maximum", "bold")
+    console.table(
+        ["example", "protocol", "paper", "otamax"],
+        (
+            [
+                e["example"],
+                e["protocol"],
+                e["paper"],
+                e["agreed_at"] or f"{e['final_error']:.3g} short at the end",
+            ]
+            for e in examples
+        ),
+    )
+    console.show(f"Median cost ratio at {level.value}; TDMA wins below 1", "bold")
+    groups = {
+        f"{low}-{high}": [row for row in rows if low <= row["nodes"] <= high]
+        for low, high in ((3, 9), (10, 19), (20, 49), (50, 79), (80, 100))
+    }
+    table = []
+    for title, pair in paper.RACES.items():
+        found = [
+            ratio[np.isfinite(ratio)] for ratio in (paper.ratios(group, *pair) for group in groups.values())
+        ]
+        table.append([title, *(f"{np.median(ratio):.2g}" if len(ratio) else "-" for ratio in found)])
+    console.table(["nodes", *groups], table)
+    console.show(f"Figures and CSV are in {folder}")
+
+
+COMMANDS: list[Callable[..., None]] = [compare, sweep, reproduce]

@@ -1,0 +1,67 @@
+"""The two sides of a trial: the nodes that the controller drives, and whoever watches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from baseband.arrays import Bools, Floats, Samples
+from channel_sim.topology import Topology
+from otamax.result import Result
+from sdr_node.agent import Telemetry
+from sdr_node.calibration import Cue
+from sdr_node.settings import Plan
+
+Keep = Callable[[int, Samples], None]
+"""Takes a node's number and its capture."""
+
+
+class Crew(Protocol):
+    """All the nodes, in this process or behind the control link. Arrays have shape (nodes,)."""
+
+    present: Bools
+    losses: dict[int, str]  # why each absent node is absent
+
+    def begin(self, plan: Plan, values: Floats) -> Floats:
+        """Hand each node its own value. Returns the values that they start from; NaN for an absent one."""
+
+    def step(self, cue: Cue | None = None, keep: Keep | None = None) -> Telemetry:
+        """All transmit, then all listen: a step of calibration or, with no cue, a round."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """How a trial begins."""
+
+    trial: int
+    values: Floats  # before rounding; NaN for a node that never said its own
+    states: Floats  # x(0); NaN for an absent node
+    target: float
+    hops: int | None
+    links: Topology
+    measured: bool  # the links' gains are SNRs from a survey, not the scenario's gains
+
+
+class Watcher:
+    """Follows a run. Every method does nothing until it is overridden."""
+
+    folder: str | None = None  # where it keeps the run, if it does
+
+    def status(self, text: str) -> None:
+        """What the run is busy with."""
+
+    def joined(self, radios: dict[str, dict[str, str]]) -> None:
+        """Each node's radio and software."""
+
+    def calibrated(self, entry: dict[str, Any]) -> None: ...
+
+    def began(self, start: Start) -> None: ...
+
+    def wants_samples(self, trial: int, round_: int) -> bool:
+        return False
+
+    def captured(self, trial: int, round_: int, node: int, samples: Samples) -> None: ...
+
+    def stepped(self, trial: int, round_: int, telemetry: Telemetry, present: Bools) -> None:
+        """Round `round_`, counted from 1, is complete."""
+
+    def finished(self, result: Result) -> None: ...

@@ -1,0 +1,182 @@
+"""From measurements to findings."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from baseband.arrays import Bools, Floats
+from otamax.calibrate import OCCUPIED_DB, Calibrator, Survey
+from otamax.scenario.model import Scenario
+from otamax.words import describe_parts, list_some, provenance, radio_kinds
+
+_GOOD_SNR_DB = 15.0
+_MOST_LEAK_DB = 35.0
+_LEAST_HEADROOM_DB = 12.0
+_MOST_MATRIX_NODES = 20
+
+Table = tuple[str, list[str], list[list[str]]]
+
+
+@dataclass(frozen=True)
+class Finding:
+    severity: Literal["fault", "warning"]
+    kind: str
+    nodes: list[str]
+    text: str
+    advice: str
+
+
+def _number(value: float) -> float | None:
+    return round(float(value), 2) if np.isfinite(value) else None
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "-" if value is None else f"{value:.1f}" if isinstance(value, float) else str(value)
+
+
+@dataclass
+class Diagnosis:
+    scenario: Scenario
+    radios: dict[str, dict[str, Any]] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+    link_snr_db: dict[str, dict[str, float | None]] = field(default_factory=dict)  # by receiver, then sender
+    strongly_connected: bool = False
+    hops: int | None = None
+
+    def _add(
+        self, severity: Literal["fault", "warning"], kind: str, which: Bools, text: str, advice: str
+    ) -> None:
+        if names := [name for name, chosen in zip(self.link_snr_db, which, strict=True) if chosen]:
+            self.findings.append(Finding(severity, kind, names, f"{list_some(names)}: {text}", advice))
+
+    def interpret(self, names: list[str], calibrator: Calibrator) -> None:
+        assert calibrator.survey is not None
+        found, snr_db = calibrator.found, calibrator.survey.snr_db
+        others = np.where(np.eye(len(names), dtype=bool), np.nan, snr_db)
+        best_db = np.fmax.reduce(others, axis=1)
+        leak_db = np.diag(snr_db) - best_db
+        # A radio that had to tune down has a fast crystal. The bench has no absolute reference.
+        ppm = np.where(
+            found["aligned"] == 1, -1e6 * found["trim_hz"] / self.scenario.radio.frequency_hz, np.nan
+        )
+        ppm -= np.nanmean(ppm) if np.isfinite(ppm).any() else 0
+        measured = {"clock_ppm": ppm, "self_interference_db": leak_db}
+        measured |= {key: found[key] for key in ("noise_dbfs", "rx_gain_db", "headroom_db")}
+        for row, name in enumerate(names):
+            self.radios[name] |= {key: _number(values[row]) for key, values in measured.items()}
+            self.link_snr_db[name] = {
+                sender: _number(value) for sender, value in zip(names, others[row], strict=True)
+            }
+        if len(names) > 1:
+            self._judge_links(names, calibrator.survey, others)
+        self._judge_band(calibrator)
+        self._add(
+            "warning",
+            "weak-links",
+            best_db < _GOOD_SNR_DB,
+            f"no link is above {_GOOD_SNR_DB:g} dB SNR.",
+            "Raise radio.tx_gain_db or shorten the paths. `exact` needs the least SNR.",
+        )
+        self._add(
+            "warning",
+            "self-interference",
+            leak_db > _MOST_LEAK_DB,
+            f"its own signal is over {_MOST_LEAK_DB:g} dB above its best neighbour's.",
+            "Move its two antennas apart, cross their polarisation, or bring the radios closer.",
+        )
+        self._add(
+            "fault",
+            "clipping",
+            found["headroom_db"] < _LEAST_HEADROOM_DB,
+            "the converter clips when all transmit.",
+            "Lower radio.tx_gain_db, remove radio.rx_gain_db, or add attenuators.",
+        )
+
+    def _judge_links(self, names: list[str], survey: Survey, others: Floats) -> None:
+        self._add(
+            "fault",
+            "dead-transmitter",
+            np.isfinite(others).sum(axis=0) == 0,
+            "no other radio hears its transmitter.",
+            "Check the antenna or cable on its TX port. If that is sound, restart or swap the radio.",
+        )
+        self._add(
+            "fault",
+            "deaf-receiver",
+            np.isfinite(others).sum(axis=1) == 0,
+            "its receiver hears no other radio.",
+            "Check the antenna or cable on its RX port. If that is sound, restart or swap the radio.",
+        )
+        links = survey.dependable_links()
+        if len(links.parts) > 1:
+            text = (
+                f"The network is not strongly connected. Its parts are {describe_parts(links.parts, names)}."
+            )
+            advice = "Mend any dead port first. Then move the parts closer, or raise radio.tx_gain_db."
+            self.findings.append(Finding("fault", "not-connected", names, text, advice))
+        elif len(names) == len(self.radios):
+            self.strongly_connected, self.hops = True, links.hops
+            if (given := self.scenario.hops or links.hops) < links.hops:
+                text = f"`hops` is {given}, but the network needs {links.hops}."
+                self.findings.append(Finding("fault", "hops", [], text, "Raise `hops`, or remove it."))
+
+    def _judge_band(self, calibrator: Calibrator) -> None:
+        found = calibrator.found
+        worst = int(found["peak_db"].argmax())
+        if found["peak_db"][worst] > OCCUPIED_DB:
+            where_mhz = (self.scenario.radio.frequency_hz + found["peak_hz"][worst]) / 1e6
+            what = f"a signal near {where_mhz:.3f} MHz stands {found['peak_db'][worst]:.0f} dB over the noise"
+        else:
+            what = f"the noise floor jumps by {found['noise_swing_db'].max():.0f} dB"
+        self._add(
+            "fault",
+            "occupied-band",
+            calibrator.occupied(),
+            f"the band is occupied: while the bench is silent, {what}.",
+            "Move radio.frequency_hz by a few MHz within your band, or use cables.",
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("radios", "link_snr_db", "strongly_connected", "hops")
+        return {key: getattr(self, key) for key in keys} | {
+            "findings": [vars(finding) for finding in self.findings]
+        }
+
+    def _table(self, title: str, columns: dict[str, str]) -> Table:
+        rows = [[name, *(_cell(radio.get(key)) for key in columns)] for name, radio in self.radios.items()]
+        return title, ["node", *columns.values()], rows
+
+    def tables(self) -> list[Table]:
+        kinds = radio_kinds({name: radio for name, radio in self.radios.items() if radio["answers"]})
+        origin = provenance("bench", kinds).replace("node processes ", "")
+        tables = [
+            self._table(
+                f"Radios: {origin}", {key: key for key in ("uri", "answers", "model", "serial", "firmware")}
+            )
+        ]
+        if self.link_snr_db:
+            levels = {
+                "clock_ppm": "clock, ppm",
+                "noise_dbfs": "noise, dBFS",
+                "rx_gain_db": "RX gain, dB",
+                "headroom_db": "headroom, dB",
+                "self_interference_db": "own leak, dB",
+            }
+            tables.append(
+                self._table(
+                    "Levels (clock against the bench's mean, leak against the best neighbour)", levels
+                )
+            )
+        if 1 < len(self.link_snr_db) <= _MOST_MATRIX_NODES:
+            rows = [[name, *map(_cell, row.values())] for name, row in self.link_snr_db.items()]
+            tables.append(("Link SNR in dB (a row hears the columns)", ["", *self.link_snr_db], rows))
+        return tables
+
+    def summary(self) -> str:
+        note = " Use --json for the link matrix." if len(self.link_snr_db) > _MOST_MATRIX_NODES else ""
+        if not self.strongly_connected:
+            return "The network is not strongly connected." + note
+        return f"The network is strongly connected, {self.hops} hop{'s' * (self.hops != 1)} across.{note}"

@@ -1,0 +1,85 @@
+"""Opens every radio in this process, and calibrates and surveys as a run would."""
+
+from contextlib import ExitStack, closing, suppress
+
+import numpy as np
+from msgspec import structs
+
+from channel_sim.pluto.iiod import PlutoServers
+from channel_sim.server import ChannelServer
+from otamax.bench.run import Local
+from otamax.calibrate import Calibrator
+from otamax.crew import Watcher
+from otamax.doctor.diagnosis import Diagnosis, Finding
+from otamax.errors import BenchError, InputError
+from otamax.scenario.limits import MAX_PROCESSES
+from otamax.scenario.model import Scenario, medium_of, topology_of
+from otamax.simulator import StationCrew
+from sdr_node.errors import NodeError, RadioError, RefusedError
+from sdr_node.radios import Device, open_radio
+from sdr_node.station import Station
+
+_QUIET_FRAMES = 40  # long enough to meet bursts
+
+
+def _uris(scenario: Scenario, where: Local, stack: ExitStack) -> list[str]:
+    named = where.named_radios(scenario)
+    if any(named):
+        try:
+            where.limits.check(scenario.radio)
+        except RefusedError as error:
+            raise InputError(f"{scenario.source}: {error}") from error
+    if all(named):
+        return [str(uri) for uri in named]
+    medium = medium_of(scenario, topology_of(scenario))
+    server = (
+        PlutoServers(medium) if where.radios == "virtual-pluto" else ChannelServer(medium, scenario.names)
+    )
+    stack.enter_context(closing(server))
+    return [uri or offered for uri, offered in zip(named, server.uris, strict=True)]
+
+
+def _close(radio: Device) -> None:
+    with suppress(RadioError):  # the error that made it unreachable is already on its way
+        radio.close()
+
+
+def examine(scenario: Scenario, where: Local, watcher: Watcher) -> Diagnosis:
+    if len(scenario.nodes) > MAX_PROCESSES:
+        raise InputError(f"{scenario.source}: `doctor` examines at most {MAX_PROCESSES} radios.")
+    diagnosis = Diagnosis(scenario)
+    with ExitStack() as stack:
+        radios: dict[str, Device] = {}
+        owners: dict[str, str] = {}
+        for name, uri in zip(scenario.names, _uris(scenario, where, stack), strict=True):
+            watcher.status(f"opening {uri}")
+            diagnosis.radios[name] = {"uri": uri, "answers": False}
+            try:
+                radio = open_radio(uri, name)
+                stack.callback(_close, radio)
+                diagnosis.radios[name] |= {"answers": True, **radio.identity}
+                radio.configure(scenario.radio)
+            except NodeError as error:
+                advice = "Follow that advice, then run the doctor again."
+                diagnosis.findings.append(Finding("fault", "unreachable", [name], f"{name}: {error}", advice))
+                continue
+            if (owner := owners.setdefault(radio.identity["serial"] or uri, name)) == name:
+                radios[name] = radio
+            else:
+                text = f"{owner} and {name} are the same radio."
+                advice = (
+                    "Every Pluto ships with the same address. Name each by serial:NUMBER, "
+                    "or give each its own subnet."
+                )
+                diagnosis.findings.append(Finding("fault", "shared-radio", [owner, name], text, advice))
+        if radios:
+            nodes = tuple(node for node in scenario.nodes if node.name in radios)
+            usable = structs.replace(scenario, nodes=nodes, calibrate=True)
+            station = Station(list(radios.values()), scenario.radio, np.arange(len(radios)))
+            calibrator = Calibrator(StationCrew(usable, station), usable, [watcher])
+            try:
+                calibrator.calibrate(0, survey=True, quiet_frames=_QUIET_FRAMES)
+            except NodeError as error:
+                raise BenchError(str(error)) from error
+            diagnosis.interpret(list(radios), calibrator)
+    return diagnosis

@@ -1,0 +1,1 @@
+"""`--live`: a page on loopback that follows a run."""

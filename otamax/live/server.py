@@ -1,0 +1,147 @@
+"""Serves the live page. A round only appends to a queue, so no browser can hold it up."""
+
+import json
+import select
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from baseband.arrays import Bools, Floats
+from otamax.crew import Start, Watcher
+from otamax.errors import BenchError
+from otamax.result import Result
+from otamax.scenario.model import Scenario
+from otamax.words import provenance, radio_kinds
+from sdr_node.agent import Telemetry
+
+_ROUNDS_KEPT = 200
+_FILES = {
+    "/": ("page.html", "text/html; charset=utf-8"),
+    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
+}
+_POLICY = (
+    "default-src 'none'; script-src 'self'; connect-src 'self'; img-src data:; style-src 'unsafe-inline'"
+)
+
+
+def _plain(values: Floats) -> list[float | None]:
+    return [None if value != value else value for value in np.asarray(values, dtype=float).tolist()]
+
+
+class LiveView(Watcher):
+    def __init__(self, scenario: Scenario) -> None:
+        self._facts: dict[str, Any] = {
+            "names": scenario.names,
+            "protocol": scenario.protocol,
+            "origin": "",
+            "status": "starting",
+            "trial": 0,
+            "target": None,
+            "warnings": [],
+            "over": False,
+        }
+        self._rounds: deque[tuple[int, Telemetry]] = deque(maxlen=_ROUNDS_KEPT)
+        self.viewed, self.end_viewed = threading.Event(), threading.Event()
+
+    def _set(self, **facts: Any) -> None:
+        self._facts = self._facts | facts  # a new dict, so that a reader never sees half a change
+
+    def status(self, text: str) -> None:
+        self._set(status=text)
+
+    def joined(self, radios: dict[str, dict[str, str]]) -> None:
+        self._set(origin=provenance("bench", radio_kinds(radios)))
+
+    def began(self, start: Start) -> None:
+        self._rounds = deque([(0, {"x": start.states})], maxlen=_ROUNDS_KEPT)
+        self._set(status="running", trial=start.trial, target=start.target)
+
+    def stepped(self, trial: int, round_: int, telemetry: Telemetry, present: Bools) -> None:
+        self._rounds.append((round_, telemetry))
+
+    def finished(self, result: Result) -> None:
+        self._set(status=result.status, warnings=result.warnings)
+
+    def end(self) -> None:
+        self._set(over=True)
+
+    def snapshot(self) -> dict[str, Any]:
+        facts, rounds = self._facts, self._rounds.copy()
+        self.viewed.set()
+        keys = ("x", "y", "snr_db", "clipped")
+        return facts | {
+            "rounds": [{"k": k} | {key: _plain(t[key]) for key in keys if key in t} for k, t in rounds]
+        }
+
+
+class _Server(ThreadingHTTPServer):
+    view: LiveView
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), OSError):  # browsers hang up all the time
+            super().handle_error(request, client_address)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 10
+
+    def do_GET(self) -> None:
+        # Another site's page can reach loopback by pointing its own host name at it.
+        if self.headers.get("Host", "").rsplit(":", 1)[0] not in ("127.0.0.1", "localhost"):
+            self.send_error(403)
+        elif self.path == "/state":
+            state = self.server.view.snapshot()
+            self._send(json.dumps(state).encode(), "application/json")
+            if state["over"]:
+                self.server.view.end_viewed.set()
+        elif self.path in _FILES:
+            name, kind = _FILES[self.path]
+            self._send(files("otamax.live").joinpath(name).read_bytes(), kind)
+        else:
+            self.send_error(404)
+
+    def _send(self, body: bytes, kind: str) -> None:
+        self.send_response(200)
+        headers = {"Content-Type": kind, "Content-Length": str(len(body)), "Cache-Control": "no-store"}
+        for name, value in (headers | {"Content-Security-Policy": _POLICY}).items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Requests are not news."""
+
+
+@contextmanager
+def live_page(scenario: Scenario, port: int, say: Callable[[str], None]) -> Iterator[LiveView]:
+    try:
+        server = _Server(("127.0.0.1", port), _Handler)
+    except OSError as error:
+        raise BenchError(
+            f"cannot serve the live page on port {port}: {error.strerror}. Choose another --live-port."
+        ) from error
+    server.view = view = LiveView(scenario)
+    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+    say(f"Live page: http://127.0.0.1:{server.server_port}/")
+    try:
+        yield view
+        view.end()
+        if not view.viewed.is_set() and sys.stdin is not None and sys.stdin.isatty():
+            say("The run is over. The page stays up for a minute, or until you open it or press Enter.")
+            with suppress(KeyboardInterrupt):
+                for _ in range(300):
+                    if view.viewed.is_set() or select.select([sys.stdin], [], [], 0.2)[0]:
+                        break
+    finally:
+        view.end()
+        view.end_viewed.wait(2 * view.viewed.is_set())  # lets an open page fetch the last state
+        server.shutdown()
+        server.server_close()

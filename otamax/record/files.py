@@ -1,0 +1,104 @@
+"""The names and the layout of a record, which docs/records.md describes."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from otamax.errors import DiskError, InputError
+
+FORMAT = 1
+
+HEAD = "record.json"
+SCENARIO = "scenario.yaml"
+ROUNDS = "rounds.csv"
+EVENTS = "events.jsonl"
+RESULTS = "results.jsonl"
+
+KEYS = ("trial", "round", "node", "name")
+COLUMNS = (
+    *("x", "y", "r", "r_pilot", "u", "sigma", "heard", "snr_db", "clipped"),
+    *("sent_word", "heard_word", "outcome", "work_s", "time_s"),
+)
+
+
+def file_stem(node: int, name: str) -> str:
+    """A file name that no node's name can lead out of its folder, or share with another's."""
+    return f"{node:03d}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)}"
+
+
+def as_text(cell: str) -> str:
+    """An apostrophe in front keeps a spreadsheet from running a cell as a formula."""
+    return "'" + cell if cell[:1] in ("=", "+", "-", "@", "'", "\t", "\r") else cell
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DiskError(
+            f"{path}: cannot write: {error.strerror or error}. What was written before is kept. "
+            "Free some space, or choose another --out."
+        ) from error
+
+
+def new_folder(wanted: Path | None, label: str, parent: Path = Path("runs")) -> Path:
+    """`wanted` if it is free, else the same with a number. An earlier run is never touched."""
+    base = wanted or parent / f"{time.strftime('%Y%m%d-%H%M%S')}-{label}"
+    for number in count(1):
+        folder = (
+            base
+            if number == 1
+            else Path(f"{base.resolve()}-{number}" if base.name in ("", "..") else f"{base}-{number}")
+        )
+        with writing(folder):
+            try:
+                if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+                    continue
+                folder.mkdir(parents=True, exist_ok=True)
+            except (NotADirectoryError, PermissionError, FileExistsError, FileNotFoundError) as error:
+                raise InputError(
+                    f"{folder}: cannot make this folder: {error.strerror}. Choose another --out."
+                ) from error
+            with suppress(FileExistsError):  # of two runs that start together, one gets here first
+                (folder / "logs").mkdir()
+                break
+    return folder
+
+
+def append(path: Path, data: bytes) -> None:
+    """Add all of `data` or, if the disk is full, none of it. Nothing waits in this process's buffers."""
+    with writing(path):
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        try:
+            size, left = os.fstat(descriptor).st_size, memoryview(data)
+            try:
+                while left:
+                    left = left[os.write(descriptor, left) :]
+            except OSError:
+                os.ftruncate(descriptor, size)
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def replace(path: Path, text: str) -> None:
+    """A reader finds the old file or the new one, never half of either."""
+    draft = path.with_name(path.name + ".part")
+    with writing(path):
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def whole_lines(path: Path) -> Iterator[str]:
+    """A last line without its newline was cut off in mid-write."""
+    if path.exists():
+        with path.open("rb") as file:
+            yield from (line.decode("utf-8-sig") for line in file if line.endswith(b"\n"))

@@ -1,0 +1,69 @@
+"""Each node's captures as a SigMF recording: one capture segment and one annotation for each round."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Any
+
+from baseband.arrays import Samples
+from otamax.record import files
+from otamax.scenario.model import Scenario
+from otamax.words import provenance
+
+
+def data_path(folder: Path, node: int, name: str) -> Path:
+    return folder / "iq" / f"{files.file_stem(node, name)}.sigmf-data"
+
+
+class IqWriter:
+    """Samples go to disk at once. They follow the order of the node's rows in rounds.csv, so a run that is
+    killed before it writes its annotations can still be replayed."""
+
+    def __init__(self, folder: Path, scenario: Scenario, level: str) -> None:
+        self._folder, self._scenario, self._level = folder, scenario, level
+        self._paths = [data_path(folder, node, name) for node, name in enumerate(scenario.names)]
+        self._radios: dict[str, dict[str, str]] = {}
+        self._samples: dict[int, int] = {}
+        with files.writing(folder / "iq"):
+            (folder / "iq").mkdir()
+
+    def describe(self, radios: dict[str, dict[str, str]]) -> None:
+        self._radios |= radios
+
+    def add(self, trial: int, round_: int, node: int, samples: Samples) -> None:
+        files.append(self._paths[node], samples.astype("<c8", copy=False).tobytes())
+        if node not in self._samples:
+            self._samples[node] = len(samples)
+            self._write_meta(node, [f"trial {trial} round {round_}"])
+
+    def annotate(self) -> None:
+        labels: dict[int, list[str]] = {node: [] for node in self._samples}
+        with (self._folder / files.ROUNDS).open(encoding="utf-8", newline="") as file:
+            for row in csv.DictReader(file):
+                if row["round"] != "0":
+                    labels[int(row["node"])].append(f"trial {row['trial']} round {row['round']}")
+        for node, own in labels.items():
+            self._write_meta(node, own)
+
+    def _write_meta(self, node: int, labels: list[str]) -> None:
+        name, radio, samples = self._scenario.nodes[node].name, self._scenario.radio, self._samples[node]
+        identity = self._radios.get(name, {})
+        meta: dict[str, Any] = {
+            "global": {
+                "core:datatype": "cf32_le",
+                "core:version": "1.2.0",
+                "core:sample_rate": radio.sample_rate_hz,
+                "core:recorder": "otamax",
+                "core:hw": f"{identity.get('model', 'simulator')} {identity.get('serial', '')}".strip(),
+                "core:description": f"Node {name}, {provenance(self._level, identity.get('kind'))}. Full scale is 1.",
+            },
+            "captures": [
+                {"core:sample_start": k * samples, "core:frequency": radio.frequency_hz}
+                for k in range(len(labels))
+            ],
+            "annotations": [
+                {"core:sample_start": k * samples, "core:sample_count": samples, "core:label": label}
+                for k, label in enumerate(labels)
+            ],
+        }
+        files.replace(self._paths[node].with_suffix(".sigmf-meta"), json.dumps(meta, indent=1))

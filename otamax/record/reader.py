@@ -1,0 +1,139 @@
+"""Opens a run's folder, also one whose run was killed."""
+
+import csv
+import json
+from array import array
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baseband.arrays import Floats
+from channel_sim.topology import Topology
+from otamax.errors import InputError
+from otamax.record import files
+from otamax.result import Result
+from otamax.scenario.loader import Change, load_with
+from otamax.scenario.model import Scenario
+from otamax.scenario.tree import Item
+
+_INDEX = ("trial", "round", "node")
+
+
+@dataclass(frozen=True)
+class Record:
+    """A run as it was stored. docs/records.md describes the columns and the events."""
+
+    path: Path
+    info: dict[str, Any]  # format, level, seed, names, software
+    results: list[Result]  # of the trials that ended
+    events: list[dict[str, Any]] = field(repr=False)  # radios, calibrations, links
+    _rows: Floats = field(repr=False)
+
+    @property
+    def names(self) -> list[str]:
+        return self.info["names"]
+
+    @property
+    def trials(self) -> list[int]:
+        """The trials that began."""
+        return np.unique(self._rows[:, 0]).astype(int).tolist()
+
+    def array(self, column: str, trial: int = 0) -> Floats:
+        """One column as (rounds + 1, nodes). Row 0 is the initial state; NaN is what was not measured."""
+        if column not in files.COLUMNS:
+            raise InputError(f'a record has no column "{column}". Choose from {", ".join(files.COLUMNS)}.')
+        rows = self._rows[self._rows[:, 0] == trial]
+        if not len(rows):
+            raise InputError(
+                f"{self.path}: trial {trial} has no rounds. The record's trials are {self.trials}."
+            )
+        rounds, nodes = rows[:, 1].astype(int), rows[:, 2].astype(int)
+        out = np.full((rounds.max() + 1, len(self.names)), np.nan)
+        out[rounds, nodes] = rows[:, len(_INDEX) + files.COLUMNS.index(column)]
+        return out
+
+    def to_pandas(self) -> Any:
+        """rounds.csv as a DataFrame, with each name exactly as the scenario gave it."""
+        import pandas
+
+        table = pandas.DataFrame(self._rows, columns=[*_INDEX, *files.COLUMNS]).astype(
+            dict.fromkeys(_INDEX, int)
+        )
+        table.insert(len(_INDEX), "name", [self.names[node] for node in table["node"]])
+        return table
+
+
+def _read_json_lines(path: Path) -> list[dict[str, Any]]:
+    entries = []
+    for number, line in enumerate(files.whole_lines(path), 1):
+        try:
+            entries.append(dict(json.loads(line)))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{path}:{number}: this line is damaged: {error}. Restore the file.") from error
+    return entries
+
+
+def _read_rounds(path: Path, nodes: int) -> Floats:
+    wanted = _INDEX + files.COLUMNS
+    cells = array("d")
+    reader = csv.DictReader(files.whole_lines(path))
+    try:
+        for number, row in enumerate(reader):
+            if not (
+                0 <= int(row["node"]) < nodes and 0 <= int(row["round"]) <= number and int(row["trial"]) >= 0
+            ):
+                raise ValueError("its trial, round or node is out of range")
+            cells.extend(float("nan" if row[key] == "" else row[key]) for key in wanted)
+    except (ValueError, TypeError, KeyError, csv.Error) as error:
+        raise InputError(
+            f"{path}:{reader.line_num}: this row is damaged: {error}. Restore the file."
+        ) from error
+    return np.array(cells).reshape(-1, len(wanted))
+
+
+def load_record(path: str | Path) -> Record:
+    """Open the folder that a run wrote. Raises InputError."""
+    folder = Path(path)
+    try:
+        info = json.loads((folder / files.HEAD).read_text(encoding="utf-8-sig"))
+        if info["format"] > files.FORMAT:
+            raise InputError(f"{folder}: the record has format {info['format']}, which needs a newer otamax.")
+        (folder / files.ROUNDS).stat()
+        known = Result.__dataclass_fields__
+        lines = _read_json_lines(folder / files.RESULTS)
+        results = [Result(**{key: value for key, value in line.items() if key in known}) for line in lines]
+        rows = _read_rounds(folder / files.ROUNDS, len(info["names"]))
+        return Record(folder, info, results, _read_json_lines(folder / files.EVENTS), rows)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}. Name the folder that a run wrote.") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{folder}: {files.HEAD} or {files.RESULTS} is damaged: {error!r}. Restore it."
+        ) from error
+
+
+def radios_of(record: Record) -> dict[str, dict[str, str]]:
+    joins = (event["radios"] for event in record.events if event["kind"] == "radios")
+    return {name: radio for radios in joins for name, radio in radios.items()}
+
+
+def links_of(record: Record, trial: int) -> tuple[Topology, bool] | None:
+    """A trial's links, which are stored whenever they change, and whether they were measured."""
+    stored = [event["links"] for event in record.events if "links" in event and event["trial"] <= trial]
+    if not stored:
+        return None
+    links = stored[-1]
+    pairs = np.array([links["senders"], links["receivers"]]).T
+    return Topology.from_edges(len(record.names), pairs, np.array(links["gains_db"])), links["measured"]
+
+
+def scenario_of(record: Record, changes: Iterable[Change] = ()) -> Scenario:
+    """The record's scenario without its interferers, whose recordings may be on another host."""
+    return load_with(
+        record.path / files.SCENARIO, [("channel.interference", Item(None, files.SCENARIO)), *changes]
+    )

@@ -1,0 +1,141 @@
+"""Runs the receiver and the protocol over recorded captures again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from msgspec import structs
+
+from baseband.arrays import Floats, Samples
+from otamax.crew import Keep
+from otamax.errors import BenchError, InputError
+from otamax.record.iq import data_path
+from otamax.record.reader import Record, links_of, radios_of
+from otamax.result import Result
+from otamax.scenario.model import Scenario, topology_of
+from otamax.trial import Trial, load_protocol
+from otamax.words import radio_kinds
+from sdr_node.agent import Telemetry
+from sdr_node.calibration import Cue
+from sdr_node.modems import frame_samples
+from sdr_node.settings import Plan
+from sdr_node.station import Station
+
+
+class _Tape:
+    """A radio that sends nothing, and plays back one node's captures."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._position = path, 0
+        self.blank = False  # the node was absent in this round
+
+    def capture(self, samples: int) -> Samples:
+        if self.blank:
+            return np.zeros(samples, dtype=np.complex64)
+        block = (
+            np.fromfile(self._path, "<c8", samples, offset=8 * self._position) if self._path.is_file() else []
+        )
+        if len(block) < samples:
+            raise InputError(
+                f"{self._path}: the recording is missing, or ends before the record does. Restore it."
+            )
+        self._position += samples
+        return np.asarray(block)
+
+    def seek(self, position: int) -> None:
+        self._position = position
+
+    def transmit(self, frame: Samples | None) -> None:
+        """What was sent is in the other nodes' captures already."""
+
+    def silence(self) -> None:
+        """A tape is always silent."""
+
+    def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
+        """Tuning and gain are part of the captures."""
+
+
+class _TapeCrew:
+    """A Crew that follows one recorded trial, and notes where the replay departs from it."""
+
+    def __init__(
+        self, record: Record, scenario: Scenario, trial: int, tapes: list[_Tape], values: Floats
+    ) -> None:
+        self._scenario, self._tapes, self._values = scenario, tapes, values
+        self._x, self._y = record.array("x", trial), record.array("y", trial)
+        self._station = Station(tapes, scenario.radio, np.arange(len(tapes)))
+        self._round = 0
+        self.present = ~np.isnan(self._x[0])
+        self.losses = dict.fromkeys(range(len(tapes)), "its record ends here")
+        self.difference = 0.0
+        self.departs_at: int | None = None
+
+    def begin(self, plan: Plan, values: Floats) -> Floats:
+        known = self._values
+        self._station.begin(
+            load_protocol(self._scenario), plan, np.where(np.isnan(known), plan.range[0], known)
+        )
+        return known
+
+    def step(self, cue: Cue | None = None, keep: Keep | None = None) -> Telemetry:
+        self._round += 1
+        if self._round == len(self._x):
+            raise BenchError("the recording ends before the trial does")
+        x, y = self._x[self._round], self._y[self._round] == 1
+        self.present = self.present & ~np.isnan(x)
+        for tape, here in zip(self._tapes, self.present, strict=True):
+            tape.blank = not here
+        self._station.transmit(really_sent=y)
+        telemetry = self._station.listen()
+        difference = float(np.abs(telemetry["x"] - x)[self.present].max())
+        self.difference = max(self.difference, difference)
+        span = self._scenario.range[1] - self._scenario.range[0]
+        if self.departs_at is None and (
+            difference > 1e-6 * span or (telemetry["y"] != y)[self.present].any()
+        ):
+            self.departs_at = self._round
+        return telemetry
+
+
+@dataclass(frozen=True)
+class Replayed:
+    result: Result
+    difference: float  # the largest distance from a recorded state
+    departs_at: int | None  # the first round in which a state or an authorisation differs
+
+
+def replay(record: Record, scenario: Scenario, trace: bool = False) -> Iterator[Replayed]:
+    """`scenario` is the record's own, perhaps with other receiver settings."""
+    if not record.info.get("iq"):
+        raise InputError(f"{record.path} holds no captures. Run again with --record-iq.")
+    if not record.trials:
+        raise InputError(f"{record.path} holds no rounds, so there is nothing to replay.")
+    tapes = [_Tape(data_path(record.path, node, name)) for node, name in enumerate(record.names)]
+    samples = frame_samples(load_protocol(scenario).modem, scenario.frame)
+    used = np.zeros(len(tapes), dtype=int)
+    for start in (
+        event for event in record.events if event["kind"] == "trial" and event["trial"] in record.trials
+    ):
+        number = start["trial"]
+        for tape, frames in zip(tapes, used.tolist(), strict=True):
+            tape.seek(frames * samples)
+        used += np.isfinite(record.array("x", number)[1:]).sum(axis=0)
+        links, measured = links_of(record, number) or (topology_of(scenario, number), False)
+        crew = _TapeCrew(record, scenario, number, tapes, np.array(start["values"], dtype=float))
+        as_run = structs.replace(scenario, hops=start["hops"])
+        trial = Trial(
+            as_run, record.info["level"], number, crew, radios=radio_kinds(radios_of(record)), trace=trace
+        )
+        try:
+            result = trial.run(links, measured)
+        except BenchError as error:
+            result = trial.fail(error)
+        if crew.departs_at is not None:
+            note = (
+                f"The replay departs from the record in round {crew.departs_at}. "
+                "The captures still hold what "
+                "the nodes sent then, so from there on it shows this receiver, and not a whole new run."
+            )
+            result = replace(result, warnings=[*result.warnings, note])
+        yield Replayed(replace(result, record=str(record.path)), crew.difference, crew.departs_at)

@@ -1,0 +1,118 @@
+"""Writes a run's folder as the run goes."""
+
+import csv
+import io
+import json
+import platform
+import time
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baseband.arrays import Bools, Samples
+from baseband.meters import spectrum_dbfs
+from channel_sim.topology import Topology
+from otamax.crew import Start, Watcher
+from otamax.record import files
+from otamax.record.iq import IqWriter
+from otamax.result import Result
+from otamax.scenario.loader import dump_scenario
+from otamax.scenario.model import Scenario
+from sdr_node.agent import Telemetry
+
+_PACKAGES = ("otamax", "numpy", "scipy", "pyzmq", "pyadi-iio", "pylibiio")
+_MAX_LINKS_KEPT = 20_000  # more cannot be drawn, and the scenario gives them anyway
+
+
+def _quoted(name: str) -> str:
+    text = io.StringIO()
+    csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="").writerow([files.as_text(name)])
+    return text.getvalue()
+
+
+class Recorder(Watcher):
+    def __init__(self, scenario: Scenario, level: str, out: Path | None, record_iq: bool = False) -> None:
+        self.path = files.new_folder(out, Path(scenario.source).stem)
+        self.folder = str(self.path)
+        self._labels = [f"{node},{_quoted(name)}" for node, name in enumerate(scenario.names)]
+        self._started_s = time.monotonic()
+        self._level = level
+        self._has_spectrum = False
+        self._last_links: Topology | None = None
+        head = {
+            "format": files.FORMAT,
+            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "level": level,
+            "seed": scenario.seed,
+            "names": scenario.names,
+            "software": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+            "iq": record_iq,
+        }
+        files.replace(self.path / files.SCENARIO, dump_scenario(scenario))
+        files.append(self.path / files.ROUNDS, (",".join(files.KEYS + files.COLUMNS) + "\n").encode())
+        files.replace(self.path / files.HEAD, json.dumps(head, indent=1) + "\n")
+        self._iq = IqWriter(self.path, scenario, level) if record_iq else None
+
+    def _event(self, entry: dict[str, Any]) -> None:
+        files.append(self.path / files.EVENTS, (json.dumps(entry) + "\n").encode())
+
+    def joined(self, radios: dict[str, dict[str, str]]) -> None:
+        self._event({"kind": "radios", "radios": radios})
+        if self._iq is not None:
+            self._iq.describe(radios)
+
+    def calibrated(self, entry: dict[str, Any]) -> None:
+        self._event(entry)
+
+    def began(self, start: Start) -> None:
+        links = start.links
+        entry: dict[str, Any] = {
+            "kind": "trial",
+            "trial": start.trial,
+            "true_max": start.target,
+            "hops": start.hops,
+            "values": [None if np.isnan(value) else value for value in start.values.tolist()],
+        }
+        if links is not self._last_links and len(links.senders) <= _MAX_LINKS_KEPT:
+            entry["links"] = {
+                "measured": start.measured,
+                "senders": links.senders.tolist(),
+                "receivers": links.receivers.tolist(),
+                "gains_db": np.round(links.gains_db, 2).tolist(),
+            }
+        self._last_links = links
+        self._event(entry)
+        self.stepped(start.trial, 0, {"x": start.states}, ~np.isnan(start.states))
+
+    def wants_samples(self, trial: int, round_: int) -> bool:
+        return self._level != "ideal" and (self._iq is not None or not self._has_spectrum)
+
+    def captured(self, trial: int, round_: int, node: int, samples: Samples) -> None:
+        if not self._has_spectrum and len(samples) >= 128 and not len(samples) & (len(samples) - 1):
+            self._has_spectrum = True
+            density = np.round(spectrum_dbfs(samples, 1024), 1).tolist()
+            self._event({"kind": "spectrum", "trial": trial, "round": round_, "node": node, "dbfs": density})
+        if self._iq is not None:
+            self._iq.add(trial, round_, node, samples)
+
+    def stepped(self, trial: int, round_: int, telemetry: Telemetry, present: Bools) -> None:
+        table = np.full((len(present), len(files.COLUMNS)), np.nan)
+        for number, column in enumerate(files.COLUMNS):
+            if column in telemetry:
+                table[:, number] = telemetry[column]
+        table[:, -1] = round(time.monotonic() - self._started_s, 6)
+        lines = []
+        for node in np.flatnonzero(present):
+            cells = ("" if cell != cell else repr(cell).removesuffix(".0") for cell in table[node].tolist())
+            lines.append(f"{trial},{round_},{self._labels[node]},{','.join(cells)}\n")
+        files.append(self.path / files.ROUNDS, "".join(lines).encode())
+
+    def finished(self, result: Result) -> None:
+        files.append(self.path / files.RESULTS, (result.to_json() + "\n").encode())
+
+    def close(self) -> None:
+        if self._iq is not None:
+            self._iq.annotate()

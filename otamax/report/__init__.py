@@ -1,0 +1,1 @@
+"""`otamax report`: a run as figures and one page."""

@@ -1,0 +1,141 @@
+"""Builds the report of a record."""
+
+import base64
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from baseband.frame import Layout
+from otamax.errors import InputError
+from otamax.plotting import save, styled
+from otamax.record import files
+from otamax.record.reader import Record, links_of, radios_of, scenario_of
+from otamax.report import figures
+from otamax.result import Result
+from otamax.scenario.model import Scenario, positions_of
+from otamax.words import provenance, radio_kinds
+
+_MOST_NODES = 2000  # in the table and on the map
+
+
+def _figures(
+    record: Record, scenario: Scenario, start: dict[str, Any], result: Result | None
+) -> Iterator[tuple[str, str, str, Figure]]:
+    """Each figure's file name, title, caption and drawing."""
+    trial, target, names = start["trial"], start["true_max"], record.names
+    states, span = record.array("x", trial), scenario.range[1] - scenario.range[0]
+    goal = "target" if ":" in scenario.protocol else f"true {scenario.objective}imum"
+    yield (
+        "states",
+        "States",
+        f"Only the observer knows the {goal}.",
+        figures.states_figure(states, names, target, goal),
+    )
+    if len(states) > 1:
+        drawing = figures.authorisation_figure(record.array("y", trial), states[0], names)
+        yield "authorisation", "Who was authorised", "The highest initial value is at the top.", drawing
+    drawing = figures.error_figure(states, target, result.tolerance if result else scenario.tolerance, span)
+    yield "error", "Error", "In the scenario's units.", drawing
+    if (stored := links_of(record, trial)) is not None and len(names) <= _MOST_NODES:
+        links, measured = stored
+        ideal = record.info["level"] == "ideal"
+        label = "surveyed SNR, dB" if measured else "mean gain as set, dB" if ideal else "mean SNR as set, dB"
+        strength = links.gains_db + (0 if measured or ideal else scenario.channel.snr_db)
+        values = np.array(start["values"], dtype=float)
+        holders = np.flatnonzero(values == target).tolist()
+        drawing = figures.network_figure(links, strength, label, names, positions_of(scenario), holders)
+        caption = "The half of a line that touches a node shows how well that node hears the other."
+        yield (
+            "network",
+            "Network",
+            caption + f" An orange node starts with the {goal}." * bool(holders),
+            drawing,
+        )
+    if (
+        spectrum := next((event for event in record.events if event["kind"] == "spectrum"), None)
+    ) is not None:
+        analog = np.isfinite(record.array("r", trial)).any()
+        layout = Layout(scenario.frame.samples) if analog else None
+        drawing = figures.spectrum_figure(np.array(spectrum["dbfs"]), scenario.radio.sample_rate_hz, layout)
+        caption = (
+            f"What {names[spectrum['node']]} captured in round {spectrum['round']} of trial "
+            f"{spectrum['trial']}, its own leak included."
+        )
+        yield (
+            "spectrum",
+            "Spectrum",
+            caption + " This protocol has no data and pilot bands." * (not analog),
+            drawing,
+        )
+
+
+def _node_rows(record: Record, trial: int) -> list[list[str]]:
+    states, snr_db = record.array("x", trial), record.array("snr_db", trial)
+    radios = radios_of(record)
+    rows = []
+    for node, name in enumerate(record.names[:_MOST_NODES]):
+        heard = snr_db[np.isfinite(snr_db[:, node]), node]
+        numbers = ["lost" if np.isnan(x) else f"{x:.8g}" for x in states[[0, -1], node]]
+        radio = radios.get(name, {})
+        rows.append(
+            [
+                name,
+                *numbers,
+                f"{np.median(heard):.1f}" if len(heard) else "",
+                radio.get("serial", "") if radio.get("kind") != "sim" else "",
+            ]
+        )
+    return rows
+
+
+def write_report(record: Record, trial: int | None = None, out: Path | None = None) -> Path:
+    """Returns the page's path. A record that was cut short gets a report of what it has."""
+    scenario = scenario_of(record)
+    if trial is not None and trial not in record.trials:
+        raise InputError(
+            f"{record.path}: there is no trial {trial}. It has {len(record.trials)}, counted from 0."
+        )
+    number = next(iter(record.trials), 0) if trial is None else trial
+    folder = out or record.path / ("report" if number == 0 else f"report-{number}")
+    with files.writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    result = next((result for result in record.results if result.trial == number), None)
+    warnings = (
+        list(result.warnings)
+        if result
+        else ["The run stopped before this trial ended. Every completed round is shown."]
+    )
+    if result and result.bench_error:
+        warnings.insert(0, f"The bench failed: {result.bench_error}")
+    drawn, nodes = [], []
+    start = next(
+        (event for event in record.events if event["kind"] == "trial" and event["trial"] == number), None
+    )
+    if start is not None and number in record.trials:
+        nodes = _node_rows(record, number)
+        with styled():
+            for stem, title, caption, figure in _figures(record, scenario, start, result):
+                save(figure, folder / stem)
+                png = base64.b64encode((folder / f"{stem}.png").read_bytes()).decode()
+                drawn.append({"stem": stem, "title": title, "caption": caption, "png": png})
+    template = jinja2.Environment(
+        loader=jinja2.PackageLoader("otamax.report", "."), autoescape=True
+    ).get_template("page.html")
+    page = template.render(
+        record=record,
+        scenario=scenario,
+        scenario_text=(record.path / files.SCENARIO).read_text(encoding="utf-8")[:200_000],
+        origin=provenance(record.info["level"], radio_kinds(radios_of(record))),
+        trial=number,
+        result=result,
+        agreed=sum(other.status == "agreed" for other in record.results),
+        warnings=warnings,
+        figures=drawn,
+        nodes=nodes,
+    )
+    files.replace(folder / "report.html", page)
+    return folder / "report.html"

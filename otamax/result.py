@@ -1,0 +1,39 @@
+"""The result of one trial."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """docs/commands.md describes each field. `to_json` gives the line that `--json` prints."""
+
+    protocol: str
+    level: Literal["ideal", "iq", "bench"]
+    status: Literal["agreed", "not-agreed", "failed"]
+    true_max: float | None
+    rounds: int
+    frames: int
+    frame_samples: int
+    agreed_at: int | None
+    final: dict[str, float]
+    objective: str
+    seed: int
+    trial: int
+    tolerance: float | None = None
+    error: float | None = None
+    hops: int | None = None
+    accepted: list[str] | None = None
+    holders: list[str] | None = None
+    radios: str | None = None
+    lost: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    bench_error: str | None = None
+    record: str | None = None
+    trace: list[dict[str, float]] | None = None
+
+    def to_json(self) -> str:
+        return json.dumps(
+            {k: v for k, v in vars(self).items() if k != "trace" or v is not None}, allow_nan=False
+        )

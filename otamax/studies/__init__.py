@@ -1,0 +1,1 @@
+"""Many trials at once: comparisons, sweeps and the paper's figures."""

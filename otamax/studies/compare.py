@@ -1,0 +1,28 @@
+"""All the built-in protocols on the same values, network and seeds."""
+
+from collections.abc import Callable
+
+from otamax.scenario.model import Scenario
+from otamax.simulator import Level, check_simulation
+from otamax.studies.measure import Job, Row, measure, summarise
+from otamax.studies.pool import run_all
+from sdr_node.protocols.registry import BUILT_IN
+
+
+def compare(
+    scenario: Scenario, level: Level, trials: int, workers: int | None, status: Callable[[str], None]
+) -> list[Row]:
+    variants = [scenario.replace(protocol=protocol) for protocol in BUILT_IN]
+    for variant in variants:
+        check_simulation(variant, level)
+    jobs = (
+        Job(variant, level, trial, point) for trial in range(trials) for point, variant in enumerate(variants)
+    )
+    rows: list[list[Row]] = [[] for _ in variants]
+    for done, (job, row) in enumerate(run_all(measure, jobs, workers), 1):
+        rows[job.point].append(row)
+        status(f"{done} of {trials * len(variants)} trials")
+    return [
+        {"protocol": protocol, "level": level} | summarise(own)
+        for protocol, own in zip(BUILT_IN, rows, strict=True)
+    ]

@@ -1,0 +1,110 @@
+"""One trial as a row of numbers, and many rows as estimates with confidence intervals."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtr
+from threadpoolctl import ThreadpoolController
+
+from otamax.record.files import as_text
+from otamax.scenario.model import Scenario
+from otamax.simulator import Level, simulate_trial
+from otamax.trial import load_protocol
+
+Row = dict[str, Any]
+
+MEASURES = ("error", "agreed_at", "slots", "frames", "samples")
+_Z = 1.959964  # 95%
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    level: Level
+    trial: int
+    point: int = 0  # which of a study's settings this is
+    until_agreed: bool = False
+
+
+_libraries = cache(ThreadpoolController)
+
+
+def measure(job: Job) -> Row:
+    """`error` is the worst node's, as a share of the range. Costs are None unless the nodes agreed.
+
+    A protocol that ends by itself pays until it ends. The others pay until `agreed_at`, which flatters
+    them: no node of theirs knows that it could stop.
+    """
+    scenario = job.scenario
+    with _libraries().limit(limits=1):
+        result = simulate_trial(scenario, job.level, job.trial, until_agreed=job.until_agreed)
+    kind = load_protocol(scenario)
+    frames = result.frames if kind.ends_by_itself and result.status == "agreed" else result.agreed_at
+    assert result.error is not None
+    return {
+        "trial": job.trial,
+        "status": result.status,
+        "error": result.error / (scenario.range[1] - scenario.range[0]),
+        "agreed_at": result.agreed_at,
+        "slots": None if frames is None else frames * (2 if kind.modem == "analog" else 1),
+        "frames": frames,
+        "samples": None if frames is None else frames * result.frame_samples,
+    }
+
+
+def wilson(successes: int, trials: int) -> tuple[float, float]:
+    """The 95% interval of a rate."""
+    centre = (successes + _Z**2 / 2) / (trials + _Z**2)
+    half = _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4) / (trials + _Z**2)
+    return (centre - half if successes else 0.0), (centre + half if successes < trials else 1.0)
+
+
+def median_interval(values: Sequence[float]) -> tuple[float | None, float | None, float | None]:
+    """The median and its 95% interval from order statistics. Fewer than six values give no interval."""
+    if not values:
+        return None, None, None
+    ordered = np.sort(values)
+    outside = int(np.sum(bdtr(np.arange(len(ordered)), len(ordered), 0.5) <= 0.025))
+    if not outside:
+        return float(np.median(ordered)), None, None
+    return float(np.median(ordered)), float(ordered[outside - 1]), float(ordered[-outside])
+
+
+def summarise(rows: Sequence[Row]) -> Row:
+    agreed = sum(row["status"] == "agreed" for row in rows)
+    low, high = wilson(agreed, len(rows))
+    summary: Row = {
+        "trials": len(rows),
+        "success": agreed / len(rows),
+        "success_low": low,
+        "success_high": high,
+    }
+    for key in MEASURES:
+        estimate = median_interval([row[key] for row in rows if row[key] is not None])
+        summary |= dict(zip((key, f"{key}_low", f"{key}_high"), estimate, strict=True))
+    return summary | {"error_p95": float(np.quantile([row["error"] for row in rows], 0.95))}
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    try:
+        float(value)
+    except ValueError:
+        return as_text(value)
+    return value
+
+
+def to_csv(rows: Iterable[Row], columns: Sequence[str], header: bool = True) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    if header:
+        writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    return text.getvalue()

@@ -1,0 +1,98 @@
+"""Runs trials on every core or on a Dask cluster. Where a trial runs has no effect on its numbers."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+from otamax.errors import BenchError, InputError
+
+Task = TypeVar("Task")
+Row = TypeVar("Row")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _prepare_worker() -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
+    try:
+        yield pool, 2 * workers
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()  # a trial may take minutes, and is redone on resuming
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError as error:
+        raise InputError(
+            "--scheduler needs Dask. In the otamax folder, run: pip install '.[dask]'"
+        ) from error
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BenchError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        try:
+            yield client.get_executor(pure=False), max(64, 4 * sum(client.nthreads().values()))
+        except (KilledWorker, ImportError) as error:
+            raise BenchError(
+                f"Dask could not run a trial: {error}. Do its workers have this otamax?"
+            ) from error
+
+
+def run_all(
+    work: Callable[[Task], Row],
+    tasks: Iterable[Task],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Iterator[tuple[Task, Row]]:
+    """In the order in which they finish. Only a few tasks are held at a time."""
+    workers, waiting = workers or cores(), iter(tasks)
+    if scheduler is None and workers == 1:
+        yield from ((task, work(task)) for task in waiting)
+        return
+    with _processes(workers) if scheduler is None else _cluster(scheduler) as (executor, width):
+        running: dict[Future[Any], Task] = {}
+        try:
+            while True:
+                running |= {
+                    executor.submit(work, task): task for task in islice(waiting, width - len(running))
+                }
+                if not running:
+                    return
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    if future.cancelled():
+                        raise BenchError("the scheduler went away. Run the same command again.")
+                    yield running.pop(future), future.result()
+        except BrokenExecutor as error:
+            raise BenchError(
+                "a worker died, perhaps for want of memory. Run again with fewer --workers."
+            ) from error

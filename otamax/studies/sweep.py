@@ -1,0 +1,148 @@
+"""A grid of settings, each for many trials, kept on disk as it goes."""
+
+import csv
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from otamax.errors import InputError
+from otamax.record import files
+from otamax.scenario.loader import Change, dump_scenario, load_with, parse_change
+from otamax.simulator import Level, check_simulation
+from otamax.studies.curves import draw_curves
+from otamax.studies.measure import MEASURES, Job, Row, measure, summarise, to_csv
+from otamax.studies.pool import run_all
+
+MAX_POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class Axis:
+    key: str
+    values: list[str]
+
+    @classmethod
+    def parse(cls, text: str) -> "Axis":
+        """`KEY=A,B,C`. A comma inside brackets belongs to its value."""
+        key, _, rest = text.partition("=")
+        values, depth = [""], 0
+        for letter in rest:
+            depth += (letter in "[{") - (letter in "]}")
+            if letter == "," and depth == 0:
+                values.append("")
+            else:
+                values[-1] += letter
+        values = [value.strip() for value in values]
+        if not all(values) or len(set(values)) < len(values):
+            raise InputError(
+                f"--vary {text}: write KEY=A,B,C with different values, as in channel.snr_db=0,10,20."
+            )
+        return cls(key.strip(), values)
+
+
+class Sweep:
+    """trials.csv is also the journal: the same command again runs only the trials that it lacks."""
+
+    def __init__(
+        self, path: Path, changes: list[Change], axes: Sequence[Axis], level: Level, out: Path | None
+    ) -> None:
+        self._keys, self._level = [axis.key for axis in axes], level
+        if len(set(self._keys)) < len(axes):
+            raise InputError("--vary names a key twice. List all its values in one --vary.")
+        if math.prod(len(axis.values) for axis in axes) > MAX_POINTS:
+            raise InputError(f"--vary makes more than {MAX_POINTS:,} settings. Split the sweep.")
+        self._points = [
+            dict(zip(self._keys, values, strict=True))
+            for values in itertools.product(*(axis.values for axis in axes))
+        ]
+        self._scenarios = [
+            load_with(
+                path, [*changes, *(parse_change(f"{key}={value}", "--vary") for key, value in point.items())]
+            )
+            for point in self._points
+        ]
+        digest = hashlib.sha256(json.dumps([level, self._points, version("otamax")]).encode())
+        for scenario in self._scenarios:
+            check_simulation(scenario, level)
+            digest.update(dump_scenario(scenario).encode())
+        self.warnings = [warning for scenario in self._scenarios for warning in scenario.warnings]
+        self.folder = out or Path("results") / f"{path.stem}-{digest.hexdigest()[:8]}"
+        self._journal = self.folder / "trials.csv"
+        self._columns = ["point", *self._keys, "trial", "status", *MEASURES]
+        self._claim(
+            {"format": 1, "fingerprint": digest.hexdigest(), "level": level, "otamax": version("otamax")}
+        )
+
+    def _claim(self, head: dict[str, object]) -> None:
+        marker, text = self.folder / "sweep.json", json.dumps(head, indent=1) + "\n"
+        with files.writing(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            if any(self.folder.iterdir()) and not (marker.is_file() and marker.read_text() == text):
+                raise InputError(
+                    f"{self.folder} holds something other than this sweep. Choose another --out."
+                )
+        files.replace(marker, text)
+        files.replace(self.folder / files.SCENARIO, dump_scenario(self._scenarios[0]))
+
+    def _read_journal(self) -> dict[tuple[int, int], Row]:
+        rows: dict[tuple[int, int], Row] = {}
+        reader = csv.DictReader(files.whole_lines(self._journal))
+        try:
+            for line in reader:
+                point, trial = int(line["point"]), int(line["trial"])
+                numbers = {key: json.loads(line[key] or "null") for key in MEASURES}
+                rows[point, trial] = {
+                    "point": point,
+                    **self._points[point],
+                    "trial": trial,
+                    "status": line["status"],
+                    **numbers,
+                }
+        except (ValueError, TypeError, LookupError, csv.Error) as error:
+            raise InputError(
+                f"{self._journal}:{reader.line_num}: this row is damaged. Delete it, and it is run again."
+            ) from error
+        return rows
+
+    def run(
+        self,
+        trials: int,
+        workers: int | None,
+        scheduler: str | None,
+        status: Callable[[str], None],
+        say: Callable[[str], None],
+    ) -> list[Row]:
+        """Returns a summary of each setting."""
+        rows = self._read_journal()
+        files.replace(self._journal, to_csv(rows.values(), self._columns))
+        done, total = sum(trial < trials for _, trial in rows), trials * len(self._points)
+        if done:
+            say(f"Resuming: {done} of {total} trials are done")
+        jobs = (
+            Job(scenario, self._level, trial, point)
+            for trial in range(trials)
+            for point, scenario in enumerate(self._scenarios)
+            if (point, trial) not in rows
+        )
+        for count, (job, row) in enumerate(run_all(measure, jobs, workers, scheduler), done + 1):
+            rows[job.point, job.trial] = full = {"point": job.point} | self._points[job.point] | row
+            files.append(self._journal, to_csv([full], self._columns, header=False).encode())
+            status(f"{count} of {total} trials")
+        files.replace(self._journal, to_csv((rows[key] for key in sorted(rows)), self._columns))
+        summaries = [
+            point | summarise([rows[number, trial] for trial in range(trials)])
+            for number, point in enumerate(self._points)
+        ]
+        files.replace(self.folder / "summary.csv", to_csv(summaries, list(summaries[0])))
+        draw_curves(
+            summaries,
+            self._keys,
+            f"{trials} trials a point, simulated at {self._level}",
+            self.folder / "sweep",
+        )
+        return summaries

@@ -1,0 +1,37 @@
+"""Wording that several messages share."""
+
+from collections.abc import Sequence
+
+from baseband.arrays import Bools
+
+
+def list_some(items: Sequence[str], most: int = 8) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def name_some(names: Sequence[str], which: Bools) -> str:
+    return list_some([name for name, chosen in zip(names, which, strict=True) if chosen])
+
+
+def describe_parts(parts: list[list[int]], names: Sequence[str]) -> str:
+    return list_some(["{" + list_some([names[node] for node in part]) + "}" for part in parts], 10)
+
+
+def provenance(level: str, radios: str | None) -> str:
+    """Where a result comes from. Only real radios make it a measurement."""
+    if level != "bench":
+        return (
+            "simulated on the paper's noise-free channel"
+            if level == "ideal"
+            else "simulated sample by sample"
+        )
+    return {
+        "pluto": "measured on Plutos",
+        "sim": "node processes on a simulated channel",
+        "virtual-pluto": "node processes on virtual Plutos (simulated)",
+        None: "no radio joined",
+    }.get(radios, f"node processes on mixed radios ({radios})")
+
+
+def radio_kinds(radios: dict[str, dict[str, str]]) -> str | None:
+    return "+".join(sorted({radio.get("kind", "unknown") for radio in radios.values()})) or None
