@@ -1,5 +1,6 @@
 """Array types, the transmit level, and the small numeric tools that every waveform shares."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,37 @@ FRAME_RMS = 0.25
 TINY = 1e-30
 """Keeps a ratio finite when a capture is all zeros."""
 
+_FFT_ROWS = 64
 _PHASORS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
 
 
+@lru_cache(maxsize=16)
+def _twiddles(length: int, sign: int) -> Samples:
+    turns = np.outer(np.arange(_FFT_ROWS), np.arange(length // _FFT_ROWS)) / length
+    return np.exp(sign * 2j * np.pi * turns).astype(np.complex64)
+
+
+def _transform(values: Samples, sign: int) -> Samples:
+    """numpy vectorises across rows and plans anew for each call, so one long row is slow. Cooley and
+    Tukey's split into two passes of many short rows takes about half the time."""
+    one_pass = np.fft.fft if sign < 0 else np.fft.ifft
+    length = values.shape[-1]
+    if length < 4096 or length % _FFT_ROWS or values.size >= 4 * length:
+        return one_pass(values, norm="ortho")
+    half = one_pass(values.reshape(-1, _FFT_ROWS, length // _FFT_ROWS), axis=1, norm="ortho")
+    half *= _twiddles(length, sign)
+    out = np.empty((len(half), length // _FFT_ROWS, _FFT_ROWS), dtype=half.dtype)
+    one_pass(half, norm="ortho", out=out.transpose(0, 2, 1))
+    return out.reshape(values.shape)
+
+
 def fft(samples: Samples) -> Samples:
-    """The unitary transform: a bin's mean power equals a sample's."""
-    return np.fft.fft(samples, norm="ortho")
+    """The unitary transform along the last axis: a bin's mean power equals a sample's."""
+    return _transform(samples, -1)
 
 
 def ifft(spectrum: Samples) -> Samples:
-    return np.fft.ifft(spectrum, norm="ortho")
+    return _transform(spectrum, 1)
 
 
 def power(samples: Samples) -> Floats:

@@ -30,6 +30,7 @@ class Medium:
         self.rx_gain_db = np.full(nodes, DEFAULT_RX_GAIN_DB)
         self.oscillator_on = np.zeros(nodes, dtype=bool)
         self.time_s = 0.0
+        np.empty(24 << 20, dtype=np.uint8)  # once it has freed this much, glibc keeps smaller blocks mapped
 
         self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
         self._mixer = Mixer(topology, config, self._radios.self_leak, seed, trial)

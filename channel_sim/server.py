@@ -1,6 +1,7 @@
 """Serves the medium to node processes over ZMQ, on loopback.
 
-A request is two frames, a verb and its bytes. So is the answer: `ok` and its bytes, or `error` and a reason.
+A request is one frame: a verb, padded with spaces to 16 bytes, and then its body. So is the answer, whose
+verb is `ok`, or `error` with a reason.
 
     open NAME     configure <rate, gain: 2 doubles>     adjust <frequency, gain: 2 doubles>
     send <complex64 samples; none to idle>     capture <count: uint32>     silence
@@ -17,6 +18,7 @@ from channel_sim.air import Air, Port
 from channel_sim.medium import Medium
 
 MAX_SAMPLES = 1 << 18
+_VERB_BYTES = 16
 
 
 class ChannelServer:
@@ -28,7 +30,7 @@ class ChannelServer:
         self._owners: dict[bytes, tuple[int, int]] = {}  # peer → node, and the connection's descriptor
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
-        self._socket.maxmsgsize = 8 * MAX_SAMPLES
+        self._socket.maxmsgsize = _VERB_BYTES + 8 * MAX_SAMPLES
         self._monitor = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         try:
             self._socket.bind(f"tcp://127.0.0.1:{port or '*'}")
@@ -60,12 +62,15 @@ class ChannelServer:
             if self._monitor in ready:  # first, since a new connection may reuse the descriptor
                 self._hang_up(recv_monitor_message(self._monitor)["value"])
             elif ready:
-                peer, *request = self._socket.recv_multipart(copy=False)
+                peer, request = self._socket.recv(), self._socket.recv(copy=False)
+                while request.more:
+                    request = self._socket.recv(copy=False)
                 try:
-                    answer: list[bytes | memoryview] = [b"ok", self._answer(peer.bytes, *request)]
-                except (ValueError, TypeError, struct.error) as error:
-                    answer = [b"error", str(error).encode()]
-                self._socket.send_multipart([peer, *answer], copy=False)
+                    answer = b"ok".ljust(_VERB_BYTES) + self._answer(peer, request)
+                except (ValueError, struct.error) as error:
+                    answer = b"error".ljust(_VERB_BYTES) + str(error).encode()
+                self._socket.send(peer, zmq.SNDMORE)
+                self._socket.send(answer)
 
     def _hang_up(self, descriptor: int) -> None:
         """A radio stops when its process is gone."""
@@ -75,7 +80,7 @@ class ChannelServer:
                 del self._owners[peer]
 
     def _open(self, peer: bytes, frame: zmq.Frame) -> bytes:
-        name = frame.bytes.decode()
+        name = frame.bytes[_VERB_BYTES:].decode()
         if name not in self._names:
             raise ValueError(f'the channel\'s scenario has no node "{name[:64]}"')
         node = self._names.index(name)
@@ -84,21 +89,21 @@ class ChannelServer:
         self._owners[peer] = node, int(frame.get(zmq.SRCFD))
         return b""
 
-    def _answer(self, peer: bytes, verb_frame: zmq.Frame, body: zmq.Frame) -> bytes | memoryview:
-        verb = verb_frame.bytes
+    def _answer(self, peer: bytes, request: zmq.Frame) -> bytes | memoryview:
+        verb, body = bytes(request.buffer[:_VERB_BYTES]).rstrip(), request.buffer[_VERB_BYTES:]
         if verb == b"open":
-            return self._open(peer, body)
+            return self._open(peer, request)
         if peer not in self._owners:
             raise ValueError("the channel was restarted, and has lost this radio's settings")
         node = self._owners[peer][0]
         port = self._ports[node]
         if verb == b"capture":
-            (count,) = struct.unpack("<I", body.buffer)
+            (count,) = struct.unpack("<I", body)
             if not 0 < count <= MAX_SAMPLES:
                 raise ValueError(f"a capture has 1 to {MAX_SAMPLES} samples")
             return port.capture(count).data
         if verb == b"send":
-            port.transmit(np.frombuffer(body.buffer, dtype=np.complex64) if len(body) else None)
+            port.transmit(np.frombuffer(body, dtype=np.complex64) if len(body) else None)
         elif verb == b"silence":
             port.silence()
         elif verb == b"adjust":
@@ -115,8 +120,8 @@ class ChannelServer:
         return b""
 
 
-def _two_settings(body: zmq.Frame, most_hz: float, most_db: float) -> tuple[float, float]:
-    hertz, decibels = struct.unpack("<2d", body.buffer)
+def _two_settings(body: memoryview, most_hz: float, most_db: float) -> tuple[float, float]:
+    hertz, decibels = struct.unpack("<2d", body)
     if not (0 < hertz < most_hz and abs(decibels) < most_db):
         raise ValueError("a setting is out of range")
     return hertz, decibels

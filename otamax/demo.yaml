@@ -1,7 +1,7 @@
 # Six thermometers in a house look for the warmest room. Not every room hears every other.
 protocol: finite-time
 range: [15, 35]
-rounds: 40
+rounds: 70
 nodes:
   attic: {value: 27.6, x: 0, y: 3}
   study: {value: 21.4, x: 3, y: 5}

@@ -23,6 +23,7 @@ from sdr_node.session import Options, Session
 
 log = logging.getLogger(__name__)
 
+_READABLE = int(zmq.POLLIN)
 _RETRY_S = 1.0  # between attempts to open the radio
 _LONELY_S = 5.0  # until the node says that no controller answers
 
@@ -47,7 +48,7 @@ class Node:
         self._socket = socket = self._context.socket(zmq.DEALER)
         socket.routing_id = secrets.token_hex(8).encode()
         socket.immediate, socket.ipv6 = True, "[" in self._address
-        socket.maxmsgsize = messages.MAX_ORDER_BYTES
+        socket.maxmsgsize, socket.rcvtimeo = messages.MAX_ORDER_BYTES, 100
         # Finds out when the controller's host vanishes without closing the connection.
         socket.heartbeat_ivl, socket.heartbeat_timeout = 2000, 20_000
         try:
@@ -98,13 +99,13 @@ class Node:
 
     def _receive(self) -> list[Order]:
         orders: list[Order] = []
-        wait_ms = 100
-        for _ in range(1000):
-            if not self._socket.poll(wait_ms):
+        for number in range(1000):
+            if number and not int(self._socket.getsockopt(zmq.EVENTS)) & _READABLE:
                 break
-            wait_ms = 0
             try:
                 order = messages.decode_order(self._socket.recv())
+            except zmq.Again:
+                break
             except VersionError as error:
                 raise RefusedError(f"{self._address}: {error}") from error
             except MessageError as error:

@@ -20,7 +20,11 @@ _SAMPLES_AT_ONCE = 1 << 17  # enough rows for the FFT to vectorise, few enough t
 class Station:
     """A node process has one radio here and the simulator has all. A cue of None means a protocol round."""
 
-    def __init__(self, radios: Sequence[Radio], settings: RadioSettings, index: Ints) -> None:
+    def __init__(
+        self, radios: Sequence[Radio], settings: RadioSettings, index: Ints, one_by_one: bool = False
+    ) -> None:
+        """`one_by_one` rounds exactly as node processes do, which batches need not."""
+        self._one_by_one = one_by_one
         self._radios, self._settings, self._index = radios, settings, index
         self._calibration = Calibration(settings, index)
         self._applied: list[tuple[float, float] | None] = [None] * len(radios)
@@ -37,7 +41,7 @@ class Station:
         self._frame_samples = frame_samples(kind.modem, plan.frame)
 
     def _batches(self, samples: int) -> list[slice]:
-        size = max(1, _SAMPLES_AT_ONCE // samples)
+        size = 1 if self._one_by_one else max(1, _SAMPLES_AT_ONCE // samples)
         return [slice(start, start + size) for start in range(0, len(self._radios), size)]
 
     def _adjust(self) -> None:

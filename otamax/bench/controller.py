@@ -9,7 +9,7 @@ import numpy as np
 import zmq
 
 from baseband.arrays import Floats
-from otamax.bench.link import ControlLink
+from otamax.bench.link import POLL_S, ControlLink
 from otamax.bench.roster import Member, Roster
 from otamax.crew import Keep
 from otamax.errors import BenchError, InputError
@@ -33,7 +33,6 @@ from sdr_node.messages import (
 )
 from sdr_node.settings import Plan
 
-_POLL_S = 0.05
 _REQUIRED = {
     None: ("x", "y", "heard", "outcome", "holds_result"),
     "gain": ("settled", "rx_gain_db", "headroom_db"),
@@ -88,8 +87,8 @@ class Controller:
             self._said.add(text)
             self._say(text)
 
-    def _pump(self, wait_s: float) -> bool:
-        """Keep the nodes' watchdogs fed, and take in one message. False if none came."""
+    def _pump(self, wait: bool = True) -> None:
+        """Keep the nodes' watchdogs fed, and take in one message."""
         if time.monotonic() - self._pinged_s > messages.HEARTBEAT_S:
             self._pinged_s = time.monotonic()
             for member in self._roster.members.values():
@@ -97,9 +96,8 @@ class Controller:
                     self._link.send(member.peer, Ping(member.hello.ticket))
             for node, how in (self._supervisor.dead() if self._supervisor else {}).items():
                 self._lose(node, how)
-        if (received := self._link.receive(wait_s)) is not None:
+        if (received := self._link.receive(wait)) is not None:
             self._take(*received)
-        return received is not None
 
     def _take(self, peer: bytes, frame: zmq.Frame) -> None:
         try:
@@ -162,9 +160,9 @@ class Controller:
                 for node in waiting:
                     self._lose(node, f"no answer within {timeout_s:g} s")
                 break
-            self._pump(_POLL_S)
+            self._pump()
             # Time in which this process itself stood still is not held against the nodes.
-            waited_s += min(time.monotonic() - last_s, 4 * _POLL_S)
+            waited_s += min(time.monotonic() - last_s, 4 * POLL_S)
             last_s = time.monotonic()
         self._require_two()
         return {node: done for node, done in self._answers.items() if node in self._active}
@@ -180,7 +178,7 @@ class Controller:
         A node that does not come is an error if `everyone` is needed. Otherwise it is not waited for again.
         """
         for _ in range(10 * len(self._names)):
-            self._pump(0)
+            self._pump(wait=False)
         if self._supervisor is not None and not everyone:
             self._awaited -= {node for node in self._supervisor.dead() if not self._supervisor.restart(node)}
         if len(self._active) < 2:
@@ -201,7 +199,7 @@ class Controller:
                     )
                     raise BenchError(f"{names} did not join within {wait_s:g} s. {hint}")
                 break
-            self._pump(_POLL_S)
+            self._pump()
         self._awaited = set()
         newcomers = [node for node in self.losses if self._roster.is_ready(node, time.monotonic())]
         for node in newcomers:

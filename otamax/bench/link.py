@@ -11,6 +11,9 @@ from sdr_node import messages
 from sdr_node.access import full_address, load_key, require_keys
 from sdr_node.errors import RefusedError
 
+POLL_S = 0.05
+_MORE_AT_ONCE = int(zmq.SNDMORE | zmq.NOBLOCK)
+
 
 class _Guests:
     """Tells ZMQ's authenticator which public keys may connect."""
@@ -31,7 +34,7 @@ class ControlLink:
             address = full_address(address)
             require_keys(address, keys)
             socket.maxmsgsize, socket.ipv6 = messages.MAX_REPORT_BYTES, "[" in address
-            socket.router_handover, socket.rcvhwm = True, 64
+            socket.router_handover, socket.rcvhwm, socket.rcvtimeo = True, 64, int(1000 * POLL_S)
             if keys is not None:
                 from zmq.auth.thread import ThreadAuthenticator
 
@@ -58,15 +61,18 @@ class ControlLink:
 
     def send(self, peer: bytes, message: messages.Message) -> None:
         with suppress(zmq.Again):
-            self._socket.send(peer, zmq.SNDMORE | zmq.NOBLOCK)
+            self._socket.send(peer, _MORE_AT_ONCE)
             self._socket.send(messages.encode(message), zmq.NOBLOCK)
 
-    def receive(self, wait_s: float) -> tuple[bytes, zmq.Frame] | None:
-        """The next peer and its message, if one comes in time."""
-        if not self._socket.poll(int(1000 * wait_s)):
+    def receive(self, wait: bool) -> tuple[bytes, zmq.Frame] | None:
+        """The next peer and its message, if one is there or comes within POLL_S."""
+        try:
+            peer = self._socket.recv(0 if wait else zmq.NOBLOCK)
+        except zmq.Again:
             return None
-        frames = self._socket.recv_multipart(copy=False)
-        return frames[0].bytes, frames[-1]
+        while (frame := self._socket.recv(copy=False)).more:
+            pass
+        return peer, frame
 
     def may_be(self, frame: zmq.Frame, name: str) -> bool:
         """Whether the sender holds the key of `name`. One node's key must not let it pose as another."""

@@ -48,6 +48,7 @@ class IqWriter:
     def _write_meta(self, node: int, labels: list[str]) -> None:
         name, radio, samples = self._scenario.nodes[node].name, self._scenario.radio, self._samples[node]
         identity = self._radios.get(name, {})
+        origin = provenance(self._level, identity.get("kind"))
         meta: dict[str, Any] = {
             "global": {
                 "core:datatype": "cf32_le",
@@ -55,7 +56,7 @@ class IqWriter:
                 "core:sample_rate": radio.sample_rate_hz,
                 "core:recorder": "otamax",
                 "core:hw": f"{identity.get('model', 'simulator')} {identity.get('serial', '')}".strip(),
-                "core:description": f"Node {name}, {provenance(self._level, identity.get('kind'))}. Full scale is 1.",
+                "core:description": f"Node {name}, {origin}. Full scale is 1.",
             },
             "captures": [
                 {"core:sample_start": k * samples, "core:frequency": radio.frequency_hz}

@@ -33,15 +33,12 @@ class _Tape:
     def capture(self, samples: int) -> Samples:
         if self.blank:
             return np.zeros(samples, dtype=np.complex64)
-        block = (
-            np.fromfile(self._path, "<c8", samples, offset=8 * self._position) if self._path.is_file() else []
-        )
-        if len(block) < samples:
+        if not self._path.is_file() or self._path.stat().st_size < 8 * (self._position + samples):
             raise InputError(
                 f"{self._path}: the recording is missing, or ends before the record does. Restore it."
             )
         self._position += samples
-        return np.asarray(block)
+        return np.fromfile(self._path, "<c8", samples, offset=8 * (self._position - samples))
 
     def seek(self, position: int) -> None:
         self._position = position
@@ -64,7 +61,7 @@ class _TapeCrew:
     ) -> None:
         self._scenario, self._tapes, self._values = scenario, tapes, values
         self._x, self._y = record.array("x", trial), record.array("y", trial)
-        self._station = Station(tapes, scenario.radio, np.arange(len(tapes)))
+        self._station = Station(tapes, scenario.radio, np.arange(len(tapes)), record.info["level"] == "bench")
         self._round = 0
         self.present = ~np.isnan(self._x[0])
         self.losses = dict.fromkeys(range(len(tapes)), "its record ends here")

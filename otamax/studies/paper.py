@@ -39,7 +39,9 @@ def examples() -> dict[str, tuple[Scenario, str]]:
     The paper draws all six links between its four nodes, but its numbers come from these five.
     """
     five = "ab ac ad bd cd"
-    large = build_scenario(protocol="finite-time", range=[0, 10], rounds=140, nodes=30, topology={"degree": 3})
+    large = build_scenario(
+        protocol="finite-time", range=[0, 10], rounds=140, nodes=30, topology={"degree": 3}
+    )
     return {
         "1": (_four("asymptotic", five), "never"),
         "2": (_four("asymptotic", five, a=3.1), "4"),

@@ -18,7 +18,7 @@ _LEAD_IN = 256  # samples dropped at the start of a capture, while the pipeline 
 _TIMEOUT_MS = 4000
 
 _ADVICE = {
-    errno.ECONNREFUSED: "iiod is not running there. If a client crashed it, unplug the Pluto and plug it in again",
+    errno.ECONNREFUSED: "iiod is not running there. If a client crashed it, plug the Pluto in anew",
     errno.EBUSY: "Another program uses this radio. Close it",
     errno.EACCES: "Install the udev rules from hardware/, then plug the Pluto in again",
     errno.ENODEV: "usb: URIs change with every plug-in. Use serial:NUMBER",

@@ -11,6 +11,7 @@ from sdr_node.errors import RadioError, RefusedError
 from sdr_node.settings import RadioSettings
 
 _TIMEOUT_MS = 5000
+_VERB_BYTES = 16
 
 
 class SimRadio:
@@ -20,7 +21,8 @@ class SimRadio:
         address = "tcp://" + uri.removeprefix("sim:").removeprefix("tcp://").removeprefix("//")
         if not is_local(address):
             raise RefusedError(f"{uri}: channel-sim serves its own host only. Write sim:127.0.0.1:PORT.")
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        context: zmq.SyncContext = zmq.Context.instance()
+        self._socket = context.socket(zmq.DEALER)
         self._socket.linger, self._socket.immediate = 0, True
         self._socket.sndtimeo, self._socket.rcvtimeo = 1500, _TIMEOUT_MS
         try:
@@ -30,14 +32,14 @@ class SimRadio:
             raise RefusedError(f"{uri}: {error.strerror}. Write sim:127.0.0.1:PORT.") from error
         self._ask(b"open", name.encode())
 
-    def _ask(self, verb: bytes, body: bytes | memoryview = b"") -> zmq.Frame:
+    def _ask(self, verb: bytes, body: bytes | memoryview = b"") -> memoryview:
         try:
-            self._socket.send_multipart([verb, body], copy=False)
-            status, answer = self._socket.recv_multipart(copy=False)
-            if status.bytes == b"ok":
-                return answer
-            problem = answer.bytes.decode(errors="replace")
-        except (zmq.ZMQError, ValueError):
+            self._socket.send(verb.ljust(_VERB_BYTES) + body)
+            answer = self._socket.recv()
+            if answer.startswith(b"ok "):
+                return memoryview(answer)[_VERB_BYTES:]
+            problem = answer[_VERB_BYTES:].decode(errors="replace")
+        except zmq.ZMQError:
             problem = "no answer. Is channel-sim running there?"
         self._socket.close()  # a late answer would be taken for the next one
         raise RadioError(f"{self._uri}: {problem}")
@@ -52,7 +54,7 @@ class SimRadio:
         self._ask(b"send", b"" if frame is None else frame.data)
 
     def capture(self, samples: int) -> Samples:
-        return np.frombuffer(self._ask(b"capture", struct.pack("<I", samples)).buffer, dtype=np.complex64)
+        return np.frombuffer(self._ask(b"capture", struct.pack("<I", samples)), dtype=np.complex64)
 
     def silence(self) -> None:
         self._ask(b"silence")

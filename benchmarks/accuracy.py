@@ -1,0 +1,163 @@
+"""Every figure in docs/results.md: python benchmarks/accuracy.py [--only PART,...] [--lab SCENARIO]
+
+All are simulated, with seed 1 and trials counted from 0. `--lab` names a scenario of the Intel Lab data,
+which is not part of this project. The whole takes about an hour on two cores.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import otamax
+from otamax.crew import Start, Watcher
+from otamax.scenario.model import topology_of
+from otamax.simulator import simulate_trial
+from otamax.studies.pool import run_all
+from sdr_node import Outcome
+
+WORKERS: int | None = None
+
+
+class _Misled(Watcher):
+    """Notes a node that accepts a wrong value at any time, even if it withdraws it later."""
+
+    ever = False
+
+    def began(self, start: Start) -> None:
+        self.right = np.nanmax(start.states)
+
+    def stepped(self, trial, round_, telemetry, present) -> None:
+        self.ever |= bool(((telemetry["outcome"] == Outcome.DONE) & (telemetry["x"] != self.right)).any())
+
+
+def _one(task: tuple[otamax.Scenario, int]) -> tuple[otamax.Result, bool, bool]:
+    watcher = _Misled()
+    result = simulate_trial(task[0], "iq", task[1], [watcher])
+    return result, any(result.final[name] != watcher.right for name in result.accepted or ()), watcher.ever
+
+
+def trials(count: int, scenario: otamax.Scenario | None = None, **settings: object) -> list:
+    scenario = scenario.replace(**settings) if scenario else otamax.build_scenario(range=[0, 1], **settings)
+    return [row for _, row in run_all(_one, ((scenario, trial) for trial in range(count)), WORKERS)]
+
+
+def spread(values: list[float]) -> str:
+    return "median {:.2%}, 95% {:.2%}, worst {:.2%}".format(*np.quantile(values, [0.5, 0.95, 1]))
+
+
+def finite_time() -> Iterator[str]:
+    for nodes in (4, 20):
+        yield f"{nodes} nodes, 40 rounds, 200 trials: error {spread([r.error for r, *_ in trials(200, nodes=nodes)])}"
+    for rounds, guard, count in ((500, None, 200), (40, 0, 200), (500, 0, 50)):
+        results = [r for r, *_ in trials(count, nodes=4, rounds=rounds, guard=guard)]
+        above = [max(r.final.values()) - r.true_max for r in results]
+        yield f"4 nodes, {rounds} rounds, guard {guard}, {count} trials: above the maximum {spread(above)}"
+
+
+def tally(rows: list) -> str:
+    results = [result for result, *_ in rows]
+    text = f"{len(rows)} trials: {dict(Counter(r.status for r in results))}"
+    if agreed := [r.agreed_at for r in results if r.status == "agreed"]:
+        text += f", median agreed_at {np.median(agreed):g}"
+    text += f", median frames {np.median([r.frames for r in results]):g}"
+    if results[0].protocol == "exact":
+        return (
+            text
+            + f", wrong at the end {sum(row[1] for row in rows)}, at any time {sum(row[2] for row in rows)}"
+        )
+    return text + f", overshot {sum(any('passed the true' in w for w in r.warnings) for r in results)}"
+
+
+def robust() -> Iterator[str]:
+    for nodes in (4, 20):
+        yield f"{nodes} nodes, {tally(trials(200, nodes=nodes, protocol='robust', rounds=150))}"
+
+
+def exact() -> Iterator[str]:
+    for nodes, count in ((4, 1000), (20, 1000), (100, 200)):
+        yield f"{nodes} nodes, {tally(trials(count, nodes=nodes, protocol='exact'))}"
+    yield f"tdma, 100 nodes, {tally(trials(50, nodes=100, protocol='tdma'))}"
+    ring = {"shape": "ring", "directed": True}
+    yield f"directed ring of 8, {tally(trials(200, nodes=8, protocol='exact', topology=ring))}"
+    yield f"line of 8, hops: 2, {tally(trials(200, nodes=8, protocol='exact', topology='line', hops=2))}"
+
+
+def stress() -> Iterator[str]:
+    bursts = {"kind": "bursts", "power_db": 20, "duty": 0.2, "length_s": 0.005}
+    for name, channel, topology in (
+        ("0 dB", {"snr_db": 0}, "complete"),
+        ("40 dB", {"snr_db": 40}, "complete"),
+        ("links from 0 to 40 dB", {"link_spread_db": 40}, "complete"),
+        (
+            "tone, +20 dB",
+            {"interference": [{"kind": "tone", "power_db": 20, "offset_hz": 123e3}]},
+            "complete",
+        ),
+        ("bursts, +20 dB", {"interference": [bursts]}, "complete"),
+        ("static links from 0 to 40 dB", {"link_spread_db": 40, "fading": "static"}, "complete"),
+        ("0 dB, directed ring", {"snr_db": 0}, {"shape": "ring", "directed": True}),
+        ("bursts, line", {"interference": [bursts]}, "line"),
+        ("links from 0 to 40 dB, line", {"link_spread_db": 40}, "line"),
+    ):
+        nodes = 6 if topology == "complete" else 5
+        rows = trials(1000, nodes=nodes, protocol="exact", channel=channel, topology=topology)
+        yield f"{name}, {nodes} nodes, {tally(rows)}"
+
+
+def lab(path: Path | None) -> Iterator[str]:
+    if path is None:
+        yield "NOT MEASURED: pass --lab SCENARIO"
+        return
+    scenario = otamax.load_scenario(path)
+    span = scenario.range[1] - scenario.range[0]
+    yield f"{len(scenario.nodes)} nodes, {topology_of(scenario).hops} hops"
+    yield f"finite-time, 20 trials: error {spread([r.error / span for r, *_ in trials(20, scenario)])}"
+    for protocol, resolution, count in (("robust", 0.5, 50), ("exact", 0.1, 50), ("tdma", 0.1, 20)):
+        yield f"{protocol} at {resolution}, {tally(trials(count, scenario, protocol=protocol, resolution=resolution))}"
+
+
+def plutos() -> Iterator[str]:
+    for name, settings in (
+        ("defaults, 915 MHz", {}),
+        ("2.4 GHz", {"radio": {"frequency_hz": 2.4e9}}),
+        ("self-interference +30 dB", {"channel": {"self_interference_db": 30}}),
+        ("static links, 20 dB apart", {"channel": {"fading": "static", "link_spread_db": 20}}),
+        ("no calibration", {"calibrate": False}),
+    ):
+        base = otamax.build_scenario(range=[0, 1], nodes=6, channel={"clock_ppm": 25}).replace(**settings)
+        with tempfile.TemporaryDirectory() as folder:
+            runs = [
+                otamax.run_bench(base.replace(seed=seed), radios="virtual-pluto", out=Path(folder, str(seed)))
+                for seed in range(1, 21)
+            ]
+        errors = [result.error for (result,) in runs]
+        yield f"{name}, seeds 1 to 20: {sum(error <= 0.03 for error in errors)} within 3%, {spread(errors)}"
+
+
+def main() -> None:
+    global WORKERS
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="finite-time,robust,exact,stress,lab,plutos")
+    parser.add_argument("--lab", type=Path)
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
+    WORKERS = arguments.workers
+    parts = {"finite-time": finite_time, "robust": robust, "exact": exact, "stress": stress, "plutos": plutos}
+    parts["lab"] = lambda: lab(arguments.lab)
+    if unknown := set(arguments.only.split(",")) - set(parts):
+        parser.error(f"--only has no part {', '.join(unknown)}")
+    for name in arguments.only.split(","):
+        for line in parts[name]():
+            print(f"{name}: {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

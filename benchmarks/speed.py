@@ -1,0 +1,246 @@
+"""Speed and scale, as ratios within one run: python benchmarks/speed.py [--only channel,round,...]
+
+The two sides of a ratio take turns, and the median of the turns' ratios is given, so that a busy host slows
+both alike. otamax computes on one thread throughout; GNU Radio and the bench use every core.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import json
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import scipy.fft
+
+import otamax
+from baseband.arrays import FRAME_RMS, random_phasors
+from channel_sim.air import Air, Port
+from otamax.bench.run import Local, open_bench
+from otamax.calibrate import Calibrator
+from otamax.crew import Crew
+from otamax.record.writer import Recorder
+from otamax.scenario.model import medium_of, plan_of, topology_of, values_of
+from otamax.simulator import iq_crew
+
+SAMPLES = 16384
+TURNS = 7
+
+
+def report(work: str, detail: str, ratio: str, target: str = "", met: bool | None = None) -> None:
+    verdict = "" if met is None else "met" if met else "MISSED"
+    print(f"| {work} | {detail} | {ratio} | {target} | {verdict} |", flush=True)
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    started = time.perf_counter()
+    for _ in range(repeats):
+        work()
+    return (time.perf_counter() - started) / repeats
+
+
+def race(
+    ours: Callable[[], float], theirs: Callable[[], float], turns: int = TURNS
+) -> tuple[float, float, float]:
+    ours()
+    pairs = [(ours(), theirs()) for _ in range(turns)]
+    return tuple(map(statistics.median, zip(*((a, b, a / b) for a, b in pairs), strict=True)))
+
+
+def everyone_sends(nodes: int, **settings: object) -> otamax.Scenario:
+    """The dearest round: the example's protocol never lets a node fall silent."""
+    return otamax.load_scenario(Path(__file__).parents[1] / "examples/average.yaml", nodes=nodes, **settings)
+
+
+def ready(crew: Crew, scenario: otamax.Scenario) -> Crew:
+    Calibrator(crew, scenario).calibrate(0)
+    crew.begin(plan_of(scenario), values_of(scenario, 0))
+    return crew
+
+
+def in_process(scenario: otamax.Scenario) -> Crew:
+    return ready(iq_crew(scenario, topology_of(scenario), 0), scenario)
+
+
+def channel(gnuradio_python: str) -> None:
+    if subprocess.run([gnuradio_python, "-c", "import gnuradio"], capture_output=True).returncode:
+        report("Channel", "NOT MEASURED: sudo apt-get install gnuradio, or pass --gnuradio-python", "")
+        return
+    for kind, fading, samples, target in (
+        ("fading", {"doppler_hz": 5}, 100_000, 50),
+        ("constant", {"fading": "static"}, 2_000_000, 3),
+    ):
+        scenario = otamax.build_scenario(range=[0, 1], nodes=16, channel={"clock_ppm": 25, **fading})
+        air = Air(medium_of(scenario, topology_of(scenario)))
+        ports = [Port(air, node) for node in range(16)]
+        for port, frame in zip(ports, FRAME_RMS * random_phasors(np.arange(16), SAMPLES), strict=True):
+            port.transmit(frame)
+
+        def ours(ports: list[Port] = ports) -> float:
+            return 240 * SAMPLES / seconds(lambda: [port.capture(SAMPLES) for port in ports], 100)
+
+        def theirs(kind: str = kind, samples: int = samples) -> float:
+            script = Path(__file__).with_name("gnuradio_mesh.py")
+            output = subprocess.check_output([gnuradio_python, script, kind, str(samples)], text=True)
+            return float(output.split()[-1])
+
+        a, b, ratio = race(ours, theirs, 3)
+        detail = f"{a / 1e6:.0f} M link-samples/s; GNU Radio {b / 1e6:.1f} M"
+        report(f"Channel, {kind} gains", detail, f"{ratio:.1f}", f"at least {target}", ratio >= target)
+
+
+def round_against_floor() -> None:
+    rng = np.random.default_rng(1)
+    for nodes in (16, 100):
+        crew = in_process(everyone_sends(nodes))
+        frames = random_phasors(np.arange(nodes), SAMPLES)
+        gains = frames[:, :nodes].copy()
+
+        def floor(frames: np.ndarray = frames, gains: np.ndarray = gains) -> None:
+            scipy.fft.fft(gains @ scipy.fft.ifft(frames))
+            rng.standard_normal((len(frames), 2 * SAMPLES), dtype=np.float32)
+
+        repeats = 500 // nodes
+        a, b, ratio = race(
+            lambda c=crew, r=repeats: seconds(c.step, r), lambda f=floor, r=repeats: seconds(f, r)
+        )
+        detail = f"{1e3 * a:.1f} ms; floor {1e3 * b:.1f} ms"
+        report(f"`iq` round, {nodes} nodes", detail, f"{ratio:.2f}", "at most 2", ratio <= 2)
+
+
+def bench() -> None:
+    scenario = everyone_sends(8)
+    local = in_process(scenario)
+    with tempfile.TemporaryDirectory() as folder:
+        recorder = Recorder(scenario, "bench", Path(folder))
+        with open_bench(scenario, Local(), recorder.path, print) as controller:
+            controller.gather(60, everyone=True)
+            ready(controller, scenario)
+
+            def step() -> None:
+                recorder.stepped(0, 1, controller.step(), controller.present)
+
+            a, b, ratio = race(lambda: seconds(step, 60), lambda: seconds(local.step, 60))
+    report(
+        "Bench round, 8 processes",
+        f"{1e3 * a:.1f} ms; in process {1e3 * b:.1f} ms",
+        f"{ratio:.2f}",
+        "at most 3",
+        ratio <= 3,
+    )
+
+
+def node_work() -> None:
+    """As the node processes themselves time it. Two of them, so that neither waits for a core."""
+    with tempfile.TemporaryDirectory() as folder:
+        (result,) = otamax.run_bench(everyone_sends(2, rounds=300), out=folder)
+        work_s = float(np.median(otamax.load_record(result.record).array("work_s")[1:]))
+    share = work_s / (SAMPLES / 1e6)
+    report(
+        "A node's own work",
+        f"{1e3 * work_s:.2f} ms; on the air 16.4 ms",
+        f"{share:.1%}",
+        "at most 15%",
+        share <= 0.15,
+    )
+
+
+_PROBE = """
+import json, sys, time, otamax
+def peak_mib():
+    return int(next(l for l in open("/proc/self/status") if "VmHWM" in l).split()[1]) / 1024
+settings, level, trials = json.loads(sys.argv[1])
+from otamax.simulator import simulate_trial
+scenario = otamax.build_scenario(range=[0, 1], **settings)
+before, started = peak_mib(), time.perf_counter()
+for trial in range(trials):
+    result = simulate_trial(scenario, level, trial)
+elapsed = time.perf_counter() - started
+print(json.dumps([elapsed, peak_mib() - before, peak_mib(), result.status, result.frames]))
+"""
+
+
+def probe(level: str = "iq", trials: int = 1, **settings: object) -> list:
+    """Seconds, added and peak MiB, status and frames, from a process of its own."""
+    return json.loads(
+        subprocess.check_output([sys.executable, "-c", _PROBE, json.dumps([settings, level, trials])])
+    )
+
+
+def scale() -> None:
+    sparse = {"topology": {"degree": 6}}
+    small, large = (probe(nodes=nodes, rounds=20, **sparse) for nodes in (100, 1000))
+    for name, key, unit in (("time", 0, "s"), ("added memory", 1, "MiB")):
+        ratio = large[key] / small[key]
+        detail = f"{large[key]:.1f} {unit}; 100 nodes {small[key]:.1f} {unit}"
+        report(f"Sparse `iq`, 1,000 nodes: {name}", detail, f"{ratio:.1f}", "near 10, not 100", ratio < 20)
+    dense = probe(nodes=1000, rounds=3)
+    report(
+        "`iq`, 1,000 nodes: peak memory",
+        f"sparse {large[2]:.0f} MiB, complete {dense[2]:.0f} MiB",
+        f"{dense[2] / 4096:.2f}",
+        "under 1, of 4 GiB",
+        dense[2] < 4096,
+    )
+    for name, level, settings in (
+        ("`exact`, `iq`, 1,000 nodes, sparse", "iq", {"nodes": 1000, "protocol": "exact", **sparse}),
+        ("`exact`, `iq`, 1,000 nodes, complete", "iq", {"nodes": 1000, "protocol": "exact"}),
+        ("`finite-time`, `ideal`, 10,000 nodes, sparse", "ideal", {"nodes": 10_000, "rounds": 600, **sparse}),
+    ):
+        time_s, _, peak, status, frames = probe(level, **settings)
+        report(
+            name,
+            f"{status}, {frames} frames, {time_s:.1f} s, {peak:.0f} MiB",
+            "",
+            "agreed",
+            status == "agreed",
+        )
+    short = probe(nodes=4, rounds=20)
+    for name, other in (
+        ("rounds", probe(nodes=4, rounds=2000)),
+        ("trials", probe(trials=100, nodes=4, rounds=20)),
+    ):
+        ratio = other[2] / short[2]
+        report(
+            f"Memory, 100 times the {name}",
+            f"{other[2]:.0f} MiB; before {short[2]:.0f} MiB",
+            f"{ratio:.2f}",
+            "flat",
+            ratio < 1.1,
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="channel,round,node,bench,scale")
+    parser.add_argument("--gnuradio-python", default="/usr/bin/python3")
+    arguments = parser.parse_args()
+    parts = {
+        "channel": lambda: channel(arguments.gnuradio_python),
+        "round": round_against_floor,
+        "node": node_work,
+        "bench": bench,
+        "scale": scale,
+    }
+    if unknown := set(arguments.only.split(",")) - set(parts):
+        parser.error(f"--only has no part {', '.join(unknown)}")
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"numpy {np.__version__}\n"
+    )
+    print("| Work | Measured | Ratio | Target | |\n|---|---|---|---|---|")
+    for name in arguments.only.split(","):
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
