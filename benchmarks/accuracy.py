@@ -55,11 +55,23 @@ def spread(values: list[float]) -> str:
 
 def finite_time() -> Iterator[str]:
     for nodes in (4, 20):
-        yield f"{nodes} nodes, 40 rounds, 200 trials: error {spread([r.error for r, *_ in trials(200, nodes=nodes)])}"
+        errors = [result.error for result, *_ in trials(200, nodes=nodes)]
+        yield f"{nodes} nodes, 40 rounds, 200 trials: error {spread(errors)}"
     for rounds, guard, count in ((500, None, 200), (40, 0, 200), (500, 0, 50)):
         results = [r for r, *_ in trials(count, nodes=4, rounds=rounds, guard=guard)]
         above = [max(r.final.values()) - r.true_max for r in results]
         yield f"4 nodes, {rounds} rounds, guard {guard}, {count} trials: above the maximum {spread(above)}"
+    for pool_rounds in (32, 1):
+        settings = {
+            "channel": {"fading": "static", "link_spread_db": 20},
+            "receiver": {"pool_rounds": pool_rounds},
+        }
+        errors = [result.error for result, *_ in trials(200, nodes=6, **settings)]
+        yield f"6 nodes, static links, pool_rounds {pool_rounds}, 200 trials: error {spread(errors)}"
+    for delay, fading in ((1, "static"), (3, "static"), (3, "rayleigh")):
+        channel = {"fading": fading, "multipath": [{"delay_samples": delay, "gain_db": -3}]}
+        errors = [result.error for result, *_ in trials(50, nodes=4, channel=channel)]
+        yield f"4 nodes, {fading}, an echo after {delay} samples, 50 trials: error {spread(errors)}"
 
 
 def tally(rows: list) -> str:
@@ -121,7 +133,8 @@ def lab(path: Path | None) -> Iterator[str]:
     yield f"{len(scenario.nodes)} nodes, {topology_of(scenario).hops} hops"
     yield f"finite-time, 20 trials: error {spread([r.error / span for r, *_ in trials(20, scenario)])}"
     for protocol, resolution, count in (("robust", 0.5, 50), ("exact", 0.1, 50), ("tdma", 0.1, 20)):
-        yield f"{protocol} at {resolution}, {tally(trials(count, scenario, protocol=protocol, resolution=resolution))}"
+        rows = trials(count, scenario, protocol=protocol, resolution=resolution)
+        yield f"{protocol} at {resolution}, {tally(rows)}"
 
 
 def plutos() -> Iterator[str]:
@@ -129,7 +142,8 @@ def plutos() -> Iterator[str]:
         ("defaults, 915 MHz", {}),
         ("2.4 GHz", {"radio": {"frequency_hz": 2.4e9}}),
         ("self-interference +30 dB", {"channel": {"self_interference_db": 30}}),
-        ("static links, 20 dB apart", {"channel": {"fading": "static", "link_spread_db": 20}}),
+        ("steady links from 10 to 30 dB", {"channel": {"fading": "none", "link_spread_db": 20}}),
+        ("the same, each faded once", {"channel": {"fading": "static", "link_spread_db": 20}}),
         ("no calibration", {"calibrate": False}),
     ):
         base = otamax.build_scenario(range=[0, 1], nodes=6, channel={"clock_ppm": 25}).replace(**settings)

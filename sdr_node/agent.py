@@ -50,6 +50,7 @@ class Agent:
             hops=plan.hops,
             grid=grid,
             guard=plan.guard,
+            pool_rounds=plan.receiver.pool_rounds,
             attempts=plan.attempts,
             options=plan.options,
             key=int(scramble(plan.seed, plan.trial)[0] >> np.uint64(1)),

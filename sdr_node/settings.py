@@ -46,6 +46,7 @@ class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 class ReceiverSettings(Struct, frozen=True, forbid_unknown_fields=True):
     cancel_self: bool = True
+    pool_rounds: Annotated[int, Meta(ge=1, le=1000)] = 32
     threshold: Annotated[float, Meta(ge=0, le=1000)] = 6.0
     dynamic_range_db: Annotated[float, Meta(ge=10, le=100, extra={"unit": "dB"})] = 42.0
 

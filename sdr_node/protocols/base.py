@@ -32,6 +32,7 @@ class Setup:
     hops: int = 1  # a bound on the network's diameter, if the protocol `ends_by_itself`
     grid: Grid | None = None
     guard: float | None = None  # κ; None leaves it to the protocol
+    pool_rounds: int = 32
     attempts: int = 4
     options: Mapping[str, float | str] = field(default_factory=dict)
     key: int = 0

@@ -4,6 +4,7 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from baseband.energy import Reception
+from baseband.pooling import Pool
 from sdr_node.protocols.base import Protocol, Setup
 
 DEFAULT_GUARD = 4.5
@@ -14,19 +15,27 @@ class Asymptotic(Protocol):
 
     Without the guard every upward error stays, and the states climb for ever. A guard on y as well would
     keep too many nodes on the air and stall large networks.
+
+    The same guard is also applied to u pooled over steady rounds. Otherwise a node whose link to the lone
+    leader is weak, and does not fade, would stay κσ short for good.
     """
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
         self.authorised: Bools = np.ones(len(values), dtype=bool)
         self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard
+        self._pool = Pool(len(values), setup.high - setup.low, setup.pool_rounds)
 
     def send(self) -> tuple[Floats, Bools]:
         return self.state, self.authorised
 
     def update(self, received: Reception) -> None:
         self.authorised = ~received.heard | (self.state >= received.average)
-        safe = np.minimum(received.average - self._guard * received.std_error, self.setup.high)
+        pooled, pooled_error = self._pool.add(received)
+        safe = np.maximum(
+            received.average - self._guard * received.std_error, pooled - self._guard * pooled_error
+        )
+        safe = np.minimum(safe, self.setup.high)
         self.state = np.where(received.heard, np.maximum(self.state, safe), self.state)
 
 

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from baseband import beacon, tones
+from baseband.arrays import FRAME_RMS, scramble
+from baseband.packet import PacketFormat
+
+
+def arrive(rng, frames, snr_db=20, offset=0.0):
+    """Each row after an unknown delay and phase, with noise."""
+    count = frames.shape[1]
+    delays = rng.uniform(0, count, (len(frames), 1))
+    moved = np.fft.ifft(np.fft.fft(frames) * np.exp(-2j * np.pi * (np.fft.fftfreq(count) * delays + delays)))
+    noise = rng.normal(size=(*frames.shape, 2)) @ [1, 1j] * FRAME_RMS * 10 ** (-snr_db / 20) / 2**0.5
+    return (moved * np.exp(2j * np.pi * offset * np.arange(count)) + noise).astype(np.complex64)
+
+
+def test_scramble_is_splitmix64():
+    assert int(scramble(0)[0]) == 0xE220A8397B1DCDAF
+
+
+@given(st.lists(st.sets(st.integers(0, tones.SLOTS - 1), max_size=5), min_size=1, max_size=4))
+def test_superposed_tone_frames_read_as_their_or(slot_sets):
+    words = np.array([sum(1 << slot for slot in slots) for slots in slot_sets])
+    frames = arrive(np.random.default_rng(1), tones.build(words, np.arange(len(words))), 30, offset=3e-4)
+    assert tones.detect(frames.sum(axis=0, keepdims=True)).word[0] == np.bitwise_or.reduce(words)
+
+
+def test_a_strong_tone_anywhere_lights_no_slot():
+    rng = np.random.default_rng(1)
+    carriers = 3 * np.exp(2j * np.pi * rng.uniform(-0.5, 0.5, (400, 1)) * np.arange(tones.SAMPLES))
+    assert not tones.detect(arrive(rng, 0 * carriers) + carriers.astype(np.complex64)).heard.any()
+
+
+@pytest.mark.parametrize(("samples", "bits"), [(128, 8), (512, 16), (512, 32), (4096, 1)])
+def test_packets_decode_at_any_delay_and_the_power_of_a_full_frame(samples, bits):
+    rng, packets = np.random.default_rng(1), PacketFormat(samples, bits)
+    payloads = np.append(rng.integers(2**bits, size=50), [0, 2**bits - 1])
+    frames = packets.build(payloads)
+    found = packets.decode(arrive(rng, frames + 0.4 * np.roll(frames, 1, axis=1), 10))
+    assert found.heard.all() and (found.word == payloads).all()
+    assert np.mean(abs(frames) ** 2) == pytest.approx(FRAME_RMS**2, rel=1e-3)
+
+
+def test_the_checksum_drops_damaged_packets():
+    rng, packets = np.random.default_rng(1), PacketFormat(512, 16)
+    payloads = rng.integers(2**16, size=1000)
+    found = packets.decode(arrive(rng, packets.build(payloads), -5))
+    assert 50 < found.heard.sum() < 950
+    assert (found.word == payloads)[found.heard].all()
+
+
+@pytest.mark.parametrize("offset_hz", [-190e3, -45_678, 0, 122, 120e3])
+def test_beacon_gives_the_carrier_offset_beside_a_stronger_tone(offset_hz):
+    captures = arrive(np.random.default_rng(1), beacon.build(np.arange(5)), 10, offset_hz / 1e6)
+    seen = beacon.find(captures + np.exp(0.77j * np.arange(tones.SAMPLES)).astype(np.complex64))
+    assert seen.found.all()
+    assert seen.offset * 1e6 == pytest.approx(offset_hz, abs=15)
+
+
+def test_no_beacon_is_found_in_noise():
+    assert not beacon.find(arrive(np.random.default_rng(1), np.zeros((200, tones.SAMPLES)))).found.any()
