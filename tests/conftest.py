@@ -1,0 +1,97 @@
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import Plutos, Processes
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--pluto", action="append", default=[], metavar="URI", help="run the bench tests on this radio"
+    )
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    if len(config.getoption("--pluto")) == 1:
+        raise pytest.UsageError("the bench tests need at least two radios: --pluto URI --pluto URI")
+    if config.getoption("--pluto"):
+        config.option.numprocesses = 0  # one test at a time may own the radios
+        config.option.markexpr = "bench"
+
+
+@cache
+def _lacks(marker):
+    if marker == "pluto":
+        works = subprocess.run([sys.executable, "-c", "import adi"], capture_output=True).returncode == 0
+        return None if works and shutil.which("iio_info") else "libiio (apt-get install libiio0 libiio-utils)"
+    if marker == "browser":
+        found = shutil.which("chromium") and shutil.which("chromedriver")
+        return None if found else "Chromium (apt-get install chromium chromium-driver)"
+    if marker == "systemd":
+        return None if shutil.which("systemd-analyze") else "systemd-analyze"
+    allowed = shutil.which("ip") and shutil.which("nft") and os.geteuid() == 0
+    if allowed and subprocess.run(["unshare", "--net", "true"], capture_output=True).returncode == 0:
+        return None
+    return "root, iproute2 and nftables, for network namespaces"
+
+
+def pytest_runtest_setup(item):
+    for marker in ("pluto", "browser", "systemd", "hosts"):
+        if item.get_closest_marker(marker) and (lack := _lacks(marker)):
+            needed = item.config.getoption("--no-skips") or item.config.getoption("--pluto")
+            (pytest.fail if needed else pytest.skip)(f"needs {lack}")
+
+
+def pytest_terminal_summary(terminalreporter):
+    reasons = [
+        report.longrepr[2].removeprefix("Skipped: ") for report in terminalreporter.stats.get("skipped", [])
+    ]
+    for reason in sorted(set(reasons)):
+        terminalreporter.write_sep(
+            "!", f"{reasons.count(reason)} TESTS DID NOT RUN: {reason}", red=True, bold=True
+        )
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def processes():
+    started = Processes()
+    yield started
+    started.end()
+
+
+@pytest.fixture
+def plutos():
+    """Makes virtual Plutos inside the test's process, where their state can be seen."""
+    made = []
+
+    def make(nodes=2, **settings):
+        made.append(Plutos(nodes, **settings))
+        return made[-1]
+
+    yield make
+    for servers in made:
+        servers.close()

@@ -1,0 +1,152 @@
+"""Whole runs through pyadi-iio. The ones marked `bench` use real radios when --pluto names them."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+
+import otamax
+from sdr_node.radios.libiio import find_serial
+from tests.support import PATIENCE_S, VALUES, cli, free_port, processes_in, survivors, write
+
+pytestmark = pytest.mark.pluto
+
+
+@pytest.fixture
+def bench(request, plutos):
+    uris = request.config.getoption("--pluto") or plutos(3, channel={"clock_ppm": 25, "fading": "none"}).uris
+    values = np.linspace(27.6, 18, len(uris)).round(1).tolist()[::-1]
+    return {
+        f"n{i}": {"value": value, "radio": uri}
+        for i, (value, uri) in enumerate(zip(values, uris, strict=True))
+    }
+
+
+def powered_down(uri):
+    import iio
+
+    context = iio.Context(find_serial(iio, uri.removeprefix("serial:")) if uri.startswith("serial:") else uri)
+    return context.find_device("ad9361-phy").find_channel("altvoltage1", True).attrs["powerdown"].value == "1"
+
+
+@pytest.mark.bench
+def test_the_doctor_finds_no_fault(bench):
+    done = cli("doctor", write(nodes=bench), "--json")
+    found = json.loads(done.stdout)
+    assert done.returncode == 0 and found["strongly_connected"], found["findings"]
+    assert all(radio["serial"] and abs(radio["clock_ppm"]) < 50 for radio in found["radios"].values())
+
+
+@pytest.mark.bench
+@pytest.mark.parametrize("protocol", ["asymptotic", "finite-time", "robust", "exact", "tdma"])
+def test_every_protocol_agrees_and_leaves_the_radios_down(bench, protocol):
+    (result,) = otamax.run_bench(
+        otamax.load_scenario(write(nodes=bench, protocol=protocol, resolution=0.6, tolerance=0.6, rounds=25))
+    )
+    assert result.status == "agreed", result
+    assert all(powered_down(node["radio"]) for node in bench.values())
+
+
+@pytest.mark.parametrize(
+    ("settings", "works"),
+    [
+        ({"channel": {"self_interference_db": 30}}, True),
+        ({"channel": {"fading": "static", "link_spread_db": 20}, "radio": {"frequency": "2.4 GHz"}}, True),
+        ({"calibrate": False}, False),
+    ],
+)
+def test_six_virtual_plutos_with_poor_crystals_need_their_calibration(settings, works):
+    plan = otamax.load_scenario(write(nodes=6, channel={"clock_ppm": 25}), **settings)
+    (result,) = otamax.run_bench(plan, radios="virtual-pluto")
+    assert (result.error < 0.03 * 20) == works and result.radios == "virtual-pluto"
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_leaves_every_radio_silent_and_a_record_with_every_round(
+    plutos, processes, tmp_path, number
+):
+    servers = plutos(VALUES)
+    run = processes.start(
+        "otamax", "run", write(nodes=servers.nodes(), rounds=10**6), "--out", "run", "--record-iq"
+    )
+    servers.wait_for(lambda: servers.frames >= 45)
+    run.send_signal(number)
+    assert run.wait(PATIENCE_S) in (128 + number, -signal.SIGKILL) and "Traceback" not in run.stderr.read()
+    assert not survivors(processes_in(tmp_path), PATIENCE_S * (number == signal.SIGKILL))
+    assert servers.silent()
+    states = otamax.load_record("run").array("x")
+    assert len(states) > 10 and np.isfinite(states).all()
+    assert "unfinished" in (tmp_path / cli("report", "run").stdout.strip()).read_text()
+    assert json.loads(cli("replay", "run", "--json").stdout)["replay_difference"] == 0
+
+
+def test_silence_powers_down_what_it_can_reach_and_names_the_rest(plutos):
+    servers = plutos(VALUES)
+    gone = f"ip:127.0.0.1:{free_port()}"
+    done = cli("silence", write(nodes={"z": {"radio": gone}} | servers.nodes()))
+    assert done.returncode == 3 and gone in done.stdout and servers.silent()
+
+
+def test_a_rehearsal_leaves_the_named_radios_alone(plutos):
+    servers = plutos(VALUES)
+    done = cli("run", write(nodes=servers.nodes(), protocol="exact"), "--radios", "sim", "--json")
+    assert json.loads(done.stdout)["radios"] == "sim" and servers.frames == 0
+
+
+def test_two_nodes_on_one_radio_stop_a_run_before_it_transmits(plutos):
+    servers = plutos(VALUES)
+    nodes = servers.nodes()
+    nodes["c"]["radio"] = servers.uris[0]
+    done = cli("run", write(nodes=nodes))
+    assert done.returncode == 2 and '"a" and "c" use the same radio' in done.stderr and servers.loads == 0
+
+
+def examine(path, *flags):
+    done = cli("doctor", path, "--json", *flags)
+    found = json.loads(done.stdout)
+    assert all(finding["advice"] for finding in found["findings"])
+    return done.returncode, {finding["kind"]: finding["nodes"] for finding in found["findings"]}, found
+
+
+def test_the_doctor_measures_clocks_leak_and_hops(plutos):
+    servers = plutos(VALUES, topology="line", channel={"clock_ppm": 25, "fading": "none"})
+    status, findings, found = examine(write(nodes=servers.nodes()))
+    crystals = 1e6 * servers.medium._radios.clock_error(0)
+    assert (status, findings, found["hops"], found["link_snr_db"]["a"]["c"]) == (0, {}, 2, None)
+    assert [radio["clock_ppm"] for radio in found["radios"].values()] == pytest.approx(
+        crystals - crystals.mean(), abs=0.1
+    )
+    assert found["radios"]["a"]["self_interference_db"] == pytest.approx(20, abs=1) and servers.silent()
+
+
+def test_the_doctor_catches_a_shared_and_a_missing_radio(plutos):
+    nodes = plutos(VALUES).nodes()
+    nodes |= {"twin": nodes["a"], "gone": {"radio": f"ip:127.0.0.1:{free_port()}"}}
+    assert examine(write(nodes=nodes))[:2] == (3, {"shared-radio": ["a", "twin"], "unreachable": ["gone"]})
+
+
+@pytest.mark.parametrize(
+    ("settings", "kind", "nodes"),
+    [
+        ({"topology": {"edges": ["ba", "bc", "cb"]}}, "dead-transmitter", ["a"]),
+        ({"topology": {"edges": ["ab", "ba", "ca"]}}, "deaf-receiver", ["c"]),
+        (
+            {"channel": {"interference": [{"kind": "tone", "power_db": -20, "offset_hz": 2e5}]}},
+            "occupied-band",
+            list("abc"),
+        ),
+        ({"channel": {"interference": [{"kind": "bursts"}]}}, "occupied-band", list("abc")),
+        ({"radio": {"rx_gain_db": 70}}, "clipping", list("abc")),
+    ],
+)
+def test_the_doctor_catches_a_fault(settings, kind, nodes):
+    if "topology" in settings:
+        settings = {
+            "topology": {"edges": [list(edge) for edge in settings["topology"]["edges"]], "directed": True}
+        }
+    status, findings, _ = examine(
+        write(**settings), "--radios", "virtual-pluto", "--set", "channel.clock_ppm=25"
+    )
+    assert status == 3 and findings[kind] == nodes
+    assert set(findings) <= {kind, "not-connected", "weak-links"}

@@ -1,0 +1,152 @@
+"""What several test modules share."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import yaml
+
+import otamax
+from channel_sim.pluto.iiod import PlutoServers
+from otamax.scenario.model import medium_of, topology_of
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+PATIENCE_S = 120  # only ever reached when something hangs
+VALUES = {"a": 21.4, "b": 27.6, "c": 19.2}
+
+
+def scenario(nodes=VALUES, **settings):
+    return otamax.build_scenario(**{"range": [15, 35], "nodes": nodes} | settings)
+
+
+def write(path="scenario.yaml", nodes=VALUES, **settings):
+    Path(path).write_text(yaml.safe_dump({"range": [15, 35], "nodes": nodes} | settings, sort_keys=False))
+    return str(path)
+
+
+def command(module, *arguments):
+    return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+
+
+def cli(*arguments, module="otamax", **options):
+    done = subprocess.run(
+        command(module, *arguments), capture_output=True, text=True, timeout=PATIENCE_S, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def read_until(stream, text):
+    """Returns the first line that holds `text`."""
+    seen = []
+    for line in stream:
+        seen.append(line)
+        if text in line:
+            return line
+    raise AssertionError(f"the stream ended without {text!r}: {seen}")
+
+
+def survivors(started, timeout=0):
+    """Those of psutil's processes that still run."""
+    _, alive = psutil.wait_procs(started, timeout)
+    return [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
+
+
+def processes_in(folder):
+    """Processes that were started in a test's own folder."""
+    found = psutil.process_iter(["cwd", "status"])
+    return [
+        p
+        for p in found
+        if p.info["cwd"] == str(folder) and p.pid != os.getpid() and p.info["status"] != "zombie"
+    ]
+
+
+class Processes:
+    def __init__(self):
+        self._started = []
+
+    def spawn(self, words, **options):
+        pipes = {
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.PIPE,
+            "stdin": subprocess.DEVNULL,
+            "text": True,
+        }
+        self._started.append(subprocess.Popen(words, **pipes | options))
+        return self._started[-1]
+
+    def start(self, module, *arguments, **options):
+        return self.spawn(command(module, *arguments), **options)
+
+    def node(self, name, radio, address, *arguments):
+        return self.start(
+            "sdr_node", f"--name={name}", f"--radio={radio}", f"--controller={address}", *arguments
+        )
+
+    def channel(self, path, *arguments):
+        """Returns each node's URI."""
+        return json.loads(self.start("channel_sim", path, "--json", *arguments).stdout.readline())
+
+    def end(self):
+        for process in self._started:
+            process.kill()
+            process.communicate()
+
+
+class Plutos(PlutoServers):
+    def __init__(self, nodes, port=0, **settings):
+        self.scenario = scenario(nodes, **settings)
+        self.medium = medium_of(self.scenario, topology_of(self.scenario))
+        self.frames = self.loads = 0
+        super().__init__(self.medium, port)
+        self.devices = self.shelf.plutos
+        advance, load, before_change = self.medium.advance, self.medium.load, self.shelf.before_change
+
+        def counted_advance(samples):
+            advance(samples)
+            self.frames += 1
+            self.shelf.lock.notify_all()
+
+        def counted_load(node, samples, **options):
+            load(node, samples, **options)
+            self.loads += samples is not None
+
+        def announced_change():
+            before_change()
+            self.shelf.lock.notify_all()  # waiters wake once the change is made and the lock is free
+
+        self.medium.advance, self.medium.load, self.shelf.before_change = (
+            counted_advance,
+            counted_load,
+            announced_change,
+        )
+
+    def wait_for(self, condition):
+        with self.shelf.lock:
+            assert self.shelf.lock.wait_for(condition, PATIENCE_S)
+
+    def silent(self):
+        return not any(device.streaming or device.oscillator_on for device in self.devices)
+
+    def nodes(self):
+        """A scenario's `nodes` that name these radios."""
+        return {
+            n.name: {"value": n.value, "radio": uri}
+            for n, uri in zip(self.scenario.nodes, self.uris, strict=True)
+        }
