@@ -12,6 +12,8 @@ import yaml
 
 import otamax
 from channel_sim.pluto.iiod import PlutoServers
+from otamax.api import bench_results
+from otamax.crew import Watcher
 from otamax.scenario.model import medium_of, topology_of
 
 ROOT = Path(__file__).parents[1]
@@ -150,3 +152,22 @@ class Plutos(PlutoServers):
             n.name: {"value": n.value, "radio": uri}
             for n, uri in zip(self.scenario.nodes, self.uris, strict=True)
         }
+
+
+class At(Watcher):
+    """Calls `actions[trial, round]` between two rounds, so that a fault comes at a known moment."""
+
+    def __init__(self, actions):
+        self._actions = actions
+
+    def stepped(self, trial, round_, telemetry, present):
+        self._actions.get((trial, round_), lambda: None)()
+
+
+def control(plan, where, trials=1, actions=None, say=print):
+    """Run a controller in the test's own process."""
+    return list(bench_results(plan, where, trials, False, None, False, say, [At(actions or {})]))
+
+
+def free_address():
+    return f"tcp://127.0.0.1:{free_port()}"

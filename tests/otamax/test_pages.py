@@ -1,0 +1,98 @@
+"""The report and the live page, in a real browser."""
+
+import http.client
+import os
+import shutil
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+from selenium import webdriver
+from selenium.webdriver.support.ui import WebDriverWait
+
+import otamax
+from otamax.api import bench_results
+from otamax.bench.run import Local
+from otamax.live.server import live_page
+from otamax.report.page import write_report
+from tests.support import PATIENCE_S, At, read_until, scenario, write
+
+AWKWARD = {"<b>x</b>": 20, "=1+1": 27.6, "../x": 22, "$_$</script>": 18}
+FIGURES = ["states", "authorisation", "error", "network", "spectrum"]
+
+
+@pytest.fixture
+def browser(tmp_path):
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    for flag in (
+        *flags.split(),
+        "disable-component-update",
+        "disable-sync",
+        f"user-data-dir={tmp_path}/profile",
+    ):
+        options.add_argument(f"--{flag}")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def texts(browser, selector):
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector
+    )
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize("nodes", [AWKWARD, 100], ids=["4", "100"])
+def test_the_report_stands_alone_and_shows_names_as_text(browser, nodes):
+    plan = scenario(nodes, rounds=5, radio={"rx_gain_db": 70})
+    otamax.simulate(plan, out="run")
+    page = write_report(otamax.load_record("run"))
+    assert all(
+        (page.parent / f"{stem}.{kind}").stat().st_size > 5000 for stem in FIGURES for kind in ("png", "pdf")
+    )
+    browser.get(Path(shutil.copy(page, "alone.html")).resolve().as_uri())
+    assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 500)") == [True] * 5
+    assert texts(browser, "#nodes td:first-child") == plan.names and not texts(browser, "b, script")
+    assert "clipped" in " ".join(texts(browser, "#warnings li")) and "Simulated" in texts(browser, "p")[0]
+    assert browser.get_log("browser") == []
+
+
+@pytest.mark.browser
+def test_the_live_page_follows_the_rounds_and_a_dropped_node(browser):
+    plan, said = scenario(AWKWARD, rounds=12), []
+
+    def shows(selector, text):
+        WebDriverWait(browser, PATIENCE_S, 0.05).until(lambda _: text in " ".join(texts(browser, selector)))
+
+    def drop_a_node():
+        next(child for child in psutil.Process().children() if "--name=../x" in child.cmdline()).kill()
+
+    with live_page(plan, 0, said.append) as view:
+        browser.get(said[0].split()[-1])
+        shows("#title", "finite-time, 4 nodes")
+        list(bench_results(plan, Local(), 1, False, None, False, print, [view, At({(0, 6): drop_a_node})]))
+        shows("#status", "round 12: agreed")
+    shows("#status", "The run is over")
+    assert texts(browser, "#dropped") == ["Dropped: ../x"] and not texts(browser, "b")
+    assert (
+        texts(browser, "#nodes td:first-child") == list(AWKWARD) and texts(browser, "#nodes td")[5] == "27.6"
+    )
+    assert "SNR" in texts(browser, "#nodes td")[3] and len(texts(browser, "#nodes tr:nth-child(2) .on")) == 12
+    assert browser.get_log("browser") == []
+
+
+def test_a_stalled_browser_holds_up_no_round_and_other_sites_are_refused(processes):
+    run = processes.start("otamax", "run", write(rounds=20), "--live", "--json")
+    port = int(read_until(run.stderr, "Live page: http://127.0.0.1:").rstrip("/\n").rpartition(":")[2])
+    with socket.create_connection(("127.0.0.1", port)) as stalled:
+        stalled.sendall(b"GET /state HTTP/1.1\r\n")
+        visitor = http.client.HTTPConnection("127.0.0.1", port)
+        visitor.request("GET", "/state", headers={"Host": "elsewhere.invalid"})
+        assert visitor.getresponse().status == 403
+        assert run.wait(PATIENCE_S) == 0

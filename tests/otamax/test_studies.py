@@ -1,0 +1,135 @@
+"""`compare`, `reproduce` and `sweep`, and their statistics."""
+
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+from scipy.stats import binomtest
+
+from otamax.studies.measure import median_interval, wilson
+from tests.support import (
+    PATIENCE_S,
+    cli,
+    free_address,
+    json_lines,
+    processes_in,
+    read_until,
+    survivors,
+    write,
+)
+
+VARY = ["--vary", "channel.snr_db=0,20", "--vary", "protocol=robust,exact"]
+
+
+@pytest.mark.parametrize(("successes", "trials"), [(0, 10), (7, 20), (200, 200)])
+def test_the_interval_of_a_rate_is_wilsons(successes, trials):
+    assert wilson(successes, trials) == pytest.approx(
+        tuple(binomtest(successes, trials).proportion_ci(method="wilson")), abs=1e-6
+    )
+
+
+def test_the_interval_of_a_median_covers_it():
+    draws = np.random.default_rng(1).exponential(size=(1000, 30)).tolist()
+    assert 0.94 < np.mean([low < np.log(2) < high for _, low, high in map(median_interval, draws)]) < 0.98
+
+
+def test_compare_counts_the_three_costs():
+    done = cli("compare", write(rounds=20), "--trials", "3", "--json", "--workers", "1")
+    rows = {row["protocol"]: row for row in json_lines(done.stdout)}
+    assert list(rows) == ["asymptotic", "finite-time", "robust", "exact", "tdma"]
+    costs = {name: (row["slots"], row["frames"], row["samples"]) for name, row in rows.items()}
+    k = rows["finite-time"]["agreed_at"]
+    assert (costs["finite-time"], costs["exact"], costs["tdma"]) == (
+        (2 * k, k, 16384 * k),
+        (10, 10, 40960),
+        (3, 3, 1536),
+    )
+
+
+def test_reproduce_writes_the_examples_and_the_comparison():
+    cli("reproduce", "--networks", "5", "--out", "paper")
+    examples, races = (
+        pandas.read_csv("paper/examples.csv", index_col=0),
+        pandas.read_csv("paper/tdma-ideal.csv"),
+    )
+    assert examples.agreed_at[["2", "3", "5"]].tolist() == [4, 7, 8] and examples.final_error["1"] == 0.125
+    assert (races.nodes.min(), races.nodes.max()) == (3, 100) and (
+        races.tdma_slots == races.nodes * races.hops
+    ).all()
+    assert len(list(Path("paper").glob("*.png"))) == len(list(Path("paper").glob("*.pdf"))) == 8
+
+
+def sweep(out, trials, *flags):
+    return ["sweep", write(rounds=10), *VARY, "--trials", trials, "--out", out, *flags]
+
+
+def wait_for_rows(folder, rows, process):
+    journal = Path(folder, "trials.csv")
+    while process.poll() is None and not (journal.exists() and journal.read_bytes().count(b"\n") > rows):
+        time.sleep(0.005)
+
+
+def same_numbers(first, second):
+    return all(
+        Path(first, name).read_text() == Path(second, name).read_text()
+        for name in ("trials.csv", "summary.csv")
+    )
+
+
+def test_a_killed_sweep_resumes_to_the_same_numbers_with_other_workers(processes, tmp_path):
+    cli(*sweep("whole", 12, "--workers", 1))
+    first = processes.start("otamax", *sweep("cut", 10**6, "--workers", 3))
+    wait_for_rows("cut", 8, first)
+    first.send_signal(signal.SIGKILL)
+    first.wait()
+    assert not survivors(processes_in(tmp_path), PATIENCE_S)
+    assert "Resuming" in cli(*sweep("cut", 12, "--workers", 2)).stderr
+    assert Path("cut/summary.csv").read_text() == Path("whole/summary.csv").read_text()
+    trials = pandas.read_csv("whole/trials.csv")
+    assert (
+        trials.groupby(["channel.snr_db", "protocol"]).size().tolist() == [12] * 4
+        and Path("whole/sweep.png").exists()
+    )
+    assert "other than this sweep" in cli(*sweep("whole", 12, "--seed", 2)).stderr
+
+
+def test_a_sweep_can_vary_the_size_of_a_random_network():
+    cli(
+        "sweep",
+        write(nodes=4, protocol="tdma"),
+        "--vary",
+        "nodes=3,30",
+        "--trials",
+        2,
+        "--level",
+        "ideal",
+        "--out",
+        "n",
+        "--workers",
+        1,
+    )
+    assert pandas.read_csv("n/summary.csv").frames.tolist() == [3, 30]
+
+
+def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
+    address = free_address()
+    quiet = ["--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    scheduler = processes.start("distributed.cli.dask_scheduler", f"--host={address}", *quiet)
+    read_until(scheduler.stderr, "Scheduler at")
+    workers = [
+        processes.start(
+            "distributed.cli.dask_worker", address, "--host=127.0.0.1", "--no-nanny", "--nthreads=1", *quiet
+        )
+        for _ in range(2)
+    ]
+    assert all(read_until(worker.stderr, "Registered to") for worker in workers)
+    run = processes.start("otamax", *sweep("dask", 25, "--scheduler", address))
+    wait_for_rows("dask", 5, run)
+    workers[0].kill()
+    assert Path("dask/trials.csv").read_text().count("\n") < 100
+    assert run.wait(PATIENCE_S) == 0, run.stderr.read()
+    cli(*sweep("local", 25, "--workers", 1))
+    assert same_numbers("dask", "local")
