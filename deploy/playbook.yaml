@@ -1,0 +1,186 @@
+# Installs otamax and its units on Debian or Raspberry Pi OS. README.md lists the variables.
+- name: Install otamax
+  hosts: all
+  become: "{{ otamax_prefix is not defined }}"
+  vars:
+    project: "{{ playbook_dir }}/.."
+    local_otamax: "{{ otamax_command | default(project + '/run') }}"
+    local_keys: "{{ otamax_keys | default(project + '/keys') }}"
+    local_wheels: "{{ otamax_wheels | default(project + '/build/deploy') }}"
+    root: "{{ otamax_prefix | default('') }}"
+    on_system: "{{ otamax_prefix is not defined }}"
+    with_systemd: "{{ otamax_prefix is not defined and ansible_facts.service_mgr == 'systemd' }}"
+    nodes: "{{ otamax_nodes | default([]) }}"
+    is_controller: "{{ otamax_controller | default(false) }}"
+  tasks:
+    - name: Check the node names
+      ansible.builtin.assert:
+        that: item.name is string and item.name is match('^[A-Za-z0-9_-]+$')
+        fail_msg: "A unit's name takes letters, digits, - and _. Rename or quote the node {{ item.name }}."
+        quiet: true
+      loop: "{{ nodes }}"
+
+    - name: Prepare on this machine
+      delegate_to: localhost
+      become: false
+      run_once: true
+      block:
+        - name: Make the keys that are missing
+          ansible.builtin.command:
+            argv: ["{{ local_otamax }}", keys, "{{ otamax_scenario }}", --out, "{{ local_keys }}"]
+          register: keys_made
+          changed_when: "'Made keys' in keys_made.stdout"
+        - name: Resolve the scenario into one file
+          ansible.builtin.command:
+            argv: ["{{ local_otamax }}", check, "{{ otamax_scenario }}", --resolved]
+          register: resolved
+          changed_when: false
+        - name: Build the wheel
+          ansible.builtin.command:
+            argv: ["{{ ansible_playbook_python }}", -m, pip, wheel, --no-deps, -w, "{{ local_wheels }}", "{{ project }}"]
+          changed_when: false
+          when: otamax_wheels is not defined
+        - name: Find the wheel
+          ansible.builtin.find:
+            paths: "{{ local_wheels }}"
+            patterns: otamax-*.whl
+          register: wheels
+
+    - name: Prepare the system
+      when: on_system
+      block:
+        - name: Install libiio and Python
+          ansible.builtin.apt:
+            name: [libiio0, libiio-utils, python3-venv, python3-packaging, udev]
+            cache_valid_time: 3600
+        - name: Add the account
+          ansible.builtin.user:
+            name: otamax
+            system: true
+            groups: plugdev
+            home: /var/lib/otamax
+            shell: /usr/sbin/nologin
+
+    - name: Make the folders
+      ansible.builtin.file:
+        path: "{{ root }}{{ item }}"
+        state: directory
+        mode: "0755"
+      loop: [/opt/otamax, /etc/otamax/nodes, /etc/otamax/keys/nodes, /etc/systemd/system, /etc/udev/rules.d]
+
+    - name: Copy the wheel
+      ansible.builtin.copy:
+        src: "{{ newest }}"
+        dest: "{{ root }}/opt/otamax/{{ newest | basename }}"
+        mode: "0644"
+      vars:
+        newest: "{{ (wheels.files | sort(attribute='mtime') | last).path }}"
+      register: wheel
+
+    - name: Install what otamax needs
+      ansible.builtin.pip:
+        name: "{{ wheel.dest }}"
+        virtualenv: "{{ root }}/opt/otamax"
+        virtualenv_command: python3 -m venv
+      notify: Restart the nodes
+
+    # pip leaves a wheel alone whose version number is already installed.
+    - name: Replace otamax itself
+      ansible.builtin.pip:
+        name: "{{ wheel.dest }}"
+        virtualenv: "{{ root }}/opt/otamax"
+        extra_args: --force-reinstall --no-deps
+      when: wheel is changed
+      notify: Restart the nodes
+
+    - name: Copy the public keys
+      ansible.builtin.copy:
+        src: "{{ local_keys }}/{{ item }}"
+        dest: "{{ root }}/etc/otamax/keys/{{ item }}"
+        mode: "0644"
+      loop: "{{ ['controller.key'] + (every_node if is_controller else []) }}"
+      vars:
+        every_node: >-
+          {{ query('fileglob', local_keys + '/nodes/*.key') | map('basename') | map('regex_replace', '^', 'nodes/') | list }}
+      notify: Restart the nodes
+
+    - name: Copy this host's own secret keys, and no others
+      ansible.builtin.copy:
+        src: "{{ local_keys }}/{{ item }}.key_secret"
+        dest: "{{ root }}/etc/otamax/keys/{{ item }}.key_secret"
+        owner: "{{ 'otamax' if on_system else omit }}"
+        mode: "0600"
+      loop: "{{ (['controller'] if is_controller else []) + nodes | map(attribute='name') | map('regex_replace', '^', 'nodes/') | list }}"
+      diff: false
+      notify: Restart the nodes
+
+    - name: Write each node's settings
+      ansible.builtin.copy:
+        dest: "{{ root }}/etc/otamax/nodes/{{ item.name }}.env"
+        content: |
+          RADIO={{ item.radio }}
+          CONTROLLER={{ otamax_address }}
+          OPTIONS={{ item.options | default('') }}
+        mode: "0644"
+      loop: "{{ nodes }}"
+      notify: Restart the nodes
+
+    - name: Set up the controller
+      when: is_controller
+      block:
+        - name: Write the controller's settings
+          ansible.builtin.copy:
+            dest: "{{ root }}/etc/otamax/controller.env"
+            content: |
+              BIND={{ otamax_bind | default('tcp://127.0.0.1:5570') }}
+              OPTIONS={{ otamax_controller_options | default('') }}
+            mode: "0644"
+        - name: Write the scenario
+          ansible.builtin.copy:
+            dest: "{{ root }}/etc/otamax/scenario.yaml"
+            content: "{{ resolved.stdout }}\n"
+            mode: "0644"
+
+    - name: Copy the units
+      ansible.builtin.copy:
+        src: "{{ playbook_dir }}/systemd/"
+        dest: "{{ root }}/etc/systemd/system/"
+        mode: "0644"
+      notify: Restart the nodes
+
+    - name: Copy the udev rules
+      ansible.builtin.copy:
+        src: "{{ project }}/hardware/53-otamax-pluto.rules"
+        dest: "{{ root }}/etc/udev/rules.d/"
+        mode: "0644"
+      notify: Apply the udev rules
+
+    - name: Start the nodes, now and at boot
+      ansible.builtin.systemd:
+        name: "otamax-node@{{ item.name }}"
+        enabled: true
+        state: started
+        daemon_reload: true
+      loop: "{{ nodes }}"
+      when: with_systemd
+
+  handlers:
+    - name: Apply the udev rules
+      ansible.builtin.command: udevadm {{ item }}
+      loop: [control --reload, trigger --subsystem-match=usb]
+      changed_when: true
+      when: with_systemd
+
+    - name: Reload the units
+      ansible.builtin.systemd:
+        daemon_reload: true
+      listen: Restart the nodes
+      when: with_systemd
+
+    - name: Restart each node
+      ansible.builtin.systemd:
+        name: "otamax-node@{{ item.name }}"
+        state: restarted
+      loop: "{{ nodes }}"
+      listen: Restart the nodes
+      when: with_systemd

@@ -1,0 +1,119 @@
+"""The units, the playbook and the compose file, as far as they run without systemd or a container engine."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import site
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.support import PATIENCE_S, ROOT, VALUES, free_address, free_port
+
+DEPLOY, BIN = ROOT / "deploy", Path(sys.executable).parent
+
+
+def run(*words, **options):
+    done = subprocess.run(
+        words, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=3 * PATIENCE_S, **options
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.mark.systemd
+def test_systemd_accepts_the_units():
+    for unit in (DEPLOY / "systemd").iterdir():
+        Path(unit.name).write_text(unit.read_text().replace("/opt/otamax/bin", str(BIN)))
+    assert "otamax" not in run(
+        "systemd-analyze", "verify", "./otamax-controller.service", "./otamax-node@a.service"
+    )
+
+
+def unit_command(root, unit, key, name=""):
+    """A unit's line as systemd would expand it, with its files under `root`."""
+    text = (root / "etc/systemd/system" / unit).read_text().replace("%i", name)
+    settings = dict(re.findall(r"^(\w+)=-?(.*)$", re.sub(r"(/etc|/opt)/otamax", rf"{root}\g<0>", text), re.M))
+    variables = dict(
+        line.split("=", 1) for line in Path(settings["EnvironmentFile"]).read_text().splitlines()
+    )
+    return shlex.split(re.sub(r"\$\{?(\w+)\}?", lambda match: variables[match[1]], settings[key]))
+
+
+@pytest.mark.pluto
+def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes, tmp_path):
+    servers, address, root = plutos(VALUES), free_address(), tmp_path / "host"
+    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path / "wheels", cwd=ROOT)
+    # The host borrows this environment's libraries, but not its otamax, so that nothing is downloaded.
+    venv.create(root / "opt/otamax", symlinks=True, with_pip=True)
+    (packages,) = root.glob("opt/otamax/lib/python*/site-packages")
+    (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
+    host = {
+        "ansible_connection": "local",
+        "ansible_python_interpreter": sys.executable,
+        "otamax_prefix": str(root),
+        "otamax_command": str(BIN / "otamax"),
+        "otamax_keys": str(tmp_path / "keys"),
+        "otamax_wheels": str(tmp_path / "wheels"),
+        "otamax_scenario": str(DEPLOY / "scenario.yaml"),
+        "otamax_address": address,
+        "otamax_bind": address,
+        "otamax_controller": True,
+        "otamax_nodes": [
+            {"name": name, "radio": uri} for name, uri in zip(VALUES, servers.uris, strict=True)
+        ],
+    }
+    Path("hosts.yaml").write_text(yaml.safe_dump({"all": {"hosts": {"localhost": host}}}))
+    own_files = {
+        "ANSIBLE_HOME": str(tmp_path / "ansible"),
+        "ANSIBLE_REMOTE_TMP": str(tmp_path / "remote"),
+        "LC_ALL": "C.UTF-8",
+    }
+    run(BIN / "ansible-playbook", "-i", "hosts.yaml", DEPLOY / "playbook.yaml", env=os.environ | own_files)
+    assert str(packages) in run(root / "opt/otamax/bin/python", "-c", "import otamax; print(otamax.__file__)")
+    assert "Report:" in run(root / "opt/otamax/bin/otamax", "demo")
+
+    nodes = [
+        processes.spawn(unit_command(root, "otamax-node@.service", "ExecStart", name)) for name in VALUES
+    ]
+    controller = unit_command(root, "otamax-controller.service", "ExecStart")
+    assert json.loads(run(*controller).splitlines()[0])["final"] == dict.fromkeys(VALUES, 27.6)
+
+    frames = servers.frames
+    long_run = processes.spawn([*controller, "--protocol=finite-time", "--rounds=1000000"])
+    servers.wait_for(lambda: servers.frames > frames + 35)
+    for process in (*nodes, long_run):
+        process.kill()
+        process.wait()
+    assert not servers.silent()
+    for name in VALUES:
+        run(*unit_command(root, "otamax-node@.service", "ExecStopPost", name))
+    run(*unit_command(root, "otamax-controller.service", "ExecStopPost"))
+    assert servers.silent()
+
+
+def test_the_compose_files_commands_make_a_bench(processes):
+    text = (DEPLOY / "compose.yaml").read_text().replace("/etc/otamax", str(DEPLOY))
+    ports = {"5570": str(free_port()), "5571": str(free_port())}
+    services = yaml.safe_load(re.sub("557[01]", lambda match: ports[match[0]], text))["services"]
+    started = {
+        name: processes.spawn([BIN / own["command"][0], *own["command"][1:]])
+        for name, own in services.items()
+    }
+    assert "agreed: every node" in started["controller"].communicate(timeout=PATIENCE_S)[0]
+
+
+def test_the_container_file_copies_all_that_a_build_needs():
+    for sources, target in re.findall(
+        r"^COPY (.+) /src/(\S*)$", (DEPLOY / "Containerfile").read_text(), re.M
+    ):
+        for source in sources.split():
+            (shutil.copytree if target else shutil.copy)(ROOT / source, target or ".")
+    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel")
+    assert len(list(Path("dist").glob("otamax-*.whl"))) == 1
