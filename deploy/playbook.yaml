@@ -81,7 +81,7 @@
       ansible.builtin.pip:
         name: "{{ wheel.dest }}"
         virtualenv: "{{ root }}/opt/otamax"
-        virtualenv_command: python3 -m venv
+        virtualenv_command: "{{ ansible_facts.python.executable }} -m venv"
       notify: Restart the nodes
 
     # pip leaves a wheel alone whose version number is already installed.

@@ -1,5 +1,6 @@
 """The command `otamax`. Commands import what they need when they run, so that --help is quick."""
 
+import io
 import os
 import signal
 import sys
@@ -45,6 +46,8 @@ def _options(
 
 def guarded(program: str, command: Callable[[], object]) -> None:
     """Run a command, and turn what can go wrong into a message and an exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a letter of a node's name
     try:
         command()
     except (InputError, BenchError, DiskError) as error:

@@ -17,6 +17,7 @@ COLUMNS = ("name", "value", "x", "y", "radio")
 _NUMERIC = ("value", "x", "y")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _TITLE_LINES = 50
+_SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
 
 Row = tuple[int, list[str]]
@@ -97,7 +98,7 @@ def read_table(path: Path) -> tuple[list[Item], list[str]]:
     numbers: list[Item] = []
     for number, cells in _rows(lines[start:], delimiter, start + 1, path):
         where = f"{path}:{number}"
-        if not any(cells) or [_column(cell) for cell in cells] == header:
+        if not any(cells) or cells[0] == "```" or [_column(cell) for cell in cells] == header:
             continue
         if cells[0].startswith("#") and (len(cells) < len(header) or cells[0].startswith("# ")):
             continue
@@ -116,5 +117,8 @@ def read_table(path: Path) -> tuple[list[Item], list[str]]:
         row = {key: Item(cell, where) for key, cell in pairs if cell and key in COLUMNS}
         numbers += [row[key] for key in _NUMERIC if key in row]
         nodes.append(Item(row, where))
+    # A spreadsheet's total would pass for the largest value.
+    if nodes and str(nodes[-1].get("name").value).lower().rstrip(":") in _SUMMARIES:
+        raise nodes[-1].error("this last row looks like a summary. Remove it, or give the node another name.")
     _settle_decimals(numbers)
     return nodes, warnings

@@ -1,6 +1,7 @@
 """The command line's contract: JSON, exit statuses and errors."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -73,3 +74,9 @@ def test_a_node_with_no_links_keeps_its_value_on_the_bench():
     result = json.loads(done.stdout)
     assert (done.returncode, result["status"], result["final"]["c"]) == (1, "not-agreed", 19.2)
     assert result["final"]["a"] == pytest.approx(27.6, abs=0.4)
+
+
+def test_a_name_that_the_terminal_cannot_show_does_not_end_the_run():
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = cli("simulate", write(nodes={"Küche": 20, "b": 30}), "--level", "ideal", env=ascii_only)
+    assert done.returncode == 0 and r"K\xfcche" in done.stdout

@@ -188,3 +188,8 @@ def test_a_damaged_table_is_refused_with_a_place_or_read(header, body):
         assert len(load("range: [0, 9]\nnodes: t.csv\n").nodes) >= 2
     except InputError as error:
         assert re.match(r"(t\.csv|s\.yaml)(:\d+)?: ", str(error))
+
+
+def test_a_total_row_is_not_taken_for_a_node():
+    with pytest.raises(InputError, match=r"t\.csv:4: this last row looks like a summary"):
+        load_table("name,value\na,1\nb,2\nTotal,3\n")
