@@ -27,17 +27,19 @@ class Superposition:
         """Σ ξ·signal at each receiver."""
         return self._reduce(np.add, self._coefficients * signals[self._senders])
 
-    def mean(self, signals: Floats) -> Floats:
+    def mean(self, signals: Floats, negligible: float = 0.0) -> Floats:
         """Σ ξ·signal / Σ ξ at each receiver; NaN where nothing arrives.
 
         It is summed as a distance below the largest signal. Rounding then cannot push it above that one,
-        and equal signals come out unchanged to the last bit, as they do in exact arithmetic.
+        and equal signals come out unchanged to the last bit, as they do in exact arithmetic. A
+        `negligible` distance counts as none.
         """
         arriving = signals[self._senders]
         top, bottom = self._reduce(np.maximum, arriving), self._reduce(np.minimum, arriving)
         below = self._reduce(np.add, self._coefficients * (top[self._receivers] - arriving))
         weight = np.where(self.heard, self._reduce(np.add, self._coefficients), np.nan)
-        return np.maximum(top - below / weight, bottom)
+        distance = below / weight
+        return np.maximum(top - distance * (distance > negligible), bottom)
 
     def any_bits(self, words: Ints) -> Ints:
         """The OR of the words that arrive: without noise, any energy is seen."""

@@ -28,6 +28,8 @@ from sdr_node.station import Station
 
 Level = Literal["ideal", "iq"]
 
+_ROUNDING = 1e-12  # of the range: without it, states would end a few floats short of the maximum
+
 
 class _LocalCrew:
     def __init__(self, scenario: Scenario) -> None:
@@ -75,8 +77,9 @@ class IdealCrew(_LocalCrew):
                 air.total(np.full(len(symbols), self._scale.pilot)),
             )
             # `mean` is Ψ's quotient of these, without the rounding that would silence a maximal node.
+            average = air.mean(symbols, _ROUNDING * (self._scale.high - self._scale.low))
             return self._agent.update(
-                Reception(air.mean(symbols), np.zeros(len(symbols)), air.heard, data, pilot, no_snr)
+                Reception(average, np.zeros(len(symbols)), air.heard, data, pilot, no_snr)
             )
         heard = air.heard if self._kind.modem == "tones" else (air.senders_heard == 1) & ~sending
         return self._agent.update(Detection(air.any_bits(symbols) * heard, heard, no_snr))
