@@ -80,6 +80,10 @@ class Hello(Message, frozen=True):
     problem: Text | None = None  # why the radio is not ready
 
 
+class Goodbye(Message, frozen=True):
+    """The node has read its dismissal."""
+
+
 class Done(Numbered, frozen=True):
     telemetry: dict[str, float] = {}
     samples: bytes = b""
@@ -91,7 +95,7 @@ class Fault(Numbered, frozen=True):
 
 
 Order = Ping | Configure | Begin | Transmit | Listen | Rest | Dismiss | Refuse
-Report = Ping | Hello | Done | Fault
+Report = Ping | Hello | Goodbye | Done | Fault
 
 
 class MessageError(ValueError):

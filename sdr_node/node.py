@@ -17,7 +17,7 @@ import zmq
 from sdr_node import messages
 from sdr_node.access import full_address, require_keys, secure_client
 from sdr_node.errors import NodeError, RadioError, RefusedError
-from sdr_node.messages import Dismiss, Fault, Hello, MessageError, Order, Ping, Refuse, VersionError
+from sdr_node.messages import Dismiss, Fault, Goodbye, Hello, MessageError, Order, Ping, Refuse, VersionError
 from sdr_node.radios import Device, check_uri, open_radio
 from sdr_node.session import Options, Session
 
@@ -142,6 +142,7 @@ class Node:
         elif isinstance(order, Refuse):
             raise RefusedError(f"the controller refused this node: {order.reason}")
         elif isinstance(order, Dismiss):
+            self._send(Goodbye(order.ticket))
             if order.finished and not self._stay:
                 self.stopping.set()
             else:

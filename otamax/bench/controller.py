@@ -24,6 +24,7 @@ from sdr_node.messages import (
     Dismiss,
     Done,
     Fault,
+    Goodbye,
     Hello,
     Listen,
     Ping,
@@ -33,6 +34,7 @@ from sdr_node.messages import (
 )
 from sdr_node.settings import Plan
 
+_FAREWELL_S = 2.0
 _REQUIRED = {
     None: ("x", "y", "heard", "outcome", "holds_result"),
     "gain": ("settled", "rx_gain_db", "headroom_db"),
@@ -111,7 +113,7 @@ class Controller:
             self._greet(peer, frame, report)
             return
         node = self._roster.sender(peer, report.ticket, time.monotonic())
-        if node is None or node not in self._active or isinstance(report, Ping):
+        if node is None or node not in self._active or isinstance(report, Ping | Goodbye):
             return
         if report.seq != self._seq or node in self._answers:
             return
@@ -264,3 +266,11 @@ class Controller:
         """Nodes exit after a finished run. After any other they go silent and wait for the next."""
         for member in self._roster.members.values():
             self._link.send(member.peer, Dismiss(member.hello.ticket, finished))
+        # When the link closes, ZMQ drops what a busy node has not read yet.
+        waiting = {member.peer for member in self._roster.members.values() if not member.dismissed}
+        deadline_s = time.monotonic() + _FAREWELL_S
+        while waiting and time.monotonic() < deadline_s:
+            if (received := self._link.receive(wait=True)) is not None:
+                with suppress(messages.MessageError):
+                    if isinstance(messages.decode_report(received[1].bytes), Goodbye):
+                        waiting.discard(received[0])

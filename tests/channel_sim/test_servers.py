@@ -16,10 +16,9 @@ from sdr_node.radios import open_radio
 from tests.support import PATIENCE_S, cli, scenario, write
 
 WORDS = (
-    "READ WRITE OPEN CLOSE READBUF WRITEBUF PRINT TIMEOUT SET BINARY INPUT OUTPUT DEBUG CYCLIC iio:device0 "(
-        "iio:device1 iio:device2 voltage0 altvoltage1 frequency hardwaregain 00000003 0 "
-        "4 16 64 -1 nan 99999999999999"
-    )
+    "READ WRITE OPEN CLOSE READBUF WRITEBUF PRINT TIMEOUT SET BINARY INPUT OUTPUT DEBUG CYCLIC iio:device0 "
+    "iio:device1 iio:device2 voltage0 altvoltage1 frequency hardwaregain 00000003 0 "
+    "4 16 64 -1 nan 99999999999999"
 )
 LINES = st.lists(st.sampled_from(WORDS.split()), max_size=6).map(
     lambda words: " ".join(words).encode() + b"\r\n"

@@ -2,6 +2,7 @@
 
 import json
 import select
+import signal
 from pathlib import Path
 
 import msgspec
@@ -10,6 +11,7 @@ import pytest
 import zmq
 
 import otamax
+from otamax.api import bench_results
 from otamax.bench.link import ControlLink
 from otamax.bench.roster import Roster
 from otamax.bench.run import Local, Remote
@@ -133,3 +135,18 @@ def test_the_roster_tells_a_restart_from_a_twin():
     assert roster.sender(b"old", 1, 2.6) is None
     assert roster.hello(b"twin", hello(5), 2.7) is None and roster.sender(b"new", 9, 3.2) == 0
     assert "already runs" in roster.hello(b"twin", hello(5), 3.3)
+
+
+def test_a_node_that_is_busy_when_the_run_ends_still_exits(processes, monkeypatch):
+    address, receive = free_address(), ControlLink.receive
+    nodes = [processes.node(name, uri, address) for name, uri in processes.channel(write()).items()]
+
+    def go_on_and_receive(link, wait):
+        nodes[0].send_signal(signal.SIGCONT)
+        return receive(link, wait)
+
+    for _ in bench_results(scenario(protocol="tdma"), Remote(address), 1, False, None, False, print):
+        nodes[0].send_signal(signal.SIGSTOP)
+        monkeypatch.setattr(ControlLink, "receive", go_on_and_receive)
+    nodes[0].send_signal(signal.SIGCONT)
+    assert [node.wait(PATIENCE_S) for node in nodes] == [0, 0, 0]

@@ -12,7 +12,18 @@ from hypothesis import strategies as st
 from sdr_node import messages
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.limits import Limits
-from sdr_node.messages import Begin, Configure, Dismiss, Done, Fault, Hello, Listen, MessageError, Transmit
+from sdr_node.messages import (
+    Begin,
+    Configure,
+    Dismiss,
+    Done,
+    Fault,
+    Goodbye,
+    Hello,
+    Listen,
+    MessageError,
+    Transmit,
+)
 from sdr_node.settings import Plan, RadioSettings
 from sdr_node.values import read_value
 from tests.support import PATIENCE_S, cli, write
@@ -105,7 +116,7 @@ def test_a_node_ignores_junk_and_repeated_late_and_stale_orders(puppet):
     puppeteer.send(Dismiss(ticket - 1, True), Begin(ticket, 6, PLAN, 20.0))
     assert [puppeteer.expect(Done).seq for _ in range(2)] == [5, 6]
     puppeteer.send(Dismiss(ticket, True))
-    assert node.wait(PATIENCE_S) == 0
+    assert puppeteer.expect(Goodbye).ticket == ticket and node.wait(PATIENCE_S) == 0
 
 
 def test_a_node_does_not_load_a_module_that_the_controller_names(puppet):
