@@ -15,6 +15,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from channel_sim.air import Air, Port
+from channel_sim.arrays import Samples
 from channel_sim.medium import Medium
 
 MAX_SAMPLES = 1 << 18
@@ -103,7 +104,7 @@ class ChannelServer:
                 raise ValueError(f"a capture has 1 to {MAX_SAMPLES} samples")
             return port.capture(count).data
         if verb == b"send":
-            port.transmit(np.frombuffer(body, dtype=np.complex64) if len(body) else None)
+            port.transmit(_frame(body) if len(body) else None)
         elif verb == b"silence":
             port.silence()
         elif verb == b"adjust":
@@ -118,6 +119,13 @@ class ChannelServer:
         else:
             raise ValueError("unknown request. Run the same otamax version on both sides")
         return b""
+
+
+def _frame(body: memoryview) -> Samples:
+    samples = np.frombuffer(body, dtype=np.complex64)
+    if not np.abs(samples.view(np.float32)).max() < 16:  # one NaN would reach every receiver
+        raise ValueError("a frame holds NaN, or samples far beyond full scale")
+    return samples
 
 
 def _two_settings(body: memoryview, most_hz: float, most_db: float) -> tuple[float, float]:

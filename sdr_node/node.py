@@ -30,7 +30,7 @@ _LONELY_S = 5.0  # until the node says that no controller answers
 
 def _announce(result: dict[str, Any]) -> None:
     try:
-        print(json.dumps(result), flush=True)
+        print(json.dumps(result) + "\n", end="", flush=True)  # one write, as nodes may share an output
     except OSError:
         log.warning("nobody reads this node's results any more")
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
