@@ -5,6 +5,7 @@ import sys
 from functools import cache
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or hundreds of processes would each compile the project
 
 import pytest
 from hypothesis import HealthCheck, settings

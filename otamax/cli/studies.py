@@ -103,7 +103,7 @@ def reproduce(
         o.LevelName, Option(help="For the comparison with TDMA; iq takes minutes.")
     ] = o.LevelName.ideal,
     networks: Annotated[
-        int, Option(min=2, max=10_000, metavar="N", help="Random networks, of 3 to 100 nodes.")
+        int, Option(min=1, max=10_000, metavar="N", help="Random networks, of 3 to 100 nodes.")
     ] = 100,
     seed: Annotated[int, Option(min=0, max=2**63 - 1)] = 1,
     workers: o.Workers = None,

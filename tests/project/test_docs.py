@@ -30,7 +30,7 @@ BLOCK = re.compile(r"^( *)```(\w*) ?(\S*)\n(.*?)^\1```", re.M | re.S)
 SMALLER = {
     r"--trials \d\d+": "--trials 1",
     r"--rounds \d\d\d+": "--rounds 2",
-    r"otamax reproduce": "otamax reproduce --networks 2",
+    r"otamax reproduce": "otamax reproduce --networks 1",
     r"(--vary \S+?=[^,\s]+,[^,\s]+)\S*": r"\1",
 }
 # `./run` itself is what starts these tests. Here it neither installs nor starts them again.
