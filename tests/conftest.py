@@ -10,6 +10,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or hundreds of processes woul
 import pytest
 from hypothesis import HealthCheck, settings
 
+from otamax.studies.pool import cores
 from tests.support import Plutos, Processes
 
 settings.register_profile(
@@ -37,6 +38,11 @@ def pytest_cmdline_main(config):
     if config.getoption("--pluto"):
         config.option.numprocesses = 0  # one test at a time may own the radios
         config.option.markexpr = "bench"
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    return cores() + 1  # many tests spend their time waiting for a process
 
 
 @cache

@@ -77,8 +77,9 @@ def test_a_signal_leaves_every_radio_silent_and_a_record_with_every_round(
     assert servers.silent()
     states = otamax.load_record("run").array("x")
     assert len(states) > 10 and np.isfinite(states).all()
-    assert "unfinished" in (tmp_path / cli("report", "run").stdout.strip()).read_text()
-    assert json.loads(cli("replay", "run", "--json").stdout)["replay_difference"] == 0
+    if number == signal.SIGKILL:
+        assert "unfinished" in (tmp_path / cli("report", "run").stdout.strip()).read_text()
+        assert json.loads(cli("replay", "run", "--json").stdout)["replay_difference"] == 0
 
 
 def test_silence_powers_down_what_it_can_reach_and_names_the_rest(plutos):

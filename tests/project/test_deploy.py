@@ -73,6 +73,7 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
     own_files = {
         "ANSIBLE_HOME": str(tmp_path / "ansible"),
         "ANSIBLE_REMOTE_TMP": str(tmp_path / "remote"),
+        "ANSIBLE_PIPELINING": "1",
         "LC_ALL": "C.UTF-8",
     }
     run(BIN / "ansible-playbook", "-i", "hosts.yaml", DEPLOY / "playbook.yaml", env=os.environ | own_files)

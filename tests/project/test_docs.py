@@ -33,8 +33,10 @@ SMALLER = {
     r"otamax reproduce": "otamax reproduce --networks 1",
     r"(--vary \S+?=[^,\s]+,[^,\s]+)\S*": r"\1",
 }
-# `./run` itself is what starts these tests. Here it neither installs nor starts them again.
+# `./run` itself is what starts these tests. Here it neither installs nor starts them again, and it
+# leaves the demo to test_commands.py.
 RUN = f"""#!/bin/sh
+[ "$*" = demo ] && exit
 [ "$1" = test ] || exec otamax "$@"
 shift
 cd "{ROOT}" && exec python -m pytest -p no:cacheprovider --collect-only "$@" tests/otamax/test_plutos.py
