@@ -57,6 +57,11 @@ def noise_floor(layout: Layout, spectrum: Samples) -> Floats:
     return np.sum(levels * clean, axis=1) / clean.sum(axis=1) + TINY
 
 
+def pair_scatter(residuals: Floats) -> Floats:
+    """The variance of the pairs' mean, from their (nodes, 16) residuals."""
+    return np.sum(residuals**2, axis=1) / (PAIRS * (PAIRS - 1))
+
+
 def receive(
     layout: Layout,
     scale: PowerMap,
@@ -90,7 +95,7 @@ def receive(
 
     # Sixteen pairs sometimes agree by luck, so their scatter never counts for less than noise alone causes.
     residuals = data_pairs - ratio[:, None] * (pilot_pairs @ _PILOT_AT_DATA)
-    scatter = np.sum(residuals**2, axis=1) / (PAIRS * (PAIRS - 1))
+    scatter = pair_scatter(residuals)
     from_noise = noise * (noise + 2 * np.abs(data) + ratio**2 * (noise + 2 * pilot)) / bins
     variance = np.maximum(scatter, from_noise) + (1 - ratio) ** 2 * floor_variance
     filled = SUBBANDS * layout.width / layout.samples

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baseband.arrays import Floats
-from baseband.energy import PAIRS, Reception
+from baseband.energy import PAIRS, Reception, pair_scatter
 
 _SAME_SIGMAS = 4.0  # a u this far from the pool, or a σ off by `_SAME_FACTOR`, starts a new pool
 _SAME_FACTOR = 2.0
@@ -41,7 +41,7 @@ class Pool:
         self._variance = np.where(same, self._variance + share * (variance - self._variance), variance)
         moved = self._residuals + share[:, None] * (received.residuals - self._residuals)
         self._residuals = np.where(same[:, None], moved, received.residuals)
-        scatter = np.sum(self._residuals**2, axis=1) / (PAIRS * (PAIRS - 1))
+        scatter = pair_scatter(self._residuals)
         return self._mean, np.sqrt(
             np.maximum(np.maximum(scatter, self._variance * share), self._least_variance)
         )

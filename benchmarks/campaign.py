@@ -72,11 +72,15 @@ def alive(process: psutil.Process) -> bool:
         return False
 
 
+def ask_iiod(uri: str, request: bytes) -> bytes:
+    with socket.create_connection(("127.0.0.1", int(uri.rpartition(":")[2])), HANG_S) as link:
+        link.sendall(request + b"\nEXIT\n")
+        return link.makefile("rb").read()
+
+
 def radiating(uri: str) -> bool:
     """Whether a virtual Pluto's transmit oscillator is on. Without it nothing leaves, stream or no stream."""
-    with socket.create_connection(("127.0.0.1", int(uri.rpartition(":")[2])), HANG_S) as link:
-        link.sendall(b"READ ad9361-phy OUTPUT altvoltage1 powerdown\nEXIT\n")
-        return link.makefile("rb").read().split(b"\n")[1] == b"0\0"
+    return ask_iiod(uri, b"READ ad9361-phy OUTPUT altvoltage1 powerdown").split(b"\n")[1] == b"0\0"
 
 
 class Bench:
@@ -216,24 +220,20 @@ class Bench:
                 process.terminate()
             if not until(lambda process=process: not alive(process), 20):
                 found.append("deaf to SIGTERM")
-        if any(
-            "Traceback" in log.read_text()
-            for log in (*self.folder.glob("*.err"), *self.folder.rglob("*.log"))
-        ):
+        if any("Traceback" in log.read_text() for log in self.logs()):
             found.append("traceback")
         return found + self.judge_records()
 
     def nothing_streams(self) -> bool:
         """A buffer has one owner, so one that can be opened is nobody's."""
         for uri in self.uris.values():
-            with (
-                suppress(ConnectionRefusedError),
-                socket.create_connection(("127.0.0.1", int(uri.rpartition(":")[2]))) as link,
-            ):
-                link.sendall(b"OPEN cf-ad9361-dds-core-lpc 16 00000003 CYCLIC\nEXIT\n")
-                if link.makefile("rb").read() != b"0\n":
+            with suppress(ConnectionRefusedError):
+                if ask_iiod(uri, b"OPEN cf-ad9361-dds-core-lpc 16 00000003 CYCLIC") != b"0\n":
                     return False
         return True
+
+    def logs(self) -> list[Path]:
+        return sorted((*self.folder.glob("*.err"), *self.folder.rglob("*.log")))
 
     def results(self) -> list[dict]:
         return [json.loads(line) for line in (self.folder / "controller.out").read_text().splitlines()]
@@ -267,7 +267,7 @@ def run_case(seed: int) -> tuple[Case, bool, list[str], list[str]]:
             bench.set_up()
             struck, breaches = bench.strike(), bench.breaches()
             if breaches:
-                for log in sorted((*bench.folder.glob("*.err"), *bench.folder.rglob("*.log"))):
+                for log in bench.logs():
                     print(f"--- seed {seed}, {log.name}\n{log.read_text()}", file=sys.stderr)
             return case, struck, [result["status"] for result in bench.results()], breaches
         finally:

@@ -69,6 +69,11 @@ def survivors(started, timeout=0):
     return [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
 
 
+def child(word):
+    """The process that this one started with `word` on its command line."""
+    return next(process for process in psutil.Process().children() if word in process.cmdline())
+
+
 def processes_in(folder):
     """Processes that were started in a test's own folder."""
     found = psutil.process_iter(["cwd", "status"])
@@ -164,9 +169,9 @@ class At(Watcher):
         self._actions.get((trial, round_), lambda: None)()
 
 
-def control(plan, where, trials=1, actions=None, say=print):
+def control(plan, where, trials=1, actions=None, watchers=()):
     """Run a controller in the test's own process."""
-    return list(bench_results(plan, where, trials, False, None, False, say, [At(actions or {})]))
+    return list(bench_results(plan, where, trials, False, None, False, print, [*watchers, At(actions or {})]))
 
 
 def free_address():

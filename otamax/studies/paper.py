@@ -66,7 +66,7 @@ def reproduce_examples(folder: Path, seed: int) -> list[Row]:
             figure = Figure(figsize=(7, 3.4))
             axes = figure.subplots()
             states = np.array([list(x.values()) for x in result.trace])
-            states = states[: max(13, (result.agreed_at or result.rounds) + 11)]
+            states = states[: (result.agreed_at or result.rounds) + 11]
             draw_states(axes, states, scenario.names, result.true_max, "maximum")
             if len(scenario.nodes) == 4:
                 axes.lines[3].set_linestyle("--")  # d often lies on a

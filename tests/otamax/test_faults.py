@@ -6,18 +6,13 @@ import signal
 import socket
 
 import numpy as np
-import psutil
 import pytest
 
 import otamax
 from benchmarks.campaign import run_case
 from otamax.bench.run import Local, Remote
 from sdr_node import messages
-from tests.support import VALUES, cli, control, free_address, processes_in, read_until, scenario, write
-
-
-def child(word):
-    return next(process for process in psutil.Process().children() if word in process.cmdline())
+from tests.support import VALUES, child, cli, control, free_address, processes_in, read_until, scenario, write
 
 
 @pytest.mark.parametrize(

@@ -6,17 +6,15 @@ import shutil
 import socket
 from pathlib import Path
 
-import psutil
 import pytest
 from selenium import webdriver
 from selenium.webdriver.support.ui import WebDriverWait
 
 import otamax
-from otamax.api import bench_results
 from otamax.bench.run import Local
 from otamax.live.server import live_page
 from otamax.report.page import write_report
-from tests.support import PATIENCE_S, At, read_until, scenario, write
+from tests.support import PATIENCE_S, child, control, read_until, scenario, write
 
 AWKWARD = {"<b>x</b>": 20, "=1+1": 27.6, "../x": 22, "$_$</script>": 18}
 FIGURES = ["states", "authorisation", "error", "network", "spectrum"]
@@ -70,13 +68,10 @@ def test_the_live_page_follows_the_rounds_and_a_dropped_node(browser):
     def shows(selector, text):
         WebDriverWait(browser, PATIENCE_S, 0.05).until(lambda _: text in " ".join(texts(browser, selector)))
 
-    def drop_a_node():
-        next(child for child in psutil.Process().children() if "--name=../x" in child.cmdline()).kill()
-
     with live_page(plan, 0, said.append) as view:
         browser.get(said[0].split()[-1])
         shows("#title", "finite-time, 4 nodes")
-        list(bench_results(plan, Local(), 1, False, None, False, print, [view, At({(0, 6): drop_a_node})]))
+        control(plan, Local(), 1, {(0, 6): lambda: child("--name=../x").kill()}, [view])
         shows("#status", "round 12: agreed")
     shows("#status", "The run is over")
     assert texts(browser, "#dropped") == ["Dropped: ../x"] and not texts(browser, "b")
