@@ -45,6 +45,11 @@ def pytest_xdist_auto_num_workers():
     return cores() + 1  # many tests spend their time waiting for a process
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no worker runs one alone at the end."""
+    items.sort(key=lambda item: item.path.parent.name != "project")
+
+
 @cache
 def _lacks(marker):
     if marker == "pluto":
