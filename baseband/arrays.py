@@ -32,7 +32,11 @@ def _transform(values: Samples, sign: int) -> Samples:
     Tukey's split into two passes of many short rows takes about half the time."""
     one_pass = np.fft.fft if sign < 0 else np.fft.ifft
     length = values.shape[-1]
-    if length < 4096 or length % _FFT_ROWS or values.size >= 4 * length:
+    if values.size >= 4 * length:
+        import scipy.fft  # faster on many rows. A node process has one, and so starts without it.
+
+        return (scipy.fft.fft if sign < 0 else scipy.fft.ifft)(values, norm="ortho")
+    if length < 4096 or length % _FFT_ROWS:
         return one_pass(values, norm="ortho")
     half = one_pass(values.reshape(-1, _FFT_ROWS, length // _FFT_ROWS), axis=1, norm="ortho")
     half *= _twiddles(length, sign)
@@ -59,6 +63,12 @@ def energy(samples: Samples) -> Floats:
     """Σ|·|² along the last axis, which must be contiguous."""
     parts = samples.view(samples.real.dtype)
     return np.vecdot(parts, parts)
+
+
+def median(values: Floats) -> Floats:
+    """Along the last axis, which stays as one entry. On short rows it is ten times as fast as numpy's."""
+    ordered, count = np.sort(values, axis=-1), values.shape[-1]
+    return (ordered[..., (count - 1) // 2, None] + ordered[..., count // 2, None]) / 2
 
 
 def decibels(ratio: ArrayLike) -> Floats:

@@ -49,5 +49,9 @@ def find(captures: Samples) -> Sighting:
     lobes = bins[rows, (shift[:, None, None] + _TEETH[:, None] + _LOBE) % SAMPLES] - noise[:, None, None]
     found = np.sum(lobes[..., len(_LOBE) // 2] > _THRESHOLD * noise[:, None], axis=1) >= 5
     teeth = np.maximum(lobes.sum(axis=2), TINY)
-    centre = np.median(np.clip(lobes @ _LOBE / teeth, -1, 1), axis=1)
+    # The window's main lobe is close to a Gaussian, whose logarithm is a parabola.
+    below, peak, above = np.log(np.maximum(lobes[..., 2:5], noise[:, None, None])).transpose(2, 0, 1)
+    centre = np.median(
+        np.clip((above - below) / np.maximum(4 * peak - 2 * (above + below), 0.1), -1, 1), axis=1
+    )
     return Sighting(found, (shift + centre) / SAMPLES, found * teeth.sum(axis=1) / SAMPLES, noise)

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from baseband.arrays import Floats, Samples, energy, ifft
+from baseband.arrays import Floats, Samples, energy, ifft, power
 from baseband.frame import Layout
 
-_FITTED = 3  # gain, slope and image, in each subband
+FITTED = 3  # gain, slope and image, in each cell
 
 
 @cache
@@ -17,17 +17,26 @@ def _gain_and_slope(width: int) -> Samples:
     return np.stack([np.full(width, width**-0.5), line / np.linalg.norm(line)]).astype(np.complex64)
 
 
-def cancel_own_frame(layout: Layout, subbands: Samples, symbols: Samples) -> tuple[Floats, Floats]:
-    """The power per bin left in each subband, (nodes, 32), and the mean power that was removed, (nodes,).
+def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[Floats, Floats]:
+    """The power per bin left in each cell, (nodes, 224), and the mean power that was removed, (nodes,).
 
-    After the cyclic delay is found, each subband gets its own least-squares fit of a gain, a slope and the
-    IQ image. The slope takes up what a real leak has and one tap does not: a fraction of a sample of delay,
-    the filters' response and short echoes.
+    After the cyclic delay τ is found, each cell gets a least-squares fit of the own symbols s:
+
+        Y(k) ≈ ((a + b·k) s(k) + c·s*(−k)) exp(−j2πkτ/N)
+
+    The slope b takes up a fraction of a sample of delay, the filters' response and short echoes, and c the
+    IQ image. Empty cells are fitted too, so that every role loses the same share of what others sent.
+
+    >>> layout = Layout(4096)
+    >>> own = layout.symbols(np.array([1]))
+    >>> left, removed = cancel_own_frame(layout, 3 * own, own)
+    >>> bool(left.max() < 1e-9), round(float(removed[0]))
+    (True, 9)
     """
     width = layout.width
-    conjugates = symbols.conj()
-    response = subbands * conjugates
-    delay = np.abs(ifft(layout.scatter(response))).argmax(axis=1)
+    response = symbols.conj()
+    response *= cells
+    delay = power(ifft(layout.scatter(response))).argmax(axis=1)
     turns = delay[:, None] * np.arange(width) % layout.samples / layout.samples
     response *= np.exp(2j * np.pi * turns).astype(np.complex64)[:, None, :]
 
@@ -35,6 +44,7 @@ def cancel_own_frame(layout: Layout, subbands: Samples, symbols: Samples) -> tup
     fit = response @ basis.T
     response -= fit @ basis
     # In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror.
-    image = np.vecdot(conjugates * conjugates[:, ::-1, ::-1], response)
-    left = energy(response) - np.abs(image) ** 2 / width
-    return left / (width - _FITTED), energy(fit).mean(axis=1) / width
+    image = symbols * symbols[:, ::-1, ::-1]
+    found = (response[..., None, :] @ image[..., None])[..., 0, 0]
+    left = energy(response) - power(found) / np.maximum(width - energy(image @ basis.T), 1)
+    return np.maximum(left, 0) / (width - FITTED), energy(fit).mean(axis=1) / width

@@ -1,69 +1,52 @@
 """The energy receiver: from one capture to r, r′, u and its standard error."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Samples, decibels, energy, fft
-from baseband.cancel import cancel_own_frame
-from baseband.frame import IS_DATA, SUBBANDS, Layout
+from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Ints, Samples, decibels, energy, fft, median
+from baseband.cancel import FITTED, cancel_own_frame
+from baseband.frame import GROUPS, Layout
+from baseband.received import Reception
 from baseband.scaling import PowerMap
 
-PAIRS = SUBBANDS // 2
-_HANN_BINS_PER_DRAW = 35 / 18  # a Hann window ties neighbouring bins together
-_STRANGER_SIGMAS = 7.0
 _CANCELLED_TO = 10 ** (-45 / 10)  # below this share of the node's own leak, a pilot may be its residue
+_WILD = 5.0  # robust deviations beyond which a group is dropped
+_LOUD = 2.0  # times the typical group's energy; what lies above counts as interference
+_ROUGHNESS = 0.1  # the variance of a group's signal that no floor explains, as a share of its square
+_SHARE_ABOVE_FLOOR = 0.72  # of the groups, for a pilot to count as heard
+_BITS = 1 << np.arange(GROUPS)
 
 
-def _pilot_at_data() -> Floats:
-    """Carries each pilot along the response's local slope to the data subband of its pair, (16, 16).
+def _weighted(weights: Floats, values: Floats) -> Floats:
+    return np.vecdot(weights, values)
 
-    Thue–Morse order takes a slope out of u, so it must not count towards σ either.
+
+def _weigh(data: Floats, pilot: Floats, empty: Floats, bins: Floats) -> tuple[Floats, Floats, Bools]:
+    """Each group's weight and expected floor, and whether it was taken for interference.
+
+    A weight must not depend on which of a group's cells was hit, or it would favour one role. So it comes
+    from the empty cells of the two groups beside it, and from the energy of all five cells together.
     """
-    data, pilot, pairs = np.flatnonzero(IS_DATA), np.flatnonzero(~IS_DATA), np.arange(PAIRS)
-    below, above = np.clip(pairs - 1, 0, PAIRS - 3), np.clip(pairs + 1, 2, PAIRS - 1)
-    unit = np.eye(PAIRS)
-    return unit + (unit[:, above] - unit[:, below]) * (data - pilot) / (pilot[above] - pilot[below])
-
-
-_PILOT_AT_DATA = _pilot_at_data()
-
-
-@dataclass(frozen=True)
-class Reception:
-    """What each node learned from one analog frame. Arrays have shape (nodes,), unless noted."""
-
-    average: Floats  # u: the neighbours' states, weighted by the channel; NaN where not `heard`
-    std_error: Floats  # σ of `average`; 0 on the ideal channel
-    heard: Bools  # False where the pilot stayed under the noise floor
-    data: Floats  # r = Σ ξ Φ(x)
-    pilot: Floats  # r′ = Σ ξ Φ(1)
-    snr_db: Floats  # all senders together, as if at the top of the range, over the sampled band's noise
-    residuals: Floats | None = None  # (nodes, 16): each pair of subbands' departure from `average`
-
-
-def noise_floor(layout: Layout, spectrum: Samples) -> Floats:
-    """Noise power per bin, from the gaps of the capture itself, where the node's own distortion shows too.
-
-    The gaps alone get a Hann window, as three taps, so that a neighbour a little off frequency stays out.
-    A gap that holds a stranger's tone is left out: a floor that is too high would bias u.
-    """
-    gaps = spectrum.take(layout.noise_bins, axis=1)
-    windowed = gaps[..., 1:-1] - 0.5 * (gaps[..., :-2] + gaps[..., 2:])
-    bins = windowed.shape[2]
-    levels = energy(windowed).astype(float) / (1.5 * bins)
-    typical = np.sort(levels, axis=1)[:, levels.shape[1] // 2, None]
-    clean = levels <= typical * (1 + _STRANGER_SIGMAS * (_HANN_BINS_PER_DRAW / bins) ** 0.5)
-    return np.sum(levels * clean, axis=1) / clean.sum(axis=1) + TINY
-
-
-def pair_scatter(residuals: Floats) -> Floats:
-    """The variance of the pairs' mean, from their (nodes, 16) residuals."""
-    return np.sum(residuals**2, axis=1) / (PAIRS * (PAIRS - 1))
+    beside = np.concatenate([empty[:, 1:2], empty, empty[:, -2:-1]], axis=1)
+    total = 2 * (data + pilot) + 5 * empty
+    excess = np.maximum(total - _LOUD * median(total), 0)
+    floor = (beside[:, :-2] + beside[:, 2:]) / 2
+    signal, bound = np.maximum(median(pilot), 0), floor + excess / 2
+    variance = bound * (bound + 2 * signal) + _ROUGHNESS * signal**2 + TINY**2
+    ratio = np.clip(median(data) / (signal + TINY), 0, 1)
+    for _ in range(2):
+        score = (data - ratio * pilot) / np.sqrt(variance)
+        score = np.abs(score - median(score))
+        by_noise = median(floor) / np.sqrt(median(variance) * bins)
+        wild = score > _WILD * np.maximum(1.48 * median(score), by_noise)
+        weights = ~wild / variance
+        weights /= weights.sum(axis=1, keepdims=True)
+        ratio = np.clip(_weighted(weights, data) / np.maximum(_weighted(weights, pilot), TINY), 0, 1)[:, None]
+    return weights, floor, wild | (weights < 0.1 * median(weights))
 
 
 def receive(
     layout: Layout,
+    roles: Ints,
     scale: PowerMap,
     captures: Samples,
     sending: Bools,
@@ -72,39 +55,58 @@ def receive(
 ) -> Reception:
     """Read captures of shape (nodes, samples) that start anywhere in the frame.
 
+    With D, P and E the power in a group's data, pilot and empty cells, and weights w that sum to 1:
+
+        r = Σ w (D − E)        r′ = Σ w (P − E)        σ² ∝ Σ w² (D − E − (P − E) r/r′)² / r′²
+
     `own_symbols` has a row for each node that was `sending`. A pilot counts as heard when it stands
-    `threshold` standard deviations above the noise floor.
+    `threshold` standard deviations above the floor.
+
+    >>> from baseband.frame import draw_roles
+    >>> layout, roles = Layout(), draw_roles(7, 0)
+    >>> frames = layout.build(layout.symbols(np.array([1])), roles, np.array([0.3]), 1.0)
+    >>> heard = receive(layout, roles, PowerMap(0, 100), 0.1 * frames, np.array([False]), frames[:0])
+    >>> round(float(heard.average[0]), 2)
+    30.0
     """
-    spectrum = fft(captures)
-    noise = noise_floor(layout, spectrum)
-    subbands = layout.gather(spectrum)
-    level = energy(subbands).astype(float) / layout.width
+    cells = layout.gather(fft(captures))
+    level = energy(cells).astype(float) / layout.width
     leak = np.zeros(len(captures))
     if sending.any():
-        own = subbands if sending.all() else subbands[sending]
+        own = cells if sending.all() else cells[sending]
         level[sending], leak[sending] = cancel_own_frame(layout, own, own_symbols)
-    level -= noise[:, None]
-    data_pairs, pilot_pairs = level[:, IS_DATA], level[:, ~IS_DATA]
-    data, pilot = data_pairs.mean(axis=1), pilot_pairs.mean(axis=1)
+    bins = layout.width - FITTED * sending.astype(float)
+    by_role = level[:, roles.T]
+    empty = by_role[:, 4]
+    data_groups = (by_role[:, 0] + by_role[:, 1]) / 2 - empty
+    pilot_groups = (by_role[:, 2] + by_role[:, 3]) / 2 - empty
+    weights, floor, dropped = _weigh(data_groups, pilot_groups, empty, bins[:, None])
+    data, pilot = _weighted(weights, data_groups), _weighted(weights, pilot_groups)
+    noise = _weighted(weights, np.minimum(empty, 2 * floor)) + TINY
+    squares = weights**2
+    spread = squares.sum(axis=1)
 
-    bins = PAIRS * layout.width
-    floor_variance = noise**2 * _HANN_BINS_PER_DRAW / layout.noise_bins[:, 2:].size
-    heard = pilot > np.maximum(threshold * np.sqrt(noise**2 / bins + floor_variance), _CANCELLED_TO * leak)
+    # The floor's own scatter is that of white noise at least, and more if it is rough.
+    steps = np.abs(np.diff(empty, axis=1)) / (empty[:, 1:] + empty[:, :-1] + TINY)
+    roughness = np.maximum(2.1 * median(steps)[:, 0], bins**-0.5)
+    least = threshold * roughness * np.sqrt(1.5 * _weighted(squares, floor**2))
+    heard = pilot > np.maximum(least, _CANCELLED_TO * leak) + TINY
+    heard &= _weighted(weights, (pilot_groups > 0).astype(float)) > _SHARE_ABOVE_FLOOR
+    heard &= spread < 0.1  # fewer than ten groups cannot say how wrong they are
     divisor = np.where(heard, pilot, np.nan)
     ratio = data / divisor
 
-    # Sixteen pairs sometimes agree by luck, so their scatter never counts for less than noise alone causes.
-    residuals = data_pairs - ratio[:, None] * (pilot_pairs @ _PILOT_AT_DATA)
-    scatter = pair_scatter(residuals)
-    from_noise = noise * (noise + 2 * np.abs(data) + ratio**2 * (noise + 2 * pilot)) / bins
-    variance = np.maximum(scatter, from_noise) + (1 - ratio) ** 2 * floor_variance
-    filled = SUBBANDS * layout.width / layout.samples
+    # The groups sometimes agree by luck, so their scatter never counts for less than noise alone causes.
+    residuals = data_groups - ratio[:, None] * pilot_groups
+    scatter = _weighted(squares, residuals**2) / np.maximum(1 - spread, TINY)
+    lit = noise * (noise + 2 * np.abs(data) + ratio**2 * (noise + 2 * pilot)) / 2
+    from_noise = (lit + (1 - ratio) ** 2 * noise**2) * spread / bins
     return Reception(
         average=scale.average(data, divisor),
-        std_error=scale.state_per_ratio * np.sqrt(variance) / divisor,
+        std_error=scale.state_per_ratio * np.sqrt(np.maximum(scatter, from_noise)) / divisor,
         heard=heard,
-        data=data * filled / FRAME_RMS**2,
-        pilot=pilot * filled / FRAME_RMS**2,
-        snr_db=np.where(heard, decibels(pilot * filled / noise), np.nan),
-        residuals=residuals * (scale.state_per_ratio / divisor)[:, None],
+        data=data * layout.filled / FRAME_RMS**2,
+        pilot=pilot * layout.filled / FRAME_RMS**2,
+        snr_db=np.where(heard, decibels(pilot * layout.filled / noise), np.nan),
+        dropped=dropped @ _BITS,
     )

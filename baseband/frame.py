@@ -1,24 +1,58 @@
-"""The analog frame: √Φ(x) and the pilot √Φ(1) on interleaved subbands of one repeating buffer."""
+"""The analog frame: √Φ(x), the pilot √Φ(1) and silence, on cells whose roles are drawn anew in each round.
+
+Whatever does not know the draw falls on data, pilot and floor alike. It then shows in σ and not in u.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from baseband.arrays import FRAME_RMS, Bools, Floats, Ints, Samples, ifft, random_phasors
+from baseband.arrays import FRAME_RMS, Floats, Ints, Samples, ifft, random_phasors, scramble
 
-SUBBANDS = 32
+GROUPS, GROUP_CELLS = 44, 5
+CELLS = 224  # the four beyond the groups let these start anywhere, so that every cell takes every role
+CELLS_IN_BAND = 256
 
-IS_DATA: Bools = np.array([band.bit_count() % 2 == 0 for band in range(SUBBANDS)])
-"""Thue–Morse order. It cancels a sloping response, and any response that is symmetric about the carrier."""
+# In each order the data cells and the pilot cells have the same centre, which cancels a sloping response.
+_ORDERS = np.array(
+    [
+        ["DPE".index(cell) for cell in order]
+        for order in ("DPEPD", "PDEDP", "EDPPD", "EPDDP", "DPPDE", "PDDPE")
+    ]
+)
+_PLACES = np.argsort(_ORDERS, axis=1, kind="stable")
+
+
+def draw_roles(key: int, round_: int) -> Ints:
+    """Each group's cells, shape (44, 5): two for data, two for the pilot, and the empty one.
+
+    >>> roles = draw_roles(key=7, round_=0)
+    >>> bool((roles[:, 0] + roles[:, 1] == roles[:, 2] + roles[:, 3]).all())
+    True
+    """
+    draws = (scramble(key, round_, np.arange(GROUPS + 1), 3) >> np.uint64(8)).astype(np.int64)
+    firsts = draws[GROUPS] % GROUP_CELLS + GROUP_CELLS * np.arange(GROUPS)
+    return firsts[:, None] + _PLACES[draws[:GROUPS] % len(_ORDERS)]
+
+
+def cell_edges(cells: Ints) -> Floats:
+    """Each cell's lowest and highest frequency as shares of the sample rate, shape (cells, 2).
+
+    >>> cell_edges(np.array([112])).tolist()
+    [[0.0, 0.00390625]]
+    """
+    return (cells.reshape(-1, 1) - CELLS // 2 + np.arange(2)) / CELLS_IN_BAND
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the subbands lie in a frame of `samples` bins.
+    """Where the cells lie in a frame of `samples` bins. Their frequencies are the same at every length.
 
-    They reach ±0.44 of the sample rate, where the filter that pyadi-iio loads is still flat. The bins round
-    DC stay empty for DC offset and carrier leakage, and the gaps between subbands measure the noise.
+    They reach ±0.44 of the sample rate, where the filter that pyadi-iio loads is still flat. The gaps
+    between them take up a carrier error of 1/2048 of the sample rate, and one gap holds DC.
+
+    >>> Layout(16384).pitch, Layout(16384).width
+    (64, 55)
     """
 
     samples: int = 16384
@@ -28,52 +62,51 @@ class Layout:
             raise ValueError(f"a frame needs a power of two of at least 4096 samples, not {self.samples}")
 
     @property
-    def width(self) -> int:
-        """Bins in one subband."""
-        return self.samples * 3 // 128
+    def pitch(self) -> int:
+        return self.samples // CELLS_IN_BAND
 
     @property
-    def gap(self) -> int:
-        """Empty bins between two subbands."""
-        return self.samples // 256
+    def width(self) -> int:
+        """Lit bins in a cell. It is odd, so that cell 223 − i mirrors cell i bin for bin."""
+        return self.pitch * 7 // 8 - 1
 
-    @cached_property
-    def starts(self) -> Ints:
-        """Each subband's first bin, in rising frequency. Subband 31 − i mirrors subband i."""
-        upper = self.gap + (self.width + self.gap) * np.arange(SUBBANDS // 2)
-        return np.concatenate([-(upper + self.width - 1)[::-1], upper])
+    @property
+    def filled(self) -> float:
+        """The share of all bins that carry data or pilot."""
+        return 4 * GROUPS * self.width / self.samples
 
-    @cached_property
-    def noise_bins(self) -> Ints:
-        """The middle half of each inner gap, and one more bin on either side. Shape (gaps, bins)."""
-        first = np.delete(self.starts[:-1], SUBBANDS // 2 - 1) + self.width + self.gap // 4
-        return (first[:, None] + np.arange(-1, self.gap // 2 + 1)) % self.samples
-
-    def _halves(self, spectrum: Samples) -> list[Samples]:
-        """Views of the subbands below and above the carrier, each (nodes, 16, width)."""
-        pitch, count = self.width + self.gap, SUBBANDS // 2
-        firsts = self.starts[[0, count]] % self.samples
-        cells = (spectrum[:, first : first + count * pitch] for first in firsts + np.array([-self.gap, 0]))
-        lower, upper = (cell.reshape(-1, count, pitch) for cell in cells)
-        return [lower[..., self.gap :], upper[..., : self.width]]
+    def _halves(self, spectrum: Samples) -> tuple[Samples, Samples]:
+        """Views of the cells below and above the carrier."""
+        first = self.pitch // 16 + 1
+        cells = spectrum.reshape(-1, CELLS_IN_BAND, self.pitch)[..., first : first + self.width]
+        return cells[:, -CELLS // 2 :], cells[:, : CELLS // 2]
 
     def gather(self, spectrum: Samples) -> Samples:
-        """(nodes, samples) → (nodes, 32, width)."""
+        """(nodes, samples) → (nodes, 224, width), in rising frequency."""
         return np.concatenate(self._halves(spectrum), axis=1)
 
-    def scatter(self, subbands: Samples) -> Samples:
-        """(nodes, 32, width) → (nodes, samples), zero between the subbands."""
-        spectrum = np.zeros((len(subbands), self.samples), dtype=np.complex64)
+    def scatter(self, cells: Samples) -> Samples:
+        """(nodes, 224, width) → (nodes, samples), zero between the cells."""
+        spectrum = np.zeros((len(cells), self.samples), dtype=np.complex64)
         lower, upper = self._halves(spectrum)
-        lower[:], upper[:] = subbands[:, : SUBBANDS // 2], subbands[:, SUBBANDS // 2 :]
+        lower[:], upper[:] = cells[:, : CELLS // 2], cells[:, CELLS // 2 :]
         return spectrum
 
     def symbols(self, keys: Ints) -> Samples:
-        """Unit symbols of random phase, (nodes, 32, width). Use a new key for each node and round."""
-        return random_phasors(keys, SUBBANDS * self.width).reshape(-1, SUBBANDS, self.width)
+        """Unit symbols of random phase, (nodes, 224, width). Use a new key for each node and round."""
+        return random_phasors(keys, CELLS * self.width).reshape(-1, CELLS, self.width)
 
-    def build(self, symbols: Samples, data_power: Floats, pilot_power: float) -> Samples:
-        """Frames of shape (nodes, samples). The scale is fixed: normalising a frame would erase its value."""
-        full = FRAME_RMS**2 * self.samples / (SUBBANDS * self.width)
-        amplitude = np.sqrt(full * np.where(IS_DATA, data_power[:, None], pilot_power))
-        return ifft(self.scatter(symbols * amplitude.astype(np.complex64)[..., None]))
+    def build(self, symbols: Samples, roles: Ints, data_power: Floats, pilot_power: float) -> Samples:
+        """Frames of shape (nodes, samples), with amplitude √Φ(x) in data cells and √Φ(1) in pilot cells.
+
+        The scale is fixed: normalising a frame would erase its value.
+
+        >>> layout = Layout()
+        >>> frame = layout.build(layout.symbols(np.array([1])), draw_roles(7, 0), np.array([0.5]), 1.0)
+        >>> round(float(np.mean(abs(frame) ** 2)) / FRAME_RMS**2, 3)
+        0.75
+        """
+        amplitude = np.zeros((len(symbols), CELLS, 1), dtype=np.float32)
+        amplitude[:, roles[:, :2].ravel(), 0] = np.sqrt(data_power / self.filled)[:, None] * FRAME_RMS
+        amplitude[:, roles[:, 2:4].ravel()] = np.sqrt(pilot_power / self.filled) * FRAME_RMS
+        return ifft(self.scatter((symbols.view(np.float32) * amplitude).view(np.complex64)))

@@ -9,6 +9,7 @@ from baseband.beacon import median_noise
 from baseband.tones import SAMPLES, WINDOW
 
 _RAIL = 0.99
+_PLUTO_STEP = 2.0**-11
 _ROUND_DC = 16  # bins left to the radio's own DC offset
 
 
@@ -25,6 +26,7 @@ class Quiet:
     """The band while the bench is silent. Every array has shape (nodes,)."""
 
     noise_dbfs: Floats
+    step_dbfs: Floats  # the noise that the converter's steps add to any signal
     peak_db: Floats  # the strongest bin over the floor; noise alone gives about 9 dB
     peak_offset: Floats  # that bin's frequency, as a share of the sample rate
 
@@ -32,10 +34,14 @@ class Quiet:
 def measure_quiet(captures: Samples) -> Quiet:
     """Captures have the tone frame's length."""
     bins = power(fft(captures * WINDOW))
-    noise = median_noise(bins)
+    # Noise under one count comes out as a constant and a few flips, beside which anything would stand out.
+    gaps = np.diff(np.sort(captures.real, axis=1), axis=1)
+    step = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+    rounding = np.maximum(np.nan_to_num(step, posinf=0), _PLUTO_STEP).astype(float) ** 2 / 6
+    noise = np.maximum(median_noise(bins), rounding)
     away = bins[:, _ROUND_DC:-_ROUND_DC]
     offset = np.fft.fftfreq(SAMPLES)[_ROUND_DC + away.argmax(axis=1)]
-    return Quiet(decibels(noise), decibels((away.max(axis=1) + TINY) / noise), offset)
+    return Quiet(decibels(noise), decibels(rounding), decibels((away.max(axis=1) + TINY) / noise), offset)
 
 
 def spectrum_dbfs(capture: Samples, points: int = 512) -> Floats:

@@ -9,7 +9,7 @@ from binascii import crc_hqx
 import numpy as np
 
 from baseband.arrays import FRAME_RMS, TINY, Ints, Samples, decibels, fft, ifft, power, scramble
-from baseband.detection import Detection
+from baseband.received import Detection
 
 _CRC_BITS = 16
 _OVERSAMPLING = 4  # the delay is found to a quarter of a sample

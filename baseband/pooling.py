@@ -3,45 +3,50 @@
 import numpy as np
 
 from baseband.arrays import Floats
-from baseband.energy import PAIRS, Reception, pair_scatter
+from baseband.received import Reception
 
-_SAME_SIGMAS = 4.0  # a u this far from the pool, or a σ off by `_SAME_FACTOR`, starts a new pool
-_SAME_FACTOR = 2.0
-_LEAST_SIGMA = 0.003  # of the range: a bias that is the same in every subband shows in no scatter
+_SAME_SIGMAS = 3.5  # a u this far above the pool starts a new one, and one this far below is left out
+_OTHER_LINK = 4.0  # times sharper or vaguer than the pool: such a u counts as another at half that distance
+_LEAST_SIGMA = 0.001  # of the range: covers a bias that is too small to show in any scatter
 
 
 class Pool:
-    """A running mean of u, over at most about `rounds` rounds, for each of `nodes` nodes.
+    """A running mean of u, over about the last `rounds` rounds, for each of `nodes` nodes.
 
-    No u has an expectation above the true maximum, so neither has a mean of them. Its σ comes from the
-    scatter of the pairs' pooled residuals. Noise shrinks in those, but a steady tone or echo does not.
+        ū = Σ w u / Σ w        σ̄² = Σ w² σ² / (Σ w)²        w = λ^age / σ²,  λ = (rounds − 1)/(rounds + 1)
+
+    No u has an expectation above the true maximum, so neither has a mean of them. Their errors are
+    independent, because each round draws the cells' roles anew.
+
+    >>> pool, one = Pool(nodes=1, span=1.0, rounds=1000), np.ones(1)
+    >>> for u in (0.4, 0.6, 0.4, 0.6):
+    ...     mean, sigma = pool.add(Reception(u * one, 0.1 * one, one > 0, one, one, one))
+    >>> mean.round(2).tolist(), sigma.round(2).tolist()
+    ([0.5], [0.05])
     """
 
     def __init__(self, nodes: int, span: float, rounds: int) -> None:
-        self._least_variance, self._rounds = (_LEAST_SIGMA * span) ** 2, rounds
-        self._count, self._mean, self._variance = np.zeros((3, nodes))
-        self._residuals = np.zeros((nodes, PAIRS))
+        self._span, self._fade = span, (rounds - 1) / (rounds + 1)
+        self._mean = np.zeros(nodes)
+        self._weight, self._variance, self._latest = np.zeros((3, nodes))  # in shares of the range
 
     def add(self, received: Reception) -> tuple[Floats, Floats]:
-        """The pooled u and its σ; NaN where nothing was heard."""
-        if received.residuals is None:
-            return received.average, received.std_error
-        variance = received.std_error**2
-        same = (
-            (
-                (received.average - self._mean) ** 2
-                < _SAME_SIGMAS**2 * (variance + self._variance / self._count.clip(1))
-            )
-            & (variance < _SAME_FACTOR**2 * self._variance)
-            & (self._variance < _SAME_FACTOR**2 * variance)
-        )
-        self._count = np.where(same, np.minimum(self._count + 1, self._rounds), 1)
-        share = 1 / self._count
-        self._mean = np.where(same, self._mean + share * (received.average - self._mean), received.average)
-        self._variance = np.where(same, self._variance + share * (variance - self._variance), variance)
-        moved = self._residuals + share[:, None] * (received.residuals - self._residuals)
-        self._residuals = np.where(same[:, None], moved, received.residuals)
-        scatter = pair_scatter(self._residuals)
-        return self._mean, np.sqrt(
-            np.maximum(np.maximum(scatter, self._variance * share), self._least_variance)
-        )
+        """The pooled u and its σ. They mean nothing where nothing was heard."""
+        heard, variance = received.heard, (received.std_error / self._span) ** 2
+        if not (variance > 0).any() and not self._weight.any():
+            return received.average, received.std_error  # without noise there is nothing to gain
+        step = received.average - self._mean
+        weight = 1 / (variance + 1e-12)
+        # A near neighbour that lags must not wipe out what a far one that leads has added up to.
+        alike = (variance < _OTHER_LINK**2 * self._latest) & (self._latest < _OTHER_LINK**2 * variance)
+        reach = np.where(alike, _SAME_SIGMAS, _SAME_SIGMAS / 2)
+        same = (step / self._span) ** 2 < reach**2 * (variance + self._variance)
+        heard = heard & (same | (step > 0) | (self._weight == 0))
+        self._latest = np.where(heard, variance, self._latest)
+        total = weight + same * self._fade * self._weight
+        share = weight / total
+        self._mean = np.where(heard, self._mean + share * step, self._mean)
+        pooled = (1 - share) ** 2 * self._variance + share**2 * variance
+        self._variance = np.where(heard, pooled, self._variance)
+        self._weight = np.where(heard, total, self._weight)
+        return self._mean, self._span * np.sqrt(np.maximum(self._variance, _LEAST_SIGMA**2))

@@ -19,7 +19,7 @@ from baseband.arrays import (
     random_phasors,
     scramble,
 )
-from baseband.detection import Detection
+from baseband.received import Detection
 
 SAMPLES = 4096
 SLOTS = 43

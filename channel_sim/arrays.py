@@ -1,6 +1,7 @@
 """Array types, random streams, and fast generators of noise and carriers."""
 
 from enum import IntEnum
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -40,30 +41,33 @@ def phasors(angle: Floats) -> Samples:
     return out
 
 
-def carriers(cycles_per_sample: Floats, start_cycles: Floats, samples: int) -> Samples:
-    """Shape (rows, samples), as the outer product of a coarse and a fine table."""
-    fine = 256
-    step = cycles_per_sample[:, None]
-    inner = phasors(2 * np.pi * (step * np.arange(fine) % 1))
-    outer = phasors(2 * np.pi * ((start_cycles[:, None] + step * np.arange(0, samples, fine)) % 1))
-    return (outer[:, :, None] * inner[:, None, :]).reshape(len(step), -1)[:, :samples]
+class Carriers:
+    """Complex sinusoids of `samples` samples, each the outer product of a coarse and a fine table."""
+
+    def __init__(self, cycles_per_sample: Floats, start_cycles: Floats, level: Floats, samples: int) -> None:
+        step, fine = cycles_per_sample[:, None], 256
+        self._samples = samples
+        self._fine = phasors(2 * np.pi * (step * np.arange(fine) % 1))
+        coarse = phasors(2 * np.pi * ((start_cycles[:, None] + step * np.arange(0, samples, fine)) % 1))
+        self._coarse = coarse * level.astype(np.float32)[:, None]
+
+    def row(self, number: int, gain: float = 1.0) -> Samples:
+        coarse = self._coarse[number, :, None] * np.float32(gain)
+        return (coarse * self._fine[number]).reshape(-1)[: self._samples]
 
 
-def add_noise(samples: Samples, rng: np.random.Generator, rms: float) -> None:
-    """Add circular Gaussian noise to one row in place, by Box and Muller's method.
+@cache
+def _gaussian_points() -> Samples:
+    """2¹⁶ equally likely points of mean power 1: every quantile of the radius, a golden angle apart."""
+    place = np.arange(1 << 16)
+    radius = np.sqrt(-np.log((place + 0.5) / len(place)))
+    return (radius * np.exp(1j * np.pi * (3 - 5**0.5) * place)).astype(np.complex64)
 
-    One 64-bit draw gives a sample's radius and angle. The radius ends at 4.8 times the RMS, which true
-    Gaussian noise passes once in 10¹⁰ samples.
+
+def noise(rng: np.random.Generator, count: int) -> Samples:
+    """White circular Gaussian noise of power 1, drawn from a table.
+
+    The radius ends at 3.4, which true Gaussian noise passes once in 130,000 samples.
     """
-    count = len(samples)
-    bits = rng.bit_generator.random_raw(count).view(np.uint32)
-    radius = bits[:count].astype(np.float32)
-    radius += np.float32(0.5)
-    radius *= np.float32(2.0**-32)
-    np.log(radius, out=radius)
-    radius *= np.float32(-(rms**2))
-    np.sqrt(radius, out=radius)
-    angle = bits[count:].view(np.int32).astype(np.float32)
-    angle *= np.float32(np.pi * 2.0**-31)
-    samples.real += radius * np.cos(angle)
-    samples.imag += radius * np.sin(angle)
+    draws = rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)
+    return _gaussian_points().take(draws[:count], mode="wrap")

@@ -16,13 +16,16 @@ class Echo(Struct, frozen=True):
 
 
 class Interferer(Struct, frozen=True):
-    """A stranger's signal, which every receiver hears."""
+    """A foreign signal, which every receiver hears."""
 
-    kind: Literal["tone", "bursts", "sigmf"]
+    kind: Literal["tone", "bursts", "chirp", "sigmf"]
     power_db: Decibels = 0.0  # against one neighbour; for bursts, while one lasts
     offset_hz: Annotated[float, Meta(ge=-30e6, le=30e6, extra={"unit": "Hz"})] = 0.0
     duty: Annotated[float, Meta(gt=0, lt=1)] = 0.1
-    length_s: Annotated[float, Meta(ge=1e-5, le=1e3, extra={"unit": "s"})] = 0.005  # a burst's mean
+    length_s: Annotated[float, Meta(ge=1e-5, le=1e3, extra={"unit": "s"})] = (
+        0.005  # a burst's mean; a sweep's
+    )
+    span_hz: Annotated[float, Meta(gt=0, le=30e6, extra={"unit": "Hz"})] = 125e3  # a chirp's
     path: str | None = None
 
     def __post_init__(self) -> None:
@@ -45,6 +48,9 @@ class ChannelConfig(Struct, frozen=True):
     iq_image_db: Below | None = -40.0
     carrier_leak_db: Below | None = -50.0
     dc_offset_dbfs: Below | None = -50.0
+    # For each oscillator. Analog Devices gives 0.3° for the Pluto; the spectrum's shape is an assumption.
+    phase_noise_deg: Annotated[float, Meta(ge=0, le=20, extra={"unit": "deg"})] | None = 0.3
+    converter_noise_dbfs: Below | None = -70.0  # an assumption: about half a count in I and in Q
     adc_bits: Annotated[int, Meta(ge=4, le=16)] | None = 12
     interference: Annotated[tuple[Interferer, ...], Meta(max_length=16)] = ()
 

@@ -41,9 +41,10 @@ class Superposition:
         distance = below / weight
         return np.maximum(top - distance * (distance > negligible), bottom)
 
-    def any_bits(self, words: Ints) -> Ints:
-        """The OR of the words that arrive: without noise, any energy is seen."""
-        return self._reduce(np.bitwise_or, words[self._senders])
+    def any_bits(self, words: Ints, codes: Ints | None = None) -> Ints:
+        """The OR of the words that arrive with the receiver's own code: without noise, any energy is seen."""
+        understood = codes is None or codes[self._senders] == codes[self._receivers]
+        return self._reduce(np.bitwise_or, words[self._senders] * understood)
 
 
 class IdealChannel:

@@ -1,5 +1,7 @@
 """What a radio's analog parts and its converter do to samples."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from channel_sim.arrays import Floats, Samples, amplitude, phasors
@@ -7,6 +9,18 @@ from channel_sim.config import Band, ChannelConfig
 
 NOISE_AT_0_DB = 100 / 2048 * 10 ** (-71 / 20)
 """Receiver noise, with full scale as 1, before the gain: 100 counts RMS at the top gain of 71 dB."""
+
+_LOOP_BANDWIDTH_HZ = 100e3  # an assumption: phase noise is flat up to here, and then falls by 20 dB a decade
+_JITTER_SAMPLES = 1 << 15
+
+
+@lru_cache(maxsize=4)
+def _jitter(rms_deg: float, sample_rate_hz: float) -> Samples:
+    """exp(jφ) for one long, periodic draw of phase noise, of which each frame takes a random stretch."""
+    frequency_hz = np.fft.rfftfreq(_JITTER_SAMPLES, 1 / sample_rate_hz)
+    white = np.fft.rfft(np.random.default_rng(0).standard_normal(_JITTER_SAMPLES))
+    phase = np.fft.irfft(white / (1 + 1j * frequency_hz / _LOOP_BANDWIDTH_HZ))
+    return phasors(phase * (np.radians(rms_deg) / phase.std()))
 
 
 class FrontEnds:
@@ -26,13 +40,24 @@ class FrontEnds:
         self._steps = None if config.adc_bits is None else np.float32(2 ** (config.adc_bits - 1))
         self._clock_ppm = rng.uniform(-1, 1, nodes) * config.clock_ppm
         self._drift_ppm_per_s = rng.uniform(-1, 1, nodes) * config.clock_drift_ppm_per_s
+        self._phase_noise_deg = config.phase_noise_deg
+        self.converter_noise = amplitude(config.converter_noise_dbfs)
+
+    def add_phase_noise(self, samples: Samples, rng: np.random.Generator, sample_rate_hz: float) -> None:
+        """One oscillator's, in place. A radio's two synthesisers are independent."""
+        if not self._phase_noise_deg:
+            return
+        jitter = _jitter(self._phase_noise_deg, sample_rate_hz)
+        for first in range(0, len(samples), _JITTER_SAMPLES // 2):
+            part = samples[first : first + _JITTER_SAMPLES // 2]
+            part *= jitter[int(rng.random() * (_JITTER_SAMPLES - len(part))) :][: len(part)]
 
     def clock_error(self, time_s: float) -> Floats:
         """Each crystal's relative error."""
         return 1e-6 * (self._clock_ppm + self._drift_ppm_per_s * time_s)
 
     def transmit(self, node: int, samples: Samples) -> Samples:
-        """One buffer after the modulator's IQ image and the amplifier's third-order distortion."""
+        """One buffer after the IQ image, the amplifier's third-order distortion and the carrier's leak."""
         out = samples.conj()
         out *= self._tx_image[node]
         out += samples
@@ -43,17 +68,18 @@ class FrontEnds:
             squeeze += self._make_up
             # Past its peak the cubic would fold back, which no amplifier does.
             out *= np.maximum(squeeze, self._make_up * 2 / 3, out=squeeze)
+        out += self.carrier_leak[node]
         return out
 
-    def receive(self, node: int, samples: Samples) -> None:
-        """Add the IQ image and the DC offset to one capture, then quantise and clip, in place."""
+    def receive(self, node: int, samples: Samples, scale: float) -> None:
+        """Scale one capture, add the IQ image and the DC offset, then quantise and clip, in place."""
         image = samples.conj()
         image *= self._rx_image[node]
-        image += self._dc_offset[node]
         samples += image
+        samples += self._dc_offset[node] / np.float32(scale)
+        parts = samples.view(np.float32)
+        parts *= np.float32(scale * (self._steps or 1))
         if self._steps is not None:
-            parts = samples.view(np.float32)
-            parts *= self._steps
             np.rint(parts, out=parts)
-            np.clip(parts, -self._steps, self._steps - 1, out=parts)
+            parts.clip(-self._steps, self._steps - 1, out=parts)
             parts *= 1 / self._steps

@@ -1,4 +1,4 @@
-"""Strangers in the band: a steady tone, bursts of noise, or a SigMF recording."""
+"""Strangers in the band: a steady tone, bursts of noise, a chirp, or a SigMF recording."""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from channel_sim.arrays import Samples, add_noise, amplitude, carriers
+from channel_sim.arrays import Carriers, Floats, Samples, amplitude, noise, phasors
 from channel_sim.config import Interferer
 
 MAX_RECORDING_SAMPLES = 1 << 24
@@ -62,11 +62,19 @@ class Interference:
             self._position = (self._position + count) % len(self._recording)
         elif self._config.kind == "bursts":
             wave = self._bursts(start_s, count, sample_rate_hz)
+        elif self._config.kind == "chirp":
+            wave = self._chirp(start_s + np.arange(count) / sample_rate_hz)
         else:
             wave = np.ones(count, dtype=np.complex64)
         offset_hz = np.array([self._config.offset_hz])
-        shift = carriers(offset_hz / sample_rate_hz, offset_hz * start_s, count)[0]
-        return wave * shift * amplitude(self._config.power_db)
+        shift = Carriers(offset_hz / sample_rate_hz, offset_hz * start_s, np.ones(1), count)
+        return wave * shift.row(0, amplitude(self._config.power_db))
+
+    def _chirp(self, times_s: Floats) -> Samples:
+        """Rises through `span_hz` in `length_s`, again and again."""
+        length_s, span_hz = self._config.length_s, self._config.span_hz
+        within_s = times_s % length_s
+        return phasors(2 * np.pi * (span_hz / 2 * within_s * (within_s / length_s - 1) % 1))
 
     def _bursts(self, start_s: float, count: int, sample_rate_hz: float) -> Samples:
         wave = np.zeros(count, dtype=np.complex64)
@@ -74,7 +82,7 @@ class Interference:
         while True:
             last = min(count, max(first, int((self._switch_at_s - start_s) * sample_rate_hz)))
             if self._bursting and last > first:
-                add_noise(wave[first:last], self._rng, 1.0)
+                wave[first:last] = noise(self._rng, last - first)
             if last == count:
                 return wave
             first, self._bursting = last, not self._bursting

@@ -1,8 +1,10 @@
 """The shared medium: radios repeat buffers into it, and capture what arrives."""
 
+import math
+
 import numpy as np
 
-from channel_sim.arrays import Floats, Samples, Stream, add_noise, amplitude, carriers, phasors
+from channel_sim.arrays import Carriers, Samples, Stream, amplitude, noise, phasors
 from channel_sim.config import Band, ChannelConfig
 from channel_sim.impairments import NOISE_AT_0_DB, FrontEnds
 from channel_sim.interference import Interference
@@ -44,7 +46,6 @@ class Medium:
         self._buffers: list[Samples | None] = [None] * nodes
         self._positions = np.zeros(nodes)
         self._cycles = np.zeros((2, nodes))  # of the transmit and the receive oscillator
-        self._rx_step = self._rx_start = np.zeros(nodes)
         self._sent = self._arrived = np.empty((nodes, 0), dtype=np.complex64)
 
     def streaming(self, node: int) -> bool:
@@ -68,8 +69,9 @@ class Medium:
         level = (
             self._neighbour_rms / self.band.signal_rms * 10 ** ((self.tx_gain_db - self.band.tx_gain_db) / 20)
         )
+        sending = Carriers(steps[0], self._cycles[0] - steps[0] * history, level, samples + history)
         for node in range(self.nodes):
-            self._radiate(node, float(level[node]), steps[0, node : node + 1])
+            self._radiate(node, sending)
         tuned = np.abs(tx_hz[self._mixer.senders] - rx_hz[self._mixer.receivers]) < rate_hz / 2
         self._mixer.mix(self._sent, self._arrived, self.time_s, rate_hz, tuned)
         for source, stranger in zip(self.config.interference, self._strangers, strict=True):
@@ -78,28 +80,27 @@ class Medium:
             phase = phasors(self._stranger_rng.uniform(0, 2 * np.pi, self.nodes))
             for node in np.flatnonzero(in_band).tolist():
                 self._arrived[node] += phase[node] * wave
-        self._rx_step, self._rx_start = steps[1], self._cycles[1]
+        self._listening = Carriers(-steps[1], -self._cycles[1], np.ones(self.nodes), samples)
         self._cycles = (self._cycles + steps * samples) % 1
         self._positions += samples * clock
         self.time_s += samples / rate_hz
 
-    def _radiate(self, node: int, level: float, step: Floats) -> None:
+    def _radiate(self, node: int, carriers: Carriers) -> None:
         row, buffer = self._sent[node], self._buffers[node]
         if not self.oscillator_on[node]:
             row[:] = 0
             return
+        carrier = carriers.row(node)
         if buffer is None:
-            row[:] = self._radios.carrier_leak[node]
-        else:
-            start = (round(self._positions[node]) - self._mixer.history) % len(buffer)
-            head = min(len(row), len(buffer) - start)
-            row[:head] = buffer[start : start + head]
-            rest = len(row) - head
-            row[head:] = buffer[:rest] if rest <= len(buffer) else np.resize(buffer, rest)
-            row += self._radios.carrier_leak[node]
-        row *= level
-        if step[0]:
-            row *= carriers(step, self._cycles[0, node] - step * self._mixer.history, len(row))[0]
+            np.multiply(carrier, self._radios.carrier_leak[node], out=row)
+            return
+        start = (round(self._positions[node]) - self._mixer.history) % len(buffer)
+        head = min(len(row), len(buffer) - start)
+        rest = len(row) - head
+        np.multiply(carrier[:head], buffer[start : start + head], out=row[:head])
+        again = buffer[:rest] if rest <= len(buffer) else np.resize(buffer, rest)
+        np.multiply(carrier[head:], again, out=row[head:])
+        self._radios.add_phase_noise(row, self._rngs[node], self.sample_rate_hz)
 
     def input_rms(self, node: int) -> float:
         """The last frame's level at a receiver, noise included, before its gain."""
@@ -108,10 +109,10 @@ class Medium:
     def receive(self, node: int) -> Samples:
         """What one radio's converter puts out for the last frame."""
         gain = amplitude(float(self.rx_gain_db[node]))
-        out = self._arrived[node] * gain
-        if self._rx_step[node]:
-            one = slice(node, node + 1)
-            out *= carriers(-self._rx_step[one], -self._rx_start[one], len(out))[0]
-        add_noise(out, self._rngs[node], NOISE_AT_0_DB * gain)
-        self._radios.receive(node, out)
+        noise_rms = math.hypot(NOISE_AT_0_DB * gain, self._radios.converter_noise)
+        out = self._listening.row(node, gain / noise_rms)
+        out *= self._arrived[node]
+        self._radios.add_phase_noise(out, self._rngs[node], self.sample_rate_hz)
+        out += noise(self._rngs[node], len(out))
+        self._radios.receive(node, out, noise_rms)
         return out

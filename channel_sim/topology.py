@@ -62,6 +62,14 @@ class Topology:
         """The hops from one node to the farthest that it can reach."""
         return _farthest(self._adjacency, np.array([sender]))
 
+    def distances(self, senders: Ints) -> Floats:
+        """Each node's hops from the nearest of `senders`; infinite if none reaches it."""
+        return csgraph.dijkstra(self._adjacency, indices=senders, unweighted=True, min_only=True)
+
+    def above(self, least_db: float) -> "Topology":
+        keep = self.gains_db >= least_db
+        return Topology(self.nodes, self.senders[keep], self.receivers[keep], self.gains_db[keep])
+
     def with_path_loss(self, positions: Floats, exponent: float, reference_m: float) -> "Topology":
         """Power falls as distance^−exponent, and a link of `reference_m` keeps its gain."""
         distance = np.linalg.norm(positions[self.senders] - positions[self.receivers], axis=1)

@@ -16,12 +16,13 @@ from sdr_node.calibration import Cue
 OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is a stranger
 UNSTEADY_DB = 4.0
 USABLE_SNR_DB = 0.0  # a link that counts for the hop bound
+QUIET_FRAMES = 40  # long enough to meet bursts
 
 _MAX_GAIN_STEPS = 10
 _PATIENCE = 4  # frames in which nobody new hears the beacon, before another node takes the lead
 _MAX_LEADS = 4
 _SURVEY_FRAMES = 6  # for each sender, to average over fading
-_SAFE_DRIFT_HZ = 400.0  # at 1 MS/s; the tone frame, the touchiest, allows 490
+_SAFE_DRIFT_HZ = 400.0  # at 1 MS/s; the gaps of every frame take up 490
 _FIRST_CHECK, _RAREST_CHECK = 20, 320  # rounds between checks for drift
 
 
@@ -45,6 +46,14 @@ def _plain(values: Floats) -> list[Any]:
     return np.where(np.isfinite(values), np.round(values, 3), None).tolist()  # type: ignore[call-overload]
 
 
+def _spread(moved_hz: Floats) -> float:
+    return float(np.ptp(np.append(np.nan_to_num(moved_hz), 0)))
+
+
+def _occupied(quiet: dict[str, Floats]) -> Bools:
+    return (quiet["peak_db"] > OCCUPIED_DB) | (quiet["noise_swing_db"] > UNSTEADY_DB)
+
+
 class Calibrator:
     def __init__(self, crew: Crew, scenario: Scenario, watchers: Sequence[Watcher] = ()) -> None:
         self._crew, self._scenario, self._watchers = crew, scenario, watchers
@@ -53,6 +62,8 @@ class Calibrator:
         self._standing: list[str] = []  # warnings that hold until the next full calibration
         self._passing: list[str] = []
         self._interval = self._due_in = _FIRST_CHECK
+        self._rounds = 0  # since the last full calibration
+        self._safe_hz = _SAFE_DRIFT_HZ * scenario.radio.sample_rate_hz / 1e6
 
     def take_warnings(self) -> list[str]:
         passing, self._passing = self._passing, []
@@ -84,9 +95,12 @@ class Calibrator:
                 "{} did not hear the calibration beacon and may be off frequency, which biases u. "
                 "Run `otamax doctor`.",
             )
+            self._first_trim_hz, self._rounds = self.found["trim_hz"], 0
+            self._interval = self._due_in = _FIRST_CHECK
         if self._scenario.calibrate or survey:
             self._status("measuring noise")
-            self._measure_noise(quiet_frames)
+            self.found |= self._listen_to_silence(quiet_frames)
+            self._warn(self.occupied(), "{} heard an interferer in the band. Try another radio.frequency_hz.")
         if survey:
             self._status("surveying links")
             self.survey = self._survey()
@@ -123,24 +137,23 @@ class Calibrator:
         self.found |= {"trim_hz": telemetry["trim_hz"], "aligned": linked.astype(float)}
         return linked
 
-    def _measure_noise(self, frames: int) -> None:
+    def _listen_to_silence(self, frames: int) -> dict[str, Floats]:
         looks = [self._crew.step(Cue("noise")) for _ in range(frames)]
         noise, peak, peak_hz = (
             np.array([look[key] for look in looks]) for key in ("noise_dbfs", "peak_db", "peak_hz")
         )
         loudest = np.argmax(np.nan_to_num(peak), axis=0), np.arange(noise.shape[1])
-        # Noise under one count comes out as zeros, but the converter's steps are noise to any signal.
-        noise = np.maximum(noise, decibels(2.0**-22 / 6))
-        self.found |= {
+        # A capture in which no count flips does not show how coarse the converter is.
+        noise = np.maximum(noise, np.max([look["step_dbfs"] for look in looks], axis=0))
+        return {
             "noise_dbfs": noise.min(axis=0),
             "noise_swing_db": np.ptp(noise, axis=0),
             "peak_db": peak[loudest],
             "peak_hz": peak_hz[loudest],
         }
-        self._warn(self.occupied(), "{} heard a stranger in the band. Try another radio.frequency_hz.")
 
     def occupied(self) -> Bools:
-        return (self.found["peak_db"] > OCCUPIED_DB) | (self.found["noise_swing_db"] > UNSTEADY_DB)
+        return _occupied(self.found)
 
     def _survey(self) -> Survey:
         count = len(self._crew.present)
@@ -151,26 +164,34 @@ class Calibrator:
         return Survey(np.where(power > 0, decibels(power) - self.found["noise_dbfs"][:, None], np.nan))
 
     def realign(self, trial: int, round_: int) -> float:
-        """Returns the largest correction, as a share of what is safe."""
+        """Returns how far the carriers had drifted apart, in Hz."""
         if not self._scenario.calibrate:
             return 0.0
         before = self.found["trim_hz"]
         self._align()
-        moved_hz = np.append(np.nan_to_num(self.found["trim_hz"] - before), 0)
+        moved_hz = _spread(self.found["trim_hz"] - before)
         self._tell(trial, round_, "realignment", {"trim_hz": self.found["trim_hz"]})
-        share = float(np.ptp(moved_hz)) / (_SAFE_DRIFT_HZ * self._scenario.radio.sample_rate_hz / 1e6)
-        if share > 1 and round_ > 0:
+        if moved_hz > self._safe_hz and round_ > 0:
             self._passing.append(
-                f"The carriers drifted {np.ptp(moved_hz):.0f} Hz apart in rounds "
+                f"The carriers drifted {moved_hz:.0f} Hz apart in rounds "
                 f"{max(1, round_ - self._interval + 1)} "
                 f"to {round_}, which may have biased them. They were realigned. Let the radios warm up."
             )
-        return share
+        return moved_hz
 
     def before_round(self, trial: int, rounds_done: int) -> None:
         """Check for drift now and then: seldom on a steady bench, often on a restless one."""
-        if self._due_in == 0:
-            share = self.realign(trial, rounds_done)
-            self._interval = int(np.clip(self._interval * min(2, 0.4 / max(share, 0.01)), 1, _RAREST_CHECK))
-            self._due_in = self._interval
+        if self._due_in == 0 and self._scenario.calibrate:
+            # Weak links make each alignment a little off. Unlike drift, that does not add up.
+            lately_hz = (self.realign(trial, rounds_done) - self._safe_hz / 2) / self._interval
+            overall_hz = _spread(self.found["trim_hz"] - self._first_trim_hz) / self._rounds
+            lasts = 0.4 * self._safe_hz / max(lately_hz, overall_hz, 0.01)
+            self._due_in = self._interval = int(np.clip(lasts, 1, min(2 * self._interval, _RAREST_CHECK)))
         self._due_in -= 1
+        self._rounds += 1
+
+    def hears_interferer(self) -> Bools | None:
+        """Listen to the silent band for long enough to meet bursts."""
+        if not self._scenario.calibrate:
+            return None
+        return _occupied(self._listen_to_silence(QUIET_FRAMES)) & self._crew.present

@@ -8,6 +8,7 @@ from otamax.words import name_some
 from sdr_node.agent import Telemetry, grid_for
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.exact import Exact
+from sdr_node.protocols.exact_0_1 import Exact01
 from sdr_node.protocols.robust import DEFAULT_GUARD, MARGIN_STEPS, Robust
 
 _CLIPPED = 1e-3  # share of a capture's samples
@@ -32,6 +33,8 @@ class Observer:
         self.agreed_at: int | None = None
         self._clipped: Bools = np.zeros(len(values), dtype=bool)
         self._heard: Bools = np.zeros(len(values), dtype=bool)
+        self._error_at: dict[int, float] = {}  # the worst node's, at up to 64 rounds spread over the run
+        self._stride = 1
         self._sigmas = np.zeros(len(_SIGMA_EDGES) - 1, dtype=int)
 
     def right(self) -> Bools:
@@ -42,7 +45,7 @@ class Observer:
         exactly = self.states == self._grid.snap(np.array([self.target]))
         if self._scenario.tolerance is None:
             return exactly  # not `near`: a target halfway between two points is near to both
-        return near & exactly if issubclass(self._kind, Exact) else near
+        return near & exactly if issubclass(self._kind, Exact | Exact01) else near
 
     def judge(self, round_: int, present: Bools) -> None:
         if not self.right()[present].all():
@@ -54,11 +57,20 @@ class Observer:
         self.states = np.where(present, telemetry["x"], self.states)
         self.judge(round_, present)
         self._heard |= telemetry["heard"] == 1
+        if round_ % self._stride == 0:
+            self._error_at[round_] = float(np.abs(self.states - self.target)[present].max())
+        if len(self._error_at) > 64:
+            self._stride *= 2
+            self._error_at = {k: error for k, error in self._error_at.items() if k % self._stride == 0}
         if "clipped" in telemetry:
             self._clipped |= telemetry["clipped"] > _CLIPPED
         if issubclass(self._kind, Robust):
             shares = telemetry["sigma"][telemetry["heard"] == 1] / self._span
             self._sigmas += np.histogram(np.clip(shares, 1e-5, 1), _SIGMA_EDGES)[0]
+
+    def error_after(self, round_: int) -> float:
+        """The worst node's error at about this round."""
+        return self._error_at[min(self._error_at, key=lambda known: abs(known - round_))]
 
     def warnings(self, present: Bools) -> list[str]:
         names, found = self._scenario.names, []

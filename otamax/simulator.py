@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 
 from baseband.arrays import Floats
-from baseband.detection import Detection
-from baseband.energy import Reception
+from baseband.received import Detection, Reception
 from baseband.scaling import PowerMap
 from channel_sim.air import Air, Port
 from channel_sim.ideal import IdealChannel
@@ -68,7 +67,8 @@ class IdealCrew(_LocalCrew):
         return values
 
     def step(self, cue: Cue | None = None, keep: Keep | None = None) -> Telemetry:
-        symbols, sending = self._agent.send()
+        sent = self._agent.send()
+        symbols, sending = sent.symbols, sent.sending
         air = self._channel.use(sending)
         no_snr = np.full(len(symbols), np.nan)
         if self._kind.modem == "analog":
@@ -81,6 +81,9 @@ class IdealCrew(_LocalCrew):
             return self._agent.update(
                 Reception(average, np.zeros(len(symbols)), air.heard, data, pilot, no_snr)
             )
+        if self._kind.modem == "slots":
+            word = air.any_bits(symbols["word"], symbols["code"])
+            return self._agent.update(Detection(word, word > 0, no_snr))
         heard = air.heard if self._kind.modem == "tones" else (air.senders_heard == 1) & ~sending
         return self._agent.update(Detection(air.any_bits(symbols) * heard, heard, no_snr))
 

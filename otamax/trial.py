@@ -1,7 +1,8 @@
 """One trial, the same at every level."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -15,11 +16,13 @@ from otamax.errors import BenchError, InputError
 from otamax.observer import Observer
 from otamax.result import Result
 from otamax.scenario.model import Scenario, plan_of, protocol_of, values_of
+from otamax.shortfall import Shortfall
 from sdr_node.agent import Telemetry
 from sdr_node.errors import RefusedError
 from sdr_node.modems import frame_samples
 from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.exact import Exact
+from sdr_node.protocols.exact_0_1 import Exact01
 from sdr_node.protocols.registry import BUILT_IN
 
 
@@ -51,6 +54,7 @@ class Trial:
         self._lost: list[dict[str, Any]] = []
         self._trace: list[dict[str, float]] = []
         self._hops: int | None = None
+        self._causes: list[str] = []  # what kept the nodes from the maximum
         self._doubts: list[str] = []  # reasons why the nodes could not have agreed
 
     def run(self, links: Topology, measured: bool = False, until_agreed: bool = False) -> Result:
@@ -63,7 +67,28 @@ class Trial:
                 self._step(observer)
         except RefusedError as error:
             raise InputError(f"{self.scenario.source}: {error}") from error
+        if self._round and self._status(observer) != "agreed" and self._kind.target is Protocol.target:
+            self._causes = self._explain(observer, links, measured)
         return self._finish(None)
+
+    def _explain(self, observer: Observer, links: Topology, measured: bool) -> list[str]:
+        jammed = None
+        if self.calibrator is not None:
+            with suppress(BenchError):  # the trial itself is complete
+                jammed = self.calibrator.hears_interferer()
+        snr_db = links.gains_db + (0 if measured else self.scenario.channel.snr_db)
+        sign = 1 if self.scenario.objective == "max" else -1
+        shortfall = Shortfall(
+            scenario=self.scenario,
+            links=replace(links, gains_db=snr_db + (np.inf if self.level == "ideal" else 0)),
+            values=sign * self._values,
+            short=np.where(self._present, sign * (observer.target - observer.states), np.nan),
+            tolerance=observer.tolerance,
+            rounds=self._round,
+            halfway_short=observer.error_after(self._round // 2),
+            jammed=jammed,
+        )
+        return shortfall.of_floods() if self._kind.ends_by_itself else shortfall.of_rounds()
 
     def fail(self, error: BenchError) -> Result:
         """The result of a trial that the bench did not let finish."""
@@ -84,6 +109,7 @@ class Trial:
         own = self.crew.begin(plan_of(scenario, self.number, self._hops or 1), given)
         # An absent node's value still counts, so that the rest cannot agree on less and be called right.
         values = np.where(np.isnan(own), given, own)
+        self._values = values
         self._observer = observer = Observer(scenario, self._kind, self.level, values)
         self._note_losses()
         observer.judge(0, self._present)
@@ -137,7 +163,7 @@ class Trial:
             self._trace.append(self._by_name(states))
 
     def _flagged(self, key: str, value: int) -> list[str] | None:
-        if not issubclass(self._kind, Exact) or not self._telemetry:
+        if not issubclass(self._kind, Exact | Exact01) or not self._telemetry:
             return None
         return [name for name, flag in self._by_name(self._telemetry[key]).items() if flag == value]
 
@@ -161,7 +187,7 @@ class Trial:
         ]
         final = {} if observer is None else self._by_name(observer.states)
         if observer is not None and self._round:
-            warnings += observer.warnings(self._present)
+            warnings += observer.warnings(self._present) + self._causes
         result = Result(
             protocol=scenario.protocol,
             level=self.level,

@@ -3,8 +3,7 @@
 The names below are the public interface, for writing a protocol of your own.
 """
 
-from baseband.detection import Detection
-from baseband.energy import Reception
+from baseband.received import Detection, Reception
 from sdr_node.protocols.base import Outcome, Protocol, Setup
 
 __all__ = ["Detection", "Outcome", "Protocol", "Reception", "Setup"]

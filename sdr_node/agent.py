@@ -1,16 +1,16 @@
 """Runs a protocol for a batch of nodes: rounding, the objective, and checks on what the protocol returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Floats, Ints, scramble
-from baseband.detection import Detection
-from baseband.energy import Reception
+from baseband.arrays import Floats, Ints, scramble
+from baseband.received import Detection, Reception
 from sdr_node.errors import NodeError, RefusedError
+from sdr_node.modems import Outgoing
 from sdr_node.protocols.base import Protocol, Setup
 from sdr_node.protocols.grid import Grid
 from sdr_node.protocols.registry import describe_crash
@@ -51,9 +51,10 @@ class Agent:
             grid=grid,
             guard=plan.guard,
             pool_rounds=plan.receiver.pool_rounds,
+            layout=plan.frame.layout,
             attempts=plan.attempts,
             options=plan.options,
-            key=int(scramble(plan.seed, plan.trial)[0] >> np.uint64(1)),
+            key=plan.key,
         )
         with self._blame():
             self._protocol = kind(self._sign * values, self.setup)
@@ -67,10 +68,6 @@ class Agent:
         except Exception as error:
             raise RefusedError(f'protocol "{self._name}" broke: {describe_crash(error)}') from error
 
-    def frame_keys(self) -> Ints:
-        """Each node's seed for this round's random phases."""
-        return scramble(self.setup.key, self.setup.index, self._protocol.round, 1)
-
     def state(self) -> Floats:
         state = self._sign * np.asarray(self._protocol.state, dtype=float) + 0.0
         if state.shape != self.setup.index.shape or not np.isfinite(state).all():
@@ -80,19 +77,21 @@ class Agent:
             )
         return state if self._grid is None else self._grid.snap(state)
 
-    def send(self) -> tuple[NDArray[Any], Bools]:
-        shape = self.setup.index.shape
+    def send(self, absent: Sequence[int] = ()) -> Outgoing:
+        shape, self._protocol.absent = self.setup.index.shape, list(absent)
         with self._blame():
             symbols, sending = self._protocol.send()
             analog = self.kind.modem == "analog"
-            self._symbols = np.array(np.broadcast_to(symbols, shape), dtype=float if analog else np.int64)
+            dtype = float if analog else None if self.kind.modem == "slots" else np.int64
+            self._symbols = np.array(np.broadcast_to(symbols, shape), dtype=dtype)
             self._sending = np.array(np.broadcast_to(sending, shape), dtype=bool)
         if analog:
             if np.isnan(self._symbols[self._sending]).any():
                 raise RefusedError(f'protocol "{self._name}" tried to send NaN')
             # Φ is defined on the range alone: beyond it lies negative power, or more than is allowed.
             self._symbols = np.clip(self._symbols, self.setup.low, self.setup.high)
-        return self._symbols, self._sending
+        keys = scramble(self.setup.key, self.setup.index, self._protocol.round, 1)
+        return Outgoing(self._protocol.round, self._symbols, self._sending, self._protocol.straining, keys)
 
     def update(self, received: Reception | Detection) -> Telemetry:
         with self._blame():
@@ -107,11 +106,14 @@ class Agent:
             "holds_result": self._protocol.holds_result,
         }
         if isinstance(received, Detection):
-            sent = np.where(self._sending, self._symbols, np.nan)
+            words = self._symbols["word"] if self._symbols.dtype.names else self._symbols
+            sent = np.where(self._sending, words, np.nan)
             return telemetry | {
                 "sent_word": sent,
                 "heard_word": np.where(received.heard, received.word, np.nan),
             }
+        if received.dropped is not None:
+            telemetry["dropped"] = received.dropped
         return telemetry | {
             "r": received.data,
             "r_pilot": received.pilot,

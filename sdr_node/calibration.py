@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from baseband import beacon, meters
-from baseband.arrays import Bools, Ints, Samples, decibels, energy, scramble
-from baseband.frame import Layout
+from baseband.arrays import Bools, Floats, Ints, Samples, decibels, energy, scramble
+from baseband.frame import Layout, draw_roles
 from baseband.tones import SAMPLES
 from sdr_node.agent import Telemetry
 from sdr_node.settings import RadioSettings
@@ -19,6 +19,8 @@ MAX_TRIM_PPM = 250.0  # two crystals that differ by more than this are not what 
 
 _GAIN_RANGE_DB = (-1.0, 71.0)  # inside the AD9363's range at every frequency below 4 GHz
 _TARGET_DBFS = -18.0  # with everyone on the air; Gaussian peaks fit even when fading adds 9 dB
+# At a low gain the converter's noise hides weak neighbours. If the level holds steady, they get that room.
+_STEADY_TARGET_DBFS, _STEADY_DB, _CONVERTER_LIMITED_DB = -12.0, 1.0, 30.0
 _BACK_OFF_DB = 15.0
 _LOOKS = 3  # frames without clipping before the gain counts as settled
 
@@ -40,14 +42,21 @@ class Calibration:
         self.trim_hz = np.zeros(len(index))
         self._aligned: Bools = np.zeros(len(index), dtype=bool)
         self._loudest_db = np.full(len(index), -np.inf)
+        self._softest_db = np.full(len(index), np.inf)
         self._looks = np.zeros(len(index), dtype=int)
         self._steps = 0
+
+    def strained_gain_db(self) -> Floats:
+        """Lifts a far neighbour out of the converter's noise, at the price that a near one clips."""
+        return np.maximum(
+            self.rx_gain_db, _CONVERTER_LIMITED_DB if self._settings.rx_gain_db is None else -np.inf
+        )
 
     def senders(self, cue: Cue) -> Bools:
         """Start a step, and say who transmits in it."""
         self._steps += 1
         if cue.task == "gain" and cue.restart:
-            self._loudest_db[:], self._looks[:] = -np.inf, 0
+            self._loudest_db[:], self._softest_db[:], self._looks[:] = -np.inf, np.inf, 0
         if cue.task == "align":
             self._aligned = (self._aligned & (not cue.restart)) | (self._index == cue.lead)
             return self._aligned.copy()
@@ -58,7 +67,7 @@ class Calibration:
         if cue.task != "gain":
             return beacon.build(keys)
         layout = Layout(SAMPLES)
-        return layout.build(layout.symbols(keys), np.ones(len(rows)), 1.0)
+        return layout.build(layout.symbols(keys), draw_roles(0, self._steps), np.ones(len(rows)), 1.0)
 
     def hear(self, cue: Cue, rows: slice, captures: Samples) -> Telemetry:
         if cue.task == "gain":
@@ -67,6 +76,7 @@ class Calibration:
             quiet = meters.measure_quiet(captures)
             return {
                 "noise_dbfs": quiet.noise_dbfs,
+                "step_dbfs": quiet.step_dbfs,
                 "peak_db": quiet.peak_db,
                 "peak_hz": quiet.peak_offset * self._settings.sample_rate_hz,
             }
@@ -82,12 +92,15 @@ class Calibration:
         # Clipping hides the true level, so all that it teaches is to step well down.
         blinded = clipped > 0.01
         self._looks[rows] += ~blinded
-        self._loudest_db[rows] = np.maximum(
-            self._loudest_db[rows], np.where(blinded, -np.inf, level_dbfs - gain)
-        )
+        input_db = np.where(blinded, np.nan, level_dbfs - gain)
+        self._loudest_db[rows] = loudest_db = np.fmax(self._loudest_db[rows], input_db)
+        self._softest_db[rows] = np.fmin(self._softest_db[rows], input_db)
         settled = self._looks[rows] >= _LOOKS
         if self._settings.rx_gain_db is None:
-            wanted = np.where(blinded, gain - _BACK_OFF_DB, np.floor(_TARGET_DBFS - self._loudest_db[rows]))
+            steady = settled & (loudest_db - self._softest_db[rows] < _STEADY_DB)
+            higher = np.minimum(_STEADY_TARGET_DBFS - loudest_db, _CONVERTER_LIMITED_DB)
+            wanted = np.maximum(_TARGET_DBFS - loudest_db, np.where(steady, higher, -np.inf))
+            wanted = np.where(blinded, gain - _BACK_OFF_DB, np.floor(wanted))
             self.rx_gain_db[rows] = np.clip(wanted, *_GAIN_RANGE_DB)
         loudest_dbfs = np.where(blinded, level_dbfs, self._loudest_db[rows] + self.rx_gain_db[rows])
         return {

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct
 from sdr_node.calibration import Cue
 from sdr_node.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, Plan, RadioSettings
 
-VERSION = 1
+VERSION = 2
 """Raise it for any change to these messages or to a waveform."""
 
 MAX_ORDER_BYTES = 1 << 16
@@ -51,6 +51,7 @@ class Begin(Numbered, frozen=True):
 
 class Transmit(Numbered, frozen=True):
     cue: Cue | None = None
+    absent: tuple[Annotated[int, Meta(ge=0, lt=MAX_NODES)], ...] = ()  # whom a roll call need not wait for
 
 
 class Listen(Numbered, frozen=True):

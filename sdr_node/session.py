@@ -53,7 +53,7 @@ class Session:
         elif isinstance(order, Transmit):
             if order.cue is None and self._result is None:
                 raise NodeError("was told to transmit before a trial began")
-            self._station.transmit(order.cue)
+            self._station.transmit(order.cue, absent=order.absent)
             self._step = (order.cue,)
         elif isinstance(order, Listen):
             telemetry = self._listen(self._station, lambda _, capture: kept.append(capture))
@@ -103,7 +103,7 @@ class Session:
             "value": value,
             "result": value,
             "rounds": 0,
-            "checked": False if kind.modem == "tones" and kind.ends_by_itself else None,
+            "checked": False if kind.modem in ("tones", "slots") and kind.ends_by_itself else None,
             "holds_result": None,
         }
         return value

@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from baseband.arrays import scramble
+
 MAX_NODES = 100_000
 MAX_FRAME_SAMPLES = 1 << 18
 MAX_VALUE = 1e150  # leaves room to square a difference
@@ -34,6 +36,7 @@ class RadioSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
     samples: Annotated[int, Meta(ge=4096, le=MAX_FRAME_SAMPLES)] = 16384
+    layout: Literal["shuffled", "fixed"] = "shuffled"  # `fixed` is the analog frame of otamax 0.1
     packet_samples: Annotated[int, Meta(ge=128, le=16384)] = 512
     power_range: tuple[Share, Share] = (0.0, 1.0)  # the paper's P, as shares of full power
 
@@ -72,3 +75,8 @@ class Plan(Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         if self.range[0] >= self.range[1]:
             raise ValueError("`range` is empty")
+
+    @property
+    def key(self) -> int:
+        """Seeds every draw that the nodes make alike."""
+        return int(scramble(self.seed, self.trial)[0]) >> 1

@@ -1,6 +1,7 @@
 """A batch of nodes with their radios: the two steps of a round, for calibration and for the protocol."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -9,7 +10,7 @@ from baseband import meters, tones
 from baseband.arrays import Bools, Floats, Ints, Samples
 from sdr_node.agent import Agent, Telemetry
 from sdr_node.calibration import Calibration, Cue
-from sdr_node.modems import frame_samples, modem_for
+from sdr_node.modems import MODEMS, frame_samples
 from sdr_node.protocols.base import Protocol
 from sdr_node.radios import Radio
 from sdr_node.settings import Plan, RadioSettings
@@ -37,7 +38,7 @@ class Station:
 
     def begin(self, kind: type[Protocol], plan: Plan, values: Floats) -> None:
         self._agent = Agent(kind, plan, self._index, values)
-        self._modem = modem_for(self._agent, plan)
+        self._modem = MODEMS[kind.modem](plan, self._agent.setup)
         self._frame_samples = frame_samples(kind.modem, plan.frame)
 
     def _batches(self, samples: int) -> list[slice]:
@@ -46,23 +47,31 @@ class Station:
 
     def _adjust(self) -> None:
         """Retune only before transmitting: while others listen, the air must hold still."""
-        wanted = zip(self._calibration.trim_hz.tolist(), self._calibration.rx_gain_db.tolist(), strict=True)
+        wanted = zip(self._calibration.trim_hz.tolist(), self._gain_db.tolist(), strict=True)
         for row, setting in enumerate(wanted):
             if setting != self._applied[row]:
                 self._radios[row].adjust(self._settings.frequency_hz + setting[0], setting[1])
                 self._applied[row] = setting
 
-    def transmit(self, cue: Cue | None = None, really_sent: Bools | None = None) -> None:
+    def transmit(
+        self, cue: Cue | None = None, really_sent: Bools | None = None, absent: Sequence[int] = ()
+    ) -> None:
         """`really_sent` overrides who is on the air, for a replay, whose captures are already made."""
-        self._adjust()
         started = perf_counter()
         if cue is None:
-            symbols, sending = self._agent.send()
-            self._sending = sending if really_sent is None else really_sent
-            keys = self._agent.frame_keys()
+            self._sent = self._agent.send(absent)
+            if really_sent is not None:
+                self._sent = replace(self._sent, sending=really_sent)
+            self._sending = self._sent.sending
         else:
             self._sending = self._calibration.senders(cue)
         self._work_s = perf_counter() - started
+        self._gain_db = self._calibration.rx_gain_db
+        if cue is None and self._sent.straining.any():
+            self._gain_db = np.where(
+                self._sent.straining, self._calibration.strained_gain_db(), self._gain_db
+            )
+        self._adjust()
         self._own = []
         for batch in self._batches(self._frame_samples if cue is None else tones.SAMPLES):
             rows = batch.start + np.flatnonzero(self._sending[batch])
@@ -70,7 +79,7 @@ class Station:
             if len(rows):
                 started = perf_counter()
                 if cue is None:
-                    frames, own = self._modem.modulate(symbols[rows], keys[rows])
+                    frames, own = self._modem.modulate(self._sent[batch][self._sending[batch]])
                 else:
                     frames = self._calibration.frames(cue, rows)
                 self._work_s += perf_counter() - started
@@ -96,14 +105,15 @@ class Station:
                 parts.append(self._calibration.hear(cue, batch, captures))
                 continue
             started = perf_counter()
-            received = self._modem.demodulate(captures, self._sending[batch], own)
-            parts.append(vars(received) | {"clipped": meters.clipped_share(captures)})
+            received = self._modem.demodulate(captures, self._sent[batch], own)
+            measured = {key: value for key, value in vars(received).items() if value is not None}
+            parts.append(measured | {"clipped": meters.clipped_share(captures)})
             self._work_s += perf_counter() - started
         joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         if cue is not None:
             return joined
         started = perf_counter()
-        clipped = joined.pop("clipped")
+        clipped = np.where(self._gain_db > self._calibration.rx_gain_db, np.nan, joined.pop("clipped"))
         telemetry = self._agent.update(type(received)(**joined))
         work_s = (self._work_s + perf_counter() - started) / len(clipped)
         return telemetry | {"clipped": clipped, "work_s": np.full(len(clipped), work_s)}

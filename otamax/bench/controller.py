@@ -39,7 +39,7 @@ _REQUIRED = {
     None: ("x", "y", "heard", "outcome", "holds_result"),
     "gain": ("settled", "rx_gain_db", "headroom_db"),
     "align": ("aligned", "trim_hz"),
-    "noise": ("noise_dbfs", "peak_db", "peak_hz"),
+    "noise": ("noise_dbfs", "step_dbfs", "peak_db", "peak_hz"),
     "survey": ("power",),
 }
 
@@ -73,6 +73,7 @@ class Controller:
         self.present = np.zeros(len(self._names), dtype=bool)
         self.losses = dict.fromkeys(range(len(self._names)), "it had not joined")
         self._answers: dict[int, Done] = {}
+        self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
         self._seq = 0
         self._pinged_s = 0.0
         self._said: set[str] = set()
@@ -229,12 +230,16 @@ class Controller:
         def order(node: int, ticket: int, seq: int) -> Begin:
             return Begin(ticket, seq, plan, None if np.isnan(values[node]) else float(values[node]))
 
-        return self._collect(self._ask(order), ("value",))["value"]
+        own = self._collect(self._ask(order), ("value",))["value"]
+        self._absent = tuple(self.losses)
+        return own
 
     def step(self, cue: Cue | None = None, keep: Keep | None = None) -> Telemetry:
-        self._ask(lambda _, ticket, seq: Transmit(ticket, seq, cue))
+        self._ask(lambda _, ticket, seq: Transmit(ticket, seq, cue, self._absent))
         answers = self._ask(lambda _, ticket, seq: Listen(ticket, seq, keep is not None))
         telemetry = self._collect(answers, _REQUIRED[cue.task if cue else None])
+        if cue is None:
+            self._absent = tuple(self.losses)
         if keep is not None:
             for node in self._active:
                 samples = answers[node].samples

@@ -94,8 +94,7 @@ def verdict(result: Result) -> str:
         )
     if result.status == "failed":
         return (
-            f"failed: not every node could confirm a result in {result.rounds} rounds. "
-            "Raise the SNR or `attempts`."
+            f"failed: not every node could confirm a result in {result.rounds} rounds. The warnings say why."
         )
     return (
         f"not-agreed: after {result.rounds} rounds a node is {result.error:.3g} from {goal}, "

@@ -8,7 +8,7 @@ from msgspec import structs
 from channel_sim.pluto.iiod import PlutoServers
 from channel_sim.server import ChannelServer
 from otamax.bench.run import Local
-from otamax.calibrate import Calibrator
+from otamax.calibrate import QUIET_FRAMES, Calibrator
 from otamax.crew import Watcher
 from otamax.doctor.diagnosis import Diagnosis, Finding
 from otamax.errors import BenchError, InputError
@@ -18,8 +18,6 @@ from otamax.simulator import StationCrew
 from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.radios import Device, open_radio
 from sdr_node.station import Station
-
-_QUIET_FRAMES = 40  # long enough to meet bursts
 
 
 def _uris(scenario: Scenario, where: Local, stack: ExitStack) -> list[str]:
@@ -78,7 +76,7 @@ def examine(scenario: Scenario, where: Local, watcher: Watcher) -> Diagnosis:
             station = Station(list(radios.values()), scenario.radio, np.arange(len(radios)))
             calibrator = Calibrator(StationCrew(usable, station), usable, [watcher])
             try:
-                calibrator.calibrate(0, survey=True, quiet_frames=_QUIET_FRAMES)
+                calibrator.calibrate(0, survey=True, quiet_frames=QUIET_FRAMES)
             except NodeError as error:
                 raise BenchError(str(error)) from error
             diagnosis.interpret(list(radios), calibrator)

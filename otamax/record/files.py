@@ -10,7 +10,7 @@ from pathlib import Path
 
 from otamax.errors import DiskError, InputError
 
-FORMAT = 1
+FORMAT = 2
 
 HEAD = "record.json"
 SCENARIO = "scenario.yaml"
@@ -21,8 +21,9 @@ RESULTS = "results.jsonl"
 KEYS = ("trial", "round", "node", "name")
 COLUMNS = (
     *("x", "y", "r", "r_pilot", "u", "sigma", "heard", "snr_db", "clipped"),
-    *("sent_word", "heard_word", "outcome", "work_s", "time_s"),
+    *("sent_word", "heard_word", "outcome", "dropped", "work_s", "time_s"),
 )
+ADDED_IN = {"dropped": 2}  # the format that brought a column
 
 
 def file_stem(node: int, name: str) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from baseband.arrays import Floats
 from channel_sim.topology import Topology
@@ -76,8 +77,9 @@ def _read_json_lines(path: Path) -> list[dict[str, Any]]:
     return entries
 
 
-def _read_rounds(path: Path, nodes: int) -> Floats:
+def _read_rounds(path: Path, nodes: int, format_: int) -> Floats:
     wanted = _INDEX + files.COLUMNS
+    later = {column: "" for column, since in files.ADDED_IN.items() if since > format_}
     cells = array("d")
     reader = csv.DictReader(files.whole_lines(path))
     try:
@@ -86,6 +88,7 @@ def _read_rounds(path: Path, nodes: int) -> Floats:
                 0 <= int(row["node"]) < nodes and 0 <= int(row["round"]) <= number and int(row["trial"]) >= 0
             ):
                 raise ValueError("its trial, round or node is out of range")
+            row.update(later)
             cells.extend(float("nan" if row[key] == "" else row[key]) for key in wanted)
     except (ValueError, TypeError, KeyError, csv.Error) as error:
         raise InputError(
@@ -105,7 +108,7 @@ def load_record(path: str | Path) -> Record:
         known = Result.__dataclass_fields__
         lines = _read_json_lines(folder / files.RESULTS)
         results = [Result(**{key: value for key, value in line.items() if key in known}) for line in lines]
-        rows = _read_rounds(folder / files.ROUNDS, len(info["names"]))
+        rows = _read_rounds(folder / files.ROUNDS, len(info["names"]), info["format"])
         return Record(folder, info, results, _read_json_lines(folder / files.EVENTS), rows)
     except InputError:
         raise
@@ -134,6 +137,8 @@ def links_of(record: Record, trial: int) -> tuple[Topology, bool] | None:
 
 def scenario_of(record: Record, changes: Iterable[Change] = ()) -> Scenario:
     """The record's scenario without its interferers, whose recordings may be on another host."""
-    return load_with(
-        record.path / files.SCENARIO, [("channel.interference", Item(None, files.SCENARIO)), *changes]
-    )
+    implied = [("channel.interference", Item(None, files.SCENARIO))]
+    if record.info["format"] == 1:
+        implied.append(("frame.layout", Item("fixed", files.SCENARIO)))
+    scenario = load_with(record.path / files.SCENARIO, [*implied, *changes])
+    return structs.replace(scenario, from_format_1=record.info["format"] == 1)

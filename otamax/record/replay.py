@@ -80,10 +80,11 @@ class _TapeCrew:
         if self._round == len(self._x):
             raise BenchError("the recording ends before the trial does")
         x, y = self._x[self._round], self._y[self._round] == 1
+        absent = np.flatnonzero(~self.present).tolist()
         self.present = self.present & ~np.isnan(x)
         for tape, here in zip(self._tapes, self.present, strict=True):
             tape.blank = not here
-        self._station.transmit(really_sent=y)
+        self._station.transmit(really_sent=y, absent=absent)
         telemetry = self._station.listen()
         difference = float(np.abs(telemetry["x"] - x)[self.present].max())
         self.difference = max(self.difference, difference)

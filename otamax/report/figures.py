@@ -1,5 +1,7 @@
 """The figures of one trial. Arrays of states have shape (rounds + 1, nodes)."""
 
+from typing import Any
+
 import networkx
 import numpy as np
 from matplotlib import colormaps
@@ -12,7 +14,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from baseband.arrays import Floats
-from baseband.frame import IS_DATA, Layout
 from channel_sim.topology import Topology
 from otamax.plotting import COLOURS, literal
 
@@ -162,24 +163,17 @@ def network_figure(
     return figure
 
 
-def spectrum_figure(density_dbfs: Floats, sample_rate_hz: float, layout: Layout | None) -> Figure:
+def spectrum_figure(density_dbfs: Floats, sample_rate_hz: float, bands: dict[str, Floats]) -> Figure:
+    """`bands` holds each role's edges, as shares of the sample rate."""
     figure = Figure(figsize=(8, 3.4))
     axes = figure.subplots()
     khz = sample_rate_hz / 1e3
     frequency = ((np.arange(len(density_dbfs)) + 0.5) / len(density_dbfs) - 0.5) * khz
     axes.plot(frequency, np.maximum(density_dbfs, -120), color="black", linewidth=0.7, label="capture")
-    if layout is not None:
-        for band, start in enumerate(layout.starts):
-            edges = np.array([start, start + layout.width]) / layout.samples * khz
-            label = ("data" if IS_DATA[band] else "pilot") if band < 2 else None
-            axes.axvspan(
-                edges[0],
-                edges[1],
-                color=COLOURS[0 if IS_DATA[band] else 4],
-                alpha=0.28,
-                linewidth=0,
-                label=label,
-            )
+    for (role, edges), colour in zip(bands.items(), (COLOURS[0], COLOURS[4], COLOURS[3]), strict=False):
+        spans = [(low * khz, (high - low) * khz) for low, high in edges]
+        style: dict[str, Any] = {"color": colour, "alpha": 0.3, "linewidth": 0, "label": role}
+        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **style)
     axes.set(xlabel="offset from the carrier, kHz", ylabel="density, dBFS per band", xlim=(-khz / 2, khz / 2))
     figure.legend(loc="outside right upper")
     return figure

@@ -9,17 +9,28 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from baseband.frame import Layout
+from baseband.arrays import Floats
+from baseband.fixed_frame.frame import IS_DATA, Layout
+from baseband.frame import cell_edges, draw_roles
 from otamax.errors import InputError
 from otamax.plotting import save, styled
 from otamax.record import files
 from otamax.record.reader import Record, links_of, radios_of, scenario_of
 from otamax.report import figures
 from otamax.result import Result
-from otamax.scenario.model import Scenario, positions_of
+from otamax.scenario.model import Scenario, plan_of, positions_of
 from otamax.words import provenance, radio_kinds
 
 _MOST_NODES = 2000  # in the table and on the map
+
+
+def _bands(scenario: Scenario, trial: int, round_: int) -> dict[str, Floats]:
+    if scenario.frame.layout == "fixed":
+        layout = Layout(scenario.frame.samples)
+        edges = np.add.outer(layout.starts, [0, layout.width]) / layout.samples
+        return {"data": edges[IS_DATA], "pilot": edges[~IS_DATA]}
+    roles = draw_roles(plan_of(scenario, trial).key, round_ - 1)
+    return {"data": cell_edges(roles[:, :2]), "pilot": cell_edges(roles[:, 2:4])}
 
 
 def _figures(
@@ -59,8 +70,8 @@ def _figures(
         spectrum := next((event for event in record.events if event["kind"] == "spectrum"), None)
     ) is not None:
         analog = np.isfinite(record.array("r", trial)).any()
-        layout = Layout(scenario.frame.samples) if analog else None
-        drawing = figures.spectrum_figure(np.array(spectrum["dbfs"]), scenario.radio.sample_rate_hz, layout)
+        bands = _bands(scenario, spectrum["trial"], spectrum["round"]) if analog else {}
+        drawing = figures.spectrum_figure(np.array(spectrum["dbfs"]), scenario.radio.sample_rate_hz, bands)
         caption = (
             f"What {names[spectrum['node']]} captured in round {spectrum['round']} of trial "
             f"{spectrum['trial']}, its own leak included."

@@ -56,10 +56,12 @@ def parse_change(text: str, flag: str) -> Change:
 
 
 def dump_scenario(scenario: Scenario) -> str:
+    return dump_settings(scenario.to_dict())
+
+
+def dump_settings(settings: dict[str, Any]) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    return yaml.dump(
-        scenario.to_dict(), Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
-    )
+    return yaml.dump(settings, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
 def _from_keywords(changes: Mapping[str, Any]) -> list[Change]:

@@ -14,6 +14,7 @@ from channel_sim.config import Band, ChannelConfig, Decibels
 from channel_sim.medium import Medium
 from channel_sim.topology import Topology
 from sdr_node.protocols.base import Protocol
+from sdr_node.protocols.exact_0_1 import Exact01
 from sdr_node.protocols.registry import find_protocol
 from sdr_node.settings import (
     Attempts,
@@ -87,6 +88,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     receiver: ReceiverSettings = ReceiverSettings()
     # What the loader adds; these are not keys of the file.
     random_values: bool = False
+    from_format_1: bool = False  # read from a record that otamax 0.1 wrote
     source: str = "scenario"
     warnings: tuple[str, ...] = ()
 
@@ -113,11 +115,13 @@ class Scenario(Struct, frozen=True, kw_only=True):
         return Path(self.source).parent
 
 
-LOADER_FIELDS = ("random_values", "source", "warnings")
+LOADER_FIELDS = ("random_values", "from_format_1", "source", "warnings")
 
 
 def protocol_of(scenario: Scenario) -> type[Protocol]:
     """Whoever runs a scenario has allowed its protocol. It is sought beside the file, then in this folder."""
+    if scenario.from_format_1 and scenario.protocol == "exact":
+        return Exact01
     return find_protocol(scenario.protocol, [scenario.protocol], [scenario.folder, Path()])
 
 

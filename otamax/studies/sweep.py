@@ -6,13 +6,15 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from otamax.errors import InputError
 from otamax.record import files
-from otamax.scenario.loader import Change, dump_scenario, load_with, parse_change
+from otamax.scenario.loader import Change, dump_scenario, dump_settings, load_with, parse_change
 from otamax.simulator import Level, check_simulation
 from otamax.studies.curves import draw_curves
 from otamax.studies.measure import MEASURES, Job, Row, measure, summarise, to_csv
@@ -45,6 +47,15 @@ class Axis:
         return cls(key.strip(), values)
 
 
+def _as_of_0_1(settings: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys that otamax 0.1 did not have."""
+    del settings["frame"]["layout"]
+    del settings["channel"]["phase_noise_deg"], settings["channel"]["converter_noise_dbfs"]
+    for interferer in settings["channel"]["interference"]:
+        del interferer["span_hz"]
+    return settings
+
+
 class Sweep:
     """trials.csv is also the journal: the same command again runs only the trials that it lacks."""
 
@@ -66,28 +77,39 @@ class Sweep:
             )
             for point in self._points
         ]
-        digest = hashlib.sha256(json.dumps([level, self._points, version("otamax")]).encode())
         for scenario in self._scenarios:
             check_simulation(scenario, level)
-            digest.update(dump_scenario(scenario).encode())
         self.warnings = [warning for scenario in self._scenarios for warning in scenario.warnings]
-        self.folder = out or Path("results") / f"{path.stem}-{digest.hexdigest()[:8]}"
-        self._journal = self.folder / "trials.csv"
         self._columns = ["point", *self._keys, "trial", "status", *MEASURES]
-        self._claim(
-            {"format": 1, "fingerprint": digest.hexdigest(), "level": level, "otamax": version("otamax")}
-        )
+        self._written_by = version("otamax")
+        fingerprint = self._fingerprint(self._written_by)
+        self.folder = out or Path("results") / f"{path.stem}-{fingerprint[:8]}"
+        self._journal = self.folder / "trials.csv"
+        self._claim({"format": 1, "fingerprint": fingerprint, "level": level, "otamax": self._written_by})
+
+    def _fingerprint(self, release: str) -> str:
+        """It covers the release, since another has other receivers and another channel."""
+        digest = hashlib.sha256(json.dumps([self._level, self._points, release]).encode())
+        for scenario in self._scenarios:
+            settings = scenario.to_dict()
+            digest.update(dump_settings(_as_of_0_1(settings) if release == "0.1.0" else settings).encode())
+        return digest.hexdigest()
 
     def _claim(self, head: dict[str, object]) -> None:
-        marker, text = self.folder / "sweep.json", json.dumps(head, indent=1) + "\n"
+        marker = self.folder / "sweep.json"
         with files.writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-            if any(self.folder.iterdir()) and not (marker.is_file() and marker.read_text() == text):
-                raise InputError(
-                    f"{self.folder} holds something other than this sweep. Choose another --out."
-                )
-        files.replace(marker, text)
-        files.replace(self.folder / files.SCENARIO, dump_scenario(self._scenarios[0]))
+            taken = any(self.folder.iterdir())
+        if not taken:
+            files.replace(marker, json.dumps(head, indent=1) + "\n")
+            files.replace(self.folder / files.SCENARIO, dump_scenario(self._scenarios[0]))
+            return
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            stored = json.loads(marker.read_text(encoding="utf-8-sig"))
+            if stored["format"] == 1 and stored["fingerprint"] == self._fingerprint(stored["otamax"]):
+                self._written_by = stored["otamax"]
+                return
+        raise InputError(f"{self.folder} holds something other than this sweep. Choose another --out.")
 
     def _read_journal(self) -> dict[tuple[int, int], Row]:
         rows: dict[tuple[int, int], Row] = {}
@@ -119,8 +141,17 @@ class Sweep:
     ) -> list[Row]:
         """Returns a summary of each setting."""
         rows = self._read_journal()
-        files.replace(self._journal, to_csv(rows.values(), self._columns))
         done, total = sum(trial < trials for _, trial in rows), trials * len(self._points)
+        if self._written_by != version("otamax"):
+            if done < total:
+                whole = min(sum(point == p for p, _ in rows) for point in range(len(self._points)))
+                raise InputError(
+                    f"{self.folder} holds trials of otamax {self._written_by}, whose receivers differ, "
+                    "so none "
+                    f"can be added. Open them with --trials {whole}, or choose another --out for new ones."
+                )
+            say(f"These trials were run by otamax {self._written_by}, with its receivers.")
+        files.replace(self._journal, to_csv(rows.values(), self._columns))
         if done:
             say(f"Resuming: {done} of {total} trials are done")
         jobs = (

@@ -33,6 +33,7 @@ class Setup:
     grid: Grid | None = None
     guard: float | None = None  # κ; None leaves it to the protocol
     pool_rounds: int = 32
+    layout: Literal["shuffled", "fixed"] = "shuffled"  # of the analog frame
     attempts: int = 4
     options: Mapping[str, float | str] = field(default_factory=dict)
     key: int = 0
@@ -49,7 +50,7 @@ class Protocol(ABC):
     `send` is called once and then `update` once.
     """
 
-    modem: ClassVar[Literal["analog", "tones", "packet"]] = "analog"
+    modem: ClassVar[Literal["analog", "tones", "slots", "packet"]] = "analog"
     default_steps: ClassVar[int | None] = None
     """If set, values are rounded to a grid, of this many steps unless the scenario gives a resolution."""
     ends_by_itself: ClassVar[bool] = False
@@ -59,6 +60,8 @@ class Protocol(ABC):
         self.setup = setup
         self.state: Floats = np.array(values, dtype=float)  # x
         self.round = 0  # k: how many updates lie behind
+        self.absent: list[int] = []  # the places of nodes that have dropped out of the trial
+        self.straining: Bools = np.zeros(len(values), dtype=bool)  # listens to this frame with more gain
         self.outcome: Ints = np.full(len(values), Outcome.RUNNING)
         self.holds_result: Bools = np.zeros(len(values), dtype=bool)
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from baseband.energy import Reception
+from baseband.fixed_frame.pooling import Pool as FixedFramePool
 from baseband.pooling import Pool
+from baseband.received import Reception
 from sdr_node.protocols.base import Protocol, Setup
 
 DEFAULT_GUARD = 4.5
@@ -24,7 +25,8 @@ class Asymptotic(Protocol):
         super().__init__(values, setup)
         self.authorised: Bools = np.ones(len(values), dtype=bool)
         self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard
-        self._pool = Pool(len(values), setup.high - setup.low, setup.pool_rounds)
+        pool = FixedFramePool if setup.layout == "fixed" else Pool
+        self._pool = pool(len(values), setup.high - setup.low, setup.pool_rounds)
 
     def send(self) -> tuple[Floats, Bools]:
         return self.state, self.authorised

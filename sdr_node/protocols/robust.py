@@ -3,7 +3,7 @@
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from baseband.energy import Reception
+from baseband.received import Reception
 from sdr_node.protocols.base import Protocol, Setup
 
 DEFAULT_GUARD = 6.0

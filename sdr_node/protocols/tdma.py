@@ -3,7 +3,7 @@
 import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
-from baseband.detection import Detection
+from baseband.received import Detection
 from sdr_node.protocols.base import Outcome, Protocol, Setup
 
 

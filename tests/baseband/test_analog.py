@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baseband import scaling
+from baseband import cancel, energy, frame, pooling, scaling, slots
 from baseband.arrays import FRAME_RMS, fft, ifft
 from baseband.energy import receive
-from baseband.frame import Layout
+from baseband.frame import Layout, draw_roles
 from baseband.pooling import Pool
 from baseband.scaling import PowerMap
 from sdr_node.protocols import grid
 
-LAYOUT, UNIT = Layout(), PowerMap(0, 1)
+LAYOUT, UNIT, ROLES = Layout(), PowerMap(0, 1), draw_roles(1, 0)
 N = LAYOUT.samples
 
 
@@ -21,14 +21,14 @@ def noise(rng, shape, snr_db=20):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) * FRAME_RMS * 10 ** (-snr_db / 20) / 2**0.5
 
 
-def frames(rng, states, scale=UNIT):
+def frames(rng, states, scale=UNIT, roles=ROLES):
     symbols = LAYOUT.symbols(rng.integers(2**62, size=len(states)))
-    return LAYOUT.build(symbols, scale.phi(np.asarray(states, dtype=float)), scale.pilot), symbols
+    return LAYOUT.build(symbols, roles, scale.phi(np.asarray(states, dtype=float)), scale.pilot), symbols
 
 
-def listen(capture, own=None, scale=UNIT):
+def listen(capture, own=None, scale=UNIT, roles=ROLES):
     captures = capture[None].astype(np.complex64)
-    return receive(LAYOUT, scale, captures, np.array([own is not None]), own)
+    return receive(LAYOUT, roles, scale, captures, np.array([own is not None]), own)
 
 
 def errors(senders, trials, offset_hz=0.0, scale=UNIT, seed=1):
@@ -38,17 +38,17 @@ def errors(senders, trials, offset_hz=0.0, scale=UNIT, seed=1):
         states = rng.uniform(scale.low, scale.high, senders)
         gains = (rng.normal(size=senders) + 1j * rng.normal(size=senders)) / 2**0.5
         capture = noise(rng, N)
-        for gain, frame in zip(gains, frames(rng, states, scale)[0], strict=True):
+        for gain, sent in zip(gains, frames(rng, states, scale)[0], strict=True):
             turn = (
                 np.exp(2j * np.pi * rng.uniform(-1, 1) * offset_hz / 1e6 * np.arange(N)) if offset_hz else 1
             )
-            capture += gain * np.roll(frame, rng.integers(N)) * turn
+            capture += gain * np.roll(sent, rng.integers(N)) * turn
         if (heard := listen(capture, scale=scale)).heard[0]:
             found.append((heard.average[0] - np.average(states, weights=abs(gains) ** 2), heard.std_error[0]))
     return np.array(found).T
 
 
-@pytest.mark.parametrize("module", [scaling, grid])
+@pytest.mark.parametrize("module", [scaling, grid, frame, cancel, energy, pooling, slots])
 def test_docstring_examples_run(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed
@@ -79,18 +79,13 @@ def test_frame_power_follows_the_state_and_peaks_fit():
 
 @pytest.mark.parametrize(
     ("senders", "offset_hz", "scale"),
-    [(1, 0, UNIT), (3, 0, UNIT), (20, 0, UNIT), (3, 700, PowerMap(-5, 15, 0.2, 0.9))],
+    [(1, 0, UNIT), (3, 0, UNIT), (20, 0, UNIT), (3, 240, PowerMap(-5, 15, 0.2, 0.9))],
 )
 def test_average_is_unbiased_and_sigma_matches_its_scatter(senders, offset_hz, scale):
     error, sigma = errors(senders, 300 if senders < 20 else 150, offset_hz, scale)
     assert abs(error.mean()) < 3.5 * error.std() / len(error) ** 0.5
     assert np.sqrt(np.mean(error**2) / np.mean(sigma**2)) == pytest.approx(1, abs=0.25)
     assert np.std(error / sigma) == pytest.approx(1, abs=0.25)
-
-
-def test_unaligned_carriers_bias_the_average():
-    error, _ = errors(3, 30, offset_hz=23e3)
-    assert np.sqrt(np.mean(error**2)) > 0.1
 
 
 def test_r_and_its_pilot_are_the_papers_sums():
@@ -104,7 +99,7 @@ def test_noise_alone_is_nobody_whatever_its_level():
     rng = np.random.default_rng(1)
     captures = (noise(rng, (200, N)) * 10 ** rng.uniform(-3, 1, (200, 1))).astype(np.complex64)
     captures[0] = 0
-    heard = receive(LAYOUT, UNIT, captures, np.zeros(200, dtype=bool), None)
+    heard = receive(LAYOUT, ROLES, UNIT, captures, np.zeros(200, dtype=bool), None)
     assert not heard.heard.any() and np.isnan(heard.average).all()
 
 
@@ -146,28 +141,62 @@ def test_a_sloping_response_moves_neither_the_average_nor_its_sigma():
     )
 
 
-def test_a_tone_in_a_gap_does_not_raise_the_noise_floor():
+def tone(frequency, level_db):
+    return FRAME_RMS * 10 ** (level_db / 20) * np.exp(2j * np.pi * frequency * np.arange(N))
+
+
+def converter(samples, gain):
+    return np.clip(np.rint(samples.view(float) * gain * 2048), -2048, 2047).view(complex) / 2048
+
+
+DISTURBANCES = {
+    "tone": lambda rng, x: x + tone(0.1003, 10),
+    "faint tones": lambda rng, x: x + sum(tone(f, -28) for f in (-0.31, -0.113, 0.052, 0.2, 0.37)),
+    "burst": lambda rng, x: x + noise(rng, N, -10) * (abs(np.arange(N) - rng.integers(N)) < 900),
+    "coloured noise": lambda rng, x: x + np.convolve(noise(rng, N, 5), [1, 1j, -1, -0.5j], "same"),
+    "echo": lambda rng, x: x + 0.7 * np.roll(x, 18),
+    "starved converter": lambda rng, x: converter(x + 0.3, 0.001),
+    "clipping converter": lambda rng, x: converter(x, 8),
+    "carrier error": lambda rng, x: x * tone(490e-6, 12),
+}
+
+
+@pytest.mark.parametrize("kind", DISTURBANCES)
+@pytest.mark.parametrize("state", [0.1, 0.8])
+def test_a_disturbance_shows_in_sigma_and_not_in_the_average(kind, state):
+    rng, scores = np.random.default_rng(1), []
+    for round_ in range(120):
+        roles = draw_roles(2, round_)
+        arrived = frames(rng, [state], roles=roles)[0][0] + noise(rng, N)
+        heard = listen(DISTURBANCES[kind](rng, arrived), roles=roles)
+        scores.append((heard.average[0] - state) / heard.std_error[0])
+    assert abs(np.mean(scores)) < 0.5 and np.std(scores) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize("kind", DISTURBANCES)
+def test_a_disturbance_alone_is_nobody(kind):
     rng = np.random.default_rng(1)
-    tone = FRAME_RMS * np.exp(2j * np.pi * LAYOUT.noise_bins[3, 10] / N * np.arange(N))
-    heard = listen(frames(rng, [0.5])[0][0] + noise(rng, N) + tone)
-    assert heard.average[0] == pytest.approx(0.5, abs=0.01)
+    for round_ in range(40):
+        assert not listen(DISTURBANCES[kind](rng, noise(rng, N)), roles=draw_roles(2, round_)).heard[0]
 
 
-def pooled(states, stranger=0):
-    """The last round's σ, and the pool's u and σ, on a link of 0 dB."""
+@given(st.sampled_from([4096, 8192, 65536]), st.floats(0, 1), st.integers(0, 2**40))
+def test_every_frame_length_carries_the_state(samples, state, key):
+    layout, roles = Layout(samples), draw_roles(key, 3)
+    frame = layout.build(layout.symbols(np.array([key])), roles, np.array([state]), 1.0)
+    heard = receive(layout, roles, UNIT, np.roll(frame, key % samples), np.array([False]), None)
+    assert len(set(roles.ravel())) == 220 and heard.average[0] == pytest.approx(state, abs=1e-4)
+
+
+def test_every_inner_cell_takes_each_role_in_its_share_of_the_rounds():
+    empty = np.bincount(np.concatenate([draw_roles(5, k)[:, 4] for k in range(3000)]))[4:220]
+    assert empty / 3000 == pytest.approx(0.2, abs=0.03)
+
+
+def test_pooling_shrinks_noise_follows_a_rise_and_outlasts_a_lower_neighbour():
     rng, pool = np.random.default_rng(1), Pool(1, 1.0, 32)
-    for frame in frames(rng, states)[0]:
-        heard = listen(frame + noise(rng, N, 0) + stranger)
+    for round_, (state, snr_db) in enumerate([(0.2, 0)] * 10 + [(0.6, 0), (0.5, 40)] * 25 + [(0.6, 0)]):
+        roles = draw_roles(1, round_)
+        heard = listen(frames(rng, [state], roles=roles)[0][0] + noise(rng, N, snr_db), roles=roles)
         average, sigma = pool.add(heard)
-    return heard.std_error[0], average[0], sigma[0]
-
-
-def test_pooling_shrinks_noise_and_forgets_an_earlier_state():
-    single, average, sigma = pooled([0.9] * 10 + [0.4] * 25)
-    assert sigma < single / 3 and average == pytest.approx(0.4, abs=3 * sigma)
-
-
-def test_pooling_does_not_shrink_a_steady_strangers_share_of_sigma():
-    tone = 0.3 * FRAME_RMS * np.exp(2j * np.pi * (LAYOUT.starts[0] + 99) / N * np.arange(N))
-    _, average, sigma = pooled([0.4] * 32, tone)
-    assert 0.1 < average - 0.4 < 1.5 * sigma
+    assert sigma[0] < heard.std_error[0] / 3 and average[0] == pytest.approx(0.6, abs=3 * sigma[0])

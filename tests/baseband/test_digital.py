@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baseband import beacon, tones
+from baseband import beacon, slots, tones
 from baseband.arrays import FRAME_RMS, scramble
 from baseband.packet import PacketFormat
 
@@ -62,3 +62,28 @@ def test_beacon_gives_the_carrier_offset_beside_a_stronger_tone(offset_hz):
 
 def test_no_beacon_is_found_in_noise():
     assert not beacon.find(arrive(np.random.default_rng(1), np.zeros((200, tones.SAMPLES)))).found.any()
+
+
+@given(
+    st.integers(4, slots.MAX_SLOTS),
+    st.lists(st.integers(1, 2**52), min_size=1, max_size=4),
+    st.integers(0, 99),
+)
+def test_superposed_slot_frames_read_as_the_or_of_those_with_the_receivers_code(count, words, code):
+    words, codes = np.array(words) % (1 << count), np.full(len(words), code)
+    frames = slots.build(words, codes, count, np.arange(len(words)))
+    capture = arrive(np.random.default_rng(1), frames, 40, offset=3e-4).sum(axis=0, keepdims=True)
+    everything = np.bitwise_or.reduce(words)
+    found = slots.detect(capture, codes[:1], count).word[0]
+    assert found & ~everything == 0 and (everything ^ found).bit_count() <= count // 6
+    assert not slots.detect(capture, codes[:1] + 1, count).heard[0]
+
+
+@pytest.mark.parametrize("count", [4, 16, 26, 52])
+def test_no_clipped_mess_of_tones_lights_a_slot(count):
+    rng = np.random.default_rng(count)
+    foreign = slots.build(rng.integers(1, 16, 300), np.arange(300), 16, np.arange(300))
+    clipped = np.clip(20 * arrive(rng, foreign, 60).view(np.float32), -1, 1).view(np.complex64)
+    assert not slots.detect(clipped, 1000 + np.arange(300), count).heard.any()
+    tones_each, needed, rank = slots.plan_slots(count)
+    assert slots.false_light(tones_each, needed, slots.TONES - count * tones_each, rank) <= 1e-9

@@ -11,7 +11,16 @@ from channel_sim.medium import Medium
 
 N = 8192
 CLEAN = dict.fromkeys(
-    ("self_interference_db", "distortion_db", "iq_image_db", "carrier_leak_db", "dc_offset_dbfs", "adc_bits")
+    (
+        "self_interference_db",
+        "distortion_db",
+        "iq_image_db",
+        "carrier_leak_db",
+        "dc_offset_dbfs",
+        "adc_bits",
+        "phase_noise_deg",
+        "converter_noise_dbfs",
+    )
 ) | {"fading": "none", "snr_db": 70}
 TONE = (0.25 * np.exp(2j * np.pi * 400 * np.arange(N) / N)).astype(np.complex64)
 HISS = (np.random.default_rng(0).normal(size=(N, 2)) @ [1, 1j] * 0.25 / 2**0.5).astype(np.complex64)
@@ -142,3 +151,25 @@ def test_ideal_mean_is_the_weighted_sum(seed):
         air.total(values)[air.heard] / air.total(np.ones(8))[air.heard]
     )
     assert np.isnan(air.mean(values)[~air.heard]).all()
+
+
+def test_each_of_the_two_oscillators_adds_its_phase_noise():
+    turned = heard(TONE, phase_noise_deg=2, unaligned_starts=False) / TONE
+    assert np.degrees(np.std(np.angle(turned / turned.mean()))) == pytest.approx(2 * 2**0.5, rel=0.05)
+    assert np.std(abs(turned)) < 1e-3 * abs(turned).mean()
+
+
+def test_the_converters_noise_stays_when_the_gain_falls():
+    levels = []
+    for noise_dbfs, gain_db in ((-70, 0), (-70, 10), (None, 0), (None, 10)):
+        port, _ = ports(converter_noise_dbfs=noise_dbfs)
+        port.adjust(915e6, gain_db)
+        levels.append(level_db(port.capture(N)))
+    assert levels == pytest.approx([-70, -70, -97.2, -87.2], abs=0.3)
+
+
+def test_a_chirp_covers_its_span():
+    chirp = Interferer("chirp", offset_hz=2e5, span_hz=1e5, length_s=2e-3)
+    spectrum = 10 ** (bins_db(heard(None, snr_db=30, interference=(chirp,))) / 10)
+    halves = [spectrum[int(low * N) : int((low + 0.05) * N)].sum() / spectrum.sum() for low in (0.15, 0.2)]
+    assert halves == pytest.approx([0.5, 0.5], abs=0.04)

@@ -12,7 +12,9 @@ import pytest
 from sigmf import sigmffile
 
 import otamax
-from tests.support import ROOT, VALUES, cli, json_lines, scenario, write
+from otamax.api import bench_results
+from otamax.bench.run import Local
+from tests.support import ROOT, VALUES, At, child, cli, json_lines, scenario, write
 
 AWKWARD = {"<b>x</b>": 20, "=1+1": 27.6, "../x": 22, "01": 18}
 
@@ -26,7 +28,7 @@ def test_a_record_holds_every_round_and_opens_in_pandas():
     record, table = otamax.load_record("run"), pandas.read_csv("run/rounds.csv")
     assert (
         record.results == [result]
-        and record.info["format"] == 1
+        and record.info["format"] == 2
         and record.info["software"]["numpy"] == np.__version__
     )
     assert record.array("x").tolist() == [list(states.values()) for states in result.trace]
@@ -108,7 +110,7 @@ def test_a_recording_can_be_played_into_the_channel():
     recorded(scenario(protocol="exact"), record_iq=True)
     stranger = {"kind": "sigmf", "path": "run/iq/000-a.sigmf-meta", "power_db": 10}
     (result,) = otamax.simulate(otamax.load_scenario(write(rounds=2, channel={"interference": [stranger]})))
-    assert any("stranger in the band" in warning for warning in result.warnings)
+    assert any("interferer in the band" in warning for warning in result.warnings)
 
 
 def test_a_record_of_format_1_opens_whole_and_replays():
@@ -119,6 +121,28 @@ def test_a_record_of_format_1_opens_whole_and_replays():
     assert {event["kind"] for event in record.events} == {"radios", "calibration", "trial", "spectrum"}
     assert otamax.load_scenario("old/scenario.yaml").frame.samples == 4096
     assert json.loads(cli("replay", "old", "--json").stdout)["replay_difference"] < 1e-4
-    Path("old/record.json").write_text(json.dumps(record.info | {"format": 2}))
+    Path("old/record.json").write_text(json.dumps(record.info | {"format": 99}))
     with pytest.raises(otamax.InputError, match="newer otamax"):
         otamax.load_record("old")
+
+
+@pytest.mark.parametrize(
+    "name", ["record-1-exact", "record-1-robust", "record-1-pooled", "record-2", "record-2-exact"]
+)
+def test_a_stored_record_replays_to_its_states_and_draws(name):
+    shutil.copytree(ROOT / "tests/data" / name, "old")
+    line, (stored,) = json.loads(cli("replay", "old", "--json").stdout), otamax.load_record("old").results
+    assert line["replay_difference"] < 1e-4 and line["departs_at"] is None
+    assert (line["status"], line["rounds"], line["accepted"]) == (
+        stored.status,
+        stored.rounds,
+        stored.accepted,
+    )
+    assert cli("report", "old").returncode == 0
+
+
+def test_a_run_of_exact_that_loses_a_node_agrees_and_replays():
+    plan, kill = scenario(protocol="exact"), At({(0, 3): lambda: child("--name=c").kill()})
+    (result,) = bench_results(plan, Local(), 1, False, Path("run"), True, print, [kill])
+    assert (result.status, result.accepted, result.frames) == ("agreed", ["a", "b"], 10)
+    assert json.loads(cli("replay", "run", "--json").stdout)["accepted"] == ["a", "b"]

@@ -1,5 +1,6 @@
 """`compare`, `reproduce` and `sweep`, and their statistics."""
 
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -12,6 +13,7 @@ from scipy.stats import binomtest
 from otamax.studies.measure import median_interval, wilson
 from tests.support import (
     PATIENCE_S,
+    ROOT,
     cli,
     free_address,
     json_lines,
@@ -133,3 +135,19 @@ def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
     assert run.wait(PATIENCE_S) == 0, run.stderr.read()
     cli(*sweep("local", 25, "--workers", 1))
     assert same_numbers("dask", "local")
+
+
+def test_a_sweep_of_0_1_opens_whole_and_takes_no_trial_of_another_receiver():
+    shutil.copytree(ROOT / "tests/data/sweep-1", "old")
+    before = {
+        name: Path("old", name).read_text()
+        for name in ("trials.csv", "summary.csv", "scenario.yaml", "sweep.json")
+    }
+    Path("study.yaml").write_text("range: [0, 1]\nnodes: 3\nrounds: 6\n")
+    same = ("sweep", "study.yaml", "--vary", "channel.snr_db=10,20", "--out", "old", "--trials")
+    opened, extended = cli(*same, 2), cli(*same, 3)
+    assert (
+        opened.returncode == 0 and "run by otamax 0.1.0" in opened.stderr and Path("old/sweep.png").exists()
+    )
+    assert extended.returncode == 2 and "none can be added" in extended.stderr
+    assert before == {name: Path("old", name).read_text() for name in before}

@@ -106,9 +106,10 @@ def test_exact_gives_up_after_its_attempts():
 
 def test_a_hop_bound_that_is_too_small_is_not_agreed():
     (result,) = otamax.simulate(
-        scenario(named([34, *range(16, 27)]), protocol="exact", topology="line", hops=1)
+        scenario(named([34, *range(16, 27)]), protocol="exact", topology="line", hops=1, attempts=2)
     )
     assert result.status == "not-agreed" and any("the network needs 11" in w for w in result.warnings)
+    assert result.accepted == []
 
 
 @pytest.mark.parametrize("missed", range(4))
@@ -118,8 +119,9 @@ def test_a_node_that_misses_a_digit_does_not_accept_and_the_retry_mends_it(misse
         np.array([0x9999, 0x1111]), Setup(low=0, high=65535, index=np.arange(2), count=2, grid=grid)
     )
     while (protocol.outcome == Outcome.RUNNING).any():
-        words, sending = protocol.send()
-        heard = (words * sending)[::-1] * [1, protocol.round // 2 != missed]
+        sent, sending = protocol.send()
+        understood = sent["code"][0] == sent["code"][1]
+        heard = (sent["word"] * sending * understood)[::-1] * [1, protocol.round // 2 != missed]
         protocol.update(Detection(heard, heard > 0, np.zeros(2)))
         protocol.round += 1
         assert (protocol.state[protocol.outcome == Outcome.DONE] == 0x9999).all()
@@ -136,3 +138,30 @@ def test_robust_is_exact_on_its_grid(nodes):
 def test_robust_warns_of_a_grid_too_fine_for_the_noise():
     (result,) = otamax.simulate(scenario(protocol="robust", resolution=0.05))
     assert any("too fine for the measured noise" in warning for warning in result.warnings)
+
+
+@given(st.integers(2, 70), st.integers(1, 3), st.floats(0.1, 1), st.integers(0, 999))
+def test_exact_passes_no_wrong_value_whichever_frames_are_lost(count, hops, share_heard, seed):
+    rng = np.random.default_rng(seed)
+    values, links = (
+        rng.integers(256, size=count),
+        rng.random((count, count)) < rng.uniform(0.5, 4) / count**0.5,
+    )
+    setup = Setup(
+        low=0, high=255, index=np.arange(count), count=count, hops=hops, grid=Grid.over(0, 255, 1), attempts=3
+    )
+    protocol = Exact(values, setup)
+    while (protocol.outcome == Outcome.RUNNING).any():
+        sent, sending = protocol.send()
+        through = (
+            links
+            & sending
+            & (rng.random(links.shape) < share_heard)
+            & (sent["code"] == sent["code"][:, None])
+        )
+        heard = np.bitwise_or.reduce(through * sent["word"], axis=1)
+        protocol.update(Detection(heard, heard > 0, np.zeros(count)))
+        protocol.round += 1
+        if count <= 24 or hops > 1:  # otherwise the first roll call is the short one
+            assert (protocol.state[protocol.outcome == Outcome.DONE] == values.max()).all()
+    assert (protocol.state[protocol.outcome == Outcome.DONE] == values.max()).all()

@@ -1,0 +1,131 @@
+"""The slot frame: a word of slots that the air combines by logical OR, on tones that a code scatters.
+
+A code deals the tones out: some to each slot, and the rest stay dark. To anything that does not know the
+code, a slot's tones are like the dark ones. So the dark tones show how high interference, distortion and
+the frames of other codes reach, and a threshold taken from them bounds the chance that an unlit slot is
+read as lit, whatever disturbs the band.
+"""
+
+from functools import cache, lru_cache
+from math import comb
+
+import numpy as np
+
+from baseband.arrays import (
+    FRAME_RMS,
+    TINY,
+    Floats,
+    Ints,
+    Samples,
+    decibels,
+    fft,
+    ifft,
+    median,
+    power,
+    scramble,
+)
+from baseband.received import Detection
+from baseband.tones import SAMPLES, WINDOW
+
+MAX_SLOTS = 52  # a word then fits a float
+TONES = 448
+RISK = 1e-9
+
+_SIDE = 16 + 8 * np.arange(TONES // 2)
+_BINS = np.concatenate([SAMPLES - _SIDE[::-1], _SIDE])  # in rising frequency; the reverse are the mirrors
+_READ = _BINS + np.arange(-2, 3)[:, None]  # the carriers may differ by two bins
+_IMAGE = 10 ** (-22 / 10)  # this share of a tone's mirror is discounted, as it may be its IQ image
+_OVER_NOISE = 2.0  # times the median dark tone, at least
+_PHASORS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
+
+
+@lru_cache(maxsize=64)
+def _order(code: int) -> Ints:
+    return np.argsort(scramble(np.uint64(code), np.arange(TONES)))
+
+
+def deal(codes: Ints) -> Ints:
+    """Each code's order of the tones, (nodes, 448)."""
+    return np.stack([_order(code) for code in codes.tolist()])
+
+
+def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
+    """Frames of shape (nodes, 4096). The first tones of `order` share full power as `lit` says."""
+    amplitude = FRAME_RMS * np.sqrt(SAMPLES * lit / np.maximum(lit.sum(axis=1, keepdims=True), 1))
+    phases = _PHASORS[scramble(keys[:, None], np.arange(lit.shape[1])) >> np.uint64(56)]
+    spectrum = np.zeros((len(lit), SAMPLES), dtype=np.complex64)
+    np.put_along_axis(spectrum, _BINS[order[:, : lit.shape[1]]], amplitude * phases, axis=1)
+    return ifft(spectrum)
+
+
+def tone_levels(captures: Samples, order: Ints) -> tuple[Floats, Floats]:
+    """The power round each tone as `order` has them, (nodes, 448): less a possible IQ image, and plain."""
+    plain = power(fft(captures * WINDOW)).take(_READ, axis=1).sum(axis=1)
+    clean = plain - _IMAGE * plain[:, ::-1]
+    return np.take_along_axis(clean, order, axis=1), np.take_along_axis(plain, order, axis=1)
+
+
+def snr_db(signal: Floats, tone_noise: Floats) -> Floats:
+    """Over the sampled band's noise, from the lit tones' power and one tone's noise."""
+    return decibels(signal / (tone_noise.astype(float) * SAMPLES / len(_READ) + TINY))
+
+
+def false_light(tones: int, needed: int, dark: int, rank: int) -> float:
+    """The chance that `needed` of an unlit slot's `tones` exceed the `rank`-th highest of `dark` tones.
+
+    All orders of the tones are equally likely, so it is hypergeometric. With m = needed + rank − 1:
+
+        Σ C(tones, i) C(dark, m − i) / C(tones + dark, m)    over i ≥ needed
+
+    >>> round(1 / false_light(tones=2, needed=2, dark=3, rank=1))
+    10
+    """
+    top = needed + rank - 1
+    ways = sum(comb(tones, i) * comb(dark, top - i) for i in range(needed, min(tones, top) + 1))
+    return ways / comb(tones + dark, top)
+
+
+@cache
+def plan_slots(slots: int) -> tuple[int, int, int]:
+    """A slot's tones, how many must stand out, and the rank of the dark tone that they must exceed.
+
+    It allows as many missing tones as `RISK` does, while a few interferers still cannot set the threshold.
+
+    >>> plan_slots(16)
+    (8, 6, 4)
+    """
+    tones = min(8, 312 // slots)
+    dark = TONES - tones * slots
+    for needed in range(tones - 2, tones + 1):
+        rank = sum(false_light(tones, needed, dark, rank) <= RISK for rank in range(1, dark // 4))
+        if rank >= 4:
+            break
+    return tones, needed, rank
+
+
+def build(words: Ints, codes: Ints, slots: int, keys: Ints) -> Samples:
+    """Frames of shape (nodes, 4096). The lit slots share the power of a full frame."""
+    lit = (words[:, None] >> np.arange(slots)) & 1
+    return light(deal(codes), np.repeat(lit, plan_slots(slots)[0], axis=1).astype(float), keys)
+
+
+def detect(captures: Samples, codes: Ints, slots: int, dynamic_range_db: float = 42.0) -> Detection:
+    """Find the slots that were lit with each node's code, its own among them: word = OR of the words sent.
+
+    Slots more than `dynamic_range_db` below the strongest are ignored.
+
+    >>> frames = build(np.array([0b0011, 0b1000, 0b0100]), np.array([5, 5, 6]), 4, np.arange(3))
+    >>> bin(detect(frames[None, 0] + frames[1] + frames[2] / 9, np.array([5]), 4).word[0])
+    '0b1011'
+    """
+    tones, needed, rank = plan_slots(slots)
+    clean, plain = tone_levels(captures, deal(codes))
+    used = slots * tones
+    noise = median(plain[:, used:])[:, 0]
+    level = np.sort(clean[:, :used].reshape(-1, slots, tones), axis=2)
+    floor = np.maximum(np.sort(clean[:, used:], axis=1)[:, -rank], _OVER_NOISE * noise) + TINY
+    floor = np.maximum(floor, level[..., tones // 2].max(axis=1) * 10 ** (-dynamic_range_db / 10))
+    lit = level[..., -needed] > floor[:, None]
+    signal = np.sum(lit * (level.sum(axis=2) - tones * noise[:, None]), axis=1)
+    heard = lit.any(axis=1)
+    return Detection(lit @ (1 << np.arange(slots)), heard, np.where(heard, snr_db(signal, noise), np.nan))

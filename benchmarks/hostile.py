@@ -1,0 +1,152 @@
+"""Channels that mix every impairment at random: python benchmarks/hostile.py [--channels 2000]
+
+A channel is fixed by its number. Ending short or giving up is allowed; a wrong number is not. The exit
+status is 1 if `finite-time` ends over in more than one channel of a thousand, or another protocol is wrong.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import json
+import sys
+from collections import Counter
+
+import numpy as np
+
+import otamax
+from otamax.crew import Watcher
+from otamax.simulator import simulate_trial
+from otamax.studies.pool import run_all
+from sdr_node import Outcome
+
+PROTOCOLS = ("finite-time", "exact")
+
+
+def interferer(rng: np.random.Generator) -> dict:
+    kind = str(rng.choice(["tone", "tone", "bursts", "chirp"]))
+    source = {"kind": kind, "power_db": rng.uniform(-20, 25), "offset_hz": rng.uniform(-450e3, 450e3)}
+    if kind == "bursts":
+        source |= {"duty": rng.uniform(0.02, 0.6), "length_s": 10 ** rng.uniform(-4.3, -1.5)}
+    if kind == "chirp":
+        source |= {"span_hz": 10 ** rng.uniform(3.5, 6), "length_s": 10 ** rng.uniform(-4, -1)}
+    return source
+
+
+def edges(rng: np.random.Generator, count: int, directed: bool) -> list:
+    """A line, star, ring or tree, plus none, some or all of the other links. Gains are SNRs less 20 dB."""
+    shape = "ring" if directed else rng.choice(["line", "star", "ring", "tree"])
+    before = {"star": lambda i: 0, "tree": lambda i: int(rng.integers(i))}.get(shape, lambda i: i - 1)
+    pairs = {(before(i), i) for i in range(1, count)}
+    if shape == "ring" and (count > 2 or directed):
+        pairs.add((count - 1, 0) if directed else (0, count - 1))
+    extra = rng.choice([0, 0, 0.3, 1])
+    others = ((a, b) for a in range(count) for b in range(count) if a < b or (directed and a != b))
+    pairs |= {pair for pair in others if rng.random() < extra}
+    low, high = (0, 70) if rng.random() < 0.4 else np.sort(rng.uniform(0, 70, 2))
+    return [[f"n{a + 1}", f"n{b + 1}", rng.uniform(low, high) - 20] for a, b in sorted(pairs)]
+
+
+def draw(number: int) -> dict:
+    rng = np.random.default_rng([10, number])
+    count, directed = int(rng.integers(2, 9)), bool(rng.random() < 0.25)
+
+    def sometimes(chance: float, value: object, otherwise: object = None) -> object:
+        return value if rng.random() < chance else otherwise
+
+    echoes = [
+        {"delay_samples": int(10 ** rng.uniform(0, 1.8)), "gain_db": rng.uniform(-20, 0)}
+        for _ in range(rng.choice([0, 0, 1, 2]))
+    ]
+    channel = {
+        "fading": rng.choice(["none", "static", "rayleigh", "rician"]),
+        "doppler_hz": sometimes(0.3, rng.uniform(0, 15)),
+        "multipath": echoes,
+        "clock_ppm": rng.uniform(0, 25),
+        "clock_drift_ppm_per_s": sometimes(0.3, rng.uniform(0, 2), 0),
+        "self_interference_db": rng.uniform(0, 45),
+        "distortion_db": rng.uniform(-50, -28),
+        "iq_image_db": rng.uniform(-50, -25),
+        "carrier_leak_db": rng.uniform(-60, -30),
+        "dc_offset_dbfs": rng.uniform(-70, -35),
+        "phase_noise_deg": sometimes(0.8, rng.uniform(0, 2)),
+        "converter_noise_dbfs": sometimes(0.7, rng.uniform(-76, -64)),
+        "adc_bits": sometimes(0.1, 8, 12),
+        "interference": [interferer(rng) for _ in range(rng.choice([0, 0, 1, 1, 2, 4]))],
+    }
+    values = rng.uniform(0, rng.uniform(0.1, 1), count)  # a low maximum leaves the most room to end over
+    return {
+        "range": [0, 1],
+        "seed": number,
+        "nodes": {f"n{i + 1}": value for i, value in enumerate(values.tolist())},
+        "topology": {"edges": edges(rng, count, directed), "directed": directed},
+        "channel": channel,
+        "radio": {"rx_gain_db": sometimes(0.1, int(rng.integers(0, 60)))},  # starved or clipping
+        "frame": {"samples": rng.choice([4096, 4096, 8192, 16384])},
+    }
+
+
+class _Judge(Watcher):
+    """Notes a wrong value in any round, even one that is withdrawn later."""
+
+    accepted_wrongly = invented = False
+
+    def began(self, start) -> None:
+        self._states = start.states
+
+    def stepped(self, trial, round_, telemetry, present) -> None:
+        states = telemetry["x"]
+        self.invented |= not np.isin(states, self._states).all()
+        self.accepted_wrongly |= bool(
+            (states[telemetry["outcome"] == Outcome.DONE] != self._states.max()).any()
+        )
+
+
+def run(task: tuple[int, str]) -> dict:
+    number, protocol = task
+    judge = _Judge()
+    result = simulate_trial(otamax.build_scenario(protocol=protocol, **draw(number)), "iq", 0, [judge])
+    over = max(result.final.values()) - result.true_max
+    wrong = over > 0.02 if protocol == "finite-time" else judge.accepted_wrongly or judge.invented
+    return {
+        "status": result.status,
+        "wrong": wrong,
+        "over": over,
+        "error": result.error,
+        "frames": result.frames,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--channels", type=int, default=2000)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--protocol", choices=PROTOCOLS, action="append")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--show", type=int, metavar="NUMBER", help="print this channel as a scenario")
+    arguments = parser.parse_args()
+    if arguments.show is not None:
+        print(json.dumps(otamax.build_scenario(**draw(arguments.show)).to_dict()))
+        return
+    breached = False
+    for protocol in arguments.protocol or PROTOCOLS:
+        tasks = ((arguments.first + number, protocol) for number in range(arguments.channels))
+        rows = []
+        for (number, _), row in run_all(run, tasks, arguments.workers):
+            rows.append(row)
+            if row["wrong"]:
+                print(f"{protocol}, channel {number}: {row}", flush=True)
+        wrong = sum(row["wrong"] for row in rows)
+        breached |= wrong > (len(rows) // 1000 if protocol == "finite-time" else 0)
+        print(
+            f"{protocol}, {len(rows)} channels: {wrong} wrong; {dict(Counter(r['status'] for r in rows))}; "
+            f"worst over {max(r['over'] for r in rows):.2%}; "
+            f"median error {np.median([r['error'] for r in rows]):.2%}",
+            flush=True,
+        )
+    sys.exit(int(breached))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+"""Shared bands, echoes and radios close together: the result may be short, but not wrong, and it says why."""
+
+import numpy as np
+import pytest
+
+import otamax
+from benchmarks import hostile
+from tests.support import scenario
+
+SIX = {"a": 20, "b": 61, "c": 35, "d": 48, "e": 10, "f": 55}
+
+
+def line(boost_db):
+    return {"edges": [["a", "b"], ["b", "c"], ["c", "d", boost_db], ["d", "e"], ["e", "f"]]}
+
+
+def six(channel=None, **settings):
+    channel = {"fading": "static", "clock_ppm": 20} | (channel or {})
+    return scenario(SIX, **{"range": [0, 100], "rounds": 60, "channel": channel} | settings)
+
+
+CASES = {
+    "bursts": (six({"interference": [{"kind": "bursts", "power_db": 10}]}), 2.5),
+    "tone": (six({"interference": [{"kind": "tone", "power_db": -10, "offset_hz": 1e5}]}), 2.5),
+    "chirp": (six({"interference": [{"kind": "chirp", "offset_hz": -2e5}]}), 2.5),
+    "echo": (six({"multipath": [{"delay_samples": 3, "gain_db": -3}]}), 2.5),
+    "long echo": (six({"multipath": [{"delay_samples": 18, "gain_db": -10}]}), 3),
+    "loud": (six({"snr_db": 60, "self_interference_db": 0, "converter_noise_dbfs": None}), 1),
+    "leak": (six({"self_interference_db": 40}), 3),
+    "image": (six({"iq_image_db": -25}), 2.5),
+    "near pair": (six({"fading": "none"}, topology=line(45)), 7),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_analog_protocols_end_near_and_not_over(case):
+    plan, most_short = CASES[case]
+    (analog,), (robust,) = otamax.simulate(plan), otamax.simulate(plan.replace(protocol="robust"))
+    assert 61 - most_short < min(analog.final.values()) and max(analog.final.values()) < 62
+    assert max(robust.final.values()) == 62  # the point that 61 rounds to
+
+
+def test_the_fixed_frame_is_there_as_a_baseline_and_bursts_do_bias_it():
+    (result,) = otamax.simulate(CASES["bursts"][0].replace(frame={"layout": "fixed"}))
+    assert max(result.final.values()) > 63
+
+
+@pytest.mark.parametrize("protocol", hostile.PROTOCOLS)
+@pytest.mark.parametrize("first", [0, 12, 24])
+def test_a_short_campaign_finds_no_wrong_number(protocol, first):
+    rows = [hostile.run((number, protocol)) for number in range(first, first + 12)]
+    assert not any(row["wrong"] for row in rows) and any(row["status"] == "agreed" for row in rows)
+
+
+def test_exact_takes_turns_to_get_past_a_near_pair():
+    for result in otamax.simulate(
+        six({"fading": "none"}, protocol="exact", topology=line(55)), trials=3, out="run"
+    ):
+        record = otamax.load_record(result.record)
+        accepted = record.array("x", result.trial)[record.array("outcome", result.trial) == 1]
+        assert result.status == "agreed" and np.allclose(accepted, 61, atol=0.001)
+
+
+def test_exact_accepts_nothing_wrong_from_stacked_radios_that_clip():
+    places = [{"x": 1.5 * (i // 3), "y": 0, "value": 15 + 7 * i % 19} for i in range(12)]
+    topology = {"radius": 3, "path_loss": {"exponent": 3}}
+    plan = scenario(
+        {f"n{i}": node for i, node in enumerate(places)}, protocol="exact", topology=topology, resolution=0.1
+    )
+    (result,) = otamax.simulate(plan.replace(radio={"rx_gain_db": 15}))
+    assert any("clipped" in warning for warning in result.warnings)
+    assert result.accepted and {result.final[name] for name in result.accepted} == {result.true_max}
+
+
+@pytest.mark.parametrize(
+    ("plan", "cause"),
+    [
+        (six(topology="line", rounds=2), "Too few rounds"),
+        (six({"fading": "none", "snr_db": 2}), "Weak links"),
+        (
+            six({"fading": "none"}, topology="line", tolerance=0.2, frame={"samples": 4096}, rounds=150),
+            "Hops",
+        ),
+        (
+            six({"interference": [{"kind": "bursts", "power_db": 20, "duty": 0.5}]}, tolerance=0.2),
+            "Interference",
+        ),
+        (six({"fading": "none"}, protocol="exact", topology=line(55), attempts=2), "Radios close together"),
+        (six({"snr_db": -30}, protocol="exact", attempts=1), "Weak links"),
+    ],
+)
+def test_a_run_that_ends_short_says_what_limited_it(plan, cause):
+    (result,) = otamax.simulate(plan)
+    causes = [
+        warning.partition(" limited this run")[0] for warning in result.warnings if "limited this" in warning
+    ]
+    assert result.status != "agreed" and causes == [cause]
+
+
+@pytest.mark.parametrize(
+    "converter", [{}, {"converter_noise_dbfs": None}, {"converter_noise_dbfs": None, "adc_bits": 8}]
+)
+def test_a_starved_converter_is_not_taken_for_an_interferer(converter):
+    for result in otamax.simulate(six(converter | {"fading": "none"}, topology=line(50), rounds=3), trials=3):
+        assert not any("interfer" in warning.lower() for warning in result.warnings), result.warnings
