@@ -17,6 +17,7 @@ _SHIFTS = np.arange(-int(REACH * SAMPLES), int(REACH * SAMPLES) + 1)
 _SEARCH = (_TEETH[:, None] + _SHIFTS) % SAMPLES
 _LOBE = np.arange(-3, 4)
 _THRESHOLD = 6.0  # times the noise in a bin, which five of the eight teeth must pass
+_LEAD = 6.0  # of the best shift's score over any other's
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,14 @@ def find(captures: Samples) -> Sighting:
     bins = power(fft(captures * WINDOW))
     noise = median_noise(bins)
     # A sum of logarithms rewards a shift at which all teeth are there, however strong one stray tone is.
-    shift = _SHIFTS[np.log(bins + noise[:, None]).take(_SEARCH, axis=1).sum(axis=1).argmax(axis=1)]
+    scores = np.log(bins + noise[:, None]).take(_SEARCH, axis=1).sum(axis=1)
+    shift = _SHIFTS[scores.argmax(axis=1)]
+    rival = np.where(np.abs(_SHIFTS - shift[:, None]) > 2 * len(_LOBE), scores, -np.inf).max(axis=1)
     rows = np.arange(len(captures))[:, None, None]
     lobes = bins[rows, (shift[:, None, None] + _TEETH[:, None] + _LOBE) % SAMPLES] - noise[:, None, None]
     found = np.sum(lobes[..., len(_LOBE) // 2] > _THRESHOLD * noise[:, None], axis=1) >= 5
+    # A fast chirp is a comb of lines, which fits many shifts about as well. The beacon fits one.
+    found &= scores.max(axis=1) > rival + _LEAD
     teeth = np.maximum(lobes.sum(axis=2), TINY)
     # The window's main lobe is close to a Gaussian, whose logarithm is a parabola.
     below, peak, above = np.log(np.maximum(lobes[..., 2:5], noise[:, None, None])).transpose(2, 0, 1)

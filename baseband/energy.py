@@ -9,7 +9,7 @@ from baseband.received import Reception
 from baseband.scaling import PowerMap
 
 _CANCELLED_TO = 10 ** (-45 / 10)  # below this share of the node's own leak, a pilot may be its residue
-_WILD = 5.0  # robust deviations beyond which a group is dropped
+_WILD = 3.5  # times the groups' upper quartile; a group whose cell stands out further is dropped
 _LOUD = 2.0  # times the typical group's energy; what lies above counts as interference
 _ROUGHNESS = 0.1  # the variance of a group's signal that no floor explains, as a share of its square
 _SHARE_ABOVE_FLOOR = 0.72  # of the groups, for a pilot to count as heard
@@ -20,28 +20,24 @@ def _weighted(weights: Floats, values: Floats) -> Floats:
     return np.vecdot(weights, values)
 
 
-def _weigh(data: Floats, pilot: Floats, empty: Floats, bins: Floats) -> tuple[Floats, Floats, Bools]:
+def _weigh(by_role: Floats, pilot: Floats) -> tuple[Floats, Floats, Bools]:
     """Each group's weight and expected floor, and whether it was taken for interference.
 
     A weight must not depend on which of a group's cells was hit, or it would favour one role. So it comes
-    from the empty cells of the two groups beside it, and from the energy of all five cells together.
+    from the empty cells of the two groups beside it, from the energy of all five cells together, and from
+    how far any one cell stands from its twin.
     """
+    empty, total = by_role[:, 4], by_role.sum(axis=1)
     beside = np.concatenate([empty[:, 1:2], empty, empty[:, -2:-1]], axis=1)
-    total = 2 * (data + pilot) + 5 * empty
-    excess = np.maximum(total - _LOUD * median(total), 0)
     floor = (beside[:, :-2] + beside[:, 2:]) / 2
-    signal, bound = np.maximum(median(pilot), 0), floor + excess / 2
-    variance = bound * (bound + 2 * signal) + _ROUGHNESS * signal**2 + TINY**2
-    ratio = np.clip(median(data) / (signal + TINY), 0, 1)
-    for _ in range(2):
-        score = (data - ratio * pilot) / np.sqrt(variance)
-        score = np.abs(score - median(score))
-        by_noise = median(floor) / np.sqrt(median(variance) * bins)
-        wild = score > _WILD * np.maximum(1.48 * median(score), by_noise)
-        weights = ~wild / variance
-        weights /= weights.sum(axis=1, keepdims=True)
-        ratio = np.clip(_weighted(weights, data) / np.maximum(_weighted(weights, pilot), TINY), 0, 1)[:, None]
-    return weights, floor, wild | (weights < 0.1 * median(weights))
+    signal, bound = np.maximum(median(pilot), 0), floor + np.maximum(total - _LOUD * median(total), 0) / 2
+    weights = 1 / (bound * (bound + 2 * signal) + _ROUGHNESS * signal**2 + TINY**2)
+    twins = np.abs(by_role[:, 0:4:2] - by_role[:, 1:4:2]).max(axis=1)
+    hit = np.maximum(twins, empty - floor) * np.sqrt(weights)
+    # Not the median: where an echo or a carrier error touches many groups, they must all show in σ.
+    weights *= hit <= _WILD * np.sort(hit, axis=1)[:, int(0.75 * GROUPS), None]
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights, floor, weights < 0.1 * median(weights)
 
 
 def receive(
@@ -80,7 +76,7 @@ def receive(
     empty = by_role[:, 4]
     data_groups = (by_role[:, 0] + by_role[:, 1]) / 2 - empty
     pilot_groups = (by_role[:, 2] + by_role[:, 3]) / 2 - empty
-    weights, floor, dropped = _weigh(data_groups, pilot_groups, empty, bins[:, None])
+    weights, floor, dropped = _weigh(by_role, pilot_groups)
     data, pilot = _weighted(weights, data_groups), _weighted(weights, pilot_groups)
     noise = _weighted(weights, np.minimum(empty, 2 * floor)) + TINY
     squares = weights**2
@@ -92,6 +88,11 @@ def receive(
     least = threshold * roughness * np.sqrt(1.5 * _weighted(squares, floor**2))
     heard = pilot > np.maximum(least, _CANCELLED_TO * leak) + TINY
     heard &= _weighted(weights, (pilot_groups > 0).astype(float)) > _SHARE_ABOVE_FLOOR
+    # Empty cells lie at even places only, so a floor that ripples in step with the groups can pass for a
+    # pilot. It cannot among the pilot cells at even places.
+    even = (roles[:, 2:4] - roles.min(axis=1, keepdims=True)).T % 2 == 0
+    at_even = _weighted(weights, np.sum(by_role[:, 2:4] * even, axis=1)) / (weights @ even.sum(axis=0) + TINY)
+    heard &= at_even - _weighted(weights, empty) > 0.6 * pilot
     heard &= spread < 0.1  # fewer than ten groups cannot say how wrong they are
     divisor = np.where(heard, pilot, np.nan)
     ratio = data / divisor

@@ -92,7 +92,7 @@ def plan_slots(slots: int) -> tuple[int, int, int]:
     It allows as many missing tones as `RISK` does, while a few interferers still cannot set the threshold.
 
     >>> plan_slots(16)
-    (8, 6, 4)
+    (8, 7, 9)
     """
     tones = min(8, 312 // slots)
     dark = TONES - tones * slots

@@ -1,5 +1,7 @@
 """Turns single radios' calls into frames of the medium."""
 
+from collections.abc import Callable
+
 from channel_sim.arrays import Samples
 from channel_sim.medium import Medium
 
@@ -10,8 +12,8 @@ class Air:
     All captures belong to one frame until a transmitter changes or some radio captures a second time.
     """
 
-    def __init__(self, medium: Medium) -> None:
-        self.medium = medium
+    def __init__(self, medium: Medium, before_frame: Callable[[int], None] = lambda samples: None) -> None:
+        self.medium, self._before_frame = medium, before_frame
         self._samples = 0
         self._unread: set[int] = set()
 
@@ -23,6 +25,7 @@ class Air:
         """Make sure that the medium holds a frame which `node` has not read. True if that took a new one."""
         new = node not in self._unread or samples != self._samples
         if new:
+            self._before_frame(samples)
             self.medium.advance(samples)
             self._samples, self._unread = samples, set(range(self.medium.nodes))
         self._unread.remove(node)

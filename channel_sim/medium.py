@@ -44,6 +44,7 @@ class Medium:
         ]
         self._neighbour_rms = NOISE_AT_0_DB * amplitude(config.snr_db)
         self._buffers: list[Samples | None] = [None] * nodes
+        self._starts: dict[int, Samples] = {}
         self._positions = np.zeros(nodes)
         self._cycles = np.zeros((2, nodes))  # of the transmit and the receive oscillator
         self._sent = self._arrived = np.empty((nodes, 0), dtype=np.complex64)
@@ -56,6 +57,10 @@ class Medium:
         self._buffers[node] = None if samples is None else self._radios.transmit(node, samples)
         unaligned = samples is not None and self.config.unaligned_starts and not from_start
         self._positions[node] = self._rngs[node].integers(1 << 40) if unaligned else 0
+
+    def disturb_start(self, node: int, samples: Samples) -> None:
+        """Send these once, in place of the next frame's first samples."""
+        self._starts[node] = samples
 
     def advance(self, samples: int) -> None:
         """Let one frame of `samples` cross the air. `receive` then reads it."""
@@ -86,7 +91,7 @@ class Medium:
         self.time_s += samples / rate_hz
 
     def _radiate(self, node: int, carriers: Carriers) -> None:
-        row, buffer = self._sent[node], self._buffers[node]
+        row, buffer, junk = self._sent[node], self._buffers[node], self._starts.pop(node, None)
         if not self.oscillator_on[node]:
             row[:] = 0
             return
@@ -100,6 +105,8 @@ class Medium:
         np.multiply(carrier[:head], buffer[start : start + head], out=row[:head])
         again = buffer[:rest] if rest <= len(buffer) else np.resize(buffer, rest)
         np.multiply(carrier[head:], again, out=row[head:])
+        if junk is not None:
+            row[: len(junk)] = carrier[: len(junk)] * junk[: len(row)]
         self._radios.add_phase_noise(row, self._rngs[node], self.sample_rate_hz)
 
     def input_rms(self, node: int) -> float:

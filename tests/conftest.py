@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from otamax.studies.pool import cores
-from tests.support import Plutos, Processes
+from tests.support import GNURADIO_PYTHON, Plutos, Processes
 
 settings.register_profile(
     "seeded",
@@ -58,6 +58,13 @@ def _lacks(marker):
     if marker == "browser":
         found = shutil.which("chromium") and shutil.which("chromedriver")
         return None if found else "Chromium (apt-get install chromium chromium-driver)"
+    if marker == "gnuradio":
+        probe = ["sh", "-c", f"{GNURADIO_PYTHON} -c 'import gnuradio.iio'"]
+        return (
+            "GNU Radio (apt-get install gnuradio)"
+            if subprocess.run(probe, capture_output=True).returncode
+            else None
+        )
     if marker == "systemd":
         return None if shutil.which("systemd-analyze") else "systemd-analyze"
     allowed = shutil.which("ip") and shutil.which("nft") and os.geteuid() == 0
@@ -67,7 +74,7 @@ def _lacks(marker):
 
 
 def pytest_runtest_setup(item):
-    for marker in ("pluto", "browser", "systemd", "hosts"):
+    for marker in ("pluto", "browser", "systemd", "hosts", "gnuradio"):
         if item.get_closest_marker(marker) and (lack := _lacks(marker)):
             needed = item.config.getoption("--no-skips") or item.config.getoption("--pluto")
             (pytest.fail if needed else pytest.skip)(f"needs {lack}")

@@ -18,6 +18,7 @@ from otamax.scenario.model import medium_of, topology_of
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
+GNURADIO_PYTHON = "/usr/bin/python3"  # the system's, for which Debian builds it
 PATIENCE_S = 120  # only ever reached when something hangs
 VALUES = {"a": 21.4, "b": 27.6, "c": 19.2}
 

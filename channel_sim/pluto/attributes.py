@@ -3,10 +3,24 @@
 import errno
 import os
 
-from channel_sim.pluto.context import FIR, NOMINAL_XO_HZ, PHY, RX, RX_LO, TX, Place, power_on
+from channel_sim.pluto.context import (
+    DAC,
+    FIR,
+    NOMINAL_XO_HZ,
+    PHY,
+    RX,
+    RX_LO,
+    TX,
+    XADC,
+    Place,
+    file_name,
+    power_on,
+)
 
 _LO_STEP_HZ = 40e6 / 2**24  # the synthesiser's resolution, which shows in the value read back
 _LEAST_RATE_HZ = {"0": 2_083_333, "1": 520_833}  # without and with the FIR filter
+# These keep what is written to them, and have no effect.
+_KEPT = ("bist_", "calibbias", "calibphase", "calibscale", "direct_reg", "external", "fastlock_", "multichip")
 
 
 def refusal(code: int) -> OSError:
@@ -29,32 +43,50 @@ def _one_of(text: str, choices: str) -> str:
     return text
 
 
+def _key(place: Place, name: str) -> tuple[str, ...]:
+    if name.endswith("filter_fir_en"):  # pyadi-iio and libad9361 switch both directions at once
+        return FIR
+    return (*place[:2], file_name(place, name))
+
+
 class Attributes:
     """`read` and `write` raise OSError with the errno that goes on the wire."""
 
     def __init__(self) -> None:
-        self._values = power_on()
-        self.rate_hz = self.number(RX, "sampling_frequency")
+        self._values = {
+            _key(p, name): value for p, named in power_on().items() for name, value in named.items()
+        }
+        self.rate_hz = 30_720_000
         self._filter_loaded = False
 
     def read(self, place: Place, name: str) -> str:
-        if name not in self._values.get(place, {}):
+        if name not in power_on().get(place, {}):
             raise refusal(errno.ENOENT)
-        if name == "tx_path_rates":
-            rate = int(self.rate_hz)
-            dac = 4 * rate * (1 + (self.read(FIR, "voltage_filter_fir_en") == "1"))
-            return f"BBPLL:983040002 DAC:{dac} T2:{dac} T1:{dac // 2} TF:{dac // 4} TXSAMP:{rate}"
-        return self._values[place][name]
+        rate, filtered = self.rate_hz, self._values[FIR] == "1"
+        fast = 4 * rate * (1 + filtered)
+        match name:
+            case "tx_path_rates":
+                return f"BBPLL:983040002 DAC:{fast} T2:{fast} T1:{fast // 2} TF:{fast // 4} TXSAMP:{rate}"
+            case "rx_path_rates":
+                return f"BBPLL:983040002 ADC:{2 * fast} R2:{fast} R1:{fast // 2} RF:{fast // 4} RXSAMP:{rate}"
+            case "sampling_frequency" if place[0] != XADC:
+                return str(rate)
+            case "sampling_frequency_available":
+                least = _LEAST_RATE_HZ[self._values[FIR]]
+                return f"[{least} 1 61440000]" if place[0] == PHY else f"{rate} {rate // 8} "
+            case "hardwaregain_available" if place == RX:
+                return "[{} 1 {}]".format(*self.rx_gain_range_db())
+        return self._values[_key(place, name)]
 
     def number(self, place: Place, name: str) -> float:
-        return float(self._values[place][name].removesuffix("dB"))
+        return float(self.read(place, name).removesuffix("dB"))
 
     def rx_gain_range_db(self) -> tuple[int, int]:
         return (-1, 73) if self.number(RX_LO, "frequency") <= 1.3e9 else (-3, 71)
 
     def set_rx_gain(self, gain_db: float) -> None:
         low, high = self.rx_gain_range_db()
-        self._values[RX]["hardwaregain"] = f"{min(max(round(gain_db), low), high):.6f} dB"
+        self._values[_key(RX, "hardwaregain")] = f"{min(max(round(gain_db), low), high):.6f} dB"
 
     def write(self, place: Place, name: str, text: str) -> None:
         self.read(place, name)
@@ -65,17 +97,15 @@ class Attributes:
                 raise refusal(errno.EOPNOTSUPP)
             self.set_rx_gain(_within(text, *self.rx_gain_range_db()))
         else:
-            self._values[place][name] = self._checked(place, name, text)
+            self._values[_key(place, name)] = self._checked(place, name, text)
 
     def _set_rate(self, place: Place, text: str) -> None:
-        if place in (RX, TX):
-            least = _LEAST_RATE_HZ[self.read(FIR, "voltage_filter_fir_en")]
-            self.rate_hz = int(_within(text, least, 61_440_000))
-        else:
+        if place[0] == PHY:
+            self.rate_hz = int(_within(text, _LEAST_RATE_HZ[self._values[FIR]], 61_440_000))
+            # Users report that a new rate resets the transmit gain. That it is to this value is assumed.
+            self._values[_key(TX, "hardwaregain")] = power_on()[TX]["hardwaregain"]
+        elif place[0] != XADC:
             _within(text, self.rate_hz, self.rate_hz)  # the FPGA's further factor of 8 is not modelled
-        for values in self._values.values():
-            if "sampling_frequency" in values:
-                values["sampling_frequency"] = str(int(self.rate_hz))
 
     def _checked(self, place: Place, name: str, text: str) -> str:
         match name:
@@ -86,22 +116,27 @@ class Attributes:
             case "hardwaregain":
                 return f"{round(4 * _within(text, -89.75, 0)) / 4:.6f} dB"
             case "rf_bandwidth":
-                return str(int(_within(text, 200e3, 56e6 if place == RX else 40e6)))
+                return str(int(_within(text, 200e3, 56e6 if place[1] == "INPUT" else 40e6)))
             case "xo_correction":
                 return str(int(_within(text, NOMINAL_XO_HZ - 8000, NOMINAL_XO_HZ + 8000)))
-            case "scale":
+            case "scale" if place[0] == DAC:
                 return f"{_within(text, -1, 1):.6f}"
             case "phase":
                 return str(int(_within(text, 0, 360_000)))
-            case "powerdown" | "raw":
+            case "powerdown" | "raw" if place[1] == "OUTPUT" and "alt" in place[2]:
                 return _one_of(text, "0 1")
             case "gain_control_mode":
                 return _one_of(text, self.read(RX, "gain_control_mode_available"))
             case "ensm_mode":
                 return _one_of(text, "fdd alert sleep wait")
             case "loopback":
-                return _one_of(text, "0")
-            case "voltage_filter_fir_en":
+                return _one_of(text, "0 1 2")
+            case "calib_mode":
+                chosen = _one_of(text, self.read(place, "calib_mode_available"))
+                return chosen if chosen.startswith(("auto", "manual")) else self.read(place, name)
+            case "rf_port_select" | "trx_rate_governor":
+                return _one_of(text, self.read(place, f"{name}_available"))
+            case "voltage_filter_fir_en" | "filter_fir_en":
                 may_stop = self.rate_hz >= _LEAST_RATE_HZ["0"]
                 return _one_of(text, "0 " * may_stop + "1" * self._filter_loaded)
             case "filter_fir_config":
@@ -110,4 +145,10 @@ class Attributes:
                     raise refusal(errno.EINVAL)
                 self._filter_loaded = True
                 return f"FIR Rx: {taps},4 Tx: {taps},4"
+        if (
+            name.startswith(_KEPT)
+            or name.endswith("_tracking_en")
+            or (place[:2], name) == ((PHY, "OUTPUT"), "raw")
+        ):
+            return text[:200] if text.isprintable() else ""
         raise refusal(errno.EACCES)

@@ -1,9 +1,10 @@
-"""What a Rev. C Pluto shows to libiio: its devices, channels and power-on attributes."""
+"""What a Rev. C Pluto shows to libiio: its devices, channels, attributes and their power-on values."""
 
+from functools import cache
 from xml.sax.saxutils import quoteattr
 
-PHY, DAC, ADC = "iio:device0", "iio:device1", "iio:device2"
-NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
+PHY, XADC, DAC, ADC = (f"iio:device{number}" for number in range(4))
+NAMES = {PHY: "ad9361-phy", XADC: "xadc", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
 
 Place = tuple[str, ...]
 """Words as they stand in a READ command: (device,), (device, DEBUG) or (device, INPUT, channel)."""
@@ -16,11 +17,26 @@ FIR: Place = (PHY, "INPUT", "out")
 TONES: list[Place] = [(DAC, "OUTPUT", f"altvoltage{number}") for number in range(4)]
 
 NOMINAL_XO_HZ = 40_000_159
+_MODEL = "Analog Devices PlutoSDR Rev.C (otamax virtual)"  # other software looks for how it begins
 
-_CHANNEL_NAMES = {RX_LO: "RX_LO", TX_LO: "TX_LO"} | dict(
-    zip(TONES, ("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2"), strict=True)
+# The Zynq's supply monitors, with their readings.
+_RAILS = {"vccint": 1387, "vccaux": 2455, "vccbram": 1383, "vccpint": 1387, "vccpaux": 2453}
+_RAILS |= {"vccoddr": 1856, "vrefp": 1721, "vrefn": 14}
+_CHANNEL_NAMES = (
+    {RX_LO: "RX_LO", TX_LO: "TX_LO"}
+    | dict(zip(TONES, ("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2"), strict=True))
+    | {(XADC, "INPUT", f"voltage{number}"): rail for number, rail in enumerate(_RAILS)}
 )
 _FORMATS = {DAC: "le:S16/16>>0", ADC: "le:S12/16>>0"}
+# One file serves all of a device's channels of a kind for these.
+_SHARED: tuple[str, ...] = (
+    "filter_fir_en",
+    "rf_bandwidth",
+    "sampling_frequency",
+    "samples_pps",
+    "_tracking_en",
+)
+_SHARED += ("rf_bandwidth_available", "sampling_frequency_available", "select_available", "mode_available")
 
 # libiio validates the document, so it needs a DTD: each element with its children and its attributes.
 _ELEMENTS = {
@@ -29,69 +45,131 @@ _ELEMENTS = {
     "device": ("(channel|attribute|debug-attribute|buffer-attribute)*", "id name"),
     "channel": ("(scan-element|attribute)*", "id type name"),
     "scan-element": ("EMPTY", "index format"),
-    "attribute": ("EMPTY", "name"),
+    "attribute": ("EMPTY", "name filename"),
     "debug-attribute": ("EMPTY", "name"),
     "buffer-attribute": ("EMPTY", "name"),
 }
 
 
-def power_on() -> dict[Place, dict[str, str]]:
-    rate = {"sampling_frequency": "30720000"}
-    tuning = {"frequency_available": "[325000000 1 3800000000]", "powerdown": "0"}
+def _transceiver() -> dict[Place, dict[str, str]]:
+    tuning = {"frequency_available": "[325000000 1 3800000000]", "powerdown": "0", "external": "0"}
+    tuning |= {f"fastlock_{verb}": "0" for verb in ("load", "recall", "save", "store")}
+    both = {"filter_fir_en": "0", "rf_bandwidth": "18000000", "sampling_frequency": "30720000"}
+    both["sampling_frequency_available"] = "[2083333 1 61440000]"
+    inputs = both | {
+        **{f"{loop}_tracking_en": "1" for loop in ("bb_dc_offset", "rf_dc_offset", "quadrature")},
+        "gain_control_mode_available": "manual fast_attack slow_attack hybrid",
+        "rf_bandwidth_available": "[200000 1 56000000]",
+        "rf_port_select_available": "A_BALANCED B_BALANCED C_BALANCED A_N A_P B_N B_P C_N C_P "
+        "TX_MONITOR1 TX_MONITOR2 TX_MONITOR1_2",
+    }
+    outputs = both | {"rf_bandwidth_available": "[200000 1 40000000]", "rf_port_select_available": "A B"}
     return {
         (PHY,): {
-            "xo_correction": str(NOMINAL_XO_HZ),
+            "calib_mode": "auto",
+            "calib_mode_available": "auto manual manual_tx_quad tx_quad rf_dc_offs rssi_gain_step",
+            **{f"dcxo_tune_{step}": "0" for step in ("coarse", "fine")},
+            **{f"dcxo_tune_{step}_available": "[0 0 0]" for step in ("coarse", "fine")},
             "ensm_mode": "fdd",
+            "ensm_mode_available": "sleep wait alert fdd pinctrl pinctrl_fdd_indep",
             "filter_fir_config": "FIR Rx: 0,0 Tx: 0,0",
-            "tx_path_rates": "",
+            **dict.fromkeys(("gain_table_config", "multichip_sync", "rssi_gain_step_error"), "0"),
+            **dict.fromkeys(("rx_path_rates", "tx_path_rates"), ""),
+            "trx_rate_governor": "nominal",
+            "trx_rate_governor_available": "nominal highest_osr",
+            "xo_correction": str(NOMINAL_XO_HZ),
+            "xo_correction_available": f"[{NOMINAL_XO_HZ - 8000} 1 {NOMINAL_XO_HZ + 8000}]",
         },
-        (PHY, "DEBUG"): {"loopback": "0"},
+        (PHY, "DEBUG"): dict.fromkeys(("loopback", "bist_prbs", "bist_tone", "direct_reg_access"), "0"),
         RX_LO: {"frequency": "2400000000", **tuning},
         TX_LO: {"frequency": "2450000000", **tuning},
         RX: {
             "gain_control_mode": "slow_attack",
-            "gain_control_mode_available": "manual fast_attack slow_attack hybrid",
             "hardwaregain": "71.000000 dB",
-            "rf_bandwidth": "18000000",
-            **rate,
+            "hardwaregain_available": "",
+            "rf_port_select": "A_BALANCED",
+            "rssi": "115.00 dB",
+            **inputs,
         },
-        TX: {"hardwaregain": "-10.000000 dB", "rf_bandwidth": "18000000", **rate},
+        TX: {
+            "hardwaregain": "-10.000000 dB",
+            "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
+            "rf_port_select": "A",
+            "rssi": "0.00 dB",
+            **outputs,
+        },
+        (PHY, "INPUT", "voltage2"): {"offset": "57", "raw": "975", "scale": "0.305250", **inputs},
+        **{(PHY, "OUTPUT", f"voltage{n}"): {"raw": "306", "scale": "1.000000", **outputs} for n in (2, 3)},
         FIR: {"voltage_filter_fir_en": "0"},
         (PHY, "INPUT", "temp0"): {"input": "36842"},
-        **{(DAC, "OUTPUT", f"voltage{number}"): dict(rate) for number in range(2)},
-        **{tone: {"raw": "1", "frequency": "0", "phase": "0", "scale": "0.000000"} for tone in TONES},
-        (DAC, "BUFFER"): {"watermark": "2048"},
-        **{(ADC, "INPUT", f"voltage{number}"): dict(rate) for number in range(2)},
-        (ADC, "BUFFER"): {"watermark": "2048"},
     }
 
 
-def _place_xml(place: Place, attributes: dict[str, str]) -> str:
-    tag = f"{place[1].lower()}-attribute" if len(place) == 2 else "attribute"
-    body = "".join(f'<{tag} name="{name}"/>' for name in attributes)
+@cache
+def power_on() -> dict[Place, dict[str, str]]:
+    rate = {"sampling_frequency": "30720000"}
+    stream = {"calibphase": "0.000000", "calibscale": "1.000000", "sampling_frequency_available": "", **rate}
+    buffer = {"data_available": "0", "length_align_bytes": "8", "watermark": "2048"}
+    return {
+        **_transceiver(),
+        (XADC,): {"sampling_frequency": "961538"},
+        (XADC, "INPUT", "temp0"): {"offset": "-2219", "raw": "2700", "scale": "123.040771484"},
+        (XADC, "INPUT", "voltage8"): {"raw": "3296", "scale": "0.244140625"},
+        **{
+            (XADC, "INPUT", f"voltage{number}"): {"raw": str(raw), "scale": "0.732421875"}
+            for number, raw in enumerate(_RAILS.values())
+        },
+        **{(DAC, "OUTPUT", f"voltage{number}"): stream for number in range(2)},
+        **{
+            tone: {"raw": "1", "frequency": "9279985", "phase": phase, "scale": "0.000000", **rate}
+            for tone, phase in zip(TONES, ("90000", "90000", "0", "0"), strict=True)
+        },
+        **{(ADC, "INPUT", f"voltage{n}"): {"calibbias": "0", "samples_pps": "0", **stream} for n in range(2)},
+        **{(device, "BUFFER"): buffer for device in (DAC, ADC)},
+        **{(device, "DEBUG"): {"direct_reg_access": "0x0"} for device in (DAC, ADC)},
+    }
+
+
+@cache
+def file_name(place: Place, name: str) -> str:
+    """The attribute's file on the radio, by which GNU Radio finds it. One file holds one value."""
     if len(place) < 3:
-        return body
+        return name
+    _, direction, channel = place
+    if name.endswith(_SHARED):
+        channel = channel.rstrip("0123456789")
+    elif place in _CHANNEL_NAMES:
+        channel += "_" + _CHANNEL_NAMES[place]
+    return f"{direction.lower().removesuffix('put')}_{channel}_{name}"
+
+
+def _place_xml(place: Place, attributes: dict[str, str]) -> str:
+    if len(place) < 3:
+        tag = f"{place[1].lower()}-attribute" if len(place) == 2 else "attribute"
+        return "".join(f'<{tag} name="{name}"/>' for name in attributes)
     device, direction, channel = place
+    body = "".join(f'<attribute name="{name}" filename="{file_name(place, name)}"/>' for name in attributes)
     if device in _FORMATS and channel.startswith("voltage"):
         body = f'<scan-element index="{channel[-1]}" format={quoteattr(_FORMATS[device])}/>' + body
     name = f' name="{_CHANNEL_NAMES[place]}"' if place in _CHANNEL_NAMES else ""
     return f'<channel id="{channel}" type="{direction.lower()}"{name}>{body}</channel>'
 
 
-def context_xml(serial: str) -> str:
+def context_xml(serial: str, has_transceiver: bool = True) -> str:
     dtd = "".join(
         f"<!ELEMENT {tag} {children}>"
         + "".join(f"<!ATTLIST {tag} {a} CDATA #IMPLIED>" for a in names.split())
         for tag, (children, names) in _ELEMENTS.items()
     )
     # The word "virtual" is how a run knows never to call its result a measurement on hardware.
-    identity = {"hw_model": "PlutoSDR Rev.C (otamax virtual)", "hw_serial": serial, "fw_version": "v0.32"}
+    identity = {"hw_model": _MODEL, "hw_serial": serial, "fw_version": "v0.32"}
+    identity |= {"ad9361-phy,model": "ad9363a", "ad9361-phy,xo_correction": str(NOMINAL_XO_HZ)}
     body = "".join(f'<context-attribute name="{key}" value="{value}"/>' for key, value in identity.items())
-    for device, name in NAMES.items():
+    for device in NAMES if has_transceiver else [XADC]:
         places = "".join(
             _place_xml(place, values) for place, values in power_on().items() if place[0] == device
         )
-        body += f'<device id="{device}" name="{name}">{places}</device>'
+        body += f'<device id="{device}" name="{NAMES[device]}">{places}</device>'
     return (
         f'<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [{dtd}]>'
         f'<context name="network" description="otamax virtual Pluto">{body}</context>'

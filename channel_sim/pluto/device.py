@@ -4,21 +4,29 @@ import errno
 import threading
 from collections import deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from channel_sim.air import Air
 from channel_sim.arrays import Samples
 from channel_sim.medium import Medium
+from channel_sim.pluto import waveforms
 from channel_sim.pluto.attributes import Attributes, refusal
 from channel_sim.pluto.context import ADC, DAC, NOMINAL_XO_HZ, PHY, RX, RX_LO, TONES, TX, TX_LO, Place
+from channel_sim.pluto.faults import Faults
+from channel_sim.pluto.registers import KERNEL_BUFFERS, OVERFLOW, UNDERFLOW, Registers
 
-MAX_BUFFER_SAMPLES = 1 << 22
 _MAX_AIR_SAMPLES = 1 << 26  # radios × samples in one frame
-_KERNEL_BUFFERS = 4
-_TX_FULL_SCALE = 2**14
 _AGC_TARGET = 10 ** (-12 / 20)
-_TONE_SAMPLES = 1 << 16
+_RECALIBRATION_HZ = 100e6
+_NOTHING: Samples = np.empty(0, dtype=np.complex64)
+
+
+class Emission(NamedTuple):
+    kind: str  # `stream`, or `calibration` for its tone
+    frequency_hz: float
+    gain_db: float
 
 
 @dataclass
@@ -35,11 +43,15 @@ class Shelf:
     """The virtual Plutos on one medium. Hold `lock` for every call to one of them."""
 
     def __init__(self, medium: Medium) -> None:
-        self.air = Air(medium)
+        self.air = Air(medium, self._play_backlogs)
         self.lock = threading.Condition()
         self.plutos = [VirtualPluto(self, node) for node in range(medium.nodes)]
         for pluto in self.plutos:
             pluto.apply_settings()
+
+    def _play_backlogs(self, samples: int) -> None:
+        for pluto in self.plutos:
+            pluto.play_backlog(samples)
 
     def before_change(self) -> None:
         for pluto in self.plutos:
@@ -60,24 +72,74 @@ class VirtualPluto:
         self._shelf, self._medium, self._node = shelf, shelf.air.medium, node
         self.serial = f"virtual{node:027x}"
         self.attributes = Attributes()
+        self.faults = Faults()
+        self.registers = {DAC: Registers(UNDERFLOW), ADC: Registers(OVERFLOW)}
+        self.emissions: deque[Emission] = deque(maxlen=1000)  # the latest different ones
         self.buffers: dict[str, Buffer] = {}
-        self._stream: Samples | None = None
-        self._plays_until_s = np.inf
+        self._stream: Samples | None = None  # a cyclic buffer's samples
+        self._backlog = _NOTHING  # another buffer's samples that have yet to cross the air
+        self._calibrated_hz = self.attributes.number(TX_LO, "frequency")
+        self._rng = np.random.default_rng(node)
 
     @property
     def streaming(self) -> bool:
-        return self._medium.streaming(self._node)
+        return self._medium.streaming(self._node) or len(self._backlog) > 0
 
     @property
     def oscillator_on(self) -> bool:
         return bool(self._medium.oscillator_on[self._node])
 
+    @property
+    def _looped(self) -> bool:
+        return self.attributes.read((PHY, "DEBUG"), "loopback") == "1"
+
+    def read(self, place: Place, name: str) -> str:
+        value = self.attributes.read(place, name)
+        return self.registers[place[0]].read() if name == "direct_reg_access" and place[0] != PHY else value
+
     def write(self, place: Place, name: str, text: str) -> None:
-        self._shelf.before_change()
-        self.attributes.write(place, name, text)
+        if name == "direct_reg_access" and place in ((ADC, "DEBUG"), (DAC, "DEBUG")):
+            self.registers[place[0]].write(text)
+            return
+        settings = self.attributes
+        settings.write(place, name, text)
+        mode = settings.read((PHY,), "calib_mode")
+        retuned = abs(settings.number(TX_LO, "frequency") - self._calibrated_hz) > _RECALIBRATION_HZ
+        reclocked = place[0] == PHY and name.endswith(("sampling_frequency", "rf_bandwidth", "fir_en"))
+        if (retuned and mode == "auto") or (reclocked and mode != "manual_tx_quad") or text == "tx_quad":
+            self._calibrate()
+        self._shelf.before_change()  # the medium still has the old settings
         self.apply_settings()
-        if place in TONES or name == "sampling_frequency":
+        if place in TONES or name in ("sampling_frequency", "loopback"):
             self.load()
+        self._note_stream()
+
+    def _note(self, kind: str, gain_db: float) -> None:
+        emission = Emission(kind, self.attributes.number(TX_LO, "frequency"), gain_db)
+        if emission not in self.emissions:
+            self.emissions.append(emission)
+
+    def _note_stream(self) -> None:
+        if self.streaming and self.oscillator_on:
+            self._note("stream", self.attributes.number(TX, "hardwaregain"))
+
+    def _calibrate(self) -> None:
+        """A tone goes out whatever the gain and `powerdown` say. Radios with an open buffer catch it."""
+        medium, node = self._medium, self._node
+        self._calibrated_hz = self.attributes.number(TX_LO, "frequency")
+        self._note("calibration", waveforms.CALIBRATION_GAIN_DB)
+        listeners = [pluto for pluto in self._shelf.plutos if pluto is not self and ADC in pluto.buffers]
+        for pluto in listeners:
+            self._shelf.run_at(pluto.attributes.rate_hz)
+            medium.tx_hz[node], medium.tx_gain_db[node] = self._calibrated_hz, waveforms.CALIBRATION_GAIN_DB
+            medium.oscillator_on[node] = True
+            medium.load(node, waveforms.CALIBRATION_TONE)
+            self._shelf.air.changed()
+            pluto.fill_queue(1)
+        if listeners:
+            self.apply_settings()
+            self.load()
+            self._shelf.air.changed()
 
     def apply_settings(self) -> None:
         medium, node, settings = self._medium, self._node, self.attributes
@@ -92,94 +154,108 @@ class VirtualPluto:
     def open(self, device: str, samples: int, cyclic: bool) -> None:
         if device not in (ADC, DAC) or samples < 1:
             raise refusal(errno.EINVAL)
-        if samples > min(MAX_BUFFER_SAMPLES, _MAX_AIR_SAMPLES // self._medium.nodes):
+        if samples > min(waveforms.MAX_BUFFER_SAMPLES, _MAX_AIR_SAMPLES // self._medium.nodes):
             raise refusal(errno.ENOMEM)
         if not self._shelf.lock.wait_for(lambda: device not in self.buffers, timeout=0.05):
             raise refusal(errno.EBUSY)
         self.buffers[device] = Buffer(samples, cyclic)
+        self.registers[device].served(samples / self.attributes.rate_hz if device == ADC else None)
 
     def close(self, device: str) -> None:
         del self.buffers[device]
+        self.registers[device].served(None)
         if device == DAC:
             self._shelf.before_change()
-            self._stream, self._plays_until_s = None, np.inf
+            self._stream, self._backlog = None, _NOTHING
+            for tone in TONES:  # the kernel hands the converter back to the tone generators
+                self.attributes.write(tone, "raw", "1")
             self.load()
+            self._note_stream()
         self._shelf.lock.notify_all()
 
     def push(self, data: bytes) -> None:
-        buffer = self.buffers[DAC]
+        buffer, samples = self.buffers[DAC], waveforms.from_counts(data)
         if buffer.cyclic and buffer.pushed:
             raise refusal(errno.EBUSY)
-        self._shelf.before_change()
+        if not buffer.pushed:
+            self._shelf.before_change()
+            if not self._looped:
+                self._medium.disturb_start(self._node, waveforms.junk(self._rng, self._medium.sample_rate_hz))
         buffer.pushed = True
-        # The converter takes the top 12 bits, so samples that were not scaled up vanish.
-        counts = np.frombuffer(data, dtype="<i2") >> 4
-        self._stream = (counts * np.float32(16 / _TX_FULL_SCALE)).view(np.complex64)
-        if not buffer.cyclic:
-            self._plays_until_s = self._medium.time_s + len(self._stream) / self.attributes.rate_hz
-        self.load()
+        if buffer.cyclic:
+            self._stream = samples
+            self.load()
+        else:
+            # Like the kernel, wait for room. If nobody listens, the oldest block has played meanwhile.
+            room, block_s = (KERNEL_BUFFERS - 1) * buffer.samples, len(samples) / self.attributes.rate_hz
+            self._shelf.lock.wait_for(lambda: len(self._backlog) <= room, block_s)
+            self._backlog = np.concatenate([self._backlog[-room:], samples])
+            self.registers[DAC].served(block_s)
+            self._shelf.lock.notify_all()
+        self._note_stream()
+
+    def _repeated(self) -> Samples | None:
+        return self._stream if DAC in self.buffers else waveforms.generated_tones(self.attributes)
+
+    def _radiate(self, samples: Samples | None, from_start: bool = False) -> None:
+        if samples is not None:
+            ratio = self._medium.sample_rate_hz / self.attributes.rate_hz
+            samples = (
+                None if self._looped else waveforms.shape(samples, ratio, (0.3 + 0.618 * self._node) % 1)
+            )
+        self._medium.load(self._node, samples, from_start=from_start)
 
     def load(self) -> None:
-        samples = self._stream if DAC in self.buffers else self._tones()
-        once = self._plays_until_s < np.inf
-        if samples is not None:
-            samples = self._shape(samples)
-        if samples is not None and once:
-            samples = np.concatenate([samples, np.zeros(MAX_BUFFER_SAMPLES // 16, dtype=np.complex64)])
-        self._medium.load(self._node, samples, from_start=once)
+        self._radiate(self._repeated())
 
-    def _tones(self) -> Samples | None:
-        settings = self.attributes
-        active = [tone for tone in TONES if settings.number(tone, "raw") and settings.number(tone, "scale")]
-        if not active:
-            return None
-        samples = np.zeros(_TONE_SAMPLES, dtype=np.complex64)
-        for tone in active:
-            cycles = round(settings.number(tone, "frequency") / settings.rate_hz * _TONE_SAMPLES)
-            turns = (
-                cycles * np.arange(_TONE_SAMPLES) / _TONE_SAMPLES + settings.number(tone, "phase") / 360_000
+    def _plays_once(self) -> bool:
+        return DAC in self.buffers and not self.buffers[DAC].cyclic
+
+    def _take_backlog(self, count: int) -> Samples:
+        block, self._backlog = self._backlog[:count], self._backlog[count:]
+        self._shelf.lock.notify_all()
+        return np.pad(block, (0, count - len(block)))
+
+    def _own_samples(self, samples: int) -> int:
+        count = round(samples * self.attributes.rate_hz / self._medium.sample_rate_hz)
+        return min(max(count, 1), waveforms.MAX_BUFFER_SAMPLES)
+
+    def play_backlog(self, samples: int) -> None:
+        if self._plays_once() and not self._looped:
+            self._radiate(
+                self._take_backlog(self._own_samples(samples)) if len(self._backlog) else None, True
             )
-            samples += (
-                (1 if tone in TONES[:2] else 1j) * settings.number(tone, "scale") * np.sin(2 * np.pi * turns)
-            )
-        return samples
 
-    def _shape(self, samples: Samples) -> Samples | None:
-        """The transmit filters' droop and fractional delay, and the change to the medium's rate."""
-        count = len(samples)
-        length = round(count * self._medium.sample_rate_hz / self.attributes.rate_hz)
-        if not 0 < length <= MAX_BUFFER_SAMPLES:
-            return None
-        frequency = np.fft.fftfreq(count).astype(np.float32)
-        delay = (0.3 + 0.618 * self._node) % 1
-        spectrum: Samples = np.fft.fft(samples, norm="ortho")
-        spectrum *= (1.02 - 0.3 * frequency**2) * np.exp(-2j * np.pi * delay * frequency)
-        if length != count:
-            kept = np.arange(-((min(length, count) - 1) // 2), (min(length, count) + 1) // 2)
-            resampled = np.zeros(length, dtype=np.complex64)
-            resampled[kept] = spectrum[kept] * (length / count) ** 0.5
-            spectrum = resampled
-        return np.fft.ifft(spectrum, norm="ortho")
-
-    def fill_queue(self) -> None:
+    def fill_queue(self, most: int = KERNEL_BUFFERS) -> None:
         buffer = self.buffers.get(ADC)
-        while buffer is not None and len(buffer.queue) < _KERNEL_BUFFERS:
+        while buffer is not None and len(buffer.queue) < KERNEL_BUFFERS and most:
             buffer.queue.append(self._capture(buffer.samples))
+            most -= 1
 
     def pull(self) -> bytes:
         buffer = self.buffers[ADC]
-        return buffer.queue.popleft() if buffer.queue else self._capture(buffer.samples)
+        block_s = buffer.samples / self.attributes.rate_hz
+
+        def all_fed() -> bool:
+            feeding = (pluto for pluto in self._shelf.plutos if pluto._plays_once())
+            return bool(buffer.queue) or all(
+                len(p._backlog) >= p._own_samples(buffer.samples) for p in feeding
+            )
+
+        self._shelf.lock.wait_for(all_fed, block_s)  # a real capture would leave a sender this long
+        data = buffer.queue.popleft() if buffer.queue else self._capture(buffer.samples)
+        self.registers[ADC].served(block_s)
+        return data
 
     def _capture(self, samples: int) -> bytes:
         settings, medium = self.attributes, self._medium
+        if self._looped:
+            sent = self._take_backlog(samples) if self._plays_once() else self._repeated()
+            looped = np.resize(_NOTHING if sent is None else sent, samples)
+            return waveforms.to_counts(looped, waveforms.TX_FULL_SCALE // 16)
         self._shelf.run_at(settings.rate_hz)
-        for pluto in self._shelf.plutos:
-            if pluto._stream is not None and medium.time_s >= pluto._plays_until_s:
-                pluto._stream = None
-                pluto.load()
         self._shelf.air.prepare(self._node, samples)
         if settings.read(RX, "gain_control_mode") != "manual":
             settings.set_rx_gain(20 * np.log10(_AGC_TARGET / medium.input_rms(self._node)))
         medium.rx_gain_db[self._node] = settings.number(RX, "hardwaregain")
-        counts = np.rint(medium.receive(self._node).view(np.float32) * 2048)
-        return np.clip(counts, -2048, 2047).astype("<i2").tobytes()
+        return waveforms.to_counts(medium.receive(self._node))

@@ -6,17 +6,20 @@ import selectors
 import socket
 import socketserver
 import threading
+import time
 
 from channel_sim.medium import Medium
 from channel_sim.pluto.attributes import refusal
-from channel_sim.pluto.context import ADC, DAC, NAMES, context_xml
+from channel_sim.pluto.context import ADC, DAC, NAMES, XADC, context_xml
 from channel_sim.pluto.device import Shelf, VirtualPluto
+from channel_sim.pluto.faults import SILENCE
 
 MAX_LINE_BYTES = 1024
 MAX_ATTRIBUTE_BYTES = 1 << 16
 MAX_CONNECTIONS = 64  # for each Pluto
 
 _BOTH_CHANNELS = "00000003"
+_VERBS = ("PRINT", "VERSION", "TIMEOUT", "SET", "READ", "WRITE", "OPEN", "CLOSE", "READBUF", "WRITEBUF")
 _IDS = {name: device for device, name in NAMES.items()}
 
 
@@ -54,12 +57,23 @@ class _Session(socketserver.StreamRequestHandler):
     def _try(self, words: list[str]) -> bytes:
         if len(words) > 1:
             words[1] = _IDS.get(words[1], words[1])
+        if self._pluto.faults.delay_s:
+            time.sleep(self._pluto.faults.delay_s)
         try:
-            return self._answer(words)
+            with self._lock:
+                fault = self._pluto.faults.meet(words[0] if words and words[0] in _VERBS else "")
+            return self._answer(words) if fault is None else self._fail(words, fault)
         except ConnectionError:
             raise
         except OSError as error:
             return b"%d\n" % -(error.errno or errno.EIO)
+
+    def _fail(self, words: list[str], fault: int) -> bytes:
+        if words[:1] == ["WRITE"]:
+            self._read(min(_count(words[-1]), MAX_ATTRIBUTE_BYTES))
+        if fault == SILENCE:
+            return b""
+        raise refusal(fault)
 
     def _read(self, count: int) -> bytes:
         data = self.rfile.read(count)
@@ -71,18 +85,23 @@ class _Session(socketserver.StreamRequestHandler):
         pluto = self._pluto
         match words:
             case ["PRINT"]:
-                xml = context_xml(pluto.serial).encode()
+                xml = context_xml(pluto.serial, pluto.faults.has_transceiver).encode()
                 return b"%d\n%s\n" % (len(xml), xml)
             case ["VERSION"]:
                 return b"0.24.virtual\n"
             case ["TIMEOUT", _] | ["SET", _, "BUFFERS_COUNT", _]:
                 _count(words[-1])
                 return b"0\n"
+            case ["READ" | "WRITE" | "OPEN", device, *_] if (
+                device != XADC and not pluto.faults.has_transceiver
+            ):
+                self._in_step = words[0] != "WRITE"
+                raise refusal(errno.ENODEV)
             case ["GETTRIG", _]:
                 raise refusal(errno.ENOENT)
             case ["READ", *place, name]:
                 with self._lock:
-                    value = pluto.attributes.read(tuple(place), name).encode() + b"\0"
+                    value = pluto.read(tuple(place), name).encode() + b"\0"
                 return b"%d\n%s\n" % (len(value), value)
             case ["WRITE", *place, name, length]:
                 if _count(length) > MAX_ATTRIBUTE_BYTES:

@@ -55,6 +55,12 @@ def check_bench(scenario: Scenario, where: Local | Remote) -> None:
         raise InputError(f'there are no radios of the kind "{where.radios}". Choose sim or virtual-pluto.')
     if len(scenario.nodes) > MAX_PROCESSES:
         raise InputError(f"{scenario.source}: `run` starts at most {MAX_PROCESSES} nodes. Use `simulate`.")
+    owners: dict[str, str] = {}
+    for name, uri in zip(scenario.names, where.named_radios(scenario), strict=True):
+        if uri and not uri.startswith("sim:") and owners.setdefault(uri, name) != name:
+            raise InputError(
+                f'nodes "{owners[uri]}" and "{name}" use the same radio, {uri}. Give each its own.'
+            )
     check_values(scenario)
     check_size(scenario)
 

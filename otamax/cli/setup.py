@@ -11,6 +11,30 @@ from otamax.cli import options as o
 from otamax.errors import BenchError, InputError
 
 
+def init(
+    words: Annotated[
+        list[str] | None, Argument(metavar="[FILE] [URI]...", help="Where to write (bench.yaml), and radios.")
+    ] = None,
+    radio: Annotated[
+        list[str] | None, Option(metavar="URI", help="A radio; repeatable. By default every Pluto on USB.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Where to write.")] = None,
+    frequency: Annotated[str, Option(metavar="HZ", help="The carrier.")] = "915 MHz",
+) -> None:
+    """Write a scenario for the Plutos on USB. Never overwrites a file, and transmits nothing."""
+    from otamax.bench.init import write_bench
+    from otamax.cli import console
+
+    uris = [word for word in words or () if ":" in word]
+    paths = [Path(word) for word in words or () if word not in uris] + ([out] if out else [])
+    if len(paths) > 1:
+        raise InputError(f"{paths[0]} and {paths[1]} both name the file. Give one, and radios as URIs.")
+    path = paths[0] if paths else Path("bench.yaml")
+    for line in write_bench(path, [*uris, *(radio or ())], frequency, console.warn):
+        console.show(line)
+    console.show(f"Wrote {path}. Check that you may use its frequency, then run: otamax doctor {path}")
+
+
 def check(
     path: o.ScenarioFile,
     changes: o.Set = None,
@@ -56,17 +80,26 @@ def doctor(
     as_json: o.Json = False,
     max_tx_gain_db: o.MaxTxGain = None,
     allow_band: o.AllowBand = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Write versions, settings, timings and captures as JSON.")
+    ] = None,
 ) -> None:
-    """Measure every radio and link, and say what to mend. Transmits."""
+    """Measure every radio and link, time a round, and say what to mend. Transmits."""
     from otamax.bench.run import Local
     from otamax.cli import console
     from otamax.doctor.examine import examine
+    from otamax.record import files
 
     scenario = o.read_scenario(path, changes)
+    if report is not None:
+        files.check_new(report)
     with console.progress() as progress:
         found = examine(
             scenario, Local(radios and radios.value, o.read_limits(max_tx_gain_db, allow_band)), progress
         )
+    if report is not None:
+        files.create(report, json.dumps(found.report(), allow_nan=False) + "\n")
+        console.say(f"Wrote {report}")
     if as_json:
         print(json.dumps(found.to_dict(), allow_nan=False))
     else:
@@ -74,6 +107,7 @@ def doctor(
             console.show(title, "bold")
             console.table(header, rows)
         console.show(found.summary())
+        console.show(found.timing())
         for finding in found.findings:
             console.show(f"{finding.severity}: {finding.text}\n  What to do: {finding.advice}")
         if not found.findings:
@@ -122,4 +156,4 @@ def silence(
         )
 
 
-COMMANDS: list[Callable[..., None]] = [check, doctor, keys, silence]
+COMMANDS: list[Callable[..., None]] = [init, check, doctor, keys, silence]

@@ -1,5 +1,6 @@
 """From measurements to findings."""
 
+import platform
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from otamax.calibrate import OCCUPIED_DB, Calibrator, Survey
+from otamax.record.writer import software
 from otamax.scenario.model import Scenario
 from otamax.words import describe_parts, list_some, provenance, radio_kinds
 
 _GOOD_SNR_DB = 15.0
 _MOST_LEAK_DB = 35.0
-_LEAST_HEADROOM_DB = 12.0
+_LEAST_HEADROOM_DB = 11.0
 _MOST_MATRIX_NODES = 20
 
 Table = tuple[str, list[str], list[list[str]]]
@@ -45,6 +47,7 @@ class Diagnosis:
     link_snr_db: dict[str, dict[str, float | None]] = field(default_factory=dict)  # by receiver, then sender
     strongly_connected: bool = False
     hops: int | None = None
+    details: dict[str, dict[str, Any]] = field(default_factory=dict)  # by radio, for `report`
 
     def _add(
         self, severity: Literal["fault", "warning"], kind: str, which: Bools, text: str, advice: str
@@ -142,19 +145,44 @@ class Diagnosis:
     def to_dict(self) -> dict[str, Any]:
         keys = ("radios", "link_snr_db", "strongly_connected", "hops")
         return {key: getattr(self, key) for key in keys} | {
-            "findings": [vars(finding) for finding in self.findings]
+            "round": self.round_ms(),
+            "findings": [vars(finding) for finding in self.findings],
         }
+
+    def round_ms(self) -> dict[str, float] | None:
+        """A run's nodes work side by side, so each step takes as long as its slowest radio."""
+        timed = [radio for radio in self.radios.values() if "load_ms" in radio]
+        if not timed:
+            return None
+        parts = {key: max(radio[key] for radio in timed) for key in ("load_ms", "capture_ms", "compute_ms")}
+        air_ms = 1e3 * self.scenario.frame.samples / self.scenario.radio.sample_rate_hz
+        return {"total_ms": round(sum(parts.values()), 2), **parts, "air_ms": round(air_ms, 2)}
+
+    def report(self) -> dict[str, Any]:
+        """All that the developers need to see a bench as its user does."""
+        found = self.to_dict()
+        found["radios"] = {name: radio | self.details.get(name, {}) for name, radio in self.radios.items()}
+        head = {
+            "format": 1,
+            "origin": self._origin(),
+            "software": software(),
+            "platform": platform.platform(),
+        }
+        return head | {"scenario": self.scenario.to_dict()} | found
+
+    def _origin(self) -> str:
+        kinds = radio_kinds({name: radio for name, radio in self.radios.items() if radio["answers"]})
+        return provenance("bench", kinds).replace("node processes ", "")
 
     def _table(self, title: str, columns: dict[str, str]) -> Table:
         rows = [[name, *(_cell(radio.get(key)) for key in columns)] for name, radio in self.radios.items()]
         return title, ["node", *columns.values()], rows
 
     def tables(self) -> list[Table]:
-        kinds = radio_kinds({name: radio for name, radio in self.radios.items() if radio["answers"]})
-        origin = provenance("bench", kinds).replace("node processes ", "")
         tables = [
             self._table(
-                f"Radios: {origin}", {key: key for key in ("uri", "answers", "model", "serial", "firmware")}
+                f"Radios: {self._origin()}",
+                {key: key for key in ("uri", "answers", "model", "serial", "firmware")},
             )
         ]
         if self.link_snr_db:
@@ -173,7 +201,19 @@ class Diagnosis:
         if 1 < len(self.link_snr_db) <= _MOST_MATRIX_NODES:
             rows = [[name, *map(_cell, row.values())] for name, row in self.link_snr_db.items()]
             tables.append(("Link SNR in dB (a row hears the columns)", ["", *self.link_snr_db], rows))
+        if self.round_ms():
+            steps = {"load_ms": "load the frame", "capture_ms": "capture", "compute_ms": "compute"}
+            tables.append(self._table("Time in a round of the analog frame, ms", steps))
         return tables
+
+    def timing(self) -> str:
+        if (ms := self.round_ms()) is None:
+            return "No round could be timed."
+        return (
+            f"A round takes about {ms['total_ms']:.1f} ms: {ms['load_ms']:.1f} to load the frame, "
+            f"{ms['capture_ms']:.1f} to capture and {ms['compute_ms']:.1f} to compute. "
+            f"A real radio's capture includes the frame's {ms['air_ms']:.1f} ms on the air."
+        )
 
     def summary(self) -> str:
         note = " Use --json for the link matrix." if len(self.link_snr_db) > _MOST_MATRIX_NODES else ""

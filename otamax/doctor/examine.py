@@ -11,13 +11,16 @@ from otamax.bench.run import Local
 from otamax.calibrate import QUIET_FRAMES, Calibrator
 from otamax.crew import Watcher
 from otamax.doctor.diagnosis import Diagnosis, Finding
-from otamax.errors import BenchError, InputError
+from otamax.doctor.timing import TimedRadio, time_rounds
+from otamax.errors import InputError
 from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.model import Scenario, medium_of, topology_of
 from otamax.simulator import StationCrew
 from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.radios import Device, open_radio
 from sdr_node.station import Station
+
+_AGAIN = "Follow that advice, then run the doctor again."
 
 
 def _uris(scenario: Scenario, where: Local, stack: ExitStack) -> list[str]:
@@ -57,9 +60,9 @@ def examine(scenario: Scenario, where: Local, watcher: Watcher) -> Diagnosis:
                 stack.callback(_close, radio)
                 diagnosis.radios[name] |= {"answers": True, **radio.identity}
                 radio.configure(scenario.radio)
+                diagnosis.details[name] = radio.describe()
             except NodeError as error:
-                advice = "Follow that advice, then run the doctor again."
-                diagnosis.findings.append(Finding("fault", "unreachable", [name], f"{name}: {error}", advice))
+                diagnosis.findings.append(Finding("fault", "unreachable", [name], f"{name}: {error}", _AGAIN))
                 continue
             if (owner := owners.setdefault(radio.identity["serial"] or uri, name)) == name:
                 radios[name] = radio
@@ -71,13 +74,23 @@ def examine(scenario: Scenario, where: Local, watcher: Watcher) -> Diagnosis:
                 )
                 diagnosis.findings.append(Finding("fault", "shared-radio", [owner, name], text, advice))
         if radios:
-            nodes = tuple(node for node in scenario.nodes if node.name in radios)
-            usable = structs.replace(scenario, nodes=nodes, calibrate=True)
-            station = Station(list(radios.values()), scenario.radio, np.arange(len(radios)))
-            calibrator = Calibrator(StationCrew(usable, station), usable, [watcher])
             try:
-                calibrator.calibrate(0, survey=True, quiet_frames=QUIET_FRAMES)
+                _measure(diagnosis, radios, watcher)
             except NodeError as error:
-                raise BenchError(str(error)) from error
-            diagnosis.interpret(list(radios), calibrator)
+                diagnosis.findings.append(Finding("fault", "dropped-out", [], str(error), _AGAIN))
     return diagnosis
+
+
+def _measure(diagnosis: Diagnosis, radios: dict[str, Device], watcher: Watcher) -> None:
+    scenario, timed = diagnosis.scenario, [TimedRadio(radio) for radio in radios.values()]
+    nodes = tuple(node for node in scenario.nodes if node.name in radios)
+    usable = structs.replace(scenario, nodes=nodes, calibrate=True, protocol="finite-time")
+    crew = StationCrew(usable, Station(timed, scenario.radio, np.arange(len(radios))))
+    calibrator = Calibrator(crew, usable, [watcher])
+    calibrator.calibrate(0, survey=True, quiet_frames=QUIET_FRAMES)
+    diagnosis.interpret(list(radios), calibrator)
+    watcher.status("timing a round")
+    times, captures = time_rounds(crew, structs.replace(usable, nodes=scenario.nodes), timed)
+    for (name, radio), own, capture in zip(radios.items(), times, captures, strict=True):
+        diagnosis.radios[name] |= own
+        diagnosis.details[name] = radio.describe() | {"capture": capture}

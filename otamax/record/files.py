@@ -98,6 +98,20 @@ def replace(path: Path, text: str) -> None:
             draft.unlink(missing_ok=True)
 
 
+def check_new(path: Path) -> None:
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists, and is left as it is. Name another file.")
+
+
+def create(path: Path, text: str) -> None:
+    """A new file, never in place of another."""
+    check_new(path)
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+
+
 def whole_lines(path: Path) -> Iterator[str]:
     """A last line without its newline was cut off in mid-write."""
     if path.exists():

@@ -27,6 +27,10 @@ _PACKAGES = ("otamax", "numpy", "scipy", "pyzmq", "pyadi-iio", "pylibiio")
 _MAX_LINKS_KEPT = 20_000  # more cannot be drawn, and the scenario gives them anyway
 
 
+def software() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
 def _quoted(name: str) -> str:
     text = io.StringIO()
     csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="").writerow([files.as_text(name)])
@@ -48,7 +52,7 @@ class Recorder(Watcher):
             "level": level,
             "seed": scenario.seed,
             "names": scenario.names,
-            "software": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+            "software": software(),
             "iq": record_iq,
         }
         files.replace(self.path / files.SCENARIO, dump_scenario(scenario))

@@ -1,6 +1,6 @@
 """Radios, behind one small interface."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from baseband.arrays import Samples
 from sdr_node.errors import RefusedError
@@ -29,6 +29,9 @@ class Device(Radio, Protocol):
     identity: dict[str, str]  # kind (sim, virtual-pluto or pluto), model, serial, firmware
 
     def configure(self, settings: RadioSettings) -> None: ...
+
+    def describe(self) -> dict[str, Any]:
+        """Its versions, and its settings as it reads them back."""
 
     def close(self) -> None:
         """Release the radio. Raises RadioError if it could not be silenced first."""

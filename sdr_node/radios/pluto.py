@@ -1,165 +1,288 @@
-"""The ADALM-Pluto, through pyadi-iio."""
+"""The ADALM-Pluto: the order of its settings, and carrying on after a passing error."""
 
 import errno
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
-
-import numpy as np
+import logging
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from baseband.arrays import Samples
-from sdr_node.errors import NodeError, RadioError, RefusedError
-from sdr_node.radios import libiio
+from sdr_node.errors import NodeError, RadioError
+from sdr_node.radios.pluto_link import ADC, DAC, PHY, Attribute, PlutoLink, advice
 from sdr_node.settings import RadioSettings
 
-_TX_FULL_SCALE = 2**14
-_RX_FULL_SCALE = 2**11
-_LEAD_IN = 256  # samples dropped at the start of a capture, while the pipeline settles
-_TIMEOUT_MS = 4000
+log = logging.getLogger(__name__)
+T = TypeVar("T")
 
-_ADVICE = {
-    errno.ECONNREFUSED: "iiod is not running there. If a client crashed it, plug the Pluto in anew",
-    errno.EBUSY: "Another program uses this radio. Close it",
-    errno.EACCES: "Install the udev rules from hardware/, then plug the Pluto in again",
-    errno.ENODEV: "usb: URIs change with every plug-in. Use serial:NUMBER",
+_LEAD_IN_S = 2.048e-3  # dropped from each capture: a transmission that has just begun can be loud junk
+_SETUP_TIMEOUT_S, _ROUND_TIMEOUT_S = 4.0, 2.0
+_TRIES, _PATIENCE_S = 4, 7.0  # for one step, which the controller waits 10 s for
+_LEAST_TX_GAIN_DB = -89.75
+_SLOW = (errno.ETIMEDOUT, errno.EAGAIN, errno.EINTR)
+_BROKEN = (errno.EPIPE, errno.ECONNRESET, errno.EIO, errno.ENODEV, errno.EBADF)
+
+# Each setting's attribute, and how far from it the value may read back.
+_SETTINGS: dict[str, tuple[Attribute, float]] = {
+    "tx_powerdown": ((PHY, "out altvoltage1", "powerdown"), 0),
+    "rx_powerdown": ((PHY, "out altvoltage0", "powerdown"), 0),
+    "tx_lo": ((PHY, "out altvoltage1", "frequency"), 20),
+    "rx_lo": ((PHY, "out altvoltage0", "frequency"), 20),
+    "ensm_mode": ((PHY, "", "ensm_mode"), 0),
+    "calib_mode": ((PHY, "", "calib_mode"), 0),
+    "loopback": ((PHY, "debug", "loopback"), 0),
+    "sample_rate": ((PHY, "in voltage0", "sampling_frequency"), 10),
+    "rx_stream_rate": ((ADC, "in voltage0", "sampling_frequency"), 10),
+    "tx_stream_rate": ((DAC, "out voltage0", "sampling_frequency"), 10),
+    "rx_rf_bandwidth": ((PHY, "in voltage0", "rf_bandwidth"), 300e3),
+    "tx_rf_bandwidth": ((PHY, "out voltage0", "rf_bandwidth"), 300e3),
+    "gain_control_mode_chan0": ((PHY, "in voltage0", "gain_control_mode"), 0),
+    "rx_hardwaregain_chan0": ((PHY, "in voltage0", "hardwaregain"), 1),
+    "tx_hardwaregain_chan0": ((PHY, "out voltage0", "hardwaregain"), 0.25),
+    **{f"tone_{n}_scale": ((DAC, f"out altvoltage{n}", "scale"), 0) for n in range(4)},
 }
 
 
 class Pluto:
     def __init__(self, uri: str) -> None:
-        iio, adi = libiio.load()
         self._uri = uri
-        self._sdr: Any = None
+        self._link: PlutoLink | None = None
+        self.identity: dict[str, str] = {}
+        self.retries = 0
+        self._wanted: dict[str, float | str] = {}  # what has been set, to read back and to restore
+        self._settings: RadioSettings | None = None
+        self._gains_checked: set[float] = set()
+        self._frame: Samples | None = None
         self._powered = True  # as the radio starts, and as a crash leaves it
-        with self._doing("connect"):
-            scheme, _, rest = uri.partition(":")
-            # adi.Pluto would hide why a connection failed, so the context is made here.
-            context = iio.Context(libiio.find_serial(iio, rest) if scheme == "serial" else uri)
-            context.set_timeout(_TIMEOUT_MS)
-            self._sdr = adi.Pluto(context)
-            self._phy = context.find_device("ad9361-phy")
-            self._sdr.tx_cyclic_buffer = True
-            model = context.attrs.get("hw_model", "unknown")
-            self.identity = {
-                "kind": "virtual-pluto" if "virtual" in model else "pluto",
-                "model": model,
-                "serial": context.attrs.get("hw_serial", ""),
-                "firmware": context.attrs.get("fw_version", "unknown"),
-            }
-            self._sdr.disable_dds()
-            self._power_down()
+        self._attempt("connect", lambda: None)
 
-    @contextmanager
-    def _doing(self, what: str, setting: bool = False) -> Iterator[None]:
+    @property
+    def _radio(self) -> PlutoLink:
+        assert self._link is not None
+        return self._link
+
+    def _attempt(self, what: str, action: Callable[[], T], resume: bool = True) -> T:
+        """After a passing error, connect anew and try again. `resume` puts the frame back on the air."""
+        deadline_s = time.monotonic() + _PATIENCE_S
+        for tries in range(1, _TRIES + 1):
+            try:
+                if self._link is None:
+                    self._connect(resume)
+                return action()
+            except NodeError:
+                raise
+            except Exception as error:  # pyadi-iio raises bare Exception
+                self._disconnect()
+                code = getattr(error, "errno", None)
+                passing = (
+                    code in _SLOW
+                    or (self.identity and code in _BROKEN)
+                    or (tries > 1 and code == errno.EBUSY)
+                )
+                reason = getattr(error, "strerror", None) or error
+                if not passing or tries == _TRIES or time.monotonic() > deadline_s:
+                    hint = advice(error, self._uri, bool(self.identity))
+                    raise RadioError(f"{self._uri}: cannot {what}: {reason}. {hint}.") from None
+                self.retries += 1
+                log.warning("%s: could not %s (%s); trying again", self._uri, what, reason)
+        raise AssertionError
+
+    def _disconnect(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.drop()
+
+    def _connect(self, resume: bool) -> None:
+        serial = self.identity.get("serial")
+        uri = (
+            f"serial:{serial}" if serial and self._uri.startswith("usb:") else self._uri
+        )  # it may have moved
+        self._link = link = PlutoLink(uri, _SETUP_TIMEOUT_S)
         try:
-            yield
+            if serial is not None and link.identity["serial"] != serial:
+                raise RadioError(
+                    f"{self._uri}: another radio has taken this one's place. Start the run anew."
+                )
+            self.identity = link.identity
+            self._power_down()
+            # Whenever no buffer is open the tone generators have the converter, whatever their switches say.
+            for number in range(4):
+                self._set(f"tone_{number}_scale", 0)
+            if self._settings is not None and resume:
+                if self._differences():  # the radio has restarted
+                    self._configure(self._settings, self._wanted.copy())
+                link.set_timeout(_ROUND_TIMEOUT_S)
+            if self._frame is not None and resume:
+                self._send()
         except NodeError:
+            self._disconnect()
             raise
-        except Exception as error:  # pyadi-iio raises bare Exception
-            code = getattr(error, "errno", None)
-            if setting and code == errno.EINVAL:
-                raise RefusedError(
-                    f"{self._uri}: the radio will not {what}. Choose a value in its range."
-                ) from None
-            advice = _ADVICE.get(code or 0, "Check the cable and the address")
-            reason = getattr(error, "strerror", None) or error
-            raise RadioError(f"{self._uri}: cannot {what}: {reason}. {advice}.") from None
 
-    def _set(self, name: str, value: float | str, within: float = 0.0) -> None:
-        """Set a property of adi.Pluto and read it back, since some settings fail in silence."""
-        with self._doing(f"set {name} to {value}", setting=True):
-            setattr(self._sdr, name, value)
-            actual = getattr(self._sdr, name)
-        if actual != value and (isinstance(value, str) or abs(actual - value) > within):
-            raise RadioError(f"{self._uri}: {name} was set to {value} but reads {actual}. Restart the Pluto.")
+    def _write(self, name: str, value: float | str) -> None:
+        self._radio.write(_SETTINGS[name][0], value, name)
+        self._wanted[name] = value
 
-    def _set_powerdown(self, channel: str, value: str) -> None:
-        attribute = self._phy.find_channel(channel, True).attrs["powerdown"]
-        attribute.value = value
-        if attribute.value != value:
+    def _read(self, name: str) -> float | str:
+        text = self._radio.read(_SETTINGS[name][0])
+        try:
+            return float(text.removesuffix("dB"))
+        except ValueError:
+            return text
+
+    def _differences(self, *names: str) -> list[str]:
+        """Read settings back, by default all: some fail in silence, and some undo others."""
+        found = []
+        for name in names or self._wanted:
+            wanted, actual = self._wanted[name], self._read(name)
+            if isinstance(wanted, str) or isinstance(actual, str):
+                fits = actual == wanted
+            else:
+                fits = abs(actual - wanted) <= _SETTINGS[name][1]
+            if not fits:
+                found.append(f"{name} was set to {wanted} but reads {actual}")
+        return found
+
+    def _check(self, *names: str) -> None:
+        if found := self._differences(*names):
             raise RadioError(
-                f"{self._uri}: powerdown of {channel} will not go to {value}. Restart the Pluto."
+                f"{self._uri}: {found[0]}. Close other programs that use it, or restart the Pluto."
             )
+
+    def _set(self, name: str, value: float | str) -> None:
+        self._write(name, value)
+        self._check(name)
 
     def _power_up(self) -> None:
         # Tuning does not clear `powerdown`, and a radio left so sends nothing and raises nothing.
         self._powered = True
-        self._set_powerdown("altvoltage1", "0")
+        self._set("tx_powerdown", 0)
 
     def _power_down(self) -> None:
         # The carrier leaks for as long as the oscillator runs, stream or no stream.
-        self._set_powerdown("altvoltage1", "1")
+        self._set("tx_powerdown", 1)
         self._powered = False
 
     def _use_manual_gain(self) -> None:
         # Automatic gain would move within a capture, and makes the radio ignore the gain that is set.
-        self._set("gain_control_mode_chan0", "manual")
+        self._write("gain_control_mode_chan0", "manual")
 
     def _drop_queued_captures(self) -> None:
         # A buffer that stays open queues four blocks, which would hold this round's samples in the next.
-        self._sdr.rx_destroy_buffer()
+        self._radio.stop_receiving()
 
     def configure(self, settings: RadioSettings) -> None:
-        self._set("tx_hardwaregain_chan0", settings.tx_gain_db, within=0.25)
-        with self._doing("undo another program's settings"):
-            self._phy.attrs["ensm_mode"].value = "fdd"
-            self._sdr.loopback = 0
-            self._set_powerdown("altvoltage0", "0")
-        self._set("sample_rate", int(settings.sample_rate_hz), within=10)
-        with self._doing("bypass the FPGA's rate converters"):
-            rate = str(self._sdr.sample_rate)
-            for device, output in (("cf-ad9361-lpc", False), ("cf-ad9361-dds-core-lpc", True)):
-                channel = self._sdr.ctx.find_device(device).find_channel("voltage0", output)
-                if abs(int(channel.attrs["sampling_frequency"].value) - int(rate)) > 10:
-                    channel.attrs["sampling_frequency"].value = rate
-        # Wider than the band, so that the analog filters stay flat across the subbands.
-        bandwidth_hz = int(min(1.5 * settings.sample_rate_hz, 20e6))
-        self._set("rx_rf_bandwidth", bandwidth_hz, within=bandwidth_hz / 2)
-        self._set("tx_rf_bandwidth", bandwidth_hz, within=bandwidth_hz / 2)
-        self._use_manual_gain()
-        self._tune(settings.frequency_hz)
+        self._settings = self._frame = None
+        self._attempt("take its settings", lambda: self._configure(settings, {}))
+        self._settings = settings
 
-    def _tune(self, frequency_hz: float) -> None:
-        self._set("rx_lo", round(frequency_hz), within=20)
-        self._set("tx_lo", round(frequency_hz), within=20)
+    def _configure(self, settings: RadioSettings, adjusted: dict[str, float | str]) -> None:
+        self._radio.set_timeout(_SETUP_TIMEOUT_S)
+        self._radio.stop_sending()
+        self._power_down()
+        self._write("tx_hardwaregain_chan0", _LEAST_TX_GAIN_DB)
+        # Tuning comes first: much of what follows runs a calibration, which radiates a tone there.
+        for name in ("rx_lo", "tx_lo"):
+            self._set(name, adjusted.get(name, round(settings.frequency_hz)))
+        for name, value in (
+            ("ensm_mode", "fdd"),
+            ("calib_mode", "auto"),
+            ("loopback", 0),
+            ("rx_powerdown", 0),
+        ):
+            self._write(name, value)  # undoes another program's
+        self._write("sample_rate", int(settings.sample_rate_hz))
+        rate = int(self._read("sample_rate"))
+        for name in ("rx_stream_rate", "tx_stream_rate"):
+            self._wanted[name] = rate
+            if self._differences(name):  # the FPGA's rate converters are on
+                self._write(name, rate)
+        # Wider than the band, so that the analog filters stay flat across the cells.
+        for name in ("rx_rf_bandwidth", "tx_rf_bandwidth"):
+            self._write(name, int(min(1.5 * settings.sample_rate_hz, 20e6)))
+        self._use_manual_gain()
+        self._wanted.pop("rx_hardwaregain_chan0", None)
+        if "rx_hardwaregain_chan0" in adjusted:
+            self._write("rx_hardwaregain_chan0", adjusted["rx_hardwaregain_chan0"])
+        self._power_down()
+        self._write("tx_hardwaregain_chan0", settings.tx_gain_db)  # last, as a change of rate may reset it
+        self._check()
+        self._radio.set_timeout(_ROUND_TIMEOUT_S)
 
     def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
-        self._tune(frequency_hz)
-        self._set("rx_hardwaregain_chan0", rx_gain_db, within=1)
+        def act() -> None:
+            for name in ("rx_lo", "tx_lo"):
+                if self._wanted.get(name) != round(frequency_hz):
+                    self._set(name, round(frequency_hz))
+            if self._wanted.get("rx_hardwaregain_chan0") != rx_gain_db:
+                self._write("rx_hardwaregain_chan0", rx_gain_db)
+            if rx_gain_db not in self._gains_checked:
+                self._check("rx_hardwaregain_chan0")
+                self._gains_checked.add(rx_gain_db)
+
+        self._frame = None  # a new one follows
+        self._attempt("tune", act)
+
+    def _send(self) -> None:
+        self._radio.stop_sending()
+        if not self._powered:
+            if self._settings is not None:
+                self._check("tx_lo", "tx_hardwaregain_chan0")  # another program may have been here meanwhile
+            self._power_up()
+        if self._frame is not None:
+            self._radio.start_sending(self._frame)
 
     def transmit(self, frame: Samples | None) -> None:
-        with self._doing("transmit"):
-            self._sdr.tx_destroy_buffer()
-            if not self._powered:
-                self._power_up()
-            if frame is not None:
-                # tx() casts to int16 with no scaling and no clipping.
-                parts = np.rint(np.clip(frame.view(np.float32), -1, 1) * _TX_FULL_SCALE)
-                self._sdr.tx(parts.view(np.complex64))
+        def act() -> None:
+            self._frame = frame
+            try:
+                self._send()
+            except Exception:
+                self._frame = None  # or connecting anew would send it too
+                raise
+
+        self._frame = None
+        self._attempt("transmit", act)
 
     def capture(self, samples: int) -> Samples:
-        with self._doing("capture"):
-            self._sdr.rx_buffer_size = samples + _LEAD_IN
+        rate_hz = (self._settings or RadioSettings()).sample_rate_hz
+        lead_in = 8 * round(_LEAD_IN_S * rate_hz / 8)
+
+        def act() -> Samples:
             try:
-                counts = self._sdr.rx()
-            finally:
-                self._drop_queued_captures()
-        return counts[_LEAD_IN:].astype(np.complex64) * np.float32(1 / _RX_FULL_SCALE)
+                block = self._radio.receive(samples + lead_in)
+            except OSError as error:
+                if error.errno not in _SLOW:
+                    raise
+                # A new buffer is enough, and leaves this node's frame on the air for the others.
+                self.retries += 1
+                self._radio.stop_receiving(failed=True)
+                block = self._radio.receive(samples + lead_in)
+            self._drop_queued_captures()
+            return block[lead_in:]
+
+        return self._attempt("capture", act)
 
     def silence(self) -> None:
-        with self._doing("go silent"):
-            self._sdr.tx_destroy_buffer()
+        def act() -> None:
+            self._radio.stop_sending()
             self._power_down()
 
+        self._frame = None
+        connected = self._link
+        self._attempt("go silent", act, resume=False)
+        if self._link is not connected and self._settings is not None:
+            self._disconnect()  # the next step then makes sure of the settings
+
+    def describe(self) -> dict[str, Any]:
+        def act() -> dict[str, Any]:
+            settings = {name: self._read(name) for name in _SETTINGS}
+            return {"settings": settings, "versions": self._radio.versions, "retries": self.retries}
+
+        return self._attempt("read its settings", act)
+
     def close(self) -> None:
-        if self._sdr is None:
-            return
         try:
-            self.silence()
+            if self._link is not None or self._powered:
+                self.silence()
         finally:
-            # A buffer that outlives its context crashes the process.
-            with suppress(Exception):
-                self._sdr.rx_destroy_buffer()
-                self._sdr.tx_destroy_buffer()
-            self._sdr.close()
-            self._sdr = self._phy = None
+            self._powered = False
+            self._disconnect()

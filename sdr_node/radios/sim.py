@@ -1,6 +1,7 @@
 """A radio in `channel-sim`, reached over ZMQ. channel_sim.server describes the requests."""
 
 import struct
+from typing import Any
 
 import numpy as np
 import zmq
@@ -17,6 +18,7 @@ _VERB_BYTES = 16
 class SimRadio:
     def __init__(self, uri: str, name: str) -> None:
         self._uri = uri
+        self._taken: dict[str, float] = {}  # what the channel has accepted
         self.identity = {"kind": "sim", "model": "channel-sim", "serial": f"{uri}/{name}", "firmware": ""}
         address = "tcp://" + uri.removeprefix("sim:").removeprefix("tcp://").removeprefix("//")
         if not is_local(address):
@@ -46,9 +48,11 @@ class SimRadio:
 
     def configure(self, settings: RadioSettings) -> None:
         self._ask(b"configure", struct.pack("<2d", settings.sample_rate_hz, settings.tx_gain_db))
+        self._taken |= {"sample_rate_hz": settings.sample_rate_hz, "tx_gain_db": settings.tx_gain_db}
 
     def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
         self._ask(b"adjust", struct.pack("<2d", frequency_hz, rx_gain_db))
+        self._taken |= {"frequency_hz": frequency_hz, "rx_gain_db": rx_gain_db}
 
     def transmit(self, frame: Samples | None) -> None:
         self._ask(b"send", b"" if frame is None else frame.data)
@@ -58,6 +62,9 @@ class SimRadio:
 
     def silence(self) -> None:
         self._ask(b"silence")
+
+    def describe(self) -> dict[str, Any]:
+        return {"settings": self._taken}
 
     def close(self) -> None:
         self._socket.close()  # the channel silences a radio whose connection ends

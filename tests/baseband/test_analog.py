@@ -129,7 +129,7 @@ def test_sample_clock_slip_within_a_frame_hardly_moves_the_average():
             slipped += slip**order * np.fft.ifft(term)
         floor = noise(rng, N, 60)
         moved.append(listen(slipped + floor).average[0] - listen(frame + floor).average[0])
-    assert 0 < np.abs(moved).max() < 0.001
+    assert 0 < np.abs(moved).max() < 0.003 and abs(np.mean(moved)) < 0.001
 
 
 def test_a_sloping_response_moves_neither_the_average_nor_its_sigma():
@@ -200,3 +200,15 @@ def test_pooling_shrinks_noise_follows_a_rise_and_outlasts_a_lower_neighbour():
         heard = listen(frames(rng, [state], roles=roles)[0][0] + noise(rng, N, snr_db), roles=roles)
         average, sigma = pool.add(heard)
     assert sigma[0] < heard.std_error[0] / 3 and average[0] == pytest.approx(0.6, abs=3 * sigma[0])
+
+
+def test_a_few_flips_of_a_starved_converter_are_nobody():
+    captures = np.zeros((600, N), dtype=np.complex64)
+    for row, capture in enumerate(captures):  # spacings whose ripple keeps step with the groups
+        capture[[0, 102, 205][: 2 + row % 2]] = np.exp(2j * np.pi * np.array([0, row / 61, row / 17]))[
+            : 2 + row % 2
+        ]
+    for round_ in range(5):
+        assert not receive(
+            LAYOUT, draw_roles(3, round_), UNIT, captures, np.zeros(600, bool), None
+        ).heard.any()

@@ -87,3 +87,12 @@ def test_no_clipped_mess_of_tones_lights_a_slot(count):
     assert not slots.detect(clipped, 1000 + np.arange(300), count).heard.any()
     tones_each, needed, rank = slots.plan_slots(count)
     assert slots.false_light(tones_each, needed, slots.TONES - count * tones_each, rank) <= 1e-9
+
+
+@pytest.mark.parametrize(("span", "period"), [(0.15, 505.1), (0.3, 143.3), (0.8, 1000), (0.2, 30_000)])
+def test_no_beacon_is_found_in_a_chirp(span, period):
+    within = (np.arange(tones.SAMPLES) + 997 * np.arange(30)[:, None]) % period
+    chirps = np.exp(1j * np.pi * span * within * (within / period - 1))
+    assert not beacon.find(
+        arrive(np.random.default_rng(1), 0 * chirps) + chirps.astype(np.complex64)
+    ).found.any()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from channel_sim.arrays import add_noise
+from channel_sim.arrays import noise
 from channel_sim.config import ChannelConfig
 from channel_sim.fading import Fading
 
@@ -48,7 +48,6 @@ def test_frames_are_independent_unless_the_fading_is_static():
 
 
 def test_noise_is_white_circular_and_gaussian():
-    samples = np.zeros(200_000, dtype=np.complex64)
-    add_noise(samples, np.random.default_rng(1), 2**0.5)
+    samples = 2**0.5 * noise(np.random.default_rng(1), 200_000)
     assert min(stats.kstest(part, "norm").pvalue for part in (samples.real, samples.imag)) > 0.01
     assert max(abs(np.mean(samples**2)), abs(np.mean(samples[1:] * samples[:-1].conj()))) < 0.02

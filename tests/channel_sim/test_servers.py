@@ -17,13 +17,13 @@ from tests.support import PATIENCE_S, cli, scenario, write
 
 WORDS = (
     "READ WRITE OPEN CLOSE READBUF WRITEBUF PRINT TIMEOUT SET BINARY INPUT OUTPUT DEBUG CYCLIC iio:device0 "
-    "iio:device1 iio:device2 voltage0 altvoltage1 frequency hardwaregain 00000003 0 "
+    "iio:device3 iio:device2 voltage0 altvoltage1 frequency hardwaregain 00000003 0 "
     "4 16 64 -1 nan 99999999999999"
 )
 LINES = st.lists(st.sampled_from(WORDS.split()), max_size=6).map(
     lambda words: " ".join(words).encode() + b"\r\n"
 )
-OPENINGS = st.sampled_from([b"OPEN iio:device1 16 00000003 CYCLIC\r\n", b"OPEN iio:device2 16 00000003\r\n"])
+OPENINGS = st.sampled_from([b"OPEN iio:device2 16 00000003 CYCLIC\r\n", b"OPEN iio:device3 16 00000003\r\n"])
 
 
 def talk(uri, data):

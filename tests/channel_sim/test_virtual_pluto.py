@@ -85,6 +85,7 @@ def test_settings_out_of_range_are_refused(pair, name, value):
 def test_gains_and_tuning_act_on_the_samples(pair):
     _, a, b = pair()
     a.tx(TONE)
+    assert np.std(fresh(b)[:1000]) > 3 * np.std(fresh(b))  # the noisy start
     before = bin_db(fresh(b))
     a.tx_hardwaregain_chan0, b.rx_hardwaregain_chan0 = -36, 50
     assert bin_db(fresh(b)) - before == pytest.approx(4, abs=0.2)
@@ -105,6 +106,7 @@ def test_automatic_gain_hides_the_level(pair):
     _, a, b = pair()
     b.gain_control_mode_chan0 = "slow_attack"
     a.tx(TONE)
+    fresh(b)
     before = bin_db(fresh(b))
     a.tx_hardwaregain_chan0 = -20
     assert bin_db(fresh(b)) == pytest.approx(before, abs=1)
@@ -120,6 +122,7 @@ def test_four_stale_buffers_come_first(pair):
 def test_samples_that_are_not_scaled_or_not_cyclic_do_not_last(pair):
     _, a, b = pair()
     a.tx(TONE / 2**12)
+    fresh(b)  # the noisy start
     assert bin_db(fresh(b)) < 0
     a.tx_destroy_buffer()
     a.tx_cyclic_buffer = False
@@ -163,3 +166,61 @@ def test_a_cyclic_buffer_has_one_owner(pair):
     with pytest.raises(OSError) as refusal:
         rival.tx(TONE)
     assert refusal.value.errno == errno.EBUSY and servers.devices[0].streaming
+
+
+def test_it_has_the_real_devices_attributes_under_their_file_names(plutos):
+    import iio
+
+    context = iio.Context(plutos().uris[0])
+    channels = [a.filename for d in context.devices for c in d.channels for a in c.attrs.values()]
+    assert len(channels) + sum(len(device.attrs) for device in context.devices) == 152
+    assert {
+        "out_altvoltage0_RX_LO_frequency",
+        "in_voltage_rf_bandwidth",
+        "in_voltage0_gain_control_mode",
+        "in_voltage_quadrature_tracking_en",
+        "out_voltage0_hardwaregain",
+    } < set(channels)
+
+
+def test_digital_loopback_returns_the_very_counts_and_radiates_nothing(pair):
+    _, a, b = pair()
+    a.loopback, ramp = 1, np.arange(-2048, 2048)
+    a.tx(16 * (ramp + 1j * ramp[::-1]))
+    assert (fresh(a) == ramp + 1j * ramp[::-1]).all() and np.std(fresh(b)) < 15
+
+
+def test_the_status_registers_tell_of_a_client_that_falls_behind(pair):
+    servers, a, _ = pair()
+    now_s, status = [0.0], 0x80000088
+    for registers in servers.devices[0].registers.values():
+        registers.clock = lambda: now_s[0]
+    a.tx_cyclic_buffer = False
+    a.tx(TONE)
+    a.rx()
+    assert (a._rxadc.reg_read(status), a._txdac.reg_read(status)) == (0, 0)
+    now_s[0] = 1.0
+    a.tx(TONE)
+    a.rx()
+    assert (a._rxadc.reg_read(status), a._txdac.reg_read(status)) == (4, 1)
+    a._rxadc.reg_write(status, 4)
+    assert a._rxadc.reg_read(status) == 0
+
+
+def test_blocks_that_are_not_cyclic_play_in_turn(pair):
+    _, a, b = pair()
+    a.tx_cyclic_buffer = False
+    for block in (TONE, TONE.conj(), TONE):
+        a.tx(block)
+    assert [abs(np.fft.fft(fresh(b))).argmax() for _ in range(3)] == [400, N - 400, 400]
+
+
+def test_a_new_rate_resets_the_gain_and_a_calibration_radiates_while_powered_down(pair):
+    servers, a, b = pair(snr_db=0)
+    a._set_iio_attr("altvoltage1", "powerdown", True, 1)
+    b.rx()
+    a.rx_rf_bandwidth = 2 * 10**6
+    assert [bin_db(b.rx(), N // 16) > 20 for _ in range(2)] == [True, False]
+    a.sample_rate = 2 * 10**6
+    assert a.tx_hardwaregain_chan0 == -10 and not servers.devices[0].oscillator_on
+    assert {round(e.frequency_hz / 1e6) for e in servers.devices[0].emissions} == {915, 2450}

@@ -76,7 +76,7 @@ def test_exact_accepts_nothing_wrong_from_stacked_radios_that_clip():
     ("plan", "cause"),
     [
         (six(topology="line", rounds=2), "Too few rounds"),
-        (six({"fading": "none", "snr_db": 2}), "Weak links"),
+        (six({"fading": "none", "snr_db": -3}), "Weak links"),
         (
             six({"fading": "none"}, topology="line", tolerance=0.2, frame={"samples": 4096}, rounds=150),
             "Hops",

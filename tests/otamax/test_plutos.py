@@ -2,11 +2,14 @@
 
 import json
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import otamax
+from otamax.bench.init import uris_on_usb
+from sdr_node.radios import libiio
 from sdr_node.radios.libiio import find_serial
 from tests.support import PATIENCE_S, VALUES, cli, free_port, processes_in, survivors, write
 
@@ -151,3 +154,40 @@ def test_the_doctor_catches_a_fault(settings, kind, nodes):
     )
     assert status == 3 and findings[kind] == nodes
     assert set(findings) <= {kind, "not-connected", "weak-links"}
+
+
+def test_init_doctor_run_is_all_it_takes_and_no_file_is_overwritten(plutos):
+    servers = plutos(VALUES, channel={"fading": "none", "clock_ppm": 25})
+    assert cli("init", *(f"--radio={uri}" for uri in servers.uris)).returncode == 0
+    assert not any(device.emissions for device in servers.devices) and servers.silent()
+    written = Path("bench.yaml").read_text()
+    again = cli("init", *servers.uris[:2])
+    assert again.returncode == 2 and "exists" in again.stderr and Path("bench.yaml").read_text() == written
+    examined = cli("doctor", "bench.yaml", "--report", "report.json")
+    assert examined.returncode == 0 and "A round takes about" in examined.stdout
+    report = json.loads(Path("report.json").read_text())
+    radio = report["radios"]["b"]
+    assert "simulated" in report["origin"] and report["software"]["pyadi-iio"] and radio["versions"]["libiio"]
+    assert (radio["settings"]["tx_hardwaregain_chan0"], radio["settings"]["sample_rate"]) == (-30, 1e6)
+    assert len(radio["capture"]["q"]) == 4096 and 50 < np.std(radio["capture"]["i"]) < 500
+    assert 0 < radio["capture_ms"] < report["round"]["total_ms"]
+    assert cli("doctor", "bench.yaml", "--report", "report.json").returncode == 2
+    assert cli("run", "bench.yaml").returncode == 0
+
+
+def test_init_names_radios_on_usb_by_serial_number_where_they_have_their_own(monkeypatch):
+    serials, warned = {"usb:1.4.5": "10447a", "usb:1.5.5": "", "usb:1.6.5": "ff", "usb:1.7.5": "ff"}, []
+    listed = {uri: f"0456:b673 (PlutoSDR), serial={serial}" for uri, serial in serials.items()}
+    monkeypatch.setattr(libiio, "scan_usb", lambda iio: listed | {"usb:1.8.5": "0456:b672 (M2k), serial=1"})
+    assert uris_on_usb(warned.append) == ["serial:10447a", "usb:1.5.5", "usb:1.6.5", "usb:1.7.5"]
+    assert len(warned) == 3
+    monkeypatch.setattr(libiio, "scan_usb", lambda iio: {})
+    with pytest.raises(otamax.BenchError, match="No Pluto is on USB"):
+        uris_on_usb(print)
+
+
+def test_the_doctor_reports_a_radio_that_drops_out(plutos):
+    servers = plutos(VALUES)
+    servers.devices[1].faults.fail_next("READBUF", times=100)
+    assert examine(write(nodes=servers.nodes()), "--report", "r.json")[:2] == (3, {"dropped-out": []})
+    assert json.loads(Path("r.json").read_text())["radios"]["b"]["settings"] and servers.silent()

@@ -1,6 +1,5 @@
 import sys
 from contextlib import ExitStack, closing
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -65,6 +64,7 @@ def test_a_setting_that_does_not_take_is_reported(servers, monkeypatch):
     with closing(open_radio(servers.uris[0], "")) as radio:
         with pytest.raises(RefusedError, match="will not set rx_lo"):
             radio.configure(RadioSettings(frequency_hz=100e6))
+        radio.configure(RadioSettings())
         monkeypatch.setattr(servers.devices[0].attributes, "set_rx_gain", lambda gain_db: None)
         with pytest.raises(RadioError, match="rx_hardwaregain_chan0 was set to 30 but reads 71"):
             radio.adjust(915e6, 30)
@@ -85,7 +85,7 @@ def test_a_serial_number_opens_its_usb_uri(servers, monkeypatch):
         "usb:1.5.5": "(PlutoSDR), serial=10447b",
     }
     connect = iio.Context.__init__
-    monkeypatch.setattr(iio, "scan_contexts", lambda: listed)
+    monkeypatch.setattr(libiio, "scan_usb", lambda iio: listed)
     monkeypatch.setattr(
         iio.Context, "__init__", lambda self, uri: connect(self, servers.uris[list(listed).index(uri)])
     )
@@ -93,10 +93,11 @@ def test_a_serial_number_opens_its_usb_uri(servers, monkeypatch):
         assert radio.identity["serial"] == servers.devices[1].serial
 
 
-def test_an_unknown_serial_number_lists_the_attached_ones():
-    iio = SimpleNamespace(scan_contexts=lambda: {"usb:1.4.5": "(PlutoSDR), serial=10447a"})
-    with pytest.raises(RadioError, match="Attached: 10447a"):
-        libiio.find_serial(iio, "ffff")
+def test_an_unknown_serial_number_lists_the_attached_ones(monkeypatch):
+    listed = {"usb:1.4.5": "(PlutoSDR), serial=10447a", "usb:1.5.5": "0456:b673 (a clone), serial="}
+    monkeypatch.setattr(libiio, "scan_usb", lambda iio: listed)
+    with pytest.raises(RadioError, match=r"Attached: 10447a, one with a blank number at usb:1\.5\.5"):
+        libiio.find_serial(None, "ffff")
 
 
 @pytest.mark.parametrize("uri", ["", "ip:", "usb:", "ip::30431", "ip: ", "127.0.0.1", "local:"])
@@ -111,7 +112,7 @@ def test_a_missing_or_mismatched_libiio_gets_the_command_that_mends_it(tmp_path,
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "iio", raising=False)
     monkeypatch.setattr("ctypes.util.find_library", lambda name: library)
-    with pytest.raises(RefusedError, match=f"Mend it: .*{mend}"):
+    with pytest.raises(RefusedError, match=f"Fix it: .*{mend}"):
         libiio.load()
 
 
@@ -120,4 +121,4 @@ def test_all_but_the_pluto_path_works_without_libiio(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     assert cli("run", write(protocol="exact")).returncode == 0
     done = cli("run", write(), "--radios", "virtual-pluto")
-    assert done.returncode == 3 and "Mend it" in done.stderr
+    assert done.returncode == 3 and "Fix it" in done.stderr

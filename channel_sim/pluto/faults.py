@@ -1,0 +1,35 @@
+"""Ways in which a test can make a virtual Pluto misbehave."""
+
+import errno
+import random
+from collections import Counter
+from dataclasses import dataclass, field
+
+SILENCE = 0
+"""In place of an errno: the request gets no answer at all, so that the client's own timeout runs out."""
+
+
+@dataclass
+class Faults:
+    delay_s: float = 0.0  # before every answer
+    timeout_share: float = 0.0  # of all requests, drawn from `rng`
+    timeout_answer: int = errno.ETIMEDOUT
+    has_transceiver: bool = True  # False is what a bad firmware update leaves
+    rng: random.Random = field(default_factory=lambda: random.Random(1))
+    requests: Counter[str] = field(default_factory=Counter)  # by verb
+    failed: int = 0
+    _planned: list[tuple[str, int]] = field(default_factory=list)
+
+    def fail_next(self, verb: str, answer: int = errno.ETIMEDOUT, times: int = 1) -> None:
+        self._planned += [(verb, answer)] * times
+
+    def meet(self, verb: str) -> int | None:
+        """Count a request. Returns the errno or SILENCE that it fails with, if it does."""
+        self.requests[verb] += 1
+        planned = next((fault for fault in self._planned if fault[0] == verb), None)
+        if planned is not None:
+            self._planned.remove(planned)
+        elif self.rng.random() >= self.timeout_share:
+            return None
+        self.failed += 1
+        return self.timeout_answer if planned is None else planned[1]

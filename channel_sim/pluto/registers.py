@@ -1,0 +1,48 @@
+"""A streaming core's registers, of which only the DMA status has an effect."""
+
+import errno
+import time
+from collections.abc import Callable
+
+from channel_sim.pluto.attributes import refusal
+
+KERNEL_BUFFERS = 4
+UNDERFLOW, OVERFLOW = 1, 4
+
+_STATUS = 0x80000088
+
+
+class Registers:
+    """The status is the one part of a virtual Pluto that follows the wall clock, as it judges the client.
+
+    `flag` is set when the client leaves the kernel's buffers unserved for longer than they last, and stays
+    until it is written back.
+    """
+
+    def __init__(self, flag: int, clock: Callable[[], float] = time.monotonic) -> None:
+        self._flag, self.clock = flag, clock
+        self._address = self._status = 0
+        self._due_s: float | None = None
+
+    def _latch(self) -> None:
+        if self._due_s is not None and self.clock() > self._due_s:
+            self._status |= self._flag
+
+    def served(self, block_s: float | None) -> None:
+        """The client has moved a block that lasts this long. None: the stream needs no more."""
+        self._latch()
+        self._due_s = None if block_s is None else self.clock() + KERNEL_BUFFERS * block_s
+
+    def read(self) -> str:
+        self._latch()
+        return hex(self._status if self._address == _STATUS else 0)
+
+    def write(self, text: str) -> None:
+        """`ADDRESS` chooses what is read next, and `ADDRESS VALUE` writes."""
+        try:
+            self._address, *values = (int(word, 0) for word in text.split())
+        except ValueError:
+            raise refusal(errno.EINVAL) from None
+        if values and self._address == _STATUS:
+            self._latch()
+            self._status &= ~values[0]

@@ -1,0 +1,62 @@
+"""Times a round of the analog frame on the radios, and keeps a short capture of each."""
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from baseband.arrays import Samples
+from otamax.crew import Crew
+from otamax.scenario.model import Scenario, plan_of
+from sdr_node.radios import Radio
+
+_ROUNDS = 7
+_KEPT_SAMPLES = 4096
+
+
+class TimedRadio:
+    """Passes every call on, and notes how long the latest transmit and capture took."""
+
+    def __init__(self, radio: Radio) -> None:
+        self._radio = radio
+        self.load_s = self.capture_s = 0.0
+
+    def transmit(self, frame: Samples | None) -> None:
+        started = perf_counter()
+        self._radio.transmit(frame)
+        self.load_s = perf_counter() - started
+
+    def capture(self, samples: int) -> Samples:
+        started = perf_counter()
+        block = self._radio.capture(samples)
+        self.capture_s = perf_counter() - started
+        return block
+
+    def silence(self) -> None:
+        self._radio.silence()
+
+    def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
+        self._radio.adjust(frequency_hz, rx_gain_db)
+
+
+def time_rounds(
+    crew: Crew, scenario: Scenario, radios: list[TimedRadio]
+) -> tuple[list[dict[str, float]], list[dict[str, Any]]]:
+    """Each radio's median times in ms, and its capture. Every node sends, which is the dearest round."""
+    times = []
+    captures: dict[int, Samples] = {}
+    for _ in range(_ROUNDS):
+        crew.begin(plan_of(scenario), np.full(len(scenario.nodes), sum(scenario.range) / 2)[: len(radios)])
+        work_s = crew.step(None, captures.__setitem__)["work_s"]
+        times.append(
+            [(radio.load_s, radio.capture_s, work) for radio, work in zip(radios, work_s, strict=True)]
+        )
+    medians = np.round(1e3 * np.median(times, axis=0), 2).tolist()
+    counts = [np.rint(2048 * captures[row][:_KEPT_SAMPLES]) for row in range(len(radios))]
+    return (
+        [dict(zip(("load_ms", "capture_ms", "compute_ms"), row, strict=True)) for row in medians],
+        [
+            {"i": c.real.astype(int).tolist(), "q": c.imag.astype(int).tolist(), "full_scale": 2048}
+            for c in counts
+        ],
+    )
