@@ -13,6 +13,7 @@ _WILD = 3.5  # times the groups' upper quartile; a group whose cell stands out f
 _LOUD = 2.0  # times the typical group's energy; what lies above counts as interference
 _ROUGHNESS = 0.1  # the variance of a group's signal that no floor explains, as a share of its square
 _SHARE_ABOVE_FLOOR = 0.72  # of the groups, for a pilot to count as heard
+_LEAST_CHANGES = 256  # from one sample to the next
 _BITS = 1 << np.arange(GROUPS)
 
 
@@ -88,11 +89,8 @@ def receive(
     least = threshold * roughness * np.sqrt(1.5 * _weighted(squares, floor**2))
     heard = pilot > np.maximum(least, _CANCELLED_TO * leak) + TINY
     heard &= _weighted(weights, (pilot_groups > 0).astype(float)) > _SHARE_ABOVE_FLOOR
-    # Empty cells lie at even places only, so a floor that ripples in step with the groups can pass for a
-    # pilot. It cannot among the pilot cells at even places.
-    even = (roles[:, 2:4] - roles.min(axis=1, keepdims=True)).T % 2 == 0
-    at_even = _weighted(weights, np.sum(by_role[:, 2:4] * even, axis=1)) / (weights @ even.sum(axis=0) + TINY)
-    heard &= at_even - _weighted(weights, empty) > 0.6 * pilot
+    # A few flips of a starved converter make a spectrum that ripples, and so groups that err alike.
+    heard &= np.count_nonzero(captures.real[:, 1:] != captures.real[:, :-1], axis=1) >= _LEAST_CHANGES
     heard &= spread < 0.1  # fewer than ten groups cannot say how wrong they are
     divisor = np.where(heard, pilot, np.nan)
     ratio = data / divisor
