@@ -18,7 +18,7 @@ TINY = 1e-30
 """Keeps a ratio finite when a capture is all zeros."""
 
 _FFT_ROWS = 64
-_PHASORS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
+PHASORS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
 
 
 @lru_cache(maxsize=16)
@@ -46,21 +46,39 @@ def _transform(values: Samples, sign: int) -> Samples:
 
 
 def fft(samples: Samples) -> Samples:
-    """The unitary transform along the last axis: a bin's mean power equals a sample's."""
+    """X(k) = Σ x(n) exp(−j2πkn/N) / √N along the last axis, so a bin's mean power equals a sample's.
+
+    >>> abs(fft(np.ones(4, np.complex64))).tolist()
+    [2.0, 0.0, 0.0, 0.0]
+    """
     return _transform(samples, -1)
 
 
 def ifft(spectrum: Samples) -> Samples:
+    """x(n) = Σ X(k) exp(j2πkn/N) / √N.
+
+    >>> ifft(np.array([2, 0, 0, 0], np.complex64)).real.tolist()
+    [1.0, 1.0, 1.0, 1.0]
+    """
     return _transform(spectrum, 1)
 
 
 def power(samples: Samples) -> Floats:
+    """|x|², elementwise.
+
+    >>> power(np.array([3 + 4j])).tolist()
+    [25.0]
+    """
     magnitude = np.abs(samples)
     return np.square(magnitude, out=magnitude)
 
 
 def energy(samples: Samples) -> Floats:
-    """Σ|·|² along the last axis, which must be contiguous."""
+    """Σ|·|² along the last axis, which must be contiguous.
+
+    >>> float(energy(np.array([3 + 4j, 1j])))
+    26.0
+    """
     parts = samples.view(samples.real.dtype)
     return np.vecdot(parts, parts)
 
@@ -72,6 +90,11 @@ def median(values: Floats) -> Floats:
 
 
 def decibels(ratio: ArrayLike) -> Floats:
+    """10 log₁₀ of a ratio of powers; −300 for zero.
+
+    >>> decibels([100, 0]).tolist()
+    [20.0, -300.0]
+    """
     return 10 * np.log10(np.maximum(np.asarray(ratio, dtype=float), TINY))
 
 
@@ -92,4 +115,10 @@ def scramble(*words: ArrayLike) -> NDArray[np.uint64]:
 def random_phasors(keys: Ints, count: int) -> Samples:
     """`count` unit phasors for each key, shape (keys, count). A key always gives the same ones."""
     words = np.stack([np.random.PCG64(int(key)).random_raw(-(-count // 8)) for key in keys])
-    return _PHASORS.take(words.astype("<u8", copy=False).view(np.uint8)[:, :count], mode="wrap")
+    return PHASORS.take(words.astype("<u8", copy=False).view(np.uint8)[:, :count], mode="wrap")
+
+
+def keep_memory_mapped() -> None:
+    """glibc hands large blocks back to the kernel, and every round would fault them in again. Freeing one
+    larger block raises that threshold for the whole process."""
+    np.empty(24 << 20, dtype=np.uint8)

@@ -31,17 +31,28 @@ class Sighting:
 
 
 def build(keys: Ints) -> Samples:
+    """Eight tones of equal power and random phase, (nodes, 4096)."""
     spectrum = np.zeros((len(keys), SAMPLES), dtype=np.complex64)
     spectrum[:, _TEETH] = FRAME_RMS * (SAMPLES / len(_TEETH)) ** 0.5 * random_phasors(keys, len(_TEETH))
     return ifft(spectrum)
 
 
 def median_noise(bins: Floats) -> Floats:
-    """Mean noise per bin from the median of (nodes, bins) powers, which a few tones do not move."""
+    """Mean noise per bin, median / ln 2, from (nodes, bins) powers. A few tones do not move it.
+
+    >>> median_noise(np.full((1, 9), np.log(2))).round(6).tolist()
+    [1.0]
+    """
     return np.median(bins[:, ::3], axis=1).astype(float) / np.log(2) + TINY
 
 
 def find(captures: Samples) -> Sighting:
+    """The shift s that maximises Σ log(|Y(tooth + s)|² + noise), refined between the bins.
+
+    >>> shifted = build(np.array([1])) * np.exp(2j * np.pi * 0.0123 * np.arange(SAMPLES))
+    >>> find(shifted.astype(np.complex64)).offset.round(4).tolist()
+    [0.0123]
+    """
     bins = power(fft(captures * WINDOW))
     noise = median_noise(bins)
     # A sum of logarithms rewards a shift at which all teeth are there, however strong one stray tone is.

@@ -11,7 +11,7 @@ FITTED = 3  # gain, slope and image, in each cell
 
 
 @cache
-def _gain_and_slope(width: int) -> Samples:
+def gain_and_slope(width: int) -> Samples:
     """An orthonormal basis, (2, width)."""
     line = np.linspace(-1, 1, width)
     return np.stack([np.full(width, width**-0.5), line / np.linalg.norm(line)]).astype(np.complex64)
@@ -40,7 +40,7 @@ def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[
     turns = delay[:, None] * np.arange(width) % layout.samples / layout.samples
     response *= np.exp(2j * np.pi * turns).astype(np.complex64)[:, None, :]
 
-    basis = _gain_and_slope(width)
+    basis = gain_and_slope(width)
     fit = response @ basis.T
     response -= fit @ basis
     # In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror.

@@ -14,7 +14,11 @@ _ROUND_DC = 16  # bins left to the radio's own DC offset
 
 
 def clipped_share(captures: Samples) -> Floats:
-    """The share of each capture's I and Q values that sit at the converter's limit."""
+    """The share of each capture's I and Q values that sit at the converter's limit, |·| ≥ 0.99.
+
+    >>> clipped_share(np.array([[1 + 0j, 0.5j]], np.complex64)).tolist()
+    [0.25]
+    """
     parts = captures.view(np.float32)
     if parts.max() < _RAIL and parts.min() > -_RAIL:
         return np.zeros(len(captures))
@@ -45,6 +49,12 @@ def measure_quiet(captures: Samples) -> Quiet:
 
 
 def spectrum_dbfs(capture: Samples, points: int = 512) -> Floats:
-    """One capture's power density in rising frequency. White noise reads its total power."""
+    """One capture's power density in rising frequency. White noise reads its total power.
+
+    It is 10 log₁₀ of the mean |X(k)|² over each point's bins, after a Hann window.
+
+    >>> int(spectrum_dbfs(np.exp(2j * np.pi * 0.3 * np.arange(64)), points=8).argmax())
+    6
+    """
     bins = power(fft((capture * np.hanning(len(capture)) * (8 / 3) ** 0.5).astype(np.complex64)))
     return decibels(np.fft.fftshift(bins).reshape(min(points, len(capture)), -1).mean(axis=1))

@@ -53,7 +53,14 @@ class PacketFormat:
         return ifft(spectrum * self._cover)
 
     def decode(self, captures: Samples) -> Detection:
-        """`heard` is True where the pilots were found and the checksum holds."""
+        """`heard` is True where the pilots were found and the checksum holds.
+
+        A bit is the sign of Σ Re(Y·H*) over its repeats, with H smoothed from the pilots.
+
+        >>> packets = PacketFormat(512, 16)
+        >>> packets.decode(np.roll(packets.build(np.array([1234])), 77)).word.tolist()
+        [1234]
+        """
         spectrum = fft(captures) * self._cover.conj()
         fine = np.zeros((len(captures), _OVERSAMPLING * self.samples), dtype=np.complex64)
         fine[:, self._pilots] = spectrum[:, self._pilots]

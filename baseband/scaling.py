@@ -41,13 +41,26 @@ class PowerMap:
         return (self.high - self.low) * self.pilot / (self.max_power - self.min_power)
 
     def phi(self, state: Floats) -> Floats:
+        """Φ(x) = αx + β, with x scaled to [0, 1].
+
+        >>> PowerMap(0, 10, 0.5, 1.0).phi(5.0)
+        0.75
+        """
         share = (state - self.low) / (self.high - self.low)
         return self.min_power + (self.max_power - self.min_power) * share
 
     def psi(self, data: Floats, pilot: Floats) -> Floats:
-        """Ψ(r, r′) = (r − β r′/(α + β))/α = Σ ξ x, with x scaled to [0, 1]."""
+        """Ψ(r, r′) = (r − β r′/(α + β))/α = Σ ξ x, with x scaled to [0, 1].
+
+        >>> PowerMap(0, 10, 0.5, 1.0).psi(1.5, 2.0)
+        1.0
+        """
         return (data - self.min_power / self.pilot * pilot) / (self.max_power - self.min_power)
 
     def average(self, data: Floats, pilot: Floats) -> Floats:
-        """u = (α + β) Ψ(r, r′)/r′, in the units of S."""
+        """u = (α + β) Ψ(r, r′)/r′, in the units of S.
+
+        >>> PowerMap(0, 10, 0.5, 1.0).average(1.5, 2.0)
+        5.0
+        """
         return self.low + (self.high - self.low) * self.pilot * self.psi(data, pilot) / pilot

@@ -11,19 +11,8 @@ from math import comb
 
 import numpy as np
 
-from baseband.arrays import (
-    FRAME_RMS,
-    TINY,
-    Floats,
-    Ints,
-    Samples,
-    decibels,
-    fft,
-    ifft,
-    median,
-    power,
-    scramble,
-)
+from baseband import arrays
+from baseband.arrays import FRAME_RMS, PHASORS, TINY, Floats, Ints, Samples, fft, ifft, power
 from baseband.received import Detection
 from baseband.tones import SAMPLES, WINDOW
 
@@ -36,12 +25,11 @@ _BINS = np.concatenate([SAMPLES - _SIDE[::-1], _SIDE])  # in rising frequency; t
 _READ = _BINS + np.arange(-2, 3)[:, None]  # the carriers may differ by two bins
 _IMAGE = 10 ** (-22 / 10)  # this share of a tone's mirror is discounted, as it may be its IQ image
 _OVER_NOISE = 2.0  # times the median dark tone, at least
-_PHASORS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
 
 
 @lru_cache(maxsize=64)
 def _order(code: int) -> Ints:
-    return np.argsort(scramble(np.uint64(code), np.arange(TONES)))
+    return np.argsort(arrays.scramble(np.uint64(code), np.arange(TONES)))
 
 
 def deal(codes: Ints) -> Ints:
@@ -52,7 +40,7 @@ def deal(codes: Ints) -> Ints:
 def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
     """Frames of shape (nodes, 4096). The first tones of `order` share full power as `lit` says."""
     amplitude = FRAME_RMS * np.sqrt(SAMPLES * lit / np.maximum(lit.sum(axis=1, keepdims=True), 1))
-    phases = _PHASORS[scramble(keys[:, None], np.arange(lit.shape[1])) >> np.uint64(56)]
+    phases = PHASORS[arrays.scramble(keys[:, None], np.arange(lit.shape[1])) >> np.uint64(56)]
     spectrum = np.zeros((len(lit), SAMPLES), dtype=np.complex64)
     np.put_along_axis(spectrum, _BINS[order[:, : lit.shape[1]]], amplitude * phases, axis=1)
     return ifft(spectrum)
@@ -66,8 +54,12 @@ def tone_levels(captures: Samples, order: Ints) -> tuple[Floats, Floats]:
 
 
 def snr_db(signal: Floats, tone_noise: Floats) -> Floats:
-    """Over the sampled band's noise, from the lit tones' power and one tone's noise."""
-    return decibels(signal / (tone_noise.astype(float) * SAMPLES / len(_READ) + TINY))
+    """Over the sampled band's noise, from the lit tones' power and one tone's noise: 5 S / (4096 n).
+
+    >>> snr_db(np.array([8192.0]), np.array([1.0])).round(3).tolist()
+    [10.0]
+    """
+    return arrays.decibels(signal / (tone_noise.astype(float) * SAMPLES / len(_READ) + TINY))
 
 
 def false_light(tones: int, needed: int, dark: int, rank: int) -> float:
@@ -121,7 +113,7 @@ def detect(captures: Samples, codes: Ints, slots: int, dynamic_range_db: float =
     tones, needed, rank = plan_slots(slots)
     clean, plain = tone_levels(captures, deal(codes))
     used = slots * tones
-    noise = median(plain[:, used:])[:, 0]
+    noise = arrays.median(plain[:, used:])[:, 0]
     level = np.sort(clean[:, :used].reshape(-1, slots, tones), axis=2)
     floor = np.maximum(np.sort(clean[:, used:], axis=1)[:, -rank], _OVER_NOISE * noise) + TINY
     floor = np.maximum(floor, level[..., tones // 2].max(axis=1) * 10 ** (-dynamic_range_db / 10))

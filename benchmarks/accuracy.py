@@ -17,16 +17,16 @@ from pathlib import Path
 import numpy as np
 
 import otamax
-from otamax.crew import Start, Watcher
-from otamax.scenario.model import topology_of
-from otamax.simulator import simulate_trial
+from otamax.engine.interfaces import RunListener, Start
+from otamax.engine.simulator import simulate_trial
+from otamax.scenario.derive import topology_of
 from otamax.studies.pool import run_all
 from sdr_node import Outcome
 
 WORKERS: int | None = None
 
 
-class _Misled(Watcher):
+class _Misled(RunListener):
     """Notes a node that accepts a wrong value at any time, even if it withdraws it later."""
 
     ever = False
@@ -35,13 +35,13 @@ class _Misled(Watcher):
         self.right = np.nanmax(start.states)
 
     def stepped(self, trial, round_, telemetry, present) -> None:
-        self.ever |= bool(((telemetry["outcome"] == Outcome.DONE) & (telemetry["x"] != self.right)).any())
+        self.ever |= bool(((telemetry.outcome == Outcome.DONE) & (telemetry.x != self.right)).any())
 
 
 def _one(task: tuple[otamax.Scenario, int]) -> tuple[otamax.Result, bool, bool]:
-    watcher = _Misled()
-    result = simulate_trial(task[0], "iq", task[1], [watcher])
-    return result, any(result.final[name] != watcher.right for name in result.accepted or ()), watcher.ever
+    listener = _Misled()
+    result = simulate_trial(task[0], "iq", task[1], [listener])
+    return result, any(result.final[name] != listener.right for name in result.accepted or ()), listener.ever
 
 
 def trials(count: int, scenario: otamax.Scenario | None = None, **settings: object) -> list:

@@ -15,7 +15,7 @@ import numpy as np
 import otamax
 from channel_sim.pluto.faults import SILENCE, Faults
 from channel_sim.pluto.iiod import PlutoServers
-from otamax.scenario.model import medium_of, topology_of, values_of
+from otamax.scenario.derive import medium_of, topology_of, values_of
 
 
 def run(seed: int, answer: int) -> tuple[otamax.Result, int]:
@@ -24,14 +24,14 @@ def run(seed: int, answer: int) -> tuple[otamax.Result, int]:
         closing(PlutoServers(medium_of(plan, topology_of(plan)))) as servers,
         tempfile.TemporaryDirectory() as out,
     ):
-        for number, pluto in enumerate(servers.shelf.plutos):
+        for number, pluto in enumerate(servers.network.plutos):
             pluto.faults = Faults(0.002, 1 / 500, answer, rng=random.Random(100 * seed + number))
         nodes = {
             name: {"value": value, "radio": uri}
             for name, value, uri in zip(plan.names, values_of(plan, 0), servers.uris, strict=True)
         }
         (result,) = otamax.run_bench(plan.replace(nodes=nodes), out=out)
-        return result, sum(pluto.faults.failed for pluto in servers.shelf.plutos)
+        return result, sum(pluto.faults.failed for pluto in servers.network.plutos)
 
 
 def main() -> None:

@@ -16,8 +16,8 @@ from collections import Counter
 import numpy as np
 
 import otamax
-from otamax.crew import Watcher
-from otamax.simulator import simulate_trial
+from otamax.engine.interfaces import RunListener
+from otamax.engine.simulator import simulate_trial
 from otamax.studies.pool import run_all
 from sdr_node import Outcome
 
@@ -87,7 +87,7 @@ def draw(number: int) -> dict:
     }
 
 
-class _Judge(Watcher):
+class _Judge(RunListener):
     """Notes a wrong value in any round, even one that is withdrawn later."""
 
     accepted_wrongly = invented = False
@@ -96,11 +96,9 @@ class _Judge(Watcher):
         self._states = start.states
 
     def stepped(self, trial, round_, telemetry, present) -> None:
-        states = telemetry["x"]
+        states = telemetry.x
         self.invented |= not np.isin(states, self._states).all()
-        self.accepted_wrongly |= bool(
-            (states[telemetry["outcome"] == Outcome.DONE] != self._states.max()).any()
-        )
+        self.accepted_wrongly |= bool((states[telemetry.outcome == Outcome.DONE] != self._states.max()).any())
 
 
 def run(task: tuple[int, str]) -> dict:

@@ -26,11 +26,11 @@ import otamax
 from baseband.arrays import FRAME_RMS, random_phasors
 from channel_sim.air import Air, Port
 from otamax.bench.run import Local, open_bench
-from otamax.calibrate import Calibrator
-from otamax.crew import Crew
+from otamax.engine.calibrator import Calibrator
+from otamax.engine.interfaces import NodeGroup
+from otamax.engine.simulator import iq_nodes
 from otamax.record.writer import Recorder
-from otamax.scenario.model import medium_of, plan_of, topology_of, values_of
-from otamax.simulator import iq_crew
+from otamax.scenario.derive import medium_of, rules_of, topology_of, values_of
 
 SAMPLES = 16384
 TURNS = 7
@@ -61,14 +61,14 @@ def everyone_sends(nodes: int, **settings: object) -> otamax.Scenario:
     return otamax.load_scenario(Path(__file__).parents[1] / "examples/average.yaml", nodes=nodes, **settings)
 
 
-def ready(crew: Crew, scenario: otamax.Scenario) -> Crew:
-    Calibrator(crew, scenario).calibrate(0)
-    crew.begin(plan_of(scenario), values_of(scenario, 0))
-    return crew
+def ready(group: NodeGroup, scenario: otamax.Scenario) -> NodeGroup:
+    Calibrator(group, scenario).calibrate(0)
+    group.begin(rules_of(scenario), values_of(scenario, 0))
+    return group
 
 
-def in_process(scenario: otamax.Scenario) -> Crew:
-    return ready(iq_crew(scenario, topology_of(scenario), 0), scenario)
+def in_process(scenario: otamax.Scenario) -> NodeGroup:
+    return ready(iq_nodes(scenario, topology_of(scenario), 0), scenario)
 
 
 def channel(gnuradio_python: str) -> None:
@@ -101,7 +101,7 @@ def channel(gnuradio_python: str) -> None:
 def round_against_floor() -> None:
     rng = np.random.default_rng(1)
     for nodes in (16, 100):
-        crew = in_process(everyone_sends(nodes))
+        group = in_process(everyone_sends(nodes))
         frames = random_phasors(np.arange(nodes), SAMPLES)
         gains = frames[:, :nodes].copy()
 
@@ -111,7 +111,7 @@ def round_against_floor() -> None:
 
         repeats = 500 // nodes
         a, b, ratio = race(
-            lambda c=crew, r=repeats: seconds(c.step, r), lambda f=floor, r=repeats: seconds(f, r)
+            lambda c=group, r=repeats: seconds(c.step, r), lambda f=floor, r=repeats: seconds(f, r)
         )
         detail = f"{1e3 * a:.1f} ms; floor {1e3 * b:.1f} ms"
         report(f"`iq` round, {nodes} nodes", detail, f"{ratio:.2f}", "at most 2", ratio <= 2)
@@ -159,7 +159,7 @@ import json, sys, time, otamax
 def peak_mib():
     return int(next(l for l in open("/proc/self/status") if "VmHWM" in l).split()[1]) / 1024
 settings, level, trials = json.loads(sys.argv[1])
-from otamax.simulator import simulate_trial
+from otamax.engine.simulator import simulate_trial
 scenario = otamax.build_scenario(range=[0, 1], **settings)
 before, started = peak_mib(), time.perf_counter()
 for trial in range(trials):

@@ -1,4 +1,4 @@
-"""Strangers in the band: a steady tone, bursts of noise, a chirp, or a SigMF recording."""
+"""Interferers in the band: a steady tone, bursts of noise, a chirp, or a SigMF recording."""
 
 from fractions import Fraction
 from functools import lru_cache

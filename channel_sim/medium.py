@@ -32,13 +32,12 @@ class Medium:
         self.rx_gain_db = np.full(nodes, DEFAULT_RX_GAIN_DB)
         self.oscillator_on = np.zeros(nodes, dtype=bool)
         self.time_s = 0.0
-        np.empty(24 << 20, dtype=np.uint8)  # once it has freed this much, glibc keeps smaller blocks mapped
 
         self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
         self._mixer = Mixer(topology, config, self._radios.self_leak, seed, trial)
         self._rngs = [Stream.NODE.rng(seed, trial, node) for node in range(nodes)]
-        self._stranger_rng = Stream.INTERFERENCE.rng(seed, trial)
-        self._strangers = [
+        self._interferer_rng = Stream.INTERFERENCE.rng(seed, trial)
+        self._interferers = [
             Interference(source, band.sample_rate_hz, Stream.INTERFERENCE.rng(seed, trial, 1 + number))
             for number, source in enumerate(config.interference)
         ]
@@ -79,10 +78,10 @@ class Medium:
             self._radiate(node, sending)
         tuned = np.abs(tx_hz[self._mixer.senders] - rx_hz[self._mixer.receivers]) < rate_hz / 2
         self._mixer.mix(self._sent, self._arrived, self.time_s, rate_hz, tuned)
-        for source, stranger in zip(self.config.interference, self._strangers, strict=True):
-            wave = stranger.samples(self.time_s, samples, rate_hz) * self._neighbour_rms
+        for source, interferer in zip(self.config.interference, self._interferers, strict=True):
+            wave = interferer.samples(self.time_s, samples, rate_hz) * self._neighbour_rms
             in_band = np.abs(steps[1] - source.offset_hz / rate_hz) < 0.5
-            phase = phasors(self._stranger_rng.uniform(0, 2 * np.pi, self.nodes))
+            phase = phasors(self._interferer_rng.uniform(0, 2 * np.pi, self.nodes))
             for node in np.flatnonzero(in_band).tolist():
                 self._arrived[node] += phase[node] * wave
         self._listening = Carriers(-steps[1], -self._cycles[1], np.ones(self.nodes), samples)

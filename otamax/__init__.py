@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from otamax.api import run_bench, simulate
+    from otamax.engine.result import Result
     from otamax.errors import BenchError, InputError
     from otamax.record.reader import Record, load_record
-    from otamax.result import Result
-    from otamax.scenario.loader import build_scenario, load_scenario
-    from otamax.scenario.model import Scenario
+    from otamax.scenario.loader import Scenario, build_scenario, load_scenario
 
 __all__ = [
     "BenchError",
@@ -24,7 +23,7 @@ __all__ = [
     "simulate",
 ]
 
-_MODULES = ("errors", "result", "scenario.model", "scenario.loader", "record.reader", "api")
+_MODULES = ("errors", "engine.result", "scenario.loader", "record.reader", "api")
 
 
 def __getattr__(name: str) -> Any:

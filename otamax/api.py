@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Literal
 
 from otamax.bench.run import Local, Remote, check_bench, open_bench, run_trials
-from otamax.crew import Watcher
+from otamax.engine.interfaces import RunListener
+from otamax.engine.result import Result
+from otamax.engine.simulator import Level, check_simulation, simulate_trial
 from otamax.errors import InputError
 from otamax.record.writer import Recorder
-from otamax.result import Result
-from otamax.scenario.model import Scenario
-from otamax.simulator import Level, check_simulation, simulate_trial
+from otamax.scenario.loader import Scenario
 from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 
 
@@ -28,7 +28,7 @@ def simulated_results(
     trace: bool,
     out: Path | None,
     record_iq: bool,
-    watchers: Sequence[Watcher] = (),
+    listeners: Sequence[RunListener] = (),
 ) -> Generator[Result, None, None]:
     _check_trials(trials)
     check_simulation(scenario, level)
@@ -37,7 +37,7 @@ def simulated_results(
     recorders = [Recorder(scenario, level, out, record_iq)] if out is not None or record_iq else []
     try:
         for trial in range(trials):
-            yield simulate_trial(scenario, level, trial, [*recorders, *watchers], trace)
+            yield simulate_trial(scenario, level, trial, [*recorders, *listeners], trace)
     finally:
         for recorder in recorders:
             recorder.close()
@@ -51,7 +51,7 @@ def bench_results(
     out: Path | None,
     record_iq: bool,
     say: Callable[[str], None],
-    watchers: Sequence[Watcher] = (),
+    listeners: Sequence[RunListener] = (),
 ) -> Generator[Result, None, None]:
     _check_trials(trials)
     check_bench(scenario, where)
@@ -60,7 +60,7 @@ def bench_results(
         open_bench(scenario, where, recorder.path, say) as controller,
     ):
         say(f"Recording to {recorder.path}")
-        yield from run_trials(scenario, controller, where, [recorder, *watchers], trials, trace)
+        yield from run_trials(scenario, controller, where, [recorder, *listeners], trials, trace)
 
 
 def simulate(

@@ -9,8 +9,8 @@ from baseband import beacon, meters
 from baseband.arrays import Bools, Floats, Ints, Samples, decibels, energy, scramble
 from baseband.frame import Layout, draw_roles
 from baseband.tones import SAMPLES
-from sdr_node.agent import Telemetry
 from sdr_node.settings import RadioSettings
+from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 Task = Literal["gain", "align", "noise", "survey"]
 
@@ -46,11 +46,10 @@ class Calibration:
         self._looks = np.zeros(len(index), dtype=int)
         self._steps = 0
 
-    def strained_gain_db(self) -> Floats:
-        """Lifts a far neighbour out of the converter's noise, at the price that a near one clips."""
-        return np.maximum(
-            self.rx_gain_db, _CONVERTER_LIMITED_DB if self._settings.rx_gain_db is None else -np.inf
-        )
+    def gain_db(self, straining: Bools) -> Floats:
+        """Straining lifts a far neighbour out of the converter's noise, though a near one then clips."""
+        raised = straining & (self._settings.rx_gain_db is None)
+        return np.where(raised, np.maximum(self.rx_gain_db, _CONVERTER_LIMITED_DB), self.rx_gain_db)
 
     def senders(self, cue: Cue) -> Bools:
         """Start a step, and say who transmits in it."""
@@ -69,23 +68,18 @@ class Calibration:
         layout = Layout(SAMPLES)
         return layout.build(layout.symbols(keys), draw_roles(0, self._steps), np.ones(len(rows)), 1.0)
 
-    def hear(self, cue: Cue, rows: slice, captures: Samples) -> Telemetry:
+    def hear(self, cue: Cue, rows: slice, captures: Samples) -> object:
         if cue.task == "gain":
             return self._choose_gain(rows, captures)
         if cue.task == "noise":
             quiet = meters.measure_quiet(captures)
-            return {
-                "noise_dbfs": quiet.noise_dbfs,
-                "step_dbfs": quiet.step_dbfs,
-                "peak_db": quiet.peak_db,
-                "peak_hz": quiet.peak_offset * self._settings.sample_rate_hz,
-            }
+            peak_hz = quiet.peak_offset * self._settings.sample_rate_hz
+            return NoiseTelemetry(quiet.noise_dbfs, quiet.step_dbfs, quiet.peak_db, peak_hz)
         if cue.task == "align":
             return self._align(rows, captures)
-        seen = beacon.find(captures)
-        return {"found": seen.found, "power": seen.power}
+        return SurveyTelemetry(beacon.find(captures).power)
 
-    def _choose_gain(self, rows: slice, captures: Samples) -> Telemetry:
+    def _choose_gain(self, rows: slice, captures: Samples) -> GainTelemetry:
         gain = self.rx_gain_db[rows].copy()
         level_dbfs = decibels(energy(captures) / SAMPLES)
         clipped = meters.clipped_share(captures)
@@ -103,13 +97,10 @@ class Calibration:
             wanted = np.where(blinded, gain - _BACK_OFF_DB, np.floor(wanted))
             self.rx_gain_db[rows] = np.clip(wanted, *_GAIN_RANGE_DB)
         loudest_dbfs = np.where(blinded, level_dbfs, self._loudest_db[rows] + self.rx_gain_db[rows])
-        return {
-            "settled": settled | (blinded & (self.rx_gain_db[rows] == gain)),
-            "rx_gain_db": self.rx_gain_db[rows].copy(),
-            "headroom_db": -loudest_dbfs,
-        }
+        settled |= blinded & (self.rx_gain_db[rows] == gain)
+        return GainTelemetry(settled, self.rx_gain_db[rows].copy(), -loudest_dbfs)
 
-    def _align(self, rows: slice, captures: Samples) -> Telemetry:
+    def _align(self, rows: slice, captures: Samples) -> AlignTelemetry:
         """Aligned nodes repeat the beacon, so the lead's carrier spreads by one hop in each frame."""
         aligned, trim_hz = self._aligned[rows], self.trim_hz[rows]
         waiting = np.flatnonzero(~aligned)
@@ -118,4 +109,4 @@ class Calibration:
             wanted = np.rint(trim_hz[waiting] + seen.offset * self._settings.sample_rate_hz)
             follow = seen.found & (np.abs(wanted) <= MAX_TRIM_PPM * 1e-6 * self._settings.frequency_hz)
             trim_hz[waiting[follow]], aligned[waiting[follow]] = wanted[follow], True
-        return {"aligned": aligned.copy(), "trim_hz": trim_hz.copy()}
+        return AlignTelemetry(aligned.copy(), trim_hz.copy())

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from sdr_node.access import DEFAULT_ADDRESS
 from sdr_node.errors import NodeError, RefusedError
-from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits, parse_band
-from sdr_node.node import Node
-from sdr_node.session import Options
+from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
+from sdr_node.options import NodeOptions
+from sdr_node.process import NodeProcess
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -32,13 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     source.add_argument(
         "--value-from", metavar="SOURCE", help="a file, or cmd:COMMAND, read before each trial"
     )
-    add(
-        "--max-tx-gain-db",
-        type=float,
-        default=DEFAULT_MAX_TX_GAIN_DB,
-        metavar="DB",
-        help="default: %(default)s",
-    )
+    add("--max-tx-gain-db", type=float, metavar="DB", help=f"default: {DEFAULT_MAX_TX_GAIN_DB}")
     bands = ", ".join(f"{low:g}:{high:g}" for low, high in DEFAULT_BANDS_MHZ)
     add("--allow-band", action="append", metavar="LOW:HIGH", help=f"in MHz, repeatable; default: {bands}")
     add(
@@ -72,16 +66,10 @@ def main() -> None:
     try:
         if not (0 < len(name) <= 64 and name.isprintable()):
             raise RefusedError("--name needs 1 to 64 printable characters.")
-        bands = tuple(map(parse_band, arguments.allow_band or ())) or DEFAULT_BANDS_MHZ
-        options = Options(
-            name,
-            arguments.value,
-            arguments.value_from,
-            Limits(arguments.max_tx_gain_db, bands),
-            tuple(arguments.allow_protocol),
-            (*arguments.protocol_path, Path()),
-        )
-        node = Node(options, arguments.radio, arguments.controller, arguments.keys, arguments.stay)
+        limits = Limits.from_flags(arguments.max_tx_gain_db, arguments.allow_band)
+        allowed, folders = tuple(arguments.allow_protocol), (*arguments.protocol_path, Path())
+        options = NodeOptions(name, arguments.value, arguments.value_from, limits, allowed, folders)
+        node = NodeProcess(options, arguments.radio, arguments.controller, arguments.keys, arguments.stay)
         stop_on_signals(node.stopping, arguments.attached)
         node.serve()
     except NodeError as error:

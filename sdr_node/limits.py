@@ -25,6 +25,11 @@ class Limits:
     max_tx_gain_db: float = DEFAULT_MAX_TX_GAIN_DB
     bands_mhz: tuple[tuple[float, float], ...] = DEFAULT_BANDS_MHZ
 
+    @classmethod
+    def from_flags(cls, max_tx_gain_db: float | None, bands: list[str] | None) -> "Limits":
+        most_db = DEFAULT_MAX_TX_GAIN_DB if max_tx_gain_db is None else max_tx_gain_db
+        return cls(most_db, tuple(map(parse_band, bands or ())) or DEFAULT_BANDS_MHZ)
+
     def check(self, settings: RadioSettings) -> None:
         if not settings.tx_gain_db <= self.max_tx_gain_db:
             raise RefusedError(

@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from sdr_node.calibration import Cue
-from sdr_node.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, Plan, RadioSettings
+from sdr_node.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules
 
 VERSION = 2
 """Raise it for any change to these messages or to a waveform."""
@@ -41,11 +41,11 @@ class Ping(Message, frozen=True):
 class Configure(Numbered, frozen=True):
     index: Annotated[int, Meta(ge=0, lt=MAX_NODES)]
     radio: RadioSettings
-    plan: Plan  # lets the node refuse a run before anyone transmits
+    rules: Rules  # lets the node refuse a run before anyone transmits
 
 
 class Begin(Numbered, frozen=True):
-    plan: Plan
+    rules: Rules
     value: Number | None  # the node's own, unless it brings one
 
 

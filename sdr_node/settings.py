@@ -54,7 +54,7 @@ class ReceiverSettings(Struct, frozen=True, forbid_unknown_fields=True):
     dynamic_range_db: Annotated[float, Meta(ge=10, le=100, extra={"unit": "dB"})] = 42.0
 
 
-class Plan(Struct, frozen=True, forbid_unknown_fields=True):
+class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     """One trial's rules, the same for every node. It holds no node's value."""
 
     protocol: Annotated[str, Meta(max_length=200)]
@@ -80,3 +80,7 @@ class Plan(Struct, frozen=True, forbid_unknown_fields=True):
     def key(self) -> int:
         """Seeds every draw that the nodes make alike."""
         return int(scramble(self.seed, self.trial)[0]) >> 1
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.objective == "max" else -1.0

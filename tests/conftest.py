@@ -13,6 +13,16 @@ from hypothesis import HealthCheck, settings
 from otamax.studies.pool import cores
 from tests.support import GNURADIO_PYTHON, Plutos, Processes
 
+NEEDS = ("pluto", "browser", "systemd", "hosts", "gnuradio")
+QUICK = (
+    "baseband/test_analog",
+    "baseband/test_digital",
+    "test_medium",
+    "test_paper",
+    "test_protocols",
+    "test_layout",
+)
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -45,8 +55,12 @@ def pytest_xdist_auto_num_workers():
     return cores() + 1  # many tests spend their time waiting for a process
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest tests go first, so that no worker runs one alone at the end."""
+    """Marks as slow all but the quick check. The longest go first, so that none runs alone at the end."""
+    for item in items:
+        if not any(part in item.nodeid for part in QUICK) or any(map(item.get_closest_marker, NEEDS)):
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.parent.name != "project")
 
 
@@ -74,7 +88,7 @@ def _lacks(marker):
 
 
 def pytest_runtest_setup(item):
-    for marker in ("pluto", "browser", "systemd", "hosts", "gnuradio"):
+    for marker in NEEDS:
         if item.get_closest_marker(marker) and (lack := _lacks(marker)):
             needed = item.config.getoption("--no-skips") or item.config.getoption("--pluto")
             (pytest.fail if needed else pytest.skip)(f"needs {lack}")

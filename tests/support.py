@@ -13,8 +13,8 @@ import yaml
 import otamax
 from channel_sim.pluto.iiod import PlutoServers
 from otamax.api import bench_results
-from otamax.crew import Watcher
-from otamax.scenario.model import medium_of, topology_of
+from otamax.engine.interfaces import RunListener
+from otamax.scenario.derive import medium_of, topology_of
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -123,13 +123,13 @@ class Plutos(PlutoServers):
         self.medium = medium_of(self.scenario, topology_of(self.scenario))
         self.frames = self.loads = 0
         super().__init__(self.medium, port)
-        self.devices = self.shelf.plutos
-        advance, load, before_change = self.medium.advance, self.medium.load, self.shelf.before_change
+        self.devices = self.network.plutos
+        advance, load, before_change = self.medium.advance, self.medium.load, self.network.before_change
 
         def counted_advance(samples):
             advance(samples)
             self.frames += 1
-            self.shelf.lock.notify_all()
+            self.network.lock.notify_all()
 
         def counted_load(node, samples, **options):
             load(node, samples, **options)
@@ -137,17 +137,17 @@ class Plutos(PlutoServers):
 
         def announced_change():
             before_change()
-            self.shelf.lock.notify_all()  # waiters wake once the change is made and the lock is free
+            self.network.lock.notify_all()  # waiters wake once the change is made and the lock is free
 
-        self.medium.advance, self.medium.load, self.shelf.before_change = (
+        self.medium.advance, self.medium.load, self.network.before_change = (
             counted_advance,
             counted_load,
             announced_change,
         )
 
     def wait_for(self, condition):
-        with self.shelf.lock:
-            assert self.shelf.lock.wait_for(condition, PATIENCE_S)
+        with self.network.lock:
+            assert self.network.lock.wait_for(condition, PATIENCE_S)
 
     def silent(self):
         return not any(device.streaming or device.oscillator_on for device in self.devices)
@@ -160,7 +160,7 @@ class Plutos(PlutoServers):
         }
 
 
-class At(Watcher):
+class At(RunListener):
     """Calls `actions[trial, round]` between two rounds, so that a fault comes at a known moment."""
 
     def __init__(self, actions):
@@ -170,9 +170,11 @@ class At(Watcher):
         self._actions.get((trial, round_), lambda: None)()
 
 
-def control(plan, where, trials=1, actions=None, watchers=()):
+def control(plan, where, trials=1, actions=None, listeners=()):
     """Run a controller in the test's own process."""
-    return list(bench_results(plan, where, trials, False, None, False, print, [*watchers, At(actions or {})]))
+    return list(
+        bench_results(plan, where, trials, False, None, False, print, [*listeners, At(actions or {})])
+    )
 
 
 def free_address():

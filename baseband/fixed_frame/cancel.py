@@ -1,20 +1,10 @@
 """Removes a node's own frame from its capture."""
 
-from functools import cache
-
 import numpy as np
 
 from baseband.arrays import Floats, Samples, energy, ifft
+from baseband.cancel import FITTED, gain_and_slope
 from baseband.fixed_frame.frame import Layout
-
-_FITTED = 3  # gain, slope and image, in each subband
-
-
-@cache
-def _gain_and_slope(width: int) -> Samples:
-    """An orthonormal basis, (2, width)."""
-    line = np.linspace(-1, 1, width)
-    return np.stack([np.full(width, width**-0.5), line / np.linalg.norm(line)]).astype(np.complex64)
 
 
 def cancel_own_frame(layout: Layout, subbands: Samples, symbols: Samples) -> tuple[Floats, Floats]:
@@ -31,10 +21,10 @@ def cancel_own_frame(layout: Layout, subbands: Samples, symbols: Samples) -> tup
     turns = delay[:, None] * np.arange(width) % layout.samples / layout.samples
     response *= np.exp(2j * np.pi * turns).astype(np.complex64)[:, None, :]
 
-    basis = _gain_and_slope(width)
+    basis = gain_and_slope(width)
     fit = response @ basis.T
     response -= fit @ basis
     # In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror.
     image = np.vecdot(conjugates * conjugates[:, ::-1, ::-1], response)
     left = energy(response) - np.abs(image) ** 2 / width
-    return left / (width - _FITTED), energy(fit).mean(axis=1) / width
+    return left / (width - FITTED), energy(fit).mean(axis=1) / width

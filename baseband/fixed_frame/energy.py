@@ -10,7 +10,7 @@ from baseband.scaling import PowerMap
 
 PAIRS = SUBBANDS // 2
 _HANN_BINS_PER_DRAW = 35 / 18  # a Hann window ties neighbouring bins together
-_STRANGER_SIGMAS = 7.0
+_INTERFERER_SIGMAS = 7.0
 _CANCELLED_TO = 10 ** (-45 / 10)  # below this share of the node's own leak, a pilot may be its residue
 
 
@@ -32,14 +32,14 @@ def noise_floor(layout: Layout, spectrum: Samples) -> Floats:
     """Noise power per bin, from the gaps of the capture itself, where the node's own distortion shows too.
 
     The gaps alone get a Hann window, as three taps, so that a neighbour a little off frequency stays out.
-    A gap that holds a stranger's tone is left out: a floor that is too high would bias u.
+    A gap that holds an interferer's tone is left out: a floor that is too high would bias u.
     """
     gaps = spectrum.take(layout.noise_bins, axis=1)
     windowed = gaps[..., 1:-1] - 0.5 * (gaps[..., :-2] + gaps[..., 2:])
     bins = windowed.shape[2]
     levels = energy(windowed).astype(float) / (1.5 * bins)
     typical = np.sort(levels, axis=1)[:, levels.shape[1] // 2, None]
-    clean = levels <= typical * (1 + _STRANGER_SIGMAS * (_HANN_BINS_PER_DRAW / bins) ** 0.5)
+    clean = levels <= typical * (1 + _INTERFERER_SIGMAS * (_HANN_BINS_PER_DRAW / bins) ** 0.5)
     return np.sum(levels * clean, axis=1) / clean.sum(axis=1) + TINY
 
 

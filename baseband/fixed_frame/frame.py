@@ -23,10 +23,6 @@ class Layout:
 
     samples: int = 16384
 
-    def __post_init__(self) -> None:
-        if self.samples < 4096 or self.samples & (self.samples - 1):
-            raise ValueError(f"a frame needs a power of two of at least 4096 samples, not {self.samples}")
-
     @property
     def width(self) -> int:
         """Bins in one subband."""

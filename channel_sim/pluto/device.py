@@ -39,7 +39,7 @@ class Buffer:
     queue: deque[bytes] = field(default_factory=deque)
 
 
-class Shelf:
+class PlutoNetwork:
     """The virtual Plutos on one medium. Hold `lock` for every call to one of them."""
 
     def __init__(self, medium: Medium) -> None:
@@ -68,8 +68,8 @@ class Shelf:
 
 
 class VirtualPluto:
-    def __init__(self, shelf: Shelf, node: int) -> None:
-        self._shelf, self._medium, self._node = shelf, shelf.air.medium, node
+    def __init__(self, network: PlutoNetwork, node: int) -> None:
+        self._network, self._medium, self._node = network, network.air.medium, node
         self.serial = f"virtual{node:027x}"
         self.attributes = Attributes()
         self.faults = Faults()
@@ -108,7 +108,7 @@ class VirtualPluto:
         reclocked = place[0] == PHY and name.endswith(("sampling_frequency", "rf_bandwidth", "fir_en"))
         if (retuned and mode == "auto") or (reclocked and mode != "manual_tx_quad") or text == "tx_quad":
             self._calibrate()
-        self._shelf.before_change()  # the medium still has the old settings
+        self._network.before_change()  # the medium still has the old settings
         self.apply_settings()
         if place in TONES or name in ("sampling_frequency", "loopback"):
             self.load()
@@ -128,18 +128,18 @@ class VirtualPluto:
         medium, node = self._medium, self._node
         self._calibrated_hz = self.attributes.number(TX_LO, "frequency")
         self._note("calibration", waveforms.CALIBRATION_GAIN_DB)
-        listeners = [pluto for pluto in self._shelf.plutos if pluto is not self and ADC in pluto.buffers]
+        listeners = [pluto for pluto in self._network.plutos if pluto is not self and ADC in pluto.buffers]
         for pluto in listeners:
-            self._shelf.run_at(pluto.attributes.rate_hz)
+            self._network.run_at(pluto.attributes.rate_hz)
             medium.tx_hz[node], medium.tx_gain_db[node] = self._calibrated_hz, waveforms.CALIBRATION_GAIN_DB
             medium.oscillator_on[node] = True
             medium.load(node, waveforms.CALIBRATION_TONE)
-            self._shelf.air.changed()
+            self._network.air.changed()
             pluto.fill_queue(1)
         if listeners:
             self.apply_settings()
             self.load()
-            self._shelf.air.changed()
+            self._network.air.changed()
 
     def apply_settings(self) -> None:
         medium, node, settings = self._medium, self._node, self.attributes
@@ -156,7 +156,7 @@ class VirtualPluto:
             raise refusal(errno.EINVAL)
         if samples > min(waveforms.MAX_BUFFER_SAMPLES, _MAX_AIR_SAMPLES // self._medium.nodes):
             raise refusal(errno.ENOMEM)
-        if not self._shelf.lock.wait_for(lambda: device not in self.buffers, timeout=0.05):
+        if not self._network.lock.wait_for(lambda: device not in self.buffers, timeout=0.05):
             raise refusal(errno.EBUSY)
         self.buffers[device] = Buffer(samples, cyclic)
         self.registers[device].served(samples / self.attributes.rate_hz if device == ADC else None)
@@ -165,20 +165,20 @@ class VirtualPluto:
         del self.buffers[device]
         self.registers[device].served(None)
         if device == DAC:
-            self._shelf.before_change()
+            self._network.before_change()
             self._stream, self._backlog = None, _NOTHING
             for tone in TONES:  # the kernel hands the converter back to the tone generators
                 self.attributes.write(tone, "raw", "1")
             self.load()
             self._note_stream()
-        self._shelf.lock.notify_all()
+        self._network.lock.notify_all()
 
     def push(self, data: bytes) -> None:
         buffer, samples = self.buffers[DAC], waveforms.from_counts(data)
         if buffer.cyclic and buffer.pushed:
             raise refusal(errno.EBUSY)
         if not buffer.pushed:
-            self._shelf.before_change()
+            self._network.before_change()
             if not self._looped:
                 self._medium.disturb_start(self._node, waveforms.junk(self._rng, self._medium.sample_rate_hz))
         buffer.pushed = True
@@ -188,10 +188,10 @@ class VirtualPluto:
         else:
             # Like the kernel, wait for room. If nobody listens, the oldest block has played meanwhile.
             room, block_s = (KERNEL_BUFFERS - 1) * buffer.samples, len(samples) / self.attributes.rate_hz
-            self._shelf.lock.wait_for(lambda: len(self._backlog) <= room, block_s)
+            self._network.lock.wait_for(lambda: len(self._backlog) <= room, block_s)
             self._backlog = np.concatenate([self._backlog[-room:], samples])
             self.registers[DAC].served(block_s)
-            self._shelf.lock.notify_all()
+            self._network.lock.notify_all()
         self._note_stream()
 
     def _repeated(self) -> Samples | None:
@@ -213,7 +213,7 @@ class VirtualPluto:
 
     def _take_backlog(self, count: int) -> Samples:
         block, self._backlog = self._backlog[:count], self._backlog[count:]
-        self._shelf.lock.notify_all()
+        self._network.lock.notify_all()
         return np.pad(block, (0, count - len(block)))
 
     def _own_samples(self, samples: int) -> int:
@@ -237,12 +237,12 @@ class VirtualPluto:
         block_s = buffer.samples / self.attributes.rate_hz
 
         def all_fed() -> bool:
-            feeding = (pluto for pluto in self._shelf.plutos if pluto._plays_once())
+            feeding = (pluto for pluto in self._network.plutos if pluto._plays_once())
             return bool(buffer.queue) or all(
                 len(p._backlog) >= p._own_samples(buffer.samples) for p in feeding
             )
 
-        self._shelf.lock.wait_for(all_fed, block_s)  # a real capture would leave a sender this long
+        self._network.lock.wait_for(all_fed, block_s)  # a real capture would leave a sender this long
         data = buffer.queue.popleft() if buffer.queue else self._capture(buffer.samples)
         self.registers[ADC].served(block_s)
         return data
@@ -253,8 +253,8 @@ class VirtualPluto:
             sent = self._take_backlog(samples) if self._plays_once() else self._repeated()
             looped = np.resize(_NOTHING if sent is None else sent, samples)
             return waveforms.to_counts(looped, waveforms.TX_FULL_SCALE // 16)
-        self._shelf.run_at(settings.rate_hz)
-        self._shelf.air.prepare(self._node, samples)
+        self._network.run_at(settings.rate_hz)
+        self._network.air.prepare(self._node, samples)
         if settings.read(RX, "gain_control_mode") != "manual":
             settings.set_rx_gain(20 * np.log10(_AGC_TARGET / medium.input_rms(self._node)))
         medium.rx_gain_db[self._node] = settings.number(RX, "hardwaregain")

@@ -11,7 +11,7 @@ import time
 from channel_sim.medium import Medium
 from channel_sim.pluto.attributes import refusal
 from channel_sim.pluto.context import ADC, DAC, NAMES, XADC, context_xml
-from channel_sim.pluto.device import Shelf, VirtualPluto
+from channel_sim.pluto.device import PlutoNetwork, VirtualPluto
 from channel_sim.pluto.faults import SILENCE
 
 MAX_LINE_BYTES = 1024
@@ -172,11 +172,11 @@ class PlutoServers:
 
     def __init__(self, medium: Medium, first_port: int = 0) -> None:
         """Raises OSError if a port is taken."""
-        self.shelf = Shelf(medium)
+        self.network = PlutoNetwork(medium)
         self._listeners: list[_Listener] = []
         with contextlib.ExitStack() as stack:
-            for node, pluto in enumerate(self.shelf.plutos):
-                listener = _Listener(first_port and first_port + node, pluto, self.shelf.lock)
+            for node, pluto in enumerate(self.network.plutos):
+                listener = _Listener(first_port and first_port + node, pluto, self.network.lock)
                 self._listeners.append(stack.enter_context(listener))
             stack.pop_all()
         self.uris = [f"ip:127.0.0.1:{listener.server_address[1]}" for listener in self._listeners]

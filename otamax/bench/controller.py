@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import MISSING, dataclass, fields
 from typing import Protocol
 
 import numpy as np
@@ -11,37 +12,23 @@ import zmq
 from baseband.arrays import Floats
 from otamax.bench.link import POLL_S, ControlLink
 from otamax.bench.roster import Member, Roster
-from otamax.crew import Keep
 from otamax.errors import BenchError, InputError
-from otamax.scenario.model import Scenario, plan_of
+from otamax.scenario.derive import rules_of
+from otamax.scenario.loader import Scenario
 from otamax.words import list_some
 from sdr_node import messages
-from sdr_node.agent import Telemetry
 from sdr_node.calibration import Cue
-from sdr_node.messages import (
-    Begin,
-    Configure,
-    Dismiss,
-    Done,
-    Fault,
-    Goodbye,
-    Hello,
-    Listen,
-    Ping,
-    Refuse,
-    Rest,
-    Transmit,
-)
-from sdr_node.settings import Plan
+from sdr_node.messages import Begin, Configure, Dismiss, Done, Fault, Goodbye, Hello, Listen, Ping, Refuse
+from sdr_node.settings import Rules
+from sdr_node.telemetry import Arrays, RoundTelemetry
+from sdr_node.transceiver import Keep
 
 _FAREWELL_S = 2.0
-_REQUIRED = {
-    None: ("x", "y", "heard", "outcome", "holds_result"),
-    "gain": ("settled", "rx_gain_db", "headroom_db"),
-    "align": ("aligned", "trim_hz"),
-    "noise": ("noise_dbfs", "step_dbfs", "peak_db", "peak_hz"),
-    "survey": ("power",),
-}
+
+
+@dataclass
+class _Begun:
+    value: Floats
 
 
 class Supervisor(Protocol):
@@ -57,7 +44,7 @@ class Supervisor(Protocol):
 
 
 class Controller:
-    """A Crew whose nodes are processes. A node that fails is dropped until the next `gather`."""
+    """A NodeGroup whose nodes are processes. A node that fails is dropped until the next `gather`."""
 
     def __init__(
         self,
@@ -209,8 +196,8 @@ class Controller:
             self._active[node], self.present[node] = self._roster.members[node], True
             del self.losses[node]
         self._check_radios_differ()
-        radio, plan = self._scenario.radio, plan_of(self._scenario)
-        self._ask(lambda node, ticket, seq: Configure(ticket, seq, node, radio, plan), newcomers)
+        radio, rules = self._scenario.radio, rules_of(self._scenario)
+        self._ask(lambda node, ticket, seq: Configure(ticket, seq, node, radio, rules), newcomers)
         return bool(newcomers)
 
     def _troubles(self, missing: list[int]) -> list[str]:
@@ -226,46 +213,47 @@ class Controller:
                     f'nodes "{owners[serial]}" and "{name}" use the same radio, {serial}. Give each its own.'
                 )
 
-    def begin(self, plan: Plan, values: Floats) -> Floats:
+    def begin(self, rules: Rules, values: Floats) -> Floats:
         def order(node: int, ticket: int, seq: int) -> Begin:
-            return Begin(ticket, seq, plan, None if np.isnan(values[node]) else float(values[node]))
+            return Begin(ticket, seq, rules, None if np.isnan(values[node]) else float(values[node]))
 
-        own = self._collect(self._ask(order), ("value",))["value"]
+        own = self._collect(self._ask(order), _Begun).value
         self._absent = tuple(self.losses)
         return own
 
-    def step(self, cue: Cue | None = None, keep: Keep | None = None) -> Telemetry:
-        self._ask(lambda _, ticket, seq: Transmit(ticket, seq, cue, self._absent))
-        answers = self._ask(lambda _, ticket, seq: Listen(ticket, seq, keep is not None))
-        telemetry = self._collect(answers, _REQUIRED[cue.task if cue else None])
-        if cue is None:
-            self._absent = tuple(self.losses)
+    def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
+        self._ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))
+        return self._ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples))
+
+    def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
+        return self._collect(self._exchange(cue), kind)
+
+    def step(self, keep: Keep | None = None) -> RoundTelemetry:
+        answers = self._exchange(None, keep is not None)
+        telemetry = self._collect(answers, RoundTelemetry)
+        self._absent = tuple(self.losses)
         if keep is not None:
             for node in self._active:
                 samples = answers[node].samples
                 keep(node, np.frombuffer(samples, dtype=np.complex64, count=len(samples) // 8))
         return telemetry
 
-    def _collect(self, answers: dict[int, Done], required: tuple[str, ...]) -> Telemetry:
-        telemetry: Telemetry = {}
+    def _collect(self, answers: dict[int, Done], kind: type[Arrays]) -> Arrays:
+        required = {field.name: field.default is MISSING for field in fields(kind)}  # type: ignore[arg-type]
+        columns = {key: np.full(len(self._names), np.nan) for key in required}
         for node, done in answers.items():
-            if (
-                len(done.telemetry) > 32
-                or not np.isfinite([done.telemetry.get(key, np.nan) for key in required]).all()
-            ):
+            if all(np.isfinite(done.telemetry.get(key, np.nan)) for key in required if required[key]):
+                for key in columns.keys() & done.telemetry.keys():
+                    columns[key][node] = done.telemetry[key]
+            else:
                 self._lose(node, "its report was malformed")
-                continue
-            for key, value in done.telemetry.items():
-                if key not in telemetry:
-                    telemetry[key] = np.full(len(self._names), np.nan)
-                telemetry[key][node] = value
         self._require_two()
-        return telemetry
+        return kind(**columns)
 
     def rest(self, complete: bool) -> None:
         """End a trial: every node goes silent and, if it is `complete`, prints its result."""
         with suppress(BenchError):
-            self._ask(lambda _, ticket, seq: Rest(ticket, seq, complete))
+            self._ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete))
 
     def dismiss(self, finished: bool) -> None:
         """Nodes exit after a finished run. After any other they go silent and wait for the next."""

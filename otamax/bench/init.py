@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from otamax.errors import BenchError, InputError
-from otamax.record.files import check_new, create
+from otamax.files import check_new, create
 from otamax.scenario.loader import build_scenario
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.radios import check_uri, libiio, open_radio

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from otamax.bench.silence import silence_radio
 from otamax.errors import BenchError
-from otamax.record.files import SCENARIO, file_stem
-from otamax.scenario.model import Scenario
+from otamax.record.layout import SCENARIO, file_stem
+from otamax.scenario.loader import Scenario
 from sdr_node.limits import Limits
 from sdr_node.protocols.registry import BUILT_IN
 

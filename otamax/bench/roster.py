@@ -29,7 +29,7 @@ class Roster:
         self._namesakes: dict[int, tuple[bytes, float]] = {}
 
     def sender(self, peer: bytes, ticket: int, now_s: float) -> int | None:
-        """The node that a message is from; None for a stranger or a stale ticket."""
+        """The node that a message is from; None for an unknown peer or a stale ticket."""
         node = self._by_peer.get(peer)
         if node is None or self.members[node].hello.ticket != ticket:
             return None

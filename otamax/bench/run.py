@@ -11,14 +11,14 @@ from channel_sim.topology import Topology
 from otamax.bench.controller import Controller
 from otamax.bench.launcher import Launcher
 from otamax.bench.link import ControlLink
-from otamax.calibrate import Calibrator
-from otamax.crew import Watcher
+from otamax.engine.calibrator import Calibrator
+from otamax.engine.interfaces import RunListener
+from otamax.engine.result import Result
+from otamax.engine.runner import TrialRunner
 from otamax.errors import BenchError, InputError
-from otamax.result import Result
+from otamax.scenario.derive import check_size, check_values, protocol_of, topology_of
 from otamax.scenario.limits import MAX_PROCESSES
-from otamax.scenario.model import Scenario, topology_of
-from otamax.simulator import check_size, check_values
-from otamax.trial import Trial, load_protocol
+from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
 from sdr_node.limits import Limits
 
@@ -31,6 +31,10 @@ class Local:
 
     radios: str | None = None
     limits: Limits = field(default_factory=Limits)
+
+    @classmethod
+    def from_flags(cls, radios: str | None, max_tx_gain_db: float | None, bands: list[str] | None) -> "Local":
+        return cls(radios and str(radios), Limits.from_flags(max_tx_gain_db, bands))
 
     def named_radios(self, scenario: Scenario) -> list[str | None]:
         """Each node's own radio. If all have one, naming a simulated kind can only mean a rehearsal."""
@@ -48,7 +52,7 @@ class Remote:
 
 
 def check_bench(scenario: Scenario, where: Local | Remote) -> None:
-    load_protocol(scenario)
+    protocol_of(scenario)
     if isinstance(where, Remote):
         return
     if where.radios not in (None, "sim", "virtual-pluto"):
@@ -110,27 +114,27 @@ def run_trials(
     scenario: Scenario,
     controller: Controller,
     where: Local | Remote,
-    watchers: Sequence[Watcher],
+    listeners: Sequence[RunListener],
     trials: int,
     trace: bool,
 ) -> Iterator[Result]:
     """The radios and the network stay the same from trial to trial, as on a real bench."""
-    calibrator = Calibrator(controller, scenario, watchers)
+    calibrator = Calibrator(controller, scenario, listeners)
     links: Topology | None = None
     kinds: str | None = None
     calibrated = False
     for number in range(trials):
-        trial = Trial(scenario, "bench", number, controller, watchers, calibrator, kinds, trace)
+        trial = TrialRunner(scenario, "bench", number, controller, listeners, calibrator, kinds, trace)
         first_wait_s = where.wait_s if isinstance(where, Remote) else 30.0 + len(scenario.nodes)
-        for watcher in watchers:
-            watcher.status(f"waiting for {len(scenario.nodes)} nodes")
+        for listener in listeners:
+            listener.status(f"waiting for {len(scenario.nodes)} nodes")
         gathered = False
         try:
             if controller.gather(scenario.timeout_s if number else first_wait_s, everyone=number == 0):
                 calibrated, radios = False, controller.radios()
                 trial.radios = kinds = radio_kinds(radios)
-                for watcher in watchers:
-                    watcher.joined(radios)
+                for listener in listeners:
+                    listener.joined(radios)
             gathered = True
             if calibrated:
                 calibrator.realign(number, 0)

@@ -1,16 +1,14 @@
 """The command `otamax`. Commands import what they need when they run, so that --help is quick."""
 
-import io
 import os
 import signal
 import sys
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from otamax.cli import records, running, setup, studies
-from otamax.errors import BenchError, DiskError, InputError
+from otamax.cli.exits import guarded
 
 app = typer.Typer(
     add_completion=False,
@@ -44,31 +42,10 @@ def _options(
     """
 
 
-def guarded(program: str, command: Callable[[], object]) -> None:
-    """Run a command, and turn what can go wrong into a message and an exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a letter of a node's name
-    try:
-        command()
-    except (InputError, BenchError, DiskError) as error:
-        print(f"{program}: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
-    except (OSError, MemoryError) as error:
-        print(
-            f"{program}: {str(error) or 'out of memory. Use fewer nodes or shorter frames.'}", file=sys.stderr
-        )
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or the exit would flush and fail again
-        sys.exit(3)
-
-
 def main() -> None:
     # The matrices here are small, and threads only get in each other's way. This must precede numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(
-                number, lambda number, _: sys.exit(128 + number)
-            )  # unwinds, which silences the radios
+            signal.signal(number, lambda number, _: sys.exit(128 + number))  # unwinding silences the radios
     guarded("otamax", lambda: app(prog_name="otamax"))

@@ -9,6 +9,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from otamax.cli.exits import guarded
 from otamax.errors import BenchError, InputError
 
 _LINGER_S = 5.0
@@ -34,9 +35,9 @@ def _parser() -> argparse.ArgumentParser:
 def _serve(arguments: argparse.Namespace) -> None:
     from channel_sim.pluto.iiod import PlutoServers
     from channel_sim.server import ChannelServer
+    from otamax.scenario.derive import medium_of, topology_of
     from otamax.scenario.limits import MAX_IQ_SAMPLES, MAX_PROCESSES
     from otamax.scenario.loader import load_with, parse_change
-    from otamax.scenario.model import medium_of, topology_of
     from sdr_node.cli import stop_on_signals
 
     scenario = load_with(arguments.scenario, [parse_change(text, "--set") for text in arguments.set])
@@ -80,7 +81,5 @@ def _serve(arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    from otamax.cli import guarded
-
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     guarded("channel-sim", lambda: _serve(_parser().parse_args()))

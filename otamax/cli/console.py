@@ -12,10 +12,10 @@ from rich.table import Table
 from rich.text import Text
 
 from baseband.arrays import Bools
-from otamax.crew import Start, Watcher
-from otamax.result import Result
+from otamax.engine.interfaces import RunListener, Start
+from otamax.engine.result import Result
 from otamax.words import list_some, provenance
-from sdr_node.agent import Telemetry
+from sdr_node.telemetry import RoundTelemetry
 
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -49,7 +49,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     Console(width=None if _out.is_terminal else 200).print(drawn)
 
 
-class Progress(Watcher):
+class Progress(RunListener):
     """One line that says what the run is doing."""
 
     def __init__(self, spinner: Spinner | None, trials: int) -> None:
@@ -67,8 +67,8 @@ class Progress(Watcher):
     def began(self, start: Start) -> None:
         self.start = start
 
-    def stepped(self, trial: int, round_: int, telemetry: Telemetry, present: Bools) -> None:
-        states = telemetry["x"][present]
+    def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
+        states = telemetry.x[present]
         which = f"trial {trial + 1} of {self._trials}, " if self._trials > 1 else ""
         self.status(f"{which}round {round_}: states from {states.min():.6g} to {states.max():.6g}")
 
@@ -111,16 +111,9 @@ def show_result(result: Result, initial: dict[str, float] | None = None) -> None
             names = sorted(names, key=lambda name: -abs(errors[name]))[:10]
             show(f"The 10 of {len(errors):,} nodes with the largest error:")
         digits = 6 if result.accepted is None else 11
-        rows = [
-            [
-                name,
-                *([f"{initial[name]:.{digits}g}"] if initial else []),
-                f"{result.final[name]:.{digits}g}",
-                f"{errors[name]:+.3g}",
-            ]
-            for name in names
-        ]
-        table(["node", *(["initial"] if initial else []), "final", "error"], rows)
+        columns = {"initial": initial, "final": result.final} if initial else {"final": result.final}
+        rows = [[n, *(f"{c[n]:.{digits}g}" for c in columns.values()), f"{errors[n]:+.3g}"] for n in names]
+        table(["node", *columns, "error"], rows)
     if result.trace:
         names = list(result.trace[0])
         rounds = (

@@ -1,15 +1,17 @@
 """Arguments that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import StrEnum
+from functools import update_wrapper
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from otamax.scenario.loader import Change
-    from otamax.scenario.model import Scenario
-    from sdr_node.limits import Limits
+    from otamax.scenario.loader import Change, Scenario
 
 
 class LevelName(StrEnum):
@@ -56,6 +58,40 @@ Workers = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class RunFlags:
+    """What `simulate`, `run` and `controller` all take."""
+
+    path: ScenarioFile
+    protocol: Protocol = None
+    rounds: Rounds = None
+    seed: Seed = None
+    changes: Set = None
+    trials: Trials = None
+    as_json: Json = False
+    trace: Trace = False
+    out: Out = None
+    record_iq: RecordIq = False
+
+    def scenario(self) -> "Scenario":
+        return read_scenario(
+            self.path, self.changes, protocol=self.protocol, rounds=self.rounds, seed=self.seed
+        )
+
+
+def with_run_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer the fields of RunFlags in place of the command's first parameter."""
+    shared, own = inspect.signature(RunFlags).parameters, inspect.signature(command).parameters
+
+    def spread(**given: Any) -> None:
+        command(RunFlags(**{name: given.pop(name) for name in shared}), **given)
+
+    update_wrapper(spread, command, ("__name__", "__doc__"))
+    spread.__signature__ = inspect.Signature([*shared.values(), *list(own.values())[1:]])  # type: ignore[attr-defined]
+    spread.__annotations__ = RunFlags.__annotations__ | command.__annotations__
+    return spread
+
+
 def read_changes(changes: list[str] | None, **flags: object) -> list["Change"]:
     """--set, and the flags that were given."""
     from otamax.scenario.loader import parse_change
@@ -74,15 +110,3 @@ def read_scenario(path: Path, changes: list[str] | None = None, **flags: object)
     for warning in scenario.warnings:
         warn(warning)
     return scenario
-
-
-def read_limits(max_tx_gain_db: float | None, bands: list[str] | None) -> "Limits":
-    from otamax.errors import InputError
-    from sdr_node.errors import RefusedError
-    from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits, parse_band
-
-    try:
-        allowed = tuple(map(parse_band, bands or ())) or DEFAULT_BANDS_MHZ
-    except RefusedError as error:
-        raise InputError(str(error)) from error
-    return Limits(DEFAULT_MAX_TX_GAIN_DB if max_tx_gain_db is None else max_tx_gain_db, allowed)

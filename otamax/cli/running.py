@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,11 +12,12 @@ from typer import Exit, Option
 from otamax.cli import options as o
 
 if TYPE_CHECKING:
-    from otamax.crew import Watcher
-    from otamax.result import Result
-    from otamax.scenario.model import Scenario
+    from otamax.bench.run import Local, Remote
+    from otamax.engine.interfaces import RunListener
+    from otamax.engine.result import Result
+    from otamax.scenario.loader import Scenario
 
-Runner = Callable[[Sequence["Watcher"]], Generator["Result", None, None]]
+Runner = Callable[[Sequence["RunListener"]], Generator["Result", None, None]]
 
 
 def present(
@@ -28,13 +30,13 @@ def present(
     statuses: Counter[str] = Counter()
     broken = 0
     with ExitStack() as stack:
-        watchers: list[Watcher] = []
+        listeners: list[RunListener] = []
         if live_port is not None:
             from otamax.live.server import live_page
 
-            watchers.append(stack.enter_context(live_page(scenario, live_port, console.say)))
+            listeners.append(stack.enter_context(live_page(scenario, live_port, console.say)))
         progress = stack.enter_context(console.progress(trials or 1))
-        for result in stack.enter_context(closing(runner([*watchers, progress]))):
+        for result in stack.enter_context(closing(runner([*listeners, progress]))):
             statuses[result.status] += 1
             broken += result.bench_error is not None
             for warning in result.warnings:
@@ -62,13 +64,22 @@ def present(
     return result
 
 
-def _exit(result: "Result", trials: int | None) -> None:
-    raise Exit(0 if trials is not None or result.status == "agreed" else 1)
+def _finish(flags: o.RunFlags, scenario: "Scenario", runner: Runner, live_port: int | None = None) -> None:
+    result = present(scenario, runner, flags.trials, flags.as_json, live_port)
+    raise Exit(0 if flags.trials is not None or result.status == "agreed" else 1)
+
+
+def _bench(flags: o.RunFlags, scenario: "Scenario", where: "Local | Remote") -> Runner:
+    from otamax.api import bench_results
+    from otamax.cli.console import say
+
+    return partial(
+        bench_results, scenario, where, flags.trials or 1, flags.trace, flags.out, flags.record_iq, say
+    )
 
 
 def demo(out: o.Out = None, as_json: o.Json = False) -> None:
     """Watch six node processes find a maximum through a simulated channel."""
-    from otamax.api import bench_results
     from otamax.bench.run import Local
     from otamax.cli import console
     from otamax.record.reader import load_record
@@ -78,107 +89,57 @@ def demo(out: o.Out = None, as_json: o.Json = False) -> None:
     for protocol, changes in (("finite-time", []), ("exact", ["resolution=0.1"])):
         scenario = o.read_scenario(Path(__file__).parents[1] / "demo.yaml", changes, protocol=protocol)
         console.say(f"Starting a controller, a channel and {len(scenario.nodes)} nodes for {protocol}")
-
-        def runner(
-            watchers: Sequence["Watcher"], scenario: "Scenario" = scenario
-        ) -> Generator["Result", None, None]:
-            return bench_results(
-                scenario, Local(), 1, False, out and out / scenario.protocol, False, console.say, watchers
-            )
-
+        runner = _bench(o.RunFlags(Path(), out=out and out / protocol), scenario, Local())
         results.append(present(scenario, runner, None, as_json))
         report = write_report(load_record(str(results[-1].record)))
         (console.say if as_json else console.show)(f"Report: {report}\n")
     raise Exit(0 if all(result.status == "agreed" for result in results) else 1)
 
 
-def simulate(
-    path: o.ScenarioFile,
-    level: o.Level = o.LevelName.iq,
-    protocol: o.Protocol = None,
-    rounds: o.Rounds = None,
-    seed: o.Seed = None,
-    changes: o.Set = None,
-    trials: o.Trials = None,
-    as_json: o.Json = False,
-    trace: o.Trace = False,
-    out: o.Out = None,
-    record_iq: o.RecordIq = False,
-) -> None:
+@o.with_run_flags
+def simulate(flags: o.RunFlags, level: o.Level = o.LevelName.iq) -> None:
     """Run all nodes in one process."""
     from otamax.api import simulated_results
 
-    scenario = o.read_scenario(path, changes, protocol=protocol, rounds=rounds, seed=seed)
-
-    def runner(watchers: Sequence["Watcher"]) -> Generator["Result", None, None]:
-        return simulated_results(scenario, level.value, trials or 1, trace, out, record_iq, watchers)
-
-    _exit(present(scenario, runner, trials, as_json), trials)
+    scenario, wanted = flags.scenario(), (flags.trials or 1, flags.trace, flags.out, flags.record_iq)
+    _finish(flags, scenario, partial(simulated_results, scenario, level.value, *wanted))
 
 
+@o.with_run_flags
 def run(
-    path: o.ScenarioFile,
+    flags: o.RunFlags,
     radios: o.Radios = None,
-    protocol: o.Protocol = None,
-    rounds: o.Rounds = None,
-    seed: o.Seed = None,
-    changes: o.Set = None,
-    trials: o.Trials = None,
-    as_json: o.Json = False,
-    trace: o.Trace = False,
-    out: o.Out = None,
-    record_iq: o.RecordIq = False,
     live: o.Live = False,
     live_port: o.LivePort = 0,
     max_tx_gain_db: o.MaxTxGain = None,
     allow_band: o.AllowBand = None,
 ) -> None:
     """Start a controller and a process for each node on this host."""
-    from otamax.api import bench_results
     from otamax.bench.run import Local
-    from otamax.cli.console import say
 
-    scenario = o.read_scenario(path, changes, protocol=protocol, rounds=rounds, seed=seed)
-    where = Local(radios and radios.value, o.read_limits(max_tx_gain_db, allow_band))
-
-    def runner(watchers: Sequence["Watcher"]) -> Generator["Result", None, None]:
-        return bench_results(scenario, where, trials or 1, trace, out, record_iq, say, watchers)
-
-    _exit(present(scenario, runner, trials, as_json, live_port if live else None), trials)
+    scenario, where = (
+        flags.scenario(),
+        Local.from_flags(radios, max_tx_gain_db, allow_band),
+    )
+    _finish(flags, scenario, _bench(flags, scenario, where), live_port if live else None)
 
 
+@o.with_run_flags
 def controller(
-    path: o.ScenarioFile,
+    flags: o.RunFlags,
     bind: Annotated[str, Option(metavar="ADDRESS", help="Where nodes connect.")] = "tcp://127.0.0.1:5570",
     keys: Annotated[
         Path | None, Option(metavar="FOLDER", help="From `otamax keys`; needed beyond loopback.")
     ] = None,
     wait: Annotated[float, Option(min=0, metavar="SECONDS", help="How long to wait for the nodes.")] = 120.0,
-    protocol: o.Protocol = None,
-    rounds: o.Rounds = None,
-    seed: o.Seed = None,
-    changes: o.Set = None,
-    trials: o.Trials = None,
-    as_json: o.Json = False,
-    trace: o.Trace = False,
-    out: o.Out = None,
-    record_iq: o.RecordIq = False,
     live: o.Live = False,
     live_port: o.LivePort = 0,
 ) -> None:
     """The controller alone, for nodes started by hand or on other hosts."""
-    from otamax.api import bench_results
     from otamax.bench.run import Remote
-    from otamax.cli.console import say
 
-    scenario = o.read_scenario(path, changes, protocol=protocol, rounds=rounds, seed=seed)
-
-    def runner(watchers: Sequence["Watcher"]) -> Generator["Result", None, None]:
-        return bench_results(
-            scenario, Remote(bind, keys, wait), trials or 1, trace, out, record_iq, say, watchers
-        )
-
-    _exit(present(scenario, runner, trials, as_json, live_port if live else None), trials)
+    scenario = flags.scenario()
+    _finish(flags, scenario, _bench(flags, scenario, Remote(bind, keys, wait)), live_port if live else None)
 
 
 COMMANDS: list[Callable[..., None]] = [demo, simulate, run, controller]

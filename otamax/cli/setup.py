@@ -44,8 +44,8 @@ def check(
 ) -> None:
     """Read a scenario and say what it holds. Runs nothing and touches no radio."""
     from otamax.cli import console
+    from otamax.scenario.derive import topology_of
     from otamax.scenario.loader import dump_scenario
-    from otamax.scenario.model import topology_of
     from otamax.words import list_some
 
     scenario = o.read_scenario(path, changes)
@@ -84,19 +84,17 @@ def doctor(
         Path | None, Option(metavar="FILE", help="Write versions, settings, timings and captures as JSON.")
     ] = None,
 ) -> None:
-    """Measure every radio and link, time a round, and say what to mend. Transmits."""
+    """Measure every radio and link, time a round, and say what to fix. Transmits."""
+    from otamax import files
     from otamax.bench.run import Local
     from otamax.cli import console
     from otamax.doctor.examine import examine
-    from otamax.record import files
 
     scenario = o.read_scenario(path, changes)
     if report is not None:
         files.check_new(report)
     with console.progress() as progress:
-        found = examine(
-            scenario, Local(radios and radios.value, o.read_limits(max_tx_gain_db, allow_band)), progress
-        )
+        found = examine(scenario, Local.from_flags(radios, max_tx_gain_db, allow_band), progress)
     if report is not None:
         files.create(report, json.dumps(found.report(), allow_nan=False) + "\n")
         console.say(f"Wrote {report}")

@@ -112,7 +112,7 @@ def reproduce(
     import numpy as np
 
     from otamax.cli import console
-    from otamax.record.files import new_folder
+    from otamax.files import new_folder
     from otamax.studies import paper
 
     folder = new_folder(out, "paper", Path("results"))
@@ -121,18 +121,9 @@ def reproduce(
         examples = paper.reproduce_examples(folder, seed)
         rows = paper.reproduce_comparison(folder, seed, level.value, networks, workers, progress.status)
     console.show("The round from which every node holds the maximum", "bold")
-    console.table(
-        ["example", "protocol", "paper", "otamax"],
-        (
-            [
-                e["example"],
-                e["protocol"],
-                e["paper"],
-                e["agreed_at"] or f"{e['final_error']:.3g} short at the end",
-            ]
-            for e in examples
-        ),
-    )
+    reached = [e["agreed_at"] or f"{e['final_error']:.3g} short at the end" for e in examples]
+    lines = ([e["example"], e["protocol"], e["paper"], k] for e, k in zip(examples, reached, strict=True))
+    console.table(["example", "protocol", "paper", "otamax"], lines)
     console.show(f"Median cost ratio at {level.value}; TDMA wins below 1", "bold")
     groups = {
         f"{low}-{high}": [row for row in rows if low <= row["nodes"] <= high]

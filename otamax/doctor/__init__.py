@@ -1,1 +1,1 @@
-"""`otamax doctor`: measures a bench, and says what to mend."""
+"""`otamax doctor`: measures a bench, and says what to fix."""

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from otamax.calibrate import OCCUPIED_DB, Calibrator, Survey
+from otamax.engine.calibrator import OCCUPIED_DB, Calibrator, Survey
 from otamax.record.writer import software
-from otamax.scenario.model import Scenario
+from otamax.scenario.loader import Scenario
 from otamax.words import describe_parts, list_some, provenance, radio_kinds
 
 _GOOD_SNR_DB = 15.0
@@ -17,12 +17,13 @@ _MOST_LEAK_DB = 35.0
 _LEAST_HEADROOM_DB = 11.0
 _MOST_MATRIX_NODES = 20
 
+Severity = Literal["fault", "warning"]
 Table = tuple[str, list[str], list[list[str]]]
 
 
 @dataclass(frozen=True)
 class Finding:
-    severity: Literal["fault", "warning"]
+    severity: Severity
     kind: str
     nodes: list[str]
     text: str
@@ -49,9 +50,7 @@ class Diagnosis:
     hops: int | None = None
     details: dict[str, dict[str, Any]] = field(default_factory=dict)  # by radio, for `report`
 
-    def _add(
-        self, severity: Literal["fault", "warning"], kind: str, which: Bools, text: str, advice: str
-    ) -> None:
+    def _add(self, severity: Severity, kind: str, which: Bools, text: str, advice: str) -> None:
         if names := [name for name, chosen in zip(self.link_snr_db, which, strict=True) if chosen]:
             self.findings.append(Finding(severity, kind, names, f"{list_some(names)}: {text}", advice))
 
@@ -118,7 +117,7 @@ class Diagnosis:
             text = (
                 f"The network is not strongly connected. Its parts are {describe_parts(links.parts, names)}."
             )
-            advice = "Mend any dead port first. Then move the parts closer, or raise radio.tx_gain_db."
+            advice = "Fix any dead port first. Then move the parts closer, or raise radio.tx_gain_db."
             self.findings.append(Finding("fault", "not-connected", names, text, advice))
         elif len(names) == len(self.radios):
             self.strongly_connected, self.hops = True, links.hops

@@ -2,23 +2,23 @@
 
 from contextlib import ExitStack, closing, suppress
 
-import numpy as np
 from msgspec import structs
 
 from channel_sim.pluto.iiod import PlutoServers
 from channel_sim.server import ChannelServer
 from otamax.bench.run import Local
-from otamax.calibrate import QUIET_FRAMES, Calibrator
-from otamax.crew import Watcher
 from otamax.doctor.diagnosis import Diagnosis, Finding
 from otamax.doctor.timing import TimedRadio, time_rounds
+from otamax.engine.calibrator import QUIET_FRAMES, Calibrator
+from otamax.engine.interfaces import RunListener
+from otamax.engine.simulator import RadioNodes
 from otamax.errors import InputError
+from otamax.scenario.derive import medium_of, topology_of
 from otamax.scenario.limits import MAX_PROCESSES
-from otamax.scenario.model import Scenario, medium_of, topology_of
-from otamax.simulator import StationCrew
+from otamax.scenario.loader import Scenario
 from sdr_node.errors import NodeError, RadioError, RefusedError
-from sdr_node.radios import Device, open_radio
-from sdr_node.station import Station
+from sdr_node.radios import open_radio
+from sdr_node.radios.base import Device
 
 _AGAIN = "Follow that advice, then run the doctor again."
 
@@ -45,7 +45,7 @@ def _close(radio: Device) -> None:
         radio.close()
 
 
-def examine(scenario: Scenario, where: Local, watcher: Watcher) -> Diagnosis:
+def examine(scenario: Scenario, where: Local, listener: RunListener) -> Diagnosis:
     if len(scenario.nodes) > MAX_PROCESSES:
         raise InputError(f"{scenario.source}: `doctor` examines at most {MAX_PROCESSES} radios.")
     diagnosis = Diagnosis(scenario)
@@ -53,7 +53,7 @@ def examine(scenario: Scenario, where: Local, watcher: Watcher) -> Diagnosis:
         radios: dict[str, Device] = {}
         owners: dict[str, str] = {}
         for name, uri in zip(scenario.names, _uris(scenario, where, stack), strict=True):
-            watcher.status(f"opening {uri}")
+            listener.status(f"opening {uri}")
             diagnosis.radios[name] = {"uri": uri, "answers": False}
             try:
                 radio = open_radio(uri, name)
@@ -75,22 +75,22 @@ def examine(scenario: Scenario, where: Local, watcher: Watcher) -> Diagnosis:
                 diagnosis.findings.append(Finding("fault", "shared-radio", [owner, name], text, advice))
         if radios:
             try:
-                _measure(diagnosis, radios, watcher)
+                _measure(diagnosis, radios, listener)
             except NodeError as error:
                 diagnosis.findings.append(Finding("fault", "dropped-out", [], str(error), _AGAIN))
     return diagnosis
 
 
-def _measure(diagnosis: Diagnosis, radios: dict[str, Device], watcher: Watcher) -> None:
+def _measure(diagnosis: Diagnosis, radios: dict[str, Device], listener: RunListener) -> None:
     scenario, timed = diagnosis.scenario, [TimedRadio(radio) for radio in radios.values()]
     nodes = tuple(node for node in scenario.nodes if node.name in radios)
     usable = structs.replace(scenario, nodes=nodes, calibrate=True, protocol="finite-time")
-    crew = StationCrew(usable, Station(timed, scenario.radio, np.arange(len(radios))))
-    calibrator = Calibrator(crew, usable, [watcher])
+    group = RadioNodes(usable, timed)
+    calibrator = Calibrator(group, usable, [listener])
     calibrator.calibrate(0, survey=True, quiet_frames=QUIET_FRAMES)
     diagnosis.interpret(list(radios), calibrator)
-    watcher.status("timing a round")
-    times, captures = time_rounds(crew, structs.replace(usable, nodes=scenario.nodes), timed)
+    listener.status("timing a round")
+    times, captures = time_rounds(group, structs.replace(usable, nodes=scenario.nodes), timed)
     for (name, radio), own, capture in zip(radios.items(), times, captures, strict=True):
         diagnosis.radios[name] |= own
         diagnosis.details[name] = radio.describe() | {"capture": capture}

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Samples
-from otamax.crew import Crew
-from otamax.scenario.model import Scenario, plan_of
-from sdr_node.radios import Radio
+from otamax.engine.interfaces import NodeGroup
+from otamax.scenario.derive import rules_of
+from otamax.scenario.loader import Scenario
+from sdr_node.radios.base import Radio
 
 _ROUNDS = 7
 _KEPT_SAMPLES = 4096
@@ -40,14 +41,15 @@ class TimedRadio:
 
 
 def time_rounds(
-    crew: Crew, scenario: Scenario, radios: list[TimedRadio]
+    group: NodeGroup, scenario: Scenario, radios: list[TimedRadio]
 ) -> tuple[list[dict[str, float]], list[dict[str, Any]]]:
     """Each radio's median times in ms, and its capture. Every node sends, which is the dearest round."""
     times = []
     captures: dict[int, Samples] = {}
     for _ in range(_ROUNDS):
-        crew.begin(plan_of(scenario), np.full(len(scenario.nodes), sum(scenario.range) / 2)[: len(radios)])
-        work_s = crew.step(None, captures.__setitem__)["work_s"]
+        group.begin(rules_of(scenario), np.full(len(scenario.nodes), sum(scenario.range) / 2)[: len(radios)])
+        work_s = group.step(captures.__setitem__).work_s
+        assert work_s is not None
         times.append(
             [(radio.load_s, radio.capture_s, work) for radio, work in zip(radios, work_s, strict=True)]
         )

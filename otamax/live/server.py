@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from otamax.crew import Start, Watcher
+from otamax.engine.interfaces import RunListener, Start
+from otamax.engine.result import Result
 from otamax.errors import BenchError
-from otamax.result import Result
-from otamax.scenario.model import Scenario
+from otamax.scenario.loader import Scenario
 from otamax.words import provenance, radio_kinds
-from sdr_node.agent import Telemetry
+from sdr_node.telemetry import Column, RoundTelemetry, filled
 
 _ROUNDS_KEPT = 200
 _FILES = {
@@ -35,19 +35,11 @@ def _plain(values: Floats) -> list[float | None]:
     return [None if value != value else value for value in np.asarray(values, dtype=float).tolist()]
 
 
-class LiveView(Watcher):
+class LiveView(RunListener):
     def __init__(self, scenario: Scenario) -> None:
-        self._facts: dict[str, Any] = {
-            "names": scenario.names,
-            "protocol": scenario.protocol,
-            "origin": "",
-            "status": "starting",
-            "trial": 0,
-            "target": None,
-            "warnings": [],
-            "over": False,
-        }
-        self._rounds: deque[tuple[int, Telemetry]] = deque(maxlen=_ROUNDS_KEPT)
+        self._facts: dict[str, Any] = {"names": scenario.names, "protocol": scenario.protocol}
+        self._set(origin="", status="starting", trial=0, target=None, warnings=[], over=False)
+        self._rounds: deque[tuple[int, dict[str, Column]]] = deque(maxlen=_ROUNDS_KEPT)
         self.viewed, self.end_viewed = threading.Event(), threading.Event()
 
     def _set(self, **facts: Any) -> None:
@@ -63,8 +55,8 @@ class LiveView(Watcher):
         self._rounds = deque([(0, {"x": start.states})], maxlen=_ROUNDS_KEPT)
         self._set(status="running", trial=start.trial, target=start.target)
 
-    def stepped(self, trial: int, round_: int, telemetry: Telemetry, present: Bools) -> None:
-        self._rounds.append((round_, telemetry))
+    def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
+        self._rounds.append((round_, filled(telemetry)))
 
     def finished(self, result: Result) -> None:
         self._set(status=result.status, warnings=result.warnings)

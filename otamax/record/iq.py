@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from baseband.arrays import Samples
-from otamax.record import files
-from otamax.scenario.model import Scenario
+from otamax import files
+from otamax.record import layout
+from otamax.scenario.loader import Scenario
 from otamax.words import provenance
 
 
 def data_path(folder: Path, node: int, name: str) -> Path:
-    return folder / "iq" / f"{files.file_stem(node, name)}.sigmf-data"
+    return folder / "iq" / f"{layout.file_stem(node, name)}.sigmf-data"
 
 
 class IqWriter:
@@ -38,7 +39,7 @@ class IqWriter:
 
     def annotate(self) -> None:
         labels: dict[int, list[str]] = {node: [] for node in self._samples}
-        with (self._folder / files.ROUNDS).open(encoding="utf-8", newline="") as file:
+        with (self._folder / layout.ROUNDS).open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
                 if row["round"] != "0":
                     labels[int(row["node"])].append(f"trial {row['trial']} round {row['round']}")

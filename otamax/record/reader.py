@@ -13,11 +13,11 @@ from msgspec import structs
 
 from baseband.arrays import Floats
 from channel_sim.topology import Topology
+from otamax import files
+from otamax.engine.result import Result
 from otamax.errors import InputError
-from otamax.record import files
-from otamax.result import Result
-from otamax.scenario.loader import Change, load_with
-from otamax.scenario.model import Scenario
+from otamax.record import layout
+from otamax.scenario.loader import Change, Scenario, load_with
 from otamax.scenario.tree import Item
 
 _INDEX = ("trial", "round", "node")
@@ -44,8 +44,8 @@ class Record:
 
     def array(self, column: str, trial: int = 0) -> Floats:
         """One column as (rounds + 1, nodes). Row 0 is the initial state; NaN is what was not measured."""
-        if column not in files.COLUMNS:
-            raise InputError(f'a record has no column "{column}". Choose from {", ".join(files.COLUMNS)}.')
+        if column not in layout.COLUMNS:
+            raise InputError(f'a record has no column "{column}". Choose from {", ".join(layout.COLUMNS)}.')
         rows = self._rows[self._rows[:, 0] == trial]
         if not len(rows):
             raise InputError(
@@ -53,14 +53,14 @@ class Record:
             )
         rounds, nodes = rows[:, 1].astype(int), rows[:, 2].astype(int)
         out = np.full((rounds.max() + 1, len(self.names)), np.nan)
-        out[rounds, nodes] = rows[:, len(_INDEX) + files.COLUMNS.index(column)]
+        out[rounds, nodes] = rows[:, len(_INDEX) + layout.COLUMNS.index(column)]
         return out
 
     def to_pandas(self) -> Any:
         """rounds.csv as a DataFrame, with each name exactly as the scenario gave it."""
         import pandas
 
-        table = pandas.DataFrame(self._rows, columns=[*_INDEX, *files.COLUMNS]).astype(
+        table = pandas.DataFrame(self._rows, columns=[*_INDEX, *layout.COLUMNS]).astype(
             dict.fromkeys(_INDEX, int)
         )
         table.insert(len(_INDEX), "name", [self.names[node] for node in table["node"]])
@@ -78,8 +78,8 @@ def _read_json_lines(path: Path) -> list[dict[str, Any]]:
 
 
 def _read_rounds(path: Path, nodes: int, format_: int) -> Floats:
-    wanted = _INDEX + files.COLUMNS
-    later = {column: "" for column, since in files.ADDED_IN.items() if since > format_}
+    wanted = _INDEX + layout.COLUMNS
+    later = {column: "" for column, since in layout.ADDED_IN.items() if since > format_}
     cells = array("d")
     reader = csv.DictReader(files.whole_lines(path))
     try:
@@ -101,28 +101,33 @@ def load_record(path: str | Path) -> Record:
     """Open the folder that a run wrote. Raises InputError."""
     folder = Path(path)
     try:
-        info = json.loads((folder / files.HEAD).read_text(encoding="utf-8-sig"))
-        if info["format"] > files.FORMAT:
+        info = json.loads((folder / layout.HEAD).read_text(encoding="utf-8-sig"))
+        if info["format"] > layout.FORMAT:
             raise InputError(f"{folder}: the record has format {info['format']}, which needs a newer otamax.")
-        (folder / files.ROUNDS).stat()
+        (folder / layout.ROUNDS).stat()
         known = Result.__dataclass_fields__
-        lines = _read_json_lines(folder / files.RESULTS)
+        lines = _read_json_lines(folder / layout.RESULTS)
         results = [Result(**{key: value for key, value in line.items() if key in known}) for line in lines]
-        rows = _read_rounds(folder / files.ROUNDS, len(info["names"]), info["format"])
-        return Record(folder, info, results, _read_json_lines(folder / files.EVENTS), rows)
+        rows = _read_rounds(folder / layout.ROUNDS, len(info["names"]), info["format"])
+        return Record(folder, info, results, _read_json_lines(folder / layout.EVENTS), rows)
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}. Name the folder that a run wrote.") from error
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(
-            f"{folder}: {files.HEAD} or {files.RESULTS} is damaged: {error!r}. Restore it."
+            f"{folder}: {layout.HEAD} or {layout.RESULTS} is damaged: {error!r}. Restore it."
         ) from error
 
 
 def radios_of(record: Record) -> dict[str, dict[str, str]]:
     joins = (event["radios"] for event in record.events if event["kind"] == "radios")
     return {name: radio for radios in joins for name, radio in radios.items()}
+
+
+def starts_of(record: Record) -> dict[int, dict[str, Any]]:
+    trials = set(record.trials)
+    return {e["trial"]: e for e in record.events if e["kind"] == "trial" and e["trial"] in trials}
 
 
 def links_of(record: Record, trial: int) -> tuple[Topology, bool] | None:
@@ -137,8 +142,8 @@ def links_of(record: Record, trial: int) -> tuple[Topology, bool] | None:
 
 def scenario_of(record: Record, changes: Iterable[Change] = ()) -> Scenario:
     """The record's scenario without its interferers, whose recordings may be on another host."""
-    implied = [("channel.interference", Item(None, files.SCENARIO))]
+    implied = [("channel.interference", Item(None, layout.SCENARIO))]
     if record.info["format"] == 1:
-        implied.append(("frame.layout", Item("fixed", files.SCENARIO)))
-    scenario = load_with(record.path / files.SCENARIO, [*implied, *changes])
+        implied.append(("frame.layout", Item("fixed", layout.SCENARIO)))
+    scenario = load_with(record.path / layout.SCENARIO, [*implied, *changes])
     return structs.replace(scenario, from_format_1=record.info["format"] == 1)

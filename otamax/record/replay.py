@@ -8,19 +8,18 @@ import numpy as np
 from msgspec import structs
 
 from baseband.arrays import Floats, Samples
-from otamax.crew import Keep
+from otamax.engine.result import Result
+from otamax.engine.runner import TrialRunner
+from otamax.engine.simulator import RadioNodes
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path
-from otamax.record.reader import Record, links_of, radios_of
-from otamax.result import Result
-from otamax.scenario.model import Scenario, topology_of
-from otamax.trial import Trial, load_protocol
+from otamax.record.reader import Record, links_of, radios_of, starts_of
+from otamax.scenario.derive import frame_samples_of, topology_of
+from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
-from sdr_node.agent import Telemetry
-from sdr_node.calibration import Cue
-from sdr_node.modems import frame_samples
-from sdr_node.settings import Plan
-from sdr_node.station import Station
+from sdr_node.settings import Rules
+from sdr_node.telemetry import RoundTelemetry
+from sdr_node.transceiver import Keep
 
 
 class _Tape:
@@ -53,29 +52,26 @@ class _Tape:
         """Tuning and gain are part of the captures."""
 
 
-class _TapeCrew:
-    """A Crew that follows one recorded trial, and notes where the replay departs from it."""
+class _TapeNodes(RadioNodes):
+    """A NodeGroup that follows one recorded trial, and notes where the replay departs from it."""
 
     def __init__(
         self, record: Record, scenario: Scenario, trial: int, tapes: list[_Tape], values: Floats
     ) -> None:
-        self._scenario, self._tapes, self._values = scenario, tapes, values
+        super().__init__(scenario, tapes, one_by_one=record.info["level"] == "bench")
+        self._tapes, self._values = tapes, values
         self._x, self._y = record.array("x", trial), record.array("y", trial)
-        self._station = Station(tapes, scenario.radio, np.arange(len(tapes)), record.info["level"] == "bench")
         self._round = 0
         self.present = ~np.isnan(self._x[0])
         self.losses = dict.fromkeys(range(len(tapes)), "its record ends here")
         self.difference = 0.0
         self.departs_at: int | None = None
 
-    def begin(self, plan: Plan, values: Floats) -> Floats:
-        known = self._values
-        self._station.begin(
-            load_protocol(self._scenario), plan, np.where(np.isnan(known), plan.range[0], known)
-        )
-        return known
+    def begin(self, rules: Rules, values: Floats) -> Floats:
+        super().begin(rules, np.where(np.isnan(self._values), rules.range[0], self._values))
+        return self._values
 
-    def step(self, cue: Cue | None = None, keep: Keep | None = None) -> Telemetry:
+    def step(self, keep: Keep | None = None) -> RoundTelemetry:
         self._round += 1
         if self._round == len(self._x):
             raise BenchError("the recording ends before the trial does")
@@ -84,14 +80,12 @@ class _TapeCrew:
         self.present = self.present & ~np.isnan(x)
         for tape, here in zip(self._tapes, self.present, strict=True):
             tape.blank = not here
-        self._station.transmit(really_sent=y, absent=absent)
-        telemetry = self._station.listen()
-        difference = float(np.abs(telemetry["x"] - x)[self.present].max())
+        self._transceiver.transmit(really_sent=y, absent=absent)
+        telemetry = self._transceiver.listen()
+        difference = float(np.abs(telemetry.x - x)[self.present].max())
         self.difference = max(self.difference, difference)
         span = self._scenario.range[1] - self._scenario.range[0]
-        if self.departs_at is None and (
-            difference > 1e-6 * span or (telemetry["y"] != y)[self.present].any()
-        ):
+        if self.departs_at is None and (difference > 1e-6 * span or (telemetry.y != y)[self.present].any()):
             self.departs_at = self._round
         return telemetry
 
@@ -110,30 +104,27 @@ def replay(record: Record, scenario: Scenario, trace: bool = False) -> Iterator[
     if not record.trials:
         raise InputError(f"{record.path} holds no rounds, so there is nothing to replay.")
     tapes = [_Tape(data_path(record.path, node, name)) for node, name in enumerate(record.names)]
-    samples = frame_samples(load_protocol(scenario).modem, scenario.frame)
+    samples = frame_samples_of(scenario)
     used = np.zeros(len(tapes), dtype=int)
-    for start in (
-        event for event in record.events if event["kind"] == "trial" and event["trial"] in record.trials
-    ):
-        number = start["trial"]
+    for number, start in starts_of(record).items():
         for tape, frames in zip(tapes, used.tolist(), strict=True):
             tape.seek(frames * samples)
         used += np.isfinite(record.array("x", number)[1:]).sum(axis=0)
         links, measured = links_of(record, number) or (topology_of(scenario, number), False)
-        crew = _TapeCrew(record, scenario, number, tapes, np.array(start["values"], dtype=float))
+        group = _TapeNodes(record, scenario, number, tapes, np.array(start["values"], dtype=float))
         as_run = structs.replace(scenario, hops=start["hops"])
-        trial = Trial(
-            as_run, record.info["level"], number, crew, radios=radio_kinds(radios_of(record)), trace=trace
+        trial = TrialRunner(
+            as_run, record.info["level"], number, group, radios=radio_kinds(radios_of(record)), trace=trace
         )
         try:
             result = trial.run(links, measured)
         except BenchError as error:
             result = trial.fail(error)
-        if crew.departs_at is not None:
+        if group.departs_at is not None:
             note = (
-                f"The replay departs from the record in round {crew.departs_at}. "
+                f"The replay departs from the record in round {group.departs_at}. "
                 "The captures still hold what "
                 "the nodes sent then, so from there on it shows this receiver, and not a whole new run."
             )
             result = replace(result, warnings=[*result.warnings, note])
-        yield Replayed(replace(result, record=str(record.path)), crew.difference, crew.departs_at)
+        yield Replayed(replace(result, record=str(record.path)), group.difference, group.departs_at)

@@ -15,13 +15,13 @@ import numpy as np
 from baseband.arrays import Bools, Samples
 from baseband.meters import spectrum_dbfs
 from channel_sim.topology import Topology
-from otamax.crew import Start, Watcher
-from otamax.record import files
+from otamax import files
+from otamax.engine.interfaces import RunListener, Start
+from otamax.engine.result import Result
+from otamax.record import layout
 from otamax.record.iq import IqWriter
-from otamax.result import Result
-from otamax.scenario.loader import dump_scenario
-from otamax.scenario.model import Scenario
-from sdr_node.agent import Telemetry
+from otamax.scenario.loader import Scenario, dump_scenario
+from sdr_node.telemetry import Column, RoundTelemetry, filled
 
 _PACKAGES = ("otamax", "numpy", "scipy", "pyzmq", "pyadi-iio", "pylibiio")
 _MAX_LINKS_KEPT = 20_000  # more cannot be drawn, and the scenario gives them anyway
@@ -37,7 +37,7 @@ def _quoted(name: str) -> str:
     return text.getvalue()
 
 
-class Recorder(Watcher):
+class Recorder(RunListener):
     def __init__(self, scenario: Scenario, level: str, out: Path | None, record_iq: bool = False) -> None:
         self.path = files.new_folder(out, Path(scenario.source).stem)
         self.folder = str(self.path)
@@ -47,7 +47,7 @@ class Recorder(Watcher):
         self._has_spectrum = False
         self._last_links: Topology | None = None
         head = {
-            "format": files.FORMAT,
+            "format": layout.FORMAT,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "level": level,
             "seed": scenario.seed,
@@ -55,13 +55,13 @@ class Recorder(Watcher):
             "software": software(),
             "iq": record_iq,
         }
-        files.replace(self.path / files.SCENARIO, dump_scenario(scenario))
-        files.append(self.path / files.ROUNDS, (",".join(files.KEYS + files.COLUMNS) + "\n").encode())
-        files.replace(self.path / files.HEAD, json.dumps(head, indent=1) + "\n")
+        files.replace(self.path / layout.SCENARIO, dump_scenario(scenario))
+        files.append(self.path / layout.ROUNDS, (",".join(layout.KEYS + layout.COLUMNS) + "\n").encode())
+        files.replace(self.path / layout.HEAD, json.dumps(head, indent=1) + "\n")
         self._iq = IqWriter(self.path, scenario, level) if record_iq else None
 
     def _event(self, entry: dict[str, Any]) -> None:
-        files.append(self.path / files.EVENTS, (json.dumps(entry) + "\n").encode())
+        files.append(self.path / layout.EVENTS, (json.dumps(entry) + "\n").encode())
 
     def joined(self, radios: dict[str, dict[str, str]]) -> None:
         self._event({"kind": "radios", "radios": radios})
@@ -89,7 +89,7 @@ class Recorder(Watcher):
             }
         self._last_links = links
         self._event(entry)
-        self.stepped(start.trial, 0, {"x": start.states}, ~np.isnan(start.states))
+        self._add_rows(start.trial, 0, {"x": start.states}, ~np.isnan(start.states))
 
     def wants_samples(self, trial: int, round_: int) -> bool:
         return self._level != "ideal" and (self._iq is not None or not self._has_spectrum)
@@ -102,20 +102,23 @@ class Recorder(Watcher):
         if self._iq is not None:
             self._iq.add(trial, round_, node, samples)
 
-    def stepped(self, trial: int, round_: int, telemetry: Telemetry, present: Bools) -> None:
-        table = np.full((len(present), len(files.COLUMNS)), np.nan)
-        for number, column in enumerate(files.COLUMNS):
-            if column in telemetry:
-                table[:, number] = telemetry[column]
+    def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
+        self._add_rows(trial, round_, filled(telemetry), present)
+
+    def _add_rows(self, trial: int, round_: int, columns: dict[str, Column], present: Bools) -> None:
+        table = np.full((len(present), len(layout.COLUMNS)), np.nan)
+        for number, column in enumerate(layout.COLUMNS):
+            if column in columns:
+                table[:, number] = columns[column]
         table[:, -1] = round(time.monotonic() - self._started_s, 6)
         lines = []
         for node in np.flatnonzero(present):
             cells = ("" if cell != cell else repr(cell).removesuffix(".0") for cell in table[node].tolist())
             lines.append(f"{trial},{round_},{self._labels[node]},{','.join(cells)}\n")
-        files.append(self.path / files.ROUNDS, "".join(lines).encode())
+        files.append(self.path / layout.ROUNDS, "".join(lines).encode())
 
     def finished(self, result: Result) -> None:
-        files.append(self.path / files.RESULTS, (result.to_json() + "\n").encode())
+        files.append(self.path / layout.RESULTS, (result.to_json() + "\n").encode())
 
     def close(self) -> None:
         if self._iq is not None:

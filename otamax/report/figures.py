@@ -129,17 +129,9 @@ def network_figure(
     scale = Normalize(snr_db.min() - 1, snr_db.max() + 1) if len(snr_db) else Normalize(0, 1)
     width = float(np.clip(25 / np.sqrt(len(snr_db) + 1), 0.2, 2.5))
     colours = colormaps["viridis"](scale(snr_db))
-    if len(snr_db):
-        axes.add_collection(
-            LineCollection(
-                list(np.stack([start, middle], 1)), colors="#cccccc", linewidths=width / 2, linestyles=":"
-            )
-        )
-        axes.add_collection(
-            LineCollection(
-                list(np.stack([middle, end], 1)), colors=colours, linewidths=width, alpha=min(1, 0.2 + width)
-            )
-        )
+    sending, hearing = (list(np.stack(ends, 1)) for ends in ((start, middle), (middle, end)))
+    axes.add_collection(LineCollection(sending, colors="#cccccc", linewidths=width / 2, linestyles=":"))
+    axes.add_collection(LineCollection(hearing, colors=colours, linewidths=width, alpha=min(1, 0.2 + width)))
     size = 130 if len(names) <= _LABELLED else 28
     axes.scatter(positions[:, 0], positions[:, 1], s=size, color="white", edgecolors="black", zorder=3)
     axes.scatter(

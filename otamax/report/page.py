@@ -12,13 +12,15 @@ from matplotlib.figure import Figure
 from baseband.arrays import Floats
 from baseband.fixed_frame.frame import IS_DATA, Layout
 from baseband.frame import cell_edges, draw_roles
+from otamax import files
+from otamax.engine.result import Result
 from otamax.errors import InputError
 from otamax.plotting import save, styled
-from otamax.record import files
-from otamax.record.reader import Record, links_of, radios_of, scenario_of
+from otamax.record import layout
+from otamax.record.reader import Record, links_of, radios_of, scenario_of, starts_of
 from otamax.report import figures
-from otamax.result import Result
-from otamax.scenario.model import Scenario, plan_of, positions_of
+from otamax.scenario.derive import positions_of, rules_of
+from otamax.scenario.loader import Scenario
 from otamax.words import provenance, radio_kinds
 
 _MOST_NODES = 2000  # in the table and on the map
@@ -26,10 +28,10 @@ _MOST_NODES = 2000  # in the table and on the map
 
 def _bands(scenario: Scenario, trial: int, round_: int) -> dict[str, Floats]:
     if scenario.frame.layout == "fixed":
-        layout = Layout(scenario.frame.samples)
-        edges = np.add.outer(layout.starts, [0, layout.width]) / layout.samples
+        fixed = Layout(scenario.frame.samples)
+        edges = np.add.outer(fixed.starts, [0, fixed.width]) / fixed.samples
         return {"data": edges[IS_DATA], "pilot": edges[~IS_DATA]}
-    roles = draw_roles(plan_of(scenario, trial).key, round_ - 1)
+    roles = draw_roles(rules_of(scenario, trial).key, round_ - 1)
     return {"data": cell_edges(roles[:, :2]), "pilot": cell_edges(roles[:, 2:4])}
 
 
@@ -40,12 +42,8 @@ def _figures(
     trial, target, names = start["trial"], start["true_max"], record.names
     states, span = record.array("x", trial), scenario.range[1] - scenario.range[0]
     goal = "target" if ":" in scenario.protocol else f"true {scenario.objective}imum"
-    yield (
-        "states",
-        "States",
-        f"Only the observer knows the {goal}.",
-        figures.states_figure(states, names, target, goal),
-    )
+    drawing = figures.states_figure(states, names, target, goal)
+    yield "states", "States", f"Only the observer knows the {goal}.", drawing
     if len(states) > 1:
         drawing = figures.authorisation_figure(record.array("y", trial), states[0], names)
         yield "authorisation", "Who was authorised", "The highest initial value is at the top.", drawing
@@ -66,9 +64,7 @@ def _figures(
             caption + f" An orange node starts with the {goal}." * bool(holders),
             drawing,
         )
-    if (
-        spectrum := next((event for event in record.events if event["kind"] == "spectrum"), None)
-    ) is not None:
+    for spectrum in [event for event in record.events if event["kind"] == "spectrum"][:1]:
         analog = np.isfinite(record.array("r", trial)).any()
         bands = _bands(scenario, spectrum["trial"], spectrum["round"]) if analog else {}
         drawing = figures.spectrum_figure(np.array(spectrum["dbfs"]), scenario.radio.sample_rate_hz, bands)
@@ -76,12 +72,8 @@ def _figures(
             f"What {names[spectrum['node']]} captured in round {spectrum['round']} of trial "
             f"{spectrum['trial']}, its own leak included."
         )
-        yield (
-            "spectrum",
-            "Spectrum",
-            caption + " This protocol has no data and pilot bands." * (not analog),
-            drawing,
-        )
+        caption += " This protocol has no data and pilot bands." * (not analog)
+        yield "spectrum", "Spectrum", caption, drawing
 
 
 def _node_rows(record: Record, trial: int) -> list[list[str]]:
@@ -92,14 +84,8 @@ def _node_rows(record: Record, trial: int) -> list[list[str]]:
         heard = snr_db[np.isfinite(snr_db[:, node]), node]
         numbers = ["lost" if np.isnan(x) else f"{x:.8g}" for x in states[[0, -1], node]]
         radio = radios.get(name, {})
-        rows.append(
-            [
-                name,
-                *numbers,
-                f"{np.median(heard):.1f}" if len(heard) else "",
-                radio.get("serial", "") if radio.get("kind") != "sim" else "",
-            ]
-        )
+        serial = radio.get("serial", "") if radio.get("kind") != "sim" else ""
+        rows.append([name, *numbers, f"{np.median(heard):.1f}" if len(heard) else "", serial])
     return rows
 
 
@@ -115,18 +101,13 @@ def write_report(record: Record, trial: int | None = None, out: Path | None = No
     with files.writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     result = next((result for result in record.results if result.trial == number), None)
-    warnings = (
-        list(result.warnings)
-        if result
-        else ["The run stopped before this trial ended. Every completed round is shown."]
-    )
+    unfinished = "The run stopped before this trial ended. Every completed round is shown."
+    warnings = list(result.warnings) if result else [unfinished]
     if result and result.bench_error:
         warnings.insert(0, f"The bench failed: {result.bench_error}")
     drawn, nodes = [], []
-    start = next(
-        (event for event in record.events if event["kind"] == "trial" and event["trial"] == number), None
-    )
-    if start is not None and number in record.trials:
+    start = starts_of(record).get(number)
+    if start is not None:
         nodes = _node_rows(record, number)
         with styled():
             for stem, title, caption, figure in _figures(record, scenario, start, result):
@@ -139,7 +120,7 @@ def write_report(record: Record, trial: int | None = None, out: Path | None = No
     page = template.render(
         record=record,
         scenario=scenario,
-        scenario_text=(record.path / files.SCENARIO).read_text(encoding="utf-8")[:200_000],
+        scenario_text=(record.path / layout.SCENARIO).read_text(encoding="utf-8")[:200_000],
         origin=provenance(record.info["level"], radio_kinds(radios_of(record))),
         trial=number,
         result=result,

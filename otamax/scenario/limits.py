@@ -1,9 +1,5 @@
 """Bounds on input, each far above real use and checked before the memory is spent."""
 
-from sdr_node.settings import MAX_NODES
-
-__all__ = ["MAX_NODES"]
-
 MAX_FILE_BYTES = 16 << 20
 MAX_DEPTH = 16
 MAX_ALIASES = 10_000

@@ -9,22 +9,32 @@ from msgspec import Struct, structs
 
 from channel_sim.interference import load_recording
 from otamax.errors import InputError
-from otamax.scenario.model import LOADER_FIELDS, Network, Scenario, plan_of, topology_of
+from otamax.scenario.derive import rules_of, topology_of
+from otamax.scenario.model import LOADER_FIELDS, Network, Settings
 from otamax.scenario.network import is_count, read_network, read_nodes
 from otamax.scenario.schema import convert, fields
 from otamax.scenario.text import read_text, shorten
 from otamax.scenario.tree import Item, from_python, parse_yaml
 from otamax.words import describe_parts
-from sdr_node.agent import grid_for
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
-_KEYS = [key for key in Scenario.__struct_fields__ if key not in LOADER_FIELDS]
+_KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]
 _SECTIONS: dict[str, type[Struct]] = {
-    field.name: type(field.default) for field in structs.fields(Scenario) if isinstance(field.default, Struct)
+    field.name: type(field.default) for field in structs.fields(Settings) if isinstance(field.default, Struct)
 }
 
 Change = tuple[str, Item]
 """A dotted key, such as `channel.snr_db`, and its new value."""
+
+
+class Scenario(Settings, frozen=True, kw_only=True):
+    """A checked experiment. Make one with `load_scenario` or `build_scenario`."""
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A checked copy with other values: `replace(rounds=80, channel={"snr_db": 10})`."""
+        return _resolve(
+            _apply(from_python(self.to_dict(), self.source), _from_keywords(changes)), self.source
+        )
 
 
 def load_scenario(path: str | Path, **changes: Any) -> Scenario:
@@ -39,12 +49,6 @@ def build_scenario(**settings: Any) -> Scenario:
 
 def load_with(path: Path, changes: Iterable[Change]) -> Scenario:
     return _resolve(_apply(parse_yaml(read_text(path), path), changes), str(path))
-
-
-def change_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    return _resolve(
-        _apply(from_python(scenario.to_dict(), scenario.source), _from_keywords(changes)), scenario.source
-    )
 
 
 def parse_change(text: str, flag: str) -> Change:
@@ -124,7 +128,7 @@ def _resolve(root: Item, source: str) -> Scenario:
     scenario = _locate_recordings(scenario, root.get("channel", "interference"))
     if scenario.protocol in BUILT_IN:
         try:
-            grid_for(BUILT_IN[scenario.protocol], plan_of(scenario))
+            BUILT_IN[scenario.protocol].grid_for(rules_of(scenario))
         except ValueError as error:
             raise given.get("resolution", given["range"]).error(str(error)) from error
     warnings += _warn_of_parts(scenario, root.get("topology"))

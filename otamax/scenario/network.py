@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from channel_sim.topology import count_within_radius
-from otamax.scenario.limits import MAX_LINKS, MAX_NAME_LENGTH, MAX_NODES
-from otamax.scenario.model import Edge, Network, Node, link_probability
+from otamax.scenario.derive import link_probability
+from otamax.scenario.limits import MAX_LINKS, MAX_NAME_LENGTH
+from otamax.scenario.model import Edge, Network, Node
 from otamax.scenario.schema import convert, fields
 from otamax.scenario.table import read_table
 from otamax.scenario.text import shorten, suggest
 from otamax.scenario.tree import Item
 from sdr_node.errors import RefusedError
 from sdr_node.radios import check_uri
+from sdr_node.settings import MAX_NODES
 
 _KINDS = ("shape", "radius", "edges", "random", "degree")
 

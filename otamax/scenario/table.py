@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from otamax.errors import InputError
-from otamax.scenario.limits import MAX_NODES
 from otamax.scenario.text import read_text, shorten, suggest
 from otamax.scenario.tree import Item
+from sdr_node.settings import MAX_NODES
 
 COLUMNS = ("name", "value", "x", "y", "radio")
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from otamax.scenario.model import Scenario
-from otamax.simulator import Level, check_simulation
+from otamax.engine.simulator import Level, check_simulation
+from otamax.scenario.loader import Scenario
 from otamax.studies.measure import Job, Row, measure, summarise
 from otamax.studies.pool import run_all
 from sdr_node.protocols.registry import BUILT_IN

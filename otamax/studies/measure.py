@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import bdtr
 from threadpoolctl import ThreadpoolController
 
-from otamax.record.files import as_text
-from otamax.scenario.model import Scenario
-from otamax.simulator import Level, simulate_trial
-from otamax.trial import load_protocol
+from otamax.engine.simulator import Level, simulate_trial
+from otamax.files import as_text
+from otamax.scenario.derive import protocol_of
+from otamax.scenario.loader import Scenario
 
 Row = dict[str, Any]
 
@@ -44,7 +44,7 @@ def measure(job: Job) -> Row:
     scenario = job.scenario
     with _libraries().limit(limits=1):
         result = simulate_trial(scenario, job.level, job.trial, until_agreed=job.until_agreed)
-    kind = load_protocol(scenario)
+    kind = protocol_of(scenario)
     frames = result.frames if kind.ends_by_itself and result.status == "agreed" else result.agreed_at
     assert result.error is not None
     return {
@@ -52,7 +52,7 @@ def measure(job: Job) -> Row:
         "status": result.status,
         "error": result.error / (scenario.range[1] - scenario.range[0]),
         "agreed_at": result.agreed_at,
-        "slots": None if frames is None else frames * (2 if kind.modem == "analog" else 1),
+        "slots": None if frames is None else frames * kind.modem_class().slots,
         "frames": frames,
         "samples": None if frames is None else frames * result.frame_samples,
     }

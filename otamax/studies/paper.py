@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from otamax import files
+from otamax.engine.simulator import Level, simulate_trial
 from otamax.plotting import save, styled
-from otamax.record import files
 from otamax.report.figures import draw_states
-from otamax.scenario.loader import build_scenario
-from otamax.scenario.model import Scenario, topology_of, values_of
-from otamax.simulator import Level, simulate_trial
+from otamax.scenario.derive import topology_of, values_of
+from otamax.scenario.loader import Scenario, build_scenario
 from otamax.studies.measure import Job, Row, measure, to_csv
 from otamax.studies.pool import run_all
 
@@ -79,15 +79,8 @@ def reproduce_examples(folder: Path, seed: int) -> list[Row]:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             figure.legend(loc="outside right upper")
             save(figure, stem)
-        summary.append(
-            {
-                "example": name,
-                "protocol": scenario.protocol,
-                "paper": paper,
-                "agreed_at": result.agreed_at,
-                "final_error": result.error,
-            }
-        )
+        row: Row = {"example": name, "protocol": scenario.protocol, "paper": paper}
+        summary.append(row | {"agreed_at": result.agreed_at, "final_error": result.error})
     files.replace(folder / "examples.csv", to_csv(summary, list(summary[0])))
     return summary
 

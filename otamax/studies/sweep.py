@@ -12,10 +12,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from otamax import files
+from otamax.engine.simulator import Level, check_simulation
 from otamax.errors import InputError
-from otamax.record import files
+from otamax.record import layout
 from otamax.scenario.loader import Change, dump_scenario, dump_settings, load_with, parse_change
-from otamax.simulator import Level, check_simulation
 from otamax.studies.curves import draw_curves
 from otamax.studies.measure import MEASURES, Job, Row, measure, summarise, to_csv
 from otamax.studies.pool import run_all
@@ -102,7 +103,7 @@ class Sweep:
             taken = any(self.folder.iterdir())
         if not taken:
             files.replace(marker, json.dumps(head, indent=1) + "\n")
-            files.replace(self.folder / files.SCENARIO, dump_scenario(self._scenarios[0]))
+            files.replace(self.folder / layout.SCENARIO, dump_scenario(self._scenarios[0]))
             return
         with suppress(OSError, ValueError, LookupError, TypeError):
             stored = json.loads(marker.read_text(encoding="utf-8-sig"))
@@ -118,13 +119,8 @@ class Sweep:
             for line in reader:
                 point, trial = int(line["point"]), int(line["trial"])
                 numbers = {key: json.loads(line[key] or "null") for key in MEASURES}
-                rows[point, trial] = {
-                    "point": point,
-                    **self._points[point],
-                    "trial": trial,
-                    "status": line["status"],
-                    **numbers,
-                }
+                known = {"trial": trial, "status": line["status"]} | numbers
+                rows[point, trial] = {"point": point} | self._points[point] | known
         except (ValueError, TypeError, LookupError, csv.Error) as error:
             raise InputError(
                 f"{self._journal}:{reader.line_num}: this row is damaged. Delete it, and it is run again."
@@ -170,10 +166,6 @@ class Sweep:
             for number, point in enumerate(self._points)
         ]
         files.replace(self.folder / "summary.csv", to_csv(summaries, list(summaries[0])))
-        draw_curves(
-            summaries,
-            self._keys,
-            f"{trials} trials a point, simulated at {self._level}",
-            self.folder / "sweep",
-        )
+        title = f"{trials} trials a point, simulated at {self._level}"
+        draw_curves(summaries, self._keys, title, self.folder / "sweep")
         return summaries

@@ -1,16 +1,21 @@
 """What every protocol is: what to send, and what to do with what was heard."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Floats, Ints, scramble
-from sdr_node.protocols.grid import Grid
+from baseband.arrays import Bools, Floats, Ints
+from sdr_node.grid import Grid
+from sdr_node.modems.analog import AnalogModem
+from sdr_node.modems.base import Modem
+from sdr_node.modems.digital import PacketModem, ToneModem
+from sdr_node.settings import Rules
+from sdr_node.setup import Setup
+
+_MODEMS: dict[str, type[Modem]] = {"analog": AnalogModem, "tones": ToneModem, "packet": PacketModem}
 
 
 class Outcome(IntEnum):
@@ -21,28 +26,6 @@ class Outcome(IntEnum):
     FAILED = 2
 
 
-@dataclass(frozen=True, kw_only=True)
-class Setup:
-    """What the nodes of a batch know in advance."""
-
-    low: float  # the paper's S is [low, high]
-    high: float
-    index: Ints  # each node's place in the scenario
-    count: int  # n, the nodes in the whole network
-    hops: int = 1  # a bound on the network's diameter, if the protocol `ends_by_itself`
-    grid: Grid | None = None
-    guard: float | None = None  # κ; None leaves it to the protocol
-    pool_rounds: int = 32
-    layout: Literal["shuffled", "fixed"] = "shuffled"  # of the analog frame
-    attempts: int = 4
-    options: Mapping[str, float | str] = field(default_factory=dict)
-    key: int = 0
-
-    def random(self, draw: int) -> Floats:
-        """A uniform number in [0, 1) for each node, fixed by the seed, the trial, the node and `draw`."""
-        return (scramble(self.key, self.index, draw) >> np.uint64(11)) * 2.0**-53
-
-
 class Protocol(ABC):
     """The state machine of a batch of nodes: one in a node process, all of them in the simulator.
 
@@ -50,11 +33,13 @@ class Protocol(ABC):
     `send` is called once and then `update` once.
     """
 
-    modem: ClassVar[Literal["analog", "tones", "slots", "packet"]] = "analog"
+    modem: ClassVar[Literal["analog", "tones", "packet"] | type[Modem]] = "analog"
     default_steps: ClassVar[int | None] = None
     """If set, values are rounded to a grid, of this many steps unless the scenario gives a resolution."""
     ends_by_itself: ClassVar[bool] = False
     """If set, rounds go on until no node's `outcome` is RUNNING."""
+    is_exact: ClassVar[bool] = False
+    """If set, no tolerance lets another point of the grid pass for the right one."""
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         self.setup = setup
@@ -77,3 +62,25 @@ class Protocol(ABC):
     def target(values: Floats) -> float:
         """Where all states should end. Only the observer calls this."""
         return float(np.max(values))
+
+    @classmethod
+    def modem_class(cls) -> type[Modem]:
+        return _MODEMS[cls.modem] if isinstance(cls.modem, str) else cls.modem
+
+    @classmethod
+    def checks_result(cls) -> bool:
+        """Whether the outcome DONE means that a node has confirmed its result."""
+        return cls.ends_by_itself and cls.modem not in ("analog", "packet")
+
+    @classmethod
+    def grid_for(cls, rules: Rules) -> Grid | None:
+        """The grid in the user's units. Raises ValueError if the resolution cannot be had."""
+        if cls.default_steps is None:
+            return None
+        (low, high), steps = rules.range, cls.default_steps if rules.bits is None else 2**rules.bits - 1
+        return Grid.over(low, high, rules.resolution or (high - low) / steps)
+
+    @staticmethod
+    def warn_of_noise(best_sigma: float, grid: Grid, guard: float | None) -> list[str]:
+        """Warnings about the σ that the best twentieth of the rounds had."""
+        return []

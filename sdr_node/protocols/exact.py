@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints, scramble
 from baseband.received import Detection
-from sdr_node.protocols.base import Outcome, Protocol, Setup
-
-SYMBOL = np.dtype([("word", np.int64), ("code", np.uint64), ("slots", np.int64)])
+from sdr_node.modems.digital import SlotModem
+from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.setup import Setup
 
 _CLAIM, _COMPLETE, _FIRST_SEAT = 1, 2, 2  # a roll call's first two slots, and where the nodes' own begin
 _PAGE = 50  # nodes in one roll call
@@ -31,9 +31,9 @@ class Exact(Protocol):
     one alone, so if all pass, all agree. If another attempt follows, that pass counts for nothing.
     """
 
-    modem = "slots"
+    modem = SlotModem
     default_steps = 2**16 - 1
-    ends_by_itself = True
+    ends_by_itself = is_exact = True
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
@@ -79,7 +79,7 @@ class Exact(Protocol):
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
         in_digits = self._stage < self._digits
-        symbols = np.empty(len(self._own), dtype=SYMBOL)
+        symbols = np.empty(len(self._own), dtype=SlotModem.symbol)
         symbols["word"] = self._word
         symbols["code"] = scramble(self.setup.key, self.round, 0 if in_digits else self._belief + 1)
         symbols["slots"] = 16 if in_digits else _FIRST_SEAT + self._page

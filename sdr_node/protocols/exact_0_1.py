@@ -7,7 +7,8 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints, scramble
 from baseband.received import Detection
-from sdr_node.protocols.base import Outcome, Protocol, Setup
+from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.setup import Setup
 
 # Digits use slots 1 to 15; a zero lights nothing. The check uses all 43 slots, as follows.
 _GROUPS, _GROUP_SLOTS, _ALIVE_SLOTS = 3, 11, 8
@@ -34,7 +35,7 @@ class Exact01(Protocol):
 
     modem = "tones"
     default_steps = 2**16 - 1
-    ends_by_itself = True
+    ends_by_itself = is_exact = True
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)

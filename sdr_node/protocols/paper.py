@@ -6,7 +6,8 @@ from baseband.arrays import Bools, Floats
 from baseband.fixed_frame.pooling import Pool as FixedFramePool
 from baseband.pooling import Pool
 from baseband.received import Reception
-from sdr_node.protocols.base import Protocol, Setup
+from sdr_node.protocols.base import Protocol
+from sdr_node.setup import Setup
 
 DEFAULT_GUARD = 4.5
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from baseband.received import Reception
-from sdr_node.protocols.base import Protocol, Setup
+from sdr_node.grid import Grid
+from sdr_node.protocols.base import Protocol
+from sdr_node.setup import Setup
 
 DEFAULT_GUARD = 6.0
 MARGIN_STEPS = 0.2  # covers bias that σ does not
@@ -45,3 +47,12 @@ class Robust(Protocol):
         safe = np.where(heard, received.average - self._guard * received.std_error, grid.low)
         step = np.clip(np.ceil((safe - grid.low) / grid.resolution - MARGIN_STEPS), 0, grid.steps)
         self.state = np.maximum(self.state, grid.value(step.astype(np.int64)))
+
+    @staticmethod
+    def warn_of_noise(best_sigma: float, grid: Grid, guard: float | None) -> list[str]:
+        """A node takes the last step only if κσ is under 0.8 steps, so the best rounds must manage that."""
+        finest = (DEFAULT_GUARD if guard is None else guard) * best_sigma / (1 - MARGIN_STEPS)
+        return [
+            f"Resolution {grid.resolution:g} is too fine for the measured noise (σ is {best_sigma:.2g} in "
+            f"the best rounds), so `robust` may stall. Use a resolution above {1.2 * finest:.2g}, or `exact`."
+        ] * bool(finest > grid.resolution)

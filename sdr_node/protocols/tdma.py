@@ -4,14 +4,15 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
 from baseband.received import Detection
-from sdr_node.protocols.base import Outcome, Protocol, Setup
+from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.setup import Setup
 
 
 class Tdma(Protocol):
     """One sender per frame, x⁺ = the largest value heard, and one sweep of n frames for each hop.
 
     A node passes on at once what it heard earlier in the same sweep. That is faster than the paper's
-    lock-step baseline, and it mends most lost packets with no retransmission.
+    lock-step baseline, and it fixes most lost packets with no retransmission.
     """
 
     modem = "packet"

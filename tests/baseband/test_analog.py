@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baseband import cancel, energy, frame, pooling, scaling, slots
+from baseband import arrays, beacon, cancel, energy, frame, meters, packet, pooling, scaling, slots, tones
 from baseband.arrays import FRAME_RMS, fft, ifft
 from baseband.energy import receive
 from baseband.frame import Layout, draw_roles
 from baseband.pooling import Pool
 from baseband.scaling import PowerMap
-from sdr_node.protocols import grid
+from sdr_node import grid
 
 LAYOUT, UNIT, ROLES = Layout(), PowerMap(0, 1), draw_roles(1, 0)
 N = LAYOUT.samples
@@ -48,7 +48,9 @@ def errors(senders, trials, offset_hz=0.0, scale=UNIT, seed=1):
     return np.array(found).T
 
 
-@pytest.mark.parametrize("module", [scaling, grid, frame, cancel, energy, pooling, slots])
+@pytest.mark.parametrize(
+    "module", [scaling, grid, frame, cancel, energy, pooling, slots, arrays, beacon, meters, packet, tones]
+)
 def test_docstring_examples_run(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed

@@ -109,11 +109,11 @@ def test_a_tone_in_a_gap_does_not_raise_the_noise_floor():
     assert heard.average[0] == pytest.approx(0.5, abs=0.01)
 
 
-def pooled(states, stranger=0):
+def pooled(states, interferer=0):
     """The last round's σ, and the pool's u and σ, on a link of 0 dB."""
     rng, pool = np.random.default_rng(1), Pool(1, 1.0, 32)
     for frame in frames(rng, states)[0]:
-        heard = listen(frame + noise(rng, N, 0) + stranger)
+        heard = listen(frame + noise(rng, N, 0) + interferer)
         average, sigma = pool.add(heard)
     return heard.std_error[0], average[0], sigma[0]
 
@@ -123,7 +123,7 @@ def test_pooling_shrinks_noise_and_forgets_an_earlier_state():
     assert sigma < single / 3 and average == pytest.approx(0.4, abs=3 * sigma)
 
 
-def test_pooling_does_not_shrink_a_steady_strangers_share_of_sigma():
+def test_pooling_does_not_shrink_a_steady_interferers_share_of_sigma():
     tone = 0.3 * FRAME_RMS * np.exp(2j * np.pi * (LAYOUT.starts[0] + 99) / N * np.arange(N))
     _, average, sigma = pooled([0.4] * 32, tone)
     assert 0.1 < average - 0.4 < 1.5 * sigma

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from channel_sim.server import ChannelServer
-from otamax.scenario.model import medium_of, topology_of
+from otamax.scenario.derive import medium_of, topology_of
 from sdr_node.errors import RadioError
 from sdr_node.radios import open_radio
 from tests.support import PATIENCE_S, cli, scenario, write

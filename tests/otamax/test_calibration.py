@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import otamax
-from otamax.calibrate import Calibrator
-from otamax.scenario.model import medium_of, topology_of
-from otamax.simulator import iq_crew
+from otamax.engine.calibrator import Calibrator
+from otamax.engine.simulator import iq_nodes
+from otamax.scenario.derive import medium_of, topology_of
 from tests.support import scenario
 
 
 def calibrated(plan, **options):
-    calibrator = Calibrator(iq_crew(plan, topology_of(plan), 0), plan)
+    calibrator = Calibrator(iq_nodes(plan, topology_of(plan), 0), plan)
     calibrator.calibrate(0, **options)
     return calibrator
 

@@ -108,8 +108,8 @@ def test_recordings_are_valid_sigmf_annotated_by_round():
 
 def test_a_recording_can_be_played_into_the_channel():
     recorded(scenario(protocol="exact"), record_iq=True)
-    stranger = {"kind": "sigmf", "path": "run/iq/000-a.sigmf-meta", "power_db": 10}
-    (result,) = otamax.simulate(otamax.load_scenario(write(rounds=2, channel={"interference": [stranger]})))
+    interferer = {"kind": "sigmf", "path": "run/iq/000-a.sigmf-meta", "power_db": 10}
+    (result,) = otamax.simulate(otamax.load_scenario(write(rounds=2, channel={"interference": [interferer]})))
     assert any("interferer in the band" in warning for warning in result.warnings)
 
 

@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 import otamax
-from otamax.record import files
+from otamax.record import layout
 from tests.support import EXAMPLES, PATIENCE_S, ROOT, VALUES, free_port
 
 PAGES = [
@@ -142,7 +142,7 @@ def test_the_manual_names_every_key_and_column():
     ]
     assert missing("scenario.md", set(keys) - {"topology"}) == []
     assert missing("commands.md", otamax.Result.__dataclass_fields__) == []
-    assert missing("records.md", files.KEYS + files.COLUMNS) == []
+    assert missing("records.md", layout.KEYS + layout.COLUMNS) == []
 
 
 @pytest.mark.parametrize(

@@ -24,11 +24,11 @@ from sdr_node.messages import (
     MessageError,
     Transmit,
 )
-from sdr_node.settings import Plan, RadioSettings
+from sdr_node.settings import RadioSettings, Rules
 from sdr_node.values import read_value
 from tests.support import PATIENCE_S, cli, write
 
-PLAN = Plan("finite-time", (15, 35), 3)
+PLAN = Rules("finite-time", (15, 35), 3)
 VALID = [
     Configure(1, 1, 0, RadioSettings(), PLAN),
     Begin(1, 2, PLAN, 20.0),
@@ -122,7 +122,7 @@ def test_a_node_ignores_junk_and_repeated_late_and_stale_orders(puppet):
 def test_a_node_does_not_load_a_module_that_the_controller_names(puppet):
     puppeteer, _, ticket = puppet
     Path("planted.py").write_text("open('loaded', 'w')")
-    puppeteer.send(Configure(ticket, 1, 0, RadioSettings(), Plan("planted:P", (0, 1), 2)))
+    puppeteer.send(Configure(ticket, 1, 0, RadioSettings(), Rules("planted:P", (0, 1), 2)))
     fault = puppeteer.expect(Fault)
     assert fault.refused and "--allow-protocol planted:P" in fault.reason and not Path("loaded").exists()
 

@@ -4,16 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otamax
-from otamax.crew import Watcher
-from otamax.scenario.model import topology_of
-from otamax.simulator import simulate_trial
+from otamax.engine.interfaces import RunListener
+from otamax.engine.simulator import simulate_trial
+from otamax.scenario.derive import topology_of
 from otamax.studies.paper import examples
 from sdr_node import Reception, Setup
 from sdr_node.protocols.paper import FiniteTime
 from tests.support import EXAMPLES, scenario
 
 
-class Log(Watcher):
+class Log(RunListener):
     def __init__(self):
         self.rounds = []
 
@@ -54,7 +54,7 @@ NETWORKS = st.builds(
 @given(NETWORKS, st.sampled_from(["asymptotic", "finite-time"]))
 def test_the_papers_invariants_hold_on_any_strongly_connected_digraph(network, protocol):
     log, links = Log(), topology_of(network)
-    result = simulate_trial(network.replace(protocol=protocol), "ideal", watchers=[log], trace=True)
+    result = simulate_trial(network.replace(protocol=protocol), "ideal", listeners=[log], trace=True)
     states = np.array([list(x.values()) for x in result.trace])
     assert (np.diff(states, axis=0) >= 0).all() and states.max() == result.true_max
     lyapunov = (result.true_max - states[1:]).sum(axis=1) + (result.true_max - states[:-1]).sum(axis=1)

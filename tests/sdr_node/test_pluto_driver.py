@@ -106,13 +106,13 @@ def test_a_uri_that_would_scan_is_refused(uri):
         check_uri(uri)
 
 
-@pytest.mark.parametrize(("library", "mend"), [(None, "libiio"), ("libiio.so.0", "pip install")])
-def test_a_missing_or_mismatched_libiio_gets_the_command_that_mends_it(tmp_path, monkeypatch, library, mend):
+@pytest.mark.parametrize(("library", "fix"), [(None, "libiio"), ("libiio.so.0", "pip install")])
+def test_a_missing_or_mismatched_libiio_gets_the_command_that_fixes_it(tmp_path, monkeypatch, library, fix):
     (tmp_path / "iio.py").write_text("raise Exception('libiio version 1.x required')")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "iio", raising=False)
     monkeypatch.setattr("ctypes.util.find_library", lambda name: library)
-    with pytest.raises(RefusedError, match=f"Fix it: .*{mend}"):
+    with pytest.raises(RefusedError, match=f"Fix it: .*{fix}"):
         libiio.load()
 
 

@@ -51,7 +51,7 @@ def test_a_serial_number_is_sought_on_usb_alone(monkeypatch):
 
 def test_no_emission_leaves_the_band_and_no_stream_the_set_gain(plutos):
     servers = plutos(VALUES, channel={"clock_ppm": 25})
-    with servers.shelf.lock:
+    with servers.network.lock:
         servers.devices[0].write(TONES[0], "scale", "0.5")  # as another program may leave it
     servers.devices[0].emissions.clear()
     (result,) = otamax.run_bench(scenario(servers.nodes(), protocol="exact"))

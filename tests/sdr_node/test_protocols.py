@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import otamax
 from sdr_node import Detection, Outcome, Setup
+from sdr_node.grid import Grid
 from sdr_node.protocols.exact import Exact
-from sdr_node.protocols.grid import Grid
 from sdr_node.protocols.registry import BUILT_IN
 from tests.support import scenario
 
@@ -113,7 +113,7 @@ def test_a_hop_bound_that_is_too_small_is_not_agreed():
 
 
 @pytest.mark.parametrize("missed", range(4))
-def test_a_node_that_misses_a_digit_does_not_accept_and_the_retry_mends_it(missed):
+def test_a_node_that_misses_a_digit_does_not_accept_and_the_retry_fixes_it(missed):
     grid = Grid.over(0, 65535, 1)
     protocol = Exact(
         np.array([0x9999, 0x1111]), Setup(low=0, high=65535, index=np.arange(2), count=2, grid=grid)

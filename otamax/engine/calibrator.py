@@ -8,12 +8,13 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, decibels
 from channel_sim.topology import Topology
-from otamax.crew import Crew, Watcher
-from otamax.scenario.model import Scenario
+from otamax.engine.interfaces import NodeGroup, RunListener
+from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 from sdr_node.calibration import Cue
+from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
-OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is a stranger
+OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is an interferer
 UNSTEADY_DB = 4.0
 USABLE_SNR_DB = 0.0  # a link that counts for the hop bound
 QUIET_FRAMES = 40  # long enough to meet bursts
@@ -55,8 +56,8 @@ def _occupied(quiet: dict[str, Floats]) -> Bools:
 
 
 class Calibrator:
-    def __init__(self, crew: Crew, scenario: Scenario, watchers: Sequence[Watcher] = ()) -> None:
-        self._crew, self._scenario, self._watchers = crew, scenario, watchers
+    def __init__(self, group: NodeGroup, scenario: Scenario, listeners: Sequence[RunListener] = ()) -> None:
+        self._nodes, self._scenario, self._listeners = group, scenario, listeners
         self.found: dict[str, Floats] = {}  # the latest of each measurement, by node
         self.survey: Survey | None = None
         self._standing: list[str] = []  # warnings that hold until the next full calibration
@@ -72,16 +73,16 @@ class Calibrator:
         )
 
     def _tell(self, trial: int, round_: int, kind: str, found: dict[str, Floats]) -> None:
-        for watcher in self._watchers:
+        for listener in self._listeners:
             entry = {"trial": trial, "round": round_, "kind": kind}
-            watcher.calibrated(entry | {key: _plain(values) for key, values in found.items()})
+            listener.calibrated(entry | {key: _plain(values) for key, values in found.items()})
 
     def _status(self, text: str) -> None:
-        for watcher in self._watchers:
-            watcher.status(text)
+        for listener in self._listeners:
+            listener.status(text)
 
     def _warn(self, which: Bools, text: str) -> None:
-        if (which := which & self._crew.present).any():
+        if (which := which & self._nodes.present).any():
             self._standing.append(text.format(name_some(self._scenario.names, which)))
 
     def calibrate(self, trial: int, survey: bool = False, quiet_frames: int = 2) -> None:
@@ -109,42 +110,40 @@ class Calibrator:
 
     def _choose_gains(self) -> None:
         for step in range(_MAX_GAIN_STEPS):
-            telemetry = self._crew.step(Cue("gain", restart=step == 0))
-            if (telemetry["settled"] == 1)[self._crew.present].all():
+            telemetry = self._nodes.calibrate(Cue("gain", restart=step == 0), GainTelemetry)
+            if (telemetry.settled == 1)[self._nodes.present].all():
                 break
-        self.found |= {key: telemetry[key] for key in ("rx_gain_db", "headroom_db")}
+        self.found |= {"rx_gain_db": telemetry.rx_gain_db, "headroom_db": telemetry.headroom_db}
 
     def _align(self) -> Bools:
         """Flood one node's carrier through the network. Returns who follows it, or has a follower."""
-        crew = self._crew
-        aligned = np.zeros_like(crew.present)
+        group = self._nodes
+        aligned = np.zeros_like(group.present)
         linked, tried = aligned.copy(), aligned.copy()
         for _ in range(_MAX_LEADS):
-            if not len(candidates := np.flatnonzero(crew.present & ~aligned & ~tried)):
+            if not len(candidates := np.flatnonzero(group.present & ~aligned & ~tried)):
                 break
             lead, idle = int(candidates[0]), 0
             tried[lead] = True
             restart = not linked.any()  # a lead that nobody heard must be free to follow the next one
             aligned = (aligned & (not restart)) | (np.arange(len(aligned)) == lead)
             while True:
-                telemetry = crew.step(Cue("align", lead, restart))
-                followers = (telemetry["aligned"] == 1) & ~aligned
+                telemetry = group.calibrate(Cue("align", lead, restart), AlignTelemetry)
+                followers = (telemetry.aligned == 1) & ~aligned
                 aligned, linked = aligned | followers, linked | followers
                 linked[lead] |= followers.any()
                 restart, idle = False, 0 if followers.any() else idle + 1
-                if idle == _PATIENCE or aligned[crew.present].all():
+                if idle == _PATIENCE or aligned[group.present].all():
                     break
-        self.found |= {"trim_hz": telemetry["trim_hz"], "aligned": linked.astype(float)}
+        self.found |= {"trim_hz": telemetry.trim_hz, "aligned": linked.astype(float)}
         return linked
 
     def _listen_to_silence(self, frames: int) -> dict[str, Floats]:
-        looks = [self._crew.step(Cue("noise")) for _ in range(frames)]
-        noise, peak, peak_hz = (
-            np.array([look[key] for look in looks]) for key in ("noise_dbfs", "peak_db", "peak_hz")
-        )
+        looks = [self._nodes.calibrate(Cue("noise"), NoiseTelemetry) for _ in range(frames)]
+        noise, peak, peak_hz = np.stack([(look.noise_dbfs, look.peak_db, look.peak_hz) for look in looks], 1)
         loudest = np.argmax(np.nan_to_num(peak), axis=0), np.arange(noise.shape[1])
         # A capture in which no count flips does not show how coarse the converter is.
-        noise = np.maximum(noise, np.max([look["step_dbfs"] for look in looks], axis=0))
+        noise = np.maximum(noise, np.max([look.step_dbfs for look in looks], axis=0))
         return {
             "noise_dbfs": noise.min(axis=0),
             "noise_swing_db": np.ptp(noise, axis=0),
@@ -156,11 +155,13 @@ class Calibrator:
         return _occupied(self.found)
 
     def _survey(self) -> Survey:
-        count = len(self._crew.present)
+        count = len(self._nodes.present)
         power = np.zeros((count, count))
-        for sender in np.flatnonzero(self._crew.present):
+        for sender in np.flatnonzero(self._nodes.present):
             for _ in range(_SURVEY_FRAMES):
-                power[:, sender] += self._crew.step(Cue("survey", int(sender)))["power"] / _SURVEY_FRAMES
+                power[:, sender] += (
+                    self._nodes.calibrate(Cue("survey", int(sender)), SurveyTelemetry).power / _SURVEY_FRAMES
+                )
         return Survey(np.where(power > 0, decibels(power) - self.found["noise_dbfs"][:, None], np.nan))
 
     def realign(self, trial: int, round_: int) -> float:
@@ -194,4 +195,4 @@ class Calibrator:
         """Listen to the silent band for long enough to meet bursts."""
         if not self._scenario.calibrate:
             return None
-        return _occupied(self._listen_to_silence(QUIET_FRAMES)) & self._crew.present
+        return _occupied(self._listen_to_silence(QUIET_FRAMES)) & self._nodes.present

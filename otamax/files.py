@@ -1,7 +1,6 @@
-"""The names and the layout of a record, which docs/records.md describes."""
+"""Writes files so that nothing earlier is lost, and nothing is left half written."""
 
 import os
-import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,26 +8,6 @@ from itertools import count
 from pathlib import Path
 
 from otamax.errors import DiskError, InputError
-
-FORMAT = 2
-
-HEAD = "record.json"
-SCENARIO = "scenario.yaml"
-ROUNDS = "rounds.csv"
-EVENTS = "events.jsonl"
-RESULTS = "results.jsonl"
-
-KEYS = ("trial", "round", "node", "name")
-COLUMNS = (
-    *("x", "y", "r", "r_pilot", "u", "sigma", "heard", "snr_db", "clipped"),
-    *("sent_word", "heard_word", "outcome", "dropped", "work_s", "time_s"),
-)
-ADDED_IN = {"dropped": 2}  # the format that brought a column
-
-
-def file_stem(node: int, name: str) -> str:
-    """A file name that no node's name can lead out of its folder, or share with another's."""
-    return f"{node:03d}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)}"
 
 
 def as_text(cell: str) -> str:
@@ -51,11 +30,8 @@ def new_folder(wanted: Path | None, label: str, parent: Path = Path("runs")) -> 
     """`wanted` if it is free, else the same with a number. An earlier run is never touched."""
     base = wanted or parent / f"{time.strftime('%Y%m%d-%H%M%S')}-{label}"
     for number in count(1):
-        folder = (
-            base
-            if number == 1
-            else Path(f"{base.resolve()}-{number}" if base.name in ("", "..") else f"{base}-{number}")
-        )
+        stem = base.resolve() if base.name in ("", "..") else base
+        folder = base if number == 1 else Path(f"{stem}-{number}")
         with writing(folder):
             try:
                 if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

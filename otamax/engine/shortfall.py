@@ -6,7 +6,7 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from channel_sim.topology import Topology
-from otamax.scenario.model import Scenario
+from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 
 _ANALOG_SNR_DB = 15.0  # below this, one hop alone costs the analog protocols about 1% of the range

@@ -1,31 +1,31 @@
-"""The two sides of a trial: the nodes that the controller drives, and whoever watches."""
+"""The two sides of a trial: the nodes that the controller drives, and whoever follows the run."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from baseband.arrays import Bools, Floats, Samples
 from channel_sim.topology import Topology
-from otamax.result import Result
-from sdr_node.agent import Telemetry
+from otamax.engine.result import Result
 from sdr_node.calibration import Cue
-from sdr_node.settings import Plan
+from sdr_node.settings import Rules
+from sdr_node.telemetry import Arrays, RoundTelemetry
+from sdr_node.transceiver import Keep
 
-Keep = Callable[[int, Samples], None]
-"""Takes a node's number and its capture."""
 
-
-class Crew(Protocol):
+class NodeGroup(Protocol):
     """All the nodes, in this process or behind the control link. Arrays have shape (nodes,)."""
 
     present: Bools
     losses: dict[int, str]  # why each absent node is absent
 
-    def begin(self, plan: Plan, values: Floats) -> Floats:
+    def begin(self, rules: Rules, values: Floats) -> Floats:
         """Hand each node its own value. Returns the values that they start from; NaN for an absent one."""
 
-    def step(self, cue: Cue | None = None, keep: Keep | None = None) -> Telemetry:
-        """All transmit, then all listen: a step of calibration or, with no cue, a round."""
+    def step(self, keep: Keep | None = None) -> RoundTelemetry:
+        """A round: all transmit, then all listen."""
+
+    def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
+        """The same for a step of calibration, whose telemetry is of this `kind`."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Start:
     measured: bool  # the links' gains are SNRs from a survey, not the scenario's gains
 
 
-class Watcher:
+class RunListener:
     """Follows a run. Every method does nothing until it is overridden."""
 
     folder: str | None = None  # where it keeps the run, if it does
@@ -61,7 +61,7 @@ class Watcher:
 
     def captured(self, trial: int, round_: int, node: int, samples: Samples) -> None: ...
 
-    def stepped(self, trial: int, round_: int, telemetry: Telemetry, present: Bools) -> None:
+    def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
         """Round `round_`, counted from 1, is complete."""
 
     def finished(self, result: Result) -> None: ...

@@ -12,14 +12,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zmq
 
+from baseband.arrays import Samples
 from sdr_node import messages
 from sdr_node.access import full_address, require_keys, secure_client
 from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.messages import Dismiss, Fault, Goodbye, Hello, MessageError, Order, Ping, Refuse, VersionError
-from sdr_node.radios import Device, check_uri, open_radio
-from sdr_node.session import Options, Session
+from sdr_node.options import NodeOptions
+from sdr_node.protocols.base import Outcome
+from sdr_node.radios import check_uri, open_radio
+from sdr_node.radios.base import Device
+from sdr_node.telemetry import filled
+from sdr_node.transceiver import Transceiver
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +34,7 @@ _RETRY_S = 1.0  # between attempts to open the radio
 _LONELY_S = 5.0  # until the node says that no controller answers
 
 
-def _announce(result: dict[str, Any]) -> None:
+def announce(result: dict[str, Any]) -> None:
     try:
         print(json.dumps(result) + "\n", end="", flush=True)  # one write, as nodes may share an output
     except OSError:
@@ -36,9 +42,9 @@ def _announce(result: dict[str, Any]) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-class Node:
+class NodeProcess:
     def __init__(
-        self, options: Options, uri: str, address: str, keys: Path | None = None, stay: bool = False
+        self, options: NodeOptions, uri: str, address: str, keys: Path | None = None, stay: bool = False
     ):
         check_uri(uri)
         self._options, self._uri, self._stay = options, uri, stay
@@ -63,7 +69,9 @@ class Node:
         self._software = version("otamax")
         self._radio: Device | None = None
         self._problem: str | None = None
-        self._session: Session | None = None
+        self._transceiver: Transceiver | None = None  # set while a controller has this node
+        self._result: dict[str, Any] | None = None  # of the trial under way
+        self._step: messages.Transmit | None = None  # set between a transmit and its listen
         self._ticket, self._seq = secrets.randbits(48), -1
         self._heard_at = time.monotonic()
         self._hello_at = self._tried_at = -_RETRY_S
@@ -74,13 +82,13 @@ class Node:
         """Runs until `stopping` is set or the controller has finished. Raises NodeError."""
         try:
             while not self.stopping.is_set():
-                if self._session is None:
+                if self._transceiver is None:
                     self._seek_controller()
                 orders = self._receive()
                 # After a stall, the queue may hold orders that a later dismissal has overtaken.
                 for order in [o for o in orders if isinstance(o, Dismiss | Refuse)] or orders:
                     self._handle(order)
-                if not orders and self._session is not None and self._quiet_s() > messages.WATCHDOG_S:
+                if not orders and self._transceiver is not None and self._quiet_s() > messages.WATCHDOG_S:
                     log.warning("lost the controller; silent, and waiting for the next")
                     self._start_afresh()
         finally:
@@ -137,7 +145,7 @@ class Node:
         if order.ticket != self._ticket:
             return
         if isinstance(order, Ping):
-            if self._session is not None:
+            if self._transceiver is not None:
                 self._send(order)
         elif isinstance(order, Refuse):
             raise RefusedError(f"the controller refused this node: {order.reason}")
@@ -152,15 +160,68 @@ class Node:
             try:
                 if self._radio is None:
                     raise NodeError(self._problem or "has no radio")
-                self._session = self._session or Session(self._options, self._radio, _announce)
-                self._send(self._session.obey(order))
+                self._send(self._obey(order, self._radio))
             except NodeError as error:
                 log.error("%s", error)
                 self._send(Fault(order.ticket, order.seq, str(error)[:2000], isinstance(error, RefusedError)))
                 self._start_afresh(reconnect=isinstance(error, RadioError))
 
+    def _obey(self, order: messages.Numbered, radio: Device) -> messages.Done:
+        """Raises NodeError."""
+        options, node, step, self._step = self._options, self._transceiver, self._step, None
+        telemetry: dict[str, float] = {}
+        kept: list[Samples] = []
+        if isinstance(order, messages.Configure):
+            options.limits.check(order.radio)
+            options.protocol(order.rules)
+            if options.value is not None:
+                options.starting_value(None, order.rules)
+            radio.configure(order.radio)
+            self._transceiver, self._result = Transceiver([radio], order.radio, np.array([order.index])), None
+        elif node is None:
+            raise NodeError("got an order before it was configured")
+        elif isinstance(order, messages.Begin):
+            telemetry = {"value": self._begin(node, order)}
+        elif isinstance(order, messages.Transmit):
+            if order.cue is None and self._result is None:
+                raise NodeError("was told to transmit before a trial began")
+            node.transmit(order.absent) if order.cue is None else node.transmit_cue(order.cue)
+            self._step = order
+        elif isinstance(order, messages.Listen):
+            if step is None:
+                raise NodeError("was told to listen before it was told to transmit")
+            heard = node.listen_to_cue(step.cue) if step.cue else self._listen(node, kept)
+            telemetry = {key: float(column[0]) for key, column in filled(heard).items()}
+        elif isinstance(order, messages.Rest):
+            node.silence()
+            if self._result is not None and order.complete:
+                announce(self._result)
+            self._result = None
+        wanted = kept and isinstance(order, messages.Listen) and order.with_samples
+        return messages.Done(order.ticket, order.seq, telemetry, kept[0].tobytes() if wanted else b"")
+
+    def _begin(self, node: Transceiver, order: messages.Begin) -> float:
+        node.silence()  # a sensor may be slow, and the watchdog cannot run meanwhile
+        rules = order.rules
+        value, kind = self._options.starting_value(order.value, rules), self._options.protocol(rules)
+        node.begin(kind, rules, np.array([value]))
+        self._result = {"node": self._options.name, "trial": rules.trial, "protocol": rules.protocol}
+        self._result |= {"value": value, "result": value, "rounds": 0}
+        self._result |= {"checked": False if kind.checks_result() else None, "holds_result": None}
+        return value
+
+    def _listen(self, node: Transceiver, kept: list[Samples]) -> object:
+        telemetry, result = node.listen(lambda _, capture: kept.append(capture)), self._result or {}
+        result.update(result=float(telemetry.x[0]), rounds=result["rounds"] + 1)
+        if result["checked"] is not None:
+            passed = bool(telemetry.outcome[0] == Outcome.DONE)
+            # A consumer must not take the node's own value for a maximum that failed its check.
+            result.update(checked=passed, result=result["result"] if passed else None)
+            result["holds_result"] = bool(telemetry.holds_result[0])
+        return telemetry
+
     def _start_afresh(self, reconnect: bool = False) -> None:
-        self._session, self._seq, self._hello_at = None, -1, -_RETRY_S
+        self._transceiver, self._seq, self._hello_at = None, -1, -_RETRY_S
         self._ticket += 1
         if self._radio is None:
             return

@@ -1,0 +1,1 @@
+"""Runs and judges a trial, the same at every level."""

@@ -1,0 +1,28 @@
+"""Who is still in a trial, and who dropped out when."""
+
+from typing import Any
+
+import numpy as np
+
+from baseband.arrays import Bools, Floats
+from otamax.engine.interfaces import NodeGroup
+
+
+class Attendance:
+    def __init__(self, names: list[str], nodes: NodeGroup) -> None:
+        self._names, self._nodes = names, nodes
+        self.present: Bools = np.ones(len(names), dtype=bool)
+        self.lost: list[dict[str, Any]] = []
+
+    def take(self, round_: int) -> None:
+        for node in np.flatnonzero(self.present & ~self._nodes.present).tolist():
+            self.lost.append({"node": self._names[node], "round": round_, "reason": self._nodes.losses[node]})
+        self.present = self.present & self._nodes.present
+
+    def by_name(self, values: Floats) -> dict[str, float]:
+        return {
+            name: x for name, x, here in zip(self._names, values.tolist(), self.present, strict=True) if here
+        }
+
+    def warnings(self) -> list[str]:
+        return [f"{loss['node']} was lost in round {loss['round']}: {loss['reason']}" for loss in self.lost]

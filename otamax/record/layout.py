@@ -1,0 +1,23 @@
+"""The names and the columns of a record, which docs/records.md describes."""
+
+import re
+from dataclasses import fields
+
+from sdr_node.telemetry import RoundTelemetry
+
+FORMAT = 2
+
+HEAD = "record.json"
+SCENARIO = "scenario.yaml"
+ROUNDS = "rounds.csv"
+EVENTS = "events.jsonl"
+RESULTS = "results.jsonl"
+
+KEYS = ("trial", "round", "node", "name")
+COLUMNS = (*(f.name for f in fields(RoundTelemetry) if f.name != "holds_result"), "time_s")
+ADDED_IN = {"dropped": 2}  # the format that brought a column
+
+
+def file_stem(node: int, name: str) -> str:
+    """A file name that no node's name can lead out of its folder, or share with another's."""
+    return f"{node:03d}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)}"

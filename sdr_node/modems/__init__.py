@@ -1,0 +1,1 @@
+"""A modem joins a protocol's symbols to a waveform, and says what a frame costs."""

@@ -1,0 +1,83 @@
+"""What every modem is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from baseband.arrays import Bools, Floats, Ints, Samples
+from baseband.tones import SAMPLES
+from sdr_node.settings import FrameSettings, Rules
+from sdr_node.setup import Setup
+from sdr_node.telemetry import RoundTelemetry
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """What a batch of nodes puts on the air in one round. Arrays have shape (nodes,)."""
+
+    round: int
+    symbols: NDArray[Any]
+    sending: Bools
+    straining: Bools  # listens with more gain
+    keys: Ints  # each node's seed for its random phases
+
+    def __getitem__(self, rows: slice | Bools) -> "Outgoing":
+        return Outgoing(
+            self.round, *(a[rows] for a in (self.symbols, self.sending, self.straining, self.keys))
+        )
+
+
+class IdealAir(Protocol):
+    """One use of the paper's channel. Each method gives what arrives at each receiver."""
+
+    heard: Bools
+    senders_heard: Ints
+
+    def total(self, signals: Floats) -> Floats: ...
+
+    def mean(self, signals: Floats, negligible: float = 0.0) -> Floats: ...
+
+    def any_bits(self, words: Ints, codes: Ints | None = None) -> Ints: ...
+
+
+class Modem(ABC):
+    """The defaults suit a digital modem, whose symbols are words and whose frames are tone frames."""
+
+    symbol: ClassVar[DTypeLike] = np.int64
+    slots: ClassVar[int] = 1  # a frame's cost as the paper counts it
+
+    def __init__(self, rules: Rules, setup: Setup) -> None:
+        self._rules, self._setup = rules, setup
+
+    @staticmethod
+    def samples(frame: FrameSettings) -> int:
+        return SAMPLES
+
+    def checked(self, symbols: NDArray[Any], sending: Bools) -> NDArray[Any]:
+        """The symbols as they can go on the air."""
+        return symbols
+
+    @abstractmethod
+    def modulate(self, senders: Outgoing) -> tuple[Samples, Samples | None]:
+        """The senders' frames, and what their receivers need to cancel them."""
+
+    @abstractmethod
+    def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Any:
+        """What the protocol's `update` gets: a dataclass of arrays."""
+
+    @abstractmethod
+    def ideal(self, air: IdealAir, sent: Outgoing) -> Any:
+        """The same on the paper's channel."""
+
+    def report(self, telemetry: RoundTelemetry, sent: Outgoing, received: Any, sign: float) -> None:
+        """Fill in this modem's part of a round's telemetry. `sign` is −1 where values were negated."""
+        words = sent.symbols["word"] if sent.symbols.dtype.names else sent.symbols
+        telemetry.sent_word = np.where(sent.sending, words, np.nan)
+        telemetry.heard_word = np.where(received.heard, received.word, np.nan)
+
+
+def no_snr(sent: Outgoing) -> Floats:
+    return np.full(len(sent.sending), np.nan)

@@ -1,0 +1,66 @@
+"""Modems that carry words: ORed on fixed tones, ORed on coded tones, or alone in a packet."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from baseband import slots, tones
+from baseband.arrays import Samples
+from baseband.packet import PacketFormat
+from baseband.received import Detection
+from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
+from sdr_node.settings import FrameSettings
+
+_packet_format = lru_cache(maxsize=4)(PacketFormat)
+
+
+class ToneModem(Modem):
+    def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
+        return tones.build(senders.symbols, senders.keys), None
+
+    def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Detection:
+        return tones.detect(captures, self._rules.receiver.dynamic_range_db)
+
+    def ideal(self, air: IdealAir, sent: Outgoing) -> Detection:
+        return Detection(air.any_bits(sent.symbols), air.heard, no_snr(sent))
+
+
+class SlotModem(Modem):
+    """Only nodes with the same `code` hear each other. All nodes give the same number of `slots`."""
+
+    symbol = np.dtype([("word", np.int64), ("code", np.uint64), ("slots", np.int64)])
+
+    def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
+        symbols = senders.symbols
+        return slots.build(symbols["word"], symbols["code"], int(symbols["slots"][0]), senders.keys), None
+
+    def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Detection:
+        count, reach_db = int(sent.symbols["slots"][0]), self._rules.receiver.dynamic_range_db
+        return slots.detect(captures, sent.symbols["code"], count, reach_db)
+
+    def ideal(self, air: IdealAir, sent: Outgoing) -> Detection:
+        word = air.any_bits(sent.symbols["word"], sent.symbols["code"])
+        return Detection(word, word > 0, no_snr(sent))
+
+
+class PacketModem(Modem):
+    @staticmethod
+    def samples(frame: FrameSettings) -> int:
+        return frame.packet_samples
+
+    def _format(self) -> PacketFormat:
+        return _packet_format(
+            self._rules.frame.packet_samples, self._setup.grid.bits if self._setup.grid else 32
+        )
+
+    def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
+        return self._format().build(senders.symbols), None
+
+    def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Detection:
+        found = self._format().decode(captures)
+        heard = found.heard & ~sent.sending  # a sender would decode its own leak
+        return Detection(found.word * heard, heard, np.where(heard, found.snr_db, np.nan))
+
+    def ideal(self, air: IdealAir, sent: Outgoing) -> Detection:
+        heard = (air.senders_heard == 1) & ~sent.sending
+        return Detection(air.any_bits(sent.symbols) * heard, heard, no_snr(sent))

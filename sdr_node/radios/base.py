@@ -1,0 +1,36 @@
+"""What every radio can do."""
+
+from typing import Any, Protocol
+
+from baseband.arrays import Samples
+from sdr_node.settings import RadioSettings
+
+
+class Radio(Protocol):
+    """Samples are complex64, with full scale at ±1. Every call may raise RadioError."""
+
+    def transmit(self, frame: Samples | None) -> None:
+        """Start repeating `frame`. None sends nothing but keeps the oscillator running for the next frame."""
+
+    def capture(self, samples: int) -> Samples:
+        """A block that was all received after this call began."""
+
+    def silence(self) -> None:
+        """Stop the stream and power the transmit oscillator down."""
+
+    def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
+        """Tune both oscillators and set the receive gain."""
+
+
+class Device(Radio, Protocol):
+    """A radio that a node process opens by URI. It is silent when opened and when closed."""
+
+    identity: dict[str, str]  # kind (sim, virtual-pluto or pluto), model, serial, firmware
+
+    def configure(self, settings: RadioSettings) -> None: ...
+
+    def describe(self) -> dict[str, Any]:
+        """Its versions, and its settings as it reads them back."""
+
+    def close(self) -> None:
+        """Release the radio. Raises RadioError if it could not be silenced first."""

@@ -1,0 +1,32 @@
+"""What a protocol and its modem are told at the start of a trial."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from baseband.arrays import Floats, Ints, scramble
+from sdr_node.grid import Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What the nodes of a batch know in advance."""
+
+    low: float  # the paper's S is [low, high]
+    high: float
+    index: Ints  # each node's place in the scenario
+    count: int  # n, the nodes in the whole network
+    hops: int = 1  # a bound on the network's diameter, if the protocol `ends_by_itself`
+    grid: Grid | None = None
+    guard: float | None = None  # κ; None leaves it to the protocol
+    pool_rounds: int = 32
+    layout: Literal["shuffled", "fixed"] = "shuffled"  # of the analog frame
+    attempts: int = 4
+    options: Mapping[str, float | str] = field(default_factory=dict)
+    key: int = 0
+
+    def random(self, draw: int) -> Floats:
+        """A uniform number in [0, 1) for each node, fixed by the seed, the trial, the node and `draw`."""
+        return (scramble(self.key, self.index, draw) >> np.uint64(11)) * 2.0**-53

@@ -1,0 +1,72 @@
+"""What nodes report to the observer after a step. None of it goes on to another node.
+
+Every field is an array of shape (nodes,). On a bench it holds floats, with NaN for an absent node.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Column = NDArray[Any]
+Arrays = TypeVar("Arrays")
+
+
+@dataclass(kw_only=True)
+class RoundTelemetry:
+    """A round of a protocol. docs/records.md describes the fields, which are a record's columns."""
+
+    x: Column
+    y: Column
+    r: Column | None = None
+    r_pilot: Column | None = None
+    u: Column | None = None
+    sigma: Column | None = None
+    heard: Column
+    snr_db: Column | None = None
+    clipped: Column | None = None
+    sent_word: Column | None = None
+    heard_word: Column | None = None
+    outcome: Column
+    dropped: Column | None = None
+    work_s: Column | None = None
+    holds_result: Column
+
+
+@dataclass
+class GainTelemetry:
+    settled: Column
+    rx_gain_db: Column
+    headroom_db: Column
+
+
+@dataclass
+class AlignTelemetry:
+    aligned: Column
+    trim_hz: Column
+
+
+@dataclass
+class NoiseTelemetry:
+    noise_dbfs: Column
+    step_dbfs: Column
+    peak_db: Column
+    peak_hz: Column
+
+
+@dataclass
+class SurveyTelemetry:
+    power: Column
+
+
+def filled(arrays: object) -> dict[str, Column]:
+    return {name: column for name, column in vars(arrays).items() if column is not None}
+
+
+def join(batches: Sequence[Arrays]) -> Arrays:
+    """Dataclasses of arrays, one after the other."""
+    return type(batches[0])(
+        **{k: np.concatenate([getattr(b, k) for b in batches]) for k in filled(batches[0])}
+    )

@@ -1,0 +1,113 @@
+"""A batch of nodes with their radios: the two steps of a round, for calibration and for the protocol."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from baseband import meters, tones
+from baseband.arrays import Bools, Floats, Ints, Samples, keep_memory_mapped
+from sdr_node.calibration import Calibration, Cue
+from sdr_node.protocol_runner import ProtocolRunner
+from sdr_node.protocols.base import Protocol
+from sdr_node.radios.base import Radio
+from sdr_node.settings import RadioSettings, Rules
+from sdr_node.telemetry import RoundTelemetry, join
+
+_SAMPLES_AT_ONCE = 1 << 17  # enough rows for the FFT to vectorise, few enough to stay in the cache
+_NO_FRAMES = np.empty((0, 0), dtype=np.complex64)
+
+Keep = Callable[[int, Samples], None]
+"""Takes a node's row and its capture."""
+
+
+class Transceiver:
+    """A node process has one radio here, and the simulator has all."""
+
+    def __init__(
+        self, radios: Sequence[Radio], settings: RadioSettings, index: Ints, one_by_one: bool = False
+    ) -> None:
+        """`one_by_one` rounds exactly as node processes do, which batches need not."""
+        self._radios, self._settings, self._index, self._one_by_one = radios, settings, index, one_by_one
+        self.calibration = Calibration(settings, index)
+        self._applied: list[tuple[float, float] | None] = [None] * len(radios)
+        keep_memory_mapped()
+
+    def begin(self, kind: type[Protocol], rules: Rules, values: Floats) -> None:
+        self.runner = ProtocolRunner(kind, rules, self._index, values)
+        self._frame_samples = self.runner.modem.samples(rules.frame)
+
+    def _batches(self, samples: int) -> list[slice]:
+        size = 1 if self._one_by_one else max(1, _SAMPLES_AT_ONCE // samples)
+        return [slice(start, start + size) for start in range(0, len(self._radios), size)]
+
+    def _adjust(self, gain_db: Floats) -> None:
+        """Retune only before transmitting: while others listen, the air must hold still."""
+        self._gain_db = gain_db
+        for row, setting in enumerate(zip(self.calibration.trim_hz.tolist(), gain_db.tolist(), strict=True)):
+            if setting != self._applied[row]:
+                self._radios[row].adjust(self._settings.frequency_hz + setting[0], setting[1])
+                self._applied[row] = setting
+
+    def _load(self, batch: slice, sending: Bools, frames: Samples) -> None:
+        waiting = iter(frames)
+        for radio, sends in zip(self._radios[batch], sending[batch], strict=True):
+            radio.transmit(next(waiting) if sends else None)
+
+    def _captures(self, samples: int, keep: Keep | None = None) -> Iterator[tuple[slice, Samples]]:
+        for batch in self._batches(samples):
+            captures = np.stack([radio.capture(samples) for radio in self._radios[batch]])
+            if keep is not None:
+                for row, capture in enumerate(captures, batch.start):
+                    keep(row, capture)
+            yield batch, captures
+
+    def transmit_cue(self, cue: Cue) -> None:
+        self._adjust(self.calibration.rx_gain_db)
+        sending = self.calibration.senders(cue)
+        if cue.task == "noise":
+            return self.silence()  # a leaking carrier would pass for an interferer
+        for batch in self._batches(tones.SAMPLES):
+            rows = batch.start + np.flatnonzero(sending[batch])
+            self._load(batch, sending, self.calibration.frames(cue, rows) if len(rows) else _NO_FRAMES)
+
+    def listen_to_cue(self, cue: Cue) -> Any:
+        return join([self.calibration.hear(cue, *captured) for captured in self._captures(tones.SAMPLES)])
+
+    def transmit(self, absent: Sequence[int] = (), really_sent: Bools | None = None) -> None:
+        """`really_sent` overrides who is on the air, for a replay, whose captures are already made."""
+        started = perf_counter()
+        sent = self.runner.send(absent)
+        self._sent = sent = sent if really_sent is None else replace(sent, sending=really_sent)
+        self._work_s = perf_counter() - started
+        self._adjust(self.calibration.gain_db(sent.straining))
+        self._own: dict[int, Samples | None] = {}
+        for batch in self._batches(self._frame_samples):
+            started, senders = perf_counter(), sent[batch][sent.sending[batch]]
+            frames, own = self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
+            self._own[batch.start] = own
+            self._work_s += perf_counter() - started
+            self._load(batch, sent.sending, frames)
+
+    def listen(self, keep: Keep | None = None) -> RoundTelemetry:
+        received, clipped = [], []
+        for batch, captures in self._captures(self._frame_samples, keep):
+            started = perf_counter()
+            received.append(self.runner.modem.demodulate(captures, self._sent[batch], self._own[batch.start]))
+            clipped.append(meters.clipped_share(captures))
+            self._work_s += perf_counter() - started
+        started = perf_counter()
+        telemetry = self.runner.update(join(received))
+        telemetry.clipped = np.where(
+            self._gain_db > self.calibration.rx_gain_db, np.nan, np.concatenate(clipped)
+        )
+        telemetry.work_s = np.full(
+            len(self._index), (self._work_s + perf_counter() - started) / len(self._index)
+        )
+        return telemetry
+
+    def silence(self) -> None:
+        for radio in self._radios:
+            radio.silence()
