@@ -28,6 +28,7 @@ class Sighting:
     offset: Floats  # the beacon's carrier less the node's own, as a share of the sample rate
     power: Floats  # of the beacon, with full scale as 1; 0 where not `found`
     noise: Floats  # in the sampled band, likewise
+    certain: Bools  # all teeth are there, and so few bins reach the weakest that chance cannot explain it
 
 
 def build(keys: Ints) -> Samples:
@@ -70,4 +71,6 @@ def find(captures: Samples) -> Sighting:
     centre = np.median(
         np.clip((above - below) / np.maximum(4 * peak - 2 * (above + below), 0.1), -1, 1), axis=1
     )
-    return Sighting(found, (shift + centre) / SAMPLES, found * teeth.sum(axis=1) / SAMPLES, noise)
+    weakest = lobes[..., len(_LOBE) // 2].min(axis=1)
+    certain = found & (np.mean(bins > weakest[:, None] / 2, axis=1) < 0.04)
+    return Sighting(found, (shift + centre) / SAMPLES, found * teeth.sum(axis=1) / SAMPLES, noise, certain)

@@ -46,11 +46,13 @@ def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
     return ifft(spectrum)
 
 
-def tone_levels(captures: Samples, order: Ints) -> tuple[Floats, Floats]:
-    """The power round each tone as `order` has them, (nodes, 448): less a possible IQ image, and plain."""
-    plain = power(fft(captures * WINDOW)).take(_READ, axis=1).sum(axis=1)
-    clean = plain - _IMAGE * plain[:, ::-1]
-    return np.take_along_axis(clean, order, axis=1), np.take_along_axis(plain, order, axis=1)
+def tone_levels(captures: Samples, order: Ints) -> tuple[Floats, Floats, Floats]:
+    """The power round each tone as `order` has them, (nodes, 448): less a possible IQ image, plain, and
+    weighted by each bin's distance from the tone."""
+    bins = power(fft(captures * WINDOW)).take(_READ, axis=1)
+    plain, moment = bins.sum(axis=1), bins[:, 3] - bins[:, 1] + 2 * (bins[:, 4] - bins[:, 0])
+    rows = np.arange(len(captures))[:, None]
+    return (plain - _IMAGE * plain[:, ::-1])[rows, order], plain[rows, order], moment[rows, order]
 
 
 def snr_db(signal: Floats, tone_noise: Floats) -> Floats:
@@ -111,7 +113,7 @@ def detect(captures: Samples, codes: Ints, slots: int, dynamic_range_db: float =
     '0b1011'
     """
     tones, needed, rank = plan_slots(slots)
-    clean, plain = tone_levels(captures, deal(codes))
+    clean, plain, _ = tone_levels(captures, deal(codes))
     used = slots * tones
     noise = arrays.median(plain[:, used:])[:, 0]
     level = np.sort(clean[:, :used].reshape(-1, slots, tones), axis=2)

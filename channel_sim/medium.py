@@ -32,6 +32,7 @@ class Medium:
         self.rx_gain_db = np.full(nodes, DEFAULT_RX_GAIN_DB)
         self.oscillator_on = np.zeros(nodes, dtype=bool)
         self.time_s = 0.0
+        self.straddle_samples = 0  # a new buffer takes over at a random one of the next frame's first samples
 
         self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
         self._mixer = Mixer(topology, config, self._radios.self_leak, seed, trial)
@@ -53,6 +54,11 @@ class Medium:
 
     def load(self, node: int, samples: Samples | None, from_start: bool = False) -> None:
         """Repeat `samples` from now on. None stops the stream, but not the carrier's leak."""
+        if self.straddle_samples and self.oscillator_on[node]:
+            before, count = self._buffers[node], int(self._rngs[node].integers(self.straddle_samples))
+            places = round(self._positions[node]) + np.arange(count)
+            silence = np.full(count, self._radios.carrier_leak[node])
+            self.disturb_start(node, silence if before is None else before[places % len(before)])
         self._buffers[node] = None if samples is None else self._radios.transmit(node, samples)
         unaligned = samples is not None and self.config.unaligned_starts and not from_start
         self._positions[node] = self._rngs[node].integers(1 << 40) if unaligned else 0
@@ -96,8 +102,10 @@ class Medium:
             return
         carrier = carriers.row(node)
         if buffer is None:
-            np.multiply(carrier, self._radios.carrier_leak[node], out=row)
-            return
+            if junk is None:
+                np.multiply(carrier, self._radios.carrier_leak[node], out=row)
+                return
+            buffer = np.full(len(row), self._radios.carrier_leak[node])
         start = (round(self._positions[node]) - self._mixer.history) % len(buffer)
         head = min(len(row), len(buffer) - start)
         rest = len(row) - head

@@ -59,6 +59,7 @@ def bench_results(
         closing(Recorder(scenario, "bench", out, record_iq)) as recorder,
         open_bench(scenario, where, recorder.path, say) as controller,
     ):
+        controller.keeps_all_samples = record_iq
         say(f"Recording to {recorder.path}")
         yield from run_trials(scenario, controller, where, [recorder, *listeners], trials, trace)
 

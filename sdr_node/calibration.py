@@ -17,11 +17,12 @@ Task = Literal["gain", "align", "noise", "survey"]
 START_GAIN_DB = 40.0
 MAX_TRIM_PPM = 250.0  # two crystals that differ by more than this are not what was heard
 
-_GAIN_RANGE_DB = (-1.0, 71.0)  # inside the AD9363's range at every frequency below 4 GHz
+GAIN_RANGE_DB = (-1.0, 71.0)  # inside the AD9363's range at every frequency below 4 GHz
 _TARGET_DBFS = -18.0  # with everyone on the air; Gaussian peaks fit even when fading adds 9 dB
 # At a low gain the converter's noise hides weak neighbours. If the level holds steady, they get that room.
 _STEADY_TARGET_DBFS, _STEADY_DB, _CONVERTER_LIMITED_DB = -12.0, 1.0, 30.0
 _BACK_OFF_DB = 15.0
+_WORTH_RETUNING = 6e-5  # of the sample rate
 _LOOKS = 3  # frames without clipping before the gain counts as settled
 
 
@@ -50,6 +51,10 @@ class Calibration:
         """Straining lifts a far neighbour out of the converter's noise, though a near one then clips."""
         raised = straining & (self._settings.rx_gain_db is None)
         return np.where(raised, np.maximum(self.rx_gain_db, _CONVERTER_LIMITED_DB), self.rx_gain_db)
+
+    def follow(self, error: Floats) -> None:
+        """Meet the others' carrier halfway, once it is far enough off to be worth retuning."""
+        self.trim_hz += np.rint(error * self._settings.sample_rate_hz / 2) * (np.abs(error) > _WORTH_RETUNING)
 
     def senders(self, cue: Cue) -> Bools:
         """Start a step, and say who transmits in it."""
@@ -95,7 +100,7 @@ class Calibration:
             higher = np.minimum(_STEADY_TARGET_DBFS - loudest_db, _CONVERTER_LIMITED_DB)
             wanted = np.maximum(_TARGET_DBFS - loudest_db, np.where(steady, higher, -np.inf))
             wanted = np.where(blinded, gain - _BACK_OFF_DB, np.floor(wanted))
-            self.rx_gain_db[rows] = np.clip(wanted, *_GAIN_RANGE_DB)
+            self.rx_gain_db[rows] = np.clip(wanted, *GAIN_RANGE_DB)
         loudest_dbfs = np.where(blinded, level_dbfs, self._loudest_db[rows] + self.rx_gain_db[rows])
         settled |= blinded & (self.rx_gain_db[rows] == gain)
         return GainTelemetry(settled, self.rx_gain_db[rows].copy(), -loudest_dbfs)

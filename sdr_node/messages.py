@@ -58,6 +58,12 @@ class Listen(Numbered, frozen=True):
     with_samples: bool = False
 
 
+class Run(Numbered, frozen=True):
+    """Take all steps of a free-running protocol, and report each without waiting for anyone."""
+
+    with_samples: int = 0  # for this many of the first steps
+
+
 class Rest(Numbered, frozen=True):
     """The trial is over: go silent."""
 
@@ -90,13 +96,17 @@ class Done(Numbered, frozen=True):
     samples: bytes = b""
 
 
+class Step(Done, frozen=True):
+    """One step of a Run."""
+
+
 class Fault(Numbered, frozen=True):
     reason: Text
     refused: bool = False
 
 
-Order = Ping | Configure | Begin | Transmit | Listen | Rest | Dismiss | Refuse
-Report = Ping | Hello | Goodbye | Done | Fault
+Order = Ping | Configure | Begin | Transmit | Listen | Run | Rest | Dismiss | Refuse
+Report = Ping | Hello | Goodbye | Done | Step | Fault
 
 
 class MessageError(ValueError):

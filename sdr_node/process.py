@@ -3,10 +3,12 @@
 import json
 import logging
 import os
+import random
 import secrets
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -24,6 +26,7 @@ from sdr_node.options import NodeOptions
 from sdr_node.protocols.base import Outcome
 from sdr_node.radios import check_uri, open_radio
 from sdr_node.radios.base import Device
+from sdr_node.standalone import STEP_S
 from sdr_node.telemetry import filled
 from sdr_node.transceiver import Transceiver
 
@@ -71,6 +74,7 @@ class NodeProcess:
         self._problem: str | None = None
         self._transceiver: Transceiver | None = None  # set while a controller has this node
         self._result: dict[str, Any] | None = None  # of the trial under way
+        self._running: messages.Run | None = None  # set while a free-running protocol has steps left
         self._step: messages.Transmit | None = None  # set between a transmit and its listen
         self._ticket, self._seq = secrets.randbits(48), -1
         self._heard_at = time.monotonic()
@@ -84,10 +88,12 @@ class NodeProcess:
             while not self.stopping.is_set():
                 if self._transceiver is None:
                     self._seek_controller()
-                orders = self._receive()
+                orders = self._receive(wait=self._running is None)
                 # After a stall, the queue may hold orders that a later dismissal has overtaken.
                 for order in [o for o in orders if isinstance(o, Dismiss | Refuse)] or orders:
                     self._handle(order)
+                if self._running is not None:
+                    self._carry_out(self._running, self._take_step)
                 if not orders and self._transceiver is not None and self._quiet_s() > messages.WATCHDOG_S:
                     log.warning("lost the controller; silent, and waiting for the next")
                     self._start_afresh()
@@ -105,10 +111,10 @@ class NodeProcess:
         with suppress(zmq.Again):
             self._socket.send(messages.encode(message), zmq.NOBLOCK)
 
-    def _receive(self) -> list[Order]:
+    def _receive(self, wait: bool = True) -> list[Order]:
         orders: list[Order] = []
         for number in range(1000):
-            if number and not int(self._socket.getsockopt(zmq.EVENTS)) & _READABLE:
+            if (number or not wait) and not int(self._socket.getsockopt(zmq.EVENTS)) & _READABLE:
                 break
             try:
                 order = messages.decode_order(self._socket.recv())
@@ -157,20 +163,24 @@ class NodeProcess:
                 self._start_afresh()
         elif order.seq > self._seq:
             self._seq = order.seq
-            try:
-                if self._radio is None:
-                    raise NodeError(self._problem or "has no radio")
-                self._send(self._obey(order, self._radio))
-            except NodeError as error:
-                log.error("%s", error)
-                self._send(Fault(order.ticket, order.seq, str(error)[:2000], isinstance(error, RefusedError)))
-                self._start_afresh(reconnect=isinstance(error, RadioError))
+            self._carry_out(order, self._obey)
+
+    def _carry_out(self, order: Any, action: Callable[[Any, Device], messages.Done]) -> None:
+        try:
+            if self._radio is None:
+                raise NodeError(self._problem or "has no radio")
+            self._send(action(order, self._radio))
+        except NodeError as error:
+            log.error("%s", error)
+            self._send(Fault(order.ticket, order.seq, str(error)[:2000], isinstance(error, RefusedError)))
+            self._start_afresh(reconnect=isinstance(error, RadioError))
 
     def _obey(self, order: messages.Numbered, radio: Device) -> messages.Done:
         """Raises NodeError."""
         options, node, step, self._step = self._options, self._transceiver, self._step, None
         telemetry: dict[str, float] = {}
         kept: list[Samples] = []
+        self._running = None
         if isinstance(order, messages.Configure):
             options.limits.check(order.radio)
             options.protocol(order.rules)
@@ -192,6 +202,10 @@ class NodeProcess:
                 raise NodeError("was told to listen before it was told to transmit")
             heard = node.listen_to_cue(step.cue) if step.cue else self._listen(node, kept)
             telemetry = {key: float(column[0]) for key, column in filled(heard).items()}
+        elif isinstance(order, messages.Run):
+            if self._result is None:
+                raise NodeError("was told to run before a trial began")
+            self._running = order
         elif isinstance(order, messages.Rest):
             node.silence()
             if self._result is not None and order.complete:
@@ -199,6 +213,19 @@ class NodeProcess:
             self._result = None
         wanted = kept and isinstance(order, messages.Listen) and order.with_samples
         return messages.Done(order.ticket, order.seq, telemetry, kept[0].tobytes() if wanted else b"")
+
+    def _take_step(self, order: messages.Run, radio: Device) -> messages.Step:
+        assert self._transceiver is not None and self._result is not None
+        self._transceiver.transmit()
+        self.stopping.wait(STEP_S * random.uniform(0.5, 1.5))
+        kept: list[Samples] = []
+        heard = filled(self._listen(self._transceiver, kept))
+        if heard["outcome"][0] != Outcome.RUNNING:
+            self._running = None
+        samples = kept[0].tobytes() if self._result["rounds"] <= order.with_samples else b""
+        return messages.Step(
+            order.ticket, order.seq, {k: float(column[0]) for k, column in heard.items()}, samples
+        )
 
     def _begin(self, node: Transceiver, order: messages.Begin) -> float:
         node.silence()  # a sensor may be slow, and the watchdog cannot run meanwhile
@@ -223,6 +250,7 @@ class NodeProcess:
     def _start_afresh(self, reconnect: bool = False) -> None:
         self._transceiver, self._seq, self._hello_at = None, -1, -_RETRY_S
         self._ticket += 1
+        self._running = None
         if self._radio is None:
             return
         try:

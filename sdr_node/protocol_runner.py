@@ -29,7 +29,10 @@ class ProtocolRunner:
         if rules.objective == "min":
             low, high = -high, -low
             grid = None if grid is None else Grid(low, grid.resolution, grid.steps)
-        told = {key: getattr(rules, key) for key in ("count", "hops", "guard", "attempts", "options", "key")}
+        told = {
+            key: getattr(rules, key)
+            for key in ("count", "hops", "guard", "attempts", "options", "key", "rounds", "pace")
+        }
         told |= {"pool_rounds": rules.receiver.pool_rounds, "layout": rules.frame.layout}
         self._setup = Setup(low=low, high=high, index=index, grid=grid, **told)
         self.modem = kind.modem_class()(rules, self._setup)
@@ -65,7 +68,7 @@ class ProtocolRunner:
             self.modem.checked(symbols, sending),
             scramble(self._setup.key, index, protocol.round, 1),
         )
-        self._sent = Outgoing(protocol.round, symbols, sending, protocol.straining, keys)
+        self._sent = Outgoing(protocol.round, symbols, sending, protocol.straining, protocol.holding, keys)
         return self._sent
 
     def update(self, received: Any) -> RoundTelemetry:

@@ -13,6 +13,7 @@ MAX_VALUE = 1e150  # leaves room to square a difference
 Number = Annotated[float, Meta(ge=-MAX_VALUE, le=MAX_VALUE)]
 Positive = Annotated[float, Meta(gt=0, le=MAX_VALUE)]
 Share = Annotated[float, Meta(ge=0, le=1)]
+Pace = Annotated[float, Meta(ge=0.01, le=1)]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Hops = Annotated[int, Meta(ge=1, le=MAX_NODES)]
 Bits = Annotated[int, Meta(ge=1, le=32)]
@@ -66,6 +67,8 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     guard: Guard | None = None
     hops: Hops = 1
     attempts: Attempts = 4
+    rounds: Annotated[int, Meta(ge=1)] = 40
+    pace: Pace = 1.0
     options: dict[str, float | str] = {}
     seed: Seed = 1
     trial: Seed = 0

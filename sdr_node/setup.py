@@ -26,6 +26,8 @@ class Setup:
     attempts: int = 4
     options: Mapping[str, float | str] = field(default_factory=dict)
     key: int = 0
+    rounds: int = 40  # the steps that a free-running node may take
+    pace: float = 1.0  # its chance to take one in a frame
 
     def random(self, draw: int) -> Floats:
         """A uniform number in [0, 1) for each node, fixed by the seed, the trial, the node and `draw`."""

@@ -51,10 +51,12 @@ class Transceiver:
                 self._radios[row].adjust(self._settings.frequency_hz + setting[0], setting[1])
                 self._applied[row] = setting
 
-    def _load(self, batch: slice, sending: Bools, frames: Samples) -> None:
+    def _load(self, batch: slice, sending: Bools, frames: Samples, holding: Bools | None = None) -> None:
         waiting = iter(frames)
-        for radio, sends in zip(self._radios[batch], sending[batch], strict=True):
-            radio.transmit(next(waiting) if sends else None)
+        for row, radio in enumerate(self._radios[batch], batch.start):
+            frame = next(waiting) if sending[row] else None
+            if holding is None or not holding[row]:
+                radio.transmit(frame)
 
     def _captures(self, samples: int, keep: Keep | None = None) -> Iterator[tuple[slice, Samples]]:
         for batch in self._batches(samples):
@@ -89,7 +91,7 @@ class Transceiver:
             frames, own = self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
             self._own[batch.start] = own
             self._work_s += perf_counter() - started
-            self._load(batch, sent.sending, frames)
+            self._load(batch, sent.sending, frames, sent.holding)
 
     def listen(self, keep: Keep | None = None) -> RoundTelemetry:
         received, clipped = [], []
@@ -99,7 +101,9 @@ class Transceiver:
             clipped.append(meters.clipped_share(captures))
             self._work_s += perf_counter() - started
         started = perf_counter()
-        telemetry = self.runner.update(join(received))
+        telemetry = self.runner.update(joined := join(received))
+        if (error := self.runner.modem.carrier_error(self._sent, joined)) is not None:
+            self.calibration.follow(error)
         telemetry.clipped = np.where(
             self._gain_db > self.calibration.rx_gain_db, np.nan, np.concatenate(clipped)
         )

@@ -46,6 +46,8 @@ def _one_of(text: str, choices: str) -> str:
 def _key(place: Place, name: str) -> tuple[str, ...]:
     if name.endswith("filter_fir_en"):  # pyadi-iio and libad9361 switch both directions at once
         return FIR
+    if (place[0], name) == (DAC, "raw"):  # any one switches all four tone generators
+        return DAC, name
     return (*place[:2], file_name(place, name))
 
 

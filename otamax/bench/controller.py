@@ -1,6 +1,7 @@
 """Drives node processes over the control link. The last answer starts the next step; nothing sleeps."""
 
 import time
+from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields
@@ -13,7 +14,7 @@ from baseband.arrays import Floats
 from otamax.bench.link import POLL_S, ControlLink
 from otamax.bench.roster import Member, Roster
 from otamax.errors import BenchError, InputError
-from otamax.scenario.derive import rules_of
+from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import list_some
 from sdr_node import messages
@@ -61,6 +62,9 @@ class Controller:
         self.losses = dict.fromkeys(range(len(self._names)), "it had not joined")
         self._answers: dict[int, Done] = {}
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
+        self._steps: dict[int, deque[Done]] = defaultdict(deque)  # free-running nodes' unread reports
+        self._free, self._started = False, False
+        self.keeps_all_samples = False
         self._seq = 0
         self._pinged_s = 0.0
         self._said: set[str] = set()
@@ -103,7 +107,11 @@ class Controller:
         node = self._roster.sender(peer, report.ticket, time.monotonic())
         if node is None or node not in self._active or isinstance(report, Ping | Goodbye):
             return
-        if report.seq != self._seq or node in self._answers:
+        if isinstance(report, messages.Step):
+            if report.seq == self._seq:
+                self._steps[node].append(report)
+            return
+        if report.seq != self._seq or (node in self._answers and not isinstance(report, Fault)):
             return
         if not isinstance(report, Fault):
             self._answers[node] = report
@@ -143,9 +151,13 @@ class Controller:
         for node in waiting:
             member = self._active[node]
             self._link.send(member.peer, order(node, member.hello.ticket, self._seq))
+        self._await(waiting, self._answers.__contains__)
+        return {node: done for node, done in self._answers.items() if node in self._active}
+
+    def _await(self, waiting: list[int], answered: Callable[[int], object]) -> None:
         timeout_s = self._scenario.timeout_s
         waited_s, last_s = 0.0, time.monotonic()
-        while waiting := [node for node in waiting if node in self._active and node not in self._answers]:
+        while waiting := [node for node in waiting if node in self._active and not answered(node)]:
             if waited_s > timeout_s:
                 for node in waiting:
                     self._lose(node, f"no answer within {timeout_s:g} s")
@@ -155,7 +167,6 @@ class Controller:
             waited_s += min(time.monotonic() - last_s, 4 * POLL_S)
             last_s = time.monotonic()
         self._require_two()
-        return {node: done for node, done in self._answers.items() if node in self._active}
 
     def _require_two(self) -> None:
         if len(self._active) < 2:
@@ -217,6 +228,7 @@ class Controller:
         def order(node: int, ticket: int, seq: int) -> Begin:
             return Begin(ticket, seq, rules, None if np.isnan(values[node]) else float(values[node]))
 
+        self._free, self._started = protocol_of(self._scenario).free_running, False
         own = self._collect(self._ask(order), _Begun).value
         self._absent = tuple(self.losses)
         return own
@@ -225,11 +237,20 @@ class Controller:
         self._ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))
         return self._ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples))
 
+    def _next_steps(self) -> dict[int, Done]:
+        """Each free-running node's next report. The nodes do not wait for it to be read."""
+        if not self._started:
+            self._started, count = True, self._scenario.rounds if self.keeps_all_samples else 1
+            self._steps.clear()
+            self._ask(lambda _, ticket, seq: messages.Run(ticket, seq, count))
+        self._await(list(self._active), self._steps.__getitem__)
+        return {node: self._steps[node].popleft() for node in self._active}
+
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
         return self._collect(self._exchange(cue), kind)
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
-        answers = self._exchange(None, keep is not None)
+        answers = self._next_steps() if self._free else self._exchange(None, keep is not None)
         telemetry = self._collect(answers, RoundTelemetry)
         self._absent = tuple(self.losses)
         if keep is not None:

@@ -16,10 +16,11 @@ from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
 from otamax.engine.runner import TrialRunner
 from otamax.errors import BenchError, InputError
-from otamax.scenario.derive import check_size, check_values, protocol_of, topology_of
+from otamax.scenario.derive import check_pace, check_size, check_values, protocol_of, topology_of
 from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
+from sdr_node.errors import RefusedError
 from sdr_node.limits import Limits
 
 Say = Callable[[str], None]
@@ -34,7 +35,10 @@ class Local:
 
     @classmethod
     def from_flags(cls, radios: str | None, max_tx_gain_db: float | None, bands: list[str] | None) -> "Local":
-        return cls(radios and str(radios), Limits.from_flags(max_tx_gain_db, bands))
+        try:
+            return cls(radios and str(radios), Limits.from_flags(max_tx_gain_db, bands))
+        except RefusedError as error:
+            raise InputError(str(error)) from error
 
     def named_radios(self, scenario: Scenario) -> list[str | None]:
         """Each node's own radio. If all have one, naming a simulated kind can only mean a rehearsal."""
@@ -53,6 +57,7 @@ class Remote:
 
 def check_bench(scenario: Scenario, where: Local | Remote) -> None:
     protocol_of(scenario)
+    check_pace(scenario)
     if isinstance(where, Remote):
         return
     if where.radios not in (None, "sim", "virtual-pluto"):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from otamax.cli import records, running, setup, studies
+from otamax.cli import node, records, running, setup, studies
 from otamax.cli.exits import guarded
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _module in (running, setup, records, studies):
+for _module in (running, node, setup, records, studies):
     for _command in _module.COMMANDS:
         app.command()(_command)
 

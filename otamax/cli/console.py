@@ -90,7 +90,7 @@ def verdict(result: Result) -> str:
     if result.status == "agreed":
         return (
             f"agreed: every node is within {result.tolerance:.3g} of {goal}, {result.true_max:.12g}, "
-            f"from round {result.agreed_at} of {result.rounds}"
+            f"from round {result.agreed_at} of {result.frames}"
         )
     if result.status == "failed":
         return (
@@ -110,7 +110,9 @@ def show_result(result: Result, initial: dict[str, float] | None = None) -> None
         if len(names) > _MOST_ROWS:
             names = sorted(names, key=lambda name: -abs(errors[name]))[:10]
             show(f"The 10 of {len(errors):,} nodes with the largest error:")
-        digits = 6 if result.accepted is None else 11
+        digits = (
+            6 if (result.tolerance or 1) > 1e-4 * abs(result.true_max) and result.accepted is None else 11
+        )
         columns = {"initial": initial, "final": result.final} if initial else {"final": result.final}
         rows = [[n, *(f"{c[n]:.{digits}g}" for c in columns.values()), f"{errors[n]:+.3g}"] for n in names]
         table(["node", *columns, "error"], rows)

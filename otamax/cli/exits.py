@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable
 
 from otamax.errors import BenchError, DiskError, InputError
-from sdr_node.errors import RefusedError
 
 
 def guarded(program: str, command: Callable[[], object]) -> None:
@@ -15,9 +14,9 @@ def guarded(program: str, command: Callable[[], object]) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a letter of a node's name
     try:
         command()
-    except (InputError, RefusedError, BenchError, DiskError) as error:
+    except (InputError, BenchError, DiskError) as error:
         print(f"{program}: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError | RefusedError) else 3)
+        sys.exit(2 if isinstance(error, InputError) else 3)
     except (OSError, MemoryError) as error:
         print(
             f"{program}: {str(error) or 'out of memory. Use fewer nodes or shorter frames.'}", file=sys.stderr

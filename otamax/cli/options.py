@@ -28,7 +28,7 @@ ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario fil
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="The folder that a run wrote.")]
 Level = Annotated[LevelName, Option(help="ideal is the paper's channel; iq is sample by sample.")]
 Protocol = Annotated[
-    str | None, Option(help="asymptotic, finite-time, robust, exact, tdma, or module:Class.")
+    str | None, Option(help="asymptotic, finite-time, robust, exact, async, tdma, or module:Class.")
 ]
 Rounds = Annotated[int | None, Option(help="Replaces the scenario's rounds.")]
 Seed = Annotated[int | None, Option(help="Replaces the scenario's seed.")]

@@ -44,7 +44,7 @@ def compare(
     workers: o.Workers = None,
     as_json: o.Json = False,
 ) -> None:
-    """Simulate all five protocols on the same network and seeds."""
+    """Simulate all six protocols on the same network and seeds."""
     from otamax.cli import console
     from otamax.studies import compare as study
 

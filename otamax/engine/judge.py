@@ -138,5 +138,8 @@ class Judge:
             halfway = self._error_at[min(self._error_at, key=lambda known: abs(known - self._round // 2))]
             facts = self._sign * self._values, short, self._tolerance, self._round, halfway, self.jammed
             shortfall = Shortfall(self._scenario, self._links, *facts)
-            found += shortfall.of_floods() if self._kind.ends_by_itself else shortfall.of_rounds()
+            if self._kind.free_running:
+                found += shortfall.of_steps()
+            else:
+                found += shortfall.of_floods() if self._kind.ends_by_itself else shortfall.of_rounds()
         return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from msgspec import structs
 
 from baseband.arrays import Samples
 from channel_sim.topology import Topology
@@ -61,7 +62,10 @@ class TrialRunner:
     def _begin(self, links: Topology, measured: bool) -> Judge:
         scenario, given = self.scenario, values_of(self.scenario, self.number)
         hops = (scenario.hops or links.hops) if self._kind.ends_by_itself else None
-        own = self.nodes.begin(rules_of(scenario, self.number, hops or 1), given)
+        rules = rules_of(scenario, self.number, hops or 1)
+        if self.level == "bench":
+            rules = structs.replace(rules, pace=1.0)  # node processes have a pace of their own
+        own = self.nodes.begin(rules, given)
         # An absent node's value still counts, so that the rest cannot agree on less and be called right.
         values = np.where(np.isnan(own), given, own)
         self._attendance.take(0)
@@ -75,6 +79,8 @@ class TrialRunner:
         return judge
 
     def _over(self, judge: Judge) -> bool:
+        if self._kind.free_running:
+            return judge.all_ended()
         # The built-in protocols that end by themselves are sure to; a user's may not.
         if (
             self._kind.ends_by_itself
@@ -85,7 +91,7 @@ class TrialRunner:
         return self._round >= self.scenario.rounds
 
     def _step(self, judge: Judge) -> None:
-        if self.calibrator is not None:
+        if self.calibrator is not None and not self._kind.free_running:
             self.calibrator.before_round(self.number, self._round)
         round_ = self._round + 1
         keepers = [listener for listener in self.listeners if listener.wants_samples(self.number, round_)]
@@ -116,7 +122,7 @@ class TrialRunner:
         result = Result(
             protocol=scenario.protocol,
             level=self.level,
-            rounds=self._round,
+            rounds=min(self._round, scenario.rounds) if self._kind.free_running else self._round,
             frames=self._round,
             frame_samples=frame_samples_of(scenario),
             objective=scenario.objective,

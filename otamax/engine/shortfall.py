@@ -78,6 +78,15 @@ class Shortfall:
             "Raise `attempts` or `hops`."
         ]
 
+    def of_steps(self) -> list[str]:
+        """For a free-running protocol."""
+        if self._holder_lost():
+            return []
+        causes = self._channel_causes(
+            _DIGITAL_SNR_DB, self.short > self.tolerance, "or bring the radios closer"
+        )
+        return [*causes, "Too few rounds limited this run: the nodes used up their steps. Raise `rounds`."]
+
     def of_rounds(self) -> list[str]:
         """For a protocol that runs for a given number of rounds."""
         behind = self.short > self.tolerance

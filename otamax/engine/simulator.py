@@ -15,6 +15,7 @@ from otamax.engine.result import Result
 from otamax.engine.runner import TrialRunner
 from otamax.errors import InputError
 from otamax.scenario.derive import (
+    check_pace,
     check_size,
     check_values,
     frame_samples_of,
@@ -80,6 +81,7 @@ class IdealNodes(_LocalNodes):
 
 def iq_nodes(scenario: Scenario, links: Topology, trial: int) -> RadioNodes:
     air = Air(medium_of(scenario, links, trial))
+    air.medium.straddle_samples = frame_samples_of(scenario) * (scenario.pace < 1)
     return RadioNodes(scenario, [Port(air, node) for node in range(links.nodes)])
 
 
@@ -87,6 +89,7 @@ def check_simulation(scenario: Scenario, level: str) -> None:
     if level not in ("ideal", "iq"):
         raise InputError(f'there is no level "{level}". Choose ideal or iq.')
     protocol_of(scenario)
+    check_pace(scenario)
     check_values(scenario)
     if level == "iq":
         check_size(scenario)

@@ -98,6 +98,11 @@ def check_size(scenario: Settings) -> None:
         )
 
 
+def check_pace(scenario: Settings) -> None:
+    if scenario.pace < 1 and not protocol_of(scenario).free_running:
+        raise InputError(f"{scenario.source}: `{scenario.protocol}` needs common rounds. Remove `pace`.")
+
+
 def check_values(scenario: Settings) -> None:
     if not scenario.random_values and (
         missing := [node.name for node in scenario.nodes if node.value is None]

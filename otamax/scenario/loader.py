@@ -131,6 +131,10 @@ def _resolve(root: Item, source: str) -> Scenario:
             BUILT_IN[scenario.protocol].grid_for(rules_of(scenario))
         except ValueError as error:
             raise given.get("resolution", given["range"]).error(str(error)) from error
+        if scenario.pace < 1 and not BUILT_IN[scenario.protocol].free_running:
+            raise given["pace"].error(
+                f"`{scenario.protocol}` needs common rounds. Remove `pace`, or use `async`."
+            )
     warnings += _warn_of_parts(scenario, root.get("topology"))
     return structs.replace(scenario, warnings=tuple(warnings))
 

@@ -56,6 +56,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     guard: settings.Guard | None = None
     hops: settings.Hops | None = None
     attempts: settings.Attempts = 4
+    pace: settings.Pace = 1.0
     options: dict[str, float | str] = {}
     calibrate: bool = True
     timeout_s: Annotated[float, Meta(ge=0.5, le=3600, extra={"unit": "s"})] = 10.0

@@ -12,7 +12,10 @@ from sdr_node.protocols.registry import BUILT_IN
 def compare(
     scenario: Scenario, level: Level, trials: int, workers: int | None, status: Callable[[str], None]
 ) -> list[Row]:
-    variants = [scenario.replace(protocol=protocol) for protocol in BUILT_IN]
+    variants = [
+        scenario.replace(protocol=protocol, pace=scenario.pace if kind.free_running else 1)
+        for protocol, kind in BUILT_IN.items()
+    ]
     for variant in variants:
         check_simulation(variant, level)
     jobs = (

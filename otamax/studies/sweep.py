@@ -50,7 +50,7 @@ class Axis:
 
 def _as_of_0_1(settings: dict[str, Any]) -> dict[str, Any]:
     """Without the keys that otamax 0.1 did not have."""
-    del settings["frame"]["layout"]
+    del settings["frame"]["layout"], settings["pace"]
     del settings["channel"]["phase_noise_deg"], settings["channel"]["converter_noise_dbfs"]
     for interferer in settings["channel"]["interference"]:
         del interferer["span_hz"]

@@ -1,7 +1,7 @@
 """What every modem is."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -22,12 +22,11 @@ class Outgoing:
     symbols: NDArray[Any]
     sending: Bools
     straining: Bools  # listens with more gain
+    holding: Bools  # leaves its last frame on the air
     keys: Ints  # each node's seed for its random phases
 
     def __getitem__(self, rows: slice | Bools) -> "Outgoing":
-        return Outgoing(
-            self.round, *(a[rows] for a in (self.symbols, self.sending, self.straining, self.keys))
-        )
+        return replace(self, **{key: value[rows] for key, value in vars(self).items() if key != "round"})
 
 
 class IdealAir(Protocol):
@@ -71,6 +70,10 @@ class Modem(ABC):
     @abstractmethod
     def ideal(self, air: IdealAir, sent: Outgoing) -> Any:
         """The same on the paper's channel."""
+
+    def carrier_error(self, sent: Outgoing, received: Any) -> Floats | None:
+        """For nodes that follow drift: the others' carrier less their own, over the sample rate."""
+        return None
 
     def report(self, telemetry: RoundTelemetry, sent: Outgoing, received: Any, sign: float) -> None:
         """Fill in this modem's part of a round's telemetry. `sign` is −1 where values were negated."""

@@ -38,6 +38,8 @@ class Protocol(ABC):
     """If set, values are rounded to a grid, of this many steps unless the scenario gives a resolution."""
     ends_by_itself: ClassVar[bool] = False
     """If set, rounds go on until no node's `outcome` is RUNNING."""
+    free_running: ClassVar[bool] = False
+    """If set, nodes need no common rounds: each takes its own steps, and is DONE when it has none left."""
     is_exact: ClassVar[bool] = False
     """If set, no tolerance lets another point of the grid pass for the right one."""
 
@@ -47,6 +49,7 @@ class Protocol(ABC):
         self.round = 0  # k: how many updates lie behind
         self.absent: list[int] = []  # the places of nodes that have dropped out of the trial
         self.straining: Bools = np.zeros(len(values), dtype=bool)  # listens to this frame with more gain
+        self.holding: Bools = np.zeros(len(values), dtype=bool)  # leaves its last frame on the air
         self.outcome: Ints = np.full(len(values), Outcome.RUNNING)
         self.holds_result: Bools = np.zeros(len(values), dtype=bool)
 

@@ -8,6 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from sdr_node.errors import RefusedError
+from sdr_node.protocols.asynchronous import Async
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.exact import Exact
 from sdr_node.protocols.paper import Asymptotic, FiniteTime
@@ -20,6 +21,7 @@ BUILT_IN: dict[str, type[Protocol]] = {
     "robust": Robust,
     "exact": Exact,
     "tdma": Tdma,
+    "async": Async,
 }
 
 

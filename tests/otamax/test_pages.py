@@ -71,14 +71,16 @@ def test_the_live_page_follows_the_rounds_and_a_dropped_node(browser):
     with live_page(plan, 0, said.append) as view:
         browser.get(said[0].split()[-1])
         shows("#title", "finite-time, 4 nodes")
-        control(plan, Local(), 1, {(0, 6): lambda: child("--name=../x").kill()}, [view])
+        (result,) = control(plan, Local(), 1, {(0, 6): lambda: child("--name=../x").kill()}, [view])
         shows("#status", "round 12: agreed")
     shows("#status", "The run is over")
     assert texts(browser, "#dropped") == ["Dropped: ../x"] and not texts(browser, "b")
     assert (
         texts(browser, "#nodes td:first-child") == list(AWKWARD) and texts(browser, "#nodes td")[5] == "27.6"
     )
-    assert "SNR" in texts(browser, "#nodes td")[3] and len(texts(browser, "#nodes tr:nth-child(2) .on")) == 12
+    assert "SNR" in texts(browser, "#nodes td")[3]
+    sent = otamax.load_record(result.record).array("y")[1:, 1].sum()
+    assert len(texts(browser, "#nodes tr:nth-child(2) .on")) == sent > 6
     assert browser.get_log("browser") == []
 
 

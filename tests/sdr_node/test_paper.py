@@ -61,12 +61,12 @@ def test_the_papers_invariants_hold_on_any_strongly_connected_digraph(network, p
     assert (np.diff(lyapunov) <= 0).all()
     for before, seen in zip(states, log.rounds, strict=False):
         for node in range(links.nodes):
-            sent = before[links.senders[(links.receivers == node) & seen["y"][links.senders]]]
-            assert seen["heard"][node] == bool(len(sent))
+            sent = before[links.senders[(links.receivers == node) & seen.y[links.senders]]]
+            assert seen.heard[node] == bool(len(sent))
             if len(sent):
-                assert sent.min() <= seen["u"][node] <= sent.max()
-                assert seen["u"][node] == pytest.approx(
-                    -5 + 10 * seen["r"][node] / seen["r_pilot"][node], abs=1e-9
+                assert sent.min() <= seen.u[node] <= sent.max()
+                assert seen.u[node] == pytest.approx(
+                    -5 + 10 * seen.r[node] / seen.r_pilot[node], abs=1e-9
                 )
 
 

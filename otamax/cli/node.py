@@ -1,0 +1,35 @@
+"""The command that runs one node alone."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from typer import Option
+
+from otamax.cli import options as o
+
+
+def node(
+    path: o.ScenarioFile,
+    name: Annotated[str, Option(help="This node's name.")],
+    seconds: Annotated[float, Option("--for", metavar="SECONDS", help="How long to stay on the air.")],
+    radio: Annotated[
+        str | None, Option(metavar="URI", help="By default the one that the scenario names.")
+    ] = None,
+    value: Annotated[float | None, Option(help="Use this value, not the scenario's.")] = None,
+    value_from: Annotated[str | None, Option(metavar="SOURCE", help="A file, or cmd:COMMAND.")] = None,
+    seed: o.Seed = None,
+    changes: o.Set = None,
+    max_tx_gain_db: o.MaxTxGain = None,
+    allow_band: o.AllowBand = None,
+) -> None:
+    """Run one `async` node with no controller. Prints a line of JSON for each new result."""
+    from otamax.bench.alone import run_alone
+    from otamax.bench.run import Local
+    from sdr_node.options import NodeOptions
+
+    scenario = o.read_scenario(path, changes, seed=seed, protocol="async")
+    limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
+    run_alone(scenario, NodeOptions(name, value, value_from, limits), radio, seconds)
+
+
+COMMANDS: list[Callable[..., None]] = [node]
