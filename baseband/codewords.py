@@ -120,11 +120,14 @@ class ValueCode:
         passed, best = met >= GROUPS - digits - MISSES, np.full(nodes, -1)
         np.maximum.at(best, rows[passed], values[passed])
 
-        # Below the first place where the highest digit does not dominate, nobody can tell whose the digits are.
+        # Below the first place where the highest digit does not dominate, nobody can tell whose they are.
         smear = _SMEAR * median(groups.max(axis=2))[..., None]
         shown = groups[:, :digits] > np.maximum(_DIGIT_OVER_FLOOR, smear)
         highest, power = 15 - shown[..., ::-1].argmax(axis=2), groups[:, :digits] * shown
-        dominates = np.take_along_axis(power, highest[..., None], 2)[..., 0] > 0.7 * power.sum(axis=2)
+        share = np.where(counts[:, 0].mean(axis=1) > 10, 0.7, 0.999)[
+            :, None
+        ]  # a throng always has stragglers
+        dominates = np.take_along_axis(power, highest[..., None], 2)[..., 0] > share * power.sum(axis=2)
         known = np.cumprod(dominates, axis=1).sum(axis=1)
         known += (shown.any(axis=2) & (np.arange(digits) == known[:, None])).any(axis=1)
         highest *= np.arange(digits) < known[:, None]

@@ -24,6 +24,7 @@ from otamax.studies.pool import run_all
 from sdr_node import Outcome
 
 WORKERS: int | None = None
+SHARE = 1.0  # of each row's trials
 
 
 class _Misled(RunListener):
@@ -45,33 +46,36 @@ def _one(task: tuple[otamax.Scenario, int]) -> tuple[otamax.Result, bool, bool]:
 
 
 def trials(count: int, scenario: otamax.Scenario | None = None, **settings: object) -> list:
+    count = max(5, round(SHARE * count))
     scenario = scenario.replace(**settings) if scenario else otamax.build_scenario(range=[0, 1], **settings)
     return [row for _, row in run_all(_one, ((scenario, trial) for trial in range(count)), WORKERS)]
 
 
 def spread(values: list[float]) -> str:
-    return "median {:.2%}, 95% {:.2%}, worst {:.2%}".format(*np.quantile(values, [0.5, 0.95, 1]))
+    return f"{len(values)} trials, " + "median {:.2%}, 95% {:.2%}, worst {:.2%}".format(
+        *np.quantile(values, [0.5, 0.95, 1])
+    )
 
 
 def finite_time() -> Iterator[str]:
     for nodes in (4, 20):
         errors = [result.error for result, *_ in trials(200, nodes=nodes)]
-        yield f"{nodes} nodes, 40 rounds, 200 trials: error {spread(errors)}"
+        yield f"{nodes} nodes, 40 rounds: error {spread(errors)}"
     for rounds, guard, count in ((500, None, 200), (40, 0, 200), (500, 0, 50)):
         results = [r for r, *_ in trials(count, nodes=4, rounds=rounds, guard=guard)]
         above = [max(r.final.values()) - r.true_max for r in results]
-        yield f"4 nodes, {rounds} rounds, guard {guard}, {count} trials: above the maximum {spread(above)}"
+        yield f"4 nodes, {rounds} rounds, guard {guard}: above the maximum {spread(above)}"
     for pool_rounds in (32, 1):
         settings = {
             "channel": {"fading": "static", "link_spread_db": 20},
             "receiver": {"pool_rounds": pool_rounds},
         }
         errors = [result.error for result, *_ in trials(200, nodes=6, **settings)]
-        yield f"6 nodes, static links, pool_rounds {pool_rounds}, 200 trials: error {spread(errors)}"
+        yield f"6 nodes, static links, pool_rounds {pool_rounds}: error {spread(errors)}"
     for delay, fading in ((1, "static"), (3, "static"), (3, "rayleigh")):
         channel = {"fading": fading, "multipath": [{"delay_samples": delay, "gain_db": -3}]}
         errors = [result.error for result, *_ in trials(50, nodes=4, channel=channel)]
-        yield f"4 nodes, {fading}, an echo after {delay} samples, 50 trials: error {spread(errors)}"
+        yield f"4 nodes, {fading}, an echo after {delay} samples: error {spread(errors)}"
 
 
 def tally(rows: list) -> str:
@@ -131,7 +135,7 @@ def lab(path: Path | None) -> Iterator[str]:
     scenario = otamax.load_scenario(path)
     span = scenario.range[1] - scenario.range[0]
     yield f"{len(scenario.nodes)} nodes, {topology_of(scenario).hops} hops"
-    yield f"finite-time, 20 trials: error {spread([r.error / span for r, *_ in trials(20, scenario)])}"
+    yield f"finite-time: error {spread([r.error / span for r, *_ in trials(20, scenario)])}"
     for protocol, resolution, count in (("robust", 0.5, 50), ("exact", 0.1, 50), ("tdma", 0.1, 20)):
         rows = trials(count, scenario, protocol=protocol, resolution=resolution)
         yield f"{protocol} at {resolution}, {tally(rows)}"
@@ -150,20 +154,21 @@ def plutos() -> Iterator[str]:
         with tempfile.TemporaryDirectory() as folder:
             runs = [
                 otamax.run_bench(base.replace(seed=seed), radios="virtual-pluto", out=Path(folder, str(seed)))
-                for seed in range(1, 21)
+                for seed in range(1, 1 + max(5, round(20 * SHARE)))
             ]
         errors = [result.error for (result,) in runs]
-        yield f"{name}, seeds 1 to 20: {sum(error <= 0.03 for error in errors)} within 3%, {spread(errors)}"
+        yield f"{name}: {sum(error <= 0.03 for error in errors)} within 3%, {spread(errors)}"
 
 
 def main() -> None:
-    global WORKERS
+    global WORKERS, SHARE
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="finite-time,robust,exact,stress,lab,plutos")
     parser.add_argument("--lab", type=Path)
+    parser.add_argument("--share", type=float, default=1.0, help="run this share of each row's trials")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    WORKERS = arguments.workers
+    WORKERS, SHARE = arguments.workers, arguments.share
     parts = {"finite-time": finite_time, "robust": robust, "exact": exact, "stress": stress, "plutos": plutos}
     parts["lab"] = lambda: lab(arguments.lab)
     if unknown := set(arguments.only.split(",")) - set(parts):

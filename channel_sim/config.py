@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from channel_sim.arrays import Floats
+
 Decibels = Annotated[float, Meta(ge=-200, le=200, extra={"unit": "dB"})]
 Below = Annotated[float, Meta(ge=-200, le=-10, extra={"unit": "dB"})]
 
@@ -62,3 +64,10 @@ class Band(Struct, frozen=True):
     sample_rate_hz: float = 1e6
     tx_gain_db: float = -30.0
     signal_rms: float = 0.25  # of a full-power transmission, with full scale as 1
+
+
+class RadioTraits(Struct, frozen=True):
+    """What single radios have in place of the channel's settings, each (nodes,). NaN leaves the setting."""
+
+    clock_ppm: Floats
+    self_interference_db: Floats

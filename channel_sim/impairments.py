@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from channel_sim.arrays import Floats, Samples, amplitude, phasors
-from channel_sim.config import Band, ChannelConfig
+from channel_sim.config import Band, ChannelConfig, RadioTraits
 
 NOISE_AT_0_DB = 100 / 2048 * 10 ** (-71 / 20)
 """Receiver noise, with full scale as 1, before the gain: 100 counts RMS at the top gain of 71 dB."""
@@ -42,6 +42,11 @@ class FrontEnds:
         self._drift_ppm_per_s = rng.uniform(-1, 1, nodes) * config.clock_drift_ppm_per_s
         self._phase_noise_deg = config.phase_noise_deg
         self.converter_noise = amplitude(config.converter_noise_dbfs)
+
+    def take(self, traits: RadioTraits) -> None:
+        self._clock_ppm = np.where(np.isnan(traits.clock_ppm), self._clock_ppm, traits.clock_ppm)
+        own = phasors(np.angle(self.self_leak)) * 10 ** (traits.self_interference_db / 20)
+        self.self_leak = np.where(np.isnan(own), self.self_leak, own).astype(np.complex64)
 
     def add_phase_noise(self, samples: Samples, rng: np.random.Generator, sample_rate_hz: float) -> None:
         """One oscillator's, in place. A radio's two synthesisers are independent."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from channel_sim.arrays import Carriers, Samples, Stream, amplitude, noise, phasors
-from channel_sim.config import Band, ChannelConfig
+from channel_sim.config import Band, ChannelConfig, RadioTraits
 from channel_sim.impairments import NOISE_AT_0_DB, FrontEnds
 from channel_sim.interference import Interference
 from channel_sim.mixer import Mixer
@@ -22,7 +22,15 @@ class Medium:
     The arrays `tx_hz`, `rx_hz`, `tx_gain_db`, `rx_gain_db` and `oscillator_on` are the radios' controls.
     """
 
-    def __init__(self, topology: Topology, config: ChannelConfig, band: Band, seed: int, trial: int = 0):
+    def __init__(
+        self,
+        topology: Topology,
+        config: ChannelConfig,
+        band: Band,
+        seed: int,
+        trial: int = 0,
+        traits: RadioTraits | None = None,
+    ):
         nodes = topology.nodes
         self.nodes, self.band, self.config = nodes, band, config
         self.sample_rate_hz = band.sample_rate_hz
@@ -35,6 +43,8 @@ class Medium:
         self.straddle_samples = 0  # a new buffer takes over at a random one of the next frame's first samples
 
         self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
+        if traits is not None:
+            self._radios.take(traits)
         self._mixer = Mixer(topology, config, self._radios.self_leak, seed, trial)
         self._rngs = [Stream.NODE.rng(seed, trial, node) for node in range(nodes)]
         self._interferer_rng = Stream.INTERFERENCE.rng(seed, trial)

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from otamax.api import run_bench, simulate
+    from otamax.api import run_bench, simulate, sweep
     from otamax.engine.result import Result
     from otamax.errors import BenchError, InputError
-    from otamax.record.reader import Record, load_record
+    from otamax.report.record import Record, load_record
     from otamax.scenario.loader import Scenario, build_scenario, load_scenario
 
 __all__ = [
@@ -21,9 +21,10 @@ __all__ = [
     "load_scenario",
     "run_bench",
     "simulate",
+    "sweep",
 ]
 
-_MODULES = ("errors", "engine.result", "scenario.loader", "record.reader", "api")
+_MODULES = ("errors", "engine.result", "scenario.loader", "report.record", "api")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,10 +1,10 @@
 """Running a scenario, for Python programs and the command line alike."""
 
 import logging
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from otamax.bench.run import Local, Remote, check_bench, open_bench, run_trials
 from otamax.engine.interfaces import RunListener
@@ -14,6 +14,9 @@ from otamax.errors import InputError
 from otamax.record.writer import Recorder
 from otamax.scenario.loader import Scenario
 from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
+
+if TYPE_CHECKING:
+    from otamax.studies.sweep import SweepResult
 
 
 def _check_trials(trials: int) -> None:
@@ -96,3 +99,26 @@ def run_bench(
     return list(
         bench_results(scenario, where, trials, trace, folder, record_iq, logging.getLogger("otamax").info)
     )
+
+
+def sweep(
+    scenario: Scenario | str | Path,
+    vary: Mapping[str, Iterable[object]],
+    *,
+    trials: int = 100,
+    level: Level = "iq",
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> "SweepResult":
+    """Do what `otamax sweep` does. `vary` maps keys such as "channel.snr_db" to their values."""
+    from otamax.studies.sweep import Axis, Sweep
+
+    _check_trials(trials)
+    axes = [Axis.of(key, values) for key, values in vary.items()]
+    if not axes or (workers is not None and workers < 1):
+        raise InputError('a sweep needs a key to vary, as in {"rounds": [20, 40]}, and at least one worker.')
+    source = scenario if isinstance(scenario, Scenario) else Path(scenario)
+    log = logging.getLogger("otamax")
+    study = Sweep(source, [], axes, level, None if out is None else Path(out))
+    return study.run(trials, workers, scheduler, log.debug, log.info)

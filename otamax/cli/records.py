@@ -21,10 +21,10 @@ def report(
     ] = None,
 ) -> None:
     """Draw a run as one HTML page, with each figure as PDF and PNG too."""
-    from otamax.record.reader import load_record
+    from otamax.record.reader import read_run
     from otamax.report.page import write_report
 
-    print(write_report(load_record(folder), trial, out))
+    print(write_report(read_run(folder), trial, out))
 
 
 def replay(
@@ -42,7 +42,7 @@ def replay(
     """Run the receiver and the protocol over a run's captures again."""
     from otamax.cli import console
     from otamax.record import replay as replaying
-    from otamax.record.reader import load_record, scenario_of
+    from otamax.record.reader import read_run, scenario_of
     from otamax.scenario.loader import parse_change
     from sdr_node.errors import RefusedError
     from sdr_node.protocols.registry import find_protocol
@@ -52,7 +52,7 @@ def replay(
             raise InputError(
                 f"--set {change}: the captures are already made. Change only {', '.join(_REPLAYABLE)}."
             )
-    record = load_record(folder)
+    record = read_run(folder)
     scenario = scenario_of(record, [parse_change(change, "--set") for change in changes or ()])
     try:  # a record may come from anyone, so it does not get to choose code
         find_protocol(scenario.protocol, [allow_protocol or ""], [Path()])

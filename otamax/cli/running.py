@@ -82,7 +82,7 @@ def demo(out: o.Out = None, as_json: o.Json = False) -> None:
     """Watch six node processes find a maximum through a simulated channel."""
     from otamax.bench.run import Local
     from otamax.cli import console
-    from otamax.record.reader import load_record
+    from otamax.record.reader import read_run
     from otamax.report.page import write_report
 
     results = []
@@ -91,7 +91,7 @@ def demo(out: o.Out = None, as_json: o.Json = False) -> None:
         console.say(f"Starting a controller, a channel and {len(scenario.nodes)} nodes for {protocol}")
         runner = _bench(o.RunFlags(Path(), out=out and out / protocol), scenario, Local())
         results.append(present(scenario, runner, None, as_json))
-        report = write_report(load_record(str(results[-1].record)))
+        report = write_report(read_run(str(results[-1].record)))
         (console.say if as_json else console.show)(f"Report: {report}\n")
     raise Exit(0 if all(result.status == "agreed" for result in results) else 1)
 

@@ -83,6 +83,9 @@ def doctor(
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Write versions, settings, timings and captures as JSON.")
     ] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the measured bench as a scenario.")
+    ] = None,
 ) -> None:
     """Measure every radio and link, time a round, and say what to fix. Transmits."""
     from otamax import files
@@ -91,13 +94,18 @@ def doctor(
     from otamax.doctor.examine import examine
 
     scenario = o.read_scenario(path, changes)
-    if report is not None:
-        files.check_new(report)
+    for wanted in filter(None, (report, save)):
+        files.check_new(wanted)
     with console.progress() as progress:
         found = examine(scenario, Local.from_flags(radios, max_tx_gain_db, allow_band), progress)
     if report is not None:
         files.create(report, json.dumps(found.report(), allow_nan=False) + "\n")
         console.say(f"Wrote {report}")
+    if save is not None and (twin := found.twin()):
+        files.create(save, twin)
+        console.say(f"Wrote {save}, with {len(found.link_snr_db)} of {len(scenario.nodes)} radios")
+    elif save is not None:
+        console.warn(f"No link was measured, so {save} is not written.")
     if as_json:
         print(json.dumps(found.to_dict(), allow_nan=False))
     else:

@@ -92,7 +92,7 @@ def sweep(
         console.warn(warning)
     console.say(f"Writing to {study.folder}. After an interruption, the same command resumes.")
     with console.progress() as progress:
-        summaries = study.run(trials, workers, scheduler, progress.status, console.say)
+        summaries = study.run(trials, workers, scheduler, progress.status, console.say).summary
     _show_summaries(summaries, [axis.key for axis in axes])
     console.show(f"Wrote trials.csv, summary.csv, sweep.png and sweep.pdf to {study.folder}")
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from otamax.engine.calibrator import OCCUPIED_DB, Calibrator, Survey
+from otamax.engine.twin import clock_ppm, twin_settings
 from otamax.record.writer import software
-from otamax.scenario.loader import Scenario
+from otamax.scenario.loader import Scenario, dump_settings
 from otamax.words import describe_parts, list_some, provenance, radio_kinds
 
 _GOOD_SNR_DB = 15.0
@@ -49,6 +50,7 @@ class Diagnosis:
     strongly_connected: bool = False
     hops: int | None = None
     details: dict[str, dict[str, Any]] = field(default_factory=dict)  # by radio, for `report`
+    _measured: dict[str, Floats] = field(default_factory=dict)
 
     def _add(self, severity: Severity, kind: str, which: Bools, text: str, advice: str) -> None:
         if names := [name for name, chosen in zip(self.link_snr_db, which, strict=True) if chosen]:
@@ -60,11 +62,8 @@ class Diagnosis:
         others = np.where(np.eye(len(names), dtype=bool), np.nan, snr_db)
         best_db = np.fmax.reduce(others, axis=1)
         leak_db = np.diag(snr_db) - best_db
-        # A radio that had to tune down has a fast crystal. The bench has no absolute reference.
-        ppm = np.where(
-            found["aligned"] == 1, -1e6 * found["trim_hz"] / self.scenario.radio.frequency_hz, np.nan
-        )
-        ppm -= np.nanmean(ppm) if np.isfinite(ppm).any() else 0
+        self._measured = found
+        ppm = clock_ppm(found["trim_hz"], found["aligned"], self.scenario.radio.frequency_hz)
         measured = {"clock_ppm": ppm, "self_interference_db": leak_db}
         measured |= {key: found[key] for key in ("noise_dbfs", "rx_gain_db", "headroom_db")}
         for row, name in enumerate(names):
@@ -168,6 +167,18 @@ class Diagnosis:
             "platform": platform.platform(),
         }
         return head | {"scenario": self.scenario.to_dict()} | found
+
+    def twin(self) -> str | None:
+        """The bench as a scenario's text, if two radios hear each other."""
+        settings = (
+            twin_settings(self.scenario, list(self.link_snr_db), self._measured) if self._measured else {}
+        )
+        if not settings or not settings["topology"]["edges"]:
+            return None
+        return (
+            f"# The twin of a bench: links, leaks and clocks from `otamax doctor`, {self._origin()}.\n"
+            + dump_settings(settings)
+        )
 
     def _origin(self) -> str:
         kinds = radio_kinds({name: radio for name, radio in self.radios.items() if radio["answers"]})

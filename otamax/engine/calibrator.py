@@ -30,6 +30,7 @@ _FIRST_CHECK, _RAREST_CHECK = 20, 320  # rounds between checks for drift
 @dataclass(frozen=True)
 class Survey:
     snr_db: Floats  # (receivers, senders); NaN where nothing was heard. The diagonal is the node's own leak.
+    scatter_db: Floats  # of each link's level from frame to frame
 
     def links(self, least_db: float = -np.inf) -> Topology:
         """Gains are SNRs."""
@@ -105,8 +106,8 @@ class Calibrator:
         if survey:
             self._status("surveying links")
             self.survey = self._survey()
-        links = {"link_snr_db": self.survey.snr_db} if survey and self.survey else {}
-        self._tell(trial, 0, "calibration", self.found | links)
+            self.found |= {"link_snr_db": self.survey.snr_db, "link_scatter_db": self.survey.scatter_db}
+        self._tell(trial, 0, "calibration", self.found)
 
     def _choose_gains(self) -> None:
         for step in range(_MAX_GAIN_STEPS):
@@ -156,13 +157,13 @@ class Calibrator:
 
     def _survey(self) -> Survey:
         count = len(self._nodes.present)
-        power = np.zeros((count, count))
+        looks = np.zeros((_SURVEY_FRAMES, count, count))
         for sender in np.flatnonzero(self._nodes.present):
-            for _ in range(_SURVEY_FRAMES):
-                power[:, sender] += (
-                    self._nodes.calibrate(Cue("survey", int(sender)), SurveyTelemetry).power / _SURVEY_FRAMES
-                )
-        return Survey(np.where(power > 0, decibels(power) - self.found["noise_dbfs"][:, None], np.nan))
+            for look in looks:
+                look[:, sender] = self._nodes.calibrate(Cue("survey", int(sender)), SurveyTelemetry).power
+        power = looks.mean(axis=0)
+        snr_db = np.where(power > 0, decibels(power) - self.found["noise_dbfs"][:, None], np.nan)
+        return Survey(snr_db, np.std(decibels(np.maximum(looks, power / 100)), axis=0))
 
     def realign(self, trial: int, round_: int) -> float:
         """Returns how far the carriers had drifted apart, in Hz."""

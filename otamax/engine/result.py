@@ -4,6 +4,9 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from otamax.notebook import html_table
+from otamax.words import provenance
+
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
@@ -37,3 +40,9 @@ class Result:
         return json.dumps(
             {k: v for k, v in vars(self).items() if k != "trace" or v is not None}, allow_nan=False
         )
+
+    def _repr_html_(self) -> str:
+        header = ("status", "target", "error", "agreed at", "frames", "nodes")
+        row = (self.status, self.true_max, self.error, self.agreed_at, self.frames, len(self.final))
+        caption = f"{self.protocol}, trial {self.trial}, {provenance(self.level, self.radios)}"
+        return html_table(caption, header, [row], self.warnings)

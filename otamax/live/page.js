@@ -10,42 +10,74 @@ function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
 
-function plot({ rounds, names, target }) {
-  const canvas = byId("plot");
+// Round numbers that span [low, high], a step of 1, 2 or 5 times a power of ten apart.
+function ticks(low, high, least = 0) {
+  const rough = (high - low) / 6 || 1;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = Math.max(least, power * [1, 2, 5, 10].find((factor) => factor * power >= rough));
+  const first = Math.floor(low / step + 1e-9);
+  const count = Math.max(1, Math.ceil(high / step - 1e-9) - first);
+  return Array.from({ length: count + 1 }, (_, i) => Number(((first + i) * step).toPrecision(12)));
+}
+
+// Clears a canvas and draws a grid on it. Returns the means to draw in the data's units.
+function axes(id, xs, ys, xLabel, yLabel) {
+  const canvas = byId(id);
   const pen = canvas.getContext("2d");
-  pen.clearRect(0, 0, canvas.width, canvas.height);
-  if (!rounds.length) return;
-  const values = rounds.flatMap((round) => round.x).filter((x) => x !== null);
-  const low = values.reduce((a, b) => Math.min(a, b), target);
-  const span = values.reduce((a, b) => Math.max(a, b), target) - low || 1;
-  const first = rounds[0].k;
-  const last = Math.max(rounds.at(-1).k, first + 10);
-  const across = (k) => 150 + ((k - first) / (last - first)) * (canvas.width - 200);
-  const up = (x) => canvas.height - 70 - ((x - low) / span) * (canvas.height - 130);
+  const share = (value, marks) => (value - marks[0]) / (marks.at(-1) - marks[0]);
+  const across = (x) => 150 + share(x, xs) * (canvas.width - 200);
+  const up = (y) => canvas.height - 90 - share(y, ys) * (canvas.height - 150);
   const line = (points, style, width, dash = []) => {
     Object.assign(pen, { strokeStyle: style, lineWidth: width });
     pen.setLineDash(dash);
     pen.beginPath();
-    points.forEach(([k, x]) => pen.lineTo(across(k), up(x)));
+    points.forEach(([x, y]) => pen.lineTo(across(x), up(y)));
     pen.stroke();
   };
-  Object.assign(pen, { font: "26px system-ui, sans-serif", fillStyle: "#595959" });
-  for (let tick = 0; tick <= 4; tick++) {
-    const x = low + (span * tick) / 4;
-    const k = Math.round(first + ((last - first) * tick) / 4);
-    line([[first, x], [last, x]], "#e6e6e6", 2);
-    pen.textAlign = "right";
-    pen.fillText(short(x), 135, up(x) + 9);
-    pen.textAlign = "center";
-    pen.fillText(tick ? k : `round ${k}`, across(k), canvas.height - 20);
+  const write = (text, x, y, textAlign) => {
+    Object.assign(pen, { font: "26px system-ui, sans-serif", fillStyle: "#595959", textAlign });
+    pen.fillText(text, x, y);
+  };
+  pen.clearRect(0, 0, canvas.width, canvas.height);
+  for (const y of ys) {
+    line([[xs[0], y], [xs.at(-1), y]], "#e6e6e6", 2);
+    write(y, 135, up(y) + 9, "right");
   }
-  line([[first, target], [last, target]], "black", 2, [12, 8]);
-  pen.textAlign = "right";
-  pen.fillText(`target ${short(target)}`, across(last), up(target) - 14);
+  xs.forEach((x) => write(x, across(x), canvas.height - 50, "center"));
+  write(xLabel, canvas.width / 2, canvas.height - 12, "center");
+  write(yLabel, 135, 28, "right");
+  return { pen, across, up, line, write };
+}
+
+function plot({ rounds, names, target }) {
+  if (!rounds.length) return;
+  const values = rounds.flatMap((round) => round.x).filter((x) => x !== null);
+  const ks = ticks(rounds[0].k, Math.max(rounds.at(-1).k, rounds[0].k + 10), 1);
+  const states = ticks(values.reduce((a, b) => Math.min(a, b), target), values.reduce((a, b) => Math.max(a, b), target));
+  const { across, up, line, write } = axes("plot", ks, states, "round", "state");
+  line([[ks[0], target], [ks.at(-1), target]], "black", 2, [12, 8]);
+  write(`target ${short(target)}`, across(ks.at(-1)), up(target) - 14, "right");
   names.forEach((_, node) => {
     const points = rounds.filter((round) => round.x[node] !== null).map((round) => [round.k, round.x[node]]);
     line(points, colour(node), names.length > 12 ? 1.5 : 3);
   });
+}
+
+function plotSpectrum({ spectrum, names }) {
+  const choice = byId("receiver");
+  if (!choice.length) choice.append(...names.map((name) => element("option", name)));
+  if (!spectrum) return;
+  const { dbfs, khz, dropped, k } = spectrum;
+  const levels = ticks(Math.min(...dbfs), Math.max(...dbfs));
+  const { pen, across, up, line } = axes("spectrum", ticks(-khz / 2, khz / 2), levels, "offset from the carrier, kHz", "dBFS");
+  pen.fillStyle = "#d55e0055";
+  for (const [low, high] of dropped) {
+    pen.fillRect(across(low), up(levels.at(-1)), across(high) - across(low), up(levels[0]) - up(levels.at(-1)));
+  }
+  line(dbfs.map((level, i) => [((i + 0.5) / dbfs.length - 0.5) * khz, level]), COLOURS[0], 1.5);
+  byId("spectrum-note").textContent =
+    `Round ${k}, its own leak included. ` +
+    (dropped.length ? `Shaded: ${dropped.length} of 44 groups dropped as interference.` : "Nothing was dropped as interference.");
 }
 
 function health(recent, node) {
@@ -81,12 +113,13 @@ function show(state) {
     }),
   );
   plot(state);
+  plotSpectrum(state);
 }
 
 async function follow() {
   let state;
   try {
-    state = await (await fetch("state")).json();
+    state = await (await fetch(`state?node=${Math.max(0, byId("receiver").selectedIndex)}`)).json();
   } catch {
     byId("status").textContent = "The controller is gone. This is the last state seen.";
     return;

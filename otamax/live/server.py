@@ -1,6 +1,7 @@
 """Serves the live page. A round only appends to a queue, so no browser can hold it up."""
 
 import json
+import re
 import select
 import sys
 import threading
@@ -13,15 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from baseband.arrays import Bools, Floats
+from baseband.arrays import Bools, Floats, Samples
+from baseband.frame import GROUPS, cell_edges, draw_roles
+from baseband.meters import spectrum_dbfs
 from otamax.engine.interfaces import RunListener, Start
 from otamax.engine.result import Result
 from otamax.errors import BenchError
+from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import provenance, radio_kinds
 from sdr_node.telemetry import Column, RoundTelemetry, filled
 
 _ROUNDS_KEPT = 200
+_POINTS = 512  # of a spectrum
 _FILES = {
     "/": ("page.html", "text/html; charset=utf-8"),
     "/page.js": ("page.js", "text/javascript; charset=utf-8"),
@@ -40,6 +45,8 @@ class LiveView(RunListener):
         self._facts: dict[str, Any] = {"names": scenario.names, "protocol": scenario.protocol}
         self._set(origin="", status="starting", trial=0, target=None, warnings=[], over=False)
         self._rounds: deque[tuple[int, dict[str, Column]]] = deque(maxlen=_ROUNDS_KEPT)
+        self._scenario, self._asked = scenario, False
+        self._captures: dict[int, tuple[int, int, Samples, int | None]] = {}  # trial, round, samples, dropped
         self.viewed, self.end_viewed = threading.Event(), threading.Event()
 
     def _set(self, **facts: Any) -> None:
@@ -55,8 +62,34 @@ class LiveView(RunListener):
         self._rounds = deque([(0, {"x": start.states})], maxlen=_ROUNDS_KEPT)
         self._set(status="running", trial=start.trial, target=start.target)
 
+    def wants_samples(self, trial: int, round_: int) -> bool:
+        """Only for a browser that has asked since the last time."""
+        wanted, self._asked = self._asked or round_ == 1, False
+        return wanted
+
+    def captured(self, trial: int, round_: int, node: int, samples: Samples) -> None:
+        if len(samples) >= _POINTS:
+            self._captures[node] = trial, round_, samples, None
+
+    def _spectrum(self, node: int) -> dict[str, Any] | None:
+        if node not in self._captures:
+            return None
+        trial, round_, samples, dropped = self._captures[node]
+        cells = draw_roles(rules_of(self._scenario, trial).key, round_ - 1)[
+            (dropped or 0) >> np.arange(GROUPS) & 1 == 1
+        ]
+        khz = self._scenario.radio.sample_rate_hz / 1e3
+        spans = (
+            np.stack([cell_edges(cells.min(axis=1))[:, 0], cell_edges(cells.max(axis=1))[:, 1]], axis=1) * khz
+        )
+        dbfs = np.maximum(spectrum_dbfs(samples, _POINTS), -120).round(1).tolist()
+        return {"node": node, "k": round_, "khz": khz, "dbfs": dbfs, "dropped": spans.tolist()}
+
     def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
         self._rounds.append((round_, filled(telemetry)))
+        for node, (_, taken_in, samples, _) in list(self._captures.items()):
+            if taken_in == round_ and telemetry.dropped is not None:
+                self._captures[node] = trial, round_, samples, int(np.nan_to_num(telemetry.dropped[node]))
 
     def finished(self, result: Result) -> None:
         self._set(status=result.status, warnings=result.warnings)
@@ -64,9 +97,10 @@ class LiveView(RunListener):
     def end(self) -> None:
         self._set(over=True)
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self, node: int = 0) -> dict[str, Any]:
         facts, rounds = self._facts, self._rounds.copy()
         self.viewed.set()
+        self._asked, facts = True, facts | {"spectrum": self._spectrum(node)}
         keys = ("x", "y", "snr_db", "clipped")
         return facts | {
             "rounds": [{"k": k} | {key: _plain(t[key]) for key in keys if key in t} for k, t in rounds]
@@ -89,8 +123,8 @@ class _Handler(BaseHTTPRequestHandler):
         # Another site's page can reach loopback by pointing its own host name at it.
         if self.headers.get("Host", "").rsplit(":", 1)[0] not in ("127.0.0.1", "localhost"):
             self.send_error(403)
-        elif self.path == "/state":
-            state = self.server.view.snapshot()
+        elif asked := re.fullmatch(r"/state(?:\?node=([0-9]{1,6}))?", self.path):
+            state = self.server.view.snapshot(int(asked[1] or 0))
             self._send(json.dumps(state).encode(), "application/json")
             if state["over"]:
                 self.server.view.end_viewed.set()

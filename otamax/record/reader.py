@@ -24,7 +24,7 @@ _INDEX = ("trial", "round", "node")
 
 
 @dataclass(frozen=True)
-class Record:
+class StoredRun:
     """A run as it was stored. docs/records.md describes the columns and the events."""
 
     path: Path
@@ -97,7 +97,7 @@ def _read_rounds(path: Path, nodes: int, format_: int) -> Floats:
     return np.array(cells).reshape(-1, len(wanted))
 
 
-def load_record(path: str | Path) -> Record:
+def read_run(path: str | Path) -> StoredRun:
     """Open the folder that a run wrote. Raises InputError."""
     folder = Path(path)
     try:
@@ -109,7 +109,7 @@ def load_record(path: str | Path) -> Record:
         lines = _read_json_lines(folder / layout.RESULTS)
         results = [Result(**{key: value for key, value in line.items() if key in known}) for line in lines]
         rows = _read_rounds(folder / layout.ROUNDS, len(info["names"]), info["format"])
-        return Record(folder, info, results, _read_json_lines(folder / layout.EVENTS), rows)
+        return StoredRun(folder, info, results, _read_json_lines(folder / layout.EVENTS), rows)
     except InputError:
         raise
     except OSError as error:
@@ -120,17 +120,17 @@ def load_record(path: str | Path) -> Record:
         ) from error
 
 
-def radios_of(record: Record) -> dict[str, dict[str, str]]:
+def radios_of(record: StoredRun) -> dict[str, dict[str, str]]:
     joins = (event["radios"] for event in record.events if event["kind"] == "radios")
     return {name: radio for radios in joins for name, radio in radios.items()}
 
 
-def starts_of(record: Record) -> dict[int, dict[str, Any]]:
+def starts_of(record: StoredRun) -> dict[int, dict[str, Any]]:
     trials = set(record.trials)
     return {e["trial"]: e for e in record.events if e["kind"] == "trial" and e["trial"] in trials}
 
 
-def links_of(record: Record, trial: int) -> tuple[Topology, bool] | None:
+def links_of(record: StoredRun, trial: int) -> tuple[Topology, bool] | None:
     """A trial's links, which are stored whenever they change, and whether they were measured."""
     stored = [event["links"] for event in record.events if "links" in event and event["trial"] <= trial]
     if not stored:
@@ -140,7 +140,7 @@ def links_of(record: Record, trial: int) -> tuple[Topology, bool] | None:
     return Topology.from_edges(len(record.names), pairs, np.array(links["gains_db"])), links["measured"]
 
 
-def scenario_of(record: Record, changes: Iterable[Change] = ()) -> Scenario:
+def scenario_of(record: StoredRun, changes: Iterable[Change] = ()) -> Scenario:
     """The record's scenario without its interferers, whose recordings may be on another host."""
     implied = [("channel.interference", Item(None, layout.SCENARIO))]
     if record.info["format"] == 1:

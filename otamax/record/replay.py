@@ -13,7 +13,7 @@ from otamax.engine.runner import TrialRunner
 from otamax.engine.simulator import RadioNodes
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path
-from otamax.record.reader import Record, links_of, radios_of, starts_of
+from otamax.record.reader import StoredRun, links_of, radios_of, starts_of
 from otamax.scenario.derive import frame_samples_of, topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
@@ -56,7 +56,7 @@ class _TapeNodes(RadioNodes):
     """A NodeGroup that follows one recorded trial, and notes where the replay departs from it."""
 
     def __init__(
-        self, record: Record, scenario: Scenario, trial: int, tapes: list[_Tape], values: Floats
+        self, record: StoredRun, scenario: Scenario, trial: int, tapes: list[_Tape], values: Floats
     ) -> None:
         super().__init__(scenario, tapes, one_by_one=record.info["level"] == "bench")
         self._tapes, self._values = tapes, values
@@ -97,7 +97,7 @@ class Replayed:
     departs_at: int | None  # the first round in which a state or an authorisation differs
 
 
-def replay(record: Record, scenario: Scenario, trace: bool = False) -> Iterator[Replayed]:
+def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterator[Replayed]:
     """`scenario` is the record's own, perhaps with other receiver settings."""
     if not record.info.get("iq"):
         raise InputError(f"{record.path} holds no captures. Run again with --record-iq.")

@@ -17,8 +17,9 @@ from otamax.engine.result import Result
 from otamax.errors import InputError
 from otamax.plotting import save, styled
 from otamax.record import layout
-from otamax.record.reader import Record, links_of, radios_of, scenario_of, starts_of
+from otamax.record.reader import StoredRun, links_of, radios_of, scenario_of, starts_of
 from otamax.report import figures
+from otamax.report.prediction import predict
 from otamax.scenario.derive import positions_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import provenance, radio_kinds
@@ -36,7 +37,7 @@ def _bands(scenario: Scenario, trial: int, round_: int) -> dict[str, Floats]:
 
 
 def _figures(
-    record: Record, scenario: Scenario, start: dict[str, Any], result: Result | None
+    record: StoredRun, scenario: Scenario, start: dict[str, Any], result: Result | None
 ) -> Iterator[tuple[str, str, str, Figure]]:
     """Each figure's file name, title, caption and drawing."""
     trial, target, names = start["trial"], start["true_max"], record.names
@@ -56,7 +57,9 @@ def _figures(
         strength = links.gains_db + (0 if measured or ideal else scenario.channel.snr_db)
         values = np.array(start["values"], dtype=float)
         holders = np.flatnonzero(values == target).tolist()
-        drawing = figures.network_figure(links, strength, label, names, positions_of(scenario), holders)
+        drawing = figures.network_figure(
+            links, strength, label, names, positions_of(scenario)[:, :2], holders
+        )
         caption = "The half of a line that touches a node shows how well that node hears the other."
         yield (
             "network",
@@ -76,7 +79,15 @@ def _figures(
         yield "spectrum", "Spectrum", caption, drawing
 
 
-def _node_rows(record: Record, trial: int) -> list[list[str]]:
+def draw(record: StoredRun, trial: int) -> dict[str, Figure]:
+    record.array("x", trial)  # refuses a trial that is not there
+    result = next((result for result in record.results if result.trial == trial), None)
+    with styled():
+        drawn = _figures(record, scenario_of(record), starts_of(record)[trial], result)
+        return {stem: figure for stem, _, _, figure in drawn}
+
+
+def _node_rows(record: StoredRun, trial: int) -> list[list[str]]:
     states, snr_db = record.array("x", trial), record.array("snr_db", trial)
     radios = radios_of(record)
     rows = []
@@ -89,7 +100,7 @@ def _node_rows(record: Record, trial: int) -> list[list[str]]:
     return rows
 
 
-def write_report(record: Record, trial: int | None = None, out: Path | None = None) -> Path:
+def write_report(record: StoredRun, trial: int | None = None, out: Path | None = None) -> Path:
     """Returns the page's path. A record that was cut short gets a report of what it has."""
     scenario = scenario_of(record)
     if trial is not None and trial not in record.trials:
@@ -128,6 +139,7 @@ def write_report(record: Record, trial: int | None = None, out: Path | None = No
         warnings=warnings,
         figures=drawn,
         nodes=nodes,
+        prediction=predict(record, scenario, start) if start else [],
     )
     files.replace(folder / "report.html", page)
     return folder / "report.html"

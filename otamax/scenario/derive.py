@@ -8,7 +8,7 @@ import numpy as np
 from baseband.arrays import FRAME_RMS, Floats, keep_memory_mapped
 from channel_sim import topology
 from channel_sim.arrays import Stream
-from channel_sim.config import Band
+from channel_sim.config import Band, RadioTraits
 from channel_sim.medium import Medium
 from channel_sim.topology import Topology
 from otamax.errors import InputError
@@ -38,13 +38,15 @@ def frame_samples_of(scenario: Settings) -> int:
 
 def values_of(scenario: Settings, trial: int) -> Floats:
     """NaN for a node that brings its own."""
-    if scenario.random_values:
-        return Stream.VALUES.rng(scenario.seed, trial).uniform(*scenario.range, len(scenario.nodes))
-    return np.array([node.value for node in scenario.nodes], dtype=float)
+    given = np.array([node.value for node in scenario.nodes], dtype=float)
+    if not scenario.random_values:
+        return given
+    drawn = Stream.VALUES.rng(scenario.seed, trial).uniform(*scenario.range, len(given))
+    return np.where(np.isnan(given), drawn, given)
 
 
 def positions_of(scenario: Settings) -> Floats:
-    return np.array([(node.x, node.y) for node in scenario.nodes], dtype=float)
+    return np.array([(node.x, node.y, node.z or 0.0) for node in scenario.nodes], dtype=float)
 
 
 def link_probability(network: Network, count: int) -> float:
@@ -76,7 +78,8 @@ def medium_of(scenario: Settings, links: Topology, trial: int = 0) -> Medium:
     radio = scenario.radio
     keep_memory_mapped()
     band = Band(radio.frequency_hz, radio.sample_rate_hz, radio.tx_gain_db, FRAME_RMS)
-    return Medium(links, scenario.channel, band, scenario.seed, trial)
+    own = np.array([(node.clock_ppm, node.self_interference_db) for node in scenario.nodes], dtype=float).T
+    return Medium(links, scenario.channel, band, scenario.seed, trial, RadioTraits(*own))
 
 
 def rules_of(scenario: Settings, trial: int = 0, hops: int = 1) -> Rules:
@@ -108,6 +111,7 @@ def check_values(scenario: Settings) -> None:
         missing := [node.name for node in scenario.nodes if node.value is None]
     ):
         raise InputError(
-            f"{scenario.source}: no value for {list_some(missing)}. Give each node one; "
+            f"{scenario.source}: no value for {list_some(missing)}. Give each node one, or add `values: "
+            "random`; "
             "only a node started by hand can bring its own."
         )

@@ -1,6 +1,8 @@
 """Bounds on input, each far above real use and checked before the memory is spent."""
 
 MAX_FILE_BYTES = 16 << 20
+MAX_LINK_FILE_BYTES = 128 << 20  # unpacked
+MAX_LINK_ROWS = 2_000_000
 MAX_DEPTH = 16
 MAX_ALIASES = 10_000
 MAX_ITEMS = 1_000_000  # scalars, lists and mappings, with aliases expanded

@@ -1,5 +1,6 @@
 """Loads, changes and saves scenarios. Files, flags and Python calls all pass the same checks."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,13 @@ from msgspec import Struct, structs
 
 from channel_sim.interference import load_recording
 from otamax.errors import InputError
-from otamax.scenario.derive import rules_of, topology_of
+from otamax.scenario.derive import positions_of, rules_of, topology_of
 from otamax.scenario.model import LOADER_FIELDS, Network, Settings
-from otamax.scenario.network import is_count, read_network, read_nodes
+from otamax.scenario.network import TOPOLOGY_KEYS, is_count, read_link_file, read_network, read_nodes
 from otamax.scenario.schema import convert, fields
-from otamax.scenario.text import read_text, shorten
+from otamax.scenario.text import Reader, shorten
 from otamax.scenario.tree import Item, from_python, parse_yaml
-from otamax.words import describe_parts
+from otamax.words import describe_parts, list_some
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
 _KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]
@@ -32,9 +33,7 @@ class Scenario(Settings, frozen=True, kw_only=True):
 
     def replace(self, **changes: Any) -> "Scenario":
         """A checked copy with other values: `replace(rounds=80, channel={"snr_db": 10})`."""
-        return _resolve(
-            _apply(from_python(self.to_dict(), self.source), _from_keywords(changes)), self.source
-        )
+        return load_with(self, _from_keywords(changes))
 
 
 def load_scenario(path: str | Path, **changes: Any) -> Scenario:
@@ -47,8 +46,28 @@ def build_scenario(**settings: Any) -> Scenario:
     return _resolve(from_python(settings, "scenario"), "scenario")
 
 
-def load_with(path: Path, changes: Iterable[Change]) -> Scenario:
-    return _resolve(_apply(parse_yaml(read_text(path), path), changes), str(path))
+def load_with(path: Path | Scenario, changes: Iterable[Change]) -> Scenario:
+    if isinstance(path, Scenario):
+        return _resolve(_apply(from_python(path.to_dict(), path.source), changes), path.source)
+    changes, reader = list(changes), Reader()
+    text = reader.text(path)
+    if reader.warnings:  # it is in a code page, which it may name itself
+        named = re.search(r"""(?im)^encoding\s*:\s*["']?([\w-]+)""", text)
+        given = dict(changes).get("encoding", Item(named and named[1], str(path)))
+        reader = Reader(_check_encoding(given))
+        text = reader.text(path)
+    return _resolve(_apply(parse_yaml(text, path), changes), str(path), reader.warnings)
+
+
+def _check_encoding(item: Item) -> str | None:
+    try:
+        if item.value is None or b"-1.5,;".decode(str(item.value)) == "-1.5,;":
+            return None if item.value is None else str(item.value)
+    except (LookupError, ValueError):
+        pass
+    if str(item.value).lower().startswith("utf"):
+        return None  # Unicode is recognised anyway
+    raise item.error(f"`encoding` is {item.describe()}. Name a code page, such as windows-1250 or shift_jis.")
 
 
 def parse_change(text: str, flag: str) -> Change:
@@ -96,17 +115,16 @@ def _merge(key: str, section: Item, inner: str, new: Item) -> Item:
         raise new.error(f"`{key}` is not a section. Give it a whole new value.")
     if key == "topology" and isinstance(section.value, str):
         section = Item({"shape": section}, section.where)
-    known = _SECTIONS[key].__struct_fields__
+    known = TOPOLOGY_KEYS if key == "topology" else _SECTIONS[key].__struct_fields__
     change = Item({inner: new}, new.where)
     return Item(fields(section, known, f"`{key}`") | fields(change, known, f"`{key}`"), new.where)
 
 
-def _resolve(root: Item, source: str) -> Scenario:
+def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
     given = fields(root, _KEYS, "a scenario")
     root = Item(given, root.where)
-    for key, example in (("range", "range: [0, 100]"), ("nodes", "nodes: {a: {value: 21}, b: {value: 27}}")):
-        if key not in given:
-            raise root.error(f"a scenario needs `{key}`. Add a line such as `{example}`.")
+    if "range" not in given:
+        raise root.error("a scenario needs `range`. Add a line such as `range: [0, 100]`.")
     base = convert(root, Scenario, "a scenario", {"nodes": (), "topology": Network("complete")})
     low, high = base.range
     if not high - low > 1e-150:
@@ -116,13 +134,18 @@ def _resolve(root: Item, source: str) -> Scenario:
     if base.resolution is not None and base.bits is not None:
         raise given["bits"].error("`bits` and `resolution` both set the grid. Keep one.")
     folder = Path(source).parent
-    nodes, places, warnings = read_nodes(given["nodes"], base.range, folder)
+    reader = Reader(_check_encoding(given.get("encoding", Item(None, source))), list(warnings))
+    topology = given.get("topology", Item(None, given.get("nodes", root).where))
+    names, edges = read_link_file(topology, folder, reader, base.channel.snr_db) or (None, None)
+    if "nodes" not in given:
+        given["nodes"] = _nodes_of_links(names, topology, root)
+    nodes, places = read_nodes(given["nodes"], base.range, folder, reader, needs_values=base.values is None)
     scenario = structs.replace(
         base,
         protocol=_protocol_name(base.protocol, root.get("protocol")),
         nodes=nodes,
-        topology=read_network(given.get("topology", Item(None, given["nodes"].where)), nodes, places),
-        random_values=is_count(given["nodes"]),
+        topology=read_network(topology, nodes, places, edges),
+        counted=is_count(given["nodes"]),
         source=source,
     )
     scenario = _locate_recordings(scenario, root.get("channel", "interference"))
@@ -135,8 +158,34 @@ def _resolve(root: Item, source: str) -> Scenario:
             raise given["pace"].error(
                 f"`{scenario.protocol}` needs common rounds. Remove `pace`, or use `async`."
             )
-    warnings += _warn_of_parts(scenario, root.get("topology"))
-    return structs.replace(scenario, warnings=tuple(warnings))
+    found = (
+        reader.warnings + _warn_of_parts(scenario, root.get("topology")) + _warn_of_places(scenario, topology)
+    )
+    return structs.replace(scenario, warnings=tuple(found))
+
+
+def _nodes_of_links(names: list[str] | None, topology: Item, root: Item) -> Item:
+    edges = topology.get("edges").value
+    if names is None and isinstance(edges, list):
+        ends = (end.value for link in edges if isinstance(link.value, list) for end in link.value[:2])
+        names = list(dict.fromkeys(end for end in ends if isinstance(end, str)))
+    if not names:
+        raise root.error(
+            "a scenario needs `nodes`. Add a line such as `nodes: {a: {value: 21}, b: {value: 27}}`."
+        )
+    return Item({name: Item(None, topology.where) for name in names}, topology.where)
+
+
+def _warn_of_places(scenario: Scenario, place: Item) -> list[str]:
+    if scenario.topology.path_loss is None:
+        return []
+    first: dict[tuple[float, ...], str] = {}
+    spots = zip(scenario.names, map(tuple, positions_of(scenario).tolist()), strict=True)
+    pairs = [f"{first[spot]} and {name}" for name, spot in spots if first.setdefault(spot, name) != name]
+    return [
+        f"{place.where}: nodes stand in one place, so path loss makes their links far too strong: "
+        f"{list_some(pairs, 3)}. Give each its own x, y and z."
+    ] * bool(pairs)
 
 
 def _protocol_name(name: str, place: Item) -> str:

@@ -17,6 +17,10 @@ class Node(Struct, frozen=True, omit_defaults=True):
     x: Number | None = None
     y: Number | None = None
     radio: str | None = None
+    z: Number | None = None
+    # For a simulated radio, in place of the channel's.
+    clock_ppm: Annotated[float, Meta(ge=-100, le=100, extra={"unit": "ppm"})] | None = None
+    self_interference_db: Annotated[float, Meta(ge=-200, le=100, extra={"unit": "dB"})] | None = None
 
 
 class Edge(Struct, frozen=True, array_like=True):
@@ -42,6 +46,14 @@ class Network(Struct, frozen=True, omit_defaults=True):
     path_loss: PathLoss | None = None
 
 
+class LinkFileOptions(Struct, frozen=True):
+    """Keys of `topology` that say how to read a file of links. They are gone once it is read."""
+
+    channel: Annotated[int, Meta(ge=0, le=10**6)] | None = None
+    noise_dbm: Annotated[float, Meta(ge=-200, le=0, extra={"unit": "dB"})] | None = None
+    measure: Literal["gain", "snr", "rssi"] | None = None
+
+
 class Settings(Struct, frozen=True, kw_only=True):
     """The keys of a scenario, which docs/scenario.md lists."""
 
@@ -60,6 +72,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     options: dict[str, float | str] = {}
     calibrate: bool = True
     timeout_s: Annotated[float, Meta(ge=0.5, le=3600, extra={"unit": "s"})] = 10.0
+    encoding: str | None = None
+    values: Literal["random"] | None = None
     nodes: tuple[Node, ...]
     topology: Network = Network("complete")
     channel: ChannelConfig = ChannelConfig()
@@ -67,7 +81,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     frame: FrameSettings = FrameSettings()
     receiver: ReceiverSettings = ReceiverSettings()
     # What the loader adds; these are not keys of the file.
-    random_values: bool = False
+    counted: bool = False  # `nodes` is a number
     from_format_1: bool = False  # read from a record that otamax 0.1 wrote
     source: str = "scenario"
     warnings: tuple[str, ...] = ()
@@ -77,8 +91,12 @@ class Settings(Struct, frozen=True, kw_only=True):
         data = msgspec.json.decode(msgspec.json.encode(self))
         for key in LOADER_FIELDS:
             del data[key]
-        data["nodes"] = len(self.nodes) if self.random_values else {n.pop("name"): n for n in data["nodes"]}
+        data["nodes"] = len(self.nodes) if self.counted else {n.pop("name"): n for n in data["nodes"]}
         return data
+
+    @property
+    def random_values(self) -> bool:
+        return self.counted or self.values == "random"
 
     @property
     def names(self) -> list[str]:
@@ -89,4 +107,4 @@ class Settings(Struct, frozen=True, kw_only=True):
         return Path(self.source).parent
 
 
-LOADER_FIELDS = ("random_values", "from_format_1", "source", "warnings")
+LOADER_FIELDS = ("counted", "from_format_1", "source", "warnings")

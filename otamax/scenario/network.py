@@ -1,37 +1,49 @@
 """Reads and checks a scenario's nodes and topology."""
 
-import unicodedata
+import re
 from pathlib import Path
 
 import numpy as np
+from msgspec import structs
 
 from channel_sim.topology import count_within_radius
+from otamax.errors import InputError
 from otamax.scenario.derive import link_probability
-from otamax.scenario.limits import MAX_LINKS, MAX_NAME_LENGTH
-from otamax.scenario.model import Edge, Network, Node
+from otamax.scenario.limits import MAX_LINKS
+from otamax.scenario.links import LinkFile
+from otamax.scenario.model import Edge, LinkFileOptions, Network, Node
 from otamax.scenario.schema import convert, fields
 from otamax.scenario.table import read_table
-from otamax.scenario.text import shorten, suggest
+from otamax.scenario.text import Reader, node_name, shorten, suggest
 from otamax.scenario.tree import Item
 from sdr_node.errors import RefusedError
 from sdr_node.radios import check_uri
 from sdr_node.settings import MAX_NODES
 
+TOPOLOGY_KEYS = (*Network.__struct_fields__, *LinkFileOptions.__struct_fields__)
+
 _KINDS = ("shape", "radius", "edges", "random", "degree")
-
-
-def _name(text: str) -> str:
-    # An accent may be one character or two, depending on the system that saved the file.
-    return unicodedata.normalize("NFC", text.strip())
 
 
 def is_count(item: Item) -> bool:
     return isinstance(item.value, str) and item.value.replace("_", "").isdecimal() and len(item.value) < 30
 
 
-def _entries(item: Item, folder: Path) -> tuple[list[Item], list[str]]:
+def _locate(item: Item, folder: Path, what: str) -> Path:
+    path = folder / str(item.value).replace("\\", "/")
+    try:
+        if path.is_file():
+            return path
+    except (OSError, ValueError):
+        pass
+    raise item.error(
+        f"there is no {what} at {shorten(str(item.value))}. Its path starts from {folder.resolve()}."
+    )
+
+
+def _entries(item: Item, folder: Path, reader: Reader, needs_values: bool) -> list[Item]:
     if isinstance(item.value, list):
-        return item.value, []
+        return item.value
     if isinstance(item.value, dict):
         entries = []
         for name, child in item.value.items():
@@ -41,40 +53,39 @@ def _entries(item: Item, folder: Path) -> tuple[list[Item], list[str]]:
                 else {"value": child}
             )
             entries.append(Item(own | {"name": Item(name, child.where)}, child.where))
-        return entries, []
+        return entries
     if item.value is None:
         raise item.error("`nodes` is empty. List the nodes, name a table, or give their number.")
-    path = folder / item.value.replace("\\", "/")
+    return read_table(_locate(item, folder, "node table"), reader, needs_values)
+
+
+def _read_node(entry: Item) -> Node:
     try:
-        found = path.is_file()
-    except OSError:
-        found = False
-    if not found:
-        raise item.error(
-            f"there is no node table at {shorten(item.value)}. Its path starts from {folder.resolve()}."
-        )
-    return read_table(path)
+        return convert(entry, Node, "a node")
+    except InputError as error:
+        name = entry.get("name")
+        if name is entry or not isinstance(name.value, str):
+            raise
+        raise InputError(
+            re.sub(r": (?=`)", lambda _: f': node "{shorten(str(name.value))}": ', str(error), count=1)
+        ) from error
 
 
 def read_nodes(
-    item: Item, span: tuple[float, float], folder: Path
-) -> tuple[tuple[Node, ...], list[Item], list[str]]:
-    """The nodes, where each was given, and warnings."""
-    entries, warnings = ([], []) if is_count(item) else _entries(item, folder)
+    item: Item, span: tuple[float, float], folder: Path, reader: Reader, needs_values: bool
+) -> tuple[tuple[Node, ...], list[Item]]:
+    """The nodes, and where each was given."""
+    entries = [] if is_count(item) else _entries(item, folder, reader, needs_values)
     count = int(str(item.value).replace("_", "")) if is_count(item) else len(entries)
     if not 2 <= count <= MAX_NODES:
         raise item.error(f"`nodes` has {count:,}. Give from 2 to {MAX_NODES:,}.")
     if is_count(item):
-        return tuple(Node(f"n{number + 1}") for number in range(count)), [item] * count, []
+        return tuple(Node(f"n{number + 1}") for number in range(count)), [item] * count
     nodes: list[Node] = []
     seen: dict[str, Item] = {}
     for entry in entries:
-        node = convert(entry, Node, "a node")
-        name = _name(node.name)
-        if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
-            raise entry.error(
-                f'"{shorten(name)}" cannot be a name. Use 1 to {MAX_NAME_LENGTH} printable characters.'
-            )
+        node = _read_node(entry)
+        name = node_name(node.name, entry.where)
         if name in seen:
             raise entry.error(f'node "{name}" is already given at {seen[name].where}. Remove or rename one.')
         if node.value is not None and not span[0] <= node.value <= span[1]:
@@ -88,13 +99,13 @@ def read_nodes(
             except RefusedError as error:
                 raise entry.get("radio").error(str(error)) from error
         seen[name] = entry
-        nodes.append(Node(name, node.value, node.x, node.y, node.radio))
-    return tuple(nodes), entries, warnings
+        nodes.append(structs.replace(node, name=name))
+    return tuple(nodes), entries
 
 
 def _read_edges(item: Item, names: set[str], directed: bool) -> tuple[Edge, ...]:
     if not isinstance(item.value, list):
-        raise item.error(f"`edges` is {item.describe()}. Write a list of links, such as [[a, b], [b, c]].")
+        raise item.error(f"`edges` is {item.describe()}. Name a file, or list links: [[a, b], [b, c]].")
     edges: dict[tuple[str, str], Edge] = {}
     for link in item.value:
         if not isinstance(link.value, list) or len(link.value) not in (2, 3):
@@ -102,7 +113,7 @@ def _read_edges(item: Item, names: set[str], directed: bool) -> tuple[Edge, ...]
         raw = convert(
             Item(dict(zip(Edge.__struct_fields__, link.value, strict=False)), link.where), Edge, "a link"
         )
-        edge = Edge(_name(raw.sender), _name(raw.receiver), raw.gain_db)
+        edge = Edge(node_name(raw.sender, link.where), node_name(raw.receiver, link.where), raw.gain_db)
         ends = edge.sender, edge.receiver
         for name in ends:
             if name not in names:
@@ -122,29 +133,72 @@ def _read_edges(item: Item, names: set[str], directed: bool) -> tuple[Edge, ...]
     return tuple(edges.values())
 
 
-def read_network(item: Item, nodes: tuple[Node, ...], places: list[Item]) -> Network:
+def read_link_file(
+    item: Item, folder: Path, reader: Reader, snr_db: float
+) -> tuple[list[str], tuple[Edge, ...]] | None:
+    """The names and the links, if the topology `item` names a file of them."""
+    given = fields(item, TOPOLOGY_KEYS, "`topology`") if isinstance(item.value, dict) else {}
+    own = {key: given[key] for key in LinkFileOptions.__struct_fields__ if key in given}
+    if "edges" not in given or not isinstance(given["edges"].value, str):
+        for key, place in own.items():
+            raise place.error(f"`{key}` applies to links from a file. Remove it, or write `edges: FILE`.")
+        return None
+    options = convert(Item(own, item.where), LinkFileOptions, "`topology`")
+    return LinkFile(
+        _locate(given["edges"], folder, "file of links"), reader, snr_db, **structs.asdict(options)
+    ).read()
+
+
+def _file_edges(place: Item, edges: tuple[Edge, ...], names: set[str], directed: bool) -> tuple[Edge, ...]:
+    if unknown := sorted({name for edge in edges for name in (edge.sender, edge.receiver)} - names):
+        hint = suggest(unknown[0], sorted(names))
+        raise place.error(f'the links name "{unknown[0]}", which `nodes` lacks. {hint} Or leave `nodes` out.')
+    if directed:
+        return edges
+    pairs: dict[tuple[str, ...], list[float]] = {}
+    for edge in edges:
+        pairs.setdefault(tuple(sorted((edge.sender, edge.receiver))), []).append(edge.gain_db)
+    return tuple(Edge(a, b, sum(gains) / len(gains)) for (a, b), gains in pairs.items())
+
+
+def read_network(
+    item: Item, nodes: tuple[Node, ...], places: list[Item], from_file: tuple[Edge, ...] | None
+) -> Network:
     if not isinstance(item.value, dict):
         item = Item({"shape": Item("complete" if item.value is None else item.value, item.where)}, item.where)
-    given = fields(item, Network.__struct_fields__, "`topology`")
-    network = convert(item, Network, "`topology`", {"edges": None})
-    if "edges" in given:
-        edges = _read_edges(given["edges"], {node.name for node in nodes}, network.directed)
-        network = convert(item, Network, "`topology`", {"edges": edges})
+    given = {
+        k: v for k, v in fields(item, TOPOLOGY_KEYS, "`topology`").items() if k in Network.__struct_fields__
+    }
+    if from_file is not None:
+        given.setdefault("directed", Item("true", item.where))
+    network = convert(Item(given, item.where), Network, "`topology`", {"edges": None})
+    names = {node.name for node in nodes}
+    if from_file is not None:
+        network = structs.replace(
+            network, edges=_file_edges(given["edges"], from_file, names, network.directed)
+        )
+    elif "edges" in given:
+        network = structs.replace(network, edges=_read_edges(given["edges"], names, network.directed))
     if sum(getattr(network, kind) is not None for kind in _KINDS) != 1:
         raise item.error(f"`topology` needs exactly one of {', '.join(_KINDS)}.")
     if network.directed and (network.radius or network.shape in ("complete", "line")):
         raise item.error("`directed` applies to a ring, an edge list or a random network. Remove it.")
     if network.radius or network.path_loss:
+        any_z = any(node.z is not None for node in nodes)
         for node, place in zip(nodes, places, strict=True):
             if node.x is None or node.y is None:
                 raise place.error(
                     f'node "{node.name}" has no position, which this topology needs. Add x and y.'
                 )
+            if node.z is None and any_z:
+                raise place.error(f'node "{node.name}" has no z, and others have one. Add it.')
 
     count = len(nodes)
     links = count * (count - 1) * (1.0 if network.shape == "complete" else link_probability(network, count))
     if network.radius:
-        links = count_within_radius(np.array([(node.x, node.y) for node in nodes]), network.radius)
+        links = count_within_radius(
+            np.array([(node.x, node.y, node.z or 0.0) for node in nodes]), network.radius
+        )
     if links > MAX_LINKS:
         raise item.error(
             f"this topology has {links:,.0f} links, above the limit of {MAX_LINKS:,}. "

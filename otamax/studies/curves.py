@@ -29,7 +29,7 @@ def _numbers(labels: list[str]) -> list[float] | None:
     return None
 
 
-def draw_curves(summaries: Sequence[Row], keys: Sequence[str], title: str, stem: Path) -> None:
+def draw_curves(summaries: Sequence[Row], keys: Sequence[str], title: str, stem: Path) -> Figure:
     """The first key with numbers for values runs along x, and the others make the series."""
     values = {key: list(dict.fromkeys(str(row[key]) for row in summaries)) for key in keys}
     x_key = next((key for key in keys if len(values[key]) > 1 and _numbers(values[key])), keys[0])
@@ -87,3 +87,4 @@ def draw_curves(summaries: Sequence[Row], keys: Sequence[str], title: str, stem:
             f"{title}. Medians and 95% intervals; costs are of the trials that agreed.", fontsize=10
         )
         save(figure, stem)
+    return figure

@@ -1,14 +1,16 @@
 """Runs trials on every core or on a Dask cluster. Where a trial runs has no effect on its numbers."""
 
-import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
+
+from loky import ProcessPoolExecutor
 
 from otamax.errors import BenchError, InputError
 
@@ -20,14 +22,13 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
+        while os.getppid() == parent:
+            time.sleep(0.1)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
@@ -35,16 +36,13 @@ def _prepare_worker() -> None:
 
 @contextmanager
 def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
+    # Unlike the standard library's, loky's workers do not run the caller's script again.
+    one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+    pool = ProcessPoolExecutor(workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread)
     try:
         yield pool, 2 * workers
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()  # a trial may take minutes, and is redone on resuming
-        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(kill_workers=True)  # a trial may take minutes, and is redone on resuming
 
 
 @contextmanager

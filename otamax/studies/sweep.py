@@ -5,18 +5,21 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from otamax import files
 from otamax.engine.simulator import Level, check_simulation
 from otamax.errors import InputError
+from otamax.notebook import html_table
 from otamax.record import layout
-from otamax.scenario.loader import Change, dump_scenario, dump_settings, load_with, parse_change
+from otamax.scenario.loader import Change, Scenario, dump_scenario, dump_settings, load_with, parse_change
 from otamax.studies.curves import draw_curves
 from otamax.studies.measure import MEASURES, Job, Row, measure, summarise, to_csv
 from otamax.studies.pool import run_all
@@ -28,6 +31,18 @@ MAX_POINTS = 10_000
 class Axis:
     key: str
     values: list[str]
+
+    @classmethod
+    def of(cls, key: str, values: Iterable[object]) -> "Axis":
+        texts = [
+            json.dumps(value) if value is None or isinstance(value, dict | list | tuple) else str(value)
+            for value in (
+                values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+            )
+        ]
+        if not texts or len(set(texts)) < len(texts):
+            raise InputError(f"`vary` needs a list of different values for {key}.")
+        return cls(key, texts)
 
     @classmethod
     def parse(cls, text: str) -> "Axis":
@@ -50,18 +65,40 @@ class Axis:
 
 def _as_of_0_1(settings: dict[str, Any]) -> dict[str, Any]:
     """Without the keys that otamax 0.1 did not have."""
-    del settings["frame"]["layout"], settings["pace"]
+    del settings["frame"]["layout"], settings["pace"], settings["encoding"], settings["values"]
     del settings["channel"]["phase_noise_deg"], settings["channel"]["converter_noise_dbfs"]
     for interferer in settings["channel"]["interference"]:
         del interferer["span_hz"]
     return settings
 
 
+@dataclass(frozen=True)
+class SweepResult:
+    """What a sweep wrote to `path`: the rows of trials.csv and of summary.csv, and the plot."""
+
+    path: Path
+    trials: list[Row] = field(repr=False)
+    summary: list[Row]
+    figure: Figure = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        columns = list(self.summary[0])
+        keys = [*columns[: columns.index("success") + 1], "error", "frames"]
+        return html_table(
+            f"{self.path}: medians, simulated", keys, [[row[k] for k in keys] for row in self.summary]
+        )
+
+
 class Sweep:
     """trials.csv is also the journal: the same command again runs only the trials that it lacks."""
 
     def __init__(
-        self, path: Path, changes: list[Change], axes: Sequence[Axis], level: Level, out: Path | None
+        self,
+        path: Path | Scenario,
+        changes: list[Change],
+        axes: Sequence[Axis],
+        level: Level,
+        out: Path | None,
     ) -> None:
         self._keys, self._level = [axis.key for axis in axes], level
         if len(set(self._keys)) < len(axes):
@@ -84,7 +121,7 @@ class Sweep:
         self._columns = ["point", *self._keys, "trial", "status", *MEASURES]
         self._written_by = version("otamax")
         fingerprint = self._fingerprint(self._written_by)
-        self.folder = out or Path("results") / f"{path.stem}-{fingerprint[:8]}"
+        self.folder = out or Path("results") / f"{Path(self._scenarios[0].source).stem}-{fingerprint[:8]}"
         self._journal = self.folder / "trials.csv"
         self._claim({"format": 1, "fingerprint": fingerprint, "level": level, "otamax": self._written_by})
 
@@ -134,8 +171,7 @@ class Sweep:
         scheduler: str | None,
         status: Callable[[str], None],
         say: Callable[[str], None],
-    ) -> list[Row]:
-        """Returns a summary of each setting."""
+    ) -> "SweepResult":
         rows = self._read_journal()
         done, total = sum(trial < trials for _, trial in rows), trials * len(self._points)
         if self._written_by != version("otamax"):
@@ -167,5 +203,5 @@ class Sweep:
         ]
         files.replace(self.folder / "summary.csv", to_csv(summaries, list(summaries[0])))
         title = f"{trials} trials a point, simulated at {self._level}"
-        draw_curves(summaries, self._keys, title, self.folder / "sweep")
-        return summaries
+        figure = draw_curves(summaries, self._keys, title, self.folder / "sweep")
+        return SweepResult(self.folder, [rows[key] for key in sorted(rows)], summaries, figure)

@@ -11,7 +11,11 @@ from sdr_node.setup import Setup
 
 _EAGER, _IDLE, _LEAST = 0.8, 0.3, 0.01  # chances to send: with something to tell, without, and at the least
 _FRESH_STEPS = 3  # a new value is sent this often for sure, unless a higher one shows
-_REST, _TOLD_REST, _LONG_REST = 2, 8, 8  # in steps; longer after a complaint, whose sender has to listen in between
+_REST, _TOLD_REST, _LONG_REST = (
+    1,
+    8,
+    8,
+)  # in steps; longer after a complaint, whose sender has to listen in between
 
 
 class Async(Protocol):
@@ -60,7 +64,9 @@ class Async(Protocol):
 
         self._steps += acts
         self._age = np.where(news, 0, self._age + acts)
-        left = (self._resting - acts * np.where(crowded, 1, 2)).clip(0)  # a rest passes faster in a clear frame
+        left = (self._resting - acts * np.where(crowded, 1, 2)).clip(
+            0
+        )  # a rest passes faster in a clear frame
         self._resting = np.where(behind, np.maximum(np.where(told, _TOLD_REST, _REST), left), ~news * left)
         self._rested = np.where(self._resting > 0, self._rested + acts, 0)
         # Complaints that do not end are met by sending ever less.

@@ -65,9 +65,7 @@ def test_the_papers_invariants_hold_on_any_strongly_connected_digraph(network, p
             assert seen.heard[node] == bool(len(sent))
             if len(sent):
                 assert sent.min() <= seen.u[node] <= sent.max()
-                assert seen.u[node] == pytest.approx(
-                    -5 + 10 * seen.r[node] / seen.r_pilot[node], abs=1e-9
-                )
+                assert seen.u[node] == pytest.approx(-5 + 10 * seen.r[node] / seen.r_pilot[node], abs=1e-9)
 
 
 @given(NETWORKS)
