@@ -1,7 +1,7 @@
 """Speed and scale, as ratios within one run: python benchmarks/speed.py [--only channel,round,...]
 
 The two sides of a ratio take turns, and the median of the turns' ratios is given, so that a busy host slows
-both alike. otamax computes on one thread throughout; GNU Radio and the bench use every core.
+both alike. The floor has one thread; everything else may use every core.
 """
 
 import os
@@ -29,11 +29,13 @@ from otamax.bench.run import Local, open_bench
 from otamax.engine.calibrator import Calibrator
 from otamax.engine.interfaces import NodeGroup
 from otamax.engine.simulator import iq_nodes
+from otamax.engine.threads import spreading
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import medium_of, rules_of, topology_of, values_of
 
 SAMPLES = 16384
 TURNS = 7
+SPREAD = None  # set in main
 
 
 def report(work: str, detail: str, ratio: str, target: str = "", met: bool | None = None) -> None:
@@ -68,7 +70,12 @@ def ready(group: NodeGroup, scenario: otamax.Scenario) -> NodeGroup:
 
 
 def in_process(scenario: otamax.Scenario) -> NodeGroup:
-    return ready(iq_nodes(scenario, topology_of(scenario), 0), scenario)
+    return ready(iq_nodes(scenario, topology_of(scenario), 0, SPREAD), scenario)
+
+
+def capture_all(ports: list[Port]) -> None:
+    ports[0].capture(SAMPLES)
+    SPREAD(lambda port: port.capture(SAMPLES), ports[1:])
 
 
 def channel(gnuradio_python: str) -> None:
@@ -76,17 +83,18 @@ def channel(gnuradio_python: str) -> None:
         report("Channel", "NOT MEASURED: sudo apt-get install gnuradio, or pass --gnuradio-python", "")
         return
     for kind, fading, samples, target in (
-        ("fading", {"doppler_hz": 5}, 100_000, 50),
-        ("constant", {"fading": "static"}, 2_000_000, 3),
+        ("fading", {"doppler_hz": 5}, 100_000, 75),
+        ("constant", {"fading": "static"}, 2_000_000, 4.5),
     ):
         scenario = otamax.build_scenario(range=[0, 1], nodes=16, channel={"clock_ppm": 25, **fading})
         air = Air(medium_of(scenario, topology_of(scenario)))
+        air.medium.spread = SPREAD
         ports = [Port(air, node) for node in range(16)]
         for port, frame in zip(ports, FRAME_RMS * random_phasors(np.arange(16), SAMPLES), strict=True):
             port.transmit(frame)
 
         def ours(ports: list[Port] = ports) -> float:
-            return 240 * SAMPLES / seconds(lambda: [port.capture(SAMPLES) for port in ports], 100)
+            return 240 * SAMPLES / seconds(lambda: capture_all(ports), 100)
 
         def theirs(kind: str = kind, samples: int = samples) -> float:
             script = Path(__file__).with_name("gnuradio_mesh.py")
@@ -114,7 +122,7 @@ def round_against_floor() -> None:
             lambda c=group, r=repeats: seconds(c.step, r), lambda f=floor, r=repeats: seconds(f, r)
         )
         detail = f"{1e3 * a:.1f} ms; floor {1e3 * b:.1f} ms"
-        report(f"`iq` round, {nodes} nodes", detail, f"{ratio:.2f}", "at most 2", ratio <= 2)
+        report(f"`iq` round, {nodes} nodes", detail, f"{ratio:.2f}", "at most 1.2", ratio <= 1.2)
 
 
 def bench() -> None:
@@ -141,17 +149,48 @@ def bench() -> None:
 
 def node_work() -> None:
     """As the node processes themselves time it. Two of them, so that neither waits for a core."""
-    with tempfile.TemporaryDirectory() as folder:
-        (result,) = otamax.run_bench(everyone_sends(2, rounds=300), out=folder)
-        work_s = float(np.median(otamax.load_record(result.record).array("work_s")[1:]))
-    share = work_s / (SAMPLES / 1e6)
-    report(
-        "A node's own work",
-        f"{1e3 * work_s:.2f} ms; on the air 16.4 ms",
-        f"{share:.1%}",
-        "at most 15%",
-        share <= 0.15,
-    )
+    for protocol in ("average:Average", "asymptotic", "finite-time", "robust", "exact", "async", "tdma"):
+        plan = everyone_sends(2, protocol=protocol, rounds=40 if protocol == "async" else 100)
+        with tempfile.TemporaryDirectory() as folder:
+            results = otamax.run_bench(plan, out=folder, trials={"exact": 10, "tdma": 30}.get(protocol, 1))
+            work_s = float(otamax.load_record(results[0].record).to_pandas()["work_s"].median())
+        air_s, analog = results[0].frame_samples / 1e6, results[0].frame_samples == SAMPLES
+        detail, share = f"{1e3 * work_s:.2f} ms; on the air {1e3 * air_s:.1f} ms", work_s / air_s
+        target = ("at most 15%", share <= 0.15) if analog else ()
+        report(f"A node's own work, {protocol}", detail, f"{share:.1%}", *target)
+
+
+def trials() -> None:
+    """Whole processes, start-up included, on all cores and on one."""
+    path = Path(__file__).parents[1] / "examples/bench.yaml"
+    script = f"import otamax; otamax.simulate(otamax.load_scenario({str(path)!r}), trials=100)"
+    for name, words in (
+        ("simulate --trials 100", ["-m", "otamax", "simulate", path, "--trials", "100", "--json"]),
+        ("otamax.simulate, 100 trials", ["-c", script]),
+    ):
+        one, every = (
+            seconds(
+                lambda c=[*pin, sys.executable, *words]: subprocess.run(c, check=True, capture_output=True), 1
+            )
+            for pin in (["taskset", "-c", str(min(os.sched_getaffinity(0)))], [])
+        )
+        report(
+            name,
+            f"{every:.1f} s; one core {one:.1f} s",
+            f"{one / every:.2f}",
+            "at least 1.7",
+            one / every >= 1.7,
+        )
+
+
+def thousand() -> None:
+    for protocol, rounds in (("exact", 40), ("async", 20)):
+        for shape, topology in (("complete", "complete"), ("sparse", {"degree": 6})):
+            time_s, _, peak, status, frames = probe(
+                nodes=1000, protocol=protocol, rounds=rounds, topology=topology
+            )
+            detail = f"{status}, {frames} frames, {time_s:.1f} s, {peak:.0f} MiB"
+            report(f"`{protocol}`, 1,000 nodes, {shape}", detail, "", "under 1 GiB", peak < 1024)
 
 
 _PROBE = """
@@ -191,19 +230,9 @@ def scale() -> None:
         "under 1, of 4 GiB",
         dense[2] < 4096,
     )
-    for name, level, settings in (
-        ("`exact`, `iq`, 1,000 nodes, sparse", "iq", {"nodes": 1000, "protocol": "exact", **sparse}),
-        ("`exact`, `iq`, 1,000 nodes, complete", "iq", {"nodes": 1000, "protocol": "exact"}),
-        ("`finite-time`, `ideal`, 10,000 nodes, sparse", "ideal", {"nodes": 10_000, "rounds": 600, **sparse}),
-    ):
-        time_s, _, peak, status, frames = probe(level, **settings)
-        report(
-            name,
-            f"{status}, {frames} frames, {time_s:.1f} s, {peak:.0f} MiB",
-            "",
-            "agreed",
-            status == "agreed",
-        )
+    time_s, _, peak, status, frames = probe("ideal", nodes=10_000, rounds=600, **sparse)
+    detail = f"{status}, {frames} frames, {time_s:.1f} s, {peak:.0f} MiB"
+    report("`finite-time`, `ideal`, 10,000 nodes, sparse", detail, "", "agreed", status == "agreed")
     short = probe(nodes=4, rounds=20)
     for name, other in (
         ("rounds", probe(nodes=4, rounds=2000)),
@@ -221,7 +250,7 @@ def scale() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="channel,round,node,bench,scale")
+    parser.add_argument("--only", default="channel,round,node,bench,trials,thousand,scale")
     parser.add_argument("--gnuradio-python", default="/usr/bin/python3")
     arguments = parser.parse_args()
     parts = {
@@ -229,6 +258,8 @@ def main() -> None:
         "round": round_against_floor,
         "node": node_work,
         "bench": bench,
+        "trials": trials,
+        "thousand": thousand,
         "scale": scale,
     }
     if unknown := set(arguments.only.split(",")) - set(parts):
@@ -238,8 +269,10 @@ def main() -> None:
         f"numpy {np.__version__}\n"
     )
     print("| Work | Measured | Ratio | Target | |\n|---|---|---|---|---|")
-    for name in arguments.only.split(","):
-        parts[name]()
+    global SPREAD
+    with spreading() as SPREAD:
+        for name in arguments.only.split(","):
+            parts[name]()
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from channel_sim.arrays import Carriers, Samples, Stream, amplitude, noise, phas
 from channel_sim.config import Band, ChannelConfig, RadioTraits
 from channel_sim.impairments import NOISE_AT_0_DB, FrontEnds
 from channel_sim.interference import Interference
-from channel_sim.mixer import Mixer
+from channel_sim.mixer import Mixer, Spread
 from channel_sim.topology import Topology
 
 DEFAULT_RX_GAIN_DB = 40.0
@@ -40,6 +40,7 @@ class Medium:
         self.rx_gain_db = np.full(nodes, DEFAULT_RX_GAIN_DB)
         self.oscillator_on = np.zeros(nodes, dtype=bool)
         self.time_s = 0.0
+        self.spread: Spread = map  # may be replaced by one that uses threads
         self.straddle_samples = 0  # a new buffer takes over at a random one of the next frame's first samples
 
         self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
@@ -90,10 +91,9 @@ class Medium:
             self._neighbour_rms / self.band.signal_rms * 10 ** ((self.tx_gain_db - self.band.tx_gain_db) / 20)
         )
         sending = Carriers(steps[0], self._cycles[0] - steps[0] * history, level, samples + history)
-        for node in range(self.nodes):
-            self._radiate(node, sending)
+        list(self.spread(lambda node: self._radiate(node, sending), range(self.nodes)))
         tuned = np.abs(tx_hz[self._mixer.senders] - rx_hz[self._mixer.receivers]) < rate_hz / 2
-        self._mixer.mix(self._sent, self._arrived, self.time_s, rate_hz, tuned)
+        self._mixer.mix(self._sent, self._arrived, self.time_s, rate_hz, tuned, self.spread)
         for source, interferer in zip(self.config.interference, self._interferers, strict=True):
             wave = interferer.samples(self.time_s, samples, rate_hz) * self._neighbour_rms
             in_band = np.abs(steps[1] - source.offset_hz / rate_hz) < 0.5

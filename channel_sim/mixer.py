@@ -1,5 +1,9 @@
 """Superposition: every receiver's sum of every sender, through the links' fading and echoes."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -9,6 +13,10 @@ from channel_sim.fading import Fading
 from channel_sim.topology import Topology
 
 _DENSE_FROM = 0.04  # share of all possible links above which one matrix product beats a sparse one
+Spread = Callable[[Any, Any], Iterable[Any]]
+"""Like `map`."""
+
+_PIECE = 2048  # samples that one thread mixes at a time
 _GAINS_AT_ONCE = 1 << 14  # bounds the memory for coefficients when Doppler makes many blocks
 
 
@@ -40,7 +48,9 @@ class Mixer:
         matrix[self.receivers, self.senders] = gains
         return matrix
 
-    def mix(self, sent: Samples, out: Samples, start_s: float, sample_rate_hz: float, tuned: Bools) -> None:
+    def mix(
+        self, sent: Samples, out: Samples, start_s: float, sample_rate_hz: float, tuned: Bools, spread: Spread
+    ) -> None:
         """Fill `out`, (nodes, samples), from `sent`, which has `history` earlier samples in front.
 
         `tuned` has an entry for each of `senders`: False where the receiver is on another frequency.
@@ -52,17 +62,24 @@ class Mixer:
         for first in range(0, len(starts), at_once):
             group = starts[first : first + at_once]
             times_s = start_s + (group + hold / 2) / sample_rate_hz
-            for path, delay in enumerate(self._delays):
-                for start, gains in zip(group, self._gains(path, times_s) * tuned, strict=True):
-                    target = out[:, start : start + hold]
-                    source = sent[:, start + self.history - delay :][:, : target.shape[1]]
-                    matrix = self._matrix(gains)
-                    if path > 0:
-                        target += matrix @ source
-                    elif self._dense:
-                        np.matmul(matrix, source, out=target)
-                    else:
-                        target[:] = matrix @ source
+            gains = [self._gains(path, times_s) * tuned for path in range(len(self._delays))]
+            pieces = []
+            for block, start in enumerate(group.tolist()):
+                matrices, end = [self._matrix(path[block]) for path in gains], min(start + hold, samples)
+                pieces += [(matrices, at, min(at + _PIECE, end)) for at in range(start, end, _PIECE)]
+            list(spread(partial(self._mix_piece, sent, out), pieces))
+
+    def _mix_piece(self, sent: Samples, out: Samples, piece: tuple[list[Any], int, int]) -> None:
+        matrices, start, end = piece
+        target = out[:, start:end]
+        for delay, matrix in zip(self._delays, matrices, strict=True):
+            source = sent[:, start + self.history - delay : end + self.history - delay]
+            if delay:
+                target += matrix @ source
+            elif self._dense:
+                np.matmul(matrix, source, out=target)
+            else:
+                target[:] = matrix @ source
 
     def _gains(self, path: int, times_s: Floats) -> Samples:
         leak = np.broadcast_to(self._self_leak * (path == 0), (len(times_s), self._nodes))

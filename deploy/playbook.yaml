@@ -120,6 +120,7 @@
         content: |
           RADIO={{ item.radio }}
           CONTROLLER={{ otamax_address }}
+          SECONDS_ON_AIR={{ otamax_async_seconds | default(60) }}
           OPTIONS={{ item.options | default('') }}
         mode: "0644"
       loop: "{{ nodes }}"
@@ -135,11 +136,12 @@
               BIND={{ otamax_bind | default('tcp://127.0.0.1:5570') }}
               OPTIONS={{ otamax_controller_options | default('') }}
             mode: "0644"
-        - name: Write the scenario
-          ansible.builtin.copy:
-            dest: "{{ root }}/etc/otamax/scenario.yaml"
-            content: "{{ resolved.stdout }}\n"
-            mode: "0644"
+
+    - name: Write the scenario
+      ansible.builtin.copy:
+        dest: "{{ root }}/etc/otamax/scenario.yaml"
+        content: "{{ resolved.stdout }}\n"
+        mode: "0644"
 
     - name: Copy the units
       ansible.builtin.copy:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Literal
 from otamax.bench.run import Local, Remote, check_bench, open_bench, run_trials
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
-from otamax.engine.simulator import Level, check_simulation, simulate_trial
+from otamax.engine.simulator import Level, check_simulation
 from otamax.errors import InputError
 from otamax.record.writer import Recorder
 from otamax.scenario.loader import Scenario
+from otamax.studies.trials import trials_in_order
 from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 
 if TYPE_CHECKING:
@@ -39,8 +40,7 @@ def simulated_results(
         raise InputError("the ideal level has no samples to record. Use the level iq.")
     recorders = [Recorder(scenario, level, out, record_iq)] if out is not None or record_iq else []
     try:
-        for trial in range(trials):
-            yield simulate_trial(scenario, level, trial, [*recorders, *listeners], trace)
+        yield from trials_in_order(scenario, level, trials, trace, [*recorders, *listeners])
     finally:
         for recorder in recorders:
             recorder.close()
@@ -76,7 +76,7 @@ def simulate(
     out: str | Path | None = None,
     record_iq: bool = False,
 ) -> list[Result]:
-    """Run all nodes in this process. With `out` or `record_iq`, also write a record."""
+    """Simulate on every core. With `out` or `record_iq`, also write a record."""
     return list(
         simulated_results(scenario, level, trials, trace, None if out is None else Path(out), record_iq)
     )

@@ -67,6 +67,8 @@ def filled(arrays: object) -> dict[str, Column]:
 
 def join(batches: Sequence[Arrays]) -> Arrays:
     """Dataclasses of arrays, one after the other."""
+    if len(batches) == 1:
+        return batches[0]
     return type(batches[0])(
         **{k: np.concatenate([getattr(b, k) for b in batches]) for k in filled(batches[0])}
     )

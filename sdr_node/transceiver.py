@@ -1,9 +1,10 @@
 """A batch of nodes with their radios: the two steps of a round, for calibration and for the protocol."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from sdr_node.telemetry import RoundTelemetry, join
 _SAMPLES_AT_ONCE = 1 << 17  # enough rows for the FFT to vectorise, few enough to stay in the cache
 _NO_FRAMES = np.empty((0, 0), dtype=np.complex64)
 
+T = TypeVar("T")
 Keep = Callable[[int, Samples], None]
 """Takes a node's row and its capture."""
 
@@ -33,6 +35,7 @@ class Transceiver:
         self._radios, self._settings, self._index, self._one_by_one = radios, settings, index, one_by_one
         self.calibration = Calibration(settings, index)
         self._applied: list[tuple[float, float] | None] = [None] * len(radios)
+        self.spread: Callable[[Any, Any], Iterable[Any]] = map  # the simulator puts its threads here
         keep_memory_mapped()
 
     def begin(self, kind: type[Protocol], rules: Rules, values: Floats) -> None:
@@ -58,25 +61,33 @@ class Transceiver:
             if holding is None or not holding[row]:
                 radio.transmit(frame)
 
-    def _captures(self, samples: int, keep: Keep | None = None) -> Iterator[tuple[slice, Samples]]:
-        for batch in self._batches(samples):
-            captures = np.stack([radio.capture(samples) for radio in self._radios[batch]])
+    def _hear(self, samples: int, work: Callable[[slice, Samples], T], keep: Keep | None = None) -> list[T]:
+        first = self._radios[0].capture(samples)  # alone, since in a simulation it sets the frame going
+
+        def one(batch: slice) -> T:
+            rows = enumerate(self._radios[batch], batch.start)
+            captures = np.stack([radio.capture(samples) if row else first for row, radio in rows])
             if keep is not None:
                 for row, capture in enumerate(captures, batch.start):
                     keep(row, capture)
-            yield batch, captures
+            return work(batch, captures)
+
+        return list((map if keep else self.spread)(one, self._batches(samples)))
 
     def transmit_cue(self, cue: Cue) -> None:
         self._adjust(self.calibration.rx_gain_db)
         sending = self.calibration.senders(cue)
         if cue.task == "noise":
             return self.silence()  # a leaking carrier would pass for an interferer
-        for batch in self._batches(tones.SAMPLES):
+
+        def one(batch: slice) -> None:
             rows = batch.start + np.flatnonzero(sending[batch])
             self._load(batch, sending, self.calibration.frames(cue, rows) if len(rows) else _NO_FRAMES)
 
+        list(self.spread(one, self._batches(tones.SAMPLES)))
+
     def listen_to_cue(self, cue: Cue) -> Any:
-        return join([self.calibration.hear(cue, *captured) for captured in self._captures(tones.SAMPLES)])
+        return join(self._hear(tones.SAMPLES, partial(self.calibration.hear, cue)))
 
     def transmit(self, absent: Sequence[int] = (), really_sent: Bools | None = None) -> None:
         """`really_sent` overrides who is on the air, for a replay, whose captures are already made."""
@@ -86,20 +97,24 @@ class Transceiver:
         self._work_s = perf_counter() - started
         self._adjust(self.calibration.gain_db(sent.straining))
         self._own: dict[int, Samples | None] = {}
-        for batch in self._batches(self._frame_samples):
+
+        def one(batch: slice) -> float:
             started, senders = perf_counter(), sent[batch][sent.sending[batch]]
             frames, own = self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
-            self._own[batch.start] = own
-            self._work_s += perf_counter() - started
+            self._own[batch.start], work_s = own, perf_counter() - started
             self._load(batch, sent.sending, frames, sent.holding)
+            return work_s
+
+        self._work_s += sum(self.spread(one, self._batches(self._frame_samples)))
 
     def listen(self, keep: Keep | None = None) -> RoundTelemetry:
-        received, clipped = [], []
-        for batch, captures in self._captures(self._frame_samples, keep):
+        def one(batch: slice, captures: Samples) -> tuple[Any, Floats, float]:
             started = perf_counter()
-            received.append(self.runner.modem.demodulate(captures, self._sent[batch], self._own[batch.start]))
-            clipped.append(meters.clipped_share(captures))
-            self._work_s += perf_counter() - started
+            heard = self.runner.modem.demodulate(captures, self._sent[batch], self._own[batch.start])
+            return heard, meters.clipped_share(captures), perf_counter() - started
+
+        received, clipped, work_s = zip(*self._hear(self._frame_samples, one, keep), strict=True)
+        self._work_s += sum(work_s)
         started = perf_counter()
         telemetry = self.runner.update(joined := join(received))
         if (error := self.runner.modem.carrier_error(self._sent, joined)) is not None:

@@ -10,7 +10,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or hundreds of processes woul
 import pytest
 from hypothesis import HealthCheck, settings
 
-from otamax.studies.pool import cores
+from otamax.engine.threads import cores
 from tests.support import GNURADIO_PYTHON, Plutos, Processes
 
 NEEDS = ("pluto", "browser", "systemd", "hosts", "gnuradio")

@@ -26,6 +26,7 @@ def present(
     """Run, and print each result as it comes. Returns the last one."""
     from otamax.cli import console
     from otamax.errors import BenchError
+    from otamax.scenario.derive import values_of
 
     statuses: Counter[str] = Counter()
     broken = 0
@@ -46,9 +47,11 @@ def present(
             elif (trials or 1) > 1 and not result.trace:
                 console.show(f"trial {result.trial}: {console.verdict(result)}")
             elif result.bench_error is None and progress.start is not None:
-                console.show_result(
-                    result, dict(zip(scenario.names, progress.start.values.tolist(), strict=True))
+                # A node process may bring its own value, and a simulated trial may have run elsewhere.
+                values = (
+                    progress.start.values if result.level == "bench" else values_of(scenario, result.trial)
                 )
+                console.show_result(result, dict(zip(scenario.names, values.tolist(), strict=True)))
     if (trials or 1) > 1 and not as_json:
         from otamax.words import provenance
 
@@ -78,15 +81,38 @@ def _bench(flags: o.RunFlags, scenario: "Scenario", where: "Local | Remote") -> 
     )
 
 
-def demo(out: o.Out = None, as_json: o.Json = False) -> None:
+def _copy_examples(folder: Path) -> None:
+    from otamax import files
+
+    package = Path(__file__).parents[1]
+    source = package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
+    examples = [
+        path for path in sorted(source.iterdir()) if path.suffix in (".yaml", ".csv", ".py", ".ipynb")
+    ]
+    for path in examples:
+        files.check_new(folder / path.name)
+    for path in examples:
+        files.create(folder / path.name, path.read_text(encoding="utf-8"))
+    print(f"Copied {len(examples)} examples. Try: otamax simulate {folder / 'bench.yaml'}")
+
+
+def demo(
+    out: o.Out = None,
+    as_json: o.Json = False,
+    copy: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Run nothing; copy the examples here.")
+    ] = None,
+) -> None:
     """Watch six node processes find a maximum through a simulated channel."""
+    if copy is not None:
+        return _copy_examples(copy)
     from otamax.bench.run import Local
     from otamax.cli import console
     from otamax.record.reader import read_run
     from otamax.report.page import write_report
 
     results = []
-    for protocol, changes in (("finite-time", []), ("exact", ["resolution=0.1"])):
+    for protocol, changes in (("finite-time", []), ("async", ["resolution=0.1", "rounds=20"])):
         scenario = o.read_scenario(Path(__file__).parents[1] / "demo.yaml", changes, protocol=protocol)
         console.say(f"Starting a controller, a channel and {len(scenario.nodes)} nodes for {protocol}")
         runner = _bench(o.RunFlags(Path(), out=out and out / protocol), scenario, Local())

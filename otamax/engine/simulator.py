@@ -13,6 +13,7 @@ from otamax.engine.calibrator import Calibrator
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
 from otamax.engine.runner import TrialRunner
+from otamax.engine.threads import Spread, spreading
 from otamax.errors import InputError
 from otamax.scenario.derive import (
     check_pace,
@@ -33,6 +34,8 @@ from sdr_node.transceiver import Keep, Transceiver
 
 Level = Literal["ideal", "iq"]
 
+_WORTH_THREADS = 1 << 17  # samples in a frame of all nodes
+
 
 class _LocalNodes:
     def __init__(self, scenario: Scenario) -> None:
@@ -49,19 +52,19 @@ class RadioNodes(_LocalNodes):
 
     def __init__(self, scenario: Scenario, radios: Sequence[Radio], one_by_one: bool = False) -> None:
         super().__init__(scenario)
-        self._transceiver = Transceiver(radios, scenario.radio, np.arange(len(radios)), one_by_one)
+        self.transceiver = Transceiver(radios, scenario.radio, np.arange(len(radios)), one_by_one)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
-        self._transceiver.begin(self._kind, rules, values)
+        self.transceiver.begin(self._kind, rules, values)
         return values
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
-        self._transceiver.transmit()
-        return self._transceiver.listen(keep)
+        self.transceiver.transmit()
+        return self.transceiver.listen(keep)
 
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
-        self._transceiver.transmit_cue(cue)
-        return self._transceiver.listen_to_cue(cue)
+        self.transceiver.transmit_cue(cue)
+        return self.transceiver.listen_to_cue(cue)
 
 
 class IdealNodes(_LocalNodes):
@@ -79,10 +82,13 @@ class IdealNodes(_LocalNodes):
         return self._runner.update(self._runner.modem.ideal(self._channel.use(sent.sending), sent))
 
 
-def iq_nodes(scenario: Scenario, links: Topology, trial: int) -> RadioNodes:
+def iq_nodes(scenario: Scenario, links: Topology, trial: int, spread: Spread | None = None) -> RadioNodes:
     air = Air(medium_of(scenario, links, trial))
     air.medium.straddle_samples = frame_samples_of(scenario) * (scenario.pace < 1)
-    return RadioNodes(scenario, [Port(air, node) for node in range(links.nodes)])
+    nodes = RadioNodes(scenario, [Port(air, node) for node in range(links.nodes)])
+    if spread is not None and links.nodes * frame_samples_of(scenario) > _WORTH_THREADS:
+        air.medium.spread = nodes.transceiver.spread = spread
+    return nodes
 
 
 def check_simulation(scenario: Scenario, level: str) -> None:
@@ -102,13 +108,19 @@ def simulate_trial(
     listeners: Sequence[RunListener] = (),
     trace: bool = False,
     until_agreed: bool = False,
+    threads: int | None = None,
 ) -> Result:
     """Each trial has its own random values, network, radios and channel, fixed by the seed and its number."""
     check_simulation(scenario, level)
     links = topology_of(scenario, trial)
-    nodes = IdealNodes(scenario, links, trial) if level == "ideal" else iq_nodes(scenario, links, trial)
-    calibrator = None if level == "ideal" else Calibrator(nodes, scenario, listeners)
-    if calibrator is not None:
-        calibrator.calibrate(trial)
-    runner = TrialRunner(scenario, level, trial, nodes, listeners, calibrator, trace=trace)
-    return runner.run(links, until_agreed=until_agreed)
+    with spreading(threads) as spread:
+        nodes = (
+            IdealNodes(scenario, links, trial)
+            if level == "ideal"
+            else iq_nodes(scenario, links, trial, spread)
+        )
+        calibrator = None if level == "ideal" else Calibrator(nodes, scenario, listeners)
+        if calibrator is not None:
+            calibrator.calibrate(trial)
+        runner = TrialRunner(scenario, level, trial, nodes, listeners, calibrator, trace=trace)
+        return runner.run(links, until_agreed=until_agreed)

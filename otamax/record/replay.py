@@ -80,8 +80,8 @@ class _TapeNodes(RadioNodes):
         self.present = self.present & ~np.isnan(x)
         for tape, here in zip(self._tapes, self.present, strict=True):
             tape.blank = not here
-        self._transceiver.transmit(really_sent=y, absent=absent)
-        telemetry = self._transceiver.listen()
+        self.transceiver.transmit(really_sent=y, absent=absent)
+        telemetry = self.transceiver.listen()
         difference = float(np.abs(telemetry.x - x)[self.present].max())
         self.difference = max(self.difference, difference)
         span = self._scenario.range[1] - self._scenario.range[0]

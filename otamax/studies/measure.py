@@ -5,12 +5,10 @@ import io
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.special import bdtr
-from threadpoolctl import ThreadpoolController
 
 from otamax.engine.simulator import Level, simulate_trial
 from otamax.files import as_text
@@ -32,9 +30,6 @@ class Job:
     until_agreed: bool = False
 
 
-_libraries = cache(ThreadpoolController)
-
-
 def measure(job: Job) -> Row:
     """`error` is the worst node's, as a share of the range. Costs are None unless the nodes agreed.
 
@@ -42,8 +37,7 @@ def measure(job: Job) -> Row:
     them: no node of theirs knows that it could stop.
     """
     scenario = job.scenario
-    with _libraries().limit(limits=1):
-        result = simulate_trial(scenario, job.level, job.trial, until_agreed=job.until_agreed)
+    result = simulate_trial(scenario, job.level, job.trial, until_agreed=job.until_agreed, threads=1)
     kind = protocol_of(scenario)
     frames = result.frames if kind.ends_by_itself and result.status == "agreed" else result.agreed_at
     assert result.error is not None

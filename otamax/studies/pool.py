@@ -12,14 +12,11 @@ from typing import Any, TypeVar
 
 from loky import ProcessPoolExecutor
 
+from otamax.engine.threads import cores
 from otamax.errors import BenchError, InputError
 
 Task = TypeVar("Task")
 Row = TypeVar("Row")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _prepare_worker(parent: int) -> None:
@@ -35,7 +32,7 @@ def _prepare_worker(parent: int) -> None:
 
 
 @contextmanager
-def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
+def processes(workers: int) -> Iterator[tuple[Executor, int]]:
     # Unlike the standard library's, loky's workers do not run the caller's script again.
     one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
     pool = ProcessPoolExecutor(workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread)
@@ -77,7 +74,7 @@ def run_all(
     if scheduler is None and workers == 1:
         yield from ((task, work(task)) for task in waiting)
         return
-    with _processes(workers) if scheduler is None else _cluster(scheduler) as (executor, width):
+    with processes(workers) if scheduler is None else _cluster(scheduler) as (executor, width):
         running: dict[Future[Any], Task] = {}
         try:
             while True:

@@ -27,7 +27,7 @@ def test_the_demo_agrees_twice_writes_reports_and_leaves_no_process(tmp_path):
     results = json_lines(done.stdout)
     assert done.returncode == 0 and not processes_in(tmp_path)
     assert [(r["protocol"], r["level"], r["status"]) for r in results] == [
-        (protocol, "bench", "agreed") for protocol in ("finite-time", "exact")
+        (protocol, "bench", "agreed") for protocol in ("finite-time", "async")
     ]
     for result in results:
         assert len(list(Path(result["record"], "logs").iterdir())) == 6 + 1

@@ -63,7 +63,8 @@ def test_the_report_stands_alone_and_shows_names_as_text(browser, nodes):
 
 @pytest.mark.browser
 def test_the_live_page_follows_the_rounds_and_a_dropped_node(browser):
-    plan, said = scenario(AWKWARD, rounds=12), []
+    tone = {"kind": "tone", "power_db": -5, "offset_hz": 2e5}
+    plan, said = scenario(AWKWARD, rounds=12, channel={"interference": [tone]}), []
 
     def shows(selector, text):
         WebDriverWait(browser, PATIENCE_S, 0.05).until(lambda _: text in " ".join(texts(browser, selector)))
@@ -74,6 +75,7 @@ def test_the_live_page_follows_the_rounds_and_a_dropped_node(browser):
         (result,) = control(plan, Local(), 1, {(0, 6): lambda: child("--name=../x").kill()}, [view])
         shows("#status", "round 12: agreed")
     shows("#status", "The run is over")
+    shows("#spectrum-note", "groups dropped as interference")
     assert texts(browser, "#dropped") == ["Dropped: ../x"] and not texts(browser, "b")
     assert (
         texts(browser, "#nodes td:first-child") == list(AWKWARD) and texts(browser, "#nodes td")[5] == "27.6"

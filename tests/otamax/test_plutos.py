@@ -42,7 +42,7 @@ def test_the_doctor_finds_no_fault(bench):
 
 
 @pytest.mark.bench
-@pytest.mark.parametrize("protocol", ["asymptotic", "finite-time", "robust", "exact", "tdma"])
+@pytest.mark.parametrize("protocol", ["asymptotic", "finite-time", "robust", "exact", "tdma", "async"])
 def test_every_protocol_agrees_and_leaves_the_radios_down(bench, protocol):
     (result,) = otamax.run_bench(
         otamax.load_scenario(write(nodes=bench, protocol=protocol, resolution=0.6, tolerance=0.6, rounds=25))

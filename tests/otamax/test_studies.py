@@ -41,7 +41,7 @@ def test_the_interval_of_a_median_covers_it():
 def test_compare_counts_the_three_costs():
     done = cli("compare", write(rounds=20), "--trials", "3", "--json", "--workers", "1")
     rows = {row["protocol"]: row for row in json_lines(done.stdout)}
-    assert list(rows) == ["asymptotic", "finite-time", "robust", "exact", "tdma"]
+    assert list(rows) == ["asymptotic", "finite-time", "robust", "exact", "tdma", "async"]
     costs = {name: (row["slots"], row["frames"], row["samples"]) for name, row in rows.items()}
     k = rows["finite-time"]["agreed_at"]
     assert (costs["finite-time"], costs["exact"], costs["tdma"]) == (

@@ -32,7 +32,11 @@ def test_systemd_accepts_the_units():
     for unit in (DEPLOY / "systemd").iterdir():
         Path(unit.name).write_text(unit.read_text().replace("/opt/otamax/bin", str(BIN)))
     assert "otamax" not in run(
-        "systemd-analyze", "verify", "./otamax-controller.service", "./otamax-node@a.service"
+        "systemd-analyze",
+        "verify",
+        "./otamax-controller.service",
+        "./otamax-node@a.service",
+        "./otamax-async@a.service",
     )
 
 
@@ -95,6 +99,11 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
     assert not servers.silent()
     for name in VALUES:
         run(*unit_command(root, "otamax-node@.service", "ExecStopPost", name))
+    alone = [
+        word.replace("--for=60", "--for=1")
+        for word in unit_command(root, "otamax-async@.service", "ExecStart", "a")
+    ]
+    assert subprocess.check_output(alone, text=True).count('"final": true') == 1
     run(*unit_command(root, "otamax-controller.service", "ExecStopPost"))
     assert servers.silent()
 

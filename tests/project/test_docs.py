@@ -30,6 +30,7 @@ BLOCK = re.compile(r"^( *)```(\w*) ?(\S*)\n(.*?)^\1```", re.M | re.S)
 SMALLER = {
     r"--trials \d\d+": "--trials 1",
     r"--rounds \d\d\d+": "--rounds 2",
+    r"--for 30": "--for 1",
     r"otamax reproduce": "otamax reproduce --networks 1",
     r"(--vary \S+?=[^,\s]+,[^,\s]+)\S*": r"\1",
 }

@@ -1,0 +1,66 @@
+"""Six `otamax node` processes on a line of virtual Plutos: python benchmarks/standalone.py [--runs 20]
+
+They start in a random order, up to two seconds apart, with crystals of ±25 ppm. In every other run one is
+killed and started again. Several runs go side by side, each on its own channel.
+"""
+
+import argparse
+import json
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import otamax
+from channel_sim.pluto.iiod import PlutoServers
+from otamax.scenario.derive import medium_of, topology_of, values_of
+
+
+def run(seed: int, seconds: float) -> bool:
+    rng = random.Random(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "line.yaml")
+        path.write_text(
+            f"range: [0, 100]\nnodes: 6\nseed: {seed}\ntopology: line\nchannel: {{clock_ppm: 25}}\n"
+        )
+        plan = otamax.load_scenario(path)
+        with closing(PlutoServers(medium_of(plan, topology_of(plan)))) as servers:
+
+            def start(node: int) -> subprocess.Popen:
+                time.sleep(rng.uniform(0.5, 2))
+                flags = [f"--name={plan.names[node]}", f"--radio={servers.uris[node]}", f"--for={seconds}"]
+                words = [sys.executable, "-m", "otamax", "node", path, *flags]
+                return subprocess.Popen(words, stdout=subprocess.PIPE, text=True)
+
+            nodes = {node: start(node) for node in rng.sample(range(6), 6)}
+            if seed % 2:
+                victim = rng.randrange(6)
+                nodes[victim].kill()
+                nodes[victim].communicate()
+                nodes[victim] = start(victim)
+            results = [
+                json.loads(node.communicate()[0].splitlines()[-1])["result"] for node in nodes.values()
+            ]
+            silent = not any(pluto.oscillator_on for pluto in servers.network.plutos)
+    exact = len(set(results)) == 1 and abs(results[0] - values_of(plan, 0).max()) <= 50 / 65535
+    print(f"seed {seed}: {'exact' if exact else results}, {'silent' if silent else 'LEFT ON'}", flush=True)
+    return exact and silent
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--for", dest="seconds", type=float, default=25)
+    parser.add_argument("--together", type=int, default=1)
+    arguments = parser.parse_args()
+    with ThreadPoolExecutor(arguments.together) as pool:
+        good = sum(pool.map(lambda seed: run(seed, arguments.seconds), range(1, 1 + arguments.runs)))
+    print(f"{good} of {arguments.runs} runs ended exact and silent")
+
+
+if __name__ == "__main__":
+    main()
