@@ -57,7 +57,7 @@ class ValueCode:
     >>> code = ValueCode(bits=16, salt=1)
     >>> lit = code.tones(np.array([40_000, 1234]), np.array([4, 4]), np.zeros(2, bool))
     >>> frames = code.build(lit, np.arange(2))
-    >>> code.receive(frames[:1] + frames[1:]).word.tolist()
+    >>> code.receive(frames[:1] + frames[1:], np.array([False])).word.tolist()
     [40000]
     """
 
@@ -86,12 +86,12 @@ class ValueCode:
     def build(self, lit: Bools, keys: Ints) -> Samples:
         return slots.light(self._order, lit.astype(float), keys)
 
-    def receive(self, captures: Samples, dynamic_range_db: float = 42.0) -> Decoding:
+    def receive(self, captures: Samples, sending: Bools, dynamic_range_db: float = 42.0) -> Decoding:
         level, plain, tilt = slots.tone_levels(captures, self._order)
         noise = np.minimum(median(plain[:, USED:]), 1.5 * median(plain)) + TINY
         strong = np.sort(level, axis=1)[:, -GROUPS // 2, None]
         floor = np.maximum(_OVER_NOISE * noise, strong * 10 ** (-dynamic_range_db / 10))
-        found = self.decode(level[:, :USED] / floor)
+        found = self.decode(level[:, :USED] / floor, sending)
         places = self._places(found.word)
         power, moment = (np.take_along_axis(part, places, axis=1) for part in (plain, tilt))
         snr_db = slots.snr_db(power.sum(axis=1) - GROUPS * noise[:, 0], noise[:, 0])
@@ -99,7 +99,7 @@ class ValueCode:
         measured = {"snr_db": np.where(found.heard, snr_db, np.nan), "offset": found.heard * offset}
         return Decoding(**vars(found) | measured)
 
-    def decode(self, level: Floats) -> Decoding:
+    def decode(self, level: Floats, sending: Bools | bool = False) -> Decoding:
         """`level`, (nodes, 420), is 1 at the lowest threshold.
 
         Every combination of lit digits is a candidate, and passes if its hashed symbols are lit too. A
@@ -124,9 +124,8 @@ class ValueCode:
         smear = _SMEAR * median(groups.max(axis=2))[..., None]
         shown = groups[:, :digits] > np.maximum(_DIGIT_OVER_FLOOR, smear)
         highest, power = 15 - shown[..., ::-1].argmax(axis=2), groups[:, :digits] * shown
-        share = np.where(counts[:, 0].mean(axis=1) > 10, 0.7, 0.999)[
-            :, None
-        ]  # a throng always has stragglers
+        throng = (counts[:, 0].mean(axis=1) > 10) & ~np.asarray(sending)  # a sender's own leak would dominate
+        share = np.where(throng, 0.7, 0.999)[:, None]  # a throng always has stragglers
         dominates = np.take_along_axis(power, highest[..., None], 2)[..., 0] > share * power.sum(axis=2)
         known = np.cumprod(dominates, axis=1).sum(axis=1)
         known += (shown.any(axis=2) & (np.arange(digits) == known[:, None])).any(axis=1)

@@ -66,13 +66,13 @@ class Header:
         meanings: Mapping[str, str],
         will_do: Callable[[set[str]], bool],
     ) -> "Header | None":
-        """The early line and the delimiter that name the most known columns."""
+        """The early line and the delimiter that name the most known columns, and the fewest others."""
         found = []
         for number, delimiter, cells in early_rows(lines, path):
             headings = [heading(cell) for cell in cells]
             columns = [meanings.get(re.sub(r"[ -]", "_", text), text) for text in headings]
             if will_do(known := set(columns) & set(meanings.values())):
-                found.append((len(known), cls(path, number, delimiter, headings, columns)))
+                found.append(((len(known), -len(columns)), cls(path, number, delimiter, headings, columns)))
         if not found:
             return None
         header = max(found, key=lambda candidate: candidate[0])[1]

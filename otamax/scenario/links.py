@@ -50,6 +50,13 @@ class LinkFile:
         del text
         self._names: set[str] = set()
         header = Header.find(lines, self.path, _MEANINGS, lambda known: {"sender", "receiver"} <= known)
+        if (
+            header
+            and header.delimiter == " "
+            and "strength" not in header.columns
+            and len(header.columns) > 3
+        ):
+            header = None  # a title, such as "Links from May to June"
         kind, measurements = self._matrix(lines) if header is None else self._table(header, lines)
         if self.noise_dbm is not None and kind != "rssi":
             raise InputError(f"{self.path} holds no RSSI, so `noise_dbm` has no effect. Remove it.")

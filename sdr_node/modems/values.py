@@ -32,7 +32,7 @@ class ValueModem(Modem):
         return self._code.build(self._tones(senders), senders.keys), None
 
     def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Decoding:
-        return self._code.receive(captures, self._rules.receiver.dynamic_range_db)
+        return self._code.receive(captures, sent.sending, self._rules.receiver.dynamic_range_db)
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Decoding:
         words = self._tones(sent).reshape(-1, USED // len(_BITS), len(_BITS)) @ _BITS

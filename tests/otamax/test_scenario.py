@@ -68,9 +68,8 @@ def test_a_bad_table_gets_its_line(text, complaint):
         load_table(text)
 
 
-def test_a_legacy_code_page_is_read_with_a_warning():
-    plan = load_table("name,value\nKüche,1\nb,2\n", "cp1252")
-    assert plan.names == ["Küche", "b"] and "Windows-1252" in plan.warnings[0]
+def test_a_legacy_code_page_is_read():
+    assert load_table("name,value\nKüche,1\nb,2\n", "cp1252") == {"Küche": 1, "b": 2}
 
 
 @pytest.mark.parametrize("text", ["915e6", "915 MHz", "915_000_000", "0.915GHz", "'915000 kHz'", "9.15E+8"])

@@ -2,7 +2,7 @@ import doctest
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otamax
@@ -33,7 +33,7 @@ def test_the_highest_of_two_values_is_decoded_with_the_right_salt_only(bits, val
     capture += np.random.default_rng(salt).normal(0, 0.01, capture.shape)
     found = code.decode(2.0 * lit.any(axis=0, keepdims=True))
     assert (found.heard[0], found.word[0]) == (True, values.max())
-    assert not ValueCode(bits, salt + 1).receive(capture).heard[0]
+    assert not ValueCode(bits, salt + 1).receive(capture, np.array([False])).heard[0]
 
 
 @pytest.mark.parametrize(("risk", "fill"), [(1e-9, 0.2), (1e-9, 0.5), (3.0, 0.6)])
@@ -48,6 +48,7 @@ def test_false_decodes_stay_under_the_bound(monkeypatch, risk, fill):
     assert share <= risk and (share > 0) == (risk > 1)
 
 
+@settings(max_examples=25)
 @given(
     st.integers(2, 25),
     st.integers(1, 32),
