@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from baseband.arrays import Floats, Samples, energy, ifft, power
-from baseband.frame import Layout
+from baseband.arrays import Floats, Ints, Samples, energy, ifft, power
+from baseband.frame import CELLS, CELLS_IN_BAND, Layout
 
 FITTED = 3  # gain, slope and image, in each cell
 
@@ -15,6 +15,15 @@ def gain_and_slope(width: int) -> Samples:
     """An orthonormal basis, (2, width)."""
     line = np.linspace(-1, 1, width)
     return np.stack([np.full(width, width**-0.5), line / np.linalg.norm(line)]).astype(np.complex64)
+
+
+def _find_delay(layout: Layout, response: Samples) -> Ints:
+    """To within two samples, from a part of the band. The slope takes up the rest."""
+    stride = 4 if layout.samples >= 16384 else 2
+    part = np.zeros((len(response), CELLS_IN_BAND // stride, layout.pitch), dtype=np.complex64)
+    used = response[:, CELLS // 2 :][:, : part.shape[1]]
+    part[:, : used.shape[1], : layout.width] = used
+    return stride * power(ifft(part.reshape(len(part), -1))).argmax(axis=1)
 
 
 def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[Floats, Floats]:
@@ -30,13 +39,13 @@ def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[
     >>> layout = Layout(4096)
     >>> own = layout.symbols(np.array([1]))
     >>> left, removed = cancel_own_frame(layout, 3 * own, own)
-    >>> bool(left.max() < 1e-9), round(float(removed[0]))
+    >>> bool(left.max() < 1e-6), round(float(removed[0]))
     (True, 9)
     """
     width = layout.width
-    response = symbols.conj()
-    response *= cells
-    delay = power(ifft(layout.scatter(response))).argmax(axis=1)
+    conjugates = symbols.conj()
+    response = conjugates * cells
+    delay = _find_delay(layout, response)
     turns = delay[:, None] * np.arange(width) % layout.samples / layout.samples
     response *= np.exp(2j * np.pi * turns).astype(np.complex64)[:, None, :]
 
@@ -44,7 +53,8 @@ def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[
     fit = response @ basis.T
     response -= fit @ basis
     # In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror.
-    image = symbols * symbols[:, ::-1, ::-1]
-    found = (response[..., None, :] @ image[..., None])[..., 0, 0]
+    flat = conjugates.reshape(len(cells), -1)
+    image = (flat * flat[:, ::-1]).reshape(cells.shape)
+    found = np.vecdot(image, response)
     left = energy(response) - power(found) / np.maximum(width - energy(image @ basis.T), 1)
     return np.maximum(left, 0) / (width - FITTED), energy(fit).mean(axis=1) / width

@@ -41,6 +41,10 @@ def _weigh(by_role: Floats, pilot: Floats) -> tuple[Floats, Floats, Bools]:
     return weights, floor, weights < 0.1 * median(weights)
 
 
+def _lively(captures: Samples) -> Bools:
+    return np.sum(captures.real[:, 1:] != captures.real[:, :-1], axis=1) >= _LEAST_CHANGES
+
+
 def receive(
     layout: Layout,
     roles: Ints,
@@ -67,13 +71,13 @@ def receive(
     30.0
     """
     cells = layout.gather(fft(captures))
-    level = energy(cells).astype(float) / layout.width
+    level = np.empty(cells.shape[:2]) if sending.all() else energy(cells).astype(float) / layout.width
     leak = np.zeros(len(captures))
     if sending.any():
         own = cells if sending.all() else cells[sending]
         level[sending], leak[sending] = cancel_own_frame(layout, own, own_symbols)
     bins = layout.width - FITTED * sending.astype(float)
-    by_role = level[:, roles.T]
+    by_role = level.take(roles.T, axis=1)
     empty = by_role[:, 4]
     data_groups = (by_role[:, 0] + by_role[:, 1]) / 2 - empty
     pilot_groups = (by_role[:, 2] + by_role[:, 3]) / 2 - empty
@@ -84,13 +88,13 @@ def receive(
     spread = squares.sum(axis=1)
 
     # The floor's own scatter is that of white noise at least, and more if it is rough.
-    steps = np.abs(np.diff(empty, axis=1)) / (empty[:, 1:] + empty[:, :-1] + TINY)
+    steps = np.abs(empty[:, 1:] - empty[:, :-1]) / (empty[:, 1:] + empty[:, :-1] + TINY)
     roughness = np.maximum(2.1 * median(steps)[:, 0], bins**-0.5)
     least = threshold * roughness * np.sqrt(1.5 * _weighted(squares, floor**2))
     heard = pilot > np.maximum(least, _CANCELLED_TO * leak) + TINY
     heard &= _weighted(weights, (pilot_groups > 0).astype(float)) > _SHARE_ABOVE_FLOOR
     # A few flips of a starved converter make a spectrum that ripples, and so groups that err alike.
-    heard &= np.count_nonzero(captures.real[:, 1:] != captures.real[:, :-1], axis=1) >= _LEAST_CHANGES
+    heard &= _lively(captures[:, :1024]).all() or _lively(captures)
     heard &= spread < 0.1  # fewer than ten groups cannot say how wrong they are
     divisor = np.where(heard, pilot, np.nan)
     ratio = data / divisor

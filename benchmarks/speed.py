@@ -74,8 +74,8 @@ def in_process(scenario: otamax.Scenario) -> NodeGroup:
 
 
 def capture_all(ports: list[Port]) -> None:
-    ports[0].capture(SAMPLES)
-    SPREAD(lambda port: port.capture(SAMPLES), ports[1:])
+    for port in ports:
+        port.capture(SAMPLES)
 
 
 def channel(gnuradio_python: str) -> None:

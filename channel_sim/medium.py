@@ -91,7 +91,8 @@ class Medium:
             self._neighbour_rms / self.band.signal_rms * 10 ** ((self.tx_gain_db - self.band.tx_gain_db) / 20)
         )
         sending = Carriers(steps[0], self._cycles[0] - steps[0] * history, level, samples + history)
-        list(self.spread(lambda node: self._radiate(node, sending), range(self.nodes)))
+        for node in range(self.nodes):
+            self._radiate(node, sending)
         tuned = np.abs(tx_hz[self._mixer.senders] - rx_hz[self._mixer.receivers]) < rate_hz / 2
         self._mixer.mix(self._sent, self._arrived, self.time_s, rate_hz, tuned, self.spread)
         for source, interferer in zip(self.config.interference, self._interferers, strict=True):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from channel_sim.arrays import Bools, Floats, Samples, Stream
+from channel_sim.arrays import Bools, Floats, Ints, Samples, Stream
 from channel_sim.config import ChannelConfig
 from channel_sim.fading import Fading
 from channel_sim.topology import Topology
@@ -17,6 +17,7 @@ Spread = Callable[[Any, Any], Iterable[Any]]
 """Like `map`."""
 
 _PIECE = 2048  # samples that one thread mixes at a time
+_GROUP = 8192  # samples for which one thread computes Doppler gains at a time
 _GAINS_AT_ONCE = 1 << 14  # bounds the memory for coefficients when Doppler makes many blocks
 
 
@@ -58,9 +59,10 @@ class Mixer:
         samples = out.shape[1]
         hold = min(samples, self._paths[0].hold_samples(sample_rate_hz) or samples)
         starts = np.arange(0, samples, hold)
-        at_once = max(1, _GAINS_AT_ONCE // len(self.senders))
-        for first in range(0, len(starts), at_once):
-            group = starts[first : first + at_once]
+        at_once = min(max(1, _GAINS_AT_ONCE // len(self.senders)), max(1, _GROUP // hold))
+        groups = [starts[first : first + at_once] for first in range(0, len(starts), at_once)]
+
+        def mix_group(spread: Spread, group: Ints) -> None:
             times_s = start_s + (group + hold / 2) / sample_rate_hz
             gains = [self._gains(path, times_s) * tuned for path in range(len(self._delays))]
             pieces = []
@@ -68,6 +70,11 @@ class Mixer:
                 matrices, end = [self._matrix(path[block]) for path in gains], min(start + hold, samples)
                 pieces += [(matrices, at, min(at + _PIECE, end)) for at in range(start, end, _PIECE)]
             list(spread(partial(self._mix_piece, sent, out), pieces))
+
+        if len(groups) == 1:
+            mix_group(spread, groups[0])
+        else:  # Doppler, whose gains depend on the time alone
+            list(spread(partial(mix_group, map), groups))
 
     def _mix_piece(self, sent: Samples, out: Samples, piece: tuple[list[Any], int, int]) -> None:
         matrices, start, end = piece

@@ -18,6 +18,7 @@ from sdr_node.settings import RadioSettings, Rules
 from sdr_node.telemetry import RoundTelemetry, join
 
 _SAMPLES_AT_ONCE = 1 << 17  # enough rows for the FFT to vectorise, few enough to stay in the cache
+_BATCHES_AT_ONCE = 8
 _NO_FRAMES = np.empty((0, 0), dtype=np.complex64)
 
 T = TypeVar("T")
@@ -61,30 +62,36 @@ class Transceiver:
             if holding is None or not holding[row]:
                 radio.transmit(frame)
 
+    def _waves(self, samples: int) -> list[list[slice]]:
+        """Batches whose signal processing runs side by side. A radio's calls are too short for that."""
+        batches = self._batches(samples)
+        return [
+            batches[first : first + _BATCHES_AT_ONCE] for first in range(0, len(batches), _BATCHES_AT_ONCE)
+        ]
+
+    def _capture(self, batch: slice, samples: int, keep: Keep | None) -> tuple[slice, Samples]:
+        captures = np.stack([radio.capture(samples) for radio in self._radios[batch]])
+        if keep is not None:
+            for row, capture in enumerate(captures, batch.start):
+                keep(row, capture)
+        return batch, captures
+
     def _hear(self, samples: int, work: Callable[[slice, Samples], T], keep: Keep | None = None) -> list[T]:
-        first = self._radios[0].capture(samples)  # alone, since in a simulation it sets the frame going
-
-        def one(batch: slice) -> T:
-            rows = enumerate(self._radios[batch], batch.start)
-            captures = np.stack([radio.capture(samples) if row else first for row, radio in rows])
-            if keep is not None:
-                for row, capture in enumerate(captures, batch.start):
-                    keep(row, capture)
-            return work(batch, captures)
-
-        return list((map if keep else self.spread)(one, self._batches(samples)))
+        heard: list[T] = []
+        for wave in self._waves(samples):
+            heard += self.spread(
+                lambda one: work(*one), [self._capture(batch, samples, keep) for batch in wave]
+            )
+        return heard
 
     def transmit_cue(self, cue: Cue) -> None:
         self._adjust(self.calibration.rx_gain_db)
         sending = self.calibration.senders(cue)
         if cue.task == "noise":
             return self.silence()  # a leaking carrier would pass for an interferer
-
-        def one(batch: slice) -> None:
+        for batch in self._batches(tones.SAMPLES):
             rows = batch.start + np.flatnonzero(sending[batch])
             self._load(batch, sending, self.calibration.frames(cue, rows) if len(rows) else _NO_FRAMES)
-
-        list(self.spread(one, self._batches(tones.SAMPLES)))
 
     def listen_to_cue(self, cue: Cue) -> Any:
         return join(self._hear(tones.SAMPLES, partial(self.calibration.hear, cue)))
@@ -98,14 +105,16 @@ class Transceiver:
         self._adjust(self.calibration.gain_db(sent.straining))
         self._own: dict[int, Samples | None] = {}
 
-        def one(batch: slice) -> float:
+        def one(batch: slice) -> tuple[Samples, float]:
             started, senders = perf_counter(), sent[batch][sent.sending[batch]]
             frames, own = self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
-            self._own[batch.start], work_s = own, perf_counter() - started
-            self._load(batch, sent.sending, frames, sent.holding)
-            return work_s
+            self._own[batch.start] = own
+            return frames, perf_counter() - started
 
-        self._work_s += sum(self.spread(one, self._batches(self._frame_samples)))
+        for wave in self._waves(self._frame_samples):
+            for batch, (frames, work_s) in zip(wave, self.spread(one, wave), strict=True):
+                self._work_s += work_s
+                self._load(batch, sent.sending, frames, sent.holding)
 
     def listen(self, keep: Keep | None = None) -> RoundTelemetry:
         def one(batch: slice, captures: Samples) -> tuple[Any, Floats, float]:

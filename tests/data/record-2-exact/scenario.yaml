@@ -9,9 +9,12 @@ seed: 1
 guard: null
 hops: null
 attempts: 4
+pace: 1.0
 options: {}
 calibrate: true
 timeout_s: 10.0
+encoding: null
+values: null
 nodes:
   a: {value: 21.4}
   b: {value: 27.6}
