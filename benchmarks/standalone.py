@@ -42,19 +42,30 @@ def run(seed: int, seconds: float) -> bool:
                 nodes[victim].kill()
                 nodes[victim].communicate()
                 nodes[victim] = start(victim)
+            started_s, target = time.monotonic(), values_of(plan, 0).max()
+            for node in nodes.values():  # a run is over once every node holds the maximum, or its time is up
+                any(abs(json.loads(line)["result"] - target) <= 50 / 65535 for line in node.stdout)
+            took_s = time.monotonic() - started_s
+            for node in nodes.values():
+                node.terminate()
             results = [
-                json.loads(node.communicate()[0].splitlines()[-1])["result"] for node in nodes.values()
+                json.loads(([*node.stdout] or ['{"result": -1}'])[-1])["result"] for node in nodes.values()
             ]
+            for node in nodes.values():
+                node.communicate()
             silent = not any(pluto.oscillator_on for pluto in servers.network.plutos)
-    exact = len(set(results)) == 1 and abs(results[0] - values_of(plan, 0).max()) <= 50 / 65535
-    print(f"seed {seed}: {'exact' if exact else results}, {'silent' if silent else 'LEFT ON'}", flush=True)
+    exact = len(set(results)) == 1 and abs(results[0] - target) <= 50 / 65535
+    print(
+        f"seed {seed}: {'exact' if exact else results} after {took_s:.1f} s, {'silent' if silent else 'LEFT ON'}",
+        flush=True,
+    )
     return exact and silent
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--for", dest="seconds", type=float, default=25)
+    parser.add_argument("--for", dest="seconds", type=float, default=60)
     parser.add_argument("--together", type=int, default=1)
     arguments = parser.parse_args()
     with ThreadPoolExecutor(arguments.together) as pool:

@@ -85,6 +85,8 @@ class LinkFile:
 
         for line, sender, receiver, strength in measurements:
             for end in (sender, receiver):
+                if not end:
+                    raise InputError(f"{where()}: this row lacks its sender or its receiver. Remove it.")
                 if end not in names:
                     names[end] = node_name(end, where())
             ends = names[sender], names[receiver]

@@ -73,7 +73,7 @@ def test_k7_takes_one_channel_and_averages_in_db():
         ("from,to,snr\na,b,1\nb,a,loud", {}, 'links:3: the link from "b" to "a" has "loud"'),
         ("from,to,snr\na,b,1,5", {}, "links:2: this row has 4 cells"),
         ("from;to;snr\na;b;1,5\nb;a;2.5", {}, "decimals or thousands"),
-        ("from,to,snr\na,,1", {}, "links:2: .* cannot be a name"),
+        ("from,to,snr\na,,1", {}, "links:2: this row lacks its sender or its receiver"),
         ("from,to,snr\na,b,1", {"noise_dbm": -90}, "holds no RSSI"),
         ("snr,a,b,c\na,,1,1\nb,1,,1", {}, "no row for c"),
         ("from,to\n", {}, "holds no link"),
