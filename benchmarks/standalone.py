@@ -55,10 +55,8 @@ def run(seed: int, seconds: float) -> bool:
                 node.communicate()
             silent = not any(pluto.oscillator_on for pluto in servers.network.plutos)
     exact = len(set(results)) == 1 and abs(results[0] - target) <= 50 / 65535
-    print(
-        f"seed {seed}: {'exact' if exact else results} after {took_s:.1f} s, {'silent' if silent else 'LEFT ON'}",
-        flush=True,
-    )
+    state = "silent" if silent else "LEFT ON"
+    print(f"seed {seed}: {'exact' if exact else results} after {took_s:.1f} s, {state}", flush=True)
     return exact and silent
 
 
