@@ -18,13 +18,19 @@ from baseband.tones import SAMPLES, WINDOW
 
 MAX_SLOTS = 52  # a word then fits a float
 TONES = 448
-RISK = 1e-9
+RISK = 1e-9  # of one look at a capture
 
 _SIDE = 16 + 8 * np.arange(TONES // 2)
 _BINS = np.concatenate([SAMPLES - _SIDE[::-1], _SIDE])  # in rising frequency; the reverse are the mirrors
 _READ = _BINS + np.arange(-2, 3)[:, None]  # the carriers may differ by two bins
 _IMAGE = 10 ** (-22 / 10)  # this share of a tone's mirror is discounted, as it may be its IQ image
+_BLOCKS = 8  # a frame repeats this often, so only a burst makes their powers differ
+_BURST = 1.6  # times the quietest block's power
 _OVER_NOISE = 2.0  # times the median dark tone, at least
+
+_TIME = (np.arange(SAMPLES) + 0.5) / SAMPLES
+_FROM_BLOCK = _BLOCKS * _TIME - 0.5 - np.arange(_BLOCKS)[:, None]
+_BLOCK_WINDOWS = np.cos(np.pi / 2 * np.clip(_FROM_BLOCK, -1, 1)) ** 2 * np.sin(np.pi * _TIME) ** 0.5
 
 
 @lru_cache(maxsize=64)
@@ -46,10 +52,10 @@ def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
     return ifft(spectrum)
 
 
-def tone_levels(captures: Samples, order: Ints) -> tuple[Floats, Floats, Floats]:
+def tone_levels(captures: Samples, order: Ints, window: Samples = WINDOW) -> tuple[Floats, Floats, Floats]:
     """The power round each tone as `order` has them, (nodes, 448): less a possible IQ image, plain, and
     weighted by each bin's distance from the tone."""
-    bins = power(fft(captures * WINDOW)).take(_READ, axis=1)
+    bins = power(fft(captures * window)).take(_READ, axis=1)
     plain, moment = bins.sum(axis=1), bins[:, 3] - bins[:, 1] + 2 * (bins[:, 4] - bins[:, 0])
     rows = np.arange(len(captures))[:, None]
     return (plain - _IMAGE * plain[:, ::-1])[rows, order], plain[rows, order], moment[rows, order]
@@ -106,14 +112,31 @@ def build(words: Ints, codes: Ints, slots: int, keys: Ints) -> Samples:
 def detect(captures: Samples, codes: Ints, slots: int, dynamic_range_db: float = 42.0) -> Detection:
     """Find the slots that were lit with each node's code, its own among them: word = OR of the words sent.
 
-    Slots more than `dynamic_range_db` below the strongest are ignored.
+    Slots more than `dynamic_range_db` below the strongest are ignored. A capture with a burst in it gets a
+    second look, through a window on the time that the burst has spared.
 
     >>> frames = build(np.array([0b0011, 0b1000, 0b0100]), np.array([5, 5, 6]), 4, np.arange(3))
     >>> bin(detect(frames[None, 0] + frames[1] + frames[2] / 9, np.array([5]), 4).word[0])
     '0b1011'
     """
+    order = deal(codes)
+    first = _read_slots(captures, order, WINDOW, slots, dynamic_range_db)
+    blocks = power(captures).reshape(len(captures), _BLOCKS, SAMPLES // _BLOCKS).mean(axis=2) + TINY
+    spared = blocks.min(axis=1, keepdims=True) / blocks
+    if len(hit := np.flatnonzero(spared.min(axis=1) < 1 / _BURST)):
+        window = (spared[hit] ** 2 @ _BLOCK_WINDOWS).astype(np.complex64)
+        second = _read_slots(captures[hit], order[hit], window, slots, dynamic_range_db)
+        first.snr_db[hit] = np.where(first.heard[hit], first.snr_db[hit], second.snr_db)
+        first.word[hit] |= second.word
+        first.heard[hit] |= second.heard
+    return first
+
+
+def _read_slots(
+    captures: Samples, order: Ints, window: Samples, slots: int, dynamic_range_db: float
+) -> Detection:
     tones, needed, rank = plan_slots(slots)
-    clean, plain, _ = tone_levels(captures, deal(codes))
+    clean, plain, _ = tone_levels(captures, order, window)
     used = slots * tones
     noise = arrays.median(plain[:, used:])[:, 0]
     level = np.sort(clean[:, :used].reshape(-1, slots, tones), axis=2)

@@ -89,6 +89,17 @@ def test_no_clipped_mess_of_tones_lights_a_slot(count):
     assert slots.false_light(tones_each, needed, slots.TONES - count * tones_each, rank) <= 1e-9
 
 
+def test_slots_are_read_in_the_time_that_a_burst_spares_and_the_burst_lights_none():
+    rng, codes = np.random.default_rng(3), np.arange(200)
+    words = 1 << rng.integers(16, size=200)
+    during = (np.arange(tones.SAMPLES) - rng.integers(0, 1200, (200, 1))) % tones.SAMPLES < 2800
+    bursts = during * arrive(rng, np.zeros((200, tones.SAMPLES)), -30)
+    found = slots.detect(arrive(rng, slots.build(words, codes, 16, codes)) + bursts, codes, 16)
+    assert np.mean(found.word == words) > 0.9 and not (found.word & ~words).any()
+    assert np.array_equal(np.isfinite(found.snr_db), found.heard)
+    assert not slots.detect(bursts, codes, 16).heard.any()
+
+
 @pytest.mark.parametrize(("span", "period"), [(0.15, 505.1), (0.3, 143.3), (0.8, 1000), (0.2, 30_000)])
 def test_no_beacon_is_found_in_a_chirp(span, period):
     within = (np.arange(tones.SAMPLES) + 997 * np.arange(30)[:, None]) % period
