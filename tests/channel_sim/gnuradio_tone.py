@@ -1,6 +1,7 @@
 """Run by the Python that has GNU Radio: a tone from one Pluto to another. SINK SOURCE cyclic|stream"""
 
 import json
+import os
 import sys
 
 import numpy as np
@@ -34,3 +35,6 @@ bins = np.abs(np.fft.fft(np.reshape(kept.data(), (24, block)) * np.hanning(block
 best = bins[bins.max(axis=1).argmax()]
 peak = int(best.argmax())
 print(json.dumps({"hz": peak * rate / block, "share": float(best[peak - 3 : peak + 4].sum() / best.sum())}))
+# In GNU Radio 3.10.5, the sink's destructor may wait for ever for its own status thread.
+sys.stdout.flush()
+os._exit(0)

@@ -23,7 +23,7 @@ def test_gnu_radio_carries_a_tone_from_one_to_another_without_a_warning(mode):
         {sys.executable} -m channel_sim {plan} --virtual-pluto --port 30431 >uris 2>log &
         trap "kill $!" EXIT
         exec 3<uris; read -r first <&3
-        {GNURADIO_PYTHON} {tone} ip:127.0.0.1:30431 ip:127.0.0.1:30432 {mode}
+        timeout {PATIENCE_S // 2} {GNURADIO_PYTHON} {tone} ip:127.0.0.1:30431 ip:127.0.0.1:30432 {mode}
     """
     done = subprocess.run(
         ["unshare", "-n", "bash", "-ec", script], capture_output=True, text=True, timeout=PATIENCE_S
