@@ -76,7 +76,7 @@ def replace(path: Path, text: str) -> None:
 
 def check_new(path: Path) -> None:
     if path.exists() or path.is_symlink():
-        raise InputError(f"{path} exists, and is left as it is. Name another file.")
+        raise InputError(f"{path} exists, and is left as it is. Choose another name.")
 
 
 def create(path: Path, text: str) -> None:
