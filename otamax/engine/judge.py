@@ -51,6 +51,7 @@ class Judge:
         self._clipped, self._heard = np.zeros((2, len(values)), dtype=bool)
         self._error_at: dict[int, float] = {}  # the worst node's, at up to 64 rounds spread over the run
         self._sigmas = np.zeros(len(_SIGMA_EDGES) - 1, dtype=int)
+        self._best_db, self._lately_db = np.full((2, len(values)), np.nan)  # each node's measured SNR
 
     def _right(self) -> Bools:
         """Which states count as the target."""
@@ -71,6 +72,11 @@ class Judge:
         elif self.agreed_at is None:
             self.agreed_at = round_
         self._heard |= heard
+        if telemetry.snr_db is not None:
+            snr_db = np.where(heard & np.isfinite(telemetry.snr_db), telemetry.snr_db, np.nan)
+            self._best_db = np.fmax(self._best_db, snr_db)
+            before = np.where(np.isnan(self._lately_db), snr_db, self._lately_db)
+            self._lately_db = before + np.nan_to_num(snr_db - before) / 4
         if round_ % self._stride == 0:
             self._error_at[round_] = float(np.abs(self.states - self.target)[present].max())
         if len(self._error_at) > 64:
@@ -137,7 +143,7 @@ class Judge:
         if complete and self.needs_explaining():
             halfway = self._error_at[min(self._error_at, key=lambda known: abs(known - self._round // 2))]
             facts = self._sign * self._values, short, self._tolerance, self._round, halfway, self.jammed
-            shortfall = Shortfall(self._scenario, self._links, *facts)
+            shortfall = Shortfall(self._scenario, self._links, *facts, self._best_db, self._lately_db)
             if self._kind.free_running:
                 found += shortfall.of_steps()
             else:

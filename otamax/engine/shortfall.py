@@ -12,6 +12,7 @@ from otamax.words import name_some
 _ANALOG_SNR_DB = 15.0  # below this, one hop alone costs the analog protocols about 1% of the range
 _DIGITAL_SNR_DB = 3.0
 _MASKED_DB = 35.0  # below a receiver's strongest link, its converter and that sender's distortion hide a link
+_FADED_DB = 8.0  # both below this SNR, and this far below the best that the node has measured
 _ROUNDS_PER_HOP = 8
 _CROWD = 12  # neighbours, whose own symbols are noise to each other
 
@@ -28,6 +29,8 @@ class Shortfall:
     rounds: int
     halfway_short: float  # the worst node's, when half the rounds were done
     jammed: Bools | None  # who hears an interferer while all are silent; None if nobody listened
+    best_snr_db: Floats  # as each node measured it; NaN if it never did
+    late_snr_db: Floats  # in its last few rounds, when mostly the leaders send
 
     def _name(self, which: Bools) -> str:
         return name_some(self.scenario.names, which)
@@ -93,6 +96,13 @@ class Shortfall:
         if not behind.any() or self._holder_lost():
             return []
         causes = self._channel_causes(_ANALOG_SNR_DB, behind, "raise frame.samples, or use `exact`")
+        faded = behind & (self.late_snr_db < np.minimum(_FADED_DB, self.best_snr_db - _FADED_DB))
+        if faded.any() and not causes:  # the links' mean gains do not show a lasting fade
+            causes.append(
+                f"Weak links limited this run: {self._name(faded)} heard the last senders at as little as "
+                f"{self.late_snr_db[faded].min():.0f} dB SNR, as in a fade. Move the antennas, "
+                "raise frame.samples, or use `exact`."
+            )
         worst, hops = float(np.nanmax(self.short)), self._hops(self.links)[behind]
         farthest = int(hops[np.isfinite(hops)].max(initial=0))
         noisy = bool(np.isfinite(self.links.gains_db).all())
@@ -114,7 +124,6 @@ class Shortfall:
         cause = "Many simultaneous senders" if crowded else "Echoes, distortion or the nodes' own leak"
         cause = cause if self.jammed is not None else f"Interference, {cause.lower()}"
         return [
-            f"{cause} probably limited this run: the links are good, "
-            "but σ stayed "
-            "high. Raise `rounds` or frame.samples, or use `exact`."
+            f"{cause} probably limited this run: the links are good, but σ stayed high. "
+            "Raise `rounds` or frame.samples, or use `exact`."
         ]

@@ -97,6 +97,12 @@ def test_a_run_that_ends_short_says_what_limited_it(plan, cause):
     assert result.status != "agreed" and causes == [cause]
 
 
+def test_a_lasting_fade_is_named_though_the_mean_gains_are_good():
+    plan = six({"fading": "static", "link_spread_db": 8}, receiver={"pool_rounds": 1}, rounds=40)
+    short = [result for result in otamax.simulate(plan, trials=30) if result.error > 3]
+    assert short and all("as in a fade" in " ".join(result.warnings) for result in short)
+
+
 @pytest.mark.parametrize(
     "converter", [{}, {"converter_noise_dbfs": None}, {"converter_noise_dbfs": None, "adc_bits": 8}]
 )
