@@ -19,6 +19,7 @@ _SETUP_TIMEOUT_S, _ROUND_TIMEOUT_S = 4.0, 2.0
 _TRIES, _PATIENCE_S = 4, 7.0  # for one step, which the controller waits 10 s for
 _LEAST_TX_GAIN_DB = -89.75
 _SLOW = (errno.ETIMEDOUT, errno.EAGAIN, errno.EINTR)
+# libiio also reports a timeout in its first requests as EIO.
 _BROKEN = (errno.EPIPE, errno.ECONNRESET, errno.EIO, errno.ENODEV, errno.EBADF)
 
 # Each setting's attribute, and how far from it the value may read back.
@@ -75,7 +76,7 @@ class Pluto:
                 code = getattr(error, "errno", None)
                 passing = (
                     code in _SLOW
-                    or (self.identity and code in _BROKEN)
+                    or (code in _BROKEN and (self.identity or code != errno.ENODEV))
                     or (tries > 1 and code == errno.EBUSY)
                 )
                 reason = getattr(error, "strerror", None) or error

@@ -1,6 +1,7 @@
 """The driver against what real Plutos do to their users."""
 
 import errno
+import itertools
 import random
 from contextlib import closing
 
@@ -10,7 +11,7 @@ import pytest
 import otamax
 from channel_sim.pluto.attributes import Attributes
 from channel_sim.pluto.context import TONES, TX
-from channel_sim.pluto.faults import SILENCE
+from channel_sim.pluto.faults import SILENCE, Faults
 from sdr_node.errors import RadioError
 from sdr_node.radios import open_radio, pluto
 from sdr_node.settings import RadioSettings
@@ -91,6 +92,28 @@ def test_a_passing_error_is_retried_within_the_round(linked, verb, answer):
         a.transmit(TONE)
         assert holds_the_tone(a.capture(4096)) and holds_the_tone(b.capture(4096))
     assert device.faults.failed == 1
+
+
+def test_a_timeout_at_any_request_from_connecting_to_closing_is_survived(plutos):
+    servers = plutos(channel={"fading": "none", "snr_db": 30, "self_interference_db": 0})
+
+    class OneFails(Faults):
+        def meet(self, verb):
+            if self.requests.total() == number:
+                self.fail_next(verb)
+            return super().meet(verb)
+
+    for number in itertools.count():
+        faults = servers.devices[0].faults = OneFails()
+        with closing(open_radio(servers.uris[0], "")) as radio:
+            radio.configure(RadioSettings())
+            radio.adjust(915e6, 40)
+            radio.transmit(TONE)
+            assert holds_the_tone(radio.capture(4096)), number
+        assert not servers.devices[0].oscillator_on, number
+        if not faults.failed:
+            break
+    assert number > 50
 
 
 @pytest.mark.parametrize("verb", ["READBUF", "WRITE"])
