@@ -1,7 +1,7 @@
 """Six `otamax node` processes on a line of virtual Plutos: python benchmarks/standalone.py [--runs 20]
 
 They start in a random order, up to two seconds apart, with crystals of ±25 ppm. In every other run one is
-killed and started again. Several runs go side by side, each on its own channel.
+killed and started again. Nodes follow the wall clock, so run it on an idle host.
 """
 
 import argparse
@@ -43,18 +43,22 @@ def run(seed: int, seconds: float) -> bool:
                 nodes[victim].communicate()
                 nodes[victim] = start(victim)
             started_s, target = time.monotonic(), values_of(plan, 0).max()
-            for node in nodes.values():  # a run is over once every node holds the maximum, or its time is up
-                any(abs(json.loads(line)["result"] - target) <= 50 / 65535 for line in node.stdout)
+            held = {}
+            for number, node in nodes.items():  # until every node holds the maximum, or its time is up
+                for line in node.stdout:
+                    held[number] = json.loads(line)["result"]
+                    if abs(held[number] - target) <= 50 / 65535:
+                        break
             took_s = time.monotonic() - started_s
             for node in nodes.values():
                 node.terminate()
-            results = [
-                json.loads(([*node.stdout] or ['{"result": -1}'])[-1])["result"] for node in nodes.values()
-            ]
-            for node in nodes.values():
+            for number, node in nodes.items():
+                for line in node.stdout:
+                    held[number] = json.loads(line)["result"]
                 node.communicate()
+            results = [held.get(number) for number in range(6)]
             silent = not any(pluto.oscillator_on for pluto in servers.network.plutos)
-    exact = len(set(results)) == 1 and abs(results[0] - target) <= 50 / 65535
+    exact = len(held) == 6 and len(set(results)) == 1 and abs(results[0] - target) <= 50 / 65535
     state = "silent" if silent else "LEFT ON"
     print(f"seed {seed}: {'exact' if exact else results} after {took_s:.1f} s, {state}", flush=True)
     return exact and silent
