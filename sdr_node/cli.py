@@ -3,7 +3,6 @@
 import argparse
 import logging
 import os
-import signal
 import sys
 import threading
 import unicodedata
@@ -14,6 +13,7 @@ from sdr_node.errors import NodeError, RefusedError
 from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 from sdr_node.options import NodeOptions
 from sdr_node.process import NodeProcess
+from sdr_node.signals import set_on_signals
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -46,9 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def stop_on_signals(stopping: threading.Event, attached: bool) -> None:
     """Set `stopping` on a signal or, if `attached`, when the parent's end of standard input closes."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
-            signal.signal(number, lambda *_: stopping.set())
+    set_on_signals(stopping)
 
     def watch() -> None:
         while os.read(0, 1024):

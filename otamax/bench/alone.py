@@ -1,6 +1,5 @@
 """Sets one node up from a scenario, and runs it with no controller."""
 
-import signal
 import sys
 import threading
 import unicodedata
@@ -18,23 +17,10 @@ from sdr_node.errors import NodeError, RadioError
 from sdr_node.options import NodeOptions
 from sdr_node.process import announce
 from sdr_node.radios import open_radio
+from sdr_node.signals import set_on_signals
 from sdr_node.standalone import StandaloneNode
 
 _MOST_SECONDS = 366 * 86400
-
-
-def _stop_on_signals(stopping: threading.Event) -> list[int]:
-    """Returns a list that takes the signal's number. No exception must cut the powering down short."""
-    caught: list[int] = []
-
-    def stop(number: int, _: object) -> None:
-        caught.append(number)
-        stopping.set()
-
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
-            signal.signal(number, stop)
-    return caught
 
 
 def run_alone(scenario: Scenario, options: NodeOptions, uri: str | None, seconds: float) -> None:
@@ -55,7 +41,7 @@ def run_alone(scenario: Scenario, options: NodeOptions, uri: str | None, seconds
     if uri is None:
         raise InputError(f'{scenario.source} names no radio for "{name}". Pass --radio URI.')
     rules = structs.replace(rules_of(scenario), rounds=2**62, pace=1.0)
-    caught = _stop_on_signals(stopping := threading.Event())
+    caught = set_on_signals(stopping := threading.Event())
     try:
         options.limits.check(scenario.radio)
         kind, value = options.protocol(rules), options.starting_value(offered, rules)

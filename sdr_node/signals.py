@@ -1,0 +1,26 @@
+"""Turns a signal into an event, so that no exception cuts the powering down short."""
+
+import signal
+import threading
+from queue import SimpleQueue
+
+
+def set_on_signals(stopping: threading.Event) -> list[int]:
+    """Returns a list that takes each signal's number."""
+    caught: list[int] = []
+    arrivals: SimpleQueue[None] = SimpleQueue()
+
+    def handle(number: int, _: object) -> None:
+        # This may interrupt `stopping.wait` while it holds the lock that `stopping.set` needs.
+        caught.append(number)
+        arrivals.put(None)
+
+    def relay() -> None:
+        arrivals.get()
+        stopping.set()
+
+    threading.Thread(target=relay, daemon=True).start()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+            signal.signal(number, handle)
+    return caught
