@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ import scipy.fft
 
 import otamax
 from baseband.arrays import FRAME_RMS, random_phasors
-from channel_sim.air import Air, Port
+from channel_sim.air import Air, AirRack
 from otamax.bench.run import Local, open_bench
 from otamax.engine.calibrator import Calibrator
 from otamax.engine.interfaces import NodeGroup
@@ -73,9 +74,9 @@ def in_process(scenario: otamax.Scenario) -> NodeGroup:
     return ready(iq_nodes(scenario, topology_of(scenario), 0, SPREAD), scenario)
 
 
-def capture_all(ports: list[Port]) -> None:
-    for port in ports:
-        port.capture(SAMPLES)
+def capture_all(rack: AirRack) -> None:
+    """In batches of eight, as the simulator does."""
+    SPREAD(rack.listen(SAMPLES), [slice(0, 8), slice(8, 16)])
 
 
 def channel(gnuradio_python: str) -> None:
@@ -89,12 +90,11 @@ def channel(gnuradio_python: str) -> None:
         scenario = otamax.build_scenario(range=[0, 1], nodes=16, channel={"clock_ppm": 25, **fading})
         air = Air(medium_of(scenario, topology_of(scenario)))
         air.medium.spread = SPREAD
-        ports = [Port(air, node) for node in range(16)]
-        for port, frame in zip(ports, FRAME_RMS * random_phasors(np.arange(16), SAMPLES), strict=True):
-            port.transmit(frame)
+        rack = AirRack(air)
+        rack.transmit(list(range(16)), FRAME_RMS * random_phasors(np.arange(16), SAMPLES))
 
-        def ours(ports: list[Port] = ports) -> float:
-            return 240 * SAMPLES / seconds(lambda: capture_all(ports), 100)
+        def ours(rack: AirRack = rack) -> float:
+            return 240 * SAMPLES / seconds(lambda: capture_all(rack), 100)
 
         def theirs(kind: str = kind, samples: int = samples) -> float:
             script = Path(__file__).with_name("gnuradio_mesh.py")
@@ -160,6 +160,10 @@ def node_work() -> None:
         report(f"A node's own work, {protocol}", detail, f"{share:.1%}", *target)
 
 
+def process_seconds(command: list) -> float:
+    return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
+
+
 def trials() -> None:
     """Whole processes, start-up included, on all cores and on one."""
     path = Path(__file__).parents[1] / "examples/bench.yaml"
@@ -168,19 +172,11 @@ def trials() -> None:
         ("simulate --trials 100", ["-m", "otamax", "simulate", path, "--trials", "100", "--json"]),
         ("otamax.simulate, 100 trials", ["-c", script]),
     ):
-        one, every = (
-            seconds(
-                lambda c=[*pin, sys.executable, *words]: subprocess.run(c, check=True, capture_output=True), 1
-            )
-            for pin in (["taskset", "-c", str(min(os.sched_getaffinity(0)))], [])
-        )
-        report(
-            name,
-            f"{every:.1f} s; one core {one:.1f} s",
-            f"{one / every:.2f}",
-            "at least 1.7",
-            one / every >= 1.7,
-        )
+        command = [sys.executable, *words]
+        pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0))), *command]
+        every, one, ratio = race(partial(process_seconds, command), partial(process_seconds, pinned), 3)
+        detail = f"{every:.1f} s; one core {one:.1f} s"
+        report(name, detail, f"{1 / ratio:.2f}", "at least 1.7", 1 / ratio >= 1.7)
 
 
 def thousand() -> None:

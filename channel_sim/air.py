@@ -56,3 +56,20 @@ class Port:
         self._medium.tx_hz[self._node] = self._medium.rx_hz[self._node] = frequency_hz
         self._medium.rx_gain_db[self._node] = rx_gain_db
         self._air.changed()
+
+
+class AirRack:
+    """All of the air's radios in batches. Batches with no radio in common may be served side by side."""
+
+    def __init__(self, air: Air) -> None:
+        self._air, self._medium = air, air.medium
+
+    def transmit(self, rows: list[int], frames: Samples) -> None:
+        self._medium.oscillator_on[rows] = True
+        self._medium.load_many(rows, frames)
+        self._air.changed()
+
+    def listen(self, samples: int) -> Callable[[slice], Samples]:
+        self._air.changed()
+        self._air.prepare(0, samples)
+        return self._medium.receive_many

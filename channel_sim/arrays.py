@@ -51,9 +51,9 @@ class Carriers:
         coarse = phasors(2 * np.pi * ((start_cycles[:, None] + step * np.arange(0, samples, fine)) % 1))
         self._coarse = coarse * level.astype(np.float32)[:, None]
 
-    def row(self, number: int, gain: float = 1.0) -> Samples:
-        coarse = self._coarse[number, :, None] * np.float32(gain)
-        return (coarse * self._fine[number]).reshape(-1)[: self._samples]
+    def rows(self, numbers: slice, gains: Floats | float = 1.0) -> Samples:
+        coarse = self._coarse[numbers] * np.asarray(gains, dtype=np.float32).reshape(-1, 1)
+        return (coarse[:, :, None] * self._fine[numbers, None]).reshape(len(coarse), -1)[:, : self._samples]
 
 
 @cache
@@ -64,10 +64,14 @@ def _gaussian_points() -> Samples:
     return (radius * np.exp(1j * np.pi * (3 - 5**0.5) * place)).astype(np.complex64)
 
 
-def noise(rng: np.random.Generator, count: int) -> Samples:
-    """White circular Gaussian noise of power 1, drawn from a table.
+def noise_rows(rngs: list[np.random.Generator], count: int) -> Samples:
+    """White circular Gaussian noise of power 1, a row from each stream, drawn from a table.
 
     The radius ends at 3.4, which true Gaussian noise passes once in 130,000 samples.
     """
-    draws = rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)
-    return _gaussian_points().take(draws[:count], mode="wrap")
+    draws = np.array([rng.bit_generator.random_raw(-(-count // 4)) for rng in rngs]).view(np.uint16)
+    return _gaussian_points().take(draws[:, :count], mode="wrap")
+
+
+def noise(rng: np.random.Generator, count: int) -> Samples:
+    return noise_rows([rng], count)[0]

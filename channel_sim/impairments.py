@@ -61,10 +61,10 @@ class FrontEnds:
         """Each crystal's relative error."""
         return 1e-6 * (self._clock_ppm + self._drift_ppm_per_s * time_s)
 
-    def transmit(self, node: int, samples: Samples) -> Samples:
-        """One buffer after the IQ image, the amplifier's third-order distortion and the carrier's leak."""
+    def transmit(self, nodes: list[int], samples: Samples) -> Samples:
+        """A buffer each, with the IQ image, the amplifier's third-order distortion and the carrier's leak."""
         out = samples.conj()
-        out *= self._tx_image[node]
+        out *= self._tx_image[nodes, None]
         out += samples
         if self._cubic:
             squeeze = np.abs(out)
@@ -73,17 +73,17 @@ class FrontEnds:
             squeeze += self._make_up
             # Past its peak the cubic would fold back, which no amplifier does.
             out *= np.maximum(squeeze, self._make_up * 2 / 3, out=squeeze)
-        out += self.carrier_leak[node]
+        out += self.carrier_leak[nodes, None]
         return out
 
-    def receive(self, node: int, samples: Samples, scale: float) -> None:
-        """Scale one capture, add the IQ image and the DC offset, then quantise and clip, in place."""
+    def receive(self, nodes: slice, samples: Samples, scale: Floats) -> None:
+        """Scale a capture each, add the IQ image and the DC offset, then quantise and clip, in place."""
         image = samples.conj()
-        image *= self._rx_image[node]
+        image *= self._rx_image[nodes, None]
         samples += image
-        samples += self._dc_offset[node] / np.float32(scale)
+        samples += (self._dc_offset[nodes] / scale.astype(np.float32))[:, None]
         parts = samples.view(np.float32)
-        parts *= np.float32(scale * (self._steps or 1))
+        parts *= (scale.astype(np.float32) * (self._steps or 1))[:, None]
         if self._steps is not None:
             np.rint(parts, out=parts)
             parts.clip(-self._steps, self._steps - 1, out=parts)

@@ -68,7 +68,7 @@ class Interference:
             wave = np.ones(count, dtype=np.complex64)
         offset_hz = np.array([self._config.offset_hz])
         shift = Carriers(offset_hz / sample_rate_hz, offset_hz * start_s, np.ones(1), count)
-        return wave * shift.row(0, amplitude(self._config.power_db))
+        return wave * shift.rows(slice(1), amplitude(self._config.power_db))[0]
 
     def _chirp(self, times_s: Floats) -> Samples:
         """Rises through `span_hz` in `length_s`, again and again."""

@@ -1,10 +1,11 @@
 """The shared medium: radios repeat buffers into it, and capture what arrives."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from channel_sim.arrays import Carriers, Samples, Stream, amplitude, noise, phasors
+from channel_sim.arrays import Carriers, Samples, Stream, amplitude, noise_rows, phasors
 from channel_sim.config import Band, ChannelConfig, RadioTraits
 from channel_sim.impairments import NOISE_AT_0_DB, FrontEnds
 from channel_sim.interference import Interference
@@ -12,6 +13,7 @@ from channel_sim.mixer import Mixer, Spread
 from channel_sim.topology import Topology
 
 DEFAULT_RX_GAIN_DB = 40.0
+_SAMPLES_AT_ONCE = 1 << 17  # that one thread radiates
 
 
 class Medium:
@@ -65,13 +67,21 @@ class Medium:
 
     def load(self, node: int, samples: Samples | None, from_start: bool = False) -> None:
         """Repeat `samples` from now on. None stops the stream, but not the carrier's leak."""
+        buffer = None if samples is None else self._radios.transmit([node], samples[None])[0]
+        self._start(node, buffer, from_start)
+
+    def load_many(self, nodes: list[int], samples: Samples) -> None:
+        for node, buffer in zip(nodes, self._radios.transmit(nodes, samples), strict=True):
+            self._start(node, buffer, False)
+
+    def _start(self, node: int, buffer: Samples | None, from_start: bool) -> None:
         if self.straddle_samples and self.oscillator_on[node]:
             before, count = self._buffers[node], int(self._rngs[node].integers(self.straddle_samples))
             places = round(self._positions[node]) + np.arange(count)
             silence = np.full(count, self._radios.carrier_leak[node])
             self.disturb_start(node, silence if before is None else before[places % len(before)])
-        self._buffers[node] = None if samples is None else self._radios.transmit(node, samples)
-        unaligned = samples is not None and self.config.unaligned_starts and not from_start
+        self._buffers[node] = buffer
+        unaligned = buffer is not None and self.config.unaligned_starts and not from_start
         self._positions[node] = self._rngs[node].integers(1 << 40) if unaligned else 0
 
     def disturb_start(self, node: int, samples: Samples) -> None:
@@ -91,8 +101,9 @@ class Medium:
             self._neighbour_rms / self.band.signal_rms * 10 ** ((self.tx_gain_db - self.band.tx_gain_db) / 20)
         )
         sending = Carriers(steps[0], self._cycles[0] - steps[0] * history, level, samples + history)
-        for node in range(self.nodes):
-            self._radiate(node, sending)
+        size = max(1, _SAMPLES_AT_ONCE // samples)
+        batches = [slice(first, first + size) for first in range(0, self.nodes, size)]
+        list(self.spread(partial(self._radiate_many, sending), batches))
         tuned = np.abs(tx_hz[self._mixer.senders] - rx_hz[self._mixer.receivers]) < rate_hz / 2
         self._mixer.mix(self._sent, self._arrived, self.time_s, rate_hz, tuned, self.spread)
         for source, interferer in zip(self.config.interference, self._interferers, strict=True):
@@ -106,12 +117,15 @@ class Medium:
         self._positions += samples * clock
         self.time_s += samples / rate_hz
 
-    def _radiate(self, node: int, carriers: Carriers) -> None:
+    def _radiate_many(self, carriers: Carriers, nodes: slice) -> None:
+        for node, carrier in enumerate(carriers.rows(nodes), nodes.start):
+            self._radiate(node, carrier)
+
+    def _radiate(self, node: int, carrier: Samples) -> None:
         row, buffer, junk = self._sent[node], self._buffers[node], self._starts.pop(node, None)
         if not self.oscillator_on[node]:
             row[:] = 0
             return
-        carrier = carriers.row(node)
         if buffer is None:
             if junk is None:
                 np.multiply(carrier, self._radios.carrier_leak[node], out=row)
@@ -133,11 +147,15 @@ class Medium:
 
     def receive(self, node: int) -> Samples:
         """What one radio's converter puts out for the last frame."""
-        gain = amplitude(float(self.rx_gain_db[node]))
-        noise_rms = math.hypot(NOISE_AT_0_DB * gain, self._radios.converter_noise)
-        out = self._listening.row(node, gain / noise_rms)
-        out *= self._arrived[node]
-        self._radios.add_phase_noise(out, self._rngs[node], self.sample_rate_hz)
-        out += noise(self._rngs[node], len(out))
-        self._radios.receive(node, out, noise_rms)
+        return self.receive_many(slice(node, node + 1))[0]
+
+    def receive_many(self, nodes: slice) -> Samples:
+        gains = [amplitude(gain_db) for gain_db in self.rx_gain_db[nodes].tolist()]
+        noise_rms = np.array([math.hypot(NOISE_AT_0_DB * g, self._radios.converter_noise) for g in gains])
+        out = self._listening.rows(nodes, gains / noise_rms)
+        out *= self._arrived[nodes]
+        for row, rng in zip(out, self._rngs[nodes], strict=True):
+            self._radios.add_phase_noise(row, rng, self.sample_rate_hz)
+        out += noise_rows(self._rngs[nodes], out.shape[1])
+        self._radios.receive(nodes, out, noise_rms)
         return out

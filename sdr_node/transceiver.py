@@ -13,12 +13,11 @@ from baseband.arrays import Bools, Floats, Ints, Samples, keep_memory_mapped
 from sdr_node.calibration import Calibration, Cue
 from sdr_node.protocol_runner import ProtocolRunner
 from sdr_node.protocols.base import Protocol
-from sdr_node.radios.base import Radio
+from sdr_node.radios.base import PlainRack, Rack, Radio
 from sdr_node.settings import RadioSettings, Rules
 from sdr_node.telemetry import RoundTelemetry, join
 
 _SAMPLES_AT_ONCE = 1 << 17  # enough rows for the FFT to vectorise, few enough to stay in the cache
-_BATCHES_AT_ONCE = 8
 _NO_FRAMES = np.empty((0, 0), dtype=np.complex64)
 
 T = TypeVar("T")
@@ -36,7 +35,9 @@ class Transceiver:
         self._radios, self._settings, self._index, self._one_by_one = radios, settings, index, one_by_one
         self.calibration = Calibration(settings, index)
         self._applied: list[tuple[float, float] | None] = [None] * len(radios)
-        self.spread: Callable[[Any, Any], Iterable[Any]] = map  # the simulator puts its threads here
+        # The simulator replaces these with its threads, and a rack that they can share.
+        self.spread: Callable[[Any, Any], Iterable[Any]] = map
+        self.rack: Rack = PlainRack(radios)
         keep_memory_mapped()
 
     def begin(self, kind: type[Protocol], rules: Rules, values: Floats) -> None:
@@ -56,33 +57,26 @@ class Transceiver:
                 self._applied[row] = setting
 
     def _load(self, batch: slice, sending: Bools, frames: Samples, holding: Bools | None = None) -> None:
-        waiting = iter(frames)
-        for row, radio in enumerate(self._radios[batch], batch.start):
-            frame = next(waiting) if sending[row] else None
-            if holding is None or not holding[row]:
-                radio.transmit(frame)
-
-    def _waves(self, samples: int) -> list[list[slice]]:
-        """Batches whose signal processing runs side by side. A radio's calls are too short for that."""
-        batches = self._batches(samples)
-        return [
-            batches[first : first + _BATCHES_AT_ONCE] for first in range(0, len(batches), _BATCHES_AT_ONCE)
-        ]
-
-    def _capture(self, batch: slice, samples: int, keep: Keep | None) -> tuple[slice, Samples]:
-        captures = np.stack([radio.capture(samples) for radio in self._radios[batch]])
-        if keep is not None:
-            for row, capture in enumerate(captures, batch.start):
-                keep(row, capture)
-        return batch, captures
+        """`frames` has a row for each sender of the batch. A radio that is `holding` is left as it is."""
+        sends = sending[batch]
+        changes = np.ones_like(sends) if holding is None else ~holding[batch]
+        for row in np.flatnonzero(changes & ~sends).tolist():
+            self._radios[batch.start + row].transmit(None)
+        if rows := (batch.start + np.flatnonzero(changes & sends)).tolist():
+            self.rack.transmit(rows, frames if len(rows) == len(frames) else frames[changes[sends]])
 
     def _hear(self, samples: int, work: Callable[[slice, Samples], T], keep: Keep | None = None) -> list[T]:
-        heard: list[T] = []
-        for wave in self._waves(samples):
-            heard += self.spread(
-                lambda one: work(*one), [self._capture(batch, samples, keep) for batch in wave]
-            )
-        return heard
+        capture = self.rack.listen(samples)
+
+        def one(batch: slice) -> T:
+            captures = capture(batch)
+            if keep is not None:
+                for row, samples in enumerate(captures, batch.start):
+                    keep(row, samples)
+            return work(batch, captures)
+
+        spread = self.spread if keep is None else map  # captures are kept in order, by one thread
+        return list(spread(one, self._batches(samples)))
 
     def transmit_cue(self, cue: Cue) -> None:
         self._adjust(self.calibration.rx_gain_db)
@@ -105,16 +99,14 @@ class Transceiver:
         self._adjust(self.calibration.gain_db(sent.straining))
         self._own: dict[int, Samples | None] = {}
 
-        def one(batch: slice) -> tuple[Samples, float]:
+        def one(batch: slice) -> float:
             started, senders = perf_counter(), sent[batch][sent.sending[batch]]
             frames, own = self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
-            self._own[batch.start] = own
-            return frames, perf_counter() - started
+            self._own[batch.start], work_s = own, perf_counter() - started
+            self._load(batch, sent.sending, frames, sent.holding)
+            return work_s
 
-        for wave in self._waves(self._frame_samples):
-            for batch, (frames, work_s) in zip(wave, self.spread(one, wave), strict=True):
-                self._work_s += work_s
-                self._load(batch, sent.sending, frames, sent.holding)
+        self._work_s += sum(self.spread(one, self._batches(self._frame_samples)))
 
     def listen(self, keep: Keep | None = None) -> RoundTelemetry:
         def one(batch: slice, captures: Samples) -> tuple[Any, Floats, float]:

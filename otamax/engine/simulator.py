@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from baseband.arrays import Floats
-from channel_sim.air import Air, Port
+from channel_sim.air import Air, AirRack, Port
 from channel_sim.ideal import IdealChannel
 from channel_sim.topology import Topology
 from otamax.engine.calibrator import Calibrator
@@ -86,6 +86,7 @@ def iq_nodes(scenario: Scenario, links: Topology, trial: int, spread: Spread | N
     air = Air(medium_of(scenario, links, trial))
     air.medium.straddle_samples = frame_samples_of(scenario) * (scenario.pace < 1)
     nodes = RadioNodes(scenario, [Port(air, node) for node in range(links.nodes)])
+    nodes.transceiver.rack = AirRack(air)
     if spread is not None and links.nodes * frame_samples_of(scenario) > _WORTH_THREADS:
         air.medium.spread = nodes.transceiver.spread = spread
     return nodes

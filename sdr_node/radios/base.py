@@ -1,6 +1,9 @@
 """What every radio can do."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
+
+import numpy as np
 
 from baseband.arrays import Samples
 from sdr_node.settings import RadioSettings
@@ -34,3 +37,26 @@ class Device(Radio, Protocol):
 
     def close(self) -> None:
         """Release the radio. Raises RadioError if it could not be silenced first."""
+
+
+class Rack(Protocol):
+    """The two calls that carry samples, for a batch of radios at once."""
+
+    def transmit(self, rows: list[int], frames: Samples) -> None: ...
+
+    def listen(self, samples: int) -> Callable[[slice], Samples]:
+        """Gives a function that captures on some rows. Each row captures once."""
+
+
+class PlainRack:
+    """Calls each radio in turn."""
+
+    def __init__(self, radios: Sequence[Radio]) -> None:
+        self._radios = radios
+
+    def transmit(self, rows: list[int], frames: Samples) -> None:
+        for row, frame in zip(rows, frames, strict=True):
+            self._radios[row].transmit(frame)
+
+    def listen(self, samples: int) -> Callable[[slice], Samples]:
+        return lambda rows: np.stack([radio.capture(samples) for radio in self._radios[rows]])

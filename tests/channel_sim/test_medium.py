@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from channel_sim import mixer, topology
-from channel_sim.air import Air, Port
+from channel_sim.air import Air, AirRack, Port
 from channel_sim.config import Band, ChannelConfig, Echo, Interferer
 from channel_sim.ideal import IdealChannel
 from channel_sim.medium import Medium
@@ -173,3 +173,19 @@ def test_a_chirp_covers_its_span():
     spectrum = 10 ** (bins_db(heard(None, snr_db=30, interference=(chirp,))) / 10)
     halves = [spectrum[int(low * N) : int((low + 0.05) * N)].sum() / spectrum.sum() for low in (0.15, 0.2)]
     assert halves == pytest.approx([0.5, 0.5], abs=0.04)
+
+
+@pytest.mark.parametrize("samples", [512, 1000, N])
+def test_radios_in_batches_capture_what_they_do_one_by_one(samples):
+    config = ChannelConfig(clock_ppm=25, doppler_hz=5)
+    single, batched = (Air(Medium(topology.complete(5), config, Band(), seed=3)) for _ in range(2))
+    single.medium.rx_gain_db[:] = batched.medium.rx_gain_db[:] = [30, 35, 40, 45, 50]
+    radios, rack = [Port(single, node) for node in range(5)], AirRack(batched)
+    for senders in ([0, 3], [4, 1, 3]):
+        frames = np.stack([np.roll(HISS, node)[:samples] for node in senders])
+        for node, frame in zip(senders, frames, strict=True):
+            radios[node].transmit(frame)
+        rack.transmit(senders, frames)
+        capture = rack.listen(samples)
+        later, first = capture(slice(2, 8)), capture(slice(0, 2))
+        np.testing.assert_array_equal([*first, *later], [radio.capture(samples) for radio in radios])
