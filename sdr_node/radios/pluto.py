@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import os
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -15,8 +16,8 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _LEAD_IN_S = 2.048e-3  # dropped from each capture: a transmission that has just begun can be loud junk
-_SETUP_TIMEOUT_S, _ROUND_TIMEOUT_S = 4.0, 2.0
-_TRIES, _PATIENCE_S = 4, 7.0  # for one step, which the controller waits 10 s for
+_SETUP_TIMEOUT_S, _ROUND_TIMEOUT_S = 3.0, 2.0  # three of either fit the 10 s that the controller waits
+_TRIES, _PATIENCE_S = 4, 7.0  # for one step; the patience is for a radio that cannot be reached again
 _LEAST_TX_GAIN_DB = -89.75
 _SLOW = (errno.ETIMEDOUT, errno.EAGAIN, errno.EINTR)
 # libiio also reports a timeout in its first requests as EIO.
@@ -65,6 +66,7 @@ class Pluto:
         """After a passing error, connect anew and try again. `resume` puts the frame back on the air."""
         deadline_s = time.monotonic() + _PATIENCE_S
         for tries in range(1, _TRIES + 1):
+            began_s = time.monotonic()
             try:
                 if self._link is None:
                     self._connect(resume)
@@ -72,15 +74,19 @@ class Pluto:
             except NodeError:
                 raise
             except Exception as error:  # pyadi-iio raises bare Exception
-                self._disconnect()
+                reached = self._link is not None
                 code = getattr(error, "errno", None)
+                if reached and code == errno.EPIPE and time.monotonic() - began_s >= _ROUND_TIMEOUT_S:
+                    code = errno.ETIMEDOUT  # libiio 0.24 calls its own timeout a broken pipe
+                    error = OSError(code, os.strerror(code))
+                self._disconnect()
                 passing = (
                     code in _SLOW
                     or (code in _BROKEN and (self.identity or code != errno.ENODEV))
                     or (tries > 1 and code == errno.EBUSY)
                 )
                 reason = getattr(error, "strerror", None) or error
-                if not passing or tries == _TRIES or time.monotonic() > deadline_s:
+                if not passing or tries == _TRIES or (not reached and time.monotonic() > deadline_s):
                     hint = advice(error, self._uri, bool(self.identity))
                     raise RadioError(f"{self._uri}: cannot {what}: {reason}. {hint}.") from None
                 self.retries += 1

@@ -124,6 +124,32 @@ def test_a_request_that_gets_no_answer_is_retried(linked, verb):
     assert holds_the_tone(a.capture(4096)) and device.faults.failed == 1
 
 
+def test_a_radio_that_answers_between_its_silences_gets_every_try(linked, monkeypatch):
+    a, _, device = linked
+    monkeypatch.setattr(pluto, "_SETUP_TIMEOUT_S", 1.0)
+    monkeypatch.setattr(pluto, "_PATIENCE_S", 0.0)
+    device.faults.fail_next("WRITE", SILENCE, times=3)
+    a.configure(RadioSettings())
+    assert device.faults.failed == 3 and a.describe()["settings"]["tx_hardwaregain_chan0"] == -30
+
+
+def test_a_radio_that_cannot_be_reached_again_is_given_up_in_time(linked, monkeypatch):
+    a, _, device = linked
+    monkeypatch.setattr(pluto, "_PATIENCE_S", 0.0)
+    device.faults.fail_next("READBUF", errno.ECONNRESET)
+    device.faults.fail_next("PRINT", errno.ECONNRESET)
+    with pytest.raises(RadioError, match="restarted or was unplugged"):
+        a.capture(4096)
+
+
+def test_silence_is_called_a_timeout_and_not_a_broken_pipe(linked, monkeypatch):
+    a, _, device = linked
+    monkeypatch.setattr(pluto, "_TRIES", 2)
+    device.faults.fail_next("READBUF", SILENCE, times=4)
+    with pytest.raises(RadioError, match=r"cannot capture: .*timed out.* slow or busy"):
+        a.capture(4096)
+
+
 def test_a_radio_that_restarts_in_mid_round_gets_its_settings_and_its_frame_back(linked):
     a, b, device = linked
     a.transmit(TONE)
