@@ -12,6 +12,7 @@ from sdr_node.setup import Setup
 _CLAIM, _COMPLETE, _FIRST_SEAT = 1, 2, 2  # a roll call's first two slots, and where the nodes' own begin
 _PAGE = 50  # nodes in one roll call
 _STURDY_PAGE = 24  # fewer nodes get more tones each
+_WIDE_SPARE = 2  # more frames for a page wider than that, whose slots are each heard less often
 _TURNS_FROM = 2  # the first attempt in which nodes take turns
 _CHANCES = (0.5, 0.25, 0.125)  # to repeat old news; the lower ones let a large cluster fall silent
 
@@ -74,6 +75,7 @@ class Exact(Protocol):
             self._own_digit = (self._best >> 4 * (self._digits - 1 - self._stage)) & 15
             self._word = np.where(self._contending, 1 << self._own_digit, 1)
         else:
+            self._frames_left += _WIDE_SPARE * (self._page > _STURDY_PAGE)
             claiming = self._best == self._belief
             self._word = np.where(claiming & self._sure, _COMPLETE, self._seats(self.setup.index) | claiming)
 

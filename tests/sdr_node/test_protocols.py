@@ -75,6 +75,14 @@ def test_exact_takes_ten_frames_at_any_size_and_tdma_n(nodes):
     assert exact.final == tdma.final
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_wide_roll_call_on_a_sparse_network_needs_no_second_attempt(seed):
+    (result,) = otamax.simulate(
+        scenario(42, protocol="exact", topology={"random": 0.09}, attempts=1, seed=seed)
+    )
+    assert result.status == "agreed"
+
+
 def test_exact_carries_32_bits_round_a_directed_ring():
     (result,) = otamax.simulate(
         scenario(6, protocol="exact", bits=32, topology={"shape": "ring", "directed": True})
