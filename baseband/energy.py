@@ -5,44 +5,24 @@ import numpy as np
 from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Ints, Samples, decibels, energy, fft, median
 from baseband.cancel import FITTED, cancel_own_frame
 from baseband.frame import GROUPS, Layout
+from baseband.groups import Groups, read_groups
+from baseband.pilots import Pilot
 from baseband.received import Reception
 from baseband.scaling import PowerMap
 
+_MOST_OVER_FLOOR = 2.0  # an empty cell counts towards the noise up to this many times its neighbours' level
+_STEP_TO_SCATTER = 2.1  # two levels with a relative scatter s give a median |a − b|/(a + b) of s/2.1
+_PILOT_NOISE = (
+    1.5  # r′ has at most this many times one cell's variance: half for two cells, one for the floor
+)
 _CANCELLED_TO = 10 ** (-45 / 10)  # below this share of the node's own leak, a pilot may be its residue
-_WILD = 3.5  # times the groups' upper quartile; a group whose cell stands out further is dropped
-_LOUD = 2.0  # times the typical group's energy; what lies above counts as interference
-_ROUGHNESS = 0.1  # the variance of a group's signal that no floor explains, as a share of its square
-_SHARE_ABOVE_FLOOR = 0.72  # of the groups, for a pilot to count as heard
-_LEAST_CHANGES = 256  # from one sample to the next
-_BITS = 1 << np.arange(GROUPS)
-
-
-def _weighted(weights: Floats, values: Floats) -> Floats:
-    return np.vecdot(weights, values)
-
-
-def _weigh(by_role: Floats, pilot: Floats) -> tuple[Floats, Floats, Bools]:
-    """Each group's weight and expected floor, and whether it was taken for interference.
-
-    A weight must not depend on which of a group's cells was hit, or it would favour one role. So it comes
-    from the empty cells of the two groups beside it, from the energy of all five cells together, and from
-    how far any one cell stands from its twin.
-    """
-    empty, total = by_role[:, 4], by_role.sum(axis=1)
-    beside = np.concatenate([empty[:, 1:2], empty, empty[:, -2:-1]], axis=1)
-    floor = (beside[:, :-2] + beside[:, 2:]) / 2
-    signal, bound = np.maximum(median(pilot), 0), floor + np.maximum(total - _LOUD * median(total), 0) / 2
-    weights = 1 / (bound * (bound + 2 * signal) + _ROUGHNESS * signal**2 + TINY**2)
-    twins = np.abs(by_role[:, 0:4:2] - by_role[:, 1:4:2]).max(axis=1)
-    hit = np.maximum(twins, empty - floor) * np.sqrt(weights)
-    # Not the median: where an echo or a carrier error touches many groups, they must all show in σ.
-    weights *= hit <= _WILD * np.sort(hit, axis=1)[:, int(0.75 * GROUPS), None]
-    weights /= weights.sum(axis=1, keepdims=True)
-    return weights, floor, weights < 0.1 * median(weights)
-
-
-def _lively(captures: Samples) -> Bools:
-    return np.sum(captures.real[:, 1:] != captures.real[:, :-1], axis=1) >= _LEAST_CHANGES
+_SHARE_ABOVE_FLOOR = 0.72  # of the groups: three standard deviations more than the half that noise gives
+_LEAST_GROUPS = 10  # fewer cannot say how wrong they are
+_LEAST_CHANGES = 256  # from one sample to the next; a converter that flips less is starved
+_FIRST_LOOK = 1024  # samples, which hold that many changes in any healthy capture
+_ALIKE_SIGMAS = 8.0  # r′ over its own standard error. An echo of 0 dB leaves 9.4; spurs gave up to 7
+_TRUTH_SIGMAS = 6.0  # the truth may lie this far below u: as far as the largest default guard reaches
+_GROUP_BITS = 1 << np.arange(GROUPS)
 
 
 def receive(
@@ -54,14 +34,9 @@ def receive(
     own_symbols: Samples,
     threshold: float = 6.0,
 ) -> Reception:
-    """Read captures of shape (nodes, samples) that start anywhere in the frame.
+    """Read captures, (nodes, samples), that start anywhere in the frame. Senders give their `own_symbols`.
 
-    With D, P and E the power in a group's data, pilot and empty cells, and weights w that sum to 1:
-
-        r = Σ w (D − E)        r′ = Σ w (P − E)        σ² ∝ Σ w² (D − E − (P − E) r/r′)² / r′²
-
-    `own_symbols` has a row for each node that was `sending`. A pilot counts as heard when it stands
-    `threshold` standard deviations above the floor.
+        r = Σ w r_g        r′ = Σ w r′_g        σ² ∝ Σ w² (r_g − r′_g r/r′)² / r′²        over the groups g
 
     >>> from baseband.frame import draw_roles
     >>> layout, roles = Layout(), draw_roles(7, 0)
@@ -70,46 +45,101 @@ def receive(
     >>> round(float(heard.average[0]), 2)
     30.0
     """
-    cells = layout.gather(fft(captures))
-    level = np.empty(cells.shape[:2]) if sending.all() else energy(cells).astype(float) / layout.width
+    levels, leak = _cell_levels(layout, captures, sending, own_symbols)
+    bins = layout.width - FITTED * sending.astype(float)  # what cancelling leaves of a cell
+    groups = read_groups(levels, roles, layout.pilot)
+    heard = _clears_the_floor(groups, bins, leak, threshold) & _is_lively(captures)
+    if layout.pilot.refuses_phantoms:
+        heard &= _is_alike_in_all_groups(groups)
+    return _estimate(layout, scale, groups, bins, heard)
+
+
+def _cell_levels(layout: Layout, captures: Samples, sending: Bools, own: Samples) -> tuple[Floats, Floats]:
+    """The power per bin that others put into each cell, (nodes, 224), and that of the node's own leak."""
+    cells, everyone = layout.gather(fft(captures)), sending.all()
+    levels = np.empty(cells.shape[:2]) if everyone else energy(cells).astype(float) / layout.width
     leak = np.zeros(len(captures))
     if sending.any():
-        own = cells if sending.all() else cells[sending]
-        level[sending], leak[sending] = cancel_own_frame(layout, own, own_symbols)
-    bins = layout.width - FITTED * sending.astype(float)
-    by_role = level.take(roles.T, axis=1)
-    empty = by_role[:, 4]
-    data_groups = (by_role[:, 0] + by_role[:, 1]) / 2 - empty
-    pilot_groups = (by_role[:, 2] + by_role[:, 3]) / 2 - empty
-    weights, floor, dropped = _weigh(by_role, pilot_groups)
-    data, pilot = _weighted(weights, data_groups), _weighted(weights, pilot_groups)
-    noise = _weighted(weights, np.minimum(empty, 2 * floor)) + TINY
-    squares = weights**2
-    spread = squares.sum(axis=1)
+        levels[sending], leak[sending] = cancel_own_frame(layout, cells if everyone else cells[sending], own)
+    return levels, leak
 
+
+def _clears_the_floor(groups: Groups, bins: Floats, leak: Floats, threshold: float) -> Bools:
+    """Whether r′ stands `threshold` standard deviations above nothing, in most of enough groups."""
+    lower, upper = groups.empty[:, :-1], groups.empty[:, 1:]
+    steps = np.abs(upper - lower) / (upper + lower + TINY)
     # The floor's own scatter is that of white noise at least, and more if it is rough.
-    steps = np.abs(empty[:, 1:] - empty[:, :-1]) / (empty[:, 1:] + empty[:, :-1] + TINY)
-    roughness = np.maximum(2.1 * median(steps)[:, 0], bins**-0.5)
-    least = threshold * roughness * np.sqrt(1.5 * _weighted(squares, floor**2))
-    heard = pilot > np.maximum(least, _CANCELLED_TO * leak) + TINY
-    heard &= _weighted(weights, (pilot_groups > 0).astype(float)) > _SHARE_ABOVE_FLOOR
-    # A few flips of a starved converter make a spectrum that ripples, and so groups that err alike.
-    heard &= _lively(captures[:, :1024]).all() or _lively(captures)
-    heard &= spread < 0.1  # fewer than ten groups cannot say how wrong they are
-    divisor = np.where(heard, pilot, np.nan)
-    ratio = data / divisor
+    scatter = np.maximum(_STEP_TO_SCATTER * median(steps)[:, 0], bins**-0.5)
+    least = threshold * scatter * np.sqrt(_PILOT_NOISE * groups.variance_of_mean(groups.floor**2))
+    strong = groups.mean(groups.pilot) > np.maximum(least, _CANCELLED_TO * leak) + TINY
+    widespread = groups.mean((groups.pilot > 0).astype(float)) > _SHARE_ABOVE_FLOOR
+    return strong & widespread & (groups.concentration < 1 / _LEAST_GROUPS)
 
-    # The groups sometimes agree by luck, so their scatter never counts for less than noise alone causes.
-    residuals = data_groups - ratio[:, None] * pilot_groups
-    scatter = _weighted(squares, residuals**2) / np.maximum(1 - spread, TINY)
-    lit = noise * (noise + 2 * np.abs(data) + ratio**2 * (noise + 2 * pilot)) / 2
-    from_noise = (lit + (1 - ratio) ** 2 * noise**2) * spread / bins
+
+def _is_lively(captures: Samples) -> Bools:
+    """A few flips of a starved converter make a spectrum that ripples, and so groups that err alike."""
+    for part in (captures.real[:, :_FIRST_LOOK], captures.real):
+        lively = np.sum(part[:, 1:] != part[:, :-1], axis=1) >= _LEAST_CHANGES
+        if lively.all():
+            break
+    return lively
+
+
+def _is_alike_in_all_groups(groups: Groups) -> Bools:
+    """A sender's r′ is. That of spurs, which a coarse converter makes of a tone, is not."""
+    pilot = groups.mean(groups.pilot)
+    return pilot**2 > _ALIKE_SIGMAS**2 * groups.variance_of_mean((groups.pilot - pilot[:, None]) ** 2)
+
+
+def _estimate(layout: Layout, scale: PowerMap, groups: Groups, bins: Floats, heard: Bools) -> Reception:
+    data, pilot = groups.mean(groups.data), groups.mean(groups.pilot)
+    noise = groups.mean(np.minimum(groups.empty, _MOST_OVER_FLOOR * groups.floor)) + TINY
+    divisor = np.where(heard, pilot, np.nan)
     return Reception(
         average=scale.average(data, divisor),
-        std_error=scale.state_per_ratio * np.sqrt(np.maximum(scatter, from_noise)) / divisor,
+        std_error=scale.state_per_ratio
+        * _ratio_error(layout.pilot, groups, data / divisor, divisor, noise, bins),
         heard=heard,
         data=data * layout.filled / FRAME_RMS**2,
         pilot=pilot * layout.filled / FRAME_RMS**2,
         snr_db=np.where(heard, decibels(pilot * layout.filled / noise), np.nan),
-        dropped=dropped @ _BITS,
+        dropped=groups.dropped @ _GROUP_BITS,
     )
+
+
+def _ratio_error(
+    scheme: Pilot, groups: Groups, ratio: Floats, pilot: Floats, noise: Floats, bins: Floats
+) -> Floats:
+    """The standard error of r/r′."""
+    concentration = groups.concentration
+
+    def error_at(q: Floats) -> Floats:
+        """If the true ratio is q. Groups sometimes agree by luck, so it is never less than noise causes."""
+        residuals = groups.data - q[:, None] * groups.pilot - ((ratio - q) * pilot)[:, None]
+        scatter = groups.variance_of_mean(residuals**2) / np.maximum(1 - concentration, TINY)
+        from_noise = residual_variance(scheme, q, pilot, noise) * concentration / bins
+        return np.sqrt(np.maximum(scatter, from_noise)) / pilot
+
+    error = error_at(ratio)
+    if not scheme.refuses_phantoms:
+        return error
+    # A phantom beside a weak sender pulls the ratio towards 1/2, where the floor drops out of the residuals.
+    # The very error would then hide its own size, so it is also taken where the truth may lie.
+    return np.maximum(error, error_at(ratio - _TRUTH_SIGMAS * error))
+
+
+def residual_variance(scheme: Pilot, ratio: Floats, pilot: Floats, noise: Floats) -> Floats:
+    """What noise of power N alone gives to one group's r − q·r′, for cells of one bin, at q = r/r′.
+
+    That residual is (a·D − q·P − (a − q)·E)/g, with a = 1 − c·q. A cell with a signal S has the variance
+    N (N + 2S). D and P are means of two cells, and E is one.
+
+    >>> from baseband.pilots import BALANCED
+    >>> residual_variance(BALANCED, np.array([0.5]), np.array([10.0]), np.array([1.0])).tolist()
+    [1.3125]
+    """
+    q = ratio.clip(0, 1) if scheme.complement else ratio  # a complement has no power below zero
+    a = 1 - scheme.complement * q
+    data_cell = noise * (noise + 2 * scheme.boost * np.abs(q) * pilot)
+    pilot_cell = noise * (noise + 2 * scheme.boost * a * pilot)
+    return (a**2 * data_cell / 2 + q**2 * pilot_cell / 2 + (a - q) ** 2 * noise**2) / scheme.boost**2

@@ -1,4 +1,4 @@
-"""The analog frame: √Φ(x), the pilot √Φ(1) and silence, on cells whose roles are drawn anew in each round.
+"""The analog frame: √Φ(x), a pilot and silence, on cells whose roles are drawn anew in each round.
 
 Whatever does not know the draw falls on data, pilot and floor alike. It then shows in σ and not in u.
 """
@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from baseband.arrays import FRAME_RMS, Floats, Ints, Samples, ifft, random_phasors, scramble
+from baseband.pilots import SHUFFLED, Pilot
 
 GROUPS, GROUP_CELLS = 44, 5
 CELLS = 224  # the four beyond the groups let these start anywhere, so that every cell takes every role
 CELLS_IN_BAND = 256
+DATA, PILOT, EMPTY = slice(0, 2), slice(2, 4), 4  # where each role stands in a row of `draw_roles`
 
 # In each order the data cells and the pilot cells have the same centre, which cancels a sloping response.
 _ORDERS = np.array(
@@ -21,6 +23,7 @@ _ORDERS = np.array(
     ]
 )
 _PLACES = np.argsort(_ORDERS, axis=1, kind="stable")
+_ROLES_STREAM = 3  # keeps this draw apart from others that hash the same key and round
 
 
 def draw_roles(key: int, round_: int) -> Ints:
@@ -30,7 +33,7 @@ def draw_roles(key: int, round_: int) -> Ints:
     >>> bool((roles[:, 0] + roles[:, 1] == roles[:, 2] + roles[:, 3]).all())
     True
     """
-    draws = (scramble(key, round_, np.arange(GROUPS + 1), 3) >> np.uint64(8)).astype(np.int64)
+    draws = (scramble(key, round_, np.arange(GROUPS + 1), _ROLES_STREAM) >> np.uint64(8)).astype(np.int64)
     firsts = draws[GROUPS] % GROUP_CELLS + GROUP_CELLS * np.arange(GROUPS)
     return firsts[:, None] + _PLACES[draws[:GROUPS] % len(_ORDERS)]
 
@@ -56,6 +59,7 @@ class Layout:
     """
 
     samples: int = 16384
+    pilot: Pilot = SHUFFLED
 
     def __post_init__(self) -> None:
         if self.samples < 4096 or self.samples & (self.samples - 1):
@@ -96,8 +100,8 @@ class Layout:
         """Unit symbols of random phase, (nodes, 224, width). Use a new key for each node and round."""
         return random_phasors(keys, CELLS * self.width).reshape(-1, CELLS, self.width)
 
-    def build(self, symbols: Samples, roles: Ints, data_power: Floats, pilot_power: float) -> Samples:
-        """Frames of shape (nodes, samples), with amplitude √Φ(x) in data cells and √Φ(1) in pilot cells.
+    def build(self, symbols: Samples, roles: Ints, phi: Floats, full: float) -> Samples:
+        """Frames of shape (nodes, samples), from Φ(x) and Φ(1), with the powers that `pilot` gives.
 
         The scale is fixed: normalising a frame would erase its value.
 
@@ -107,6 +111,6 @@ class Layout:
         0.75
         """
         amplitude = np.zeros((len(symbols), CELLS, 1), dtype=np.float32)
-        amplitude[:, roles[:, :2].ravel(), 0] = np.sqrt(data_power / self.filled)[:, None] * FRAME_RMS
-        amplitude[:, roles[:, 2:4].ravel()] = np.sqrt(pilot_power / self.filled) * FRAME_RMS
+        for role, power in zip((DATA, PILOT), self.pilot.powers(phi, full), strict=True):
+            amplitude[:, roles[:, role].ravel(), 0] = np.sqrt(power / self.filled)[:, None] * FRAME_RMS
         return ifft(self.scatter((symbols.view(np.float32) * amplitude).view(np.complex64)))

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from baseband.arrays import Floats
+from baseband.arrays import Bools, Floats
+from baseband.pilots import SHUFFLED
 from baseband.received import Reception
 
 _SAME_SIGMAS = 3.5  # a u this far above the pool starts a new one, and one this far below is left out
 _OTHER_LINK = 4.0  # times sharper or vaguer than the pool: such a u counts as another at half that distance
-_LEAST_SIGMA = 0.001  # of the range: covers a bias that is too small to show in any scatter
+_NO_NOISE = 1e-12  # keeps the weight of a u without noise finite
 
 
 class Pool:
@@ -25,28 +26,41 @@ class Pool:
     ([0.5], [0.05])
     """
 
-    def __init__(self, nodes: int, span: float, rounds: int) -> None:
-        self._span, self._fade = span, (rounds - 1) / (rounds + 1)
-        self._mean = np.zeros(nodes)
-        self._weight, self._variance, self._latest = np.zeros((3, nodes))  # in shares of the range
+    def __init__(
+        self, nodes: int, span: float, rounds: int, least_sigma: float = SHUFFLED.steady_sigma
+    ) -> None:
+        """`span` is the width of the range. σ̄ never counts for less than `least_sigma` of it."""
+        self._span, self._least_sigma = span, least_sigma
+        self._fade = (rounds - 1) / (rounds + 1)  # λ
+        self._mean = np.zeros(nodes)  # ū
+        self._weight = np.zeros(nodes)  # Σ w; 0 while the pool is empty
+        self._variance = np.zeros(nodes)  # σ̄², in shares of the range
+        self._latest = np.zeros(nodes)  # σ² of the last u that was taken in, likewise
 
     def add(self, received: Reception) -> tuple[Floats, Floats]:
         """The pooled u and its σ. They mean nothing where nothing was heard."""
-        heard, variance = received.heard, (received.std_error / self._span) ** 2
+        variance = (received.std_error / self._span) ** 2
         if not (variance > 0).any() and not self._weight.any():
             return received.average, received.std_error  # without noise there is nothing to gain
         step = received.average - self._mean
-        weight = 1 / (variance + 1e-12)
+        same = self._is_the_same(step, variance)
         # A near neighbour that lags must not wipe out what a far one that leads has added up to.
-        alike = (variance < _OTHER_LINK**2 * self._latest) & (self._latest < _OTHER_LINK**2 * variance)
-        reach = np.where(alike, _SAME_SIGMAS, _SAME_SIGMAS / 2)
-        same = (step / self._span) ** 2 < reach**2 * (variance + self._variance)
-        heard = heard & (same | (step > 0) | (self._weight == 0))
-        self._latest = np.where(heard, variance, self._latest)
+        taken = received.heard & (same | (step > 0) | (self._weight == 0))
+        self._take_in(taken, same, step, variance)
+        return self._mean, self._span * np.sqrt(np.maximum(self._variance, self._least_sigma**2))
+
+    def _is_the_same(self, step: Floats, variance: Floats) -> Bools:
+        same_link = (variance < _OTHER_LINK**2 * self._latest) & (self._latest < _OTHER_LINK**2 * variance)
+        reach = np.where(same_link, _SAME_SIGMAS, _SAME_SIGMAS / 2)
+        return (step / self._span) ** 2 < reach**2 * (variance + self._variance)
+
+    def _take_in(self, taken: Bools, same: Bools, step: Floats, variance: Floats) -> None:
+        """A u that is not the `same` as the pool starts a new one."""
+        weight = 1 / (variance + _NO_NOISE)
         total = weight + same * self._fade * self._weight
         share = weight / total
-        self._mean = np.where(heard, self._mean + share * step, self._mean)
         pooled = (1 - share) ** 2 * self._variance + share**2 * variance
-        self._variance = np.where(heard, pooled, self._variance)
-        self._weight = np.where(heard, total, self._weight)
-        return self._mean, self._span * np.sqrt(np.maximum(self._variance, _LEAST_SIGMA**2))
+        self._mean = np.where(taken, self._mean + share * step, self._mean)
+        self._variance = np.where(taken, pooled, self._variance)
+        self._weight = np.where(taken, total, self._weight)
+        self._latest = np.where(taken, variance, self._latest)

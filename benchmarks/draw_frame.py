@@ -3,39 +3,39 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from baseband.arrays import FRAME_RMS, fft, power
-from baseband.frame import Layout, cell_edges, draw_roles
+from baseband.frame import DATA, PILOT, Layout, cell_edges, draw_roles
+from baseband.pilots import PILOTS
 from otamax.plotting import COLOURS, styled
 
-STATE, FROM_KHZ, TO_KHZ = 0.6, -50, 50
+STATE, REACH_KHZ, TOP = 0.7, 50, 1.7
+ROWS = (("balanced", 0), ("balanced", 1), ("shuffled", 1))
+
+
+def draw(axes: Axes, name: str, round_: int) -> None:
+    layout, roles = Layout(pilot=PILOTS[name]), draw_roles(1, round_)
+    khz = np.fft.fftshift(np.fft.fftfreq(layout.samples, 1e-3))
+    frame = layout.build(layout.symbols(np.array([round_])), roles, np.array([STATE]), 1.0)
+    level = np.fft.fftshift(power(fft(frame))[0]) * layout.filled / FRAME_RMS**2
+    labels = ("data, 2Φ(x)", "pilot, 2(Φ(1) − Φ(x))") if name == "balanced" else ("data, Φ(x)", "pilot, Φ(1)")
+    for role, colour, label in zip((DATA, PILOT), (COLOURS[0], COLOURS[4]), labels, strict=True):
+        low, high = 1e3 * cell_edges(roles[:, role]).T
+        inside = ((khz[:, None] > low) & (khz[:, None] < high)).any(axis=1)
+        axes.fill_between(khz, level * inside, step="mid", color=colour, linewidth=0, label=label)
+    edges = 1e3 * cell_edges(roles.min(axis=1))[:, 0]
+    axes.vlines(edges, 0, TOP, "black", "dotted", linewidth=1, label="group's edge")
+    axes.set(xlim=(-REACH_KHZ, REACH_KHZ), ylim=(0, TOP), yticks=np.unique(level.round(3)), ylabel="power")
+    axes.set_title(f"{name}, round {round_ + 1}, x = {STATE}", loc="left", fontsize=10)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1.05))
+    axes.grid(False)
+
 
 with styled():
-    figure, layout = Figure(figsize=(8, 3.8)), Layout()
-    khz = np.fft.fftshift(np.fft.fftfreq(layout.samples, 1e-3))
-    for round_, axes in enumerate(figure.subplots(3, sharex=True)):
-        roles = draw_roles(1, round_)
-        frame = layout.build(layout.symbols(np.array([round_])), roles, np.array([STATE]), 1.0)
-        level = np.fft.fftshift(power(fft(frame))[0]) * layout.filled / FRAME_RMS**2
-        for cells, colour, label in ((roles[:, :2], 0, "data, Φ(x)"), (roles[:, 2:4], 4, "pilot, Φ(1)")):
-            inside = (
-                (khz[:, None] / 1e3 > cell_edges(cells)[:, 0])
-                & (khz[:, None] / 1e3 < cell_edges(cells)[:, 1])
-            ).any(1)
-            axes.fill_between(
-                khz,
-                level * inside,
-                step="mid",
-                color=COLOURS[colour],
-                linewidth=0,
-                label=None if round_ else label,
-            )
-        edges = 1e3 * cell_edges(roles.min(axis=1))[:, 0]
-        axes.vlines(edges, 0, 1.25, "black", "dotted", linewidth=1, label=None if round_ else "group's edge")
-        axes.set(xlim=(FROM_KHZ, TO_KHZ), ylim=(0, 1.25), yticks=[0, STATE, 1], ylabel=f"round {round_ + 1}")
-        axes.grid(False)
+    figure = Figure(figsize=(8.5, 4.6))
+    for axes, row in zip(figure.subplots(len(ROWS), sharex=True), ROWS, strict=True):
+        draw(axes, *row)
     axes.set_xlabel("offset from the carrier in kHz, at 1 MS/s; the frame goes on to ±437")
-    figure.supylabel("power", fontsize=10)
-    figure.legend(loc="outside right upper")
     figure.savefig(Path(__file__).parents[1] / "docs/img/frame.png")

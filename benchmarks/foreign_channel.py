@@ -15,6 +15,7 @@ import numpy as np
 from baseband.arrays import FRAME_RMS, ifft
 from baseband.energy import receive
 from baseband.frame import Layout, draw_roles
+from baseband.pilots import BALANCED
 from baseband.scaling import PowerMap
 
 UNIT = PowerMap(0, 1)
@@ -42,7 +43,7 @@ def judge(layout: Layout, captures: np.ndarray, truth: np.ndarray) -> tuple[str,
 
 
 def gnuradio(python: str, rounds: int) -> bool:
-    layout, rng, met = Layout(), np.random.default_rng(1), True
+    layout, rng, met = Layout(pilot=BALANCED), np.random.default_rng(1), True
     print("| Senders | SNR | Heard | σ | Mean error | Bias / σ | Scatter / σ |\n" + "|---" * 7 + "|")
     for senders in (1, 3):
         states = rng.random((rounds, senders))
@@ -67,12 +68,12 @@ def carrier_error(rounds: int) -> None:
     print(
         "\n| Samples | Carrier error | Heard | σ | Mean error | Bias / σ | Scatter / σ |\n" + "|---" * 7 + "|"
     )
-    for samples in (4096, 16384, 65536):
-        layout, rng = Layout(samples), np.random.default_rng(1)
-        states = rng.random((rounds, 1))
+    for samples in (4096, 8192, 16384, 65536):
+        layout, rng = Layout(samples, BALANCED), np.random.default_rng(1)
+        states = np.zeros((rounds, 1))  # spill pulls u towards the middle, and so most from the ends
         frames = frames_of(layout, states, rng)[:, 0]
-        noise = rng.normal(size=(rounds, samples, 2)) @ [1, 1j] * FRAME_RMS * 0.1 / 2**0.5
-        for offset_hz in (0, 150, 400, 490, 700, 1000, 2000, 4000):
+        noise = rng.normal(size=(rounds, samples, 2)) @ [1, 1j] * FRAME_RMS * 0.1 / 2**0.5  # 20 dB
+        for offset_hz in (0, 30, 120, 370, 400, 490, 700, 1000, 2000, 4000):
             turn = np.exp(2j * np.pi * offset_hz / 1e6 * np.arange(samples))
             print(f"| {samples} | {offset_hz} Hz | {judge(layout, frames * turn + noise, states[:, 0])[0]} |")
 

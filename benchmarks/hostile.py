@@ -1,7 +1,7 @@
 """Channels that mix every impairment at random: python benchmarks/hostile.py [--channels 2000]
 
 A channel is fixed by its number. Ending short or giving up is allowed; a wrong number is not. The exit
-status is 1 if `finite-time` ends over in more than one channel of a thousand, or another protocol is wrong.
+status is 1 if `finite-time` ends more than 2% over on any channel, or another protocol is wrong.
 """
 
 import os
@@ -12,6 +12,7 @@ import argparse
 import json
 import sys
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -48,7 +49,8 @@ def edges(rng: np.random.Generator, count: int, directed: bool) -> list:
     return [[f"n{a + 1}", f"n{b + 1}", rng.uniform(low, high) - 20] for a, b in sorted(pairs)]
 
 
-def draw(number: int) -> dict:
+def draw(number: int, low: bool = False) -> dict:
+    """With `low`, the maximum lies in the lowest fifth of the range."""
     rng = np.random.default_rng([10, number])
     count, directed = int(rng.integers(2, 9)), bool(rng.random() < 0.25)
 
@@ -75,7 +77,8 @@ def draw(number: int) -> dict:
         "adc_bits": sometimes(0.1, 8, 12),
         "interference": [interferer(rng) for _ in range(rng.choice([0, 0, 1, 1, 2, 4]))],
     }
-    values = rng.uniform(0, rng.uniform(0.1, 1), count)  # a low maximum leaves the most room to end over
+    # A low maximum leaves the most room to end over.
+    values = rng.uniform(0, rng.uniform(0.1, 1), count) * (0.2 if low else 1)
     return {
         "range": [0, 1],
         "seed": number,
@@ -103,11 +106,11 @@ class _Judge(RunListener):
         )
 
 
-def run(task: tuple[int, str]) -> dict:
+def run(task: tuple[int, str], low: bool = False) -> dict:
     number, protocol = task
     judge = _Judge()
     judge.checks = protocol == "exact"
-    result = simulate_trial(otamax.build_scenario(protocol=protocol, **draw(number)), "iq", 0, [judge])
+    result = simulate_trial(otamax.build_scenario(protocol=protocol, **draw(number, low)), "iq", 0, [judge])
     over = max(result.final.values()) - result.true_max
     wrong = over > 0.02 if protocol == "finite-time" else judge.accepted_wrongly or judge.invented
     return {
@@ -124,22 +127,23 @@ def main() -> None:
     parser.add_argument("--channels", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--protocol", choices=PROTOCOLS, action="append")
+    parser.add_argument("--low", action="store_true", help="keep the maximum in the range's lowest fifth")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--show", type=int, metavar="NUMBER", help="print this channel as a scenario")
     arguments = parser.parse_args()
     if arguments.show is not None:
-        print(json.dumps(otamax.build_scenario(**draw(arguments.show)).to_dict()))
+        print(json.dumps(otamax.build_scenario(**draw(arguments.show, arguments.low)).to_dict()))
         return
     breached = False
     for protocol in arguments.protocol or PROTOCOLS:
         tasks = ((arguments.first + number, protocol) for number in range(arguments.channels))
         rows = []
-        for (number, _), row in run_all(run, tasks, arguments.workers):
+        for (number, _), row in run_all(partial(run, low=arguments.low), tasks, arguments.workers):
             rows.append(row)
             if row["wrong"]:
                 print(f"{protocol}, channel {number}: {row}", flush=True)
         wrong = sum(row["wrong"] for row in rows)
-        breached |= wrong > (len(rows) // 1000 if protocol == "finite-time" else 0)
+        breached |= wrong > 0
         print(
             f"{protocol}, {len(rows)} channels: {wrong} wrong; {dict(Counter(r['status'] for r in rows))}; "
             f"worst over {max(r['over'] for r in rows):.2%}; "

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct
 from sdr_node.calibration import Cue
 from sdr_node.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules
 
-VERSION = 2
+VERSION = 3
 """Raise it for any change to these messages or to a waveform."""
 
 MAX_ORDER_BYTES = 1 << 16

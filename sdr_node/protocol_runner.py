@@ -33,7 +33,11 @@ class ProtocolRunner:
             key: getattr(rules, key)
             for key in ("count", "hops", "guard", "attempts", "options", "key", "rounds", "pace")
         }
-        told |= {"pool_rounds": rules.receiver.pool_rounds, "layout": rules.frame.layout}
+        told |= {
+            "pool_rounds": rules.receiver.pool_rounds,
+            "layout": rules.frame.layout,
+            "frame_samples": rules.frame.samples,
+        }
         self._setup = Setup(low=low, high=high, index=index, grid=grid, **told)
         self.modem = kind.modem_class()(rules, self._setup)
         with self._blame():

@@ -20,6 +20,7 @@ Bits = Annotated[int, Meta(ge=1, le=32)]
 Guard = Annotated[float, Meta(ge=0, le=100)]
 Attempts = Annotated[int, Meta(ge=1, le=100)]
 Frequency = Annotated[float, Meta(ge=70e6, le=6e9, extra={"unit": "Hz"})]
+FrameLayout = Literal["balanced", "shuffled", "fixed"]
 TxGain = Annotated[float, Meta(ge=-89.75, le=0, extra={"unit": "dB"})]
 
 
@@ -37,7 +38,7 @@ class RadioSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
     samples: Annotated[int, Meta(ge=4096, le=MAX_FRAME_SAMPLES)] = 16384
-    layout: Literal["shuffled", "fixed"] = "shuffled"  # `fixed` is the analog frame of otamax 0.1
+    layout: FrameLayout = "balanced"
     packet_samples: Annotated[int, Meta(ge=128, le=16384)] = 512
     power_range: tuple[Share, Share] = (0.0, 1.0)  # the paper's P, as shares of full power
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from baseband.arrays import Floats, Ints, scramble
 from sdr_node.grid import Grid
+from sdr_node.settings import FrameLayout
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,8 @@ class Setup:
     grid: Grid | None = None
     guard: float | None = None  # κ; None leaves it to the protocol
     pool_rounds: int = 32
-    layout: Literal["shuffled", "fixed"] = "shuffled"  # of the analog frame
+    layout: FrameLayout = "balanced"  # of the analog frame
+    frame_samples: int = 16384  # likewise
     attempts: int = 4
     options: Mapping[str, float | str] = field(default_factory=dict)
     key: int = 0

@@ -16,6 +16,7 @@ from tests.support import GNURADIO_PYTHON, Plutos, Processes
 NEEDS = ("pluto", "browser", "systemd", "hosts", "gnuradio")
 QUICK = (
     "baseband/test_analog",
+    "test_pilots",
     "baseband/test_digital",
     "test_medium",
     "test_paper",

@@ -19,7 +19,7 @@ from otamax.studies.measure import Job, Row, measure, to_csv
 from otamax.studies.pool import run_all
 
 _MOST_ROUNDS = {"ideal": 20_000, "iq": 400}
-_IQ_TOLERANCE = 0.05  # of the range, for finite-time, whose guard keeps it short of the maximum
+_IQ_TOLERANCE = 0.02  # of the range, for finite-time, whose guard keeps it short of the maximum
 
 
 def _four(protocol: str, links: str, a: float = 3.0, fading: str = "none") -> Scenario:

@@ -8,6 +8,7 @@ from baseband import energy, frame
 from baseband.arrays import Bools, Floats, Samples
 from baseband.fixed_frame import energy as fixed_energy
 from baseband.fixed_frame import frame as fixed_frame
+from baseband.pilots import PILOTS, SHUFFLED
 from baseband.received import Reception
 from baseband.scaling import PowerMap
 from sdr_node.errors import RefusedError
@@ -27,7 +28,7 @@ class AnalogModem(Modem):
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)
         self._scale = PowerMap(setup.low, setup.high, *rules.frame.power_range)
-        self._layout = frame.Layout(rules.frame.samples)
+        self._layout = frame.Layout(rules.frame.samples, PILOTS.get(rules.frame.layout, SHUFFLED))
         self._fixed = fixed_frame.Layout(rules.frame.samples) if rules.frame.layout == "fixed" else None
 
     @staticmethod

@@ -4,6 +4,7 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from baseband.fixed_frame.pooling import Pool as FixedFramePool
+from baseband.pilots import PILOTS
 from baseband.pooling import Pool
 from baseband.received import Reception
 from sdr_node.protocols.base import Protocol
@@ -26,8 +27,12 @@ class Asymptotic(Protocol):
         super().__init__(values, setup)
         self.authorised: Bools = np.ones(len(values), dtype=bool)
         self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard
-        pool = FixedFramePool if setup.layout == "fixed" else Pool
-        self._pool = pool(len(values), setup.high - setup.low, setup.pool_rounds)
+        size = len(values), setup.high - setup.low, setup.pool_rounds
+        self._pool = (
+            FixedFramePool(*size)
+            if setup.layout == "fixed"
+            else Pool(*size, PILOTS[setup.layout].least_sigma(setup.frame_samples))
+        )
 
     def send(self) -> tuple[Floats, Bools]:
         return self.state, self.authorised

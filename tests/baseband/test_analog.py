@@ -5,15 +5,29 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baseband import arrays, beacon, cancel, energy, frame, meters, packet, pooling, scaling, slots, tones
+from baseband import (
+    arrays,
+    beacon,
+    cancel,
+    energy,
+    frame,
+    meters,
+    packet,
+    pilots,
+    pooling,
+    scaling,
+    slots,
+    tones,
+)
 from baseband.arrays import FRAME_RMS, fft, ifft
 from baseband.energy import receive
 from baseband.frame import Layout, draw_roles
+from baseband.pilots import BALANCED, PILOTS, SHUFFLED
 from baseband.pooling import Pool
 from baseband.scaling import PowerMap
 from sdr_node import grid
 
-LAYOUT, UNIT, ROLES = Layout(), PowerMap(0, 1), draw_roles(1, 0)
+LAYOUT, UNIT, ROLES = Layout(pilot=BALANCED), PowerMap(0, 1), draw_roles(1, 0)
 N = LAYOUT.samples
 
 
@@ -49,7 +63,8 @@ def errors(senders, trials, offset_hz=0.0, scale=UNIT, seed=1):
 
 
 @pytest.mark.parametrize(
-    "module", [scaling, grid, frame, cancel, energy, pooling, slots, arrays, beacon, meters, packet, tones]
+    "module",
+    [scaling, grid, frame, cancel, energy, pilots, pooling, slots, arrays, beacon, meters, packet, tones],
 )
 def test_docstring_examples_run(module):
     failed, tried = doctest.testmod(module)
@@ -73,9 +88,10 @@ def test_split_fft_is_the_fft(shape):
     assert np.allclose(ifft(fft(samples)), samples, atol=1e-6)
 
 
-def test_frame_power_follows_the_state_and_peaks_fit():
-    sent, _ = frames(np.random.default_rng(1), [0, 0.5, 1])
-    assert np.mean(abs(sent) ** 2, axis=1) / FRAME_RMS**2 == pytest.approx([0.5, 0.75, 1], rel=1e-4)
+@pytest.mark.parametrize(("pilot", "powers"), [(BALANCED, [1, 1, 1]), (SHUFFLED, [0.5, 0.75, 1])])
+def test_no_frame_has_more_than_full_power_and_peaks_fit(pilot, powers):
+    sent = Layout(pilot=pilot).build(LAYOUT.symbols(np.arange(3)), ROLES, np.array([0, 0.5, 1]), 1.0)
+    assert np.mean(abs(sent) ** 2, axis=1) / FRAME_RMS**2 == pytest.approx(powers, rel=1e-4)
     assert abs(sent.view(np.float32)).max() < 1
 
 
@@ -182,11 +198,17 @@ def test_a_disturbance_alone_is_nobody(kind):
         assert not listen(DISTURBANCES[kind](rng, noise(rng, N)), roles=draw_roles(2, round_)).heard[0]
 
 
-@given(st.sampled_from([4096, 8192, 65536]), st.floats(0, 1), st.integers(0, 2**40))
-def test_every_frame_length_carries_the_state(samples, state, key):
-    layout, roles = Layout(samples), draw_roles(key, 3)
-    frame = layout.build(layout.symbols(np.array([key])), roles, np.array([state]), 1.0)
-    heard = receive(layout, roles, UNIT, np.roll(frame, key % samples), np.array([False]), None)
+@given(
+    st.sampled_from([4096, 8192, 65536]),
+    st.floats(0, 1),
+    st.integers(0, 2**40),
+    st.sampled_from(list(PILOTS)),
+    st.sampled_from([(0, 1), (0.3, 0.6)]),
+)
+def test_every_frame_length_and_power_range_carries_the_state(samples, state, key, pilot, powers):
+    layout, roles, scale = Layout(samples, PILOTS[pilot]), draw_roles(key, 3), PowerMap(0, 1, *powers)
+    frame = layout.build(layout.symbols(np.array([key])), roles, scale.phi(np.array([state])), scale.pilot)
+    heard = receive(layout, roles, scale, np.roll(frame, key % samples), np.array([False]), None)
     assert len(set(roles.ravel())) == 220 and heard.average[0] == pytest.approx(state, abs=1e-4)
 
 

@@ -40,6 +40,36 @@ def test_the_analog_protocols_end_near_and_not_over(case):
     assert max(robust.final.values()) == 62  # the point that 61 rounds to
 
 
+PHANTOM = {
+    "converter_noise_dbfs": None,
+    "adc_bits": 8,
+    "self_interference_db": 5,
+    "interference": [
+        {"kind": "chirp", "power_db": 10, "offset_hz": 270e3, "span_hz": 254e3, "length_s": 1.5e-4},
+        {"kind": "tone", "power_db": 20, "offset_hz": -426e3},
+    ],
+}
+
+
+def test_spurs_of_a_coarse_converter_pass_for_no_sender():
+    edges = [["a", "b", -8], ["a", "c", 17], ["b", "c", 45]]
+    plan = scenario({"a": 16, "b": 17, "c": 18}, channel=PHANTOM, topology={"edges": edges})
+    for result in otamax.simulate(plan.replace(frame={"samples": 4096}), trials=12, out="run"):
+        record = otamax.load_record(result.record)
+        nobody = record.array("y", result.trial)[1:, 1:].sum(axis=1) == 0
+        assert not record.array("heard", result.trial)[1:][
+            nobody & (record.array("y", result.trial)[1:, 0] == 0)
+        ].any()
+        assert max(result.final.values()) < 18 + 0.02 * 20
+
+
+@pytest.mark.parametrize(("layout", "status"), [("balanced", "agreed"), ("shuffled", "not-agreed")])
+def test_the_balanced_frame_carries_the_maximum_along_a_line_of_nine(layout, status):
+    values = {f"n{number}": 33 - 2 * number for number in range(9)}
+    (result,) = otamax.simulate(scenario(values, topology="line", rounds=100, frame={"layout": layout}))
+    assert result.status == status and max(result.final.values()) < 33.1
+
+
 def test_the_fixed_frame_is_there_as_a_baseline_and_bursts_do_bias_it():
     (result,) = otamax.simulate(CASES["bursts"][0].replace(frame={"layout": "fixed"}))
     assert max(result.final.values()) > 63

@@ -1,0 +1,53 @@
+"""What the analog frame's pilot cells carry: the key `frame.layout`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baseband.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Data cells have the power g·Φ(x), and pilot cells g·(Φ(1) − c·Φ(x)).
+
+    Over their floor they arrive as D = g·r and P = g·(r′ − c·r), from which the receiver takes r and r′.
+
+    >>> BALANCED.powers(np.array([0.25]), 1.0)
+    (array([0.5]), array([1.5]))
+    >>> BALANCED.sums(np.array([0.5]), np.array([1.5]))
+    (array([0.25]), array([1.]))
+    """
+
+    complement: float  # c
+    boost: float  # g, which gives the fullest frame full power
+    steady_sigma: (
+        float  # the least σ of a pooled u, as a share of the range, covers a bias that pooling keeps
+    )
+    spill_sigma: float  # and this adds to it, over the frame's samples, for what a carrier error spills
+    refuses_phantoms: bool  # whether `energy.receive` applies its rules against senders that are not there
+
+    def powers(self, phi: Floats, full: float) -> tuple[Floats, Floats]:
+        """The power in data cells and in pilot cells, from Φ(x) and Φ(1)."""
+        return self.boost * phi, self.boost * np.maximum(full - self.complement * phi, 0)
+
+    def sums(self, data: Floats, pilot: Floats) -> tuple[Floats, Floats]:
+        """r and r′, from D and P."""
+        return data / self.boost, (pilot + self.complement * data) / self.boost
+
+    def least_sigma(self, samples: int) -> float:
+        """The default guard of 4.5 times this covers the bias at any carrier error that calibration leaves.
+
+        >>> [round(100 * BALANCED.least_sigma(samples), 3) for samples in (4096, 16384)]
+        [0.05, 0.018]
+        """
+        return self.steady_sigma + self.spill_sigma / samples
+
+
+BALANCED = Pilot(complement=1.0, boost=2.0, steady_sigma=7e-5, spill_sigma=1.75, refuses_phantoms=True)
+"""The pilot is the complement Φ(1) − Φ(x). Every frame has the same power, and σ is least at the ends."""
+
+SHUFFLED = Pilot(complement=0.0, boost=1.0, steady_sigma=1e-3, spill_sigma=0.0, refuses_phantoms=False)
+"""The paper's literal pilot, Φ(1). Its σ is large enough to hide nearly all phantoms."""
+
+PILOTS = {"balanced": BALANCED, "shuffled": SHUFFLED}
