@@ -1,5 +1,6 @@
 """Who hears whom, and how well. Memory grows with the links, not with the square of the nodes."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -104,6 +105,19 @@ def line(nodes: int) -> Topology:
 
 def ring(nodes: int, directed: bool = False) -> Topology:
     return Topology.from_edges(nodes, np.add.outer(np.arange(nodes), [0, 1]) % nodes, directed=directed)
+
+
+def star(nodes: int) -> Topology:
+    """The first node is the hub."""
+    return Topology.from_edges(nodes, np.outer(np.arange(1, nodes), [0, 1]), directed=False)
+
+
+def grid(nodes: int, columns: int | None = None) -> Topology:
+    """Row by row, each node linked to the four beside it. By default as near to a square as can be."""
+    columns, node = columns or math.ceil(math.sqrt(nodes)), np.arange(nodes)
+    across = np.add.outer(node[(node + 1) % columns > 0], [0, 1])
+    pairs = np.concatenate([across, np.add.outer(node, [0, columns])])
+    return Topology.from_edges(nodes, pairs[pairs[:, 1] < nodes], directed=False)
 
 
 def count_within_radius(positions: Floats, radius: float) -> int:

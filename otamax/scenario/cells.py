@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from otamax.errors import InputError
-from otamax.scenario.text import shorten
+from otamax.scenario.text import parse_number, shorten
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 TITLE_LINES = 50
@@ -43,6 +43,26 @@ def early_rows(lines: Sequence[str], path: Path) -> Iterator[tuple[int, str, lis
             for delimiter in DELIMITERS:
                 if delimiter != " " or "'" not in line or '"' not in line:
                     yield number, delimiter, next(split_rows([line], delimiter, 0, path), (0, []))[1]
+
+
+def as_number(cell: str) -> float | None:
+    """For telling numbers from words. Cells that count are read by `parse_number`."""
+    try:
+        return float(parse_number(cell.replace(",", "."), "dB"))
+    except ValueError:
+        return None
+
+
+def common_rows(lines: Sequence[str], path: Path) -> tuple[str, list[Row]]:
+    """Where no header helps: the delimiter that makes the most early lines equally wide, and those rows."""
+    shapes: dict[tuple[str, int], list[Row]] = {}
+    for number, delimiter, cells in early_rows(lines, path):
+        while cells and not cells[-1]:
+            cells.pop()
+        if len(cells) > 1 and not cells[0].startswith("#"):
+            shapes.setdefault((delimiter, len(cells)), []).append((number, cells))
+    best = max(shapes, key=lambda shape: (len(shapes[shape]), -DELIMITERS.index(shape[0])), default=(",", 0))
+    return best[0], shapes.get(best, [])
 
 
 def heading(cell: str) -> str:

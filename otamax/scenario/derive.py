@@ -64,8 +64,12 @@ def topology_of(scenario: Settings, trial: int = 0) -> Topology:
         links = topology.within_radius(positions_of(scenario), network.radius)
     elif network.shape == "ring":
         links = topology.ring(count, network.directed)
+    elif network.shape == "grid":
+        links = topology.grid(count, network.columns)
     elif network.shape is not None:
-        links = topology.line(count) if network.shape == "line" else topology.complete(count)
+        links = {"line": topology.line, "star": topology.star, "complete": topology.complete}[network.shape](
+            count
+        )
     else:
         rng = Stream.TOPOLOGY.rng(scenario.seed, trial)
         links = topology.random_graph(count, link_probability(network, count), rng, network.directed)

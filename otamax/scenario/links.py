@@ -1,215 +1,207 @@
-"""Links from a file: a table of directed links, a square matrix with names, or K7."""
+"""Links from a file: finds its form, and turns its rows into one gain for each link."""
 
 import math
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from otamax.errors import InputError
-from otamax.scenario.cells import DecimalMarks, Header, early_rows, split_rows
+from otamax.scenario.cells import DecimalMarks
 from otamax.scenario.limits import MAX_LINK_FILE_BYTES, MAX_LINK_ROWS
-from otamax.scenario.model import Edge
-from otamax.scenario.text import Reader, node_name, parse_number, shorten, suggest
-from otamax.words import list_some
+from otamax.scenario.link_list import read_list, read_tossim
+from otamax.scenario.link_matrix import find_names, read_matrix
+from otamax.scenario.link_rows import NO_LINK, LinkRows, natural_order
+from otamax.scenario.link_table import find_header, read_link_table
+from otamax.scenario.model import Edge, LinkFileOptions, LinkOrigin
+from otamax.scenario.text import Reader, node_name, parse_number, shorten
 
 DEFAULT_NOISE_DBM = -100.0
 
-_KINDS = {
-    **dict.fromkeys(("gain", "gain_db"), "gain"),
-    **dict.fromkeys(("snr", "snr_db", "mean_snr"), "snr"),
-    **dict.fromkeys(("rssi", "rssi_dbm", "mean_rssi", "avg_rssi"), "rssi"),
-}
-_MEANINGS = {
-    **dict.fromkeys(("sender", "from", "src"), "sender"),
-    **dict.fromkeys(("receiver", "to", "dst"), "receiver"),
-    **dict.fromkeys(_KINDS, "strength"),
-    "channel": "channel",
-}
-_K7_COLUMNS = ("datetime", "pdr", "tx_count", "transaction_id")
-_NO_LINK = ("", "-", "–", "—", "nan", "na", "n/a", "none", "null", "-inf")
+_MOST_GAIN_DB = 200
+_TITLE_ROWS = 100  # beyond the limit on rows
+_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
-_Measurement = tuple[int, str, str, str | None]  # line, sender, receiver, and strength as it is written
+Ends = tuple[str, str]
 
 
-@dataclass
-class LinkFile:
-    path: Path
-    reader: Reader
-    snr_db: float  # of a link whose gain is 0 dB
-    channel: int | None = None
-    noise_dbm: float | None = None
-    measure: str | None = None  # what a matrix holds
+@dataclass(frozen=True)
+class FileLinks:
+    names: list[str]  # in their natural order
+    edges: tuple[Edge, ...]
+    origin: LinkOrigin
 
-    def read(self) -> tuple[list[str], tuple[Edge, ...]]:
-        """The names in their natural order, and the links. Repeated rows are averaged in dB."""
-        text = self.reader.text(self.path, MAX_LINK_FILE_BYTES)
-        if text.count("\n") > MAX_LINK_ROWS + 100:
-            raise InputError(f"{self.path}: more than the limit of {MAX_LINK_ROWS:,} rows. Keep fewer.")
-        lines = text.split("\n")
-        del text
-        self._names: set[str] = set()
-        header = Header.find(lines, self.path, _MEANINGS, lambda known: {"sender", "receiver"} <= known)
-        if (
-            header
-            and header.delimiter == " "
-            and "strength" not in header.columns
-            and len(header.columns) > 3
-        ):
-            header = None  # a title, such as "Links from May to June"
-        kind, measurements = self._matrix(lines) if header is None else self._table(header, lines)
-        if self.noise_dbm is not None and kind != "rssi":
-            raise InputError(f"{self.path} holds no RSSI, so `noise_dbm` has no effect. Remove it.")
-        sums, noise_dbm = (
-            self._add_up(measurements),
-            DEFAULT_NOISE_DBM if self.noise_dbm is None else self.noise_dbm,
+
+@dataclass(slots=True)
+class _Sums:
+    """Over one link's rows."""
+
+    line: int
+    any_channel: bool
+    strength_db: float = 0.0
+    live_rows: int = 0
+    delivery: float = 0.0
+    delivery_rows: int = 0
+
+
+def read_lines(path: Path, reader: Reader) -> list[str]:
+    text = reader.text(path, MAX_LINK_FILE_BYTES)
+    if text.count("\n") > MAX_LINK_ROWS + _TITLE_ROWS:
+        raise InputError(f"{path}: more than the limit of {MAX_LINK_ROWS:,} rows. Keep fewer.")
+    return text.split("\n")
+
+
+def read_form(lines: list[str], path: Path, options: LinkFileOptions, warnings: list[str]) -> LinkRows:
+    found = read_tossim(lines, path)
+    if found is None and (header := find_header(lines, path)) is not None:
+        return read_link_table(header, lines, options, warnings)
+    if found is not None and options.measure not in (None, "gain", "rssi"):
+        raise InputError(f"{path} holds TOSSIM's gains, and `measure` says otherwise. Remove it.")
+    if found is None and (names := find_names(lines, path)) is not None:
+        found = read_matrix(names, lines, options.measure, warnings)
+    found = found or read_list(lines, path, options.measure, warnings)
+    if options.channel is not None:
+        raise InputError(f"{path} has no channels. Remove `channel`.")
+    return found
+
+
+class LinkReader:
+    """Repeated rows are averaged, strengths in dB. A row that delivered nothing gives no strength."""
+
+    def __init__(self, path: Path, found: LinkRows, options: LinkFileOptions, warnings: list[str]) -> None:
+        self._path, self._found, self._options, self._warnings = path, found, options, warnings
+        self._names: dict[str, str] = {}  # as written → as used
+        self._sums: dict[Ends, _Sums] = {}
+        self._marks, self._line = DecimalMarks(), 0
+        self._full_delivery = 1.0  # 100 once a bare number shows that they are percentages
+        self._zero_dbm_at: str | None = None
+
+    def read(self, snr_db: float) -> FileLinks:
+        """`snr_db` is that of a link whose gain is 0 dB."""
+        self._check_options()
+        for row in self._found.rows:
+            self._add(*row)
+        self._marks.check()
+        edges = tuple(
+            self._edge(ends, sums, snr_db) for ends, sums in self._sums.items() if self._is_link(sums)
         )
-        zero_db = {"gain": 0.0, "snr": self.snr_db, "rssi": noise_dbm + self.snr_db}[kind]
-        edges = []
-        for (sender, receiver), (total, count, line) in sums.items():
-            if abs(gain_db := round(total / count - zero_db, 6)) > 200:
-                raise InputError(
-                    f"{self.path}:{line:.0f}: this link has a gain of {gain_db:g} dB. Check its unit."
-                )
-            edges.append(Edge(sender, receiver, gain_db))
         if not edges:
-            raise InputError(f"{self.path}: the file holds no link. Add a row for each.")
-        return sorted(self._names.union(*sums), key=_natural), tuple(edges)
+            fix = "Lower `min_pdr`." if self._options.min_pdr else "Add a row for each."
+            raise InputError(f"{self._path}: the file holds no link. {fix}")
+        self._warn(edges)
+        names = sorted({*self._names.values(), *self._found.noise_dbm}, key=natural_order)
+        return FileLinks(names, edges, LinkOrigin(self._found.measure, self._noise_dbm(edges[0].receiver)))
 
-    def _add_up(self, measurements: Iterator[_Measurement]) -> dict[tuple[str, str], list[float]]:
-        sums: dict[tuple[str, str], list[float]] = {}
-        marks, line, names = DecimalMarks(), 0, dict[str, str]()
+    def _check_options(self) -> None:
+        if self._options.noise_dbm is not None and self._found.measure != "rssi":
+            raise InputError(f"{self._path} holds no RSSI, so `noise_dbm` has no effect. Remove it.")
+        if self._options.min_pdr is not None and not self._found.has_pdr:
+            raise InputError(f"{self._path} holds no delivery ratios, so `min_pdr` has no effect. Remove it.")
 
-        def where() -> str:
-            return f"{self.path}:{line}"
+    def _where(self) -> str:
+        return f"{self._path}:{self._line}"
 
-        for line, sender, receiver, strength in measurements:
-            for end in (sender, receiver):
-                if not end:
-                    raise InputError(f"{where()}: this row lacks its sender or its receiver. Remove it.")
-                if end not in names:
-                    names[end] = node_name(end, where())
-            ends = names[sender], names[receiver]
-            self._names.update(ends)
-            if ends[0] != ends[1] and (strength is None or strength.lower() not in _NO_LINK):
-                entry = sums.setdefault(ends, [0.0, 0, line])
-                entry[0] += 0.0 if strength is None else _decibels(marks.read(strength, where), where(), ends)
-                entry[1] += 1
-        marks.check()
-        return sums
+    def _name(self, text: str) -> str:
+        if not text:
+            raise InputError(f"{self._where()}: this row lacks its sender or its receiver. Remove it.")
+        if text not in self._names:
+            self._names[text] = node_name(text, self._where())
+        return self._names[text]
 
-    def _table(self, header: Header, lines: list[str]) -> tuple[str, Iterator[_Measurement]]:
-        place = {column: number for number, column in enumerate(header.columns)}
-        unknown = [c for c in header.columns if c and c not in (*_MEANINGS.values(), *_K7_COLUMNS)]
-        kind = "gain"
-        if "strength" in place:
-            kind = _KINDS[re.sub(r"[ -]", "_", header.headings[place["strength"]])]
-            self.reader.warnings += [
-                f'{header.where}: the column "{shorten(c)}" is ignored.' for c in unknown
-            ]
-        elif unknown:  # or every link would silently count as equally strong
-            hint = suggest(unknown[0], ("gain_db", "snr_db", "rssi"))
+    def _add(
+        self,
+        line: int,
+        sender: str,
+        receiver: str,
+        strength: str | None,
+        delivery: str | None,
+        any_channel: bool,
+    ) -> None:
+        self._line = line
+        ends = self._name(sender), self._name(receiver)
+        if ends[0] == ends[1]:
+            return
+        # A row with no channel holds for all, unless the link has rows of the chosen one.
+        sums = self._sums.get(ends)
+        if sums is None or sums.any_channel > any_channel:
+            sums = self._sums[ends] = _Sums(line, any_channel)
+        elif sums.any_channel < any_channel:
+            return
+        delivered = (
+            None if delivery is None or delivery.lower() in NO_LINK else self._delivery(delivery, ends)
+        )
+        if delivered is not None:
+            sums.delivery, sums.delivery_rows = sums.delivery + delivered, sums.delivery_rows + 1
+        if strength is None:
+            sums.live_rows += delivery is None or bool(delivered)
+        elif delivered != 0 and (level_db := self._strength(strength, ends)) is not None:
+            sums.strength_db, sums.live_rows = sums.strength_db + level_db, sums.live_rows + 1
+
+    def _number(self, text: str, ends: Ends, unit: str | None = None) -> float:
+        plain = self._marks.read(text, self._where)
+        try:
+            if math.isfinite(number := float(plain)):
+                return number
+        except ValueError:
+            pass
+        try:
+            return float(parse_number(plain, unit))
+        except ValueError as error:
+            raise self._bad_cell(text, ends, f"not a number. {error}") from error
+
+    def _bad_cell(self, text: str, ends: Ends, what: str) -> InputError:
+        link = f'the link from "{ends[0]}" to "{ends[1]}"'
+        return InputError(f'{self._where()}: {link} has "{shorten(text)}", which is {what}')
+
+    def _strength(self, text: str, ends: Ends) -> float | None:
+        if text.lower() in NO_LINK:
+            return None
+        level_db = self._number(text, ends, "dB")
+        if level_db == 0 and self._found.measure == "rssi":  # as loggers write it when nothing came
+            self._zero_dbm_at = self._zero_dbm_at or self._where()
+            return None
+        return level_db
+
+    def _delivery(self, text: str, ends: Ends) -> float:
+        number = (
+            _TRUTH[text.lower()] if text.lower() in _TRUTH else self._number(text.removesuffix("%"), ends)
+        )
+        if not self._found.has_pdr and number not in (0, 1):
+            raise self._bad_cell(text, ends, "neither 0 nor 1. For other numbers, change `measure`.")
+        if not 0 <= number <= 100:
+            raise self._bad_cell(text, ends, "no delivery ratio. Write one from 0 to 1, or a percentage.")
+        if text.endswith("%"):
+            return number / 100
+        if number > 1:
+            self._full_delivery = 100.0
+        return number
+
+    def _is_link(self, sums: _Sums) -> bool:
+        least = (self._options.min_pdr or 0) * self._full_delivery * sums.delivery_rows
+        return sums.live_rows > 0 and sums.delivery >= least * (1 - 1e-9)
+
+    def _noise_dbm(self, receiver: str) -> float:
+        given = self._options.noise_dbm
+        return self._found.noise_dbm.get(receiver, DEFAULT_NOISE_DBM) if given is None else given
+
+    def _edge(self, ends: Ends, sums: _Sums, snr_db: float) -> Edge:
+        zero_db = {"snr": snr_db, "rssi": self._noise_dbm(ends[1]) + snr_db}.get(self._found.measure, 0.0)
+        gain_db = round(sums.strength_db / sums.live_rows - zero_db, 6)
+        if abs(gain_db) > _MOST_GAIN_DB:
             raise InputError(
-                f'{header.where}: there is no column "{shorten(unknown[0])}". {hint} Or remove it.'
+                f"{self._path}:{sums.line}: this link has a gain of {gain_db:g} dB. Check its unit."
             )
-        if self.measure not in (None, kind):
-            raise InputError(
-                f"{header.where}: the table holds {kind}, and `measure` says otherwise. Remove it."
-            )
-        if self.channel is not None and "channel" not in place:
-            raise InputError(
-                f'{header.where}: there is no column "channel" to choose from. Remove `channel`.'
-            )
-        return kind, self._table_rows(header, lines, place)
+        return Edge(*ends, gain_db)
 
-    def _table_rows(self, header: Header, lines: list[str], place: dict[str, int]) -> Iterator[_Measurement]:
-        sender, receiver, strength, channel = map(place.get, ("sender", "receiver", "strength", "channel"))
-        assert sender is not None and receiver is not None
-        channels: set[str] = set()
-        for line, cells in header.rows(lines):
-            if channel is not None and cells[channel]:  # in K7, a row with no channel holds for all
-                channels.add(own := cells[channel].removesuffix(".0").removesuffix(",0").lstrip("0") or "0")
-                if self.channel is not None and own != str(self.channel):
-                    continue
-            yield line, cells[sender], cells[receiver], None if strength is None else cells[strength]
-        if len(channels) > 1 if self.channel is None else str(self.channel) not in channels:
-            listed = list_some(sorted(map(shorten, channels), key=_natural), 20)
-            raise InputError(
-                f"{self.path} holds the channels {listed}. Pick one with `channel` in `topology`."
+    def _warn(self, edges: tuple[Edge, ...]) -> None:
+        found, say = self._found, self._warnings.append
+        if found.measure == "pdr":
+            say(
+                f"{self._path}: a delivery ratio gives no strength, so every link that delivers anything has "
+                "the same, `channel.snr_db`. Drop poor links with `min_pdr`."
             )
-
-    def _matrix(self, lines: list[str]) -> tuple[str, Iterator[_Measurement]]:
-        """Rows send and columns receive. The corner may say what the numbers are."""
-        for number, delimiter, cells in early_rows(lines, self.path):
-            while cells and not cells[-1]:
-                cells.pop()
-            below = (
-                row for _, row in split_rows(lines[: number + 50], delimiter, number, self.path) if any(row)
-            )
-            first = (
-                next(below, [])
-                if len(cells) > 1 and all(cells[1:]) and delimiter in lines[number - 1]
-                else []
-            )
-            if delimiter == " " and len(first) == len(cells) + 1:
-                cells = ["", *cells]
-            if len(cells) > 2 and len(first) > 1 and first[0] in cells[1:] and _is_strength(first[1]):
-                break
-        else:
-            raise InputError(
-                f"{self.path}:1: no header row found. Start a table of links with the columns sender and "
-                "receiver, or a matrix with the nodes' names."
-            )
-        if self.channel is not None:
-            raise InputError(f"{self.path}: a matrix has no channels. Remove `channel`.")
-        said = [kind for kind in ("gain", "snr", "rssi") if kind in cells[0].lower()]
-        if self.measure is None and len(said) != 1:
-            self.reader.warnings.append(
-                f"{self.path}:{number}: the matrix is read as gains in dB, so a 0 is a link too. "
-                "Say what it holds in its corner, or with `measure`: gain, snr or rssi."
-            )
-        header = Header(self.path, number, delimiter, ["\0", *cells[1:]], cells)
-        return self.measure or (said[0] if len(said) == 1 else "gain"), self._matrix_rows(header, lines)
-
-    def _matrix_rows(self, header: Header, lines: list[str]) -> Iterator[_Measurement]:
-        names, waiting = header.columns[1:], set(header.columns[1:])
-        if len(waiting) < len(names) or len(names) ** 2 > MAX_LINK_ROWS:
-            raise InputError(
-                f"{header.where}: a matrix needs different names, and at most {MAX_LINK_ROWS:,} cells."
-            )
-        for line, (sender, *cells) in header.rows(lines):
-            if sender not in waiting:
-                raise InputError(
-                    f'{self.path}:{line}: "{shorten(sender)}" has a second row, or no column. '
-                    "A matrix needs one of each for every node."
-                )
-            waiting.remove(sender)
-            yield from ((line, sender, name, cell) for name, cell in zip(names, cells, strict=False))
-        if waiting:
-            raise InputError(
-                f"{header.where}: the matrix has no row for {list_some(sorted(waiting))}. Add it."
-            )
-
-
-def _natural(name: str) -> list[tuple[int, str]]:
-    """n2 comes before n10."""
-    return [(len(part) * part.isdecimal(), part) for part in re.split(r"(\d+)", name)]
-
-
-def _is_strength(text: str) -> bool:
-    return text.lower() in _NO_LINK or bool(re.match(r"[-+−]?[\d.]", text))
-
-
-def _decibels(text: str, where: str, ends: tuple[str, str]) -> float:
-    try:
-        if math.isfinite(number := float(text)):
-            return number
-    except ValueError:
-        pass
-    try:
-        return float(parse_number(text, "dB"))
-    except ValueError as error:
-        raise InputError(
-            f'{where}: the link from "{ends[0]}" to "{ends[1]}" has "{shorten(text)}", '
-            f"which is not a number. {error}"
-        ) from error
+        if self._full_delivery > 1 and self._options.min_pdr:
+            say(f"{self._path}: some delivery ratios are above 1, so all are read as percentages.")
+        if self._zero_dbm_at:
+            say(f"{self._zero_dbm_at}: an RSSI of 0 is read as no link.")
+        lacking = found.noise_dbm and {edge.receiver for edge in edges} - found.noise_dbm.keys()
+        if lacking and self._options.noise_dbm is None:
+            say(f'{self._path}: "{min(lacking)}" has no noise row, so {DEFAULT_NOISE_DBM:g} dBm is assumed.')

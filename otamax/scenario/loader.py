@@ -11,17 +11,22 @@ from msgspec import Struct, structs
 from channel_sim.interference import load_recording
 from otamax.errors import InputError
 from otamax.scenario.derive import positions_of, rules_of, topology_of
-from otamax.scenario.model import LOADER_FIELDS, Network, Settings
+from otamax.scenario.link_rows import natural_order
+from otamax.scenario.links import FileLinks
+from otamax.scenario.listed_values import are_numbers, is_listed, numbered
+from otamax.scenario.model import LOADER_FIELDS, LinkOrigin, Network, Settings
 from otamax.scenario.network import TOPOLOGY_KEYS, is_count, read_link_file, read_network, read_nodes
 from otamax.scenario.schema import convert, fields
 from otamax.scenario.text import Reader, shorten
-from otamax.scenario.tree import Item, from_python, parse_yaml
+from otamax.scenario.tree import Graph, Item, from_python, parse_yaml
 from otamax.words import describe_parts, list_some
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
 _KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]
 _SECTIONS: dict[str, type[Struct]] = {
-    field.name: type(field.default) for field in structs.fields(Settings) if isinstance(field.default, Struct)
+    field.name: type(field.default)
+    for field in structs.fields(Settings)
+    if isinstance(field.default, Struct) and field.name in _KEYS
 }
 
 Change = tuple[str, Item]
@@ -47,9 +52,11 @@ def build_scenario(**settings: Any) -> Scenario:
 
 
 def load_with(path: Path | Scenario, changes: Iterable[Change]) -> Scenario:
-    if isinstance(path, Scenario):
-        return _resolve(_apply(from_python(path.to_dict(), path.source), changes), path.source)
     changes, reader = list(changes), Reader()
+    if isinstance(path, Scenario):
+        changed = _resolve(_apply(from_python(path.to_dict(), path.source), changes), path.source)
+        same_links = changed.topology.edges == path.topology.edges
+        return structs.replace(changed, link_origin=path.link_origin) if same_links else changed
     text = reader.text(path)
     if reader.warnings:  # it is in a code page, which it may name itself
         named = re.search(r"""(?im)^encoding\s*:\s*["']?([\w-]+)""", text)
@@ -102,6 +109,8 @@ def _apply(root: Item, changes: Iterable[Change]) -> Item:
     for dotted, new in changes:
         head, _, inner = dotted.partition(".")
         (key,) = fields(Item({head: new}, new.where), _KEYS, "a scenario")
+        if key == "nodes" and "values" in top and (is_listed(top["values"]) or are_numbers(new)):
+            del top["values"]  # they belonged to the nodes that are replaced
         if key in ("bits", "resolution"):
             top.pop("resolution" if key == "bits" else "bits", None)
         top[key] = _merge(key, top.get(key, Item(None, new.where)), inner, new) if inner else new
@@ -125,6 +134,7 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
     root = Item(given, root.where)
     if "range" not in given:
         raise root.error("a scenario needs `range`. Add a line such as `range: [0, 100]`.")
+    values = _take_listed_values(given)
     base = convert(root, Scenario, "a scenario", {"nodes": (), "topology": Network("complete")})
     low, high = base.range
     if not high - low > 1e-150:
@@ -136,16 +146,22 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
     folder = Path(source).parent
     reader = Reader(_check_encoding(given.get("encoding", Item(None, source))), list(warnings))
     topology = given.get("topology", Item(None, given.get("nodes", root).where))
-    names, edges = read_link_file(topology, folder, reader, base.channel.snr_db) or (None, None)
+    if isinstance(topology.value, Graph):
+        topology = Item({"edges": topology}, topology.where)
+    links = read_link_file(topology, folder, reader, base.channel.snr_db)
+    if links is not None and _counts_a_graph(given.get("nodes"), topology, links):
+        del given["nodes"]
+        base = structs.replace(base, values=None if values else "random")
     if "nodes" not in given:
-        given["nodes"] = _nodes_of_links(names, topology, root)
-    nodes, places = read_nodes(given["nodes"], base.range, folder, reader, needs_values=base.values is None)
+        given["nodes"] = _nodes_of_links(links, topology, values, root, reader.warnings)
+    nodes, places = read_nodes(given["nodes"], base.range, folder, reader, values, base.values == "random")
     scenario = structs.replace(
         base,
         protocol=_protocol_name(base.protocol, root.get("protocol")),
         nodes=nodes,
-        topology=read_network(topology, nodes, places, edges),
-        counted=is_count(given["nodes"]),
+        topology=read_network(topology, nodes, places, links.edges if links else None),
+        counted=is_count(given["nodes"]) and values is None,
+        link_origin=links.origin if links else LinkOrigin(),
         source=source,
     )
     scenario = _locate_recordings(scenario, root.get("channel", "interference"))
@@ -164,14 +180,41 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
     return structs.replace(scenario, warnings=tuple(found))
 
 
-def _nodes_of_links(names: list[str] | None, topology: Item, root: Item) -> Item:
-    edges = topology.get("edges").value
-    if names is None and isinstance(edges, list):
+def _take_listed_values(given: dict[str, Item]) -> Item | None:
+    """Takes out `values` if that lists them, or `nodes` if that is nothing but values."""
+    if "values" in given and is_listed(given["values"]):
+        return given.pop("values")
+    has_values = "values" in given and given["values"].value is not None
+    return given.pop("nodes") if "nodes" in given and not has_values and are_numbers(given["nodes"]) else None
+
+
+def _counts_a_graph(nodes: Item | None, topology: Item, links: FileLinks) -> bool:
+    """`nodes: 5` beside a graph of five means the graph's own nodes."""
+    return (
+        isinstance(topology.get("edges").value, Graph)
+        and nodes is not None
+        and nodes.value == str(len(links.names))
+    )
+
+
+def _nodes_of_links(
+    links: FileLinks | None, topology: Item, values: Item | None, root: Item, warnings: list[str]
+) -> Item:
+    names, edges = links.names if links else [], topology.get("edges").value
+    in_order = values is not None and isinstance(values.value, list)
+    if not names and isinstance(edges, list):
         ends = (end.value for link in edges if isinstance(link.value, list) for end in link.value[:2])
         names = list(dict.fromkeys(end for end in ends if isinstance(end, str)))
+        names = sorted(names, key=natural_order) if in_order else names
+    if not names and values is not None:
+        names = numbered(len(values.value or ())) if in_order else list(map(str, values.value or ()))
     if not names:
         raise root.error(
             "a scenario needs `nodes`. Add a line such as `nodes: {a: {value: 21}, b: {value: 27}}`."
+        )
+    if in_order and names != sorted(names, key=natural_order):
+        warnings.append(
+            f"{topology.where}: the values go to the nodes in the graph's order: {list_some(names)}."
         )
     return Item({name: Item(None, topology.where) for name in names}, topology.where)
 

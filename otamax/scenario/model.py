@@ -37,13 +37,14 @@ class PathLoss(Struct, frozen=True):
 class Network(Struct, frozen=True, omit_defaults=True):
     """Exactly one of the first five is set."""
 
-    shape: Literal["complete", "line", "ring"] | None = None
+    shape: Literal["complete", "line", "ring", "star", "grid"] | None = None
     radius: Positive | None = None
     edges: tuple[Edge, ...] | None = None
     random: settings.Share | None = None  # each link's probability
     degree: Positive | None = None  # random too: the mean number of neighbours beyond the backbone's
     directed: bool = False
     path_loss: PathLoss | None = None
+    columns: Annotated[int, Meta(ge=1, le=settings.MAX_NODES)] | None = None  # of a grid
 
 
 class LinkFileOptions(Struct, frozen=True):
@@ -51,7 +52,15 @@ class LinkFileOptions(Struct, frozen=True):
 
     channel: Annotated[int, Meta(ge=0, le=10**6)] | None = None
     noise_dbm: Annotated[float, Meta(ge=-200, le=0, extra={"unit": "dB"})] | None = None
-    measure: Literal["gain", "snr", "rssi"] | None = None
+    measure: Literal["gain", "snr", "rssi", "pdr", "adjacency"] | None = None
+    min_pdr: settings.Share | None = None
+
+
+class LinkOrigin(Struct, frozen=True):
+    """What a file's links were before they became gains, which decides what advice is true of them."""
+
+    measure: str = "gain"
+    noise_dbm: float = 0.0  # that an RSSI was taken against
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -83,6 +92,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     # What the loader adds; these are not keys of the file.
     counted: bool = False  # `nodes` is a number
     from_format_1: bool = False  # read from a record that otamax 0.1 wrote
+    link_origin: LinkOrigin = LinkOrigin()
     source: str = "scenario"
     warnings: tuple[str, ...] = ()
 
@@ -107,4 +117,4 @@ class Settings(Struct, frozen=True, kw_only=True):
         return Path(self.source).parent
 
 
-LOADER_FIELDS = ("counted", "from_format_1", "source", "warnings")
+LOADER_FIELDS = ("counted", "from_format_1", "link_origin", "source", "warnings")

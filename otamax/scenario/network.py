@@ -1,6 +1,7 @@
 """Reads and checks a scenario's nodes and topology."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,14 @@ from channel_sim.topology import count_within_radius
 from otamax.errors import InputError
 from otamax.scenario.derive import link_probability
 from otamax.scenario.limits import MAX_LINKS
-from otamax.scenario.links import LinkFile
+from otamax.scenario.link_graph import read_graph
+from otamax.scenario.links import FileLinks, LinkReader, read_form, read_lines
+from otamax.scenario.listed_values import named, numbered, with_values
 from otamax.scenario.model import Edge, LinkFileOptions, Network, Node
 from otamax.scenario.schema import convert, fields
 from otamax.scenario.table import read_table
 from otamax.scenario.text import Reader, node_name, shorten, suggest
-from otamax.scenario.tree import Item
+from otamax.scenario.tree import Graph, Item
 from sdr_node.errors import RefusedError
 from sdr_node.radios import check_uri
 from sdr_node.settings import MAX_NODES
@@ -43,7 +46,10 @@ def _locate(item: Item, folder: Path, what: str) -> Path:
 
 def _entries(item: Item, folder: Path, reader: Reader, needs_values: bool) -> list[Item]:
     if isinstance(item.value, list):
-        return item.value
+        return [
+            Item({"name": entry}, entry.where) if isinstance(entry.value, str) else entry
+            for entry in item.value
+        ]
     if isinstance(item.value, dict):
         entries = []
         for name, child in item.value.items():
@@ -72,15 +78,19 @@ def _read_node(entry: Item) -> Node:
 
 
 def read_nodes(
-    item: Item, span: tuple[float, float], folder: Path, reader: Reader, needs_values: bool
+    item: Item, span: tuple[float, float], folder: Path, reader: Reader, values: Item | None, random: bool
 ) -> tuple[tuple[Node, ...], list[Item]]:
-    """The nodes, and where each was given."""
-    entries = [] if is_count(item) else _entries(item, folder, reader, needs_values)
+    """The nodes, and where each was given. Their values may be listed apart, or be `random`."""
+    entries = (
+        [] if is_count(item) else _entries(item, folder, reader, needs_values=values is None and not random)
+    )
     count = int(str(item.value).replace("_", "")) if is_count(item) else len(entries)
     if not 2 <= count <= MAX_NODES:
         raise item.error(f"`nodes` has {count:,}. Give from 2 to {MAX_NODES:,}.")
-    if is_count(item):
-        return tuple(Node(f"n{number + 1}") for number in range(count)), [item] * count
+    if values is not None:
+        entries = with_values(entries or named(numbered(count), item), values)
+    elif is_count(item):
+        return tuple(map(Node, numbered(count))), [item] * count
     nodes: list[Node] = []
     seen: dict[str, Item] = {}
     for entry in entries:
@@ -133,20 +143,22 @@ def _read_edges(item: Item, names: set[str], directed: bool) -> tuple[Edge, ...]
     return tuple(edges.values())
 
 
-def read_link_file(
-    item: Item, folder: Path, reader: Reader, snr_db: float
-) -> tuple[list[str], tuple[Edge, ...]] | None:
-    """The names and the links, if the topology `item` names a file of them."""
+def read_link_file(item: Item, folder: Path, reader: Reader, snr_db: float) -> FileLinks | None:
+    """The names and the links, if the topology `item` names a file of them or holds a graph."""
     given = fields(item, TOPOLOGY_KEYS, "`topology`") if isinstance(item.value, dict) else {}
     own = {key: given[key] for key in LinkFileOptions.__struct_fields__ if key in given}
-    if "edges" not in given or not isinstance(given["edges"].value, str):
+    if "edges" not in given or not isinstance(source := given["edges"].value, str):
         for key, place in own.items():
             raise place.error(f"`{key}` applies to links from a file. Remove it, or write `edges: FILE`.")
         return None
-    options = convert(Item(own, item.where), LinkFileOptions, "`topology`")
-    return LinkFile(
-        _locate(given["edges"], folder, "file of links"), reader, snr_db, **structs.asdict(options)
-    ).read()
+    options, warnings = convert(Item(own, item.where), LinkFileOptions, "`topology`"), reader.warnings
+    if isinstance(source, Graph):
+        found = read_graph(source.graph, item.where, options.measure, warnings)
+        links = LinkReader(Path(item.where), found, options, warnings).read(snr_db)
+        return replace(links, names=[node_name(str(node), item.where) for node in source.graph])
+    path = _locate(given["edges"], folder, "file of links")
+    found = read_form(read_lines(path, reader), path, options, warnings)
+    return LinkReader(path, found, options, warnings).read(snr_db)
 
 
 def _file_edges(place: Item, edges: tuple[Edge, ...], names: set[str], directed: bool) -> tuple[Edge, ...]:
@@ -181,8 +193,10 @@ def read_network(
         network = structs.replace(network, edges=_read_edges(given["edges"], names, network.directed))
     if sum(getattr(network, kind) is not None for kind in _KINDS) != 1:
         raise item.error(f"`topology` needs exactly one of {', '.join(_KINDS)}.")
-    if network.directed and (network.radius or network.shape in ("complete", "line")):
+    if network.directed and (network.radius or network.shape not in (None, "ring")):
         raise item.error("`directed` applies to a ring, an edge list or a random network. Remove it.")
+    if network.columns is not None and network.shape != "grid":
+        raise given["columns"].error("`columns` applies to `shape: grid`. Remove it.")
     if network.radius or network.path_loss:
         any_z = any(node.z is not None for node in nodes)
         for node, place in zip(nodes, places, strict=True):

@@ -3,32 +3,62 @@
 from pathlib import Path
 
 from otamax.errors import InputError
-from otamax.scenario.cells import DecimalMarks, Header
+from otamax.scenario.cells import DecimalMarks, Header, as_number, common_rows
 from otamax.scenario.text import Reader, shorten, suggest
 from otamax.scenario.tree import Item
+from otamax.words import list_some
 from sdr_node.settings import MAX_NODES
 
 COLUMNS = ("name", "value", "x", "y", "z", "radio")
 
 _OTHER_NAMES = dict.fromkeys(("id", "node", "mac"), "name")
+_PLAIN = {column: column for column in COLUMNS}
+_RARER_WORDS = {
+    **{thing + tail: "name" for thing in ("mote", "node", "sensor") for tail in ("", "id", "_id")},
+    **{
+        form.format(axis): axis
+        for axis in "xyz"
+        for form in ("{}_location", "{}_position", "{}_pos", "{}_coord", "{}_m", "pos_{}", "position_{}")
+    },
+}
 _NUMERIC = ("value", "x", "y", "z")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 
 
 def _find_header(lines: list[str], path: Path) -> Header:
-    """A column called `name` is the name, whatever others could be."""
-    plain = {column: column for column in COLUMNS}
-    header = Header.find(lines, path, plain, lambda known: "name" in known)
+    """A column called `name` is the name, whatever others could be. Rarer words count where they help."""
+    header = Header.find(lines, path, _PLAIN, lambda known: "name" in known)
     if header is None or not set(header.columns) & set(_NUMERIC):
-        header = (
-            Header.find(lines, path, plain | _OTHER_NAMES, lambda known: "name" in known and len(known) > 1)
-            or header
-        )
+        header = Header.find(lines, path, _PLAIN | _OTHER_NAMES, _names_and_more) or header
+    try:
+        wider = Header.find(lines, path, _PLAIN | _OTHER_NAMES | _RARER_WORDS, _names_and_more)
+    except InputError:  # two columns could mean the same
+        if header is None:
+            raise
+        wider = None
+    if wider and (header is None or _known(wider) > _known(header)):
+        return wider
+    header = header or Header.find(lines, path, _PLAIN | _OTHER_NAMES, lambda known: "name" in known)
     if header is None:
-        header = Header.find(lines, path, plain | _OTHER_NAMES, lambda known: "name" in known)
-    if header is None:
-        raise InputError(f"{path}:1: no header row found. Start the table with the columns name and value.")
+        raise InputError(_lack_of_header(lines, path))
     return header
+
+
+def _names_and_more(known: set[str]) -> bool:
+    return "name" in known and len(known) > 1
+
+
+def _known(header: Header) -> int:
+    return len(set(header.columns) & set(COLUMNS))
+
+
+def _lack_of_header(lines: list[str], path: Path) -> str:
+    _, rows = common_rows(lines, path)
+    number, cells = rows[0] if rows else (1, lines[0].split()[:1])
+    if all(as_number(cell) is None for cell in cells) and any(cells):
+        columns = list_some([f'"{shorten(cell)}"' for cell in cells])
+        return f'{path}:{number}: which of the columns {columns} holds the names? Call it "name".'
+    return f"{path}:{number}: no header row found. Start the table with the columns name and value."
 
 
 def _check_header(header: Header, needs_values: bool) -> list[str]:

@@ -39,14 +39,26 @@ class Item:
         return "empty" if self.value is None else "a list" if isinstance(self.value, list) else "a mapping"
 
 
+class Graph(str):
+    """Stands where the name of a file of links would, and holds a networkx graph."""
+
+    graph: Any
+
+
 def from_python(data: Any, where: str, depth: int = 0) -> Item:
     if depth > MAX_DEPTH:
         raise InputError(f"{where}: nested more than {MAX_DEPTH} levels deep.")
     if isinstance(data, Item):
         return data
-    if isinstance(data, Mapping):
+    if hasattr(data, "is_directed") and hasattr(data, "edges"):
+        holder = Graph("graph")
+        holder.graph = data
+        return Item(holder, where)
+    if isinstance(data, np.ndarray) and data.ndim == 0:
+        data = data[()]
+    if isinstance(data, Mapping) or hasattr(data, "iloc"):  # a pandas Series maps names to values too
         return Item({str(key): from_python(value, where, depth + 1) for key, value in data.items()}, where)
-    if isinstance(data, list | tuple | np.ndarray):
+    if isinstance(data, list | tuple | range | np.ndarray):
         return Item([from_python(value, where, depth + 1) for value in data], where)
     return Item(None if data is None else str(data), where)
 

@@ -1,0 +1,106 @@
+"""Links with no header: TOSSIM's gains, a list of edges, or a matrix of bare numbers."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from otamax.errors import InputError
+from otamax.scenario.cells import TITLE_LINES, Row, as_number, common_rows, early_rows, split_rows
+from otamax.scenario.link_rows import WHICH_MEASURE, LinkRow, LinkRows, is_reading, link_row
+from otamax.scenario.text import shorten
+from otamax.words import list_some
+
+_TOSSIM_CELLS = 4  # `gain SENDER RECEIVER DB` and `noise NODE DBM VARIANCE`
+_NAME_THEM = "Call the columns sender and receiver, or put the nodes' names round a matrix."
+
+
+def _data_rows(lines: list[str], delimiter: str, first: int, path: Path) -> Iterator[Row]:
+    for line, cells in split_rows(lines, delimiter, first - 1, path):
+        if any(cells) and not cells[0].startswith(("#", "```")):
+            yield line, cells
+
+
+def read_tossim(lines: list[str], path: Path) -> LinkRows | None:
+    """None for any other form. TOSSIM's nodes send 0 dBm, so a gain is also an RSSI."""
+    marked = [
+        (number, delimiter)
+        for number, delimiter, cells in early_rows(lines, path)
+        if len(cells) >= _TOSSIM_CELLS
+        and cells[0].lower() in ("gain", "noise")
+        and is_reading(cells[2] + cells[3])
+    ]
+    if len({number for number, _ in marked}) < 2:  # one such row may head a matrix
+        return None
+    links: list[LinkRow] = []
+    noise_dbm: dict[str, float] = {}
+    for line, (word, *cells) in _data_rows(lines, marked[0][1], marked[0][0], path):
+        whole = len(cells) >= _TOSSIM_CELLS - 1 and not any(cells[_TOSSIM_CELLS - 1 :])
+        if whole and word.lower() == "gain":
+            links.append(link_row(line, cells[0], cells[1], cells[2], "rssi"))
+        elif whole and word.lower() == "noise" and (level := as_number(cells[1])) is not None:
+            noise_dbm[cells[0]] = level
+        else:
+            raise InputError(f"{path}:{line}: write `gain SENDER RECEIVER DB` or `noise NODE DBM VARIANCE`.")
+    return LinkRows("rssi", links, noise_dbm=noise_dbm)
+
+
+def read_list(lines: list[str], path: Path, measure: str | None, warnings: list[str]) -> LinkRows:
+    delimiter, early = common_rows(lines, path)
+    if len(early) < 2:
+        raise InputError(f"{path}:1: no header row, or no link, found. {_NAME_THEM}")
+    (first, cells), width = early[0], len(early[0][1])
+    if _is_header([cells for _, cells in early]):
+        columns = list_some([f'"{shorten(cell)}"' for cell in cells])
+        raise InputError(f"{path}:{first}: which of the columns {columns} send and receive? {_NAME_THEM}")
+    rows = list(_data_rows(lines, delimiter, first, path))
+    if measure is None:
+        question = {2: "are these rows links?", 3: "what is the third column?"}.get(
+            width, "what are these numbers?"
+        )
+        raise InputError(f"{path}:{first}: the file has no header, so {question} {WHICH_MEASURE}")
+    for number, text in enumerate(lines[: first - 1], 1):
+        if any(map(str.isalnum, text)) and not text.lstrip().startswith(("#", "```")):
+            warnings.append(f"{path}:{number}: this line is taken for a title, and ignored.")
+    if _is_square(rows, measure):
+        return LinkRows(measure, _matrix_rows(rows, measure), measure == "pdr")
+    if width > 3 or (width == 2 and measure != "adjacency"):
+        raise InputError(f"{path}:{first}: a row has {width} cells. Write sender, receiver and {measure}.")
+    return LinkRows(measure, _list_rows(rows, width, path, measure), measure == "pdr")
+
+
+def _is_header(rows: list[list[str]]) -> bool:
+    """Words over numbers, or two names that no other row has."""
+    first, rest = rows[0], rows[1:]
+    if not all(map(is_reading, first[2:])):
+        return True
+    named = Counter(name for cells in islice(rest, TITLE_LINES) for name in cells[:2])
+    return len(first) == 2 and all(as_number(name) is None and not named[name] for name in first)
+
+
+def _is_square(rows: list[Row], measure: str) -> bool:
+    """Three rows of three numbers may be either form. Nodes are numbered by whole numbers, past 1."""
+    if any(len(cells) != len(rows) or not all(map(is_reading, cells)) for _, cells in rows):
+        return False
+    ends = [cell for _, cells in rows for cell in cells[:2]]
+    return (
+        len(rows) > 3
+        or not all(map(str.isdecimal, ends))
+        or (measure == "adjacency" and set(ends) <= {"0", "1"})
+    )
+
+
+def _matrix_rows(rows: list[Row], measure: str) -> Iterator[LinkRow]:
+    for sender, (line, cells) in enumerate(rows, 1):
+        for receiver, cell in enumerate(cells, 1):
+            yield link_row(line, f"n{sender}", f"n{receiver}", cell, measure)
+
+
+def _list_rows(rows: list[Row], width: int, path: Path, measure: str) -> Iterator[LinkRow]:
+    for line, cells in rows:
+        if len(cells) < width or any(cells[width:]):
+            raise InputError(
+                f"{path}:{line}: this row has {len(cells)} cells and the first has {width}. "
+                "With decimal commas, separate the cells by semicolons."
+            )
+        yield link_row(line, cells[0], cells[1], cells[2] if width > 2 else None, measure)
