@@ -121,4 +121,8 @@ def sweep(
     source = scenario if isinstance(scenario, Scenario) else Path(scenario)
     log = logging.getLogger("otamax")
     study = Sweep(source, [], axes, level, None if out is None else Path(out))
-    return study.run(trials, workers, scheduler, log.debug, log.info)
+    found = study.run(trials, workers, scheduler, log.debug, log.info)
+    for warning in found.warnings:
+        if warning not in study.warnings:  # those are the scenario's own
+            log.warning(warning)
+    return found

@@ -92,8 +92,10 @@ def sweep(
         console.warn(warning)
     console.say(f"Writing to {study.folder}. After an interruption, the same command resumes.")
     with console.progress() as progress:
-        summaries = study.run(trials, workers, scheduler, progress.status, console.say).summary
-    _show_summaries(summaries, [axis.key for axis in axes])
+        found = study.run(trials, workers, scheduler, progress.status, console.say)
+    _show_summaries(found.summary, [axis.key for axis in axes])
+    for warning in found.warnings:
+        console.warn(warning)
     console.show(f"Wrote trials.csv, summary.csv, sweep.png and sweep.pdf to {study.folder}")
 
 

@@ -1,16 +1,14 @@
 """A grid of settings, each for many trials, kept on disk as it goes."""
 
 import csv
-import hashlib
 import itertools
 import json
 import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -18,11 +16,12 @@ from otamax import files
 from otamax.engine.simulator import Level, check_simulation
 from otamax.errors import InputError
 from otamax.notebook import html_table
-from otamax.record import layout
-from otamax.scenario.loader import Change, Scenario, dump_scenario, dump_settings, load_with, parse_change
+from otamax.scenario.loader import Change, Scenario, load_with, parse_change
 from otamax.studies.curves import draw_curves
 from otamax.studies.measure import MEASURES, Job, Row, measure, summarise, to_csv
 from otamax.studies.pool import run_all
+from otamax.studies.sweep_folder import JOURNAL, PLOT, SUMMARY, claim, describe
+from otamax.studies.user_code import Source, sources_of, use_sources
 
 MAX_POINTS = 10_000
 
@@ -63,15 +62,6 @@ class Axis:
         return cls(key.strip(), values)
 
 
-def _as_of_0_1(settings: dict[str, Any]) -> dict[str, Any]:
-    """Without the keys that otamax 0.1 did not have."""
-    del settings["frame"]["layout"], settings["pace"], settings["encoding"], settings["values"]
-    del settings["channel"]["phase_noise_deg"], settings["channel"]["converter_noise_dbfs"]
-    for interferer in settings["channel"]["interference"]:
-        del interferer["span_hz"]
-    return settings
-
-
 @dataclass(frozen=True)
 class SweepResult:
     """What a sweep wrote to `path`: the rows of trials.csv and of summary.csv, and the plot."""
@@ -80,12 +70,17 @@ class SweepResult:
     trials: list[Row] = field(repr=False)
     summary: list[Row]
     figure: Figure = field(repr=False)
+    reused: int = 0  # trials that an earlier run had done
+    warnings: list[str] = field(default_factory=list)
 
     def _repr_html_(self) -> str:
         columns = list(self.summary[0])
         keys = [*columns[: columns.index("success") + 1], "error", "frames"]
         return html_table(
-            f"{self.path}: medians, simulated", keys, [[row[k] for k in keys] for row in self.summary]
+            f"{self.path}: medians, simulated",
+            keys,
+            [[row[k] for k in keys] for row in self.summary],
+            self.warnings,
         )
 
 
@@ -115,39 +110,16 @@ class Sweep:
             )
             for point in self._points
         ]
+        protocols = {scenario.protocol: scenario for scenario in self._scenarios}.values()
+        self._sources = tuple(dict.fromkeys(source for one in protocols for source in sources_of(one)))
+        use_sources(self._sources)
         for scenario in self._scenarios:
             check_simulation(scenario, level)
         self.warnings = [warning for scenario in self._scenarios for warning in scenario.warnings]
         self._columns = ["point", *self._keys, "trial", "status", *MEASURES]
-        self._written_by = version("otamax")
-        fingerprint = self._fingerprint(self._written_by)
-        self.folder = out or Path("results") / f"{Path(self._scenarios[0].source).stem}-{fingerprint[:8]}"
-        self._journal = self.folder / "trials.csv"
-        self._claim({"format": 1, "fingerprint": fingerprint, "level": level, "otamax": self._written_by})
-
-    def _fingerprint(self, release: str) -> str:
-        """It covers the release, since another has other receivers and another channel."""
-        digest = hashlib.sha256(json.dumps([self._level, self._points, release]).encode())
-        for scenario in self._scenarios:
-            settings = scenario.to_dict()
-            digest.update(dump_settings(_as_of_0_1(settings) if release == "0.1.0" else settings).encode())
-        return digest.hexdigest()
-
-    def _claim(self, head: dict[str, object]) -> None:
-        marker = self.folder / "sweep.json"
-        with files.writing(self.folder):
-            self.folder.mkdir(parents=True, exist_ok=True)
-            taken = any(self.folder.iterdir())
-        if not taken:
-            files.replace(marker, json.dumps(head, indent=1) + "\n")
-            files.replace(self.folder / layout.SCENARIO, dump_scenario(self._scenarios[0]))
-            return
-        with suppress(OSError, ValueError, LookupError, TypeError):
-            stored = json.loads(marker.read_text(encoding="utf-8-sig"))
-            if stored["format"] == 1 and stored["fingerprint"] == self._fingerprint(stored["otamax"]):
-                self._written_by = stored["otamax"]
-                return
-        raise InputError(f"{self.folder} holds something other than this sweep. Choose another --out.")
+        head = describe(level, self._points, self._scenarios, self._sources)
+        self._claimed = claim(out, head, self._points, self._scenarios)
+        self.folder, self._journal = self._claimed.path, self._claimed.path / JOURNAL
 
     def _read_journal(self) -> dict[tuple[int, int], Row]:
         rows: dict[tuple[int, int], Row] = {}
@@ -174,34 +146,67 @@ class Sweep:
     ) -> "SweepResult":
         rows = self._read_journal()
         done, total = sum(trial < trials for _, trial in rows), trials * len(self._points)
-        if self._written_by != version("otamax"):
-            if done < total:
-                whole = min(sum(point == p for p, _ in rows) for point in range(len(self._points)))
-                raise InputError(
-                    f"{self.folder} holds trials of otamax {self._written_by}, whose receivers differ, "
-                    "so none "
-                    f"can be added. Open them with --trials {whole}, or choose another --out for new ones."
-                )
-            say(f"These trials were run by otamax {self._written_by}, with its receivers.")
+        if self._claimed.release != version("otamax"):
+            self._check_complete(rows, done == total)
+            say(f"These trials were run by otamax {self._claimed.release}, with its receivers.")
+        if self._claimed.note:
+            say(self._claimed.note)
+        say(f"{'Resuming: reused' if 0 < done < total else 'Reused'} {done} of {total} trials")
         files.replace(self._journal, to_csv(rows.values(), self._columns))
-        if done:
-            say(f"Resuming: {done} of {total} trials are done")
         jobs = (
             Job(scenario, self._level, trial, point)
             for trial in range(trials)
             for point, scenario in enumerate(self._scenarios)
             if (point, trial) not in rows
         )
-        for count, (job, row) in enumerate(run_all(measure, jobs, workers, scheduler), done + 1):
+        work = partial(_measure_with, self._sources)
+        for count, (job, row) in enumerate(run_all(work, jobs, workers, scheduler), done + 1):
             rows[job.point, job.trial] = full = {"point": job.point} | self._points[job.point] | row
             files.append(self._journal, to_csv([full], self._columns, header=False).encode())
             status(f"{count} of {total} trials")
-        files.replace(self._journal, to_csv((rows[key] for key in sorted(rows)), self._columns))
-        summaries = [
-            point | summarise([rows[number, trial] for trial in range(trials)])
-            for number, point in enumerate(self._points)
-        ]
-        files.replace(self.folder / "summary.csv", to_csv(summaries, list(summaries[0])))
+        return self._conclude(rows, trials, done)
+
+    def _check_complete(self, rows: dict[tuple[int, int], Row], complete: bool) -> None:
+        if not complete:
+            whole = min(sum(point == p for p, _ in rows) for point in range(len(self._points)))
+            raise InputError(
+                f"{self.folder} holds trials of otamax {self._claimed.release}, whose receivers differ, so "
+                f"none can be added. Open them with --trials {whole}, or choose another --out for new ones."
+            )
+
+    def _conclude(self, rows: dict[tuple[int, int], Row], trials: int, reused: int) -> SweepResult:
+        ordered = [rows[key] for key in sorted(rows)]
+        files.replace(self._journal, to_csv(ordered, self._columns))
+        by_point = [[rows[number, trial] for trial in range(trials)] for number in range(len(self._points))]
+        summaries = [point | summarise(own) for point, own in zip(self._points, by_point, strict=True)]
+        files.replace(self.folder / SUMMARY, to_csv(summaries, list(summaries[0])))
         title = f"{trials} trials a point, simulated at {self._level}"
-        figure = draw_curves(summaries, self._keys, title, self.folder / "sweep")
-        return SweepResult(self.folder, [rows[key] for key in sorted(rows)], summaries, figure)
+        figure = draw_curves(summaries, self._keys, title, self.folder / PLOT)
+        idle = [self._explain_idle(key) for key in self._keys if self._changes_nothing(key, by_point)]
+        return SweepResult(
+            self.folder, ordered, summaries, figure, reused, [*dict.fromkeys(self.warnings), *idle]
+        )
+
+    def _changes_nothing(self, key: str, by_point: list[list[Row]]) -> bool:
+        """Whether every trial came out the same for all of its values, at each setting of the other keys."""
+        outcomes: dict[tuple[str, ...], set[str]] = {}
+        for point, own in zip(self._points, by_point, strict=True):
+            others = tuple(value for other, value in point.items() if other != key)
+            outcomes.setdefault(others, set()).add(
+                repr([[row[m] for m in ("status", *MEASURES)] for row in own])
+            )
+        return len(outcomes) < len(self._points) and all(len(seen) == 1 for seen in outcomes.values())
+
+    def _explain_idle(self, key: str) -> str:
+        section = key.lower().partition(".")[0]
+        why = "Either the protocol does not use it, or these values all lie where it makes no difference."
+        if section == "options":
+            why = "Check that the protocol reads an option of this very name."
+        elif self._level == "ideal" and section in ("channel", "radio", "frame", "receiver"):
+            why = "The level `ideal` has no noise and no radios. Use the level `iq`."
+        return f"Varying {key} changed nothing: each trial gave the same numbers for all its values. {why}"
+
+
+def _measure_with(sources: tuple[Source, ...], job: Job) -> Row:
+    use_sources(sources)
+    return measure(job)

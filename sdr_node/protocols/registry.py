@@ -5,6 +5,7 @@ import importlib
 import sys
 import traceback
 from collections.abc import Collection
+from importlib.machinery import PathFinder
 from pathlib import Path
 
 from sdr_node.errors import RefusedError
@@ -23,6 +24,8 @@ BUILT_IN: dict[str, type[Protocol]] = {
     "tdma": Tdma,
     "async": Async,
 }
+
+_added: list[str] = []  # the folders that this module has put on the path
 
 
 def installed() -> dict[str, str]:
@@ -62,7 +65,29 @@ def find_protocol(name: str, allowed: Collection[str] = (), folders: Collection[
             f'protocol "{name}" is not allowed here. To allow it, pass --allow-protocol {name}'
         )
     if target in allowed:
-        sys.path.extend(path for folder in folders if (path := str(folder.resolve())) not in sys.path)
+        _search_in([str(folder.resolve()) for folder in folders])
+    return _load(name, target)
+
+
+def _search_in(folders: list[str]) -> None:
+    """After the installed packages, and before the folders of earlier scenarios, which may hold namesakes."""
+    earlier = [folder for folder in _added if folder not in folders and folder in sys.path]
+    new = [folder for folder in dict.fromkeys(folders) if folder in _added or folder not in sys.path]
+    if _added != [*new, *earlier] or not set(new) <= set(sys.path):
+        sys.path[:] = [*(folder for folder in sys.path if folder not in _added), *new, *earlier]
+        _added[:] = [*new, *earlier]
+        _forget_namesakes(new, earlier)
+
+
+def _forget_namesakes(folders: list[str], earlier: list[str]) -> None:
+    for name, module in list(sys.modules.items()) if earlier else ():
+        top, file = name.partition(".")[0], getattr(getattr(module, "__spec__", None), "origin", None) or ""
+        came_earlier = any(file.startswith(str(Path(folder, top))) for folder in earlier)
+        if came_earlier and PathFinder.find_spec(top, folders):
+            del sys.modules[name]
+
+
+def _load(name: str, target: str) -> type[Protocol]:
     module, _, attribute = target.partition(":")
     try:
         found = getattr(importlib.import_module(module), attribute)

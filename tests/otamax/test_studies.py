@@ -137,8 +137,9 @@ def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
     assert same_numbers("dask", "local")
 
 
-def test_a_sweep_of_0_1_opens_whole_and_takes_no_trial_of_another_receiver():
-    shutil.copytree(ROOT / "tests/data/sweep-1", "old")
+@pytest.mark.parametrize(("name", "release"), [("sweep-1", "0.1.0"), ("sweep-1-of-0.2", "0.2.0")])
+def test_an_earlier_sweep_opens_whole_and_takes_no_trial_of_another_receiver(name, release):
+    shutil.copytree(ROOT / "tests/data" / name, "old")
     before = {
         name: Path("old", name).read_text()
         for name in ("trials.csv", "summary.csv", "scenario.yaml", "sweep.json")
@@ -147,7 +148,9 @@ def test_a_sweep_of_0_1_opens_whole_and_takes_no_trial_of_another_receiver():
     same = ("sweep", "study.yaml", "--vary", "channel.snr_db=10,20", "--out", "old", "--trials")
     opened, extended = cli(*same, 2), cli(*same, 3)
     assert (
-        opened.returncode == 0 and "run by otamax 0.1.0" in opened.stderr and Path("old/sweep.png").exists()
+        opened.returncode == 0
+        and f"run by otamax {release}" in opened.stderr
+        and Path("old/sweep.png").exists()
     )
     assert extended.returncode == 2 and "none can be added" in extended.stderr
     assert before == {name: Path("old", name).read_text() for name in before}

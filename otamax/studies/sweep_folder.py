@@ -1,0 +1,138 @@
+"""A sweep's folder, which says what its trials depend on, so that none is reused after a change."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from otamax import files
+from otamax.errors import InputError
+from otamax.legacy import sweeps as legacy_sweeps
+from otamax.record import layout
+from otamax.scenario.loader import Scenario, dump_scenario
+from otamax.studies.user_code import OWN_PACKAGES, Source, digest_of
+from otamax.words import list_some
+
+FORMAT = 2
+HEAD, JOURNAL, SUMMARY, PLOT = "sweep.json", "trials.csv", "summary.csv", "sweep"
+
+_OWN_FILES = (JOURNAL, SUMMARY, f"{PLOT}.png", f"{PLOT}.pdf", layout.SCENARIO, HEAD)  # the head moves last
+_NO_PART_IN_A_TRIAL = ("bench", "cli", "doctor", "live", "report", "examples")  # of the package otamax
+
+Points = Sequence[dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    release: str  # the otamax that ran its trials
+    note: str | None = None  # why it starts afresh, or what its trials may not show
+
+
+def _digest(plain: object) -> str:
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+
+
+@cache
+def _own_code() -> str:
+    """In a clone, the built-in protocols and receivers get edited too."""
+    top = Path(__file__).parents[2]
+    paths = sorted(path for package in OWN_PACKAGES for path in (top / package).rglob("*.py"))
+    skipped = [top / "otamax" / folder for folder in _NO_PART_IN_A_TRIAL]
+    return _digest([digest_of(path) for path in paths if not any(map(path.is_relative_to, skipped))])
+
+
+def _data_files(scenario: Scenario) -> Iterable[Path]:
+    """Interferers' recordings, and files that a protocol's `options` name."""
+    for source in scenario.channel.interference:
+        if source.path is not None:
+            path = Path(source.path)
+            yield from (path, *(path.with_suffix(f".sigmf-{part}") for part in ("meta", "data")))
+    for text in scenario.options.values():
+        yield from (Path(text), scenario.folder / text) if isinstance(text, str) else ()
+
+
+def describe(
+    level: str, points: Points, scenarios: Sequence[Scenario], sources: Iterable[Source]
+) -> dict[str, Any]:
+    """The content of sweep.json. `settings` tells one sweep from another, and `inputs` has all the rest."""
+    settings = [scenario.to_dict() for scenario in scenarios]
+    inputs = {
+        "the nodes": _digest(
+            [list(s["nodes"].items()) if isinstance(s["nodes"], dict) else s["nodes"] for s in settings]
+        ),
+        "the links": _digest([s["topology"].pop("edges", None) for s in settings]),
+        "otamax's own code": _own_code(),
+        "numpy or scipy": _digest([version("numpy"), version("scipy")]),
+    }
+    inputs |= {f"the module {source.module}": source.digest for source in sources}
+    data = {
+        path.resolve() for scenario in scenarios for path in _data_files(scenario) if os.path.isfile(path)
+    }
+    inputs |= {str(path): digest_of(path) for path in sorted(data)}
+    rest = _digest([level, points, [s | {"nodes": None} for s in settings]])
+    return {"format": FORMAT, "level": level, "otamax": version("otamax"), "settings": rest, "inputs": inputs}
+
+
+def _read_head(folder: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / HEAD).read_text(encoding="utf-8-sig")))
+    return {}
+
+
+def _changes(stored: dict[str, Any], head: dict[str, Any]) -> list[str]:
+    before, now = stored.get("inputs", {}), head["inputs"]
+    return sorted(name for name in before.keys() | now.keys() if before.get(name) != now.get(name))
+
+
+def claim(out: Path | None, head: dict[str, Any], points: Points, scenarios: Sequence[Scenario]) -> Folder:
+    """The folder that holds this very sweep, or an empty one for it."""
+    stem = Path(scenarios[0].source).stem
+    path = out or Path("results") / f"{stem}-{_digest(head)[:8]}"
+    with files.writing(path):
+        path.mkdir(parents=True, exist_ok=True)
+        taken = any(not entry.name.startswith("earlier-") for entry in path.iterdir())
+    stored = _read_head(path)
+    if not taken:
+        note = None if out else _compare_with_the_last(path, stem, head)
+    elif legacy_sweeps.holds(path, stored, head["level"], points, scenarios):
+        return Folder(path, stored["otamax"], legacy_sweeps.CAUTION)
+    elif (stored.get("format"), stored.get("settings")) != (FORMAT, head["settings"]):
+        raise InputError(f"{path} holds something other than this sweep. Choose another --out.")
+    elif changes := _changes(stored, head):
+        note = _afresh(changes, _set_aside(path))
+    else:
+        return Folder(path, head["otamax"])
+    files.replace(path / HEAD, json.dumps(head, indent=1) + "\n")
+    files.replace(path / layout.SCENARIO, dump_scenario(scenarios[0]))
+    return Folder(path, head["otamax"], note)
+
+
+def _afresh(changes: list[str], earlier: Path) -> str:
+    return f"Starting afresh after a change to {list_some(changes)}. The earlier results stay in {earlier}."
+
+
+def _compare_with_the_last(path: Path, stem: str, head: dict[str, Any]) -> str | None:
+    others = [other for other in path.parent.iterdir() if other.name.rpartition("-")[0] == stem]
+    for other in sorted(others, key=lambda other: -other.stat().st_mtime_ns):
+        if (stored := _read_head(other)).get("settings") == head["settings"]:
+            return _afresh(_changes(stored, head), other)
+    return None
+
+
+def _set_aside(path: Path) -> Path:
+    """The folder that the user named must show today's results, or a script would read the old ones."""
+    earlier = next(free for number in count(1) if not (free := path / f"earlier-{number}").exists())
+    with files.writing(earlier):
+        earlier.mkdir()
+        for name in _OWN_FILES:
+            if (path / name).exists():
+                (path / name).rename(earlier / name)
+    return earlier

@@ -1,0 +1,111 @@
+"""The files of a user's protocol: finding them, and making sure that a process runs them as they are now."""
+
+import ast
+import hashlib
+import importlib
+import importlib.util
+import secrets
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from otamax.errors import InputError
+from otamax.scenario.derive import protocol_of
+from otamax.scenario.loader import Scenario
+from sdr_node.protocols.registry import BUILT_IN, installed
+
+OWN_PACKAGES = ("baseband", "channel_sim", "sdr_node", "otamax")
+
+_IMPORTERS = ("import_module", "__import__")
+
+
+@dataclass(frozen=True)
+class Source:
+    module: str
+    path: Path | None  # None for code that exists in one process only, as in a notebook
+    digest: str
+
+
+_running: dict[str, Source] = {}  # what this process has imported afresh
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def sources_of(scenario: Scenario) -> tuple[Source, ...]:
+    """The protocol's module, and all of the user's that it imports, also inside a function."""
+    if scenario.protocol in BUILT_IN:
+        return ()
+    protocol_of(scenario)  # puts its folder on the path
+    first = installed().get(scenario.protocol, scenario.protocol).partition(":")[0]
+    importlib.invalidate_caches()
+    found: dict[str, Source | None] = {}
+    waiting = [first]
+    while waiting:
+        if (module := waiting.pop()) not in found:
+            found[module] = source = _find(module, first)
+            waiting += _imports(source) if source else ()
+    return tuple(source for _, source in sorted(found.items()) if source)
+
+
+def _find(module: str, first: str) -> Source | None:
+    """None for a library, and for a name that is no module."""
+    top = module.partition(".")[0]
+    path = _file_of(module) if top == first.partition(".")[0] or _is_users(top) else None
+    if path is not None:
+        return Source(module, path, digest_of(path))
+    return Source(module, None, secrets.token_hex()) if module == first else None  # never the same twice
+
+
+def _file_of(module: str) -> Path | None:
+    with suppress(Exception):  # finding a submodule runs its package, which may raise anything
+        loaded = sys.modules.get(module)
+        name = getattr(loaded, "__file__", None) or getattr(importlib.util.find_spec(module), "origin", None)
+        if name and Path(name).is_file():
+            return Path(name).resolve()
+    return None
+
+
+def _is_users(package: str) -> bool:
+    if package in OWN_PACKAGES or package in sys.stdlib_module_names:
+        return False
+    libraries = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")]
+    path = _file_of(package)  # None for a folder with no __init__.py
+    return path is None or not any(path.is_relative_to(Path(folder).resolve()) for folder in libraries)
+
+
+def _imports(source: Source) -> Iterator[str]:
+    """Every name that may be a module that this one needs, its own packages among them."""
+    yield from filter(None, [source.module.rpartition(".")[0]])
+    if source.path is None or source.path.suffix != ".py":
+        return
+    package = source.module if source.path.stem == "__init__" else source.module.rpartition(".")[0]
+    with suppress(SyntaxError, ImportError):  # importing it will say so, with the place
+        for node in ast.walk(ast.parse(source.path.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+            elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
+                yield from (str(word.value) for word in node.args[:1] if isinstance(word, ast.Constant))
+
+
+def use_sources(sources: tuple[Source, ...]) -> None:
+    """A notebook or a Dask worker may hold an earlier edit, and so may the bytecode of the same second."""
+    if all(_running.get(source.module) == source for source in sources):
+        return
+    for source in sources:
+        if source.path is not None and source.module != "__main__":
+            if source.path.is_file() and digest_of(source.path) != source.digest:
+                raise InputError(f"{source.path} has changed while the sweep ran. Run it again.")
+            sys.modules.pop(source.module, None)
+            with suppress(OSError):
+                Path(importlib.util.cache_from_source(str(source.path))).unlink()
+        _running[source.module] = source
