@@ -5,28 +5,34 @@ hashed from it. Nodes with the same value light the same tones, and so help each
 a flag, and the rest stay dark.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from baseband import slots
 from baseband.arrays import TINY, Bools, Floats, Ints, Samples, median, scramble
+from baseband.prefix import OVER_FLOOR, read_prefix
 from baseband.received import Detection
 
-GROUPS, MISSES = 26, 2
+GROUPS = 26  # as many as the 448 tones hold, with some left dark to measure the noise
+MISSES = 2  # hashed symbols that a value may lack, as in the notch of an echo
 RISK = 1e-9
 """A capture shows a value that nobody sent with at most this chance."""
 
-USED = 16 * GROUPS + 4
+FLAG_TONES = 4
+USED = 16 * GROUPS + FLAG_TONES
+NO_WORD = -1
 
+_FLAG_NEEDS = 3  # of its tones, so that neither one interferer nor one notch decides
+_WORDS = 1 << 32
 _LADDER = 3.0 ** np.arange(10)  # higher thresholds pick strong senders out of a full frame
-_OVER_NOISE = 3.5
-_DIGIT_OVER_FLOOR = 1.5  # a digit has no checksum behind it
-_SMEAR = 10 ** (-27 / 10)  # a frame that changes within a capture spreads this much of its tones
-_MOST_CANDIDATES = 1024
+_OVER_NOISE = 3.5  # the lowest threshold; noise alone passes it in about one tone of a hundred
+_DARK_OVER_ALL = 1.5  # the dark tones' median counts up to this many times that of all, as they are few
+_MOST_CANDIDATES = 1024  # bounds the work for one capture
+_LEAST_FILL = 1e-6  # keeps the odds of an empty group finite
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Decoding(Detection):
     """`word` is the highest value that was decoded, if one was `heard`. Arrays have shape (nodes,)."""
 
@@ -34,7 +40,17 @@ class Decoding(Detection):
     flagged: Bools  # someone says that it is crowded
     prefix: Ints  # a value that someone on the air reaches, as far as the top digits show
     known: Ints  # how many of its digits do
-    offset: Floats  # the decoded tones' carrier less the node's own, as a share of the sample rate
+    other: Ints  # the highest decoded value that is not the node's own leak; NO_WORD if there is none
+    offset: Floats  # the carrier of that value's tones less the node's own, as a share of the sample rate
+
+
+def rank(words: Ints, lowest: Ints | int = 0) -> Ints:
+    """Words are compared by this. They rise from `lowest`, and those below it come after all others.
+
+    >>> rank(np.array([5, 9, 2]), lowest=5).argsort().tolist()
+    [0, 1, 2]
+    """
+    return (words - lowest) % _WORDS
 
 
 def chance_by_accident(fill: Floats) -> Floats:
@@ -45,7 +61,7 @@ def chance_by_accident(fill: Floats) -> Floats:
     >>> round(float(chance_by_accident(np.full(4, 0.5))), 4)
     0.6875
     """
-    fill = np.maximum(fill, 1e-6)
+    fill = np.maximum(fill, _LEAST_FILL)
     odds = (1 - fill) / fill
     total = odds.sum(axis=-1)
     return fill.prod(axis=-1) * (1 + total + (total**2 - (odds**2).sum(axis=-1)) / 2)
@@ -80,58 +96,71 @@ class ValueCode:
         np.put_along_axis(
             lit, self._places(values), ~flag[:, None] | (np.arange(GROUPS) < digits[:, None]), 1
         )
-        lit[:, -4:] = flag[:, None]
+        lit[:, -FLAG_TONES:] = flag[:, None]
         return lit
 
     def build(self, lit: Bools, keys: Ints) -> Samples:
         return slots.light(self._order, lit.astype(float), keys)
 
-    def receive(self, captures: Samples, sending: Bools, dynamic_range_db: float = 42.0) -> Decoding:
+    def receive(
+        self,
+        captures: Samples,
+        sending: Bools,
+        dynamic_range_db: float = 42.0,
+        own: Ints | None = None,
+        lowest: Ints | int = 0,
+    ) -> Decoding:
+        """`own`, (nodes, any), lists the values that a node's own leak may hold. `rank` explains `lowest`."""
         level, plain, tilt = slots.tone_levels(captures, self._order)
-        noise = np.minimum(median(plain[:, USED:]), 1.5 * median(plain)) + TINY
-        strong = np.sort(level, axis=1)[:, -GROUPS // 2, None]
+        noise = np.minimum(median(plain[:, USED:]), _DARK_OVER_ALL * median(plain)) + TINY
+        strong = np.sort(level, axis=1)[:, -GROUPS // 2, None]  # a typical tone of the strongest sender
         floor = np.maximum(_OVER_NOISE * noise, strong * 10 ** (-dynamic_range_db / 10))
-        found = self.decode(level[:, :USED] / floor, sending)
-        places = self._places(found.word)
+        found = self.decode(level[:, :USED] / floor, sending, own, lowest)
+        heard, places = found.other != NO_WORD, self._places(np.maximum(found.other, 0))
         power, moment = (np.take_along_axis(part, places, axis=1) for part in (plain, tilt))
-        snr_db = slots.snr_db(power.sum(axis=1) - GROUPS * noise[:, 0], noise[:, 0])
-        offset = median(moment / (power + TINY))[:, 0] / captures.shape[1]
-        measured = {"snr_db": np.where(found.heard, snr_db, np.nan), "offset": found.heard * offset}
-        return Decoding(**vars(found) | measured)
+        # Medians, since the node's own leak shares a few of these tones.
+        snr_db = np.where(heard, slots.snr_db(GROUPS * (median(power) - noise)[:, 0], noise[:, 0]), np.nan)
+        offset = heard * median(moment / (power + TINY))[:, 0] / captures.shape[1]
+        return replace(found, snr_db=snr_db, others_snr_db=snr_db, offset=offset)
 
-    def decode(self, level: Floats, sending: Bools | bool = False) -> Decoding:
-        """`level`, (nodes, 420), is 1 at the lowest threshold.
+    def decode(
+        self, level: Floats, sending: Bools | bool = False, own: Ints | None = None, lowest: Ints | int = 0
+    ) -> Decoding:
+        """`level`, (nodes, 420), is 1 at the lowest threshold."""
+        nodes, groups = len(level), level[:, :-FLAG_TONES].reshape(len(level), GROUPS, 16)
+        safe = self._safe_thresholds(groups)
+        threshold = np.where(safe.any(axis=1), _LADDER[safe.argmax(axis=1)], np.inf)
+        rows, values = self._values_that_pass(groups > threshold[:, None, None])
+        best = other = _highest(nodes, rows, values, lowest)
+        if own is not None:
+            foreign = (values[:, None] != own[rows]).all(axis=1)
+            other = _highest(nodes, rows[foreign], values[foreign], lowest)
+        prefix, known = read_prefix(groups, self.digits, sending)
+        flagged = (level[:, -FLAG_TONES:] > OVER_FLOOR).sum(axis=1) >= _FLAG_NEEDS
+        found = {"word": np.maximum(best, 0), "heard": best != NO_WORD, "other": other}
+        crowd = {"crowded": ~safe[:, 0], "flagged": flagged, "prefix": prefix, "known": known}
+        return Decoding(**found, **crowd, snr_db=np.full(nodes, np.nan), offset=np.zeros(nodes))
 
-        Every combination of lit digits is a candidate, and passes if its hashed symbols are lit too. A
-        threshold is used only if candidates × `chance_by_accident` stays within its share of RISK.
-        """
-        nodes, digits = len(level), self.digits
-        groups = level[:, :-4].reshape(nodes, GROUPS, 16)
+    def _safe_thresholds(self, groups: Floats) -> Bools:
+        """(nodes, 10): those at which candidates × `chance_by_accident` stays within their share of RISK."""
         counts = (groups[:, None] > _LADDER[:, None, None]).sum(axis=3)
-        candidates = counts[..., :digits].prod(axis=2, dtype=float)
-        risk = candidates * chance_by_accident(counts[..., digits:] / 16)
-        usable = (risk <= RISK / len(_LADDER)) & (candidates <= _MOST_CANDIDATES)
-        lit = groups > np.where(usable.any(axis=1), _LADDER[usable.argmax(axis=1)], np.inf)[:, None, None]
-        rows, values = np.arange(nodes), np.zeros(nodes, dtype=np.int64)
-        for group in range(digits):
-            which, digit = np.nonzero(lit[rows, group])
-            rows, values = rows[which], 16 * values[which] + digit
-        met = lit[rows[:, None], np.arange(digits, GROUPS), self._checks(values)].sum(axis=1)
-        passed, best = met >= GROUPS - digits - MISSES, np.full(nodes, -1)
-        np.maximum.at(best, rows[passed], values[passed])
+        candidates = counts[..., : self.digits].prod(axis=2, dtype=float)
+        risk = candidates * chance_by_accident(counts[..., self.digits :] / 16)
+        return (risk <= RISK / len(_LADDER)) & (candidates <= _MOST_CANDIDATES)
 
-        # Below the first place where the highest digit does not dominate, nobody can tell whose they are.
-        smear = _SMEAR * median(groups.max(axis=2))[..., None]
-        shown = groups[:, :digits] > np.maximum(_DIGIT_OVER_FLOOR, smear)
-        highest, power = 15 - shown[..., ::-1].argmax(axis=2), groups[:, :digits] * shown
-        throng = (counts[:, 0].mean(axis=1) > 10) & ~np.asarray(sending)  # a sender's own leak would dominate
-        share = np.where(throng, 0.7, 0.999)[:, None]  # a throng always has stragglers
-        dominates = np.take_along_axis(power, highest[..., None], 2)[..., 0] > share * power.sum(axis=2)
-        known = np.cumprod(dominates, axis=1).sum(axis=1)
-        known += (shown.any(axis=2) & (np.arange(digits) == known[:, None])).any(axis=1)
-        highest *= np.arange(digits) < known[:, None]
-        flagged = (level[:, -4:] > _DIGIT_OVER_FLOOR).sum(axis=1) >= 3
-        prefix, nothing = (highest << self._shifts).sum(axis=1), np.zeros(nodes)
-        return Decoding(
-            np.maximum(best, 0), best >= 0, nothing + np.nan, ~usable[:, 0], flagged, prefix, known, nothing
-        )
+    def _values_that_pass(self, lit: Bools) -> tuple[Ints, Ints]:
+        """Rows and values. Each combination of lit digits passes if its hashed symbols are lit too."""
+        rows, values = np.arange(len(lit)), np.zeros(len(lit), dtype=np.int64)
+        for place in range(self.digits):
+            which, digit = np.nonzero(lit[rows, place])
+            rows, values = rows[which], 16 * values[which] + digit
+        met = lit[rows[:, None], np.arange(self.digits, GROUPS), self._checks(values)].sum(axis=1)
+        passed = met >= GROUPS - self.digits - MISSES
+        return rows[passed], values[passed]
+
+
+def _highest(nodes: int, rows: Ints, values: Ints, lowest: Ints | int) -> Ints:
+    """Of each node's values; NO_WORD where it has none."""
+    best, lowest = np.full(nodes, NO_WORD), np.zeros(nodes, dtype=np.int64) + lowest
+    np.maximum.at(best, rows, rank(values, lowest[rows]))
+    return np.where(best == NO_WORD, NO_WORD, (best + lowest) % _WORDS)

@@ -30,6 +30,7 @@ class Quiet:
     """The band while the bench is silent. Every array has shape (nodes,)."""
 
     noise_dbfs: Floats
+    level_dbfs: Floats  # all that is in the band, but for DC
     step_dbfs: Floats  # the noise that the converter's steps add to any signal
     peak_db: Floats  # the strongest bin over the floor; noise alone gives about 9 dB
     peak_offset: Floats  # that bin's frequency, as a share of the sample rate
@@ -45,7 +46,10 @@ def measure_quiet(captures: Samples) -> Quiet:
     noise = np.maximum(median_noise(bins), rounding)
     away = bins[:, _ROUND_DC:-_ROUND_DC]
     offset = np.fft.fftfreq(SAMPLES)[_ROUND_DC + away.argmax(axis=1)]
-    return Quiet(decibels(noise), decibels(rounding), decibels((away.max(axis=1) + TINY) / noise), offset)
+    level = decibels(away.mean(axis=1))
+    return Quiet(
+        decibels(noise), level, decibels(rounding), decibels((away.max(axis=1) + TINY) / noise), offset
+    )
 
 
 def spectrum_dbfs(capture: Samples, points: int = 512) -> Floats:

@@ -15,8 +15,8 @@ class Reception:
     data: Floats  # r = Σ ξ Φ(x)
     pilot: Floats  # r′ = Σ ξ Φ(1)
     snr_db: Floats  # all senders together, as if at the top of the range, over the sampled band's noise
-    residuals: Floats | None = None  # fixed frame, (nodes, 16): each pair of subbands' departure from u
-    dropped: Ints | None = None  # shuffled frame: a bit for each group that was left out as interference
+    residuals: Floats | None = None  # (nodes, parts): each part's departure from u, if the pool needs it
+    dropped: Ints | None = None  # a bit for each group that was left out as interference
 
 
 @dataclass(frozen=True)
@@ -26,3 +26,5 @@ class Detection:
     word: Ints  # a bit for each slot that was lit, or the packet's payload; 0 where not `heard`
     heard: Bools
     snr_db: Floats  # over the sampled band's noise; for tones, the node's own leak is part of it
+    # Of all that the node did not send itself; NaN where that is nothing. None if `snr_db` holds no leak.
+    others_snr_db: Floats | None = None

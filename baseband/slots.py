@@ -12,21 +12,26 @@ from math import comb
 import numpy as np
 
 from baseband import arrays
-from baseband.arrays import FRAME_RMS, PHASORS, TINY, Floats, Ints, Samples, fft, ifft, power
+from baseband.arrays import FRAME_RMS, PHASORS, TINY, Bools, Floats, Ints, Samples, fft, ifft, power
 from baseband.received import Detection
-from baseband.tones import SAMPLES, WINDOW
+from baseband.tones import SAMPLES, WINDOW, read_word
 
 MAX_SLOTS = 52  # a word then fits a float
 TONES = 448
 RISK = 1e-9  # of one look at a capture
 
-_SIDE = 16 + 8 * np.arange(TONES // 2)
+_LIT_TONES = 6 * MAX_SLOTS  # a slot of fewer than six tones cannot meet RISK
+_MOST_TONES = 8  # of a slot; more would each get too little power
+_MOST_MISSES = 2  # of a slot's tones, as in the notch of an echo
+_HIGHEST_DARK = 0.25  # the threshold is one of this top share of the dark tones, and so clear of the noise
+_LEAST_RANK = 4  # of that dark tone, so that three interfering tones cannot set it
+_SIDE = 16 + 8 * np.arange(TONES // 2)  # clear of DC, and further apart than the window's main lobe is wide
 _BINS = np.concatenate([SAMPLES - _SIDE[::-1], _SIDE])  # in rising frequency; the reverse are the mirrors
 _READ = _BINS + np.arange(-2, 3)[:, None]  # the carriers may differ by two bins
 _IMAGE = 10 ** (-22 / 10)  # this share of a tone's mirror is discounted, as it may be its IQ image
 _BLOCKS = 8  # a frame repeats this often, so only a burst makes their powers differ
-_BURST = 1.6  # times the quietest block's power
-_OVER_NOISE = 2.0  # times the median dark tone, at least
+_BURST = 1.6  # times the quietest block's power; noise alone stays under 1.3
+_OVER_NOISE = 2.0  # times the median dark tone, at least, should the dark tones all be alike
 
 _TIME = (np.arange(SAMPLES) + 0.5) / SAMPLES
 _FROM_BLOCK = _BLOCKS * _TIME - 0.5 - np.arange(_BLOCKS)[:, None]
@@ -94,11 +99,12 @@ def plan_slots(slots: int) -> tuple[int, int, int]:
     >>> plan_slots(16)
     (8, 7, 9)
     """
-    tones = min(8, 312 // slots)
+    tones = min(_MOST_TONES, _LIT_TONES // slots)
     dark = TONES - tones * slots
-    for needed in range(tones - 2, tones + 1):
-        rank = sum(false_light(tones, needed, dark, rank) <= RISK for rank in range(1, dark // 4))
-        if rank >= 4:
+    ranks = range(1, int(_HIGHEST_DARK * dark))
+    for needed in range(tones - _MOST_MISSES, tones + 1):
+        rank = sum(false_light(tones, needed, dark, rank) <= RISK for rank in ranks)
+        if rank >= _LEAST_RANK:
             break
     return tones, needed, rank
 
@@ -109,8 +115,10 @@ def build(words: Ints, codes: Ints, slots: int, keys: Ints) -> Samples:
     return light(deal(codes), np.repeat(lit, plan_slots(slots)[0], axis=1).astype(float), keys)
 
 
-def detect(captures: Samples, codes: Ints, slots: int, dynamic_range_db: float = 42.0) -> Detection:
-    """Find the slots that were lit with each node's code, its own among them: word = OR of the words sent.
+def detect(
+    captures: Samples, codes: Ints, slots: int, dynamic_range_db: float = 42.0, own: Ints | int = 0
+) -> Detection:
+    """Find the slots that were lit with each node's code, its `own` word's too: word = OR of the words sent.
 
     Slots more than `dynamic_range_db` below the strongest are ignored. A capture with a burst in it gets a
     second look, through a window on the time that the burst has spared.
@@ -120,21 +128,28 @@ def detect(captures: Samples, codes: Ints, slots: int, dynamic_range_db: float =
     '0b1011'
     """
     order = deal(codes)
-    first = _read_slots(captures, order, WINDOW, slots, dynamic_range_db)
+    lit, signal, noise = _read_slots(captures, order, WINDOW, slots, dynamic_range_db)
+    hit, window = _spared_by_bursts(captures)
+    if len(hit):
+        more, signal[hit], noise[hit] = _read_slots(
+            captures[hit], order[hit], window, slots, dynamic_range_db
+        )
+        lit[hit] |= more
+    return read_word(lit, signal, noise.astype(float) * SAMPLES / len(_READ), own)
+
+
+def _spared_by_bursts(captures: Samples) -> tuple[Ints, Samples]:
+    """The rows that a burst has hit, and for each a window that weights its quiet blocks."""
     blocks = power(captures).reshape(len(captures), _BLOCKS, SAMPLES // _BLOCKS).mean(axis=2) + TINY
     spared = blocks.min(axis=1, keepdims=True) / blocks
-    if len(hit := np.flatnonzero(spared.min(axis=1) < 1 / _BURST)):
-        window = (spared[hit] ** 2 @ _BLOCK_WINDOWS).astype(np.complex64)
-        second = _read_slots(captures[hit], order[hit], window, slots, dynamic_range_db)
-        first.snr_db[hit] = np.where(first.heard[hit], first.snr_db[hit], second.snr_db)
-        first.word[hit] |= second.word
-        first.heard[hit] |= second.heard
-    return first
+    hit = np.flatnonzero(spared.min(axis=1) < 1 / _BURST)
+    return hit, (spared[hit] ** 2 @ _BLOCK_WINDOWS).astype(np.complex64)
 
 
 def _read_slots(
     captures: Samples, order: Ints, window: Samples, slots: int, dynamic_range_db: float
-) -> Detection:
+) -> tuple[Bools, Floats, Floats]:
+    """Which slots are lit and their power over the noise, (nodes, slots), and one tone's noise."""
     tones, needed, rank = plan_slots(slots)
     clean, plain, _ = tone_levels(captures, order, window)
     used = slots * tones
@@ -142,7 +157,4 @@ def _read_slots(
     level = np.sort(clean[:, :used].reshape(-1, slots, tones), axis=2)
     floor = np.maximum(np.sort(clean[:, used:], axis=1)[:, -rank], _OVER_NOISE * noise) + TINY
     floor = np.maximum(floor, level[..., tones // 2].max(axis=1) * 10 ** (-dynamic_range_db / 10))
-    lit = level[..., -needed] > floor[:, None]
-    signal = np.sum(lit * (level.sum(axis=2) - tones * noise[:, None]), axis=1)
-    heard = lit.any(axis=1)
-    return Detection(lit @ (1 << np.arange(slots)), heard, np.where(heard, snr_db(signal, noise), np.nan))
+    return level[..., -needed] > floor[:, None], level.sum(axis=2) - tones * noise[:, None], noise

@@ -8,7 +8,7 @@ hits one pair, and so lights nothing.
 import numpy as np
 
 from baseband import arrays
-from baseband.arrays import FRAME_RMS, TINY, Ints, Samples, fft, ifft, power
+from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Ints, Samples, fft, ifft, power
 from baseband.received import Detection
 
 SAMPLES = 4096
@@ -18,6 +18,7 @@ _PAIRS = 4
 _THRESHOLD = 3.5  # times the noise in a pair; noise alone passes it in about one pair of a thousand
 _REACH = np.arange(-2, 3)  # bins read round each tone: the carriers may differ by two bins
 
+# Clear of DC, further apart than the window's main lobe is wide, and in no order that distortion follows.
 _POSITIONS = 24 + 8 * np.argsort(arrays.scramble(np.arange(216)))
 _BINS = np.stack([_POSITIONS, SAMPLES - _POSITIONS], axis=1)  # the slots' pairs first, then unused ones
 _SLOT_BINS = _BINS[: SLOTS * _PAIRS].reshape(SLOTS, 2 * _PAIRS)
@@ -40,8 +41,8 @@ def build(words: Ints, keys: Ints) -> Samples:
     return ifft(spectrum)
 
 
-def detect(captures: Samples, dynamic_range_db: float = 42.0) -> Detection:
-    """Find the lit slots, the node's own among them.
+def detect(captures: Samples, dynamic_range_db: float = 42.0, own: Ints | int = 0) -> Detection:
+    """Find the lit slots, those of the node's `own` word among them.
 
     Slots more than `dynamic_range_db` below the strongest are ignored: they may be its distortion.
     Frames add, and word = OR of the words sent.
@@ -55,8 +56,26 @@ def detect(captures: Samples, dynamic_range_db: float = 42.0) -> Detection:
     slots = np.sort(pairs[:, : SLOTS * _PAIRS].reshape(-1, SLOTS, _PAIRS), axis=2)
     strongest = slots[..., -2].max(axis=1)
     floor = np.maximum(_THRESHOLD * noise, strongest * 10 ** (-dynamic_range_db / 10))
-    lit = slots[..., 1] > floor[:, None]
-    signal = np.sum(lit * (slots.sum(axis=2) - _PAIRS * noise[:, None]), axis=1)
-    heard = lit.any(axis=1)
-    snr_db = arrays.decibels(signal / (noise.astype(float) / _CELLS.shape[1] * SAMPLES))
-    return Detection(lit @ (1 << np.arange(SLOTS)), heard, np.where(heard, snr_db, np.nan))
+    signal = slots.sum(axis=2) - _PAIRS * noise[:, None]
+    return read_word(
+        slots[..., 1] > floor[:, None], signal, noise.astype(float) / _CELLS.shape[1] * SAMPLES, own
+    )
+
+
+def read_word(lit: Bools, signal: Floats, noise: Floats, own: Ints | int) -> Detection:
+    """`lit` and `signal` are (nodes, slots), and `noise` is that of the sampled band.
+
+    A slot that the node lit itself says nothing of its neighbours.
+
+    >>> read_word(np.array([[True, True]]), np.array([[900.0, 100.0]]), np.ones(1), own=0b01)
+    Detection(word=array([3]), heard=array([ True]), snr_db=array([30.]), others_snr_db=array([20.]))
+    """
+    bits = 1 << np.arange(lit.shape[1])
+
+    def snr_db(counted: Bools) -> Floats:
+        return np.where(
+            counted.any(axis=1), arrays.decibels(np.sum(counted * signal, axis=1) / (noise + TINY)), np.nan
+        )
+
+    others = lit & (np.reshape(own, (-1, 1)) & bits == 0)
+    return Detection(lit @ bits, lit @ bits > 0, snr_db(lit), snr_db(others))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
-from channel_sim.arrays import Floats, Ints
+from channel_sim.arrays import Bools, Floats, Ints
 
 _EXACT_HOPS_UP_TO = 2000  # nodes; all shortest paths of a larger network take too long
 
@@ -69,6 +69,10 @@ class Topology:
 
     def above(self, least_db: float) -> "Topology":
         keep = self.gains_db >= least_db
+        return Topology(self.nodes, self.senders[keep], self.receivers[keep], self.gains_db[keep])
+
+    def among(self, nodes: Bools) -> "Topology":
+        keep = nodes[self.senders] & nodes[self.receivers]
         return Topology(self.nodes, self.senders[keep], self.receivers[keep], self.gains_db[keep])
 
     def with_path_loss(self, positions: Floats, exponent: float, reference_m: float) -> "Topology":

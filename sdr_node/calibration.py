@@ -79,7 +79,7 @@ class Calibration:
         if cue.task == "noise":
             quiet = meters.measure_quiet(captures)
             peak_hz = quiet.peak_offset * self._settings.sample_rate_hz
-            return NoiseTelemetry(quiet.noise_dbfs, quiet.step_dbfs, quiet.peak_db, peak_hz)
+            return NoiseTelemetry(quiet.noise_dbfs, quiet.level_dbfs, quiet.step_dbfs, quiet.peak_db, peak_hz)
         if cue.task == "align":
             return self._align(rows, captures)
         return SurveyTelemetry(beacon.find(captures).power)

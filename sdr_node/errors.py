@@ -9,5 +9,13 @@ class RefusedError(NodeError):
     """A request that this node will not carry out however often it is asked."""
 
 
+class OutOfRangeError(NodeError):
+    """A sensor's reading that the range cannot carry. The observer must still learn of it."""
+
+    def __init__(self, message: str, value: float) -> None:
+        super().__init__(message)
+        self.value = value
+
+
 class RadioError(NodeError):
     """The radio is missing, dropped out, or did not take a setting."""

@@ -23,7 +23,8 @@ WATCHDOG_S = 2.5  # a node that hears nothing for this long goes silent
 
 _HEADER = b"otamax/%d " % VERSION
 
-Text = Annotated[str, Meta(max_length=2000)]
+MAX_TEXT = 2000
+Text = Annotated[str, Meta(max_length=MAX_TEXT)]
 
 
 class Message(Struct, tag=True, frozen=True, forbid_unknown_fields=True):
@@ -68,6 +69,7 @@ class Rest(Numbered, frozen=True):
     """The trial is over: go silent."""
 
     complete: bool = True
+    missing: Annotated[int, Meta(ge=0, le=MAX_NODES)] = 0  # the nodes that sat it out or were lost
 
 
 class Dismiss(Message, frozen=True):
@@ -103,6 +105,7 @@ class Step(Done, frozen=True):
 class Fault(Numbered, frozen=True):
     reason: Text
     refused: bool = False
+    reading: Number | None = None  # the node's value, if that lies outside the range
 
 
 Order = Ping | Configure | Begin | Transmit | Listen | Run | Rest | Dismiss | Refuse

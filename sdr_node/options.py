@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sdr_node.errors import NodeError, RefusedError
+from sdr_node.errors import OutOfRangeError, RefusedError
 from sdr_node.limits import Limits
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
@@ -40,8 +40,9 @@ class NodeOptions:
             )
         low, high = rules.range
         if not low <= value <= high:
-            raise (NodeError if self.value is None else RefusedError)(
+            problem = (
                 f"has value {value:g}, outside range [{low:g}, {high:g}]. "
                 "Widen the range or correct the value."
             )
+            raise OutOfRangeError(problem, value) if self.value is None else RefusedError(problem)
         return value

@@ -33,6 +33,7 @@ class StandaloneNode:
         self._loudest_db = -np.inf
         self._rng = random.Random()  # nodes must not keep step, however alike they were started
         self.steps = 0
+        self.heard = False  # another node, at any time
 
     @property
     def trim_hz(self) -> float:
@@ -59,7 +60,7 @@ class StandaloneNode:
             stopping.wait(STEP_S * self._rng.uniform(0.5, 1.5))
             captures: dict[int, Samples] = {}
             telemetry = node.listen(captures.__setitem__)
-            self.steps += 1
+            self.steps, self.heard = self.steps + 1, self.heard or bool(telemetry.heard[0])
             if telemetry.clipped is not None and np.isfinite(telemetry.clipped[0]):  # at its usual gain
                 self._choose_gain(captures[0][None])
             if not telemetry.y[0]:

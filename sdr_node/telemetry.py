@@ -51,6 +51,7 @@ class AlignTelemetry:
 @dataclass
 class NoiseTelemetry:
     noise_dbfs: Column
+    level_dbfs: Column
     step_dbfs: Column
     peak_db: Column
     peak_hz: Column

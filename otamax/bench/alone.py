@@ -4,6 +4,7 @@ import sys
 import threading
 import unicodedata
 import zlib
+from collections.abc import Callable
 from contextlib import closing
 
 import numpy as np
@@ -15,15 +16,18 @@ from otamax.scenario.loader import Scenario
 from otamax.scenario.text import suggest
 from sdr_node.errors import NodeError, RadioError
 from sdr_node.options import NodeOptions
-from sdr_node.process import announce
 from sdr_node.radios import open_radio
+from sdr_node.result_line import announce
 from sdr_node.signals import set_on_signals
 from sdr_node.standalone import StandaloneNode
 
 _MOST_SECONDS = 366 * 86400
+_CHECK_THE_OTHERS = "Check that others run nearby, with the same range, grid, objective, seed and `radio`."
 
 
-def run_alone(scenario: Scenario, options: NodeOptions, uri: str | None, seconds: float) -> None:
+def run_alone(
+    scenario: Scenario, options: NodeOptions, uri: str | None, seconds: float, warn: Callable[[str], None]
+) -> None:
     name = unicodedata.normalize("NFC", options.name)
     if not 0 < seconds <= _MOST_SECONDS:
         raise InputError(f"--for {seconds:g}: give a time above 0 and up to a year, in seconds.")
@@ -51,10 +55,16 @@ def run_alone(scenario: Scenario, options: NodeOptions, uri: str | None, seconds
 
             def tell(result: float, final: bool = False) -> None:
                 line = {"node": name, "protocol": rules.protocol, "value": value, "result": result}
-                announce(line | {"steps": node.steps, "trim_hz": node.trim_hz, "final": final})
+                announce(
+                    line | {"steps": node.steps, "trim_hz": node.trim_hz, "heard": node.heard, "final": final}
+                )
 
             result = node.run(kind, rules, value, seconds, stopping, tell)
         tell(result, final=True)
+        if not node.heard:
+            warn(
+                f'node "{name}" never heard another node, so its result is its own value. {_CHECK_THE_OTHERS}'
+            )
     except NodeError as error:
         raise (BenchError if isinstance(error, RadioError) else InputError)(
             f'node "{name}": {error}'

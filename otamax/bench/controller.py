@@ -61,6 +61,7 @@ class Controller:
         self.present = np.zeros(len(self._names), dtype=bool)
         self.losses = dict.fromkeys(range(len(self._names)), "it had not joined")
         self._answers: dict[int, Done] = {}
+        self._outside: dict[int, float] = {}  # this trial's readings that the range cannot carry
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
         self._steps: dict[int, deque[Done]] = defaultdict(deque)  # free-running nodes' unread reports
         self._free, self._started = False, False
@@ -118,6 +119,8 @@ class Controller:
         elif report.refused:
             raise InputError(f'node "{self._names[node]}" refused: {report.reason}')
         else:
+            if report.reading is not None:
+                self._outside[node] = report.reading
             self._lose(node, report.reason, alive=True)
 
     def _greet(self, peer: bytes, frame: zmq.Frame, hello: Hello) -> None:
@@ -229,7 +232,9 @@ class Controller:
             return Begin(ticket, seq, rules, None if np.isnan(values[node]) else float(values[node]))
 
         self._free, self._started = protocol_of(self._scenario).free_running, False
+        self._outside = {}
         own = self._collect(self._ask(order), _Begun).value
+        own[list(self._outside)] = list(self._outside.values())
         self._absent = tuple(self.losses)
         return own
 
@@ -274,7 +279,7 @@ class Controller:
     def rest(self, complete: bool) -> None:
         """End a trial: every node goes silent and, if it is `complete`, prints its result."""
         with suppress(BenchError):
-            self._ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete))
+            self._ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete, len(self.losses)))
 
     def dismiss(self, finished: bool) -> None:
         """Nodes exit after a finished run. After any other they go silent and wait for the next."""

@@ -25,11 +25,12 @@ def node(
     """Run one `async` node with no controller. Prints a line of JSON for each new result."""
     from otamax.bench.alone import run_alone
     from otamax.bench.run import Local
+    from otamax.cli.console import warn
     from sdr_node.options import NodeOptions
 
     scenario = o.read_scenario(path, changes, seed=seed, protocol="async")
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
-    run_alone(scenario, NodeOptions(name, value, value_from, limits), radio, seconds)
+    run_alone(scenario, NodeOptions(name, value, value_from, limits), radio, seconds, warn)
 
 
 COMMANDS: list[Callable[..., None]] = [node]

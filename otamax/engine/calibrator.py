@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Bools, Floats, decibels
+from channel_sim.impairments import NOISE_AT_0_DB
 from channel_sim.topology import Topology
 from otamax.engine.interfaces import NodeGroup, RunListener
 from otamax.scenario.loader import Scenario
@@ -94,15 +95,14 @@ class Calibrator:
             self._status("aligning carriers")
             self._warn(
                 ~self._align(),
-                "{} did not hear the calibration beacon and may be off frequency, which biases u. "
-                "Run `otamax doctor`.",
+                "{} did not hear the calibration beacon, and may be off frequency.",
             )
             self._first_trim_hz, self._rounds = self.found["trim_hz"], 0
             self._interval = self._due_in = _FIRST_CHECK
         if self._scenario.calibrate or survey:
             self._status("measuring noise")
             self.found |= self._listen_to_silence(quiet_frames)
-            self._warn(self.occupied(), "{} heard an interferer in the band. Try another radio.frequency_hz.")
+            self._warn(self.occupied(), "{} heard an interferer in the band.")
         if survey:
             self._status("surveying links")
             self.survey = self._survey()
@@ -147,6 +147,7 @@ class Calibrator:
         noise = np.maximum(noise, np.max([look.step_dbfs for look in looks], axis=0))
         return {
             "noise_dbfs": noise.min(axis=0),
+            "level_dbfs": decibels(np.mean([10 ** (look.level_dbfs / 10) for look in looks], axis=0)),
             "noise_swing_db": np.ptp(noise, axis=0),
             "peak_db": peak[loudest],
             "peak_hz": peak_hz[loudest],
@@ -192,8 +193,13 @@ class Calibrator:
         self._due_in -= 1
         self._rounds += 1
 
-    def hears_interferer(self) -> Bools | None:
-        """Listen to the silent band for long enough to meet bursts."""
+    def measure_interference(self) -> Floats | None:
+        """Listen to the silent band for long enough to meet bursts.
+
+        Gives each node's interference in dB over the noise that the links' SNRs refer to, or −∞.
+        """
         if not self._scenario.calibrate:
             return None
-        return _occupied(self._listen_to_silence(QUIET_FRAMES)) & self._nodes.present
+        quiet, gain_db = self._listen_to_silence(QUIET_FRAMES), self.found["rx_gain_db"]
+        noise_dbfs = self.found["noise_dbfs"] if self.survey else decibels(NOISE_AT_0_DB**2) + gain_db
+        return np.where(_occupied(quiet) & self._nodes.present, quiet["level_dbfs"] - noise_dbfs, -np.inf)

@@ -19,7 +19,7 @@ class NodeGroup(Protocol):
     losses: dict[int, str]  # why each absent node is absent
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
-        """Hand each node its own value. Returns the values that they start from; NaN for an absent one."""
+        """Hand each node its own value. Returns the values that they have; NaN for one that has not said."""
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
         """A round: all transmit, then all listen."""

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from channel_sim.topology import Topology
 from otamax.engine.attendance import Attendance
-from otamax.engine.shortfall import Shortfall
+from otamax.engine.evidence import Evidence
+from otamax.engine.shortfall import DEAD_DB, Shortfall
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.protocols.paper import DEFAULT_GUARD
 from sdr_node.telemetry import RoundTelemetry
 
-_CLIPPED = 1e-3  # share of a capture's samples
-_SIGMA_EDGES = np.geomspace(1e-5, 1, 101)  # shares of the range
+_DEFAULT_TOLERANCE = {"ideal": 1e-9, "iq": 0.02, "bench": 0.02}  # of the range
 
 
 class Judge:
@@ -26,69 +26,51 @@ class Judge:
         scenario: Scenario,
         level: str,
         values: Floats,
-        links: Topology,
+        evidence: Evidence,
         hops: int | None,
         who: Attendance,
     ) -> None:
-        """`values` may hold NaN for a node that never said its own. The links' gains are SNRs."""
-        self._scenario, self._values, self._links, self._hops, self._who = scenario, values, links, hops, who
+        """`values` may hold NaN for a node that never said its own."""
+        self._scenario, self._values, self._evidence, self._hops, self._who = (
+            scenario,
+            values,
+            evidence,
+            hops,
+            who,
+        )
         self._kind, rules = protocol_of(scenario), rules_of(scenario)
         self._span, self._sign = scenario.range[1] - scenario.range[0], rules.sign
         self._grid = grid = self._kind.grid_for(rules)
         self.target = self._sign * float(self._kind.target(self._sign * values[~np.isnan(values)])) + 0.0
-        default = grid.resolution / 2 if grid else self._span * (1e-9 if level == "ideal" else 0.02)
+        default = grid.resolution / 2 if grid else self._span * _DEFAULT_TOLERANCE[level]
         self._tolerance = default if scenario.tolerance is None else scenario.tolerance
         self.states = values if grid is None else grid.snap(np.nan_to_num(values)) + 0 * values
         self.agreed_at = 0 if self._right()[who.present].all() else None
-        self.jammed: Bools | None = None  # who heard an interferer afterwards, if anyone listened
-        self.doubts: list[str] = []  # reasons why the nodes could not have agreed
-        if hops is not None and hops < links.hops:
-            self.doubts.append(f"`hops` is {hops}, but the network needs {links.hops}. Raise it.")
-        if hops is not None and sum(who.present[part].any() for part in links.parts) > 1:
-            self.doubts.append("The network is not strongly connected. `otamax doctor` shows its parts.")
-        self._round, self._stride = 0, 1
+        self._round = 0
         self._outcome, self._holds = np.zeros((2, len(values)))
-        self._clipped, self._heard = np.zeros((2, len(values)), dtype=bool)
-        self._error_at: dict[int, float] = {}  # the worst node's, at up to 64 rounds spread over the run
-        self._sigmas = np.zeros(len(_SIGMA_EDGES) - 1, dtype=int)
-        self._best_db, self._lately_db = np.full((2, len(values)), np.nan)  # each node's measured SNR
 
     def _right(self) -> Bools:
         """Which states count as the target."""
         near = np.abs(self.states - self.target) <= self._tolerance * (1 + 1e-9)
         if self._grid is None:
             return near
-        exactly = self.states == self._grid.snap(np.array([self.target]))
+        low, high = self._scenario.range
+        # A reading beyond the range would round to its end, which is not that reading.
+        exactly = (self.states == self._grid.snap(np.array([self.target]))) & (low <= self.target <= high)
         if self._scenario.tolerance is None:
             return exactly  # not `near`: a target halfway between two points is near to both
         return near & exactly if self._kind.is_exact else near
 
     def see(self, round_: int, telemetry: RoundTelemetry) -> None:
-        present, heard = self._who.present, telemetry.heard == 1
+        present = self._who.present
         self._round, self._outcome, self._holds = round_, telemetry.outcome, telemetry.holds_result
         self.states = np.where(present, telemetry.x, self.states)
         if not self._right()[present].all():
             self.agreed_at = None
         elif self.agreed_at is None:
             self.agreed_at = round_
-        self._heard |= heard
-        if telemetry.snr_db is not None:
-            snr_db = np.where(heard & np.isfinite(telemetry.snr_db), telemetry.snr_db, np.nan)
-            self._best_db = np.fmax(self._best_db, snr_db)
-            before = np.where(np.isnan(self._lately_db), snr_db, self._lately_db)
-            self._lately_db = before + np.nan_to_num(snr_db - before) / 4
-        if round_ % self._stride == 0:
-            self._error_at[round_] = float(np.abs(self.states - self.target)[present].max())
-        if len(self._error_at) > 64:
-            self._stride *= 2
-            self._error_at = {k: error for k, error in self._error_at.items() if k % self._stride == 0}
-        if telemetry.clipped is not None:
-            self._clipped |= telemetry.clipped > _CLIPPED
-        if telemetry.sigma is not None and self._grid is not None:
-            self._sigmas += np.histogram(
-                np.clip(telemetry.sigma[heard & np.isfinite(telemetry.sigma)] / self._span, 1e-5, 1),
-                _SIGMA_EDGES,
-            )[0]
+        error = float(np.abs(self.states - self.target)[present].max())
+        self._evidence.see(round_, telemetry, error, with_sigmas=self._grid is not None)
 
     def all_ended(self) -> bool:
         return bool((self._outcome != Outcome.RUNNING)[self._who.present].all())
@@ -97,7 +79,7 @@ class Judge:
         if not (self._outcome == Outcome.FAILED)[self._who.present].any():
             return "not-agreed" if self.agreed_at is None else "agreed"
         misled = ((self._outcome == Outcome.DONE) & ~self._right())[self._who.present].any()
-        return "not-agreed" if misled or self.doubts else "failed"
+        return "not-agreed" if misled else "failed"
 
     def needs_explaining(self) -> bool:
         return self._round > 0 and self._status() != "agreed" and self._kind.target is Protocol.target
@@ -122,30 +104,36 @@ class Judge:
         }
 
     def warnings(self, complete: bool) -> list[str]:
-        names, present, found = self._scenario.names, self._who.present, []
-        short = np.where(present, self._sign * (self.target - self.states), np.nan)
-        if clipped := name_some(names, self._clipped):
-            found.append(f"The converter clipped at {clipped}. Lower radio.rx_gain_db or radio.tx_gain_db.")
-        if (deaf := present & ~self._heard).any():
-            found.append(f"{name_some(names, deaf)} never heard a neighbour. Check the links.")
-        if (
-            beyond := ~self._right() & (-short > self._tolerance)
-        ).any() and self._kind.target is Protocol.target:
-            found.append(
-                f"{name_some(names, beyond)} passed the true {self._scenario.objective}imum. "
-                "Likely causes are a low `guard`, carriers that are not aligned, and interference."
-            )
-        best = np.searchsorted(np.cumsum(self._sigmas), 0.05 * self._sigmas.sum())
-        if best and self._grid is not None:
-            found += self._kind.warn_of_noise(
-                self._span * _SIGMA_EDGES[best], self._grid, self._scenario.guard
-            )
+        scenario, evidence = self._scenario, self._evidence
+        short = np.where(self._who.present, self._sign * (self.target - self.states), np.nan)
+        found = [*self._unknown_values(), *evidence.clipping(), *self._deaf_nodes(), *self._overshoot(short)]
+        if self._grid is not None and (sigma := evidence.best_sigma()) is not None:
+            found += self._kind.warn_of_noise(sigma, self._grid, scenario.guard)
+        if self._hops is not None and self._kind.needs_hops and self._hops < (hops := evidence.links.hops):
+            return [*found, f"`hops` is {self._hops}, but the network needs {hops}. Try `hops: {hops}`."]
         if complete and self.needs_explaining():
-            halfway = self._error_at[min(self._error_at, key=lambda known: abs(known - self._round // 2))]
-            facts = self._sign * self._values, short, self._tolerance, self._round, halfway, self.jammed
-            shortfall = Shortfall(self._scenario, self._links, *facts, self._best_db, self._lately_db)
-            if self._kind.free_running:
-                found += shortfall.of_steps()
-            else:
-                found += shortfall.of_floods() if self._kind.ends_by_itself else shortfall.of_rounds()
+            found += Shortfall(
+                scenario, evidence, self._sign * self._values, short, self._tolerance
+            ).explain()
         return found
+
+    def _unknown_values(self) -> list[str]:
+        unknown = name_some(self._scenario.names, np.isnan(self._values))
+        return [f"{unknown} never gave a value, so `true_max` is that of the others alone."] * bool(unknown)
+
+    def _deaf_nodes(self) -> list[str]:
+        deaf, links = self._who.present & ~self._evidence.heard, self._evidence.links
+        if deaf.any() and self._status() == "agreed":  # a node cannot hear others say what it says itself
+            deaf &= np.bincount(links.above(DEAD_DB).receivers, minlength=links.nodes) == 0
+        return [f"{name_some(self._scenario.names, deaf)} never heard a neighbour."] * bool(deaf.any())
+
+    def _overshoot(self, short: Floats) -> list[str]:
+        beyond, scenario = ~self._right() & (-short > self._tolerance), self._scenario
+        if not beyond.any() or self._kind.target is not Protocol.target:
+            return []
+        cause = ""
+        if scenario.guard is not None and scenario.guard < DEFAULT_GUARD:
+            cause = " A low guard lets noise push states up. Try `guard: null`."
+        elif not scenario.calibrate and self._evidence.noisy:
+            cause = " Carriers that are not aligned bias u. Try `calibrate: true`."
+        return [f"{name_some(scenario.names, beyond)} passed the true {scenario.objective}imum.{cause}"]

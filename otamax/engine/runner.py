@@ -12,6 +12,7 @@ from baseband.arrays import Samples
 from channel_sim.topology import Topology
 from otamax.engine.attendance import Attendance
 from otamax.engine.calibrator import Calibrator
+from otamax.engine.evidence import Evidence
 from otamax.engine.interfaces import NodeGroup, RunListener, Start
 from otamax.engine.judge import Judge
 from otamax.engine.result import Result
@@ -51,7 +52,8 @@ class TrialRunner:
             raise InputError(f"{self.scenario.source}: {error}") from error
         if self.calibrator is not None and judge.needs_explaining():
             with suppress(BenchError):  # the trial itself is complete
-                judge.jammed = self.calibrator.hears_interferer()
+                if (levels_db := self.calibrator.measure_interference()) is not None:
+                    self._evidence.interference_db = levels_db
         return self._finish(None)
 
     def fail(self, error: BenchError) -> Result:
@@ -71,7 +73,9 @@ class TrialRunner:
         self._attendance.take(0)
         to_snr_db = np.inf if self.level == "ideal" else 0 if measured else scenario.channel.snr_db
         by_snr = replace(links, gains_db=links.gains_db + to_snr_db)
-        self._judge = judge = Judge(scenario, self.level, values, by_snr, hops, self._attendance)
+        calibration = self.calibrator.found if self.calibrator else {}
+        self._evidence = Evidence(scenario, by_snr, calibration, real=self.radios == "pluto")
+        self._judge = judge = Judge(scenario, self.level, values, self._evidence, hops, self._attendance)
         self._note_states(judge)
         states = np.where(self._attendance.present, judge.states, np.nan)
         for listener in self.listeners:
@@ -117,7 +121,7 @@ class TrialRunner:
         verdict: dict[str, Any] = {"true_max": None, "final": {}} if judge is None else judge.verdict()
         if judge is None or bench_error:
             verdict |= {"status": "failed", "agreed_at": None}
-        warnings = [*scenario.warnings, *(judge.doubts if judge else ())]
+        warnings = list(scenario.warnings)
         warnings += (self.calibrator.take_warnings() if self.calibrator else []) + self._attendance.warnings()
         result = Result(
             protocol=scenario.protocol,

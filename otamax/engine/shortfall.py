@@ -1,20 +1,29 @@
-"""Says what kept a trial from the maximum, and what would help."""
+"""Names the one cause that kept a trial from the maximum, by the evidence, and what would help."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from baseband.arrays import Bools, Floats
 from channel_sim.topology import Topology
+from otamax.engine import remedies
+from otamax.engine.bottleneck import Bottleneck, find_bottleneck
+from otamax.engine.evidence import Evidence
+from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
-from otamax.words import name_some
+from otamax.words import describe_parts, name_some
 
-_ANALOG_SNR_DB = 15.0  # below this, one hop alone costs the analog protocols about 1% of the range
-_DIGITAL_SNR_DB = 3.0
-_MASKED_DB = 35.0  # below a receiver's strongest link, its converter and that sender's distortion hide a link
+DEAD_DB = -40.0  # a link below this SNR carries nothing, to any receiver here
+
+_ANALOG_MARGIN_DB = 10.0  # below this, one hop alone costs the analog protocols about 1% of the range
+_DIGITAL_MARGIN_DB = 3.0
+_SPARE_DB = 10.0  # advice asks for this much more, for fading
 _FADED_DB = 8.0  # both below this SNR, and this far below the best that the node has measured
-_ROUNDS_PER_HOP = 8
-_CROWD = 12  # neighbours, whose own symbols are noise to each other
+_ROUNDS_PER_HOP = 8  # that the analog protocols need, and 3 that the others do
+_STEPS_PER_HOP = 3
+_STILL_FALLING = 1.3  # the error halfway over that at the end
+_STARVED_DB = 30.0  # of headroom, where calibration leaves 12 to 18
 
 
 @dataclass(frozen=True)
@@ -22,108 +31,189 @@ class Shortfall:
     """A trial that did not agree. Values and distances are signed as for a maximum."""
 
     scenario: Scenario
-    links: Topology  # gains are SNRs; infinite without noise
+    evidence: Evidence
     values: Floats
     short: Floats  # each node's distance below the target; NaN for a lost one
     tolerance: float
-    rounds: int
-    halfway_short: float  # the worst node's, when half the rounds were done
-    jammed: Bools | None  # who hears an interferer while all are silent; None if nobody listened
-    best_snr_db: Floats  # as each node measured it; NaN if it never did
-    late_snr_db: Floats  # in its last few rounds, when mostly the leaders send
+
+    def explain(self) -> list[str]:
+        """The first cause that fits. The order is from the plainest evidence to the vaguest."""
+        if not len(self._holders) or not (self._behind.any() or self._needs_everyone):
+            return []  # the best value was lost, or a node is over it, and other warnings say so
+        for cause in (
+            self._missing_links,
+            self._no_calibration,
+            self._no_time,
+            self._receive_gain,
+            self._poor_link,
+            self._fade,
+            self._still_rising,
+            self._hops,
+        ):
+            if found := cause():
+                return [found.strip()]
+        return [f"No single cause stands out: the links that matter look good. {self._effort}".strip()]
+
+    @cached_property
+    def _present(self) -> Bools:
+        return ~np.isnan(self.short)
+
+    @cached_property
+    def _behind(self) -> Bools:
+        return self.short > self.tolerance
+
+    @cached_property
+    def _holders(self) -> np.ndarray:
+        return np.flatnonzero((self.values == np.nanmax(self.values)) & self._present)
+
+    @cached_property
+    def _needs_everyone(self) -> bool:
+        """A check passes only if every node reaches every other."""
+        return protocol_of(self.scenario).checks_result()
+
+    @cached_property
+    def _links(self) -> Topology:
+        return self.evidence.links.among(self._present).above(DEAD_DB)
+
+    @cached_property
+    def _farthest(self) -> int:
+        return int(self._links.distances(self._holders)[self._behind].max(initial=0))
+
+    @property
+    def _effort(self) -> str:
+        return remedies.more_effort(self.scenario)
 
     def _name(self, which: Bools) -> str:
         return name_some(self.scenario.names, which)
 
-    def _hops(self, links: Topology) -> Floats:
-        return links.distances(np.flatnonzero(self.values == np.nanmax(self.values)))
+    def _parts(self, links: Topology) -> list[list[int]]:
+        return [part for part in links.parts if self._present[part].any()]
 
-    def _channel_causes(self, least_db: float, behind: Bools, weak_advice: str) -> list[str]:
-        links, causes = self.links, []
-        reached = np.isfinite(self._hops(links))
-        if (cut_off := behind & ~reached).any():
-            causes.append(f"No path leads from the best value to {self._name(cut_off)}. Add links.")
-        if self.jammed is not None and self.jammed.any():
-            causes.append(
-                f"Interference limited this run: {self._name(self.jammed)} heard it while all were silent. "
-                "Try another radio.frequency_hz, cables, or a higher radio.tx_gain_db."
-            )
-        if (weak := behind & reached & np.isinf(self._hops(links.above(least_db)))).any():
-            causes.append(
-                f"Weak links limited this run: every path to {self._name(weak)} has one below "
-                f"{least_db:g} dB SNR. Raise radio.tx_gain_db (channel.snr_db in a simulation), "
-                f"{weak_advice}."
-            )
-        if np.isfinite(links.gains_db).all():
-            strongest = np.full(links.nodes, -np.inf)
-            np.maximum.at(strongest, links.receivers, links.gains_db)
-            below = replace(links, gains_db=links.gains_db - strongest[links.receivers])
-            clear = below.above(-_MASKED_DB)
-            if (behind & reached & np.isinf(self._hops(clear))).any() or len(clear.parts) > len(links.parts):
-                masked = np.bincount(links.receivers, below.gains_db < -_MASKED_DB, links.nodes) > 0
-                causes.append(
-                    f"Radios close together limited this run: at {self._name(masked)}, "
-                    "a near neighbour is over "
-                    f"{_MASKED_DB:g} dB stronger than a far one, and masks it. Move them apart."
-                )
-        return causes
+    def _suffices(self, links: Topology) -> bool:
+        if self._needs_everyone:
+            return len(self._parts(links)) == 1
+        return bool(np.isfinite(links.distances(self._holders)[self._behind]).all())
 
-    def _holder_lost(self) -> bool:
-        return bool(np.isnan(self.short[self.values == np.nanmax(self.values)]).all())
-
-    def of_floods(self) -> list[str]:
-        """For a protocol that ends by itself."""
-        if self._holder_lost():
-            return []
-        causes = self._channel_causes(_DIGITAL_SNR_DB, ~np.isnan(self.short), "or bring the radios closer")
-        return causes or [
-            "Too many frames were lost to fading, clipping or the nodes' own leak. "
-            "Raise `attempts` or `hops`."
-        ]
-
-    def of_steps(self) -> list[str]:
-        """For a free-running protocol."""
-        if self._holder_lost():
-            return []
-        causes = self._channel_causes(
-            _DIGITAL_SNR_DB, self.short > self.tolerance, "or bring the radios closer"
+    def _missing_links(self) -> str | None:
+        links = self._links
+        if self._suffices(links):
+            return None
+        hears, is_heard = (
+            np.bincount(ends, minlength=links.nodes) > 0 for ends in (links.receivers, links.senders)
         )
-        return [*causes, "Too few rounds limited this run: the nodes used up their steps. Raise `rounds`."]
+        cut_off = self._behind & np.isinf(links.distances(self._holders))
+        deaf = ~hears & (self._present if self._needs_everyone else cut_off)
+        unheard = ~is_heard & (self._present if self._needs_everyone else self.short == np.nanmin(self.short))
+        if deaf.any():
+            gap = f"{self._name(deaf)} {'hears' if deaf.sum() == 1 else 'hear'} nobody"
+        elif unheard.any():
+            gap = f"nobody hears {self._name(unheard)}"
+        else:
+            gap = f"no path leads both ways between {describe_parts(self._parts(links), self.scenario.names)}"
+        return f"Missing links limited this run: {gap}, so the network is not strongly connected. Add links."
 
-    def of_rounds(self) -> list[str]:
-        """For a protocol that runs for a given number of rounds."""
-        behind = self.short > self.tolerance
-        if not behind.any() or self._holder_lost():
-            return []
-        causes = self._channel_causes(_ANALOG_SNR_DB, behind, "raise frame.samples, or use `exact`")
-        faded = behind & (self.late_snr_db < np.minimum(_FADED_DB, self.best_snr_db - _FADED_DB))
-        if faded.any() and not causes:  # the links' mean gains do not show a lasting fade
-            causes.append(
-                f"Weak links limited this run: {self._name(faded)} heard the last senders at as little as "
-                f"{self.late_snr_db[faded].min():.0f} dB SNR, as in a fade. Move the antennas, "
-                "raise frame.samples, or use `exact`."
-            )
-        worst, hops = float(np.nanmax(self.short)), self._hops(self.links)[behind]
-        farthest = int(hops[np.isfinite(hops)].max(initial=0))
-        noisy = bool(np.isfinite(self.links.gains_db).all())
-        if farthest and (
-            self.halfway_short > 1.3 * worst or self.rounds < _ROUNDS_PER_HOP * farthest or not noisy
+    def _no_calibration(self) -> str | None:
+        scenario = self.scenario
+        crystals_err = scenario.channel.clock_ppm or any(node.clock_ppm for node in scenario.nodes)
+        if scenario.calibrate or not self.evidence.noisy or not (crystals_err or self.evidence.real):
+            return None
+        return "Carriers that were never aligned limited this run. Try `calibrate: true`."
+
+    def _no_time(self) -> str | None:
+        needed = self._farthest * (_ROUNDS_PER_HOP if remedies.is_analog(self.scenario) else _STEPS_PER_HOP)
+        if protocol_of(self.scenario).ends_by_itself or (
+            self.scenario.rounds >= needed and self.evidence.noisy
         ):
-            causes.append(
-                f"Too few rounds limited this run: the worst node was {self.halfway_short:.3g} short halfway "
-                f"and {worst:.3g} at the end, after {self.rounds}. Raise `rounds`."
+            return None
+        more = (
+            f"Try `rounds: {2 * needed}`."
+            if needed > self.scenario.rounds
+            else remedies.more_rounds(self.scenario)
+        )
+        return (
+            "Too few rounds limited this run: "
+            f"nodes are up to {self._farthest} hops from the best value. {more}"
+        )
+
+    def _receive_gain(self) -> str | None:
+        evidence, fixed_db = self.evidence, self.scenario.radio.rx_gain_db
+        if fixed_db is None and (saturated := evidence.blinded & evidence.at_least_gain).any():
+            return (
+                "Clipping limited this run: "
+                f"{self._name(saturated)} cannot lower the receive gain any further."
             )
-        if farthest > 1 and noisy and self.rounds >= _ROUNDS_PER_HOP * farthest:
-            causes.append(
-                f"Hops limited this run: nodes are up to {farthest} hops from the best value, and the noise "
-                "guard leaves each a little short of the one before. Raise frame.samples, or use `exact`."
+        if fixed_db is None or not (evidence.blinded | (evidence.headroom_db > _STARVED_DB)).any():
+            return None
+        flaw = "too high" if evidence.blinded.any() else "too low"
+        return f"The receive gain limited this run: {fixed_db:g} dB is {flaw}. Try `radio.rx_gain_db: null`."
+
+    def _poor_link(self) -> str | None:
+        evidence = self.evidence
+        if not evidence.noisy:
+            return None
+        link = find_bottleneck(self._links, evidence.interference_db, evidence.leak_db, self._suffices)
+        needed_db = _ANALOG_MARGIN_DB if remedies.is_analog(self.scenario) else _DIGITAL_MARGIN_DB
+        return self._describe(link, needed_db - link.margin_db) if link.margin_db < needed_db else None
+
+    def _describe(self, link: Bottleneck, lacking_db: float) -> str:
+        sender, receiver, loudest = (
+            self.scenario.names[n] for n in (link.sender, link.receiver, link.loudest)
+        )
+        against = f"{_relative(link.level_db - link.snr_db)} its link from {sender}"
+        if link.disturbance == "interference":
+            move = "Move to a quieter frequency, or use cables. " * self.evidence.real
+            return (
+                f"Interference limited this run: in silence, {receiver} heard a signal {against}. "
+                f"{move}{self._effort}"
             )
-        if causes:
-            return causes
-        crowded = np.bincount(self.links.receivers).max() >= _CROWD
-        cause = "Many simultaneous senders" if crowded else "Echoes, distortion or the nodes' own leak"
-        cause = cause if self.jammed is not None else f"Interference, {cause.lower()}"
-        return [
-            f"{cause} probably limited this run: the links are good, but σ stayed high. "
-            "Raise `rounds` or frame.samples, or use `exact`."
-        ]
+        if link.disturbance == "neighbour":
+            return (
+                f"Radios close together limited this run: {receiver} hears {loudest} {against}. "
+                f"Move them apart. {self._effort}"
+            )
+        if link.disturbance == "leak":
+            return (
+                f"A node's own leak limited this run: {receiver} hears itself {against}. "
+                f"Part its antennas. {self._effort}"
+            )
+        from_rssi = self.scenario.link_origin.measure == "rssi" and not self.evidence.real
+        floor = "`topology.noise_dbm`" if from_rssi else "the noise"
+        strongest_db = self._links.gains_db.max()
+        remedy = remedies.more_power(self.scenario, lacking_db + _SPARE_DB, strongest_db, self.evidence.real)
+        return (
+            "Weak links limited this run: "
+            f"that from {sender} to {receiver} is {_relative(link.snr_db)} {floor}. {remedy}"
+        )
+
+    def _fade(self) -> str | None:
+        """The links' mean gains do not show one that lasts."""
+        late_db, best_db = self.evidence.late_snr_db, self.evidence.best_snr_db
+        faded = self._behind & (late_db < np.minimum(_FADED_DB, best_db - _FADED_DB))
+        if not faded.any() or not (self.evidence.real or self.scenario.channel.fading == "static"):
+            return None
+        return (
+            f"Weak links limited this run: {self._name(faded)} heard the last senders at as little as "
+            f"{late_db[faded].min():.0f} dB SNR, as in a fade. Move the antennas. {self._effort}"
+        )
+
+    def _still_rising(self) -> str | None:
+        halfway, worst = self.evidence.halfway_error(), float(np.nanmax(self.short))
+        if protocol_of(self.scenario).ends_by_itself or halfway <= _STILL_FALLING * worst:
+            return None
+        return (
+            f"Too few rounds limited this run: the worst node was {halfway:.3g} short halfway, "
+            f"and {worst:.3g} at the end. {remedies.more_rounds(self.scenario)}"
+        )
+
+    def _hops(self) -> str | None:
+        if self._farthest < 2 or not remedies.is_analog(self.scenario):
+            return None
+        return (
+            "Hops limited this run: "
+            f"nodes are up to {self._farthest} hops from the best value, and the noise "
+            f"guard leaves each a little short of the one before. {self._effort}"
+        )
+
+
+def _relative(level_db: float) -> str:
+    return f"{abs(level_db):.0f} dB {'over' if level_db >= 0 else 'under'}"

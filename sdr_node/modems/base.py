@@ -80,6 +80,8 @@ class Modem(ABC):
         words = sent.symbols["word"] if sent.symbols.dtype.names else sent.symbols
         telemetry.sent_word = np.where(sent.sending, words, np.nan)
         telemetry.heard_word = np.where(received.heard, received.word, np.nan)
+        if (snr_db := getattr(received, "others_snr_db", None)) is not None:  # a leak is no neighbour
+            telemetry.heard, telemetry.snr_db = ~np.isnan(snr_db), snr_db
 
 
 def no_snr(sent: Outgoing) -> Floats:

@@ -19,7 +19,7 @@ class ToneModem(Modem):
         return tones.build(senders.symbols, senders.keys), None
 
     def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Detection:
-        return tones.detect(captures, self._rules.receiver.dynamic_range_db)
+        return tones.detect(captures, self._rules.receiver.dynamic_range_db, sent.symbols * sent.sending)
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Detection:
         return Detection(air.any_bits(sent.symbols), air.heard, no_snr(sent))
@@ -36,7 +36,9 @@ class SlotModem(Modem):
 
     def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Detection:
         count, reach_db = int(sent.symbols["slots"][0]), self._rules.receiver.dynamic_range_db
-        return slots.detect(captures, sent.symbols["code"], count, reach_db)
+        return slots.detect(
+            captures, sent.symbols["code"], count, reach_db, sent.symbols["word"] * sent.sending
+        )
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Detection:
         word = air.any_bits(sent.symbols["word"], sent.symbols["code"])

@@ -1,29 +1,47 @@
 """The modem that carries whole values, several at once."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Samples, scramble
-from baseband.codewords import USED, Decoding, ValueCode
+from baseband.arrays import Bools, Floats, Ints, Samples, scramble
+from baseband.codewords import NO_WORD, USED, Decoding, ValueCode
 from sdr_node.modems.base import IdealAir, Modem, Outgoing
 from sdr_node.settings import Rules
 from sdr_node.setup import Setup
 
-_BITS = 1 << np.arange(60)  # 420 tones are seven words of these
+_BITS = 1 << np.arange(60)  # the ideal channel carries words, and 420 tones are seven of these
+_CLEARLY_LIT = np.float32(2)  # times the lowest threshold
 
 
 class ValueModem(Modem):
-    """A symbol is a value or, with the `flag`, a complaint that shows the value's first `digits`."""
+    """A symbol is a value or, with the `flag`, a complaint that shows the value's first `digits`.
 
-    symbol = np.dtype([("word", np.int64), ("digits", np.int64), ("flag", bool)])
+    The node compares what it decodes from its `lowest` word upwards. The modem itself fills in `lingering`.
+    """
+
+    symbol = np.dtype(
+        [
+            ("word", np.int64),
+            ("digits", np.int64),
+            ("flag", bool),
+            ("lowest", np.int64),
+            ("lingering", np.int64),
+        ]
+    )
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)
         assert setup.grid is not None
         # All that gives a word its meaning goes into the salt. The number of nodes does not.
-        meaning = np.array([setup.low + 0.0, setup.grid.resolution, setup.grid.steps, rules.sign]).view(
-            np.uint64
-        )
-        self._code = ValueCode(setup.grid.bits, int(scramble(setup.key, *meaning)[0]))
+        meaning = np.array([setup.low + 0.0, setup.grid.resolution, setup.grid.steps, rules.sign])
+        self._code = ValueCode(setup.grid.bits, int(scramble(setup.key, *meaning.view(np.uint64))[0]))
+        self._last_sent: Ints = np.full(len(setup.index), NO_WORD)  # each node's value in the frame before
+
+    def checked(self, symbols: NDArray[np.void], sending: Bools) -> NDArray[np.void]:
+        """A node with a pace of its own changes its frame within a capture, which then holds the last too."""
+        symbols["lingering"] = self._last_sent if self._setup.pace < 1 else NO_WORD
+        self._last_sent = _value_sent(symbols, sending)
+        return symbols
 
     def _tones(self, sent: Outgoing) -> Bools:
         return self._code.tones(sent.symbols["word"], sent.symbols["digits"], sent.symbols["flag"])
@@ -32,12 +50,19 @@ class ValueModem(Modem):
         return self._code.build(self._tones(senders), senders.keys), None
 
     def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Decoding:
-        return self._code.receive(captures, sent.sending, self._rules.receiver.dynamic_range_db)
+        leaking = np.stack([_value_sent(sent.symbols, sent.sending), sent.symbols["lingering"]], axis=1)
+        reach_db = self._rules.receiver.dynamic_range_db
+        return self._code.receive(captures, sent.sending, reach_db, leaking, sent.symbols["lowest"])
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Decoding:
         words = self._tones(sent).reshape(-1, USED // len(_BITS), len(_BITS)) @ _BITS
         arrived = np.stack([air.any_bits(column) for column in words.T], axis=1)
-        return self._code.decode(np.float32(2) * (arrived[..., None] & _BITS > 0).reshape(-1, USED))
+        lit = (arrived[..., None] & _BITS > 0).reshape(-1, USED)
+        return self._code.decode(_CLEARLY_LIT * lit, lowest=sent.symbols["lowest"])
 
-    def carrier_error(self, sent: Outgoing, received: Decoding) -> np.ndarray:
-        return received.offset * ~sent.sending  # a sender would measure its own leak
+    def carrier_error(self, sent: Outgoing, received: Decoding) -> Floats:
+        return received.offset * ~sent.sending  # a sender's own leak would pull the estimate
+
+
+def _value_sent(symbols: NDArray[np.void], sending: Bools) -> Ints:
+    return np.where(sending & ~symbols["flag"], symbols["word"], NO_WORD)

@@ -88,7 +88,7 @@ class Async(Protocol):
         tells |= (self._rested > _LONG_REST) & ~crowded & (draw < _IDLE)
         tells &= ~(crowded & (self._stuck > 3) & (second_draw > 4 / (self._stuck + 1)))
         complains = crowded & (self._stuck > 0) & (second_draw < 0.5) & (behind | ~tells) & ~received.flagged
-        wanted = np.empty_like(self._symbols)
+        wanted = np.zeros_like(self._symbols)
         wanted["word"], wanted["digits"] = np.where(complains, received.prefix, self._best), received.known
         wanted["flag"] = complains
         self._symbols, self.holding = np.where(acts, wanted, self._symbols), ~acts

@@ -42,6 +42,10 @@ class Protocol(ABC):
     """If set, nodes need no common rounds: each takes its own steps, and is DONE when it has none left."""
     is_exact: ClassVar[bool] = False
     """If set, no tolerance lets another point of the grid pass for the right one."""
+    checks: ClassVar[bool] = False
+    """If set, a node is DONE only once it has confirmed its result, and then counts as `accepted`."""
+    needs_hops: ClassVar[bool] = True
+    """Whether a protocol that ends by itself may end too soon if `setup.hops` is too small."""
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         self.setup = setup
@@ -73,7 +77,7 @@ class Protocol(ABC):
     @classmethod
     def checks_result(cls) -> bool:
         """Whether the outcome DONE means that a node has confirmed its result."""
-        return cls.ends_by_itself and cls.modem not in ("analog", "packet")
+        return cls.checks
 
     @classmethod
     def grid_for(cls, rules: Rules) -> Grid | None:

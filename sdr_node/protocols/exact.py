@@ -34,7 +34,7 @@ class Exact(Protocol):
 
     modem = SlotModem
     default_steps = 2**16 - 1
-    ends_by_itself = is_exact = True
+    ends_by_itself = is_exact = checks = True
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)

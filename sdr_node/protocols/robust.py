@@ -11,6 +11,7 @@ from sdr_node.setup import Setup
 DEFAULT_GUARD = 6.0
 MARGIN_STEPS = 0.2  # covers bias that σ does not
 _TIE_SIGMAS = 2.0
+_SPARE = 1.2  # advice asks for a grid this much coarser than the finest that would do
 
 
 class Robust(Protocol):
@@ -54,5 +55,5 @@ class Robust(Protocol):
         finest = (DEFAULT_GUARD if guard is None else guard) * best_sigma / (1 - MARGIN_STEPS)
         return [
             f"Resolution {grid.resolution:g} is too fine for the measured noise (σ is {best_sigma:.2g} in "
-            f"the best rounds), so `robust` may stall. Use a resolution above {1.2 * finest:.2g}, or `exact`."
+            f"the best rounds), so `robust` may stall. Try `resolution: {_SPARE * finest:.2g}`."
         ] * bool(finest > grid.resolution)

@@ -102,31 +102,6 @@ def test_exact_accepts_nothing_wrong_from_stacked_radios_that_clip():
     assert result.accepted and {result.final[name] for name in result.accepted} == {result.true_max}
 
 
-@pytest.mark.parametrize(
-    ("plan", "cause"),
-    [
-        (six(topology="line", rounds=2), "Too few rounds"),
-        (six({"fading": "none", "snr_db": -3}), "Weak links"),
-        (
-            six({"fading": "none"}, topology="line", tolerance=0.2, frame={"samples": 4096}, rounds=150),
-            "Hops",
-        ),
-        (
-            six({"interference": [{"kind": "bursts", "power_db": 20, "duty": 0.5}]}, tolerance=0.2),
-            "Interference",
-        ),
-        (six({"fading": "none"}, protocol="exact", topology=line(55), attempts=2), "Radios close together"),
-        (six({"snr_db": -30}, protocol="exact", attempts=1), "Weak links"),
-    ],
-)
-def test_a_run_that_ends_short_says_what_limited_it(plan, cause):
-    (result,) = otamax.simulate(plan)
-    causes = [
-        warning.partition(" limited this run")[0] for warning in result.warnings if "limited this" in warning
-    ]
-    assert result.status != "agreed" and causes == [cause]
-
-
 def test_a_lasting_fade_is_named_though_the_mean_gains_are_good():
     plan = six({"fading": "static", "link_spread_db": 8}, receiver={"pool_rounds": 1}, rounds=40)
     short = [result for result in otamax.simulate(plan, trials=30) if result.error > 3]

@@ -1,0 +1,59 @@
+"""The settings that advice names, each with a value. benchmarks/advice.py tests whether they help."""
+
+import math
+
+from otamax.scenario.derive import protocol_of
+from otamax.scenario.loader import Scenario
+from sdr_node.modems.analog import AnalogModem
+from sdr_node.settings import MAX_FRAME_SAMPLES
+
+_MORE_ROUNDS = 3  # times as many
+_LONGER_FRAME = 4  # times as long, which halves σ
+_MOST_SNR_DB = 70.0  # that a scenario takes; the simulated converter clips soon after
+_MOST_ATTEMPTS, _MOST_PACKET_SAMPLES = 100, 16384
+
+
+def is_analog(scenario: Scenario) -> bool:
+    return issubclass(protocol_of(scenario).modem_class(), AnalogModem)
+
+
+def _setting(key: str, value: object) -> str:
+    return f"Try `{key}: {value}`."
+
+
+def more_rounds(scenario: Scenario) -> str:
+    return _setting("rounds", _MORE_ROUNDS * scenario.rounds)
+
+
+def more_effort(scenario: Scenario) -> str:
+    """What the protocol itself can set against a disturbance."""
+    frame = scenario.frame
+    if is_analog(scenario):
+        longer = min(_LONGER_FRAME * frame.samples, MAX_FRAME_SAMPLES)
+        return _setting("frame.samples", longer) if longer > frame.samples else _setting("protocol", "exact")
+    if scenario.protocol == "exact":
+        more = min(_MORE_ROUNDS * scenario.attempts, _MOST_ATTEMPTS)
+        return _setting("attempts", more) * (more > scenario.attempts)
+    if scenario.protocol == "tdma":
+        longer = min(_LONGER_FRAME * frame.packet_samples, _MOST_PACKET_SAMPLES)
+        return _setting("frame.packet_samples", longer) * (longer > frame.packet_samples)
+    return more_rounds(scenario)
+
+
+def more_power(scenario: Scenario, lacking_db: float, strongest_db: float, real: bool) -> str:
+    """For links that are `lacking_db` too weak against the noise, beside one of `strongest_db` SNR."""
+    step_db, origin = math.ceil(lacking_db), scenario.link_origin
+    if strongest_db + step_db > _MOST_SNR_DB:
+        return "More power would make other links too strong. " + more_effort(scenario)
+    if real:  # a simulated channel keeps its SNR at any transmit gain
+        gain_db = min(scenario.radio.tx_gain_db + step_db, 0)
+        louder = f" Or try `radio.tx_gain_db: {gain_db:g}`, if the nodes' limits allow it."
+        return "Bring the radios closer." + louder * (gain_db > scenario.radio.tx_gain_db)
+    if origin.measure == "rssi":
+        return (
+            "If your receivers have less noise, say so, as in `topology.noise_dbm: "
+            f"{origin.noise_dbm - step_db:g}`."
+        )
+    if origin.measure == "snr" or scenario.channel.snr_db + step_db > _MOST_SNR_DB:
+        return more_effort(scenario)
+    return _setting("channel.snr_db", f"{scenario.channel.snr_db + step_db:g}")

@@ -1,0 +1,137 @@
+"""What a node does on a controller's orders, from being configured until it is dismissed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baseband.arrays import Samples
+from sdr_node import messages
+from sdr_node.calibration import Cue
+from sdr_node.errors import NodeError
+from sdr_node.options import NodeOptions
+from sdr_node.protocols.base import Outcome
+from sdr_node.radios.base import Device
+from sdr_node.result_line import TrialLine
+from sdr_node.telemetry import RoundTelemetry, filled
+from sdr_node.transceiver import Transceiver
+
+
+@dataclass(frozen=True)
+class Idle:
+    """Between trials. Calibration may go on."""
+
+
+@dataclass(frozen=True)
+class InTrial:
+    """Takes each round when it is told to."""
+
+    line: TrialLine
+
+
+@dataclass(frozen=True)
+class FreeRunning(InTrial):
+    """Has steps of its own left, which it reports under this order's number."""
+
+    order: messages.Run
+
+
+@dataclass(frozen=True)
+class Transmitting:
+    """Between an order to transmit and the one to listen."""
+
+    cue: Cue | None  # None in a round of the protocol
+    before: Idle | InTrial
+
+
+class Duty:
+    """Every method raises NodeError, after which the duty is over."""
+
+    def __init__(self, options: NodeOptions, radio: Device, order: messages.Configure) -> None:
+        options.limits.check(order.radio)
+        options.protocol(order.rules)
+        if options.value is not None:
+            options.starting_value(None, order.rules)
+        radio.configure(order.radio)
+        self._options = options
+        self._node = Transceiver([radio], order.radio, np.array([order.index]))
+        self.state: Idle | InTrial | Transmitting = Idle()
+
+    def obey(self, order: messages.Numbered) -> messages.Done:
+        if isinstance(order, messages.Listen):
+            return self._listen(order)
+        telemetry: dict[str, float] = {}
+        if isinstance(order, messages.Begin):
+            telemetry["value"] = self._begin(order)
+        elif isinstance(order, messages.Transmit):
+            self._transmit(order)
+        elif isinstance(order, messages.Run):
+            self.state = FreeRunning(self._trial("run").line, order)
+        elif isinstance(order, messages.Rest):
+            self._rest(order)
+        return messages.Done(order.ticket, order.seq, telemetry)
+
+    def _settled(self) -> Idle | InTrial:
+        """A new order ends the step that was under way."""
+        state = self.state.before if isinstance(self.state, Transmitting) else self.state
+        return InTrial(state.line) if isinstance(state, InTrial) else state
+
+    def _trial(self, verb: str) -> InTrial:
+        if not isinstance(state := self._settled(), InTrial):
+            raise NodeError(f"was told to {verb} before a trial began")
+        return state
+
+    def _begin(self, order: messages.Begin) -> float:
+        self._node.silence()  # a sensor may be slow, and the watchdog cannot run meanwhile
+        rules = order.rules
+        value, kind = self._options.starting_value(order.value, rules), self._options.protocol(rules)
+        self._node.begin(kind, rules, np.array([value]))
+        line = TrialLine(self._options.name, rules.trial, rules.protocol, value, result=value)
+        line.checked = False if kind.checks_result() else None
+        self.state = InTrial(line)
+        return value
+
+    def _transmit(self, order: messages.Transmit) -> None:
+        if order.cue is None:
+            self.state = Transmitting(None, self._trial("transmit"))
+            self._node.transmit(order.absent)
+        else:
+            self.state = Transmitting(order.cue, self._settled())
+            self._node.transmit_cue(order.cue)
+
+    def _listen(self, order: messages.Listen) -> messages.Done:
+        if not isinstance(step := self.state, Transmitting):
+            raise NodeError("was told to listen before it was told to transmit")
+        self.state = step.before
+        if step.cue is not None:
+            return messages.Done(order.ticket, order.seq, _plain(self._node.listen_to_cue(step.cue)))
+        telemetry, capture = self._hear_round(self._trial("listen").line)
+        return messages.Done(
+            order.ticket, order.seq, _plain(telemetry), capture.tobytes() if order.with_samples else b""
+        )
+
+    def _hear_round(self, line: TrialLine) -> tuple[RoundTelemetry, Samples]:
+        captures: dict[int, Samples] = {}
+        line.note(telemetry := self._node.listen(captures.__setitem__))
+        return telemetry, captures[0]
+
+    def begin_step(self) -> None:
+        """While free-running. The frame then needs some time on the air before `end_step`."""
+        self._node.transmit()
+
+    def end_step(self, state: FreeRunning) -> messages.Step:
+        telemetry, capture = self._hear_round(state.line)
+        if telemetry.outcome[0] != Outcome.RUNNING:
+            self.state = InTrial(state.line)
+        samples = capture.tobytes() if state.line.rounds <= state.order.with_samples else b""
+        return messages.Step(state.order.ticket, state.order.seq, _plain(telemetry), samples)
+
+    def _rest(self, order: messages.Rest) -> None:
+        self._node.silence()
+        if isinstance(state := self._settled(), InTrial) and order.complete:
+            state.line.missing = order.missing
+            state.line.announce()
+        self.state = Idle()
+
+
+def _plain(telemetry: object) -> dict[str, float]:
+    return {name: float(column[0]) for name, column in filled(telemetry).items()}

@@ -1,0 +1,47 @@
+"""The line of JSON in which a node gives its result."""
+
+import json
+import logging
+import os
+import sys
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sdr_node.protocols.base import Outcome
+from sdr_node.telemetry import RoundTelemetry
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class TrialLine:
+    """docs/operations.md describes the fields."""
+
+    node: str
+    trial: int
+    protocol: str
+    value: float
+    result: float | None
+    rounds: int = 0
+    checked: bool | None = None  # None: the protocol has no check
+    holds_result: bool | None = None
+    missing: int = 0
+
+    def note(self, telemetry: RoundTelemetry) -> None:
+        self.rounds, self.result = self.rounds + 1, float(telemetry.x[0])
+        if self.checked is not None:
+            self.checked = bool(telemetry.outcome[0] == Outcome.DONE)
+            self.holds_result = bool(telemetry.holds_result[0])
+        if self.checked is False:  # or a consumer might take what failed its check for the maximum
+            self.result = None
+
+    def announce(self) -> None:
+        announce(asdict(self))
+
+
+def announce(line: dict[str, Any]) -> None:
+    try:
+        print(json.dumps(line) + "\n", end="", flush=True)  # one write, as nodes may share an output
+    except OSError:
+        log.warning("nobody reads this node's results any more")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
