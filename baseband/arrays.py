@@ -17,7 +17,9 @@ FRAME_RMS = 0.25
 TINY = 1e-30
 """Keeps a ratio finite when a capture is all zeros."""
 
-_FFT_ROWS = 64
+_FFT_ROWS = 64  # that one long transform is split into
+_LEAST_TO_SPLIT = 4096  # samples; for fewer, two passes cost more than they save
+_MANY_ROWS = 4  # from which scipy's transform is the faster
 PHASORS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
 
 
@@ -32,11 +34,11 @@ def _transform(values: Samples, sign: int) -> Samples:
     Tukey's split into two passes of many short rows takes about half the time."""
     one_pass = np.fft.fft if sign < 0 else np.fft.ifft
     length = values.shape[-1]
-    if values.size >= 4 * length:
+    if values.size >= _MANY_ROWS * length:
         import scipy.fft  # faster on many rows. A node process has one, and so starts without it.
 
         return (scipy.fft.fft if sign < 0 else scipy.fft.ifft)(values, norm="ortho")
-    if length < 4096 or length % _FFT_ROWS:
+    if length < _LEAST_TO_SPLIT or length % _FFT_ROWS:
         return one_pass(values, norm="ortho")
     half = one_pass(values.reshape(-1, _FFT_ROWS, length // _FFT_ROWS), axis=1, norm="ortho")
     half *= _twiddles(length, sign)

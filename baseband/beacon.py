@@ -15,9 +15,14 @@ REACH = 0.3
 _TEETH = 23 * np.array([0, 1, 4, 9, 15, 22, 32, 34]) - 400
 _SHIFTS = np.arange(-int(REACH * SAMPLES), int(REACH * SAMPLES) + 1)
 _SEARCH = (_TEETH[:, None] + _SHIFTS) % SAMPLES
-_LOBE = np.arange(-3, 4)
-_THRESHOLD = 6.0  # times the noise in a bin, which five of the eight teeth must pass
-_LEAD = 6.0  # of the best shift's score over any other's
+_LOBE = np.arange(-3, 4)  # the bins of the window's main lobe
+_PEAK = len(_LOBE) // 2
+_THRESHOLD = 6.0  # times the noise in a bin, which enough of the eight teeth must pass
+_TEETH_NEEDED = 5  # more than the two that a shifted copy meets, with room for notches
+_LEAD = 6.0  # of the best shift's score over any other's: e⁶ in the product of its teeth
+_LEAST_CURVATURE = 0.1  # keeps the parabola through a flat lobe finite
+_CERTAIN_SHARE = 0.04  # of the bins may reach half the weakest tooth; all eight then meet one by 0.04⁸
+_EVERY_THIRD = slice(None, None, 3)  # the window ties neighbouring bins together anyway
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ def median_noise(bins: Floats) -> Floats:
     >>> median_noise(np.full((1, 9), np.log(2))).round(6).tolist()
     [1.0]
     """
-    return np.median(bins[:, ::3], axis=1).astype(float) / np.log(2) + TINY
+    return np.median(bins[:, _EVERY_THIRD], axis=1).astype(float) / np.log(2) + TINY
 
 
 def find(captures: Samples) -> Sighting:
@@ -56,21 +61,29 @@ def find(captures: Samples) -> Sighting:
     """
     bins = power(fft(captures * WINDOW))
     noise = median_noise(bins)
+    shift, unrivalled = _best_shift(bins, noise)
+    rows = np.arange(len(captures))[:, None, None]
+    lobes = bins[rows, (shift[:, None, None] + _TEETH[:, None] + _LOBE) % SAMPLES] - noise[:, None, None]
+    peaks = lobes[..., _PEAK]
+    found = unrivalled & (np.sum(peaks > _THRESHOLD * noise[:, None], axis=1) >= _TEETH_NEEDED)
+    certain = found & (np.mean(bins > peaks.min(axis=1)[:, None] / 2, axis=1) < _CERTAIN_SHARE)
+    level = found * np.maximum(lobes.sum(axis=2), TINY).sum(axis=1) / SAMPLES
+    return Sighting(found, (shift + _between_bins(lobes, noise)) / SAMPLES, level, noise, certain)
+
+
+def _best_shift(bins: Floats, noise: Floats) -> tuple[Ints, Bools]:
+    """And whether no other comes near it. A fast chirp is a comb of lines, which fits many about as well."""
     # A sum of logarithms rewards a shift at which all teeth are there, however strong one stray tone is.
     scores = np.log(bins + noise[:, None]).take(_SEARCH, axis=1).sum(axis=1)
     shift = _SHIFTS[scores.argmax(axis=1)]
     rival = np.where(np.abs(_SHIFTS - shift[:, None]) > 2 * len(_LOBE), scores, -np.inf).max(axis=1)
-    rows = np.arange(len(captures))[:, None, None]
-    lobes = bins[rows, (shift[:, None, None] + _TEETH[:, None] + _LOBE) % SAMPLES] - noise[:, None, None]
-    found = np.sum(lobes[..., len(_LOBE) // 2] > _THRESHOLD * noise[:, None], axis=1) >= 5
-    # A fast chirp is a comb of lines, which fits many shifts about as well. The beacon fits one.
-    found &= scores.max(axis=1) > rival + _LEAD
-    teeth = np.maximum(lobes.sum(axis=2), TINY)
-    # The window's main lobe is close to a Gaussian, whose logarithm is a parabola.
-    below, peak, above = np.log(np.maximum(lobes[..., 2:5], noise[:, None, None])).transpose(2, 0, 1)
-    centre = np.median(
-        np.clip((above - below) / np.maximum(4 * peak - 2 * (above + below), 0.1), -1, 1), axis=1
-    )
-    weakest = lobes[..., len(_LOBE) // 2].min(axis=1)
-    certain = found & (np.mean(bins > weakest[:, None] / 2, axis=1) < 0.04)
-    return Sighting(found, (shift + centre) / SAMPLES, found * teeth.sum(axis=1) / SAMPLES, noise, certain)
+    return shift, scores.max(axis=1) > rival + _LEAD
+
+
+def _between_bins(lobes: Floats, noise: Floats) -> Floats:
+    """The window's main lobe is close to a Gaussian, whose logarithm is a parabola. This is its vertex."""
+    below, peak, above = np.log(
+        np.maximum(lobes[..., _PEAK - 1 : _PEAK + 2], noise[:, None, None])
+    ).transpose(2, 0, 1)
+    curvature = np.maximum(4 * peak - 2 * (above + below), _LEAST_CURVATURE)
+    return np.median(np.clip((above - below) / curvature, -1, 1), axis=1)

@@ -8,6 +8,7 @@ from baseband.arrays import Floats, Ints, Samples, energy, ifft, power
 from baseband.frame import CELLS, CELLS_IN_BAND, Layout
 
 FITTED = 3  # gain, slope and image, in each cell
+_LONG_FRAME = 16384  # samples; a quarter of its band shows the delay as well as half of a shorter one's
 
 
 @cache
@@ -19,7 +20,7 @@ def gain_and_slope(width: int) -> Samples:
 
 def _find_delay(layout: Layout, response: Samples) -> Ints:
     """To within two samples, from a part of the band. The slope takes up the rest."""
-    stride = 4 if layout.samples >= 16384 else 2
+    stride = 4 if layout.samples >= _LONG_FRAME else 2
     part = np.zeros((len(response), CELLS_IN_BAND // stride, layout.pitch), dtype=np.complex64)
     used = response[:, CELLS // 2 :][:, : part.shape[1]]
     part[:, : used.shape[1], : layout.width] = used
@@ -42,19 +43,25 @@ def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[
     >>> bool(left.max() < 1e-6), round(float(removed[0]))
     (True, 9)
     """
-    width = layout.width
     conjugates = symbols.conj()
     response = conjugates * cells
-    delay = _find_delay(layout, response)
-    turns = delay[:, None] * np.arange(width) % layout.samples / layout.samples
-    response *= np.exp(2j * np.pi * turns).astype(np.complex64)[:, None, :]
-
-    basis = gain_and_slope(width)
+    _undo_delay(layout, response)
+    basis = gain_and_slope(layout.width)
     fit = response @ basis.T
     response -= fit @ basis
-    # In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror.
-    flat = conjugates.reshape(len(cells), -1)
-    image = (flat * flat[:, ::-1]).reshape(cells.shape)
-    found = np.vecdot(image, response)
-    left = energy(response) - power(found) / np.maximum(width - energy(image @ basis.T), 1)
-    return np.maximum(left, 0) / (width - FITTED), energy(fit).mean(axis=1) / width
+    left = energy(response) - _image_energy(conjugates, response, basis)
+    return np.maximum(left, 0) / (layout.width - FITTED), energy(fit).mean(axis=1) / layout.width
+
+
+def _undo_delay(layout: Layout, response: Samples) -> None:
+    """In place, within each cell. The phase from one cell to the next goes into their gains."""
+    delay = _find_delay(layout, response)
+    turns = delay[:, None] * np.arange(layout.width) % layout.samples / layout.samples
+    response *= np.exp(2j * np.pi * turns).astype(np.complex64)[:, None, :]
+
+
+def _image_energy(conjugates: Samples, response: Samples, basis: Samples) -> Floats:
+    """In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror."""
+    flat = conjugates.reshape(len(response), -1)
+    image = (flat * flat[:, ::-1]).reshape(response.shape)
+    return power(np.vecdot(image, response)) / np.maximum(basis.shape[1] - energy(image @ basis.T), 1)

@@ -8,8 +8,8 @@ from baseband.arrays import TINY, Floats, Samples, decibels, fft, power
 from baseband.beacon import median_noise
 from baseband.tones import SAMPLES, WINDOW
 
-_RAIL = 0.99
-_PLUTO_STEP = 2.0**-11
+_RAIL = 0.99  # a converter's highest count lies a step under full scale
+_PLUTO_STEP = 2.0**-11  # one count of 12 bits
 _ROUND_DC = 16  # bins left to the radio's own DC offset
 
 

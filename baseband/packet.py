@@ -8,12 +8,30 @@ from binascii import crc_hqx
 
 import numpy as np
 
-from baseband.arrays import FRAME_RMS, TINY, Ints, Samples, decibels, fft, ifft, power, scramble
+from baseband.arrays import (
+    FRAME_RMS,
+    TINY,
+    Bools,
+    Floats,
+    Ints,
+    Samples,
+    decibels,
+    fft,
+    ifft,
+    power,
+    scramble,
+)
 from baseband.received import Detection
 
 _CRC_BITS = 16
 _OVERSAMPLING = 4  # the delay is found to a quarter of a sample
-_PILOT_THRESHOLD = 12.0  # the pilots' correlation peak over its mean in noise
+_PILOT_THRESHOLD = (
+    12.0  # the pilots' correlation peak over its mean; noise passes it in a packet of a hundred
+)
+_EDGE = 0.44  # of the sample rate, as for the analog frame
+_DC_SHARE = 256  # one bin in so many stays empty on each side of DC
+_DATA_SHARE = 0.75  # of the bins, at most; the rest are pilots
+_KNOTS = 32  # the response is smoothed over a sixteenth of the band: enough to follow echoes of a few samples
 
 
 def _checksum(payload: int) -> int:
@@ -26,19 +44,22 @@ class PacketFormat:
     def __init__(self, samples: int, bits: int) -> None:
         self.samples, self.bits = samples, bits
         self._length = bits + _CRC_BITS
-        side = np.arange(max(2, samples // 256), int(0.44 * samples))
+        side = np.arange(max(2, samples // _DC_SHARE), int(_EDGE * samples))
         bins = np.concatenate([-side, side])
         # Pilots at irregular places leave only one delay that fits them.
         bins = bins[np.argsort(scramble(np.arange(len(bins))))]
-        repeats = len(bins) * 3 // 4 // self._length
+        repeats = int(len(bins) * _DATA_SHARE) // self._length
         if repeats < 1:
             raise ValueError(f"{bits} bits and a checksum do not fit in a packet of {samples} samples")
         self._data, self._pilots = np.split(bins, [repeats * self._length])
         self._cover = np.exp(2j * np.pi * (scramble(1, np.arange(samples)) % 256) / 256).astype(np.complex64)
         self._amplitude = FRAME_RMS * np.sqrt(samples / len(bins))
-        # The response is smoothed over a sixteenth of the band: enough to follow echoes of a few samples.
-        centres = np.linspace(-0.44, 0.44, 33) * samples
-        weights = np.exp(-0.5 * ((self._pilots[:, None] - centres) / (samples / 32)) ** 2)
+        self._plan_smoothing(samples)
+
+    def _plan_smoothing(self, samples: int) -> None:
+        """The pilots' weights for the response at each knot, and each bin's nearest knot."""
+        centres = np.linspace(-_EDGE, _EDGE, _KNOTS + 1) * samples
+        weights = np.exp(-0.5 * ((self._pilots[:, None] - centres) / (samples / _KNOTS)) ** 2)
         self._smooth = (weights / weights.sum(axis=0)).astype(np.complex64)
         self._nearest = np.abs(self._data[:, None] - centres).argmin(axis=1)
         self._nearest_to_pilot = np.abs(self._pilots[:, None] - centres).argmin(axis=1)
@@ -61,21 +82,27 @@ class PacketFormat:
         >>> packets.decode(np.roll(packets.build(np.array([1234])), 77)).word.tolist()
         [1234]
         """
-        spectrum = fft(captures) * self._cover.conj()
-        fine = np.zeros((len(captures), _OVERSAMPLING * self.samples), dtype=np.complex64)
-        fine[:, self._pilots] = spectrum[:, self._pilots]
-        profile = power(ifft(fine))
-        found = profile.max(axis=1) > _PILOT_THRESHOLD * profile.mean(axis=1)
-        step = (2 * np.pi * profile.argmax(axis=1) / fine.shape[1])[:, None]
-        pilots = spectrum[:, self._pilots] * np.exp(1j * step * self._pilots)
-        data = spectrum[:, self._data] * np.exp(1j * step * self._data)
+        found, pilots, data = self._synchronise(fft(captures) * self._cover.conj())
         response = pilots @ self._smooth
         soft = (data * response[:, self._nearest].conj()).real.reshape(len(captures), -1, self._length)
-        words = (soft.sum(axis=1) < 0) @ (1 << np.arange(self._length))
-        payloads = words >> _CRC_BITS
-        heard = found & (np.array([_checksum(int(p)) for p in payloads]) == words & 0xFFFF)
+        payloads, checksums = np.divmod(
+            (soft.sum(axis=1) < 0) @ (1 << np.arange(self._length)), 1 << _CRC_BITS
+        )
+        heard = found & (np.array([_checksum(int(p)) for p in payloads]) == checksums)
+        return Detection(
+            np.where(heard, payloads, 0), heard, np.where(heard, self._snr_db(pilots, response), np.nan)
+        )
 
+    def _synchronise(self, spectrum: Samples) -> tuple[Bools, Samples, Samples]:
+        """Whether the pilots fit some delay, and the pilots and the data with that delay undone."""
+        fine = np.zeros((len(spectrum), _OVERSAMPLING * self.samples), dtype=np.complex64)
+        fine[:, self._pilots] = spectrum[:, self._pilots]
+        profile = power(ifft(fine))
+        step = (2 * np.pi * profile.argmax(axis=1) / fine.shape[1])[:, None]
+        pilots, data = (spectrum[:, bins] * np.exp(1j * step * bins) for bins in (self._pilots, self._data))
+        return profile.max(axis=1) > _PILOT_THRESHOLD * profile.mean(axis=1), pilots, data
+
+    def _snr_db(self, pilots: Samples, response: Samples) -> Floats:
         noise = power(pilots - response[:, self._nearest_to_pilot]).mean(axis=1) + TINY
         filled = (len(self._data) + len(self._pilots)) / self.samples
-        snr_db = decibels(filled * (power(pilots).mean(axis=1) - noise) / noise)
-        return Detection(np.where(heard, payloads, 0), heard, np.where(heard, snr_db, np.nan))
+        return decibels(filled * (power(pilots).mean(axis=1) - noise) / noise)

@@ -14,7 +14,7 @@ from baseband.received import Detection
 SAMPLES = 4096
 SLOTS = 43
 
-_PAIRS = 4
+_PAIRS = 4  # of a slot: one may be hit or lost, and 43 slots still leave pairs to measure the noise
 _THRESHOLD = 3.5  # times the noise in a pair; noise alone passes it in about one pair of a thousand
 _REACH = np.arange(-2, 3)  # bins read round each tone: the carriers may differ by two bins
 

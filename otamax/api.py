@@ -14,7 +14,7 @@ from otamax.errors import InputError
 from otamax.record.writer import Recorder
 from otamax.scenario.loader import Scenario
 from otamax.studies.trials import trials_in_order
-from sdr_node.limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
+from sdr_node.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 
 if TYPE_CHECKING:
     from otamax.studies.sweep import SweepResult

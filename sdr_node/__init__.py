@@ -4,7 +4,7 @@ The names below are the public interface, for writing a protocol of your own.
 """
 
 from baseband.received import Detection, Reception
+from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.setup import Setup
 
 __all__ = ["Detection", "Outcome", "Protocol", "Reception", "Setup"]

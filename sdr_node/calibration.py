@@ -21,8 +21,12 @@ GAIN_RANGE_DB = (-1.0, 71.0)  # inside the AD9363's range at every frequency bel
 _TARGET_DBFS = -18.0  # with everyone on the air; Gaussian peaks fit even when fading adds 9 dB
 # At a low gain the converter's noise hides weak neighbours. If the level holds steady, they get that room.
 _STEADY_TARGET_DBFS, _STEADY_DB, _CONVERTER_LIMITED_DB = -12.0, 1.0, 30.0
+_BLINDED = 0.01  # of the samples. Clipping hides the true level, so all that it teaches is to step well down
 _BACK_OFF_DB = 15.0
+_FORGET_DB = 0.1  # of the loudest capture, in each step of a node that keeps choosing its gain
+_WORTH_A_NEW_GAIN_DB = 2.0
 _WORTH_RETUNING = 6e-5  # of the sample rate
+_NEAR = 4e-4  # of the sample rate: a beacon this close is met halfway, so that the bench does not creep up
 _LOOKS = 3  # frames without clipping before the gain counts as settled
 
 
@@ -41,10 +45,10 @@ class Calibration:
         fixed = settings.rx_gain_db
         self.rx_gain_db = np.full(len(index), START_GAIN_DB if fixed is None else fixed)
         self.trim_hz = np.zeros(len(index))
-        self._aligned: Bools = np.zeros(len(index), dtype=bool)
-        self._loudest_db = np.full(len(index), -np.inf)
+        self._aligned: Bools = np.zeros(len(index), dtype=bool)  # follows the lead's carrier
+        self._loudest_db = np.full(len(index), -np.inf)  # of the captures so far, before the gain
         self._softest_db = np.full(len(index), np.inf)
-        self._looks = np.zeros(len(index), dtype=int)
+        self._looks = np.zeros(len(index), dtype=int)  # captures that did not clip
         self._steps = 0
 
     def gain_db(self, straining: Bools) -> Floats:
@@ -54,7 +58,38 @@ class Calibration:
 
     def follow(self, error: Floats) -> None:
         """Meet the others' carrier halfway, once it is far enough off to be worth retuning."""
-        self.trim_hz += np.rint(error * self._settings.sample_rate_hz / 2) * (np.abs(error) > _WORTH_RETUNING)
+        self._retune(
+            np.flatnonzero(np.abs(error) > _WORTH_RETUNING), error[np.abs(error) > _WORTH_RETUNING] / 2
+        )
+
+    def follow_beacons(self, captures: Samples) -> None:
+        """With no lead, the carriers agree as the values do: a node tunes up to any higher beacon."""
+        seen = beacon.find(captures)
+        rows = np.flatnonzero(seen.certain & (seen.offset > -_NEAR))
+        self._retune(rows, np.where(seen.offset > _NEAR, seen.offset, seen.offset / 2)[rows])
+
+    def _retune(self, rows: Ints, offset: Floats) -> Ints:
+        """All tuning passes here. `offset` is a share of the sample rate. Returns the rows that moved."""
+        wanted_hz = np.rint(self.trim_hz[rows] + offset * self._settings.sample_rate_hz)
+        allowed = np.abs(wanted_hz) <= MAX_TRIM_PPM * 1e-6 * self._settings.frequency_hz
+        self.trim_hz[rows[allowed]] = wanted_hz[allowed]
+        return rows[allowed]
+
+    def track_gain(self, captures: Samples) -> None:
+        """With no controller, the gain follows the loudest recent capture."""
+        level_dbfs, blinded = _levels(captures)
+        input_db = np.where(blinded, _TARGET_DBFS + _BACK_OFF_DB, level_dbfs) - self.rx_gain_db
+        self._loudest_db = np.maximum(self._loudest_db - _FORGET_DB, input_db)
+        wanted = np.rint(_TARGET_DBFS - self._loudest_db)
+        self._set_gain(
+            slice(None),
+            np.where(np.abs(wanted - self.rx_gain_db) > _WORTH_A_NEW_GAIN_DB, wanted, self.rx_gain_db),
+        )
+
+    def _set_gain(self, rows: slice, wanted_db: Floats) -> None:
+        """All choices of gain pass here."""
+        if self._settings.rx_gain_db is None:
+            self.rx_gain_db[rows] = np.clip(wanted_db, *GAIN_RANGE_DB)
 
     def senders(self, cue: Cue) -> Bools:
         """Start a step, and say who transmits in it."""
@@ -86,32 +121,29 @@ class Calibration:
 
     def _choose_gain(self, rows: slice, captures: Samples) -> GainTelemetry:
         gain = self.rx_gain_db[rows].copy()
-        level_dbfs = decibels(energy(captures) / SAMPLES)
-        clipped = meters.clipped_share(captures)
-        # Clipping hides the true level, so all that it teaches is to step well down.
-        blinded = clipped > 0.01
+        level_dbfs, blinded = _levels(captures)
         self._looks[rows] += ~blinded
         input_db = np.where(blinded, np.nan, level_dbfs - gain)
         self._loudest_db[rows] = loudest_db = np.fmax(self._loudest_db[rows], input_db)
         self._softest_db[rows] = np.fmin(self._softest_db[rows], input_db)
         settled = self._looks[rows] >= _LOOKS
-        if self._settings.rx_gain_db is None:
-            steady = settled & (loudest_db - self._softest_db[rows] < _STEADY_DB)
-            higher = np.minimum(_STEADY_TARGET_DBFS - loudest_db, _CONVERTER_LIMITED_DB)
-            wanted = np.maximum(_TARGET_DBFS - loudest_db, np.where(steady, higher, -np.inf))
-            wanted = np.where(blinded, gain - _BACK_OFF_DB, np.floor(wanted))
-            self.rx_gain_db[rows] = np.clip(wanted, *GAIN_RANGE_DB)
+        steady = settled & (loudest_db - self._softest_db[rows] < _STEADY_DB)
+        higher = np.minimum(_STEADY_TARGET_DBFS - loudest_db, _CONVERTER_LIMITED_DB)
+        wanted = np.maximum(_TARGET_DBFS - loudest_db, np.where(steady, higher, -np.inf))
+        self._set_gain(rows, np.where(blinded, gain - _BACK_OFF_DB, np.floor(wanted)))
         loudest_dbfs = np.where(blinded, level_dbfs, self._loudest_db[rows] + self.rx_gain_db[rows])
         settled |= blinded & (self.rx_gain_db[rows] == gain)
         return GainTelemetry(settled, self.rx_gain_db[rows].copy(), -loudest_dbfs)
 
     def _align(self, rows: slice, captures: Samples) -> AlignTelemetry:
         """Aligned nodes repeat the beacon, so the lead's carrier spreads by one hop in each frame."""
-        aligned, trim_hz = self._aligned[rows], self.trim_hz[rows]
-        waiting = np.flatnonzero(~aligned)
+        waiting = np.flatnonzero(~self._aligned[rows])
         if len(waiting):
             seen = beacon.find(captures[waiting])
-            wanted = np.rint(trim_hz[waiting] + seen.offset * self._settings.sample_rate_hz)
-            follow = seen.found & (np.abs(wanted) <= MAX_TRIM_PPM * 1e-6 * self._settings.frequency_hz)
-            trim_hz[waiting[follow]], aligned[waiting[follow]] = wanted[follow], True
-        return AlignTelemetry(aligned.copy(), trim_hz.copy())
+            self._aligned[self._retune(rows.start + waiting[seen.found], seen.offset[seen.found])] = True
+        return AlignTelemetry(self._aligned[rows].copy(), self.trim_hz[rows].copy())
+
+
+def _levels(captures: Samples) -> tuple[Floats, Bools]:
+    """Each capture's level in dBFS, and whether clipping hides it."""
+    return decibels(energy(captures) / captures.shape[1]), meters.clipped_share(captures) > _BLINDED

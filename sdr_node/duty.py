@@ -8,7 +8,7 @@ from baseband.arrays import Samples
 from sdr_node import messages
 from sdr_node.calibration import Cue
 from sdr_node.errors import NodeError
-from sdr_node.options import NodeOptions
+from sdr_node.node_options import NodeOptions
 from sdr_node.protocols.base import Outcome
 from sdr_node.radios.base import Device
 from sdr_node.result_line import TrialLine

@@ -16,7 +16,7 @@ from sdr_node.controller_link import ControllerLink
 from sdr_node.duty import Duty, FreeRunning
 from sdr_node.errors import NodeError, OutOfRangeError, RadioError, RefusedError
 from sdr_node.messages import Configure, Dismiss, Done, Fault, Goodbye, Hello, Numbered, Order, Ping, Refuse
-from sdr_node.options import NodeOptions
+from sdr_node.node_options import NodeOptions
 from sdr_node.radios import check_uri, open_radio
 from sdr_node.radios.base import Device
 from sdr_node.settings import MAX_VALUE

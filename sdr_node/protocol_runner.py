@@ -9,11 +9,12 @@ import numpy as np
 from baseband.arrays import Floats, Ints, scramble
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.grid import Grid
+from sdr_node.legacy import choice as legacy
 from sdr_node.modems.base import Outgoing
+from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import describe_crash
 from sdr_node.settings import Rules
-from sdr_node.setup import Setup
 from sdr_node.telemetry import RoundTelemetry
 
 
@@ -21,7 +22,7 @@ class ProtocolRunner:
     """Protocols only ever seek the maximum. For `objective: min` they see every value negated."""
 
     def __init__(self, kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> None:
-        self._name, self._sign = rules.protocol, rules.sign
+        self._name, self._sign, kind = rules.protocol, rules.sign, legacy.choose(kind, rules)
         self._grid = grid = kind.grid_for(rules)
         low, high = rules.range
         if grid is not None:

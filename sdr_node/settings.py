@@ -1,4 +1,4 @@
-"""What a node is told about a run. The limits here hold for scenario files and control messages alike."""
+"""The part of a scenario that every node is told. Its bounds hold for files and control messages alike."""
 
 from typing import Annotated, Literal
 
@@ -75,6 +75,7 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     trial: Seed = 0
     frame: FrameSettings = FrameSettings()
     receiver: ReceiverSettings = ReceiverSettings()
+    record_format: int | None = None  # in a replay
 
     def __post_init__(self) -> None:
         if self.range[0] >= self.range[1]:

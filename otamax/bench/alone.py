@@ -15,7 +15,7 @@ from otamax.scenario.derive import rules_of, values_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.text import suggest
 from sdr_node.errors import NodeError, RadioError
-from sdr_node.options import NodeOptions
+from sdr_node.node_options import NodeOptions
 from sdr_node.radios import open_radio
 from sdr_node.result_line import announce
 from sdr_node.signals import set_on_signals

@@ -15,8 +15,8 @@ from otamax.bench.silence import silence_radio
 from otamax.errors import BenchError
 from otamax.record.layout import SCENARIO, file_stem
 from otamax.scenario.loader import Scenario
-from sdr_node.limits import Limits
 from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.transmit_limits import Limits
 
 _MAX_RESTARTS = 3  # for each node
 _START_S = 60.0

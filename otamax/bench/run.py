@@ -21,7 +21,7 @@ from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
 from sdr_node.errors import RefusedError
-from sdr_node.limits import Limits
+from sdr_node.transmit_limits import Limits
 
 Say = Callable[[str], None]
 

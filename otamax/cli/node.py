@@ -26,7 +26,7 @@ def node(
     from otamax.bench.alone import run_alone
     from otamax.bench.run import Local
     from otamax.cli.console import warn
-    from sdr_node.options import NodeOptions
+    from sdr_node.node_options import NodeOptions
 
     scenario = o.read_scenario(path, changes, seed=seed, protocol="async")
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits

@@ -193,13 +193,15 @@ class Calibrator:
         self._due_in -= 1
         self._rounds += 1
 
-    def measure_interference(self) -> Floats | None:
+    def measure_interference(self) -> tuple[Floats, bool] | None:
         """Listen to the silent band for long enough to meet bursts.
 
-        Gives each node's interference in dB over the noise that the links' SNRs refer to, or −∞.
+        Gives each node's interference in dB over the noise that the links' SNRs refer to, or −∞, and
+        whether it comes in bursts.
         """
         if not self._scenario.calibrate:
             return None
         quiet, gain_db = self._listen_to_silence(QUIET_FRAMES), self.found["rx_gain_db"]
         noise_dbfs = self.found["noise_dbfs"] if self.survey else decibels(NOISE_AT_0_DB**2) + gain_db
-        return np.where(_occupied(quiet) & self._nodes.present, quiet["level_dbfs"] - noise_dbfs, -np.inf)
+        level_db = np.where(_occupied(quiet) & self._nodes.present, quiet["level_dbfs"] - noise_dbfs, -np.inf)
+        return level_db, bool((quiet["noise_swing_db"] > UNSTEADY_DB).any())

@@ -40,11 +40,13 @@ def more_effort(scenario: Scenario) -> str:
     return more_rounds(scenario)
 
 
-def more_power(scenario: Scenario, lacking_db: float, strongest_db: float, real: bool) -> str:
-    """For links that are `lacking_db` too weak against the noise, beside one of `strongest_db` SNR."""
+def more_power(scenario: Scenario, lacking_db: float, strongest_db: float, real: bool) -> str | None:
+    """For links that are `lacking_db` too weak against the noise.
+
+    None if it cannot be had, or would make the strongest link too strong."""
     step_db, origin = math.ceil(lacking_db), scenario.link_origin
     if strongest_db + step_db > _MOST_SNR_DB:
-        return "More power would make other links too strong. " + more_effort(scenario)
+        return None
     if real:  # a simulated channel keeps its SNR at any transmit gain
         gain_db = min(scenario.radio.tx_gain_db + step_db, 0)
         louder = f" Or try `radio.tx_gain_db: {gain_db:g}`, if the nodes' limits allow it."
@@ -55,5 +57,5 @@ def more_power(scenario: Scenario, lacking_db: float, strongest_db: float, real:
             f"{origin.noise_dbm - step_db:g}`."
         )
     if origin.measure == "snr" or scenario.channel.snr_db + step_db > _MOST_SNR_DB:
-        return more_effort(scenario)
+        return None
     return _setting("channel.snr_db", f"{scenario.channel.snr_db + step_db:g}")

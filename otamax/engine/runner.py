@@ -52,8 +52,8 @@ class TrialRunner:
             raise InputError(f"{self.scenario.source}: {error}") from error
         if self.calibrator is not None and judge.needs_explaining():
             with suppress(BenchError):  # the trial itself is complete
-                if (levels_db := self.calibrator.measure_interference()) is not None:
-                    self._evidence.interference_db = levels_db
+                if (found := self.calibrator.measure_interference()) is not None:
+                    self._evidence.interference_db, self._evidence.bursts = found
         return self._finish(None)
 
     def fail(self, error: BenchError) -> Result:

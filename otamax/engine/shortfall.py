@@ -81,6 +81,8 @@ class Shortfall:
 
     @property
     def _effort(self) -> str:
+        if self.evidence.bursts and not protocol_of(self.scenario).ends_by_itself:
+            return remedies.more_rounds(self.scenario)  # a longer frame would meet more bursts
         return remedies.more_effort(self.scenario)
 
     def _name(self, which: Bools) -> str:
@@ -179,7 +181,10 @@ class Shortfall:
         from_rssi = self.scenario.link_origin.measure == "rssi" and not self.evidence.real
         floor = "`topology.noise_dbm`" if from_rssi else "the noise"
         strongest_db = self._links.gains_db.max()
-        remedy = remedies.more_power(self.scenario, lacking_db + _SPARE_DB, strongest_db, self.evidence.real)
+        remedy = (
+            remedies.more_power(self.scenario, lacking_db + _SPARE_DB, strongest_db, self.evidence.real)
+            or self._effort
+        )
         return (
             "Weak links limited this run: "
             f"that from {sender} to {receiver} is {_relative(link.snr_db)} {floor}. {remedy}"

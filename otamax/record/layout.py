@@ -15,7 +15,6 @@ RESULTS = "results.jsonl"
 
 KEYS = ("trial", "round", "node", "name")
 COLUMNS = (*(f.name for f in fields(RoundTelemetry) if f.name != "holds_result"), "time_s")
-ADDED_IN = {"dropped": 2}  # the format that brought a column
 
 
 def file_stem(node: int, name: str) -> str:

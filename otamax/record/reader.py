@@ -16,6 +16,7 @@ from channel_sim.topology import Topology
 from otamax import files
 from otamax.engine.result import Result
 from otamax.errors import InputError
+from otamax.legacy.records import absent_columns, implied_settings
 from otamax.record import layout
 from otamax.scenario.loader import Change, Scenario, load_with
 from otamax.scenario.tree import Item
@@ -79,7 +80,7 @@ def _read_json_lines(path: Path) -> list[dict[str, Any]]:
 
 def _read_rounds(path: Path, nodes: int, format_: int) -> Floats:
     wanted = _INDEX + layout.COLUMNS
-    later = {column: "" for column, since in layout.ADDED_IN.items() if since > format_}
+    later = dict.fromkeys(absent_columns(format_), "")
     cells = array("d")
     reader = csv.DictReader(files.whole_lines(path))
     try:
@@ -143,7 +144,6 @@ def links_of(record: StoredRun, trial: int) -> tuple[Topology, bool] | None:
 def scenario_of(record: StoredRun, changes: Iterable[Change] = ()) -> Scenario:
     """The record's scenario without its interferers, whose recordings may be on another host."""
     implied = [("channel.interference", Item(None, layout.SCENARIO))]
-    if record.info["format"] == 1:
-        implied.append(("frame.layout", Item("fixed", layout.SCENARIO)))
+    implied += implied_settings(record.info["format"], layout.SCENARIO)
     scenario = load_with(record.path / layout.SCENARIO, [*implied, *changes])
-    return structs.replace(scenario, from_format_1=record.info["format"] == 1)
+    return structs.replace(scenario, record_format=record.info["format"])

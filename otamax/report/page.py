@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from baseband.arrays import Floats
-from baseband.fixed_frame.frame import IS_DATA, Layout
-from baseband.frame import cell_edges, draw_roles
+from baseband.frame import DATA, PILOT, cell_edges, draw_roles
 from otamax import files
 from otamax.engine.result import Result
 from otamax.errors import InputError
+from otamax.legacy.records import fixed_bands
 from otamax.plotting import save, styled
 from otamax.record import layout
 from otamax.record.reader import StoredRun, links_of, radios_of, scenario_of, starts_of
@@ -28,12 +28,8 @@ _MOST_NODES = 2000  # in the table and on the map
 
 
 def _bands(scenario: Scenario, trial: int, round_: int) -> dict[str, Floats]:
-    if scenario.frame.layout == "fixed":
-        fixed = Layout(scenario.frame.samples)
-        edges = np.add.outer(fixed.starts, [0, fixed.width]) / fixed.samples
-        return {"data": edges[IS_DATA], "pilot": edges[~IS_DATA]}
     roles = draw_roles(rules_of(scenario, trial).key, round_ - 1)
-    return {"data": cell_edges(roles[:, :2]), "pilot": cell_edges(roles[:, 2:4])}
+    return fixed_bands(scenario) or {"data": cell_edges(roles[:, DATA]), "pilot": cell_edges(roles[:, PILOT])}
 
 
 def _figures(

@@ -17,15 +17,12 @@ from otamax.scenario.model import Network, Settings
 from otamax.words import list_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.exact_0_1 import Exact01
 from sdr_node.protocols.registry import find_protocol
 from sdr_node.settings import Rules
 
 
 def protocol_of(scenario: Settings) -> type[Protocol]:
     """Whoever runs a scenario has allowed its protocol. It is sought beside the file, then in this folder."""
-    if scenario.from_format_1 and scenario.protocol == "exact":
-        return Exact01
     try:
         return find_protocol(scenario.protocol, [scenario.protocol], [scenario.folder, Path()])
     except RefusedError as error:

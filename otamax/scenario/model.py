@@ -91,7 +91,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     receiver: ReceiverSettings = ReceiverSettings()
     # What the loader adds; these are not keys of the file.
     counted: bool = False  # `nodes` is a number
-    from_format_1: bool = False  # read from a record that otamax 0.1 wrote
+    record_format: int | None = None  # of the record that it is replayed from
     link_origin: LinkOrigin = LinkOrigin()
     source: str = "scenario"
     warnings: tuple[str, ...] = ()
@@ -117,4 +117,4 @@ class Settings(Struct, frozen=True, kw_only=True):
         return Path(self.source).parent
 
 
-LOADER_FIELDS = ("counted", "from_format_1", "link_origin", "source", "warnings")
+LOADER_FIELDS = ("counted", "record_format", "link_origin", "source", "warnings")

@@ -6,15 +6,13 @@ import numpy as np
 
 from baseband import energy, frame
 from baseband.arrays import Bools, Floats, Samples
-from baseband.fixed_frame import energy as fixed_energy
-from baseband.fixed_frame import frame as fixed_frame
-from baseband.pilots import PILOTS, SHUFFLED
+from baseband.pilots import PILOTS
 from baseband.received import Reception
 from baseband.scaling import PowerMap
 from sdr_node.errors import RefusedError
 from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
+from sdr_node.protocol_setup import Setup
 from sdr_node.settings import FrameSettings, Rules
-from sdr_node.setup import Setup
 from sdr_node.telemetry import RoundTelemetry
 
 _ROUNDING = 1e-12  # of the range: without it, states would end a few floats short of the maximum
@@ -28,8 +26,7 @@ class AnalogModem(Modem):
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)
         self._scale = PowerMap(setup.low, setup.high, *rules.frame.power_range)
-        self._layout = frame.Layout(rules.frame.samples, PILOTS.get(rules.frame.layout, SHUFFLED))
-        self._fixed = fixed_frame.Layout(rules.frame.samples) if rules.frame.layout == "fixed" else None
+        self._layout = frame.Layout(rules.frame.samples, PILOTS[rules.frame.layout])
 
     @staticmethod
     def samples(frame: FrameSettings) -> int:
@@ -42,20 +39,17 @@ class AnalogModem(Modem):
         return np.clip(symbols, self._scale.low, self._scale.high)
 
     def modulate(self, senders: Outgoing) -> tuple[Samples, Samples]:
-        powers = self._scale.phi(senders.symbols), self._scale.pilot
-        own = (self._fixed or self._layout).symbols(senders.keys)
-        if self._fixed:
-            return self._fixed.build(own, *powers), own
-        return self._layout.build(own, _roles(self._setup.key, senders.round), *powers), own
+        own, roles = self._layout.symbols(senders.keys), _roles(self._setup.key, senders.round)
+        return self._layout.build(own, roles, self._scale.phi(senders.symbols), self._scale.pilot), own
 
     def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Reception:
-        sending, receiver = sent.sending, self._rules.receiver
-        if own is None or not receiver.cancel_self:
-            sending, own = np.zeros_like(sending), captures[:0]
-        if self._fixed:
-            return fixed_energy.receive(self._fixed, self._scale, captures, sending, own, receiver.threshold)
-        roles = _roles(self._setup.key, sent.round)
-        return energy.receive(self._layout, roles, self._scale, captures, sending, own, receiver.threshold)
+        if own is None or not self._rules.receiver.cancel_self:
+            return self._receive(captures, sent.round, np.zeros_like(sent.sending), captures[:0])
+        return self._receive(captures, sent.round, sent.sending, own)
+
+    def _receive(self, captures: Samples, round_: int, sending: Bools, own: Samples) -> Reception:
+        roles, threshold = _roles(self._setup.key, round_), self._rules.receiver.threshold
+        return energy.receive(self._layout, roles, self._scale, captures, sending, own, threshold)
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Reception:
         scale, zeros = self._scale, np.zeros(len(sent.symbols))

@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from baseband.arrays import Bools, Floats, Ints, Samples
 from baseband.tones import SAMPLES
+from sdr_node.protocol_setup import Setup
 from sdr_node.settings import FrameSettings, Rules
-from sdr_node.setup import Setup
 from sdr_node.telemetry import RoundTelemetry
 
 

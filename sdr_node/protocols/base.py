@@ -12,8 +12,8 @@ from sdr_node.grid import Grid
 from sdr_node.modems.analog import AnalogModem
 from sdr_node.modems.base import Modem
 from sdr_node.modems.digital import PacketModem, ToneModem
+from sdr_node.protocol_setup import Setup
 from sdr_node.settings import Rules
-from sdr_node.setup import Setup
 
 _MODEMS: dict[str, type[Modem]] = {"analog": AnalogModem, "tones": ToneModem, "packet": PacketModem}
 
@@ -54,8 +54,8 @@ class Protocol(ABC):
         self.absent: list[int] = []  # the places of nodes that have dropped out of the trial
         self.straining: Bools = np.zeros(len(values), dtype=bool)  # listens to this frame with more gain
         self.holding: Bools = np.zeros(len(values), dtype=bool)  # leaves its last frame on the air
-        self.outcome: Ints = np.full(len(values), Outcome.RUNNING)
-        self.holds_result: Bools = np.zeros(len(values), dtype=bool)
+        self.outcome: Ints = np.full(len(values), Outcome.RUNNING)  # each node's own verdict
+        self.holds_result: Bools = np.zeros(len(values), dtype=bool)  # knows that the result is its value
 
     @abstractmethod
     def send(self) -> tuple[NDArray[Any], Bools]:

@@ -3,14 +3,13 @@
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from baseband.fixed_frame.pooling import Pool as FixedFramePool
 from baseband.pilots import PILOTS
 from baseband.pooling import Pool
 from baseband.received import Reception
+from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
-from sdr_node.setup import Setup
 
-DEFAULT_GUARD = 4.5
+DEFAULT_GUARD = 4.5  # a normal error passes it once in 300,000 rounds, and then by little
 
 
 class Asymptotic(Protocol):
@@ -25,14 +24,14 @@ class Asymptotic(Protocol):
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
-        self.authorised: Bools = np.ones(len(values), dtype=bool)
-        self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard
-        size = len(values), setup.high - setup.low, setup.pool_rounds
-        self._pool = (
-            FixedFramePool(*size)
-            if setup.layout == "fixed"
-            else Pool(*size, PILOTS[setup.layout].least_sigma(setup.frame_samples))
-        )
+        self.authorised: Bools = np.ones(len(values), dtype=bool)  # y
+        self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard  # κ
+        self._pool = self._new_pool()
+
+    def _new_pool(self) -> Pool:
+        setup = self.setup
+        least_sigma = PILOTS[setup.layout].least_sigma(setup.frame_samples)
+        return Pool(len(self.state), setup.high - setup.low, setup.pool_rounds, least_sigma)
 
     def send(self) -> tuple[Floats, Bools]:
         return self.state, self.authorised
@@ -53,7 +52,7 @@ class FiniteTime(Asymptotic):
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
         self._window_start = 2  # T
-        self._throughout: Bools = np.ones(len(values), dtype=bool)
+        self._throughout: Bools = np.ones(len(values), dtype=bool)  # the product of y from T on
 
     def update(self, received: Reception) -> None:
         before = self.authorised

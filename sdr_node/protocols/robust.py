@@ -5,21 +5,24 @@ import numpy as np
 from baseband.arrays import Bools, Floats
 from baseband.received import Reception
 from sdr_node.grid import Grid
+from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
-from sdr_node.setup import Setup
 
-DEFAULT_GUARD = 6.0
+DEFAULT_GUARD = 6.0  # more than the paper's protocols have, since an error here costs a whole step
 MARGIN_STEPS = 0.2  # covers bias that σ does not
-_TIE_SIGMAS = 2.0
+
+_TIE_SIGMAS = 2.0  # a state this close to u is taken to equal it
+_TIE_STEPS = 1e-6  # and so is one that differs by rounding alone, where σ is 0
+_AFTER_A_TIE = 0.5  # times the chance to transmit, so that n tied nodes thin out in log₂ n rounds
+_AFTER_SILENCE = 1.5  # less than undoes a tie, so that silence stays the more common mistake
+_LEAST_SENDERS = 0.5  # in a round, on average, if all n are tied
 _SPARE = 1.2  # advice asks for a grid this much coarser than the finest that would do
 
 
 class Robust(Protocol):
     """States lie on a grid, so nothing is lost per hop, and ties back off until the leader is alone.
 
-    A node rises to the grid point at or above u − κσ − 0.2 steps. One that is clearly above u transmits;
-    one clearly below sits out a round. A tie halves the chance to transmit, down to 1/(2n), and silence
-    raises it by half. A lone sender gives the smallest σ, which lets its neighbours take the last step.
+    A lone sender gives the smallest σ, which lets its neighbours take the last step.
     """
 
     default_steps = 50
@@ -28,24 +31,32 @@ class Robust(Protocol):
         super().__init__(values, setup)
         assert setup.grid is not None
         self._grid = setup.grid
-        self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard
-        self._chance = np.ones(len(values))
-        self._resting: Bools = np.zeros(len(values), dtype=bool)
+        self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard  # κ
+        self._chance = np.ones(len(values))  # to transmit
+        self._behind: Bools = np.zeros(len(values), dtype=bool)  # and so sits the next round out
 
     def send(self) -> tuple[Floats, Bools]:
-        return self.state, ~self._resting & (self.setup.random(self.round) < self._chance)
+        return self.state, ~self._behind & (self.setup.random(self.round) < self._chance)
 
     def update(self, received: Reception) -> None:
-        grid, heard = self._grid, received.heard
+        self._choose_whether_to_send(received)
+        self._rise(received)
+
+    def _choose_whether_to_send(self, received: Reception) -> None:
+        """A node that is clearly above u transmits, and one that is clearly below sits out a round."""
         lead = self.state - received.average
-        tie_width = _TIE_SIGMAS * received.std_error + 1e-6 * grid.resolution
-        ahead, self._resting = heard & (lead > tie_width), heard & (lead < -tie_width)
+        tie_width = _TIE_SIGMAS * received.std_error + _TIE_STEPS * self._grid.resolution
+        ahead, self._behind = received.heard & (lead > tie_width), received.heard & (lead < -tie_width)
+        after_silence = np.minimum(1, _AFTER_SILENCE * self._chance)
+        after_a_tie = np.maximum(_AFTER_A_TIE * self._chance, _LEAST_SENDERS / self.setup.count)
         self._chance = np.select(
-            [~heard, ahead, self._resting],
-            [np.minimum(1, 1.5 * self._chance), 1.0, self._chance],
-            np.maximum(self._chance / 2, 1 / (2 * self.setup.count)),
+            [~received.heard, ahead, self._behind], [after_silence, 1.0, self._chance], after_a_tie
         )
-        safe = np.where(heard, received.average - self._guard * received.std_error, grid.low)
+
+    def _rise(self, received: Reception) -> None:
+        """To the grid point at or above u − κσ − 0.2 steps."""
+        grid = self._grid
+        safe = np.where(received.heard, received.average - self._guard * received.std_error, grid.low)
         step = np.clip(np.ceil((safe - grid.low) / grid.resolution - MARGIN_STEPS), 0, grid.steps)
         self.state = np.maximum(self.state, grid.value(step.astype(np.int64)))
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
 from baseband.received import Detection
+from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.setup import Setup
 
 
 class Tdma(Protocol):
@@ -23,7 +23,7 @@ class Tdma(Protocol):
         super().__init__(values, setup)
         assert setup.grid is not None
         self._grid = setup.grid
-        self._best = self._grid.index(values)
+        self._best = self._grid.index(values)  # the largest value heard, as its place on the grid
 
     def send(self) -> tuple[Ints, Bools]:
         return self._best, self.setup.index == self.round % self.setup.count

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from baseband.arrays import FRAME_RMS
-from baseband.fixed_frame.energy import receive
-from baseband.fixed_frame.frame import Layout
-from baseband.fixed_frame.pooling import Pool
+from baseband.legacy.fixed_frame.energy import receive
+from baseband.legacy.fixed_frame.frame import Layout
+from baseband.legacy.fixed_frame.pooling import Pool
 from baseband.scaling import PowerMap
 
 LAYOUT, UNIT = Layout(), PowerMap(0, 1)

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from sdr_node import messages
 from sdr_node.errors import NodeError, RefusedError
-from sdr_node.limits import Limits
 from sdr_node.messages import (
     Begin,
     Configure,
@@ -24,8 +23,9 @@ from sdr_node.messages import (
     MessageError,
     Transmit,
 )
+from sdr_node.sensor import read_value
 from sdr_node.settings import RadioSettings, Rules
-from sdr_node.values import read_value
+from sdr_node.transmit_limits import Limits
 from tests.support import PATIENCE_S, cli, write
 
 PLAN = Rules("finite-time", (15, 35), 3)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Samples, decibels, energy, fft
-from baseband.fixed_frame.cancel import cancel_own_frame
-from baseband.fixed_frame.frame import IS_DATA, SUBBANDS, Layout
+from baseband.legacy.fixed_frame.cancel import cancel_own_frame
+from baseband.legacy.fixed_frame.frame import IS_DATA, SUBBANDS, Layout
 from baseband.received import Reception
 from baseband.scaling import PowerMap
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from baseband.arrays import Floats, Samples, energy, ifft
 from baseband.cancel import FITTED, gain_and_slope
-from baseband.fixed_frame.frame import Layout
+from baseband.legacy.fixed_frame.frame import Layout
 
 
 def cancel_own_frame(layout: Layout, subbands: Samples, symbols: Samples) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baseband.arrays import Floats
-from baseband.fixed_frame.energy import PAIRS, pair_scatter
+from baseband.legacy.fixed_frame.energy import PAIRS, pair_scatter
 from baseband.received import Reception
 
 _SAME_SIGMAS = 4.0  # a u this far from the pool, or a σ off by `_SAME_FACTOR`, starts a new pool

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sdr_node.errors import OutOfRangeError, RefusedError
-from sdr_node.limits import Limits
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
+from sdr_node.sensor import read_value
 from sdr_node.settings import Rules
-from sdr_node.values import read_value
+from sdr_node.transmit_limits import Limits
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What is kept only for the records of earlier releases. Its arithmetic must not change."""

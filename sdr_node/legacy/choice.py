@@ -1,0 +1,16 @@
+"""The one place that puts an earlier release's code in place of today's."""
+
+from sdr_node.legacy.exact_0_1 import Exact01
+from sdr_node.legacy.fixed_frame import on_the_fixed_frame
+from sdr_node.protocols.base import Protocol
+from sdr_node.settings import Rules
+
+_AS_RECORDED: dict[tuple[str, int | None], type[Protocol]] = {  # by name and the record's format
+    ("exact", 1): Exact01,
+}
+
+
+def choose(kind: type[Protocol], rules: Rules) -> type[Protocol]:
+    """`kind` itself, unless the rules come from an old record or ask for the fixed frame."""
+    kind = _AS_RECORDED.get((rules.protocol, rules.record_format), kind)
+    return on_the_fixed_frame(kind) if rules.frame.layout == "fixed" else kind
