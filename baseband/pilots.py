@@ -25,6 +25,7 @@ class Pilot:
         float  # the least σ of a pooled u, as a share of the range, covers a bias that pooling keeps
     )
     spill_sigma: float  # and this adds to it, over the frame's samples, for what a carrier error spills
+    same_sigmas: float  # a u this far above the pool starts a new one, and one this far below is left out
     refuses_phantoms: bool  # whether `energy.receive` applies its rules against senders that are not there
 
     def powers(self, phi: Floats, full: float) -> tuple[Floats, Floats]:
@@ -44,10 +45,17 @@ class Pilot:
         return self.steady_sigma + self.spill_sigma / samples
 
 
-BALANCED = Pilot(complement=1.0, boost=2.0, steady_sigma=7e-5, spill_sigma=1.75, refuses_phantoms=True)
-"""The pilot is the complement Φ(1) − Φ(x). Every frame has the same power, and σ is least at the ends."""
+BALANCED = Pilot(
+    complement=1.0, boost=2.0, steady_sigma=7e-5, spill_sigma=1.75, same_sigmas=1.75, refuses_phantoms=True
+)
+"""The pilot is the complement Φ(1) − Φ(x). Every frame has the same power, and σ is least at the ends.
 
-SHUFFLED = Pilot(complement=0.0, boost=1.0, steady_sigma=1e-3, spill_sigma=0.0, refuses_phantoms=False)
+Its pool is quick to leave a u out, since neighbours that lag differ by little more than its small σ.
+"""
+
+SHUFFLED = Pilot(
+    complement=0.0, boost=1.0, steady_sigma=1e-3, spill_sigma=0.0, same_sigmas=3.5, refuses_phantoms=False
+)
 """The paper's literal pilot, Φ(1). Its σ is large enough to hide nearly all phantoms."""
 
 PILOTS = {"balanced": BALANCED, "shuffled": SHUFFLED}

@@ -3,11 +3,11 @@
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from baseband.pilots import SHUFFLED
+from baseband.pilots import SHUFFLED, Pilot
 from baseband.received import Reception
 
-_SAME_SIGMAS = 3.5  # a u this far above the pool starts a new one, and one this far below is left out
-_OTHER_LINK = 4.0  # times sharper or vaguer than the pool: such a u counts as another at half that distance
+_OTHER_LINK = 4.0  # times sharper or vaguer than the last u: it comes from other senders
+_OTHER_LINK_SIGMAS = 1.75  # and so differs from the pool at this distance already
 _NO_NOISE = 1e-12  # keeps the weight of a u without noise finite
 
 
@@ -27,10 +27,10 @@ class Pool:
     """
 
     def __init__(
-        self, nodes: int, span: float, rounds: int, least_sigma: float = SHUFFLED.steady_sigma
+        self, nodes: int, span: float, rounds: int, pilot: Pilot = SHUFFLED, samples: int = 16384
     ) -> None:
-        """`span` is the width of the range. σ̄ never counts for less than `least_sigma` of it."""
-        self._span, self._least_sigma = span, least_sigma
+        """`span` is the width of the range, and `samples` the length of a frame."""
+        self._span, self._least_sigma, self._same_sigmas = span, pilot.least_sigma(samples), pilot.same_sigmas
         self._fade = (rounds - 1) / (rounds + 1)  # λ
         self._mean = np.zeros(nodes)  # ū
         self._weight = np.zeros(nodes)  # Σ w; 0 while the pool is empty
@@ -51,7 +51,7 @@ class Pool:
 
     def _is_the_same(self, step: Floats, variance: Floats) -> Bools:
         same_link = (variance < _OTHER_LINK**2 * self._latest) & (self._latest < _OTHER_LINK**2 * variance)
-        reach = np.where(same_link, _SAME_SIGMAS, _SAME_SIGMAS / 2)
+        reach = np.where(same_link, self._same_sigmas, _OTHER_LINK_SIGMAS)
         return (step / self._span) ** 2 < reach**2 * (variance + self._variance)
 
     def _take_in(self, taken: Bools, same: Bools, step: Floats, variance: Floats) -> None:

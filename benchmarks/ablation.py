@@ -19,7 +19,7 @@ from sdr_node.protocols.flood import Flood
 MOST_FRAMES = 120
 
 
-def _never(flood: Flood, *_: object) -> np.ndarray:
+def _never(flood: Flood, *_: object, **__: object) -> np.ndarray:
     return np.zeros(len(flood.best), dtype=bool)
 
 

@@ -30,8 +30,13 @@ class Asymptotic(Protocol):
 
     def _new_pool(self) -> Pool:
         setup = self.setup
-        least_sigma = PILOTS[setup.layout].least_sigma(setup.frame_samples)
-        return Pool(len(self.state), setup.high - setup.low, setup.pool_rounds, least_sigma)
+        return Pool(
+            len(self.state),
+            setup.high - setup.low,
+            setup.pool_rounds,
+            PILOTS[setup.layout],
+            setup.frame_samples,
+        )
 
     def send(self) -> tuple[Floats, Bools]:
         return self.state, self.authorised

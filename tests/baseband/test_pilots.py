@@ -62,7 +62,7 @@ def test_the_pools_least_sigma_just_covers_the_bias_of_a_carrier_error(samples):
 
 def test_a_pools_sigma_never_falls_below_the_least():
     one = np.ones(1)
-    assert Pool(1, 20.0, 32, 0.001).add(Reception(one, 1e-4 * one, one > 0, one, one, one))[1] == 0.02
+    assert Pool(1, 20.0, 32).add(Reception(one, 1e-4 * one, one > 0, one, one, one))[1] == 0.02
 
 
 def spurs(rng, layout, count):
@@ -86,3 +86,10 @@ def test_a_phantom_beside_a_weak_sender_does_not_hide_its_own_size():
     lax = replace(layout, pilot=replace(BALANCED, refuses_phantoms=False))
     careful, careless = listen(layout, captures), listen(lax, captures)
     assert np.nanmedian(careful.std_error / careless.std_error) > 1.2
+
+
+@pytest.mark.parametrize(("pilot", "mean"), [("balanced", 0.5), ("shuffled", 0.485)])
+def test_the_balanced_pool_leaves_out_a_u_that_lags_by_two_sigmas(pilot, mean):
+    pool, one = Pool(1, 1.0, 1000, PILOTS[pilot]), np.ones(1)
+    found = [pool.add(Reception(u * one, 0.01 * one, one > 0, one, one, one))[0] for u in (0.5, 0.47)]
+    assert found[-1] == pytest.approx(mean, abs=1e-3)
