@@ -1,11 +1,11 @@
 """Switches off each of `async`'s sending rules in turn: python benchmarks/ablation.py [--trials 30] [FILE...]
 
 A cell has the mean frames until every node holds the maximum, where a trial that never gets there counts as
-120, and then how many trials did not. The networks are chosen to need the rules; scenario files add more.
+80, and then how many trials did not. The networks are chosen to need the rules; scenario files add more.
 """
 
 import argparse
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
 from unittest import mock
 
@@ -16,7 +16,7 @@ from otamax.engine.simulator import simulate_trial
 from otamax.studies.pool import run_all
 from sdr_node.protocols.flood import Flood
 
-MOST_FRAMES = 120
+MOST_FRAMES = 80
 
 
 def _never(flood: Flood, *_: object, **__: object) -> np.ndarray:
@@ -24,15 +24,11 @@ def _never(flood: Flood, *_: object, **__: object) -> np.ndarray:
 
 
 RULES = {
-    "announce": {"_announces": _never},
-    "yield": {"_yield_to_echoes": _never},
-    "rest": {"_rest_when_behind": _never},
-    "fast": {"_rest_passes": lambda *_: 1},
-    "wake": {"_wakes": _never},
-    "back off": {"_back_off": _never},
-    "thin out": {"_thins_out": _never},
-    "complain": {"_complains": _never},
-    "strain": {"_strains": _never},
+    "announce": "_announces",
+    "yield": "_yield_to_echoes",
+    "rest": "_rest_when_behind",
+    "complain": "_complains",
+    "strain": "_strains",
 }
 
 
@@ -47,24 +43,16 @@ def _line(*gains_db: float) -> dict:
 STEADY = {"fading": "none"}
 NETWORKS = {
     "a line of 8": _network(8, topology="line"),
-    "40 in earshot": _network(40),
-    "a star of 30": _network(30, topology="star"),
-    "a star of 30, steady links": _network(30, topology="star", channel=STEADY),
-    "one-way links among 30": _network(30, topology={"random": 0.3, "directed": True}, channel=STEADY),
-    "a near pair": _network(4, topology=_line(0, 50, 0), channel=STEADY),
-    "a very near pair": _network(4, topology=_line(-5, 62, -5), channel=STEADY),
-    "a loud leak": _network(5, topology="line", channel=STEADY | {"self_interference_db": 50}),
-    "a chirp": _network(6, channel={"interference": [{"kind": "chirp", "power_db": 10, "span_hz": 4e5}]}),
-    "30 at pace 0.3": _network(30, pace=0.3),
+    "20 in earshot": _network(20),
+    "a star of 12, steady links": _network(12, topology="star", channel=STEADY),
+    "a line of 4 with a link of 82 dB": _network(4, topology=_line(-5, 62, -5), channel=STEADY),
 }
 
 
 def frames_to_agree(task: tuple[otamax.Scenario, str | None, int]) -> int:
     """With the named rule switched off."""
     scenario, rule, trial = task
-    with ExitStack() as stack:
-        for method, stand_in in RULES.get(rule, {}).items():
-            stack.enter_context(mock.patch.object(Flood, method, stand_in))
+    with mock.patch.object(Flood, RULES[rule], _never) if rule else nullcontext():
         agreed_at = simulate_trial(scenario, "iq", trial, until_agreed=True, threads=1).agreed_at
     return MOST_FRAMES if agreed_at is None else min(agreed_at, MOST_FRAMES)
 

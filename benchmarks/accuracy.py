@@ -1,7 +1,7 @@
-"""Every figure in docs/results.md: python benchmarks/accuracy.py [--only PART,...] [--lab SCENARIO]
+"""The analog protocols' figures: python benchmarks/accuracy.py [--only PART,...] [--lab SCENARIO]
 
 All are simulated, with seed 1 and trials counted from 0. `--lab` names a scenario of the Intel Lab data,
-which is not part of this project. The whole takes about an hour on two cores.
+which is not part of this project.
 """
 
 import os
@@ -17,32 +17,16 @@ from pathlib import Path
 import numpy as np
 
 import otamax
-from otamax.engine.interfaces import RunListener, Start
 from otamax.engine.simulator import simulate_trial
 from otamax.scenario.derive import topology_of
 from otamax.studies.pool import run_all
-from sdr_node import Outcome
 
 WORKERS: int | None = None
 SHARE = 1.0  # of each row's trials
 
 
-class _Misled(RunListener):
-    """Notes a node that accepts a wrong value at any time, even if it withdraws it later."""
-
-    ever = False
-
-    def began(self, start: Start) -> None:
-        self.right = np.nanmax(start.states)
-
-    def stepped(self, trial, round_, telemetry, present) -> None:
-        self.ever |= bool(((telemetry.outcome == Outcome.DONE) & (telemetry.x != self.right)).any())
-
-
-def _one(task: tuple[otamax.Scenario, int]) -> tuple[otamax.Result, bool, bool]:
-    listener = _Misled()
-    result = simulate_trial(task[0], "iq", task[1], [listener])
-    return result, any(result.final[name] != listener.right for name in result.accepted or ()), listener.ever
+def _one(task: tuple[otamax.Scenario, int]) -> otamax.Result:
+    return simulate_trial(task[0], "iq", task[1])
 
 
 def trials(count: int, scenario: otamax.Scenario | None = None, **settings: object) -> list:
@@ -59,10 +43,10 @@ def spread(values: list[float]) -> str:
 
 def finite_time() -> Iterator[str]:
     for nodes in (4, 20):
-        errors = [result.error for result, *_ in trials(200, nodes=nodes)]
+        errors = [result.error for result in trials(200, nodes=nodes)]
         yield f"{nodes} nodes, 40 rounds: error {spread(errors)}"
     for rounds, guard, count in ((500, None, 200), (40, 0, 200), (500, 0, 50)):
-        results = [r for r, *_ in trials(count, nodes=4, rounds=rounds, guard=guard)]
+        results = trials(count, nodes=4, rounds=rounds, guard=guard)
         above = [max(r.final.values()) - r.true_max for r in results]
         yield f"4 nodes, {rounds} rounds, guard {guard}: above the maximum {spread(above)}"
     for pool_rounds in (32, 1):
@@ -70,62 +54,25 @@ def finite_time() -> Iterator[str]:
             "channel": {"fading": "static", "link_spread_db": 20},
             "receiver": {"pool_rounds": pool_rounds},
         }
-        errors = [result.error for result, *_ in trials(200, nodes=6, **settings)]
+        errors = [result.error for result in trials(200, nodes=6, **settings)]
         yield f"6 nodes, static links, pool_rounds {pool_rounds}: error {spread(errors)}"
     for delay, fading in ((1, "static"), (3, "static"), (3, "rayleigh")):
         channel = {"fading": fading, "multipath": [{"delay_samples": delay, "gain_db": -3}]}
-        errors = [result.error for result, *_ in trials(50, nodes=4, channel=channel)]
+        errors = [result.error for result in trials(50, nodes=4, channel=channel)]
         yield f"4 nodes, {fading}, an echo after {delay} samples: error {spread(errors)}"
 
 
-def tally(rows: list) -> str:
-    results = [result for result, *_ in rows]
-    text = f"{len(rows)} trials: {dict(Counter(r.status for r in results))}"
+def tally(results: list) -> str:
+    text = f"{len(results)} trials: {dict(Counter(r.status for r in results))}"
     if agreed := [r.agreed_at for r in results if r.status == "agreed"]:
         text += f", median agreed_at {np.median(agreed):g}"
     text += f", median frames {np.median([r.frames for r in results]):g}"
-    if results[0].protocol == "exact":
-        return (
-            text
-            + f", wrong at the end {sum(row[1] for row in rows)}, at any time {sum(row[2] for row in rows)}"
-        )
     return text + f", overshot {sum(any('passed the true' in w for w in r.warnings) for r in results)}"
 
 
 def robust() -> Iterator[str]:
     for nodes in (4, 20):
         yield f"{nodes} nodes, {tally(trials(200, nodes=nodes, protocol='robust', rounds=150))}"
-
-
-def exact() -> Iterator[str]:
-    for nodes, count in ((4, 1000), (20, 1000), (100, 200)):
-        yield f"{nodes} nodes, {tally(trials(count, nodes=nodes, protocol='exact'))}"
-    yield f"tdma, 100 nodes, {tally(trials(50, nodes=100, protocol='tdma'))}"
-    ring = {"shape": "ring", "directed": True}
-    yield f"directed ring of 8, {tally(trials(200, nodes=8, protocol='exact', topology=ring))}"
-    yield f"line of 8, hops: 2, {tally(trials(200, nodes=8, protocol='exact', topology='line', hops=2))}"
-
-
-def stress() -> Iterator[str]:
-    bursts = {"kind": "bursts", "power_db": 20, "duty": 0.2, "length_s": 0.005}
-    for name, channel, topology in (
-        ("0 dB", {"snr_db": 0}, "complete"),
-        ("40 dB", {"snr_db": 40}, "complete"),
-        ("links from 0 to 40 dB", {"link_spread_db": 40}, "complete"),
-        (
-            "tone, +20 dB",
-            {"interference": [{"kind": "tone", "power_db": 20, "offset_hz": 123e3}]},
-            "complete",
-        ),
-        ("bursts, +20 dB", {"interference": [bursts]}, "complete"),
-        ("static links from 0 to 40 dB", {"link_spread_db": 40, "fading": "static"}, "complete"),
-        ("0 dB, directed ring", {"snr_db": 0}, {"shape": "ring", "directed": True}),
-        ("bursts, line", {"interference": [bursts]}, "line"),
-        ("links from 0 to 40 dB, line", {"link_spread_db": 40}, "line"),
-    ):
-        nodes = 6 if topology == "complete" else 5
-        rows = trials(1000, nodes=nodes, protocol="exact", channel=channel, topology=topology)
-        yield f"{name}, {nodes} nodes, {tally(rows)}"
 
 
 def lab(path: Path | None) -> Iterator[str]:
@@ -135,8 +82,8 @@ def lab(path: Path | None) -> Iterator[str]:
     scenario = otamax.load_scenario(path)
     span = scenario.range[1] - scenario.range[0]
     yield f"{len(scenario.nodes)} nodes, {topology_of(scenario).hops} hops"
-    yield f"finite-time: error {spread([r.error / span for r, *_ in trials(20, scenario)])}"
-    for protocol, resolution, count in (("robust", 0.5, 50), ("exact", 0.1, 50), ("tdma", 0.1, 20)):
+    yield f"finite-time: error {spread([r.error / span for r in trials(20, scenario)])}"
+    for protocol, resolution, count in (("robust", 0.5, 20), ("tdma", 0.1, 20)):
         rows = trials(count, scenario, protocol=protocol, resolution=resolution)
         yield f"{protocol} at {resolution}, {tally(rows)}"
 
@@ -163,13 +110,13 @@ def plutos() -> Iterator[str]:
 def main() -> None:
     global WORKERS, SHARE
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="finite-time,robust,exact,stress,lab,plutos")
+    parser.add_argument("--only", default="finite-time,robust,lab,plutos")
     parser.add_argument("--lab", type=Path)
     parser.add_argument("--share", type=float, default=1.0, help="run this share of each row's trials")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     WORKERS, SHARE = arguments.workers, arguments.share
-    parts = {"finite-time": finite_time, "robust": robust, "exact": exact, "stress": stress, "plutos": plutos}
+    parts = {"finite-time": finite_time, "robust": robust, "plutos": plutos}
     parts["lab"] = lambda: lab(arguments.lab)
     if unknown := set(arguments.only.split(",")) - set(parts):
         parser.error(f"--only has no part {', '.join(unknown)}")

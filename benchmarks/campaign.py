@@ -26,7 +26,7 @@ import otamax
 
 VALUES = {"a": 21.4, "b": 27.6, "c": 19.2}
 TOLERANCE, TRIALS = 0.6, 3
-ROUNDS = {"finite-time": 12, "robust": 12, "exact": 6, "tdma": 3}
+ROUNDS = {"finite-time": 12, "robust": 12, "exact": 3, "tdma": 3}
 HANG_S = 120
 
 

@@ -90,10 +90,11 @@ def draw(number: int, low: bool = False) -> dict:
     }
 
 
-class _Judge(RunListener):
+class WrongValues(RunListener):
     """Notes a wrong value in any round, even one that is withdrawn later."""
 
-    accepted_wrongly = invented = checks = False
+    def __init__(self, checks: bool) -> None:
+        self.checks, self.accepted_wrongly, self.invented = checks, False, False
 
     def began(self, start) -> None:
         self._states = start.states
@@ -108,8 +109,7 @@ class _Judge(RunListener):
 
 def run(task: tuple[int, str], low: bool = False) -> dict:
     number, protocol = task
-    judge = _Judge()
-    judge.checks = protocol == "exact"
+    judge = WrongValues(checks=protocol == "exact")
     result = simulate_trial(otamax.build_scenario(protocol=protocol, **draw(number, low)), "iq", 0, [judge])
     over = max(result.final.values()) - result.true_max
     wrong = over > 0.02 if protocol == "finite-time" else judge.accepted_wrongly or judge.invented

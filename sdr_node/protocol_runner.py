@@ -88,6 +88,7 @@ class ProtocolRunner:
             snr_db=received.snr_db,
             outcome=protocol.outcome,
             holds_result=protocol.holds_result,
+            relaying=protocol.relaying,
         )
         self.modem.report(telemetry, self._sent, received, self._sign)
         return telemetry

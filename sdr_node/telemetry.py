@@ -16,7 +16,7 @@ Arrays = TypeVar("Arrays")
 
 @dataclass(kw_only=True)
 class RoundTelemetry:
-    """A round of a protocol. docs/records.md describes the fields, which are a record's columns."""
+    """A round of a protocol. docs/records.md describes the fields, most of them a record's columns."""
 
     x: Column
     y: Column
@@ -33,6 +33,7 @@ class RoundTelemetry:
     dropped: Column | None = None
     work_s: Column | None = None
     holds_result: Column
+    relaying: Column | None = None
 
 
 @dataclass

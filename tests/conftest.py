@@ -21,6 +21,8 @@ QUICK = (
     "test_medium",
     "test_paper",
     "test_protocols",
+    "test_exact",
+    "test_flood",
     "test_layout",
 )
 

@@ -120,7 +120,7 @@ class Diagnosis:
             self.findings.append(Finding("fault", "not-connected", names, text, advice))
         elif len(names) == len(self.radios):
             self.strongly_connected, self.hops = True, links.hops
-            if (given := self.scenario.hops or links.hops) < links.hops:
+            if (given := self.scenario.hops or links.hops) < links.hops and self.scenario.protocol != "exact":
                 text = f"`hops` is {given}, but the network needs {links.hops}."
                 self.findings.append(Finding("fault", "hops", [], text, "Raise `hops`, or remove it."))
 

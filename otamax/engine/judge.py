@@ -48,6 +48,7 @@ class Judge:
         self.agreed_at = 0 if self._right()[who.present].all() else None
         self._round = 0
         self._outcome, self._holds = np.zeros((2, len(values)))
+        self._relaying = False
 
     def _right(self) -> Bools:
         """Which states count as the target."""
@@ -64,6 +65,7 @@ class Judge:
     def see(self, round_: int, telemetry: RoundTelemetry) -> None:
         present = self._who.present
         self._round, self._outcome, self._holds = round_, telemetry.outcome, telemetry.holds_result
+        self._relaying = telemetry.relaying is not None and bool((telemetry.relaying == 1).any())
         self.states = np.where(present, telemetry.x, self.states)
         if not self._right()[present].all():
             self.agreed_at = None
@@ -73,7 +75,10 @@ class Judge:
         self._evidence.see(round_, telemetry, error, with_sigmas=self._grid is not None)
 
     def all_ended(self) -> bool:
-        return bool((self._outcome != Outcome.RUNNING)[self._who.present].all())
+        outcomes = self._outcome[self._who.present]
+        return not (
+            (outcomes == Outcome.RUNNING).any() or (self._relaying and (outcomes == Outcome.FAILED).any())
+        )
 
     def _status(self) -> str:
         if not (self._outcome == Outcome.FAILED)[self._who.present].any():

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from sdr_node.telemetry import RoundTelemetry
 
-FORMAT = 2
+FORMAT = 3
 
 HEAD = "record.json"
 SCENARIO = "scenario.yaml"
@@ -14,7 +14,7 @@ EVENTS = "events.jsonl"
 RESULTS = "results.jsonl"
 
 KEYS = ("trial", "round", "node", "name")
-COLUMNS = (*(f.name for f in fields(RoundTelemetry) if f.name != "holds_result"), "time_s")
+COLUMNS = (*(f.name for f in fields(RoundTelemetry) if f.name not in ("holds_result", "relaying")), "time_s")
 
 
 def file_stem(node: int, name: str) -> str:

@@ -1,12 +1,16 @@
 """The one place that puts an earlier release's code in place of today's."""
 
+from sdr_node.legacy.async_0_2 import Async02
 from sdr_node.legacy.exact_0_1 import Exact01
+from sdr_node.legacy.exact_0_2 import Exact02
 from sdr_node.legacy.fixed_frame import on_the_fixed_frame
 from sdr_node.protocols.base import Protocol
 from sdr_node.settings import Rules
 
 _AS_RECORDED: dict[tuple[str, int | None], type[Protocol]] = {  # by name and the record's format
     ("exact", 1): Exact01,
+    ("exact", 2): Exact02,
+    ("async", 2): Async02,
 }
 
 

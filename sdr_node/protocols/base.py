@@ -55,6 +55,9 @@ class Protocol(ABC):
         self.straining: Bools = np.zeros(len(values), dtype=bool)  # listens to this frame with more gain
         self.holding: Bools = np.zeros(len(values), dtype=bool)  # leaves its last frame on the air
         self.outcome: Ints = np.full(len(values), Outcome.RUNNING)  # each node's own verdict
+        self.relaying: Bools = np.zeros(
+            len(values), dtype=bool
+        )  # is DONE, and may yet bring a FAILED one round
         self.holds_result: Bools = np.zeros(len(values), dtype=bool)  # knows that the result is its value
 
     @abstractmethod

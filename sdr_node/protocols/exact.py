@@ -1,132 +1,103 @@
-"""The maximum digit by digit, with the air as a logical OR, and a roll call that proves it."""
+"""The maximum with a proof: value frames and roll calls take turns until each node has heard all agree."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Floats, Ints, scramble
+from baseband.arrays import Bools, Floats, scramble
+from baseband.codewords import Decoding
 from baseband.received import Detection
 from sdr_node.modems.digital import SlotModem
+from sdr_node.modems.two_frames import TwoFrameModem
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.protocols.flood import Flood
+from sdr_node.protocols.roll_call import RollCall
 
-_CLAIM, _COMPLETE, _FIRST_SEAT = 1, 2, 2  # a roll call's first two slots, and where the nodes' own begin
-_PAGE = 50  # nodes in one roll call
-_STURDY_PAGE = 24  # fewer nodes get more tones each
-_WIDE_SPARE = 2  # more frames for a page wider than that, whose slots are each heard less often
-_TURNS_FROM = 2  # the first attempt in which nodes take turns
-_CHANCES = (0.5, 0.25, 0.125)  # to repeat old news; the lower ones let a large cluster fall silent
+OPENING = "VVRVRVVVR"
+"""Value frames and roll calls. The first five settle a small network in earshot. One that is still at it
+has hops, which the value must cross before any seat counts."""
+CYCLE = "VRR"  # from then on; the seats have to cross the network twice, and the value once
+MOST_CALLS_IN_A_ROW = 4  # between two value frames, where there are many pages
+PATIENCE_FRAMES, PATIENCE_PER_HOP = 30, 2  # without news, for each attempt and page; a near pair can take 100
+
+
+def schedule(pages: int) -> tuple[str, str]:
+    """The kinds of the first frames, and those that then repeat.
+
+    A page that is called before its nodes hold the maximum waits a whole turn for its next call. So with
+    several pages the value gets the frames that it needs in earshot first, which grow as log n.
+    """
+    if pages == 1:
+        return OPENING, CYCLE
+    return "V" * (2 + pages.bit_length()), "R" * min(pages + 1, MOST_CALLS_IN_A_ROW) + "V"
 
 
 class Exact(Protocol):
-    """One flood for each base-16 digit, from the top, and then a roll call.
+    """A `Flood` finds the maximum, and a `RollCall` proves it.
 
-    In a digit's flood, contenders light their digit, every node relays the highest that it has heard, and
-    contenders with a lower one drop out. So no node ever believes less than its own value.
-
-    In the roll call each node lights a slot of its own, holders of the value light a claim, and all relay
-    what they hear. The tones' code depends on the value believed, so only nodes that agree hear each
-    other. A node passes once it has heard every node and a claim: then nobody holds more, and somebody
-    holds this. Whatever a node fails to hear can delay it, but cannot mislead it.
-
-    A complete graph of many nodes first tries a short roll call, in which nodes share slots. Node 0 has
-    one alone, so if all pass, all agree. If another attempt follows, that pass counts for nothing.
+    The roll call's tones depend on the value, so a node only hears the seats of those who hold its own. No
+    node ever holds less than it started with, and a value frame only shows values that someone holds. So a
+    node that has heard every seat holds the maximum. What it fails to hear can delay it, but not mislead it.
     """
 
-    modem = SlotModem
+    modem = TwoFrameModem
     default_steps = 2**16 - 1
     ends_by_itself = is_exact = checks = True
+    needs_hops = False
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
         assert setup.grid is not None
         self._grid = setup.grid
-        self._own = self._best = self._grid.index(values)  # `_best` is a value that someone has claimed
-        self._digits = -(-self._grid.bits // 4)
-        self._sure: Bools = np.zeros(len(values), dtype=bool)
-        self._attempt = 0
-        self._begin_attempt()
+        self._own = self._grid.index(values)  # the node's value, as its place on the grid
+        self._flood = Flood(self._own, self._grid.steps)
+        self._roll_call = RollCall(setup.index, setup.count)
+        self._opening, self._cycle = schedule(self._roll_call.pages)
+        self._patience = (
+            setup.attempts * (PATIENCE_FRAMES + PATIENCE_PER_HOP * setup.hops) * self._roll_call.pages
+        )
+        self._idle = np.zeros(len(values), dtype=int)  # frames since the node heard of a new value or seat
+        self._excused: list[int] = []
 
-    def _begin_attempt(self) -> None:
-        setup, attempt = self.setup, self._attempt
-        # Spare frames let a node in a fade hear a relay. Long paths and retries get more of them.
-        self._flood_frames = setup.hops + (1 + setup.hops // 4) * (1 + attempt)
-        if attempt >= _TURNS_FROM:
-            self._flood_frames = min(attempt - 1, 4) * (3 * setup.hops + 12)
-        self._short = attempt == 0 and setup.hops == 1 and setup.count > _STURDY_PAGE and setup.attempts > 1
-        self._page = min(setup.count, _STURDY_PAGE if self._short or attempt >= _TURNS_FROM else _PAGE)
-        self._stages = self._digits + (1 if self._short else -(-setup.count // self._page))
-        self._stage = 0
-        self._contending: Bools = np.ones(len(self._own), dtype=bool)
-        self._passing = self._contending
-        self._belief = np.zeros_like(self._own)
-        self._begin_flood()
-
-    def _seats(self, index: Ints) -> Ints:
-        """These nodes' slots in the roll call under way, as bits; 0 for a node on another page."""
-        if self._short:
-            return 1 << _FIRST_SEAT + np.where(index == 0, 0, 1 + index % (self._page - 1))
-        page, seat = np.divmod(index, self._page)
-        return (page == self._stage - self._digits) * (1 << _FIRST_SEAT + seat)
-
-    def _begin_flood(self) -> None:
-        self._frames_left = self._flood_frames
-        self._news: Bools = np.ones(len(self._own), dtype=bool)
-        if self._stage < self._digits:
-            self._own_digit = (self._best >> 4 * (self._digits - 1 - self._stage)) & 15
-            self._word = np.where(self._contending, 1 << self._own_digit, 1)
-        else:
-            self._frames_left += _WIDE_SPARE * (self._page > _STURDY_PAGE)
-            claiming = self._best == self._belief
-            self._word = np.where(claiming & self._sure, _COMPLETE, self._seats(self.setup.index) | claiming)
+    def _carries_values(self) -> bool:
+        later = self.round - len(self._opening)
+        return (self._opening[self.round] if later < 0 else self._cycle[later % len(self._cycle)]) == "V"
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
-        in_digits = self._stage < self._digits
+        if self.absent != self._excused:
+            self._roll_call.excuse(self.absent)
+            self._excused, self._idle = self.absent, 0 * self._idle
+        if self._carries_values():
+            self.straining = self._flood.straining
+            return TwoFrameModem.widen(self._flood.symbols()), self._flood.sending
         symbols = np.empty(len(self._own), dtype=SlotModem.symbol)
-        symbols["word"] = self._word
-        symbols["code"] = scramble(self.setup.key, self.round, 0 if in_digits else self._belief + 1)
-        symbols["slots"] = 16 if in_digits else _FIRST_SEAT + self._page
-        sending = self._word > in_digits  # the digit 0 lights nothing
-        if self._attempt >= _TURNS_FROM:
-            # A node hears a weak neighbour only while it is silent itself, and its near neighbours too.
-            sending &= self._news | (self.setup.random(self.round) < _CHANCES[self.round % len(_CHANCES)])
-            self.straining = ~sending & (self.round % 4 > 0)
-        return symbols, sending
+        symbols["word"], sending, self.straining = self._roll_call.call(self.setup.random(2 * self.round))
+        symbols["code"] = scramble(self.setup.key, self.round, self._flood.best)
+        symbols["slots"] = self._roll_call.slots
+        return TwoFrameModem.widen(symbols), sending
 
     def update(self, received: Detection) -> None:
-        if self._attempt == 1:
-            self._give_verdict(self._sure)
-        word = self._word | received.word
-        if self._stage < self._digits:
-            word = 1 << np.frexp(word)[1].astype(np.int64) - 1
-        else:
-            self._best = np.where(word & (_CLAIM | _COMPLETE), self._belief, self._best)
-            expected = np.setdiff1d(np.arange(self.setup.count), self.absent, assume_unique=True)
-            everyone = np.bitwise_or.reduce(self._seats(expected)) | _CLAIM
-            # One slot stands for a full page, and so gets all the power.
-            word = np.where((word & everyone == everyone) | (word & _COMPLETE > 0), _COMPLETE, word)
-        self._news, self._word = word != self._word, word
-        self._frames_left -= 1
-        if self._frames_left == 0:
-            self._end_flood()
+        news = (
+            self._hear_values(received)
+            if isinstance(received, Decoding)
+            else self._roll_call.hear(received.word)
+        )
+        self._idle = np.where(news, 0, self._idle + 1)
+        passed, best = self._roll_call.passed, self._flood.best
+        # A node that has given up goes on relaying, and takes heart again at any news.
+        self.outcome = np.select(
+            [passed, self._idle >= self._patience], [Outcome.DONE, Outcome.FAILED], Outcome.RUNNING
+        )
+        self.state, self.holds_result = self._grid.value(best), passed & (best == self._own)
+        self.relaying = passed & (self._idle < self._patience)
 
-    def _end_flood(self) -> None:
-        if self._stage < self._digits:
-            highest = np.frexp(self._word)[1] - 1
-            self._contending = self._contending & (self._own_digit == highest)
-            self._belief = 16 * self._belief + highest
-        else:
-            self._passing = self._passing & (self._word == _COMPLETE)
-        self._stage += 1
-        if self._stage < self._stages:
-            self._begin_flood()
-            return
-        self._attempt += 1
-        self._sure = self._sure | (self._passing & (not self._short))
-        self._give_verdict(self._sure | self._passing)
-        self._begin_attempt()
-
-    def _give_verdict(self, passed: Bools) -> None:
-        otherwise = Outcome.RUNNING if self._attempt < self.setup.attempts else Outcome.FAILED
-        self.outcome = np.where(passed, Outcome.DONE, otherwise)
-        self.holds_result = passed & (self._best == self._own)
-        self.state = self._grid.value(np.where(passed, self._best, self._own))
+    def _hear_values(self, received: Decoding) -> Bools:
+        """A pass is final, even if the radio of a lost node goes on repeating more."""
+        received = replace(received, heard=received.heard & ~self._roll_call.passed)
+        risen = self._flood.hear(
+            received, *(self.setup.random(2 * self.round + number) for number in range(2))
+        )
+        self._roll_call.forget(risen)
+        return risen

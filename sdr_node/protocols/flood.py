@@ -11,11 +11,7 @@ OWN_REPEATS, RELAY_REPEATS = 3, 1  # steps in which a node sends a new word for 
 EAGER, IDLE = 0.8, 0.3  # the most and the least chance to send after that
 AFTER_AN_ECHO, AFTER_NO_ECHO = 0.6, 1.2  # times that chance, so it settles where a node mostly hears one
 REST_STEPS = 1  # for a node that sees itself that it is behind
-TOLD_REST_STEPS = 8  # for one that is told so, since the complainer has to listen in between
-LONGEST_REST_STEPS = 8
-SETTLING_STEPS = 12  # complaints before this are part of any start
-AFTER_A_COMPLAINT, AFTER_NO_COMPLAINT, LEAST_PATIENCE = 0.5, 1.2, 0.01
-STUCK_STEPS = 4
+TOLD_REST_STEPS = 4  # for one that is told so, since the complainer has to listen in between
 COMPLAINT_CHANCE = 0.5  # so that a complainer hears every other frame
 STRAIN_AFTER_STEPS, STRAIN_CHANCE = 4, 0.5  # news comes sooner from near neighbours, which straining clips
 
@@ -40,11 +36,7 @@ class Flood:
         self._repeats = zeros + OWN_REPEATS  # the age up to which it is sent for sure
         self._chance: Floats = zeros + EAGER  # to send it after that
         self._rest = zeros  # steps of silence left
-        self._rested = zeros
-        self._steps = zeros
-        self._patience: Floats = zeros + 1.0
-        self._stuck = zeros  # crowded frames in a row, after the first, that showed the same prefix
-        self._crowd_prefix = zeros  # of the last crowded frame
+        self._crowd_prefix = zeros  # of the last frame that was too full to decode
 
     def symbols(self) -> NDArray[np.void]:
         symbols = np.zeros(len(self.best), dtype=ValueModem.symbol)
@@ -66,24 +58,18 @@ class Flood:
         heard = received.heard & (received.word <= self._highest_word)
         news = heard & self.is_above(received.word)
         self.best = np.where(news, received.word, self.best)
-        self._age, self._steps = np.where(news, 0, self._age + 1), self._steps + 1
-        self._repeats = np.where(news, RELAY_REPEATS, self._repeats)
-        told = received.flagged & ~received.crowded & ~self._complaining
-        behind = (received.crowded | told) & self.is_above(received.prefix)
+        self._age, self._repeats = (
+            np.where(news, 0, self._age + 1),
+            np.where(news, RELAY_REPEATS, self._repeats),
+        )
         self._yield_to_echoes(news, echoed=heard & (received.word == self.best) & ~received.crowded)
-        self._rest_when_behind(news, behind, told, received.crowded)
-        self._back_off(told & ~behind, received.flagged)
-        self._note_crowd(received)
-        self._choose(received, behind, draw, second_draw)
-        return news
-
-    def _choose(self, received: Decoding, behind: Bools, draw: Floats, second_draw: Floats) -> None:
-        tells = (self._rest == 0) & (self._announces() | (draw < self._chance * self._patience))
-        tells |= self._wakes(received.crowded, draw)
-        tells &= ~self._thins_out(received.crowded, second_draw)
-        self._complaining = self._complains(received, behind | ~tells, second_draw)
+        self._rest_when_behind(news, received)
+        tells = (self._rest == 0) & (self._announces() | (draw < self._chance))
+        self._complaining = ~tells & self._complains(received, second_draw)
         self.sending = tells | self._complaining
         self.straining = self._strains(second_draw)
+        self._prefix, self._known = received.prefix, received.known
+        return news
 
     def _announces(self) -> Bools:
         """A new word is sent for sure, so that it moves one hop in every frame."""
@@ -94,36 +80,20 @@ class Flood:
         changed = np.where(echoed, AFTER_AN_ECHO, AFTER_NO_ECHO) * self._chance
         self._chance = np.where(news, EAGER, np.where(self.sending, self._chance, changed.clip(IDLE, EAGER)))
 
-    def _rest_when_behind(self, news: Bools, behind: Bools, told: Bools, crowded: Bools) -> None:
+    def _rest_when_behind(self, news: Bools, received: Decoding) -> None:
         """When a frame is too full to decode, its top digits still show who is behind, and those rest."""
-        left = np.maximum(self._rest - self._rest_passes(crowded), 0)
+        told = received.flagged & ~received.crowded & ~self._complaining
+        behind = (received.crowded | told) & self.is_above(received.prefix)
+        left = np.maximum(self._rest - 1, 0)
         self._rest = np.where(
             behind, np.maximum(np.where(told, TOLD_REST_STEPS, REST_STEPS), left), ~news * left
         )
-        self._rested = np.where(self._rest > 0, self._rested + 1, 0)
 
-    def _rest_passes(self, crowded: Bools) -> Ints:
-        return np.where(crowded, 1, 2)
-
-    def _wakes(self, crowded: Bools, draw: Floats) -> Bools:
-        return (self._rested > LONGEST_REST_STEPS) & ~crowded & (draw < IDLE)
-
-    def _back_off(self, complained_about: Bools, flagged: Bools) -> None:
-        eased = np.minimum(self._patience * np.where(flagged, 1, AFTER_NO_COMPLAINT), 1)
-        halved = np.maximum(AFTER_A_COMPLAINT * self._patience, LEAST_PATIENCE)
-        self._patience = np.where(complained_about & (self._steps > SETTLING_STEPS), halved, eased)
-
-    def _note_crowd(self, received: Decoding) -> None:
-        self._stuck = np.where(received.crowded & (received.prefix == self._crowd_prefix), self._stuck + 1, 0)
-        self._crowd_prefix = np.where(received.crowded, received.prefix, self._crowd_prefix)
-        self._prefix, self._known = received.prefix, received.known
-
-    def _thins_out(self, crowded: Bools, draw: Floats) -> Bools:
-        return crowded & (draw > STUCK_STEPS / (self._stuck + 1))
-
-    def _complains(self, received: Decoding, free: Bools, draw: Floats) -> Bools:
+    def _complains(self, received: Decoding, draw: Floats) -> Bools:
         """Nodes that cannot hear each other do not know that they crowd a third, so that one tells them."""
-        return (self._stuck > 0) & free & ~received.flagged & (draw < COMPLAINT_CHANCE)
+        stuck = received.crowded & (received.prefix == self._crowd_prefix)
+        self._crowd_prefix = np.where(received.crowded, received.prefix, self._crowd_prefix)
+        return stuck & ~received.flagged & (draw < COMPLAINT_CHANCE)
 
     def _strains(self, draw: Floats) -> Bools:
         """A silent node with no news listens with more gain, which lifts a far neighbour out of the noise."""

@@ -32,7 +32,17 @@ def following(source, warning):
         (six(topology="line", rounds=2, protocol="async"), "Too few rounds"),
         (six(STEADY | {"snr_db": -8}, rounds=30), "Weak links"),
         (six({"snr_db": -30}, protocol="exact", attempts=1), "Weak links"),
-        (six(STEADY, topology="line", tolerance=0.2, frame={"samples": 4096}, rounds=150), "Hops"),
+        (
+            six(
+                STEADY,
+                topology="line",
+                tolerance=0.05,
+                rounds=400,
+                frame={"samples": 4096},
+                receiver={"pool_rounds": 4},
+            ),
+            "Hops",
+        ),
         (
             six(
                 {"interference": [{"kind": "bursts", "power_db": 20, "duty": 0.5}]},

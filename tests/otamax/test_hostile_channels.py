@@ -75,11 +75,10 @@ def test_the_fixed_frame_is_there_as_a_baseline_and_bursts_do_bias_it():
     assert max(result.final.values()) > 63
 
 
-@pytest.mark.parametrize("protocol", hostile.PROTOCOLS)
-@pytest.mark.parametrize("first", [0, 12, 24])
-def test_a_short_campaign_finds_no_wrong_number(protocol, first):
-    rows = [hostile.run((number, protocol)) for number in range(first, first + 12)]
-    assert not any(row["wrong"] for row in rows) and any(row["status"] == "agreed" for row in rows)
+@pytest.mark.parametrize(("protocol", "least"), [("finite-time", 18), ("exact", 31), ("async", 30)])
+def test_a_short_campaign_finds_no_wrong_number_and_mostly_agrees(protocol, least):
+    rows = [hostile.run((number, protocol)) for number in range(36)]
+    assert not any(row["wrong"] for row in rows) and sum(row["status"] == "agreed" for row in rows) >= least
 
 
 def test_exact_takes_turns_to_get_past_a_near_pair():

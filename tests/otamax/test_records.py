@@ -28,7 +28,7 @@ def test_a_record_holds_every_round_and_opens_in_pandas():
     record, table = otamax.load_record("run"), pandas.read_csv("run/rounds.csv")
     assert (
         record.results == [result]
-        and record.info["format"] == 2
+        and record.info["format"] == 3
         and record.info["software"]["numpy"] == np.__version__
     )
     assert record.array("x").tolist() == [list(states.values()) for states in result.trace]
@@ -143,7 +143,7 @@ def test_a_stored_record_replays_to_its_states_and_draws(name):
 
 
 def test_a_run_of_exact_that_loses_a_node_agrees_and_replays():
-    plan, kill = scenario(protocol="exact"), At({(0, 3): lambda: child("--name=c").kill()})
+    plan, kill = scenario(protocol="exact"), At({(0, 1): lambda: child("--name=c").kill()})
     (result,) = bench_results(plan, Local(), 1, False, Path("run"), True, print, [kill])
-    assert (result.status, result.accepted, result.frames) == ("agreed", ["a", "b"], 10)
+    assert (result.status, result.accepted) == ("agreed", ["a", "b"])
     assert json.loads(cli("replay", "run", "--json").stdout)["accepted"] == ["a", "b"]

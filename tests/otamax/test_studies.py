@@ -46,7 +46,7 @@ def test_compare_counts_the_three_costs():
     k = rows["finite-time"]["agreed_at"]
     assert (costs["finite-time"], costs["exact"], costs["tdma"]) == (
         (2 * k, k, 16384 * k),
-        (10, 10, 40960),
+        (3, 3, 3 * 4096),
         (3, 3, 1536),
     )
 

@@ -109,7 +109,7 @@ def test_states_climb_without_the_guard_and_stay_with_it():
 def test_a_node_with_no_links_keeps_its_own_value(protocol, level):
     cut = scenario(protocol=protocol, resolution=0.2, topology={"edges": [["a", "b"]]})
     (result,) = otamax.simulate(cut, level=level)
-    assert (result.status, result.final["c"]) == ("not-agreed", 19.2)
+    assert (result.status, result.final["c"]) == ("failed" if protocol == "exact" else "not-agreed", 19.2)
     assert any("c never heard" in w or "not strongly connected" in w for w in result.warnings)
 
 

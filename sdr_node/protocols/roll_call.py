@@ -1,0 +1,101 @@
+"""The proof of `exact`: each node gathers the seats of all who hold the same value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from baseband.arrays import Bools, Floats, Ints
+from baseband.slots import MAX_SLOTS
+
+ALL_SEATS, LAST_PAGE = 0b01, 0b10  # the first two slots: "I have heard everyone", "and all of the last page"
+FIRST_SEAT = 2
+PAGE = MAX_SLOTS - FIRST_SEAT  # the most seats in one frame
+
+REPEAT_CHANCES = (0.5, 0.25, 0.125)  # turn by turn, without news; the lower ones let a cluster fall silent
+STRAIN_FROM_TURN = 2  # a kind network is done before
+PLAIN_EVERY = 4  # turns, a silent node listens at its usual gain, as straining clips a near neighbour
+
+
+class RollCall:
+    """The seats are called one page at a time, round and round. A node lights all that it has heard.
+
+    `_seats` and `_told` have shape (nodes, pages) and hold slots as bits. The other arrays are (nodes,).
+    """
+
+    def __init__(self, index: Ints, count: int) -> None:
+        self.pages = -(-count // PAGE)
+        self._count, self._page_size = count, -(-count // self.pages)
+        self.slots = FIRST_SEAT + self._page_size
+        self._own = self._seats_of(index)
+        self._expected = self._page_seats(np.arange(count))  # (pages,): all but those of lost nodes
+        self._seats = self._own.copy()  # heard since the node's value last rose
+        self._told = np.zeros_like(self._own)  # the word that it last sent for each page
+        self.passed: Bools = np.zeros(len(index), dtype=bool)
+        self._calls = 0
+
+    def _seats_of(self, index: Ints) -> Ints:
+        page, seat = np.divmod(index, self._page_size)
+        return (page[:, None] == np.arange(self.pages)) * (1 << FIRST_SEAT + seat)[:, None]
+
+    def _page_seats(self, index: Ints) -> Ints:
+        """The seats of these nodes together, (pages,)."""
+        page, seat = np.divmod(index, self._page_size)
+        seats = np.zeros(self.pages, dtype=np.int64)
+        np.bitwise_or.at(seats, page, 1 << FIRST_SEAT + seat)
+        return seats
+
+    def forget(self, nodes: Bools) -> None:
+        """Seats that were heard under one value say nothing of another."""
+        self._seats[nodes], self._told[nodes] = self._own[nodes], 0
+
+    def excuse(self, absent: Sequence[int]) -> None:
+        """Begin anew without these nodes: one of them may have handed on a higher value as it left."""
+        self._expected = self._page_seats(np.setdiff1d(np.arange(self._count), absent))
+        self.forget(np.ones_like(self.passed))
+
+    def _is_full(self, page: int) -> Bools:
+        return self._seats[:, page] & self._expected[page] == self._expected[page]
+
+    def call(self, draw: Floats) -> tuple[Ints, Bools, Bools]:
+        """Each node's word for this frame, whether it sends it, and whether it listens with more gain."""
+        turn, page = divmod(self._calls, self.pages)
+        word = self._word(page)
+        sending = (
+            (word > 0)
+            & (self._has_news(word, page) | self._repeats(turn, draw))
+            & self._has_the_floor(turn, page)
+        )
+        self._told[sending, page] = word[sending]
+        return word, sending, ~sending & self._strains(turn)
+
+    def _word(self, page: int) -> Ints:
+        """One slot stands for a full page, or for all pages, and so gets all the power."""
+        seats = self._seats[:, page] * ~self._is_full(page)
+        return np.where(self.passed, ALL_SEATS, seats | LAST_PAGE * self._is_full(page - 1))
+
+    def _has_news(self, word: Ints, page: int) -> Bools:
+        """News is sent for sure, so that it moves one hop in every turn."""
+        return word != self._told[:, page]
+
+    def _repeats(self, turn: int, draw: Floats) -> Bools:
+        """The rest only now and then: a node hears a weak neighbour while it and its near ones are silent."""
+        return draw < REPEAT_CHANCES[turn % len(REPEAT_CHANCES)]
+
+    def _has_the_floor(self, turn: int, page: int) -> Bools:
+        """A page's first turn is for its own nodes. A thousand who say "last page" would drown them."""
+        return (turn > 0) | (self._own[:, page] > 0) | self.passed
+
+    def _strains(self, turn: int) -> bool:
+        """A silent node listens with more gain, which lifts a far neighbour out of the converter's noise."""
+        return turn >= STRAIN_FROM_TURN and turn % PLAIN_EVERY > 0
+
+    def hear(self, word: Ints) -> Bools:
+        """Returns who has had news: a seat, or that all are there."""
+        page, before = self._calls % self.pages, self._seats.copy()
+        self._calls += 1
+        self._seats[:, page] |= word & self._expected[page]
+        self._seats[word & LAST_PAGE > 0, page - 1] |= self._expected[page - 1]
+        everyone = (self._seats & self._expected == self._expected).all(axis=1)
+        passing = ~self.passed & (everyone | (word & ALL_SEATS > 0))
+        self.passed = self.passed | passing
+        return passing | (self._seats != before).any(axis=1)
