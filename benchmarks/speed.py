@@ -19,6 +19,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import scipy.fft
@@ -26,6 +27,7 @@ import scipy.fft
 import otamax
 from baseband.arrays import FRAME_RMS, random_phasors
 from channel_sim.air import Air, AirRack
+from otamax.bench.controller import Controller
 from otamax.bench.run import Local, open_bench
 from otamax.engine.calibrator import Calibrator
 from otamax.engine.interfaces import NodeGroup
@@ -147,13 +149,44 @@ def bench() -> None:
     )
 
 
+def question() -> None:
+    """Against the time that its own frames take, each a round of the controller."""
+    plan, rng, in_frames = (
+        otamax.build_scenario(range=[0, 1], nodes=8, protocol="exact"),
+        np.random.default_rng(1),
+        [],
+    )
+    step = Controller.step
+
+    def timed(*arguments: object) -> object:
+        started, telemetry = time.perf_counter(), step(*arguments)
+        in_frames.append(time.perf_counter() - started)
+        return telemetry
+
+    def frames_s() -> float:
+        total_s, in_frames[:] = sum(in_frames), []
+        return total_s / 30
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(Controller, "step", timed),
+        otamax.connect(plan, level="bench", out=folder) as network,
+    ):
+        a, b, ratio = race(
+            lambda: (in_frames.clear(), seconds(lambda: network.ask(rng.random(8)), 30))[1], frames_s
+        )
+    detail = f"{1e3 * a:.1f} ms; its frames {1e3 * b:.1f} ms"
+    report("A question to `exact`, 8 processes", detail, f"{ratio:.2f}", "at most 1.5", ratio <= 1.5)
+
+
 def node_work() -> None:
     """As the node processes themselves time it. Two of them, so that neither waits for a core."""
     for protocol in ("average:Average", "asymptotic", "finite-time", "robust", "exact", "async", "tdma"):
         plan = everyone_sends(2, protocol=protocol, rounds=40 if protocol == "async" else 100)
         with tempfile.TemporaryDirectory() as folder:
-            results = otamax.run_bench(plan, out=folder, trials={"exact": 10, "tdma": 30}.get(protocol, 1))
-            work_s = float(otamax.load_record(results[0].record).to_pandas()["work_s"].median())
+            results = otamax.run_bench(plan, out=folder, trials={"exact": 30, "tdma": 30}.get(protocol, 1))
+            record = otamax.load_record(results[0].record)
+            work_s = float(np.nanmedian(np.concatenate([record.array("work_s", n) for n in record.trials])))
         air_s, analog = results[0].frame_samples / 1e6, results[0].frame_samples == SAMPLES
         detail, share = f"{1e3 * work_s:.2f} ms; on the air {1e3 * air_s:.1f} ms", work_s / air_s
         target = ("at most 15%", share <= 0.15) if analog else ()
@@ -246,7 +279,7 @@ def scale() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="channel,round,node,bench,trials,thousand,scale")
+    parser.add_argument("--only", default="channel,round,node,bench,question,trials,thousand,scale")
     parser.add_argument("--gnuradio-python", default="/usr/bin/python3")
     arguments = parser.parse_args()
     parts = {
@@ -254,6 +287,7 @@ def main() -> None:
         "round": round_against_floor,
         "node": node_work,
         "bench": bench,
+        "question": question,
         "trials": trials,
         "thousand": thousand,
         "scale": scale,

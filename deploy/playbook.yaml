@@ -121,6 +121,7 @@
           RADIO={{ item.radio }}
           CONTROLLER={{ otamax_address }}
           SECONDS_ON_AIR={{ otamax_async_seconds | default(60) }}
+          SECONDS_FOLLOWING={{ otamax_follow_seconds | default(86400) }}
           OPTIONS={{ item.options | default('') }}
         mode: "0644"
       loop: "{{ nodes }}"

@@ -4,19 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from otamax.api import run_bench, simulate, sweep
+    from otamax.api import connect, run_bench, simulate, sweep
     from otamax.engine.result import Result
     from otamax.errors import BenchError, InputError
+    from otamax.network import Network
     from otamax.report.record import Record, load_record
     from otamax.scenario.loader import Scenario, build_scenario, load_scenario
 
 __all__ = [
     "BenchError",
     "InputError",
+    "Network",
     "Record",
     "Result",
     "Scenario",
     "build_scenario",
+    "connect",
     "load_record",
     "load_scenario",
     "run_bench",

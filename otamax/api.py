@@ -2,18 +2,21 @@
 
 import logging
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from otamax.bench.run import Local, Remote, check_bench, open_bench, run_trials
+from otamax.bench.run import Local, Remote
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, check_simulation
-from otamax.errors import InputError
+from otamax.errors import BenchError, InputError
+from otamax.network import Network, open_bench_session
 from otamax.record.writer import Recorder
+from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
 from otamax.studies.trials import trials_in_order
+from sdr_node.access import DEFAULT_ADDRESS
 from sdr_node.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 
 if TYPE_CHECKING:
@@ -23,6 +26,11 @@ if TYPE_CHECKING:
 def _check_trials(trials: int) -> None:
     if trials < 1:
         raise InputError(f"trials is {trials}. Ask for at least 1.")
+
+
+def _check_samples(level: str, record_iq: bool) -> None:
+    if record_iq and level == "ideal":
+        raise InputError("the ideal level has no samples to record. Use the level iq.")
 
 
 def simulated_results(
@@ -36,8 +44,7 @@ def simulated_results(
 ) -> Generator[Result, None, None]:
     _check_trials(trials)
     check_simulation(scenario, level)
-    if record_iq and level == "ideal":
-        raise InputError("the ideal level has no samples to record. Use the level iq.")
+    _check_samples(level, record_iq)
     recorders = [Recorder(scenario, level, out, record_iq)] if out is not None or record_iq else []
     try:
         yield from trials_in_order(scenario, level, trials, trace, [*recorders, *listeners])
@@ -57,14 +64,47 @@ def bench_results(
     listeners: Sequence[RunListener] = (),
 ) -> Generator[Result, None, None]:
     _check_trials(trials)
-    check_bench(scenario, where)
-    with (
-        closing(Recorder(scenario, "bench", out, record_iq)) as recorder,
-        open_bench(scenario, where, recorder.path, say) as controller,
-    ):
-        controller.keeps_all_samples = record_iq
-        say(f"Recording to {recorder.path}")
-        yield from run_trials(scenario, controller, where, [recorder, *listeners], trials, trace)
+    if isinstance(where, Local):
+        check_values(scenario)
+    with ExitStack() as stack:
+        session = open_bench_session(stack, scenario, where, trace, out, record_iq, say, listeners)
+        for number in range(trials):
+            yield (result := session.trial(number))
+            if result.bench_error is not None and (not session.gathered or number == trials - 1):
+                raise BenchError(result.bench_error)
+
+
+def connect(
+    scenario: Scenario,
+    *,
+    level: Literal["ideal", "iq", "bench"] | None = None,
+    radios: Literal["sim", "virtual-pluto"] | None = None,
+    trace: bool = False,
+    out: str | Path | None = None,
+    record_iq: bool = False,
+    max_tx_gain_db: float = DEFAULT_MAX_TX_GAIN_DB,
+    bands_mhz: Sequence[tuple[float, float]] = DEFAULT_BANDS_MHZ,
+    bind: str | None = None,
+    keys: str | Path | None = None,
+    wait_s: float = Remote.wait_s,
+) -> Network:
+    """Open a network for many questions. With `bind` or `keys`, its nodes are started by hand.
+
+    `level` is `bench` if `radios`, `bind` or `keys` is given, and else `iq`. Other levels ignore those three.
+    """
+    by_hand = bind is not None or keys is not None
+    level = level or ("bench" if by_hand or radios else "iq")
+    if not isinstance(scenario, Scenario):
+        raise InputError("`connect` needs a Scenario. Make one with `load_scenario` or `build_scenario`.")
+    if level not in ("ideal", "iq", "bench"):
+        raise InputError(f'there is no level "{level}". Choose ideal, iq or bench.')
+    if level == "bench" and by_hand and radios is not None:
+        raise InputError("nodes that are started by hand choose their own radios. Remove `radios`.")
+    _check_samples(level, record_iq)
+    remote = Remote(bind or DEFAULT_ADDRESS, None if keys is None else Path(keys), wait_s)
+    bench = remote if by_hand else Local(radios, Limits(max_tx_gain_db, tuple(bands_mhz)))
+    folder, say = None if out is None else Path(out), logging.getLogger("otamax").info
+    return Network(scenario, bench if level == "bench" else level, trace, folder, record_iq, say)
 
 
 def simulate(

@@ -52,7 +52,7 @@ class Duty:
         if options.value is not None:
             options.starting_value(None, order.rules)
         radio.configure(order.radio)
-        self._options = options
+        self._options, self._names = options, order.names
         self._node = Transceiver([radio], order.radio, np.array([order.index]))
         self.state: Idle | InTrial | Transmitting = Idle()
 
@@ -83,6 +83,8 @@ class Duty:
     def _begin(self, order: messages.Begin) -> float:
         self._node.silence()  # a sensor may be slow, and the watchdog cannot run meanwhile
         rules = order.rules
+        if rules.winner and len(self._names) != rules.count:
+            raise NodeError("was told to name a winner, but not the nodes' names")
         value, kind = self._options.starting_value(order.value, rules), self._options.protocol(rules)
         self._node.begin(kind, rules, np.array([value]))
         line = TrialLine(self._options.name, rules.trial, rules.protocol, value, result=value)
@@ -111,7 +113,7 @@ class Duty:
 
     def _hear_round(self, line: TrialLine) -> tuple[RoundTelemetry, Samples]:
         captures: dict[int, Samples] = {}
-        line.note(telemetry := self._node.listen(captures.__setitem__))
+        line.note(telemetry := self._node.listen(captures.__setitem__), self._names)
         return telemetry, captures[0]
 
     def begin_step(self) -> None:

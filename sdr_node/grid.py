@@ -40,6 +40,14 @@ class Grid:
             )
         return cls(low, resolution, math.floor(steps + 0.5 + 1e-9))
 
+    def check_room(self, choices: int, what: str) -> None:
+        """Raises ValueError unless a word holds a point of this grid together with one of `choices`."""
+        if (self.steps + 1) * choices > MAX_STEPS + 1:
+            bits = ((MAX_STEPS + 1) // choices).bit_length() - 1
+            raise ValueError(
+                f"a grid of {self.bits} bits leaves no room in 32 for {what}. Set `bits: {bits}` or fewer."
+            )
+
     @property
     def high(self) -> float:
         return float(self.value(np.array([self.steps]))[0])

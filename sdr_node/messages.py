@@ -43,6 +43,7 @@ class Configure(Numbered, frozen=True):
     index: Annotated[int, Meta(ge=0, lt=MAX_NODES)]
     radio: RadioSettings
     rules: Rules  # lets the node refuse a run before anyone transmits
+    names: tuple[Annotated[str, Meta(max_length=64)], ...] = ()  # of all nodes, if it has to name a winner
 
 
 class Begin(Numbered, frozen=True):

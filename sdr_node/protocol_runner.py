@@ -1,4 +1,4 @@
-"""Runs a protocol for a batch of nodes: rounding, the objective, and checks on what the protocol returns."""
+"""Runs a protocol for a batch of nodes, and checks what it returns."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,41 +8,36 @@ import numpy as np
 
 from baseband.arrays import Floats, Ints, scramble
 from sdr_node.errors import NodeError, RefusedError
-from sdr_node.grid import Grid
 from sdr_node.legacy import choice as legacy
 from sdr_node.modems.base import Outgoing
 from sdr_node.protocol_setup import Setup
-from sdr_node.protocols.base import Protocol
+from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.registry import describe_crash
 from sdr_node.settings import Rules
 from sdr_node.telemetry import RoundTelemetry
+from sdr_node.value_map import value_map
 
 
 class ProtocolRunner:
-    """Protocols only ever seek the maximum. For `objective: min` they see every value negated."""
-
     def __init__(self, kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> None:
         self._name, self._sign, kind = rules.protocol, rules.sign, legacy.choose(kind, rules)
-        self._grid = grid = kind.grid_for(rules)
-        low, high = rules.range
-        if grid is not None:
-            values, high = grid.snap(values), grid.high
-        if rules.objective == "min":
-            low, high = -high, -low
-            grid = None if grid is None else Grid(low, grid.resolution, grid.steps)
+        self._map = mapped = value_map(rules, kind.grid_for(rules))
+        self._own = mapped.rounded(values)
         told = {
             key: getattr(rules, key)
-            for key in ("count", "hops", "guard", "attempts", "options", "key", "rounds", "pace")
+            for key in ("count", "hops", "guard", "attempts", "options", "rounds", "pace")
         }
         told |= {
             "pool_rounds": rules.receiver.pool_rounds,
             "layout": rules.frame.layout,
             "frame_samples": rules.frame.samples,
         }
-        self._setup = Setup(low=low, high=high, index=index, grid=grid, **told)
+        self._setup = Setup(
+            low=mapped.low, high=mapped.high, index=index, grid=mapped.grid, key=mapped.key, **told
+        )
         self.modem = kind.modem_class()(rules, self._setup)
         with self._blame():
-            self._protocol = kind(self._sign * values, self._setup)
+            self.protocol = kind(mapped.inward(values, index), self._setup)
 
     @contextmanager
     def _blame(self) -> Iterator[None]:
@@ -54,16 +49,24 @@ class ProtocolRunner:
             raise RefusedError(f'protocol "{self._name}" broke: {describe_crash(error)}') from error
 
     def state(self) -> Floats:
-        state = self._sign * np.asarray(self._protocol.state, dtype=float) + 0.0
+        state = np.asarray(self.protocol.state, dtype=float)
         if state.shape != self._setup.index.shape or not np.isfinite(state).all():
             raise RefusedError(
                 f'protocol "{self._name}" must keep one finite number per node in `state`. '
                 "`average` is NaN where `heard` is False."
             )
-        return state if self._grid is None else self._grid.snap(state)
+        return self._map.outward(state)
+
+    def winners(self) -> Ints | None:
+        """With `winner: true`, the place of the node that each believes to hold its result."""
+        return self._map.winners(self.protocol.state)
+
+    def inward(self, values: Floats) -> Floats:
+        """These nodes' values as the protocol sees them."""
+        return self._map.inward(values, self._setup.index)
 
     def send(self, absent: Sequence[int] = ()) -> Outgoing:
-        protocol, index = self._protocol, self._setup.index
+        protocol, index = self.protocol, self._setup.index
         protocol.absent = list(absent)
         with self._blame():
             symbols, sending = protocol.send()
@@ -77,7 +80,7 @@ class ProtocolRunner:
         return self._sent
 
     def update(self, received: Any) -> RoundTelemetry:
-        protocol = self._protocol
+        protocol = self.protocol
         with self._blame():
             protocol.update(received)
         protocol.round += 1
@@ -89,6 +92,9 @@ class ProtocolRunner:
             outcome=protocol.outcome,
             holds_result=protocol.holds_result,
             relaying=protocol.relaying,
+            winner=self.winners(),
         )
+        if telemetry.winner is not None:  # the protocol takes only the winner for a holder
+            telemetry.holds_result = (protocol.outcome == Outcome.DONE) & (telemetry.x == self._own)
         self.modem.report(telemetry, self._sent, received, self._sign)
         return telemetry

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import sys
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -26,14 +27,17 @@ class TrialLine:
     checked: bool | None = None  # None: the protocol has no check
     holds_result: bool | None = None
     missing: int = 0
+    winner: str | None = None
 
-    def note(self, telemetry: RoundTelemetry) -> None:
+    def note(self, telemetry: RoundTelemetry, names: Sequence[str]) -> None:
+        if telemetry.winner is not None:
+            self.winner = names[telemetry.winner[0]]
         self.rounds, self.result = self.rounds + 1, float(telemetry.x[0])
         if self.checked is not None:
             self.checked = bool(telemetry.outcome[0] == Outcome.DONE)
             self.holds_result = bool(telemetry.holds_result[0])
         if self.checked is False:  # or a consumer might take what failed its check for the maximum
-            self.result = None
+            self.result = self.winner = None
 
     def announce(self) -> None:
         announce(asdict(self))

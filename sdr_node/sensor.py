@@ -1,4 +1,4 @@
-"""A node's live value, read from a file or a command at the start of each trial."""
+"""A node's live value, read from a file or a command."""
 
 import math
 import os
@@ -6,6 +6,9 @@ import shlex
 import signal
 import subprocess
 import tempfile
+import threading
+import time
+from collections.abc import Callable
 
 from sdr_node.errors import NodeError
 
@@ -56,3 +59,38 @@ def read_value(source: str) -> float:
             f"--value-from {source} gave {text[:40]!r}. It must give one number, with a decimal point."
         )
     return value
+
+
+class PolledSensor:
+    """Reads again and again on a thread, so that a slow sensor does not keep its node off the air."""
+
+    def __init__(self, source: str, pause_s: float, warn: Callable[[str], None]) -> None:
+        self._source, self._pause_s, self._warn = source, pause_s, warn
+        self._latest: tuple[float | None, float] = None, 0.0  # and when it came
+        self._failures = 0  # in a row
+        self._closing = threading.Event()
+        self._read()
+        self._thread = threading.Thread(target=self._poll, daemon=True)
+        self._thread.start()
+
+    @property
+    def value(self) -> float | None:
+        """None while the sensor fails or hangs."""
+        value, read_at_s = self._latest
+        return value if time.monotonic() - read_at_s < self._pause_s + 2 * COMMAND_TIMEOUT_S else None
+
+    def _poll(self) -> None:
+        while not self._closing.wait(self._pause_s):
+            self._read()
+
+    def _read(self) -> None:
+        try:
+            self._latest, self._failures = (read_value(self._source), time.monotonic()), 0
+        except NodeError as error:
+            self._latest, self._failures = (None, 0.0), self._failures + 1
+            if self._failures == 2:  # a single one may be a file that is just being written
+                self._warn(f"{error} The node relays the others' values until it has one again.")
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(2 * COMMAND_TIMEOUT_S)

@@ -75,6 +75,7 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     trial: Seed = 0
     frame: FrameSettings = FrameSettings()
     receiver: ReceiverSettings = ReceiverSettings()
+    winner: bool = False
     record_format: int | None = None  # in a replay
 
     def __post_init__(self) -> None:

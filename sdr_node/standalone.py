@@ -2,8 +2,6 @@
 
 import random
 import threading
-import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -21,45 +19,44 @@ _BEACON_SHARE = 0.2  # of the steps
 
 
 class StandaloneNode:
-    """The carriers agree as the values do: each node tunes up to any beacon above its own."""
-
-    def __init__(self, radio: Radio, settings: RadioSettings, index: int) -> None:
-        self._radio = radio
-        self._transceiver = Transceiver([radio], settings, np.array([index]))
+    def __init__(self, radio: Radio, settings: RadioSettings, index: int, stopping: threading.Event) -> None:
+        self._radio, self._stopping = radio, stopping
+        self.transceiver = Transceiver([radio], settings, np.array([index]))
         self._rng = random.Random()  # nodes must not keep step, however alike they were started
         self.steps = 0
         self.heard = False  # another node, at any time
 
     @property
     def trim_hz(self) -> float:
-        return float(self._transceiver.calibration.trim_hz[0])
+        return float(self.transceiver.calibration.trim_hz[0])
 
-    def run(
-        self,
-        kind: type[Protocol],
-        rules: Rules,
-        value: float,
-        seconds: float,
-        stopping: threading.Event,
-        changed: Callable[[float], None],
-    ) -> float:
-        """Tells `changed` of the first result and of each new one. Returns the last."""
-        node, deadline_s = self._transceiver, time.monotonic() + seconds
-        node.begin(kind, rules, np.array([value]))
-        changed(result := float(node.runner.state()[0]))
-        while time.monotonic() < deadline_s and not stopping.is_set():
-            if self.steps and self._rng.random() < _BEACON_SHARE:
-                self._radio.transmit(beacon.build(np.array([self._rng.getrandbits(60)]))[0])
-                stopping.wait(STEP_S * self._rng.uniform(0.5, 1.5))
-            node.transmit()
-            stopping.wait(STEP_S * self._rng.uniform(0.5, 1.5))
-            captures: dict[int, Samples] = {}
-            telemetry = node.listen(captures.__setitem__)
-            self.steps, self.heard = self.steps + 1, self.heard or bool(telemetry.heard[0])
-            if telemetry.clipped is not None and np.isfinite(telemetry.clipped[0]):  # at its usual gain
-                node.calibration.track_gain(captures[0][None])
-            if not telemetry.y[0]:
-                node.calibration.follow_beacons(captures[0][None])
-            if telemetry.x[0] != result:
-                changed(result := float(telemetry.x[0]))
-        return result
+    @property
+    def result(self) -> float:
+        return float(self.transceiver.runner.state()[0])
+
+    @property
+    def winner(self) -> int | None:
+        """Its place in the scenario, if the rules ask for it."""
+        winners = self.transceiver.runner.winners()
+        return None if winners is None else int(winners[0])
+
+    def begin(self, kind: type[Protocol], rules: Rules, value: float) -> None:
+        self.transceiver.begin(kind, rules, np.array([value]))
+
+    def step(self) -> None:
+        node = self.transceiver
+        if self.steps and self._rng.random() < _BEACON_SHARE:
+            self._radio.transmit(beacon.build(np.array([self._rng.getrandbits(60)]))[0])
+            self._stay_on_air()
+        node.transmit()
+        self._stay_on_air()
+        captures: dict[int, Samples] = {}
+        telemetry = node.listen(captures.__setitem__)
+        self.steps, self.heard = self.steps + 1, self.heard or bool(telemetry.heard[0])
+        if telemetry.clipped is not None and np.isfinite(telemetry.clipped[0]):  # at its usual gain
+            node.calibration.track_gain(captures[0][None])
+        if not telemetry.y[0]:
+            node.calibration.follow_beacons(captures[0][None])
+
+    def _stay_on_air(self) -> None:
+        self._stopping.wait(STEP_S * self._rng.uniform(0.5, 1.5))

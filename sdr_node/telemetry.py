@@ -32,6 +32,7 @@ class RoundTelemetry:
     outcome: Column
     dropped: Column | None = None
     work_s: Column | None = None
+    winner: Column | None = None
     holds_result: Column
     relaying: Column | None = None
 

@@ -2,10 +2,13 @@
 
 import sys
 import threading
+import time
 import unicodedata
 import zlib
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from msgspec import structs
@@ -15,22 +18,35 @@ from otamax.scenario.derive import rules_of, values_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.text import suggest
 from sdr_node.errors import NodeError, RadioError
+from sdr_node.following import READINGS_IN_A_WINDOW, FollowingNode
 from sdr_node.node_options import NodeOptions
+from sdr_node.protocols.follow import Follow
 from sdr_node.radios import open_radio
 from sdr_node.result_line import announce
+from sdr_node.sensor import PolledSensor
+from sdr_node.settings import Rules
 from sdr_node.signals import set_on_signals
-from sdr_node.standalone import StandaloneNode
+from sdr_node.standalone import STEP_S, StandaloneNode
 
 _MOST_SECONDS = 366 * 86400
-_CHECK_THE_OTHERS = "Check that others run nearby, with the same range, grid, objective, seed and `radio`."
+_LONGEST_PAUSE_S = 1.0  # between two readings, however long a window is
+_CHECK_THE_OTHERS = (
+    "Check that others run nearby, with the same range, grid, objective, seed, `radio` and --follow."
+)
+_WORTH_A_LINE = ("result", "winner", "out_of_range")
 
 
-def run_alone(
-    scenario: Scenario, options: NodeOptions, uri: str | None, seconds: float, warn: Callable[[str], None]
-) -> None:
-    name = unicodedata.normalize("NFC", options.name)
-    if not 0 < seconds <= _MOST_SECONDS:
-        raise InputError(f"--for {seconds:g}: give a time above 0 and up to a year, in seconds.")
+@dataclass(frozen=True)
+class _Place:
+    """What the scenario has for a node."""
+
+    index: int
+    value: float | None
+    uri: str
+
+
+def _find_place(scenario: Scenario, options: NodeOptions, uri: str | None) -> _Place:
+    name, brings_value = options.name, options.value is not None or options.value_from is not None
     if options.value is not None and options.value_from is not None:
         raise InputError("--value and --value-from both give the value. Keep one.")
     index, offered = zlib.crc32(name.encode(errors="replace")), None  # a newcomer needs no entry
@@ -38,36 +54,106 @@ def run_alone(
         index = scenario.names.index(name)
         given, uri = values_of(scenario, 0)[index], uri or scenario.nodes[index].radio
         offered = None if np.isnan(given) else float(given)
-    elif options.value is None and options.value_from is None:
+    elif scenario.winner or not brings_value:
+        otherwise = "With `winner`, every node needs its entry." if scenario.winner else "Or pass --value."
         raise InputError(
-            f'{scenario.source} has no node "{name}". {suggest(name, scenario.names)} Or pass --value.'
+            f'{scenario.source} has no node "{name}". {suggest(name, scenario.names)} {otherwise}'
         )
     if uri is None:
         raise InputError(f'{scenario.source} names no radio for "{name}". Pass --radio URI.')
-    rules = structs.replace(rules_of(scenario), rounds=2**62, pace=1.0)
+    return _Place(index, offered, uri)
+
+
+class _LoneRun:
+    def __init__(
+        self, scenario: Scenario, options: NodeOptions, window: int | None, warn: Callable[[str], None]
+    ) -> None:
+        self._scenario, self._options, self._window, self._warn = scenario, options, window, warn
+        self._rules = structs.replace(rules_of(scenario), rounds=2**62, pace=1.0)
+        self._following: FollowingNode | None = None
+
+    def _reader(self, stack: ExitStack, offered: float | None) -> Callable[[], float | None]:
+        source = self._options.value_from
+        if self._window is None or source is None:
+            value = self._options.starting_value(offered, self._rules)
+            return lambda: value
+        pause_s = min(STEP_S * max(self._window / READINGS_IN_A_WINDOW, 1), _LONGEST_PAUSE_S)
+        sensor = stack.enter_context(closing(PolledSensor(source, pause_s, self._warn)))
+        return lambda: sensor.value
+
+    def run(self, place: _Place, seconds: float, stopping: threading.Event) -> None:
+        """Raises NodeError."""
+        options, settings = self._options, self._scenario.radio
+        options.limits.check(settings)
+        with ExitStack() as stack:
+            kind, self._read = options.protocol(self._rules), self._reader(stack, place.value)
+            radio = stack.enter_context(closing(open_radio(place.uri, options.name)))
+            radio.configure(settings)
+            self._node = StandaloneNode(radio, settings, place.index, stopping)
+            if self._window is None:
+                self._node.begin(kind, self._rules, self._read() or 0.0)
+            else:
+                self._following = FollowingNode(self._node, self._rules, self._window, self._read)
+            self._take_steps(time.monotonic() + seconds, stopping)
+        announce(self._line() | {"final": True})
+        if not self._node.heard:
+            self._warn(
+                f'node "{options.name}" never heard another node, so its result is its own value. '
+                f"{_CHECK_THE_OTHERS}"
+            )
+
+    def _take_steps(self, deadline_s: float, stopping: threading.Event) -> None:
+        announce(told := self._line())
+        while time.monotonic() < deadline_s and not stopping.is_set():
+            (self._following or self._node).step()
+            line = self._line()
+            if any(line.get(key) != told.get(key) for key in _WORTH_A_LINE):
+                announce(told := line)
+
+    def _line(self) -> dict[str, Any]:
+        node, following = self._node, self._following
+        known = following is None or following.has_result
+        value = self._read() if following is None else following.value
+        line = {"node": self._options.name, "protocol": self._rules.protocol, "value": value}
+        line |= {"result": node.result if known else None}
+        if node.winner is not None:
+            line["winner"] = self._scenario.names[node.winner] if known else None
+        if following is not None:
+            line |= {
+                "out_of_range": following.out_of_range,
+                "at_range_end": known and node.result in _ends(self._rules),
+            }
+        return line | {"steps": node.steps, "trim_hz": node.trim_hz, "heard": node.heard, "final": False}
+
+
+def _ends(rules: Rules) -> list[float]:
+    return Follow.grid_for(rules).snap(np.array(rules.range)).tolist()
+
+
+def run_alone(
+    scenario: Scenario,
+    options: NodeOptions,
+    uri: str | None,
+    seconds: float,
+    window: int | None,
+    warn: Callable[[str], None],
+) -> None:
+    """With the steps in a `window`, the node follows a maximum that changes."""
+    if not 0 < seconds <= _MOST_SECONDS:
+        raise InputError(f"--for {seconds:g}: give a time above 0 and up to a year, in seconds.")
+    options = replace(options, name=unicodedata.normalize("NFC", options.name))
+    place = _find_place(scenario, options, uri)
+    try:
+        if window is not None:
+            Follow.grid_for(rules_of(scenario))
+    except ValueError as error:
+        raise InputError(f"{scenario.source}: {error}") from error
     caught = set_on_signals(stopping := threading.Event())
     try:
-        options.limits.check(scenario.radio)
-        kind, value = options.protocol(rules), options.starting_value(offered, rules)
-        with closing(open_radio(uri, name)) as radio:
-            radio.configure(scenario.radio)
-            node = StandaloneNode(radio, scenario.radio, index)
-
-            def tell(result: float, final: bool = False) -> None:
-                line = {"node": name, "protocol": rules.protocol, "value": value, "result": result}
-                announce(
-                    line | {"steps": node.steps, "trim_hz": node.trim_hz, "heard": node.heard, "final": final}
-                )
-
-            result = node.run(kind, rules, value, seconds, stopping, tell)
-        tell(result, final=True)
-        if not node.heard:
-            warn(
-                f'node "{name}" never heard another node, so its result is its own value. {_CHECK_THE_OTHERS}'
-            )
+        _LoneRun(scenario, options, window, warn).run(place, seconds, stopping)
     except NodeError as error:
         raise (BenchError if isinstance(error, RadioError) else InputError)(
-            f'node "{name}": {error}'
+            f'node "{options.name}": {error}'
         ) from error
     if caught:
         sys.exit(128 + caught[0])

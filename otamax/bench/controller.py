@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -25,11 +26,17 @@ from sdr_node.telemetry import Arrays, RoundTelemetry
 from sdr_node.transceiver import Keep
 
 _FAREWELL_S = 2.0
+_BACKLOG = 100  # messages from each node, so that a flood of them cannot hold a run up
 
 
 @dataclass
 class _Begun:
     value: Floats
+
+
+def configuration(scenario: Scenario, node: int, ticket: int, seq: int) -> Configure:
+    names = tuple(scenario.names) if scenario.winner else ()
+    return Configure(ticket, seq, node, scenario.radio, rules_of(scenario), names)
 
 
 class Supervisor(Protocol):
@@ -82,8 +89,14 @@ class Controller:
             self._said.add(text)
             self._say(text)
 
-    def _pump(self, wait: bool = True) -> None:
-        """Keep the nodes' watchdogs fed, and take in one message."""
+    def catch_up(self) -> None:
+        """Keep the nodes' watchdogs fed, and take in what has come. Call it also between trials."""
+        for _ in range(_BACKLOG * len(self._names)):
+            if not self._pump(wait=False):
+                return
+
+    def _pump(self, wait: bool = True) -> bool:
+        """The same for one message. False if there was none."""
         if time.monotonic() - self._pinged_s > messages.HEARTBEAT_S:
             self._pinged_s = time.monotonic()
             for member in self._roster.members.values():
@@ -93,6 +106,7 @@ class Controller:
                 self._lose(node, how)
         if (received := self._link.receive(wait)) is not None:
             self._take(*received)
+        return received is not None
 
     def _take(self, peer: bytes, frame: zmq.Frame) -> None:
         try:
@@ -117,6 +131,7 @@ class Controller:
         if not isinstance(report, Fault):
             self._answers[node] = report
         elif report.refused:
+            self._drop(node, report.reason)
             raise InputError(f'node "{self._names[node]}" refused: {report.reason}')
         else:
             if report.reading is not None:
@@ -134,12 +149,16 @@ class Controller:
             if self._roster.members[node] is not member:
                 self._lose(node, "it restarted, or went silent for want of orders", alive=True)
 
-    def _lose(self, node: int, reason: str, alive: bool = False) -> None:
-        if (member := self._active.pop(node, None)) is None:
-            return
+    def _drop(self, node: int, reason: str) -> None:
+        member = self._active.pop(node)
         self.present[node], self.losses[node], member.dismissed = False, reason, True
         self._awaited.add(node)
         self._link.send(member.peer, Dismiss(member.hello.ticket))
+
+    def _lose(self, node: int, reason: str, alive: bool = False) -> None:
+        if node not in self._active:
+            return
+        self._drop(node, reason)
         self._say(f'Lost node "{self._names[node]}": {reason}')
         if self._supervisor is not None and not alive:
             self._supervisor.stop_node(node)
@@ -181,8 +200,7 @@ class Controller:
 
         A node that does not come is an error if `everyone` is needed. Otherwise it is not waited for again.
         """
-        for _ in range(10 * len(self._names)):
-            self._pump(wait=False)
+        self.catch_up()
         if self._supervisor is not None and not everyone:
             self._awaited -= {node for node in self._supervisor.dead() if not self._supervisor.restart(node)}
         if len(self._active) < 2:
@@ -210,8 +228,7 @@ class Controller:
             self._active[node], self.present[node] = self._roster.members[node], True
             del self.losses[node]
         self._check_radios_differ()
-        radio, rules = self._scenario.radio, rules_of(self._scenario)
-        self._ask(lambda node, ticket, seq: Configure(ticket, seq, node, radio, rules), newcomers)
+        self._ask(partial(configuration, self._scenario), newcomers)
         return bool(newcomers)
 
     def _troubles(self, missing: list[int]) -> list[str]:
@@ -280,6 +297,12 @@ class Controller:
         """End a trial: every node goes silent and, if it is `complete`, prints its result."""
         with suppress(BenchError):
             self._ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete, len(self.losses)))
+
+    def interrupt(self) -> None:
+        """Tell every node to go silent, and wait for none."""
+        self._seq += 1
+        for member in self._active.values():
+            self._link.send(member.peer, messages.Rest(member.hello.ticket, self._seq, complete=False))
 
     def dismiss(self, finished: bool) -> None:
         """Nodes exit after a finished run. After any other they go silent and wait for the next."""

@@ -1,26 +1,22 @@
-"""A whole bench run: gather, calibrate, run the trials, and leave every radio silent."""
+"""Opens a bench, and leaves every radio silent however it is closed."""
 
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from channel_sim.topology import Topology
-from otamax.bench.controller import Controller
+from otamax.bench.controller import Controller, configuration
 from otamax.bench.launcher import Launcher
 from otamax.bench.link import ControlLink
-from otamax.engine.calibrator import Calibrator
-from otamax.engine.interfaces import RunListener
-from otamax.engine.result import Result
-from otamax.engine.runner import TrialRunner
-from otamax.errors import BenchError, InputError
-from otamax.scenario.derive import check_pace, check_size, check_values, protocol_of, topology_of
+from otamax.errors import InputError
+from otamax.scenario.derive import check_protocol, check_size
 from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.loader import Scenario
-from otamax.words import radio_kinds
+from sdr_node import messages
 from sdr_node.errors import RefusedError
+from sdr_node.settings import MAX_NODES
 from sdr_node.transmit_limits import Limits
 
 Say = Callable[[str], None]
@@ -56,8 +52,12 @@ class Remote:
 
 
 def check_bench(scenario: Scenario, where: Local | Remote) -> None:
-    protocol_of(scenario)
-    check_pace(scenario)
+    check_protocol(scenario)
+    if len(messages.encode(configuration(scenario, MAX_NODES, 2**63, 2**63))) > messages.MAX_ORDER_BYTES:
+        raise InputError(
+            f"{scenario.source}: the options, and with `winner` the names, do not fit into a "
+            "control message. Shorten them."
+        )
     if isinstance(where, Remote):
         return
     if where.radios not in (None, "sim", "virtual-pluto"):
@@ -70,7 +70,6 @@ def check_bench(scenario: Scenario, where: Local | Remote) -> None:
             raise InputError(
                 f'nodes "{owners[uri]}" and "{name}" use the same radio, {uri}. Give each its own.'
             )
-    check_values(scenario)
     check_size(scenario)
 
 
@@ -113,45 +112,3 @@ def open_bench(scenario: Scenario, where: Local | Remote, folder: Path, say: Say
     finally:
         with _undisturbed():
             stack.close()
-
-
-def run_trials(
-    scenario: Scenario,
-    controller: Controller,
-    where: Local | Remote,
-    listeners: Sequence[RunListener],
-    trials: int,
-    trace: bool,
-) -> Iterator[Result]:
-    """The radios and the network stay the same from trial to trial, as on a real bench."""
-    calibrator = Calibrator(controller, scenario, listeners)
-    links: Topology | None = None
-    kinds: str | None = None
-    calibrated = False
-    for number in range(trials):
-        trial = TrialRunner(scenario, "bench", number, controller, listeners, calibrator, kinds, trace)
-        first_wait_s = where.wait_s if isinstance(where, Remote) else 30.0 + len(scenario.nodes)
-        for listener in listeners:
-            listener.status(f"waiting for {len(scenario.nodes)} nodes")
-        gathered = False
-        try:
-            if controller.gather(scenario.timeout_s if number else first_wait_s, everyone=number == 0):
-                calibrated, radios = False, controller.radios()
-                trial.radios = kinds = radio_kinds(radios)
-                for listener in listeners:
-                    listener.joined(radios)
-            gathered = True
-            if calibrated:
-                calibrator.realign(number, 0)
-            else:
-                calibrator.calibrate(number, survey=kinds != "sim")
-                links = calibrator.survey.dependable_links() if calibrator.survey else topology_of(scenario)
-                calibrated = True
-            assert links is not None
-            result = trial.run(links, measured=calibrator.survey is not None)
-        except BenchError as error:
-            result = trial.fail(error)
-        controller.rest(complete=result.bench_error is None)
-        yield result
-        if result.bench_error is not None and (not gathered or number == trials - 1):
-            raise BenchError(result.bench_error)

@@ -125,4 +125,6 @@ def show_result(result: Result, initial: dict[str, float] | None = None) -> None
         table(["k", *names], rounds)
     if result.holders:
         show(f"Held by {list_some(result.holders)}")
+    if result.winners:
+        show(f"Winner, as the nodes have it: {list_some(list(dict.fromkeys(result.winners.values())))}")
     show(verdict(result), "bold green" if result.status == "agreed" else "bold red")

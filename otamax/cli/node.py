@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from otamax.cli import options as o
+from otamax.errors import InputError
 
 
 def node(
@@ -17,6 +18,13 @@ def node(
     ] = None,
     value: Annotated[float | None, Option(help="Use this value, not the scenario's.")] = None,
     value_from: Annotated[str | None, Option(metavar="SOURCE", help="A file, or cmd:COMMAND.")] = None,
+    follow: Annotated[
+        bool, Option("--follow", help="Read --value-from again and again, and forget old values.")
+    ] = False,
+    window: Annotated[
+        int | None,
+        Option(min=4, max=10**6, metavar="STEPS", help="For --follow: the steps in a window (48)."),
+    ] = None,
     seed: o.Seed = None,
     changes: o.Set = None,
     max_tx_gain_db: o.MaxTxGain = None,
@@ -27,10 +35,14 @@ def node(
     from otamax.bench.run import Local
     from otamax.cli.console import warn
     from sdr_node.node_options import NodeOptions
+    from sdr_node.protocols.follow import DEFAULT_WINDOW_STEPS
 
+    if window is not None and not follow:
+        raise InputError("--window applies to --follow. Add that, or remove this.")
+    steps = (window or DEFAULT_WINDOW_STEPS) if follow else None
     scenario = o.read_scenario(path, changes, seed=seed, protocol="async")
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
-    run_alone(scenario, NodeOptions(name, value, value_from, limits), radio, seconds, warn)
+    run_alone(scenario, NodeOptions(name, value, value_from, limits), radio, seconds, steps, warn)
 
 
 COMMANDS: list[Callable[..., None]] = [node]

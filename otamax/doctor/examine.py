@@ -84,7 +84,7 @@ def examine(scenario: Scenario, where: Local, listener: RunListener) -> Diagnosi
 def _measure(diagnosis: Diagnosis, radios: dict[str, Device], listener: RunListener) -> None:
     scenario, timed = diagnosis.scenario, [TimedRadio(radio) for radio in radios.values()]
     nodes = tuple(node for node in scenario.nodes if node.name in radios)
-    usable = structs.replace(scenario, nodes=nodes, calibrate=True, protocol="finite-time")
+    usable = structs.replace(scenario, nodes=nodes, calibrate=True, protocol="finite-time", winner=False)
     group = RadioNodes(usable, timed)
     calibrator = Calibrator(group, usable, [listener])
     calibrator.calibrate(0, survey=True, quiet_frames=QUIET_FRAMES)

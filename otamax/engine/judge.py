@@ -45,7 +45,9 @@ class Judge:
         default = grid.resolution / 2 if grid else self._span * _DEFAULT_TOLERANCE[level]
         self._tolerance = default if scenario.tolerance is None else scenario.tolerance
         self.states = values if grid is None else grid.snap(np.nan_to_num(values)) + 0 * values
-        self.agreed_at = 0 if self._right()[who.present].all() else None
+        self._winners: Floats = np.arange(len(values), dtype=float)  # as each node believes
+        self._winner = int(np.nanargmax(self._sign * self.states))  # the first, as rounding may make a tie
+        self.agreed_at = 0 if self._knows()[who.present].all() else None
         self._round = 0
         self._outcome, self._holds = np.zeros((2, len(values)))
         self._relaying = False
@@ -62,12 +64,18 @@ class Judge:
             return exactly  # not `near`: a target halfway between two points is near to both
         return near & exactly if self._kind.is_exact else near
 
+    def _knows(self) -> Bools:
+        """Which nodes have the target and, if the scenario asks for it, the winner."""
+        return self._right() & ((self._winners == self._winner) | (not self._scenario.winner))
+
     def see(self, round_: int, telemetry: RoundTelemetry) -> None:
         present = self._who.present
         self._round, self._outcome, self._holds = round_, telemetry.outcome, telemetry.holds_result
         self._relaying = telemetry.relaying is not None and bool((telemetry.relaying == 1).any())
         self.states = np.where(present, telemetry.x, self.states)
-        if not self._right()[present].all():
+        if telemetry.winner is not None:
+            self._winners = np.where(present, telemetry.winner, self._winners)
+        if not self._knows()[present].all():
             self.agreed_at = None
         elif self.agreed_at is None:
             self.agreed_at = round_
@@ -83,7 +91,7 @@ class Judge:
     def _status(self) -> str:
         if not (self._outcome == Outcome.FAILED)[self._who.present].any():
             return "not-agreed" if self.agreed_at is None else "agreed"
-        misled = ((self._outcome == Outcome.DONE) & ~self._right())[self._who.present].any()
+        misled = ((self._outcome == Outcome.DONE) & ~self._knows())[self._who.present].any()
         return "not-agreed" if misled else "failed"
 
     def needs_explaining(self) -> bool:
@@ -92,6 +100,12 @@ class Judge:
     def _flagged(self, flags: Bools) -> list[str] | None:
         checked = self._kind.checks_result() and self._round
         return [name for name, flag in self._who.by_name(1.0 * flags).items() if flag] if checked else None
+
+    def _named_winners(self) -> dict[str, str]:
+        names = self._scenario.names
+        return {
+            name: names[int(place) % len(names)] for name, place in self._who.by_name(self._winners).items()
+        }
 
     def verdict(self) -> dict[str, Any]:
         """The fields of a Result that say how the trial came out."""
@@ -106,6 +120,7 @@ class Judge:
             "hops": self._hops,
             "accepted": self._flagged(self._outcome == Outcome.DONE),
             "holders": self._flagged(self._holds == 1),
+            "winners": self._named_winners() if self._scenario.winner else None,
         }
 
     def warnings(self, complete: bool) -> list[str]:
@@ -116,6 +131,9 @@ class Judge:
             found += self._kind.warn_of_noise(sigma, self._grid, scenario.guard)
         if self._hops is not None and self._kind.needs_hops and self._hops < (hops := evidence.links.hops):
             return [*found, f"`hops` is {self._hops}, but the network needs {hops}. Try `hops: {hops}`."]
+        if (mistaken := self._who.present & self._right() & ~self._knows()).any():
+            winner = scenario.names[self._winner]
+            found.append(f"{name_some(scenario.names, mistaken)} did not learn that {winner} is the winner.")
         if complete and self.needs_explaining():
             found += Shortfall(
                 scenario, evidence, self._sign * self._values, short, self._tolerance

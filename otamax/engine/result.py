@@ -29,6 +29,7 @@ class Result:
     hops: int | None = None
     accepted: list[str] | None = None
     holders: list[str] | None = None
+    winners: dict[str, str] | None = None
     radios: str | None = None
     lost: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from msgspec import structs
 
-from baseband.arrays import Samples
+from baseband.arrays import Floats, Samples
 from channel_sim.topology import Topology
 from otamax.engine.attendance import Attendance
 from otamax.engine.calibrator import Calibrator
@@ -19,6 +19,7 @@ from otamax.engine.result import Result
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import frame_samples_of, protocol_of, rules_of, values_of
 from otamax.scenario.loader import Scenario
+from otamax.words import name_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.registry import BUILT_IN
 
@@ -33,11 +34,13 @@ class TrialRunner:
     calibrator: Calibrator | None = None
     radios: str | None = None
     trace: bool = False
+    values: Floats | None = None  # in place of the scenario's; NaN for a node that brings its own
 
     def __post_init__(self) -> None:
         self._kind = protocol_of(self.scenario)
         self._attendance = Attendance(self.scenario.names, self.nodes)
         self._round = 0
+        self._notes: list[str] = []
         self._judge: Judge | None = None
         self._trace: list[dict[str, float]] = []
 
@@ -62,7 +65,10 @@ class TrialRunner:
         return self._finish(str(error))
 
     def _begin(self, links: Topology, measured: bool) -> Judge:
-        scenario, given = self.scenario, values_of(self.scenario, self.number)
+        scenario, given = (
+            self.scenario,
+            values_of(self.scenario, self.number) if self.values is None else self.values,
+        )
         hops = (scenario.hops or links.hops) if self._kind.ends_by_itself else None
         rules = rules_of(scenario, self.number, hops or 1)
         if self.level == "bench":
@@ -70,6 +76,10 @@ class TrialRunner:
         own = self.nodes.begin(rules, given)
         # An absent node's value still counts, so that the rest cannot agree on less and be called right.
         values = np.where(np.isnan(own), given, own)
+        if self.values is not None and (
+            overruled := name_some(scenario.names, (values != given) & ~np.isnan(given))
+        ):
+            self._notes.append(f"{overruled} used a value of its own, and not the one in the question.")
         self._attendance.take(0)
         to_snr_db = np.inf if self.level == "ideal" else 0 if measured else scenario.channel.snr_db
         by_snr = replace(links, gains_db=links.gains_db + to_snr_db)
@@ -121,7 +131,7 @@ class TrialRunner:
         verdict: dict[str, Any] = {"true_max": None, "final": {}} if judge is None else judge.verdict()
         if judge is None or bench_error:
             verdict |= {"status": "failed", "agreed_at": None}
-        warnings = list(scenario.warnings)
+        warnings = [*scenario.warnings, *self._notes]
         warnings += (self.calibrator.take_warnings() if self.calibrator else []) + self._attendance.warnings()
         result = Result(
             protocol=scenario.protocol,

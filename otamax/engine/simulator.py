@@ -16,7 +16,7 @@ from otamax.engine.runner import TrialRunner
 from otamax.engine.threads import Spread, spreading
 from otamax.errors import InputError
 from otamax.scenario.derive import (
-    check_pace,
+    check_protocol,
     check_size,
     check_values,
     frame_samples_of,
@@ -82,24 +82,78 @@ class IdealNodes(_LocalNodes):
         return self._runner.update(self._runner.modem.ideal(self._channel.use(sent.sending), sent))
 
 
-def iq_nodes(scenario: Scenario, links: Topology, trial: int, spread: Spread | None = None) -> RadioNodes:
-    air = Air(medium_of(scenario, links, trial))
-    air.medium.straddle_samples = frame_samples_of(scenario) * (scenario.pace < 1)
-    nodes = RadioNodes(scenario, [Port(air, node) for node in range(links.nodes)])
-    nodes.transceiver.rack = AirRack(air)
-    if spread is not None and links.nodes * frame_samples_of(scenario) > _WORTH_THREADS:
-        air.medium.spread = nodes.transceiver.spread = spread
+class AirNodes(RadioNodes):
+    """Nodes on a simulated medium."""
+
+    def __init__(self, scenario: Scenario, links: Topology, trial: int) -> None:
+        self.air = Air(medium_of(scenario, links, trial))
+        self.air.medium.straddle_samples = frame_samples_of(scenario) * (scenario.pace < 1)
+        super().__init__(scenario, [Port(self.air, node) for node in range(links.nodes)])
+        self.transceiver.rack = AirRack(self.air)
+
+    def use_threads(self, spread: Spread) -> None:
+        if len(self.present) * frame_samples_of(self._scenario) > _WORTH_THREADS:
+            self.air.medium.spread = self.transceiver.spread = spread
+
+
+def iq_nodes(scenario: Scenario, links: Topology, trial: int, spread: Spread | None = None) -> AirNodes:
+    nodes = AirNodes(scenario, links, trial)
+    if spread is not None:
+        nodes.use_threads(spread)
     return nodes
 
 
-def check_simulation(scenario: Scenario, level: str) -> None:
+def check_level(scenario: Scenario, level: str) -> None:
     if level not in ("ideal", "iq"):
         raise InputError(f'there is no level "{level}". Choose ideal or iq.')
-    protocol_of(scenario)
-    check_pace(scenario)
-    check_values(scenario)
+    check_protocol(scenario)
     if level == "iq":
         check_size(scenario)
+
+
+def check_simulation(scenario: Scenario, level: str) -> None:
+    check_level(scenario, level)
+    check_values(scenario)
+
+
+class SimulatedSession:
+    """Trial after trial on one network, with the links, radios and channel of the trial numbered `draw`."""
+
+    def __init__(
+        self, scenario: Scenario, level: Level, listeners: Sequence[RunListener], trace: bool, draw: int = 0
+    ) -> None:
+        self._scenario, self._level, self._listeners, self._trace = scenario, level, listeners, trace
+        self._links = topology_of(scenario, draw)
+        self._nodes = (IdealNodes if level == "ideal" else AirNodes)(scenario, self._links, draw)
+        self._calibrator = None if level == "ideal" else Calibrator(self._nodes, scenario, listeners)
+        self._fresh = True
+
+    def trial(
+        self,
+        number: int,
+        values: Floats | None = None,
+        until_agreed: bool = False,
+        threads: int | None = None,
+    ) -> Result:
+        with spreading(threads) as spread:
+            if isinstance(self._nodes, AirNodes):
+                self._nodes.use_threads(spread)
+            if self._calibrator is not None and self._fresh:
+                self._calibrator.calibrate(number)
+            elif self._calibrator is not None and not protocol_of(self._scenario).ends_by_itself:
+                self._calibrator.realign(number, 0)  # as on a bench
+            self._fresh = False
+            runner = TrialRunner(
+                self._scenario,
+                self._level,
+                number,
+                self._nodes,
+                self._listeners,
+                self._calibrator,
+                trace=self._trace,
+                values=values,
+            )
+            return runner.run(self._links, until_agreed=until_agreed)
 
 
 def simulate_trial(
@@ -113,15 +167,6 @@ def simulate_trial(
 ) -> Result:
     """Each trial has its own random values, network, radios and channel, fixed by the seed and its number."""
     check_simulation(scenario, level)
-    links = topology_of(scenario, trial)
-    with spreading(threads) as spread:
-        nodes = (
-            IdealNodes(scenario, links, trial)
-            if level == "ideal"
-            else iq_nodes(scenario, links, trial, spread)
-        )
-        calibrator = None if level == "ideal" else Calibrator(nodes, scenario, listeners)
-        if calibrator is not None:
-            calibrator.calibrate(trial)
-        runner = TrialRunner(scenario, level, trial, nodes, listeners, calibrator, trace=trace)
-        return runner.run(links, until_agreed=until_agreed)
+    return SimulatedSession(scenario, level, listeners, trace, trial).trial(
+        trial, None, until_agreed, threads
+    )

@@ -102,7 +102,14 @@ def check_size(scenario: Settings) -> None:
         )
 
 
-def check_pace(scenario: Settings) -> None:
+def check_protocol(scenario: Settings) -> None:
+    """The loader does this for the built-in ones; a user's is not imported until it runs."""
+    try:
+        protocol_of(scenario).grid_for(rules_of(scenario))
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{scenario.source}: {error}") from error
     if scenario.pace < 1 and not protocol_of(scenario).free_running:
         raise InputError(f"{scenario.source}: `{scenario.protocol}` needs common rounds. Remove `pace`.")
 

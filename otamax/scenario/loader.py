@@ -169,7 +169,8 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
         try:
             BUILT_IN[scenario.protocol].grid_for(rules_of(scenario))
         except ValueError as error:
-            raise given.get("resolution", given["range"]).error(str(error)) from error
+            key = "winner" if "`winner`" in str(error) else "resolution"
+            raise given.get(key, given["range"]).error(str(error)) from error
         if scenario.pace < 1 and not BUILT_IN[scenario.protocol].free_running:
             raise given["pace"].error(
                 f"`{scenario.protocol}` needs common rounds. Remove `pace`, or use `async`."

@@ -78,6 +78,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     hops: settings.Hops | None = None
     attempts: settings.Attempts = 4
     pace: settings.Pace = 1.0
+    winner: bool = False
     options: dict[str, float | str] = {}
     calibrate: bool = True
     timeout_s: Annotated[float, Meta(ge=0.5, le=3600, extra={"unit": "s"})] = 10.0

@@ -13,7 +13,11 @@ def compare(
     scenario: Scenario, level: Level, trials: int, workers: int | None, status: Callable[[str], None]
 ) -> list[Row]:
     variants = [
-        scenario.replace(protocol=protocol, pace=scenario.pace if kind.free_running else 1)
+        scenario.replace(
+            protocol=protocol,
+            pace=scenario.pace if kind.free_running else 1,
+            winner=scenario.winner and kind.carries_words,
+        )
         for protocol, kind in BUILT_IN.items()
     ]
     for variant in variants:

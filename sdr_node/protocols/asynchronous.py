@@ -21,19 +21,16 @@ class Async(Protocol):
 
     modem = ValueModem
     default_steps = 2**16 - 1
-    is_exact = free_running = True
+    is_exact = free_running = carries_words = True
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
         assert setup.grid is not None
         self._grid = setup.grid
-        self._flood = self._new_flood(values)
+        self._flood = Flood(self._grid.index(values), self._grid.steps)
         self._steps = np.zeros(len(values), dtype=int)  # that each node has taken
         self.holding = ~self._acts(frame=-1)
         self._flood.sending = self._flood.sending & ~self.holding
-
-    def _new_flood(self, values: Floats) -> Flood:
-        return Flood(self._grid.index(values), self._grid.steps)
 
     def _draw(self, frame: int, number: int) -> Floats:
         return self.setup.random(_DRAWS * (frame + 1) + number)

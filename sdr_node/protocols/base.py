@@ -44,6 +44,8 @@ class Protocol(ABC):
     """If set, no tolerance lets another point of the grid pass for the right one."""
     checks: ClassVar[bool] = False
     """If set, a node is DONE only once it has confirmed its result, and then counts as `accepted`."""
+    carries_words: ClassVar[bool] = False
+    """If set, states are only ever copied, on a grid of up to 32 bits, so a name can travel with them."""
     needs_hops: ClassVar[bool] = True
     """Whether a protocol that ends by itself may end too soon if `setup.hops` is too small."""
 
@@ -84,11 +86,19 @@ class Protocol(ABC):
 
     @classmethod
     def grid_for(cls, rules: Rules) -> Grid | None:
-        """The grid in the user's units. Raises ValueError if the resolution cannot be had."""
+        """The grid in the user's units. Raises ValueError if the resolution or a winner cannot be had."""
+        if rules.winner and not cls.carries_words:
+            raise ValueError(
+                f"`{rules.protocol}` carries no names, so it cannot tell a `winner`. "
+                "Use async, exact or tdma."
+            )
         if cls.default_steps is None:
             return None
         (low, high), steps = rules.range, cls.default_steps if rules.bits is None else 2**rules.bits - 1
-        return Grid.over(low, high, rules.resolution or (high - low) / steps)
+        grid = Grid.over(low, high, rules.resolution or (high - low) / steps)
+        if rules.winner:
+            grid.check_room(rules.count, f"the names of {rules.count:,} nodes, which `winner` needs")
+        return grid
 
     @staticmethod
     def warn_of_noise(best_sigma: float, grid: Grid, guard: float | None) -> list[str]:

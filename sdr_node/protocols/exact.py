@@ -44,7 +44,7 @@ class Exact(Protocol):
 
     modem = TwoFrameModem
     default_steps = 2**16 - 1
-    ends_by_itself = is_exact = checks = True
+    ends_by_itself = is_exact = checks = carries_words = True
     needs_hops = False
 
     def __init__(self, values: Floats, setup: Setup) -> None:

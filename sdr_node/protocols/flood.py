@@ -50,6 +50,13 @@ class Flood:
             if isinstance(array, np.ndarray):
                 setattr(self, name, np.where(rows, array, getattr(self, name)))
 
+    def restart(self, rows: Bools, words: Ints) -> None:
+        """These nodes begin anew, with a word of their own."""
+        if rows.any():
+            fresh = Flood(words, self._highest_word)
+            fresh.lowest = self.lowest
+            self.take_rows(fresh, rows)
+
     def is_above(self, words: Ints) -> Bools:
         return rank(words, self.lowest) > rank(self.best, self.lowest)
 

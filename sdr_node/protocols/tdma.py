@@ -17,7 +17,7 @@ class Tdma(Protocol):
 
     modem = "packet"
     default_steps = 2**16 - 1
-    ends_by_itself = True
+    ends_by_itself = carries_words = True
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)

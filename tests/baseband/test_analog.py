@@ -15,6 +15,7 @@ from baseband import (
     packet,
     pilots,
     pooling,
+    prefix,
     scaling,
     slots,
     tones,
@@ -25,7 +26,7 @@ from baseband.frame import Layout, draw_roles
 from baseband.pilots import BALANCED, PILOTS, SHUFFLED
 from baseband.pooling import Pool
 from baseband.scaling import PowerMap
-from sdr_node import grid
+from sdr_node import grid, value_map
 
 LAYOUT, UNIT, ROLES = Layout(pilot=BALANCED), PowerMap(0, 1), draw_roles(1, 0)
 N = LAYOUT.samples
@@ -64,7 +65,23 @@ def errors(senders, trials, offset_hz=0.0, scale=UNIT, seed=1):
 
 @pytest.mark.parametrize(
     "module",
-    [scaling, grid, frame, cancel, energy, pilots, pooling, slots, arrays, beacon, meters, packet, tones],
+    [
+        scaling,
+        grid,
+        value_map,
+        prefix,
+        frame,
+        cancel,
+        energy,
+        pilots,
+        pooling,
+        slots,
+        arrays,
+        beacon,
+        meters,
+        packet,
+        tones,
+    ],
 )
 def test_docstring_examples_run(module):
     failed, tried = doctest.testmod(module)

@@ -37,6 +37,7 @@ def test_systemd_accepts_the_units():
         "./otamax-controller.service",
         "./otamax-node@a.service",
         "./otamax-async@a.service",
+        "./otamax-follow@a.service",
     )
 
 
@@ -99,11 +100,9 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
     assert not servers.silent()
     for name in VALUES:
         run(*unit_command(root, "otamax-node@.service", "ExecStopPost", name))
-    alone = [
-        word.replace("--for=60", "--for=1")
-        for word in unit_command(root, "otamax-async@.service", "ExecStart", "a")
-    ]
-    assert subprocess.check_output(alone, text=True).count('"final": true') == 1
+    for unit in ("otamax-async@.service", "otamax-follow@.service"):
+        alone = [re.sub(r"--for=\d+", "--for=1", word) for word in unit_command(root, unit, "ExecStart", "a")]
+        assert subprocess.check_output(alone, text=True).count('"final": true') == 1
     run(*unit_command(root, "otamax-controller.service", "ExecStopPost"))
     assert servers.silent()
 

@@ -81,7 +81,7 @@ def needs(page):
 def test_every_example_runs(page, plutos):
     uris = plutos(VALUES | {"d": 20}, channel={"fading": "none"}).uris
     swaps = dict(zip((f"serial:{letter * 4}" for letter in "ABCD"), uris, strict=True))
-    swaps |= {port: str(free_port()) for port in ("5570", "5571", "5572", "8786")}
+    swaps |= {port: str(free_port()) for port in ("5570", "5571", "5572", "5573", "8786")}
     swaps["30431"] = str(
         20_000 + os.getpid() % 1000 * 10
     )  # six in a row, below those that the system hands out

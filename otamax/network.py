@@ -1,0 +1,140 @@
+"""An open network, which answers one question after another at any level."""
+
+import math
+import unicodedata
+import weakref
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from numbers import Real
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+
+from baseband.arrays import Floats
+from otamax.bench.run import Local, Remote, Say, check_bench, open_bench
+from otamax.bench.session import BenchSession
+from otamax.engine.interfaces import RunListener
+from otamax.engine.result import Result
+from otamax.engine.simulator import Level, SimulatedSession, check_level
+from otamax.errors import BenchError, InputError
+from otamax.record.writer import Recorder
+from otamax.scenario.derive import check_values
+from otamax.scenario.loader import Scenario
+from otamax.scenario.text import shorten, suggest
+from otamax.words import list_some
+
+_START_S = 30.0  # for node processes on this host, and a second more for each
+
+
+def open_bench_session(
+    stack: ExitStack,
+    scenario: Scenario,
+    where: Local | Remote,
+    trace: bool,
+    out: Path | None,
+    record_iq: bool,
+    say: Say,
+    listeners: Sequence[RunListener] = (),
+) -> BenchSession:
+    """Closing `stack` powers every radio down, and completes the record."""
+    check_bench(scenario, where)
+    recorder = stack.enter_context(closing(Recorder(scenario, "bench", out, record_iq)))
+    controller = stack.enter_context(open_bench(scenario, where, recorder.path, say))
+    controller.keeps_all_samples = record_iq
+    say(f"Recording to {recorder.path}")
+    wait_s = where.wait_s if isinstance(where, Remote) else _START_S + len(scenario.nodes)
+    return stack.enter_context(
+        closing(BenchSession(scenario, controller, [recorder, *listeners], wait_s, trace))
+    )
+
+
+class Network:
+    """Make one with `otamax.connect`. It is closed by leaving its `with` block, or by `close`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        where: Level | Local | Remote,
+        trace: bool,
+        out: Path | None,
+        record_iq: bool,
+        say: Say,
+    ) -> None:
+        self._scenario, self._asked = scenario, 0
+        self._nodes_have_values = isinstance(where, Remote)
+        self._session: SimulatedSession | BenchSession
+        with ExitStack() as stack:
+            if isinstance(where, str):
+                check_level(scenario, where)
+                recorder = stack.enter_context(closing(Recorder(scenario, where, out, record_iq)))
+                self._session = SimulatedSession(scenario, where, [recorder], trace)
+            else:
+                self._session = open_bench_session(stack, scenario, where, trace, out, record_iq, say)
+                if isinstance(where, Local):  # others may be started later
+                    self._session.prepare()
+            self._stack = stack.pop_all()
+        self._closer = weakref.finalize(self, self._stack.close)  # also when Python exits
+
+    def ask(self, values: Mapping[str, float] | Iterable[float] | None = None) -> Result:
+        """One trial, with each node's value by name or in the scenario's order; by default the scenario's.
+
+        Raises InputError for a bad value, and BenchError if the bench fails. It stays usable after either.
+        """
+        if not self._closer.alive:
+            raise InputError("this network is closed. Ask inside the `with` block, or connect again.")
+        if values is None and not self._nodes_have_values:
+            check_values(self._scenario)
+        checked = None if values is None else self._checked(values)
+        self._asked += 1
+        result = self._session.trial(self._asked - 1, checked)
+        if result.bench_error is not None:
+            raise BenchError(result.bench_error)
+        return result
+
+    def _checked(self, values: Any) -> Floats:
+        names, given = self._scenario.names, _by_name(values, self._scenario.names)
+        for name in sorted(given.keys() - set(names)):
+            raise InputError(f'there is no node "{shorten(name)}". {suggest(name, names)}')
+        if (lacking := [name for name in names if name not in given]) and not self._nodes_have_values:
+            raise InputError(f"the question has no value for {list_some(lacking)}. Give each node one.")
+        return np.array([self._number(name, given[name]) if name in given else math.nan for name in names])
+
+    def _number(self, name: str, value: object) -> float:
+        low, high = self._scenario.range
+        if not isinstance(value, Real) or isinstance(value, bool) or value != value:
+            raise InputError(f'node "{name}" has {shorten(repr(value))}, which is not a number.')
+        if value < low or not value <= high:
+            raise InputError(
+                f'node "{name}" has value {value}, outside range [{low:g}, {high:g}]. '
+                "Widen the range or correct the value."
+            )
+        return float(value)
+
+    def close(self) -> None:
+        """Powers every radio down."""
+        self._closer()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if self._closer.detach():
+            self._stack.__exit__(kind, error, traceback)
+
+
+def _by_name(values: Any, names: list[str]) -> dict[str, object]:
+    if hasattr(values, "items"):
+        return {unicodedata.normalize("NFC", str(name)): value for name, value in values.items()}
+    try:
+        listed = [] if isinstance(values, str | bytes | set | frozenset) else list(values)
+    except TypeError:
+        listed = []
+    if len(listed) != len(names):
+        raise InputError(
+            f"a question needs {len(names)} values, by name or as a list, and not {shorten(repr(values))}."
+        )
+    return dict(zip(names, listed, strict=True))

@@ -1,0 +1,68 @@
+"""From the user's values to those that a protocol sees, and back."""
+
+import numpy as np
+
+from baseband.arrays import Floats, Ints, scramble
+from sdr_node.grid import Grid
+from sdr_node.settings import Rules
+
+
+class ValueMap:
+    """Rounds to the grid, if there is one. Protocols only seek the maximum, so `objective: min` negates."""
+
+    def __init__(self, rules: Rules, grid: Grid | None) -> None:
+        self._sign, self._user_grid = rules.sign, grid
+        low, high = rules.range[0], rules.range[1] if grid is None else grid.high
+        # As the protocol is told them:
+        self.low, self.high = (low, high) if rules.objective == "max" else (-high, -low)
+        self.grid = None if grid is None else Grid(self.low, grid.resolution, grid.steps)
+        self.key = rules.key
+
+    def rounded(self, values: Floats) -> Floats:
+        return values if self._user_grid is None else self._user_grid.snap(values)
+
+    def inward(self, values: Floats, index: Ints) -> Floats:
+        return self._sign * self.rounded(values)
+
+    def outward(self, state: Floats) -> Floats:
+        return self.rounded(self._sign * state + 0.0)
+
+    def winners(self, state: Floats) -> Ints | None:
+        """The place in the scenario of the node that each state came from, if states tell."""
+        return None
+
+
+class NamedValueMap(ValueMap):
+    """For `winner: true`: word = n · (the value's place on the grid) + (n − 1 − the node's place).
+
+    The highest word then has the highest value and, among its holders, the first in the scenario.
+
+    >>> rules = Rules("exact", (0, 10), count=3, winner=True)
+    >>> named = NamedValueMap(rules, Grid.over(0, 10, 1))
+    >>> words = named.inward(np.array([4.0, 7, 7]), np.arange(3))
+    >>> words.tolist(), named.outward(words.max()).item(), named.winners(words.max()).item()
+    ([14.0, 22.0, 21.0], 7.0, 1)
+    """
+
+    def __init__(self, rules: Rules, grid: Grid) -> None:
+        super().__init__(rules, grid)
+        self._count, self._values = rules.count, Grid(self.low, grid.resolution, grid.steps)
+        # The words' grid no longer shows what they mean, so that goes into the key, which salts their code.
+        meaning = np.array([self.low + 0.0, grid.resolution, rules.sign, rules.count]).view(np.uint64)
+        self.key = int(scramble(rules.key, *meaning)[0]) >> 1
+        self.grid = Grid(0.0, 1.0, (grid.steps + 1) * rules.count - 1)
+        self.low, self.high = 0.0, self.grid.high
+
+    def inward(self, values: Floats, index: Ints) -> Floats:
+        places = self._values.index(super().inward(values, index))
+        return (self._count * places + self._count - 1 - index).astype(float)
+
+    def outward(self, state: Floats) -> Floats:
+        return super().outward(self._values.value(state.astype(np.int64) // self._count))
+
+    def winners(self, state: Floats) -> Ints:
+        return self._count - 1 - state.astype(np.int64) % self._count
+
+
+def value_map(rules: Rules, grid: Grid | None) -> ValueMap:
+    return NamedValueMap(rules, grid) if rules.winner and grid is not None else ValueMap(rules, grid)
