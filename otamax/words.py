@@ -17,6 +17,12 @@ def describe_parts(parts: list[list[int]], names: Sequence[str]) -> str:
     return list_some(["{" + list_some([names[node] for node in part]) + "}" for part in parts], 10)
 
 
+SELF_CHANGE_ADVICE = (
+    "Close other programs that use it. Some firmware powers an idle transmitter down; switch that off, "
+    "or install Analog Devices' own."
+)
+
+
 def provenance(level: str, radios: str | None) -> str:
     """Where a result comes from. Only real radios make it a measurement."""
     if level != "bench":

@@ -1,5 +1,6 @@
 """A node's side of calibration. It sets its own gain and tuning from its own captures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,7 @@ from baseband import beacon, meters
 from baseband.arrays import Bools, Floats, Ints, Samples, decibels, energy, scramble
 from baseband.frame import Layout, draw_roles
 from baseband.tones import SAMPLES
+from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
 from sdr_node.settings import RadioSettings
 from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
@@ -17,7 +19,6 @@ Task = Literal["gain", "align", "noise", "survey"]
 START_GAIN_DB = 40.0
 MAX_TRIM_PPM = 250.0  # two crystals that differ by more than this are not what was heard
 
-GAIN_RANGE_DB = (-1.0, 71.0)  # inside the AD9363's range at every frequency below 4 GHz
 _TARGET_DBFS = -18.0  # with everyone on the air; Gaussian peaks fit even when fading adds 9 dB
 # At a low gain the converter's noise hides weak neighbours. If the level holds steady, they get that room.
 _STEADY_TARGET_DBFS, _STEADY_DB, _CONVERTER_LIMITED_DB = -12.0, 1.0, 30.0
@@ -39,9 +40,21 @@ class Cue:
     restart: bool = False  # forget what earlier steps of this task found
 
 
+@dataclass(frozen=True)
+class Bounds:
+    """What the radio can do and what the node may do, each from the lowest to the highest."""
+
+    rx_gain_db: tuple[float, float] = USUAL_GAIN_RANGE_DB
+    trim_hz: tuple[float, float] = (-np.inf, np.inf)
+
+
 class Calibration:
-    def __init__(self, settings: RadioSettings, index: Ints) -> None:
+    def __init__(self, settings: RadioSettings, index: Ints, bounds: Sequence[Bounds] | None = None) -> None:
+        """`bounds` has an entry for each node."""
         self._settings, self._index = settings, index
+        bounds, most_hz = bounds or [Bounds()] * len(index), MAX_TRIM_PPM * 1e-6 * settings.frequency_hz
+        self._gain_range_db = np.array([own.rx_gain_db for own in bounds])  # (nodes, 2)
+        self._trim_range_hz = np.clip([own.trim_hz for own in bounds], -most_hz, most_hz)  # likewise
         fixed = settings.rx_gain_db
         self.rx_gain_db = np.full(len(index), START_GAIN_DB if fixed is None else fixed)
         self.trim_hz = np.zeros(len(index))
@@ -71,7 +84,8 @@ class Calibration:
     def _retune(self, rows: Ints, offset: Floats) -> Ints:
         """All tuning passes here. `offset` is a share of the sample rate. Returns the rows that moved."""
         wanted_hz = np.rint(self.trim_hz[rows] + offset * self._settings.sample_rate_hz)
-        allowed = np.abs(wanted_hz) <= MAX_TRIM_PPM * 1e-6 * self._settings.frequency_hz
+        lowest_hz, highest_hz = self._trim_range_hz[rows].T
+        allowed = (lowest_hz <= wanted_hz) & (wanted_hz <= highest_hz)
         self.trim_hz[rows[allowed]] = wanted_hz[allowed]
         return rows[allowed]
 
@@ -89,7 +103,7 @@ class Calibration:
     def _set_gain(self, rows: slice, wanted_db: Floats) -> None:
         """All choices of gain pass here."""
         if self._settings.rx_gain_db is None:
-            self.rx_gain_db[rows] = np.clip(wanted_db, *GAIN_RANGE_DB)
+            self.rx_gain_db[rows] = np.clip(wanted_db, *self._gain_range_db[rows].T)
 
     def senders(self, cue: Cue) -> Bools:
         """Start a step, and say who transmits in it."""

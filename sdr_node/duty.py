@@ -13,7 +13,7 @@ from sdr_node.protocols.base import Outcome
 from sdr_node.radios.base import Device
 from sdr_node.result_line import TrialLine
 from sdr_node.telemetry import RoundTelemetry, filled
-from sdr_node.transceiver import Transceiver
+from sdr_node.transceiver import Transceiver, bounds_of
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,21 @@ class Duty:
         if options.value is not None:
             options.starting_value(None, order.rules)
         radio.configure(order.radio)
-        self._options, self._names = options, order.names
-        self._node = Transceiver([radio], order.radio, np.array([order.index]))
+        self._options, self._names, self._radio = options, order.names, radio
+        self._node = Transceiver(
+            [radio],
+            order.radio,
+            np.array([order.index]),
+            bounds=[bounds_of(radio, options.limits, order.radio)],
+        )
         self.state: Idle | InTrial | Transmitting = Idle()
 
     def obey(self, order: messages.Numbered) -> messages.Done:
         if isinstance(order, messages.Listen):
             return self._listen(order)
+        if isinstance(order, messages.ReadBack):
+            changes = "; ".join(self._radio.read_back())[: messages.MAX_TEXT]
+            return messages.Done(order.ticket, order.seq, notes={"changes": changes})
         telemetry: dict[str, float] = {}
         if isinstance(order, messages.Begin):
             telemetry["value"] = self._begin(order)

@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from sdr_node.calibration import Cue
+from sdr_node.radios.base import MARKS
 from sdr_node.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules
 
 VERSION = 3
@@ -44,6 +45,16 @@ class Configure(Numbered, frozen=True):
     radio: RadioSettings
     rules: Rules  # lets the node refuse a run before anyone transmits
     names: tuple[Annotated[str, Meta(max_length=64)], ...] = ()  # of all nodes, if it has to name a winner
+
+
+class Mark(Numbered, frozen=True):
+    """Leave this mark on the radio or, with none, report the one that is there."""
+
+    mark: Annotated[int, Meta(ge=0, lt=MARKS)] | None = None
+
+
+class ReadBack(Numbered, frozen=True):
+    """Report each setting of the radio that has changed by itself."""
 
 
 class Begin(Numbered, frozen=True):
@@ -97,6 +108,7 @@ class Goodbye(Message, frozen=True):
 class Done(Numbered, frozen=True):
     telemetry: dict[str, float] = {}
     samples: bytes = b""
+    notes: dict[Text, Text] = {}
 
 
 class Step(Done, frozen=True):
@@ -109,7 +121,7 @@ class Fault(Numbered, frozen=True):
     reading: Number | None = None  # the node's value, if that lies outside the range
 
 
-Order = Ping | Configure | Begin | Transmit | Listen | Run | Rest | Dismiss | Refuse
+Order = Ping | Configure | Mark | ReadBack | Begin | Transmit | Listen | Run | Rest | Dismiss | Refuse
 Report = Ping | Hello | Goodbye | Done | Step | Fault
 
 

@@ -146,7 +146,12 @@ class NodeProcess:
             raise NodeError(state.problem)
         if isinstance(order, Configure):
             self._state = Serving(state.radio, Duty(self._options, state.radio, order))
-            return Done(order.ticket, order.seq)
+            settings = state.radio.describe()["settings"]
+            return Done(order.ticket, order.seq, notes={name: str(value) for name, value in settings.items()})
+        if isinstance(order, messages.Mark):
+            if order.mark is not None:
+                state.radio.leave_mark(order.mark)
+            return Done(order.ticket, order.seq, {"mark": state.radio.read_mark()})
         if not isinstance(state, Serving):
             raise NodeError("got an order before it was configured")
         return state.duty.obey(order)

@@ -33,7 +33,7 @@ class RadioSettings(Struct, frozen=True, forbid_unknown_fields=True):
     frequency_hz: Frequency = 915e6
     sample_rate_hz: Annotated[float, Meta(ge=521e3, le=20e6, extra={"unit": "Hz"})] = 1e6
     tx_gain_db: TxGain = -30.0
-    rx_gain_db: Annotated[float, Meta(ge=-3, le=71, extra={"unit": "dB"})] | None = None  # None: calibrate
+    rx_gain_db: Annotated[float, Meta(ge=-10, le=73, extra={"unit": "dB"})] | None = None  # None: calibrate
 
 
 class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):

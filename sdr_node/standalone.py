@@ -1,5 +1,6 @@
 """One node with no controller: it finds its own gain, and the others' carrier, from its captures alone."""
 
+import logging
 import random
 import threading
 
@@ -8,20 +9,28 @@ import numpy as np
 from baseband import beacon
 from baseband.arrays import Samples
 from sdr_node.protocols.base import Protocol
-from sdr_node.radios.base import Radio
+from sdr_node.radios.base import Device
 from sdr_node.settings import RadioSettings, Rules
-from sdr_node.transceiver import Transceiver
+from sdr_node.transceiver import Transceiver, bounds_of
+from sdr_node.transmit_limits import Limits
+
+log = logging.getLogger(__name__)
 
 STEP_S = 0.02
 """A free-running node's frame stays on the air about this long, so that others can capture it."""
 
 _BEACON_SHARE = 0.2  # of the steps
+_READ_BACK_STEPS = 200  # nobody tells this node that it goes unheard, so it looks at its radio this often
 
 
 class StandaloneNode:
-    def __init__(self, radio: Radio, settings: RadioSettings, index: int, stopping: threading.Event) -> None:
+    def __init__(
+        self, radio: Device, settings: RadioSettings, limits: Limits, index: int, stopping: threading.Event
+    ) -> None:
         self._radio, self._stopping = radio, stopping
-        self.transceiver = Transceiver([radio], settings, np.array([index]))
+        self.transceiver = Transceiver(
+            [radio], settings, np.array([index]), bounds=[bounds_of(radio, limits, settings)]
+        )
         self._rng = random.Random()  # nodes must not keep step, however alike they were started
         self.steps = 0
         self.heard = False  # another node, at any time
@@ -57,6 +66,9 @@ class StandaloneNode:
             node.calibration.track_gain(captures[0][None])
         if not telemetry.y[0]:
             node.calibration.follow_beacons(captures[0][None])
+        if self.steps % _READ_BACK_STEPS == 0 and (changes := self._radio.read_back()):
+            log.warning("The radio changed by itself: %s.", "; ".join(changes))
+            self._radio.silence()  # the next frame checks the transmitter, and powers it up again
 
     def _stay_on_air(self) -> None:
         self._stopping.wait(STEP_S * self._rng.uniform(0.5, 1.5))

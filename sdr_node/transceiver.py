@@ -10,12 +10,13 @@ import numpy as np
 
 from baseband import meters, tones
 from baseband.arrays import Bools, Floats, Ints, Samples, keep_memory_mapped
-from sdr_node.calibration import Calibration, Cue
+from sdr_node.calibration import Bounds, Calibration, Cue
 from sdr_node.protocol_runner import ProtocolRunner
 from sdr_node.protocols.base import Protocol
-from sdr_node.radios.base import PlainRack, Rack, Radio
+from sdr_node.radios.base import Device, PlainRack, Rack, Radio
 from sdr_node.settings import RadioSettings, Rules
 from sdr_node.telemetry import RoundTelemetry, join
+from sdr_node.transmit_limits import Limits
 
 _SAMPLES_AT_ONCE = 1 << 17  # enough rows for the FFT to vectorise, few enough to stay in the cache
 _NO_FRAMES = np.empty((0, 0), dtype=np.complex64)
@@ -25,15 +26,25 @@ Keep = Callable[[int, Samples], None]
 """Takes a node's row and its capture."""
 
 
+def bounds_of(radio: Device, limits: Limits, settings: RadioSettings) -> Bounds:
+    """The radio must be configured."""
+    return Bounds(radio.rx_gain_range_db, limits.trim_range_hz(settings))
+
+
 class Transceiver:
     """A node process has one radio here, and the simulator has all."""
 
     def __init__(
-        self, radios: Sequence[Radio], settings: RadioSettings, index: Ints, one_by_one: bool = False
+        self,
+        radios: Sequence[Radio],
+        settings: RadioSettings,
+        index: Ints,
+        one_by_one: bool = False,
+        bounds: Sequence[Bounds] | None = None,
     ) -> None:
         """`one_by_one` rounds exactly as node processes do, which batches need not."""
         self._radios, self._settings, self._index, self._one_by_one = radios, settings, index, one_by_one
-        self.calibration = Calibration(settings, index)
+        self.calibration = Calibration(settings, index, bounds)
         self._applied: list[tuple[float, float] | None] = [None] * len(radios)
         # The simulator replaces these with its threads, and a rack that they can share.
         self.spread: Callable[[Any, Any], Iterable[Any]] = map

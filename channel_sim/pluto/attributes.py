@@ -10,8 +10,13 @@ from channel_sim.pluto.context import (
     PHY,
     RX,
     RX_LO,
+    SECOND_RX,
+    SECOND_TX,
+    STOCK,
     TX,
+    TX_LO,
     XADC,
+    Mode,
     Place,
     file_name,
     power_on,
@@ -54,15 +59,16 @@ def _key(place: Place, name: str) -> tuple[str, ...]:
 class Attributes:
     """`read` and `write` raise OSError with the errno that goes on the wire."""
 
-    def __init__(self) -> None:
+    def __init__(self, mode: Mode = STOCK) -> None:
+        self.mode = mode
         self._values = {
-            _key(p, name): value for p, named in power_on().items() for name, value in named.items()
+            _key(p, name): value for p, named in power_on(mode).items() for name, value in named.items()
         }
         self.rate_hz = 30_720_000
         self._filter_loaded = False
 
     def read(self, place: Place, name: str) -> str:
-        if name not in power_on().get(place, {}):
+        if name not in power_on(self.mode).get(place, {}):
             raise refusal(errno.ENOENT)
         rate, filtered = self.rate_hz, self._values[FIR] == "1"
         fast = 4 * rate * (1 + filtered)
@@ -76,7 +82,7 @@ class Attributes:
             case "sampling_frequency_available":
                 least = _LEAST_RATE_HZ[self._values[FIR]]
                 return f"[{least} 1 61440000]" if place[0] == PHY else f"{rate} {rate // 8} "
-            case "hardwaregain_available" if place == RX:
+            case "hardwaregain_available" if place in (RX, SECOND_RX):
                 return "[{} 1 {}]".format(*self.rx_gain_range_db())
         return self._values[_key(place, name)]
 
@@ -84,20 +90,24 @@ class Attributes:
         return float(self.read(place, name).removesuffix("dB"))
 
     def rx_gain_range_db(self) -> tuple[int, int]:
-        return (-1, 73) if self.number(RX_LO, "frequency") <= 1.3e9 else (-3, 71)
+        frequency_hz = self.number(RX_LO, "frequency")
+        return (-1, 73) if frequency_hz <= 1.3e9 else (-3, 71) if frequency_hz <= 4e9 else (-10, 62)
 
-    def set_rx_gain(self, gain_db: float) -> None:
+    def set_rx_gain(self, gain_db: float, place: Place = RX) -> None:
+        """The driver clamps in silence."""
         low, high = self.rx_gain_range_db()
-        self._values[_key(RX, "hardwaregain")] = f"{min(max(round(gain_db), low), high):.6f} dB"
+        self._values[_key(place, "hardwaregain")] = f"{min(max(round(gain_db), low), high):.6f} dB"
 
     def write(self, place: Place, name: str, text: str) -> None:
         self.read(place, name)
+        if self.read((PHY,), "ensm_mode") == "sleep" and (place in (RX_LO, TX_LO) or name == "hardwaregain"):
+            raise refusal(errno.EINVAL)
         if name == "sampling_frequency":
             self._set_rate(place, text)
-        elif (place, name) == (RX, "hardwaregain"):
-            if self.read(RX, "gain_control_mode") != "manual":
+        elif place in (RX, SECOND_RX) and name == "hardwaregain":
+            if self.read(place, "gain_control_mode") != "manual":
                 raise refusal(errno.EOPNOTSUPP)
-            self.set_rx_gain(_within(text, *self.rx_gain_range_db()))
+            self.set_rx_gain(_within(text, -1000, 1000), place)
         else:
             self._values[_key(place, name)] = self._checked(place, name, text)
 
@@ -105,14 +115,15 @@ class Attributes:
         if place[0] == PHY:
             self.rate_hz = int(_within(text, _LEAST_RATE_HZ[self._values[FIR]], 61_440_000))
             # Users report that a new rate resets the transmit gain. That it is to this value is assumed.
-            self._values[_key(TX, "hardwaregain")] = power_on()[TX]["hardwaregain"]
+            for transmitter in (TX, SECOND_TX):
+                self._values[_key(transmitter, "hardwaregain")] = power_on()[TX]["hardwaregain"]
         elif place[0] != XADC:
             _within(text, self.rate_hz, self.rate_hz)  # the FPGA's further factor of 8 is not modelled
 
     def _checked(self, place: Place, name: str, text: str) -> str:
         match name:
             case "frequency" if place[0] == PHY:
-                return str(round(round(_within(text, 325e6, 3800e6) / _LO_STEP_HZ) * _LO_STEP_HZ))
+                return str(round(round(_within(text, *self.mode.tuning_hz) / _LO_STEP_HZ) * _LO_STEP_HZ))
             case "frequency":
                 return str(int(_within(text, 0, self.rate_hz / 2)))
             case "hardwaregain":
@@ -131,6 +142,8 @@ class Attributes:
                 return _one_of(text, self.read(RX, "gain_control_mode_available"))
             case "ensm_mode":
                 return _one_of(text, "fdd alert sleep wait")
+            case "bist_tone":  # takes four numbers, and reads back the first
+                return _one_of(text.partition(" ")[0], "0 1 2")
             case "loopback":
                 return _one_of(text, "0 1 2")
             case "calib_mode":

@@ -1,6 +1,7 @@
 """What a Rev. C Pluto shows to libiio: its devices, channels, attributes and their power-on values."""
 
 from functools import cache
+from typing import NamedTuple
 from xml.sax.saxutils import quoteattr
 
 PHY, XADC, DAC, ADC = (f"iio:device{number}" for number in range(4))
@@ -15,6 +16,24 @@ RX_LO: Place = (PHY, "OUTPUT", "altvoltage0")
 TX_LO: Place = (PHY, "OUTPUT", "altvoltage1")
 FIR: Place = (PHY, "INPUT", "out")
 TONES: list[Place] = [(DAC, "OUTPUT", f"altvoltage{number}") for number in range(4)]
+# Only in 2r2t mode:
+SECOND_RX: Place = (PHY, "INPUT", "voltage1")
+SECOND_TX: Place = (PHY, "OUTPUT", "voltage1")
+SECOND_TONES: list[Place] = [(DAC, "OUTPUT", f"altvoltage{number}") for number in range(4, 8)]
+
+
+class Mode(NamedTuple):
+    """What an owner can switch on in a Pluto's boot settings."""
+
+    dual: bool = False  # 2r2t: a second receiver and transmitter, on the same oscillators
+    wide: bool = False  # as an AD9364, which tunes further
+
+    @property
+    def tuning_hz(self) -> tuple[int, int]:
+        return (70_000_000, 6_000_000_000) if self.wide else (325_000_000, 3_800_000_000)
+
+
+STOCK = Mode()
 
 NOMINAL_XO_HZ = 40_000_159
 _MODEL = "Analog Devices PlutoSDR Rev.C (otamax virtual)"  # other software looks for how it begins
@@ -24,7 +43,7 @@ _RAILS = {"vccint": 1387, "vccaux": 2455, "vccbram": 1383, "vccpint": 1387, "vcc
 _RAILS |= {"vccoddr": 1856, "vrefp": 1721, "vrefn": 14}
 _CHANNEL_NAMES = (
     {RX_LO: "RX_LO", TX_LO: "TX_LO"}
-    | dict(zip(TONES, ("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2"), strict=True))
+    | {tone: f"TX{1 + n // 4}_{'IQ'[n // 2 % 2]}_F{1 + n % 2}" for n, tone in enumerate(TONES + SECOND_TONES)}
     | {(XADC, "INPUT", f"voltage{number}"): rail for number, rail in enumerate(_RAILS)}
 )
 _FORMATS = {DAC: "le:S16/16>>0", ADC: "le:S12/16>>0"}
@@ -51,8 +70,8 @@ _ELEMENTS = {
 }
 
 
-def _transceiver() -> dict[Place, dict[str, str]]:
-    tuning = {"frequency_available": "[325000000 1 3800000000]", "powerdown": "0", "external": "0"}
+def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
+    tuning = {"frequency_available": "[{} 1 {}]".format(*mode.tuning_hz), "powerdown": "0", "external": "0"}
     tuning |= {f"fastlock_{verb}": "0" for verb in ("load", "recall", "save", "store")}
     both = {"filter_fir_en": "0", "rf_bandwidth": "18000000", "sampling_frequency": "30720000"}
     both["sampling_frequency_available"] = "[2083333 1 61440000]"
@@ -106,12 +125,24 @@ def _transceiver() -> dict[Place, dict[str, str]]:
 
 
 @cache
-def power_on() -> dict[Place, dict[str, str]]:
+def power_on(mode: Mode = STOCK) -> dict[Place, dict[str, str]]:
+    places = _single(mode)
+    if mode.dual:
+        twins = {SECOND_RX: RX, SECOND_TX: TX, **dict(zip(SECOND_TONES, TONES, strict=True))}
+        for core, direction in ((DAC, "OUTPUT"), (ADC, "INPUT")):
+            twins |= {
+                (core, direction, f"voltage{2 + n}"): (core, direction, f"voltage{n}") for n in range(2)
+            }
+        places |= {second: places[first] for second, first in twins.items()}
+    return places
+
+
+def _single(mode: Mode) -> dict[Place, dict[str, str]]:
     rate = {"sampling_frequency": "30720000"}
     stream = {"calibphase": "0.000000", "calibscale": "1.000000", "sampling_frequency_available": "", **rate}
     buffer = {"data_available": "0", "length_align_bytes": "8", "watermark": "2048"}
     return {
-        **_transceiver(),
+        **_transceiver(mode),
         (XADC,): {"sampling_frequency": "961538"},
         (XADC, "INPUT", "temp0"): {"offset": "-2219", "raw": "2700", "scale": "123.040771484"},
         (XADC, "INPUT", "voltage8"): {"raw": "3296", "scale": "0.244140625"},
@@ -155,7 +186,7 @@ def _place_xml(place: Place, attributes: dict[str, str]) -> str:
     return f'<channel id="{channel}" type="{direction.lower()}"{name}>{body}</channel>'
 
 
-def context_xml(serial: str, has_transceiver: bool = True) -> str:
+def context_xml(serial: str, has_transceiver: bool = True, mode: Mode = STOCK) -> str:
     dtd = "".join(
         f"<!ELEMENT {tag} {children}>"
         + "".join(f"<!ATTLIST {tag} {a} CDATA #IMPLIED>" for a in names.split())
@@ -163,11 +194,14 @@ def context_xml(serial: str, has_transceiver: bool = True) -> str:
     )
     # The word "virtual" is how a run knows never to call its result a measurement on hardware.
     identity = {"hw_model": _MODEL, "hw_serial": serial, "fw_version": "v0.32"}
-    identity |= {"ad9361-phy,model": "ad9363a", "ad9361-phy,xo_correction": str(NOMINAL_XO_HZ)}
+    identity |= {
+        "ad9361-phy,model": "ad9364" if mode.wide else "ad9363a",
+        "ad9361-phy,xo_correction": str(NOMINAL_XO_HZ),
+    }
     body = "".join(f'<context-attribute name="{key}" value="{value}"/>' for key, value in identity.items())
     for device in NAMES if has_transceiver else [XADC]:
         places = "".join(
-            _place_xml(place, values) for place, values in power_on().items() if place[0] == device
+            _place_xml(place, values) for place, values in power_on(mode).items() if place[0] == device
         )
         body += f'<device id="{device}" name="{NAMES[device]}">{places}</device>'
     return (

@@ -13,13 +13,29 @@ from channel_sim.arrays import Samples
 from channel_sim.medium import Medium
 from channel_sim.pluto import waveforms
 from channel_sim.pluto.attributes import Attributes, refusal
-from channel_sim.pluto.context import ADC, DAC, NOMINAL_XO_HZ, PHY, RX, RX_LO, TONES, TX, TX_LO, Place
+from channel_sim.pluto.context import (
+    ADC,
+    DAC,
+    NOMINAL_XO_HZ,
+    PHY,
+    RX,
+    RX_LO,
+    SECOND_TONES,
+    SECOND_TX,
+    STOCK,
+    TONES,
+    TX,
+    TX_LO,
+    Mode,
+    Place,
+)
 from channel_sim.pluto.faults import Faults
 from channel_sim.pluto.registers import KERNEL_BUFFERS, OVERFLOW, UNDERFLOW, Registers
 
 _MAX_AIR_SAMPLES = 1 << 26  # radios × samples in one frame
 _AGC_TARGET = 10 ** (-12 / 20)
 _RECALIBRATION_HZ = 100e6
+_EQUAL_HZ = 10  # oscillators that are closer mislead the quadrature tracking
 _NOTHING: Samples = np.empty(0, dtype=np.complex64)
 
 
@@ -43,15 +59,16 @@ class PlutoNetwork:
     """The virtual Plutos on one medium. Hold `lock` for every call to one of them."""
 
     def __init__(self, medium: Medium) -> None:
-        self.air = Air(medium, self._play_backlogs)
+        self.air = Air(medium, self._before_frame)
         self.lock = threading.Condition()
         self.plutos = [VirtualPluto(self, node) for node in range(medium.nodes)]
         for pluto in self.plutos:
             pluto.apply_settings()
 
-    def _play_backlogs(self, samples: int) -> None:
+    def _before_frame(self, samples: int) -> None:
         for pluto in self.plutos:
             pluto.play_backlog(samples)
+            pluto.watch_idling()
 
     def before_change(self) -> None:
         for pluto in self.plutos:
@@ -71,7 +88,8 @@ class VirtualPluto:
     def __init__(self, network: PlutoNetwork, node: int) -> None:
         self._network, self._medium, self._node = network, network.air.medium, node
         self.serial = f"virtual{node:027x}"
-        self.attributes = Attributes()
+        lowest_hz, highest_hz = STOCK.tuning_hz
+        self.attributes = Attributes(Mode(wide=not lowest_hz <= self._medium.band.frequency_hz <= highest_hz))
         self.faults = Faults()
         self.registers = {DAC: Registers(UNDERFLOW), ADC: Registers(OVERFLOW)}
         self.emissions: deque[Emission] = deque(maxlen=1000)  # the latest different ones
@@ -79,6 +97,7 @@ class VirtualPluto:
         self._stream: Samples | None = None  # a cyclic buffer's samples
         self._backlog = _NOTHING  # another buffer's samples that have yet to cross the air
         self._calibrated_hz = self.attributes.number(TX_LO, "frequency")
+        self._idle_frames = 0  # with the oscillator on and nothing to send
         self._rng = np.random.default_rng(node)
 
     @property
@@ -122,6 +141,21 @@ class VirtualPluto:
     def _note_stream(self) -> None:
         if self.streaming and self.oscillator_on:
             self._note("stream", self.attributes.number(TX, "hardwaregain"))
+        if (
+            self.attributes.mode.dual
+            and self.oscillator_on
+            and waveforms.active_tones(self.attributes, SECOND_TONES)
+        ):
+            self._note(
+                "stream", self.attributes.number(SECOND_TX, "hardwaregain")
+            )  # its port reaches no receiver
+
+    def watch_idling(self) -> None:
+        """Before each frame: some firmware powers an idle transmitter down, and tells nobody."""
+        self._idle_frames = (self._idle_frames + 1) * (self.oscillator_on and not self.streaming)
+        if self._idle_frames == self.faults.powers_down_after_frames:
+            self.attributes.write(TX_LO, "powerdown", "1")
+            self.apply_settings()
 
     def _calibrate(self) -> None:
         """A tone goes out whatever the gain and `powerdown` say. Radios with an open buffer catch it."""
@@ -258,4 +292,11 @@ class VirtualPluto:
         if settings.read(RX, "gain_control_mode") != "manual":
             settings.set_rx_gain(20 * np.log10(_AGC_TARGET / medium.input_rms(self._node)))
         medium.rx_gain_db[self._node] = settings.number(RX, "hardwaregain")
-        return waveforms.to_counts(medium.receive(self._node))
+        received = medium.receive(self._node)
+        return waveforms.to_counts(waveforms.tracked(received) if self._mistracks() else received)
+
+    def _mistracks(self) -> bool:
+        settings = self.attributes
+        if settings.read(RX, "quadrature_tracking_en") != "1":
+            return False
+        return abs(settings.number(TX_LO, "frequency") - settings.number(RX_LO, "frequency")) < _EQUAL_HZ

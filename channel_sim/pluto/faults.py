@@ -15,6 +15,7 @@ class Faults:
     timeout_share: float = 0.0  # of all requests, drawn from `rng`
     timeout_answer: int = errno.ETIMEDOUT
     has_transceiver: bool = True  # False is what a bad firmware update leaves
+    powers_down_after_frames: int | None = None  # of idling; other firmware does so after a second
     rng: random.Random = field(default_factory=lambda: random.Random(1))
     requests: Counter[str] = field(default_factory=Counter)  # by verb
     failed: int = 0

@@ -85,7 +85,7 @@ class _Session(socketserver.StreamRequestHandler):
         pluto = self._pluto
         match words:
             case ["PRINT"]:
-                xml = context_xml(pluto.serial, pluto.faults.has_transceiver).encode()
+                xml = context_xml(pluto.serial, pluto.faults.has_transceiver, pluto.attributes.mode).encode()
                 return b"%d\n%s\n" % (len(xml), xml)
             case ["VERSION"]:
                 return b"0.24.virtual\n"

@@ -4,7 +4,7 @@ import numpy as np
 
 from channel_sim.arrays import Samples, noise, phasors
 from channel_sim.pluto.attributes import Attributes
-from channel_sim.pluto.context import TONES
+from channel_sim.pluto.context import TONES, Place
 
 MAX_BUFFER_SAMPLES = 1 << 22
 TX_FULL_SCALE = 2**14
@@ -31,8 +31,22 @@ def junk(rng: np.random.Generator, rate_hz: float) -> Samples:
     return noise(rng, int(_JUNK_S * rate_hz)) * np.float32(_JUNK_RMS)
 
 
+def tracked(samples: Samples) -> Samples:
+    """Quadrature tracking removes what correlates with its mirror, so it distorts a mirrored signal.
+
+    Analog Devices describes the fault. This blind corrector, which settles within a capture, is assumed.
+    """
+    centred = samples - samples.mean()
+    mirrored = np.mean(centred**2) / (2 * np.mean(np.abs(centred) ** 2) + 1e-30)
+    return (samples - mirrored * centred.conj()).astype(np.complex64)
+
+
+def active_tones(settings: Attributes, tones: list[Place]) -> list[Place]:
+    return [tone for tone in tones if settings.number(tone, "raw") and settings.number(tone, "scale")]
+
+
 def generated_tones(settings: Attributes) -> Samples | None:
-    active = [tone for tone in TONES if settings.number(tone, "raw") and settings.number(tone, "scale")]
+    active = active_tones(settings, TONES)
     if not active:
         return None
     samples = np.zeros(_TONE_SAMPLES, dtype=np.complex64)

@@ -89,7 +89,7 @@ class _LoneRun:
             kind, self._read = options.protocol(self._rules), self._reader(stack, place.value)
             radio = stack.enter_context(closing(open_radio(place.uri, options.name)))
             radio.configure(settings)
-            self._node = StandaloneNode(radio, settings, place.index, stopping)
+            self._node = StandaloneNode(radio, settings, options.limits, place.index, stopping)
             if self._window is None:
                 self._node.begin(kind, self._rules, self._read() or 0.0)
             else:

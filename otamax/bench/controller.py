@@ -14,6 +14,7 @@ import zmq
 from baseband.arrays import Floats
 from otamax.bench.link import POLL_S, ControlLink
 from otamax.bench.roster import Member, Roster
+from otamax.bench.same_radio import marks_to_leave, pairs_on_one_radio
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
@@ -68,6 +69,7 @@ class Controller:
         self.present = np.zeros(len(self._names), dtype=bool)
         self.losses = dict.fromkeys(range(len(self._names)), "it had not joined")
         self._answers: dict[int, Done] = {}
+        self._settings: dict[int, dict[str, str]] = {}  # of each radio, as it read them back
         self._outside: dict[int, float] = {}  # this trial's readings that the range cannot carry
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
         self._steps: dict[int, deque[Done]] = defaultdict(deque)  # free-running nodes' unread reports
@@ -80,7 +82,7 @@ class Controller:
 
     def radios(self) -> dict[str, dict[str, str]]:
         return {
-            self._names[n]: m.hello.radio | {"software": m.hello.software}
+            self._names[n]: self._settings.get(n, {}) | m.hello.radio | {"software": m.hello.software}
             for n, m in sorted(self._active.items())
         }
 
@@ -227,8 +229,12 @@ class Controller:
         for node in newcomers:
             self._active[node], self.present[node] = self._roster.members[node], True
             del self.losses[node]
-        self._check_radios_differ()
-        self._ask(partial(configuration, self._scenario), newcomers)
+        if newcomers:
+            self._check_radios_differ()
+        answers = self._ask(
+            partial(configuration, self._scenario), [n for n in newcomers if n in self._active]
+        )
+        self._settings |= {node: done.notes for node, done in answers.items()}
         return bool(newcomers)
 
     def _troubles(self, missing: list[int]) -> list[str]:
@@ -237,12 +243,25 @@ class Controller:
         return [f'Node "{self._names[node]}": {known[node]}' for node in missing if known.get(node)]
 
     def _check_radios_differ(self) -> None:
-        owners: dict[str, str] = {}
-        for name, radio in self.radios().items():
-            if (serial := radio.get("serial")) and owners.setdefault(serial, name) != name:
-                raise InputError(
-                    f'nodes "{owners[serial]}" and "{name}" use the same radio, {serial}. Give each its own.'
-                )
+        marks = marks_to_leave(
+            {node: m.hello.radio.get("serial", "") for node, m in sorted(self._active.items())}
+        )
+        if not marks:
+            return
+        self._ask(lambda node, ticket, seq: messages.Mark(ticket, seq, marks[node]), list(marks))
+        read = self._ask(
+            lambda _, ticket, seq: messages.Mark(ticket, seq), [n for n in marks if n in self._active]
+        )
+        for pair in pairs_on_one_radio(
+            {node: read[node].telemetry.get("mark", np.nan) for node in sorted(read)}
+        ):
+            one, other = (self._names[node] for node in pair)
+            uris = " and ".join(dict.fromkeys(self._active[node].hello.radio.get("uri", "") for node in pair))
+            raise InputError(f'nodes "{one}" and "{other}" use the same radio, {uris}. Give each its own.')
+
+    def read_back(self) -> dict[int, str]:
+        answers = self._ask(lambda _, ticket, seq: messages.ReadBack(ticket, seq))
+        return {node: text for node, done in answers.items() if (text := done.notes.get("changes"))}
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         def order(node: int, ticket: int, seq: int) -> Begin:

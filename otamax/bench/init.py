@@ -3,9 +3,10 @@
 import json
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
+from otamax.bench.same_radio import find_pairs
 from otamax.errors import BenchError, InputError
 from otamax.files import check_new, create
 from otamax.scenario.loader import build_scenario
@@ -46,16 +47,18 @@ def uris_on_usb(warn: Callable[[str], None]) -> list[str]:
 
 def _check_radios(uris: list[str], warn: Callable[[str], None]) -> None:
     """Opening a radio powers its transmitter down, and sends nothing."""
-    owners: dict[str, str] = {}
-    for uri in uris:
+    with ExitStack() as stack:
+        radios = {}
+        for uri in (uri for uri in uris if not uri.startswith("sim:")):
+            try:
+                radios[uri] = stack.enter_context(closing(open_radio(uri, "")))
+            except NodeError as error:
+                warn(f"{error} It is in the scenario all the same.")
         try:
-            if not uri.startswith("sim:"):
-                with closing(open_radio(uri, "")) as radio:
-                    serial = radio.identity["serial"]
-                if serial and owners.setdefault(serial, uri) != uri and not uri.startswith("usb:"):
-                    raise InputError(f"{owners[serial]} and {uri} are the same radio. Name each once.")
+            for one, other in find_pairs(radios):
+                raise InputError(f"{one} and {other} are the same radio. Name each once.")
         except NodeError as error:
-            warn(f"{error} It is in the scenario all the same.")
+            raise BenchError(str(error)) from error
 
 
 def write_bench(path: Path, uris: list[str], frequency: str, warn: Callable[[str], None]) -> list[str]:

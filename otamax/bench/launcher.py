@@ -16,7 +16,7 @@ from otamax.errors import BenchError
 from otamax.record.layout import SCENARIO, file_stem
 from otamax.scenario.loader import Scenario
 from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.transmit_limits import Limits
+from sdr_node.transmit_limits import ANY_SETTING, Limits
 
 _MAX_RESTARTS = 3  # for each node
 _START_S = 60.0
@@ -105,8 +105,7 @@ class Launcher:
         if scenario.protocol not in BUILT_IN:
             shared += [f"--allow-protocol={scenario.protocol}", f"--protocol-path={scenario.folder}"]
         for node, (name, uri) in enumerate(zip(scenario.names, self.uris, strict=True)):
-            # A radio that this run simulates radiates nothing, so any setting is within its limits.
-            own_limits = limits if self._named[node] else Limits(0.0, ((1.0, 6000.0),))
+            own_limits = limits if self._named[node] else ANY_SETTING
             self._commands.append([f"--name={name}", f"--radio={uri}", *shared, *own_limits.as_flags()])
             self._start_node(node)
 

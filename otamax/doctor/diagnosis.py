@@ -11,7 +11,7 @@ from otamax.engine.calibrator import OCCUPIED_DB, Calibrator, Survey
 from otamax.engine.twin import clock_ppm, twin_settings
 from otamax.record.writer import software
 from otamax.scenario.loader import Scenario, dump_settings
-from otamax.words import describe_parts, list_some, provenance, radio_kinds
+from otamax.words import SELF_CHANGE_ADVICE, describe_parts, list_some, provenance, radio_kinds
 
 _GOOD_SNR_DB = 15.0
 _MOST_LEAK_DB = 35.0
@@ -71,6 +71,16 @@ class Diagnosis:
             self.link_snr_db[name] = {
                 sender: _number(value) for sender, value in zip(names, others[row], strict=True)
             }
+        for node, text in calibrator.changed.items():
+            self._add(
+                "fault",
+                "changed-by-itself",
+                np.arange(len(names)) == node,
+                f"its radio changed by itself: {text}.",
+                SELF_CHANGE_ADVICE,
+            )
+        if calibrator.changed:
+            return  # the links would be blamed for it
         if len(names) > 1:
             self._judge_links(names, calibrator.survey, others)
         self._judge_band(calibrator)
@@ -209,8 +219,11 @@ class Diagnosis:
                 )
             )
         if 1 < len(self.link_snr_db) <= _MOST_MATRIX_NODES:
-            rows = [[name, *map(_cell, row.values())] for name, row in self.link_snr_db.items()]
-            tables.append(("Link SNR in dB (a row hears the columns)", ["", *self.link_snr_db], rows))
+            rows = [
+                [name, *(_cell(heard[name]) for heard in self.link_snr_db.values())]
+                for name in self.link_snr_db
+            ]
+            tables.append(("Link SNR in dB (rows send, columns receive)", ["", *self.link_snr_db], rows))
         if self.round_ms():
             steps = {"load_ms": "load the frame", "capture_ms": "capture", "compute_ms": "compute"}
             tables.append(self._table("Time in a round of the analog frame, ms", steps))

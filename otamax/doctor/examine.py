@@ -7,11 +7,12 @@ from msgspec import structs
 from channel_sim.pluto.iiod import PlutoServers
 from channel_sim.server import ChannelServer
 from otamax.bench.run import Local
+from otamax.bench.same_radio import find_pairs
 from otamax.doctor.diagnosis import Diagnosis, Finding
 from otamax.doctor.timing import TimedRadio, time_rounds
 from otamax.engine.calibrator import QUIET_FRAMES, Calibrator
 from otamax.engine.interfaces import RunListener
-from otamax.engine.simulator import RadioNodes
+from otamax.engine.simulator import DeviceNodes
 from otamax.errors import InputError
 from otamax.scenario.derive import medium_of, topology_of
 from otamax.scenario.limits import MAX_PROCESSES
@@ -19,6 +20,7 @@ from otamax.scenario.loader import Scenario
 from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.radios import open_radio
 from sdr_node.radios.base import Device
+from sdr_node.transmit_limits import ANY_SETTING, Limits
 
 _AGAIN = "Follow that advice, then run the doctor again."
 
@@ -50,42 +52,69 @@ def examine(scenario: Scenario, where: Local, listener: RunListener) -> Diagnosi
         raise InputError(f"{scenario.source}: `doctor` examines at most {MAX_PROCESSES} radios.")
     diagnosis = Diagnosis(scenario)
     with ExitStack() as stack:
-        radios: dict[str, Device] = {}
-        owners: dict[str, str] = {}
-        for name, uri in zip(scenario.names, _uris(scenario, where, stack), strict=True):
-            listener.status(f"opening {uri}")
-            diagnosis.radios[name] = {"uri": uri, "answers": False}
-            try:
-                radio = open_radio(uri, name)
-                stack.callback(_close, radio)
-                diagnosis.radios[name] |= {"answers": True, **radio.identity}
-                radio.configure(scenario.radio)
-                diagnosis.details[name] = radio.describe()
-            except NodeError as error:
-                diagnosis.findings.append(Finding("fault", "unreachable", [name], f"{name}: {error}", _AGAIN))
-                continue
-            if (owner := owners.setdefault(radio.identity["serial"] or uri, name)) == name:
-                radios[name] = radio
-            else:
-                text = f"{owner} and {name} are the same radio."
-                advice = (
-                    "Every Pluto ships with the same address. Name each by serial:NUMBER, "
-                    "or give each its own subnet."
+        radios = _open_all(diagnosis, _uris(scenario, where, stack), stack, listener)
+        try:
+            _drop_second_names(diagnosis, radios)
+            _configure_all(diagnosis, radios)
+            if radios:
+                _measure(
+                    diagnosis,
+                    radios,
+                    where.limits if any(where.named_radios(scenario)) else ANY_SETTING,
+                    listener,
                 )
-                diagnosis.findings.append(Finding("fault", "shared-radio", [owner, name], text, advice))
-        if radios:
-            try:
-                _measure(diagnosis, radios, listener)
-            except NodeError as error:
-                diagnosis.findings.append(Finding("fault", "dropped-out", [], str(error), _AGAIN))
+        except NodeError as error:
+            diagnosis.findings.append(Finding("fault", "dropped-out", [], str(error), _AGAIN))
     return diagnosis
 
 
-def _measure(diagnosis: Diagnosis, radios: dict[str, Device], listener: RunListener) -> None:
+def _unreachable(diagnosis: Diagnosis, name: str, error: NodeError) -> None:
+    diagnosis.findings.append(Finding("fault", "unreachable", [name], f"{name}: {error}", _AGAIN))
+
+
+def _open_all(
+    diagnosis: Diagnosis, uris: list[str], stack: ExitStack, listener: RunListener
+) -> dict[str, Device]:
+    radios = {}
+    for name, uri in zip(diagnosis.scenario.names, uris, strict=True):
+        listener.status(f"opening {uri}")
+        diagnosis.radios[name] = {"uri": uri, "answers": False}
+        try:
+            radios[name] = open_radio(uri, name)
+        except NodeError as error:
+            _unreachable(diagnosis, name, error)
+        else:
+            stack.callback(_close, radios[name])
+            diagnosis.radios[name] |= {"answers": True, **radios[name].identity}
+    return radios
+
+
+def _drop_second_names(diagnosis: Diagnosis, radios: dict[str, Device]) -> None:
+    advice = (
+        "Every Pluto ships with the same address. "
+        "Name each as `otamax init` does, or give each its own subnet."
+    )
+    for first, second in find_pairs(radios):
+        text = f"{first} and {second} are the same radio."
+        diagnosis.findings.append(Finding("fault", "shared-radio", [first, second], text, advice))
+        del radios[second]
+
+
+def _configure_all(diagnosis: Diagnosis, radios: dict[str, Device]) -> None:
+    for name, radio in list(radios.items()):
+        try:
+            radio.configure(diagnosis.scenario.radio)
+            diagnosis.details[name] = radio.describe()
+        except NodeError as error:
+            _unreachable(diagnosis, name, error)
+            del radios[name]
+
+
+def _measure(diagnosis: Diagnosis, radios: dict[str, Device], limits: Limits, listener: RunListener) -> None:
     scenario, timed = diagnosis.scenario, [TimedRadio(radio) for radio in radios.values()]
     nodes = tuple(node for node in scenario.nodes if node.name in radios)
     usable = structs.replace(scenario, nodes=nodes, calibrate=True, protocol="finite-time", winner=False)
-    group = RadioNodes(usable, timed)
+    group = DeviceNodes(usable, timed, list(radios.values()), limits)
     calibrator = Calibrator(group, usable, [listener])
     calibrator.calibrate(0, survey=True, quiet_frames=QUIET_FRAMES)
     diagnosis.interpret(list(radios), calibrator)

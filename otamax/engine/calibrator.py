@@ -62,6 +62,7 @@ class Calibrator:
         self._nodes, self._scenario, self._listeners = group, scenario, listeners
         self.found: dict[str, Floats] = {}  # the latest of each measurement, by node
         self.survey: Survey | None = None
+        self.changed: dict[int, str] = {}  # what the radios did by themselves during it
         self._standing: list[str] = []  # warnings that hold until the next full calibration
         self._passing: list[str] = []
         self._interval = self._due_in = _FIRST_CHECK
@@ -95,7 +96,7 @@ class Calibrator:
             self._status("aligning carriers")
             self._warn(
                 ~self._align(),
-                "{} did not hear the calibration beacon, and may be off frequency.",
+                "{} did not follow the calibration beacon, and may be off frequency.",
             )
             self._first_trim_hz, self._rounds = self.found["trim_hz"], 0
             self._interval = self._due_in = _FIRST_CHECK
@@ -105,7 +106,7 @@ class Calibrator:
             self._warn(self.occupied(), "{} heard an interferer in the band.")
         if survey:
             self._status("surveying links")
-            self.survey = self._survey()
+            self.survey, self.changed = self._survey(), self._nodes.read_back()
             self.found |= {"link_snr_db": self.survey.snr_db, "link_scatter_db": self.survey.scatter_db}
         self._tell(trial, 0, "calibration", self.found)
 

@@ -27,6 +27,9 @@ class NodeGroup(Protocol):
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
         """The same for a step of calibration, whose telemetry is of this `kind`."""
 
+    def read_back(self) -> dict[int, str]:
+        """What has changed by itself, for each node whose radio is no longer as it was set."""
+
 
 @dataclass(frozen=True)
 class Start:

@@ -10,7 +10,7 @@ from otamax.engine.evidence import Evidence
 from otamax.engine.shortfall import DEAD_DB, Shortfall
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
-from otamax.words import name_some
+from otamax.words import SELF_CHANGE_ADVICE, name_some
 from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.paper import DEFAULT_GUARD
 from sdr_node.telemetry import RoundTelemetry
@@ -129,6 +129,12 @@ class Judge:
         found = [*self._unknown_values(), *evidence.clipping(), *self._deaf_nodes(), *self._overshoot(short)]
         if self._grid is not None and (sigma := evidence.best_sigma()) is not None:
             found += self._kind.warn_of_noise(sigma, self._grid, scenario.guard)
+        if evidence.changed:
+            changes = sorted(evidence.changed.items())
+            return found + [
+                f"The radio of {scenario.names[n]} changed by itself: {text}. {SELF_CHANGE_ADVICE}"
+                for n, text in changes
+            ]
         if self._hops is not None and self._kind.needs_hops and self._hops < (hops := evidence.links.hops):
             return [*found, f"`hops` is {self._hops}, but the network needs {hops}. Try `hops: {hops}`."]
         if (mistaken := self._who.present & self._right() & ~self._knows()).any():

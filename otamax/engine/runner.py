@@ -53,11 +53,20 @@ class TrialRunner:
                 self._step(judge)
         except RefusedError as error:
             raise InputError(f"{self.scenario.source}: {error}") from error
-        if self.calibrator is not None and judge.needs_explaining():
-            with suppress(BenchError):  # the trial itself is complete
-                if (found := self.calibrator.measure_interference()) is not None:
-                    self._evidence.interference_db, self._evidence.bursts = found
+        with suppress(BenchError):  # the trial itself is complete
+            self._gather_evidence(judge)
         return self._finish(None)
+
+    def _gather_evidence(self, judge: Judge) -> None:
+        evidence, calibrator = self._evidence, self.calibrator
+        if calibrator is None:
+            return
+        evidence.changed = calibrator.changed.copy()
+        # Only a node that hears nobody shows that another goes unheard, unless the trial falls short.
+        if judge.needs_explaining() or not evidence.heard[self._attendance.present].all():
+            evidence.changed |= self.nodes.read_back()
+        if judge.needs_explaining() and (found := calibrator.measure_interference()) is not None:
+            evidence.interference_db, evidence.bursts = found
 
     def fail(self, error: BenchError) -> Result:
         """The result of a trial that the bench did not let finish."""

@@ -25,12 +25,13 @@ from otamax.scenario.derive import (
     topology_of,
 )
 from otamax.scenario.loader import Scenario
-from sdr_node.calibration import Cue
+from sdr_node.calibration import Bounds, Cue
 from sdr_node.protocol_runner import ProtocolRunner
-from sdr_node.radios.base import Radio
+from sdr_node.radios.base import Device, Radio
 from sdr_node.settings import Rules
 from sdr_node.telemetry import Arrays, RoundTelemetry
-from sdr_node.transceiver import Keep, Transceiver
+from sdr_node.transceiver import Keep, Transceiver, bounds_of
+from sdr_node.transmit_limits import Limits
 
 Level = Literal["ideal", "iq"]
 
@@ -46,13 +47,22 @@ class _LocalNodes:
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
         raise NotImplementedError("only nodes with radios calibrate")
 
+    def read_back(self) -> dict[int, str]:
+        return {}
+
 
 class RadioNodes(_LocalNodes):
     """Nodes whose radios this process holds."""
 
-    def __init__(self, scenario: Scenario, radios: Sequence[Radio], one_by_one: bool = False) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        radios: Sequence[Radio],
+        one_by_one: bool = False,
+        bounds: Sequence[Bounds] | None = None,
+    ) -> None:
         super().__init__(scenario)
-        self.transceiver = Transceiver(radios, scenario.radio, np.arange(len(radios)), one_by_one)
+        self.transceiver = Transceiver(radios, scenario.radio, np.arange(len(radios)), one_by_one, bounds)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         self.transceiver.begin(self._kind, rules, values)
@@ -65,6 +75,20 @@ class RadioNodes(_LocalNodes):
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
         self.transceiver.transmit_cue(cue)
         return self.transceiver.listen_to_cue(cue)
+
+
+class DeviceNodes(RadioNodes):
+    """Nodes on configured `devices`, which `radios` pass their calls on to."""
+
+    def __init__(
+        self, scenario: Scenario, radios: Sequence[Radio], devices: Sequence[Device], limits: Limits
+    ) -> None:
+        super().__init__(scenario, radios, bounds=[bounds_of(one, limits, scenario.radio) for one in devices])
+        self._devices = devices
+
+    def read_back(self) -> dict[int, str]:
+        found = ("; ".join(device.read_back()) for device in self._devices)
+        return {node: text for node, text in enumerate(found) if text}
 
 
 class IdealNodes(_LocalNodes):

@@ -8,6 +8,9 @@ import numpy as np
 from baseband.arrays import Samples
 from sdr_node.settings import RadioSettings
 
+USUAL_GAIN_RANGE_DB = (-1.0, 71.0)  # of the receiver; inside a Pluto's at every frequency below 4 GHz
+MARKS = 3600
+
 
 class Radio(Protocol):
     """Samples are complex64, with full scale at ±1. Every call may raise RadioError."""
@@ -29,11 +32,20 @@ class Device(Radio, Protocol):
     """A radio that a node process opens by URI. It is silent when opened and when closed."""
 
     identity: dict[str, str]  # kind (sim, virtual-pluto or pluto), model, serial, firmware
+    rx_gain_range_db: tuple[float, float]  # at the frequency that it is configured for
 
     def configure(self, settings: RadioSettings) -> None: ...
 
     def describe(self) -> dict[str, Any]:
         """Its versions, and its settings as it reads them back."""
+
+    def read_back(self) -> list[str]:
+        """In words, each setting that is no longer as it was set."""
+
+    def leave_mark(self, mark: int) -> None:
+        """A number below MARKS, which has no effect. Whoever opens the same radio by any name can read it."""
+
+    def read_mark(self) -> int: ...
 
     def close(self) -> None:
         """Release the radio. Raises RadioError if it could not be silenced first."""

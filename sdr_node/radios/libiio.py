@@ -4,10 +4,14 @@ import ctypes
 import ctypes.util
 import importlib
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from sdr_node.errors import RadioError, RefusedError
+from sdr_node.radios.pylibiio_internals import scan_usb
 
+_RELEASE_0 = ("libiio.so.0", "libiio.0.dylib")
 _INSTALL = {
     "linux": "sudo apt-get install libiio0 libiio-utils",
     "darwin": "install the 0.x package from https://github.com/analogdevicesinc/libiio/releases",
@@ -20,37 +24,46 @@ NONE_ON_USB = (
 
 def load() -> tuple[Any, Any]:
     """The modules `iio` and `adi`."""
+    library = None if "iio" in sys.modules else _choose_library()
     try:
-        return importlib.import_module("iio"), importlib.import_module("adi")
+        with _found_as(library):
+            return importlib.import_module("iio"), importlib.import_module("adi")
     except Exception as error:  # the bindings raise all sorts, down to bare Exception
-        install = _INSTALL.get(sys.platform, _INSTALL["darwin"])
-        if not isinstance(error, ImportError) and ctypes.util.find_library("iio") is None:
-            raise RefusedError(
-                f"Plutos need the system library libiio, which is missing. Fix it: {install}"
-            ) from error
-        raise RefusedError(
-            f"the Python bindings do not fit the system's libiio ({error}). "
-            "otamax needs both at version 0.x. "
-            f"Fix it: {sys.executable} -m pip install pyadi-iio 'pylibiio>=0.25,<1'; "
-            f"for the library: {install}"
-        ) from error
+        raise RefusedError(_explain(error, library)) from error
 
 
-def scan_usb(iio: Any) -> dict[str, str]:
-    """Each IIO device on USB: URI → description.
+def _choose_library() -> str | None:
+    """The bindings take the newest, and libiio 1.0 may stand beside the 0.x that they need."""
+    for name in _RELEASE_0:
+        with suppress(OSError):
+            ctypes.CDLL(name)
+            return name
+    return ctypes.util.find_library("iio") or ctypes.util.find_library("libiio.dll")
 
-    The bindings' `scan_contexts` would search the network too, and fail wherever no Avahi daemon runs.
-    """
-    listed = ctypes.POINTER(iio._ContextInfoPtr)()
-    scan = iio._create_scan_context(b"usb", 0)
+
+@contextmanager
+def _found_as(library: str | None) -> Iterator[None]:
+    find = ctypes.util.find_library
+    ctypes.util.find_library = lambda name: library if library and "iio" in name else find(name)
     try:
-        count = iio._get_context_info_list(scan, ctypes.byref(listed))
-        uri_of, description_of = iio._context_info_get_uri, iio._context_info_get_description
-        found = {uri_of(one).decode(): description_of(one).decode(errors="replace") for one in listed[:count]}
-        iio._context_info_list_free(listed)
-        return found
+        yield
     finally:
-        iio._destroy_scan_context(scan)
+        ctypes.util.find_library = find
+
+
+def _explain(error: Exception, library: str | None) -> str:
+    install = _INSTALL.get(sys.platform, _INSTALL["darwin"])
+    if not isinstance(error, ImportError) and library is None:
+        return f"Plutos need the system library libiio, which is missing. Fix it: {install}"
+    if isinstance(error, AttributeError):  # a symbol is missing, and on Linux the message names the file
+        return (
+            f"{library} was loaded, which is not libiio 0.x ({error}). "
+            f"The two can stand side by side. Fix it: {install}"
+        )
+    return (
+        f"the Python bindings do not fit the system's libiio ({error}). otamax needs both at version 0.x. "
+        f"Fix it: {sys.executable} -m pip install pyadi-iio 'pylibiio>=0.25,<1'"
+    )
 
 
 def attached_plutos(iio: Any) -> dict[str, str]:
@@ -67,6 +80,14 @@ def attached_plutos(iio: Any) -> dict[str, str]:
         for uri, description in sorted(listed.items())
         if "pluto" in description.lower() or "0456:b673" in description
     }
+
+
+def is_unique(iio: Any, serial: str) -> bool:
+    """Whether just one Pluto on USB has this serial number. Clones may share theirs."""
+    try:
+        return bool(serial) and list(attached_plutos(iio).values()).count(serial) == 1
+    except RadioError:
+        return False
 
 
 def find_serial(iio: Any, serial: str) -> str:

@@ -2,14 +2,16 @@
 
 import errno
 import logging
-import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from baseband.arrays import Samples
-from sdr_node.errors import NodeError, RadioError
-from sdr_node.radios.pluto_link import ADC, DAC, PHY, Attribute, PlutoLink, advice
+from sdr_node.errors import NodeError, RadioError, RefusedError
+from sdr_node.radios import pluto_settings as known
+from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
+from sdr_node.radios.pluto_link import PHY, PlutoLink, advice
+from sdr_node.radios.pluto_settings import LEAST_TX_GAIN_DB, MARK, SETTINGS, TONES, TX_GAINS, Value
 from sdr_node.settings import RadioSettings
 
 log = logging.getLogger(__name__)
@@ -18,39 +20,21 @@ T = TypeVar("T")
 _LEAD_IN_S = 2.048e-3  # dropped from each capture: a transmission that has just begun can be loud junk
 _SETUP_TIMEOUT_S, _ROUND_TIMEOUT_S = 3.0, 2.0  # three of either fit the 10 s that the controller waits
 _TRIES, _PATIENCE_S = 4, 7.0  # for one step; the patience is for a radio that cannot be reached again
-_LEAST_TX_GAIN_DB = -89.75
 _SLOW = (errno.ETIMEDOUT, errno.EAGAIN, errno.EINTR)
 # libiio also reports a timeout in its first requests as EIO.
 _BROKEN = (errno.EPIPE, errno.ECONNRESET, errno.EIO, errno.ENODEV, errno.EBADF)
-
-# Each setting's attribute, and how far from it the value may read back.
-_SETTINGS: dict[str, tuple[Attribute, float]] = {
-    "tx_powerdown": ((PHY, "out altvoltage1", "powerdown"), 0),
-    "rx_powerdown": ((PHY, "out altvoltage0", "powerdown"), 0),
-    "tx_lo": ((PHY, "out altvoltage1", "frequency"), 20),
-    "rx_lo": ((PHY, "out altvoltage0", "frequency"), 20),
-    "ensm_mode": ((PHY, "", "ensm_mode"), 0),
-    "calib_mode": ((PHY, "", "calib_mode"), 0),
-    "loopback": ((PHY, "debug", "loopback"), 0),
-    "sample_rate": ((PHY, "in voltage0", "sampling_frequency"), 10),
-    "rx_stream_rate": ((ADC, "in voltage0", "sampling_frequency"), 10),
-    "tx_stream_rate": ((DAC, "out voltage0", "sampling_frequency"), 10),
-    "rx_rf_bandwidth": ((PHY, "in voltage0", "rf_bandwidth"), 300e3),
-    "tx_rf_bandwidth": ((PHY, "out voltage0", "rf_bandwidth"), 300e3),
-    "gain_control_mode_chan0": ((PHY, "in voltage0", "gain_control_mode"), 0),
-    "rx_hardwaregain_chan0": ((PHY, "in voltage0", "hardwaregain"), 1),
-    "tx_hardwaregain_chan0": ((PHY, "out voltage0", "hardwaregain"), 0.25),
-    **{f"tone_{n}_scale": ((DAC, f"out altvoltage{n}", "scale"), 0) for n in range(4)},
-}
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOENT, errno.EACCES)
+_MARK_STEP = 100  # thousandths of a degree; the radio keeps a phase to 5.5
 
 
 class Pluto:
     def __init__(self, uri: str) -> None:
-        self._uri = uri
+        self._uri = self._reconnect_uri = uri
+        self.rx_gain_range_db = USUAL_GAIN_RANGE_DB  # until it is tuned, and can be asked
         self._link: PlutoLink | None = None
         self.identity: dict[str, str] = {}
         self.retries = 0
-        self._wanted: dict[str, float | str] = {}  # what has been set, to read back and to restore
+        self._wanted: dict[str, Value] = {}  # what has been set, to read back and to restore
         self._settings: RadioSettings | None = None
         self._gains_checked: set[float] = set()
         self._frame: Samples | None = None
@@ -66,7 +50,6 @@ class Pluto:
         """After a passing error, connect anew and try again. `resume` puts the frame back on the air."""
         deadline_s = time.monotonic() + _PATIENCE_S
         for tries in range(1, _TRIES + 1):
-            began_s = time.monotonic()
             try:
                 if self._link is None:
                     self._connect(resume)
@@ -76,9 +59,6 @@ class Pluto:
             except Exception as error:  # pyadi-iio raises bare Exception
                 reached = self._link is not None
                 code = getattr(error, "errno", None)
-                if reached and code == errno.EPIPE and time.monotonic() - began_s >= _ROUND_TIMEOUT_S:
-                    code = errno.ETIMEDOUT  # libiio 0.24 calls its own timeout a broken pipe
-                    error = OSError(code, os.strerror(code))
                 self._disconnect()
                 passing = (
                     code in _SLOW
@@ -100,20 +80,16 @@ class Pluto:
 
     def _connect(self, resume: bool) -> None:
         serial = self.identity.get("serial")
-        uri = (
-            f"serial:{serial}" if serial and self._uri.startswith("usb:") else self._uri
-        )  # it may have moved
-        self._link = link = PlutoLink(uri, _SETUP_TIMEOUT_S)
+        self._link = link = self._open_link()
         try:
             if serial is not None and link.identity["serial"] != serial:
                 raise RadioError(
                     f"{self._uri}: another radio has taken this one's place. Start the run anew."
                 )
+            if serial is None and self._uri.startswith("usb:") and link.has_unique_serial():
+                self._reconnect_uri = f"serial:{link.identity['serial']}"  # a radio that restarts moves
             self.identity = link.identity
-            self._power_down()
-            # Whenever no buffer is open the tone generators have the converter, whatever their switches say.
-            for number in range(4):
-                self._set(f"tone_{number}_scale", 0)
+            self._quieten()
             if self._settings is not None and resume:
                 if self._differences():  # the radio has restarted
                     self._configure(self._settings, self._wanted.copy())
@@ -124,29 +100,52 @@ class Pluto:
             self._disconnect()
             raise
 
-    def _write(self, name: str, value: float | str) -> None:
-        self._radio.write(_SETTINGS[name][0], value, name)
+    def _open_link(self) -> PlutoLink:
+        try:
+            return PlutoLink(self._reconnect_uri, _SETUP_TIMEOUT_S)
+        except RadioError:
+            if self._reconnect_uri == self._uri:
+                raise
+        return PlutoLink(self._uri, _SETUP_TIMEOUT_S)  # a twin may have been plugged in since
+
+    def _quieten(self) -> None:
+        """However the radio was left, with nothing going on the air meanwhile."""
+        if self._read("ensm_mode") == "sleep":  # and so refuses to power down, tune or change a gain
+            self._set("ensm_mode", "alert")  # awake, with the transmitter off
+        self._power_down()
+        # Whenever no buffer is open the tone generators have the converter, whatever their switches say.
+        for name in self._present(TONES):
+            self._set(name, 0)
+
+    def _present(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if self._radio.has(SETTINGS[name][0])]
+
+    def _write(self, name: str, value: Value) -> None:
+        self._radio.write(SETTINGS[name][0], known.as_written(name, value), name)
         self._wanted[name] = value
 
-    def _read(self, name: str) -> float | str:
-        text = self._radio.read(_SETTINGS[name][0])
-        try:
-            return float(text.removesuffix("dB"))
-        except ValueError:
-            return text
+    def _read(self, name: str) -> Value:
+        return known.as_read(self._radio.read(SETTINGS[name][0]))
+
+    def _readable(self, names: Iterable[str]) -> dict[str, Value]:
+        """Some firmware lists an attribute that it cannot read."""
+        found = {}
+        for name in self._present(names):
+            try:
+                found[name] = self._read(name)
+            except OSError as error:
+                if error.errno not in _UNSUPPORTED:
+                    raise
+        return found
 
     def _differences(self, *names: str) -> list[str]:
         """Read settings back, by default all: some fail in silence, and some undo others."""
-        found = []
-        for name in names or self._wanted:
-            wanted, actual = self._wanted[name], self._read(name)
-            if isinstance(wanted, str) or isinstance(actual, str):
-                fits = actual == wanted
-            else:
-                fits = abs(actual - wanted) <= _SETTINGS[name][1]
-            if not fits:
-                found.append(f"{name} was set to {wanted} but reads {actual}")
-        return found
+        found = ((name, self._wanted[name], self._read(name)) for name in names or self._wanted)
+        return [
+            f"{name} was set to {wanted} but reads {actual}"
+            for name, wanted, actual in found
+            if not known.fits(name, wanted, actual)
+        ]
 
     def _check(self, *names: str) -> None:
         if found := self._differences(*names):
@@ -154,7 +153,7 @@ class Pluto:
                 f"{self._uri}: {found[0]}. Close other programs that use it, or restart the Pluto."
             )
 
-    def _set(self, name: str, value: float | str) -> None:
+    def _set(self, name: str, value: Value) -> None:
         self._write(name, value)
         self._check(name)
 
@@ -181,22 +180,49 @@ class Pluto:
         self._attempt("take its settings", lambda: self._configure(settings, {}))
         self._settings = settings
 
-    def _configure(self, settings: RadioSettings, adjusted: dict[str, float | str]) -> None:
+    def _configure(self, settings: RadioSettings, adjusted: dict[str, Value]) -> None:
         self._radio.set_timeout(_SETUP_TIMEOUT_S)
         self._radio.stop_sending()
-        self._power_down()
-        self._write("tx_hardwaregain_chan0", _LEAST_TX_GAIN_DB)
+        self._quieten()
+        self._set_tx_gains(LEAST_TX_GAIN_DB)
         # Tuning comes first: much of what follows runs a calibration, which radiates a tone there.
         for name in ("rx_lo", "tx_lo"):
             self._set(name, adjusted.get(name, round(settings.frequency_hz)))
+        self._undo_other_programs()
+        self._set_rates(settings.sample_rate_hz)
+        self._use_manual_gain()
+        self._ask_gain_range(settings)
+        self._wanted.pop("rx_hardwaregain_chan0", None)
+        if "rx_hardwaregain_chan0" in adjusted:
+            self._write("rx_hardwaregain_chan0", adjusted["rx_hardwaregain_chan0"])
+        self._power_down()
+        self._set_tx_gains(settings.tx_gain_db)  # last, as a change of rate may reset them
+        self._check()
+        self._radio.set_timeout(_ROUND_TIMEOUT_S)
+
+    def _set_tx_gains(self, gain_db: float) -> None:
+        """A second transmitter shares the oscillator, and so leaks a carrier whenever the first may send."""
+        for name, own_db in zip(self._present(TX_GAINS), (gain_db, LEAST_TX_GAIN_DB), strict=False):
+            self._write(name, own_db)
+
+    def _undo_other_programs(self) -> None:
         for name, value in (
             ("ensm_mode", "fdd"),
             ("calib_mode", "auto"),
             ("loopback", 0),
             ("rx_powerdown", 0),
         ):
-            self._write(name, value)  # undoes another program's
-        self._write("sample_rate", int(settings.sample_rate_hz))
+            self._write(name, value)
+        usual = known.USUAL.copy()
+        if (at_boot := self._radio.versions.get("ad9361-phy,xo_correction", "")).isdecimal():
+            usual["xo_correction"] = int(at_boot)
+        for name, actual in self._readable(usual).items():
+            self._wanted[name] = usual[name]
+            if not known.fits(name, usual[name], actual):
+                self._write(name, usual[name])
+
+    def _set_rates(self, sample_rate_hz: float) -> None:
+        self._write("sample_rate", int(sample_rate_hz))
         rate = int(self._read("sample_rate"))
         for name in ("rx_stream_rate", "tx_stream_rate"):
             self._wanted[name] = rate
@@ -204,15 +230,20 @@ class Pluto:
                 self._write(name, rate)
         # Wider than the band, so that the analog filters stay flat across the cells.
         for name in ("rx_rf_bandwidth", "tx_rf_bandwidth"):
-            self._write(name, int(min(1.5 * settings.sample_rate_hz, 20e6)))
-        self._use_manual_gain()
-        self._wanted.pop("rx_hardwaregain_chan0", None)
-        if "rx_hardwaregain_chan0" in adjusted:
-            self._write("rx_hardwaregain_chan0", adjusted["rx_hardwaregain_chan0"])
-        self._power_down()
-        self._write("tx_hardwaregain_chan0", settings.tx_gain_db)  # last, as a change of rate may reset it
-        self._check()
-        self._radio.set_timeout(_ROUND_TIMEOUT_S)
+            self._write(name, int(min(1.5 * sample_rate_hz, 20e6)))
+
+    def _ask_gain_range(self, settings: RadioSettings) -> None:
+        """It depends on the band, and the radio clamps to it in silence."""
+        if self._radio.has(available := (PHY, "in voltage0", "hardwaregain_available")):
+            low, _, high = map(float, self._radio.read(available).strip("[] ").split())
+            self.rx_gain_range_db = low, high
+        low, high = self.rx_gain_range_db
+        if settings.rx_gain_db is not None and not low <= settings.rx_gain_db <= high:
+            raise RefusedError(
+                f"{self._uri}: at {settings.frequency_hz / 1e6:g} MHz its receive gain goes from "
+                f"{low:g} to {high:g} dB. "
+                f"Change radio.rx_gain_db from {settings.rx_gain_db:g}, or remove it."
+            )
 
     def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
         def act() -> None:
@@ -232,7 +263,7 @@ class Pluto:
         self._radio.stop_sending()
         if not self._powered:
             if self._settings is not None:
-                self._check("tx_lo", "tx_hardwaregain_chan0")  # another program may have been here meanwhile
+                self._check("tx_lo", *self._present(TX_GAINS))  # another program may have been here meanwhile
             self._power_up()
         if self._frame is not None:
             self._radio.start_sending(self._frame)
@@ -271,7 +302,10 @@ class Pluto:
     def silence(self) -> None:
         def act() -> None:
             self._radio.stop_sending()
-            self._power_down()
+            try:
+                self._power_down()
+            except RefusedError:  # it has been put to sleep meanwhile
+                self._quieten()
 
         self._frame = None
         connected = self._link
@@ -279,9 +313,18 @@ class Pluto:
         if self._link is not connected and self._settings is not None:
             self._disconnect()  # the next step then makes sure of the settings
 
+    def read_back(self) -> list[str]:
+        return self._attempt("read its settings", self._differences)
+
+    def leave_mark(self, mark: int) -> None:
+        self._attempt("take a mark", lambda: self._radio.write(MARK, _MARK_STEP * mark, "a tone's phase"))
+
+    def read_mark(self) -> int:
+        return self._attempt("read its mark", lambda: round(float(self._radio.read(MARK)) / _MARK_STEP))
+
     def describe(self) -> dict[str, Any]:
         def act() -> dict[str, Any]:
-            settings = {name: self._read(name) for name in _SETTINGS}
+            settings = self._readable(SETTINGS)
             return {"settings": settings, "versions": self._radio.versions, "retries": self.retries}
 
         return self._attempt("read its settings", act)

@@ -9,6 +9,7 @@ import zmq
 from baseband.arrays import Samples
 from sdr_node.access import is_local
 from sdr_node.errors import RadioError, RefusedError
+from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
 from sdr_node.settings import RadioSettings
 
 _TIMEOUT_MS = 5000
@@ -17,7 +18,8 @@ _VERB_BYTES = 16
 
 class SimRadio:
     def __init__(self, uri: str, name: str) -> None:
-        self._uri = uri
+        self._uri, self._mark = uri, 0
+        self.rx_gain_range_db = USUAL_GAIN_RANGE_DB
         self._taken: dict[str, float] = {}  # what the channel has accepted
         self.identity = {"kind": "sim", "model": "channel-sim", "serial": f"{uri}/{name}", "firmware": ""}
         address = "tcp://" + uri.removeprefix("sim:").removeprefix("tcp://").removeprefix("//")
@@ -65,6 +67,15 @@ class SimRadio:
 
     def describe(self) -> dict[str, Any]:
         return {"settings": self._taken}
+
+    def read_back(self) -> list[str]:
+        return []  # nothing but this connection can change it
+
+    def leave_mark(self, mark: int) -> None:
+        self._mark = mark  # the channel gives each radio to one process
+
+    def read_mark(self) -> int:
+        return self._mark
 
     def close(self) -> None:
         self._socket.close()  # the channel silences a radio whose connection ends

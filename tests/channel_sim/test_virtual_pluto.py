@@ -71,7 +71,6 @@ def test_it_starts_in_the_power_on_state(pair):
         ("rx_lo", 10**8),
         ("tx_lo", 5 * 10**9),
         ("tx_hardwaregain_chan0", 1),
-        ("rx_hardwaregain_chan0", 80),
         ("sample_rate", 7 * 10**7),
         ("gain_control_mode_chan0", "x"),
     ],
@@ -80,6 +79,12 @@ def test_settings_out_of_range_are_refused(pair, name, value):
     with pytest.raises(OSError) as refusal:
         setattr(pair()[1], name, value)
     assert refusal.value.errno == errno.EINVAL
+
+
+def test_a_receive_gain_out_of_range_is_clamped_in_silence(pair):
+    _, a, _ = pair()
+    a.rx_hardwaregain_chan0 = 80
+    assert a.rx_hardwaregain_chan0 == 73
 
 
 def test_gains_and_tuning_act_on_the_samples(pair):

@@ -65,7 +65,7 @@ def test_a_setting_that_does_not_take_is_reported(servers, monkeypatch):
         with pytest.raises(RefusedError, match="will not set rx_lo"):
             radio.configure(RadioSettings(frequency_hz=100e6))
         radio.configure(RadioSettings())
-        monkeypatch.setattr(servers.devices[0].attributes, "set_rx_gain", lambda gain_db: None)
+        monkeypatch.setattr(servers.devices[0].attributes, "set_rx_gain", lambda gain_db, place=None: None)
         with pytest.raises(RadioError, match="rx_hardwaregain_chan0 was set to 30 but reads 71"):
             radio.adjust(915e6, 30)
 
@@ -106,11 +106,12 @@ def test_a_uri_that_would_scan_is_refused(uri):
         check_uri(uri)
 
 
-@pytest.mark.parametrize(("library", "fix"), [(None, "libiio"), ("libiio.so.0", "pip install")])
+@pytest.mark.parametrize(("library", "fix"), [(None, "libiio0"), ("libiio.so.0", "pip install")])
 def test_a_missing_or_mismatched_libiio_gets_the_command_that_fixes_it(tmp_path, monkeypatch, library, fix):
     (tmp_path / "iio.py").write_text("raise Exception('libiio version 1.x required')")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "iio", raising=False)
+    monkeypatch.setattr(libiio, "_RELEASE_0", ())
     monkeypatch.setattr("ctypes.util.find_library", lambda name: library)
     with pytest.raises(RefusedError, match=f"Fix it: .*{fix}"):
         libiio.load()
