@@ -1,4 +1,7 @@
-"""Writes files so that nothing earlier is lost, and nothing is left half written."""
+"""Writes files so that nothing earlier is lost, and nothing is left half written.
+
+Text is UTF-8 with \\n, so a record is the same bytes on every system.
+"""
 
 import os
 import time
@@ -8,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from otamax.errors import DiskError, InputError
+from sdr_node.system import BINARY
 
 
 def as_text(cell: str) -> str:
@@ -20,9 +24,11 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        locked = isinstance(error, PermissionError)  # as Windows says of a file that a spreadsheet has open
+        remedy = "Close any program that has it open" if locked else "Free some space"
         raise DiskError(
             f"{path}: cannot write: {error.strerror or error}. What was written before is kept. "
-            "Free some space, or choose another --out."
+            f"{remedy}, or choose another --out."
         ) from error
 
 
@@ -50,7 +56,7 @@ def new_folder(wanted: Path | None, label: str, parent: Path = Path("runs")) -> 
 def append(path: Path, data: bytes) -> None:
     """Add all of `data` or, if the disk is full, none of it. Nothing waits in this process's buffers."""
     with writing(path):
-        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | BINARY, 0o666)
         try:
             size, left = os.fstat(descriptor).st_size, memoryview(data)
             try:
@@ -68,7 +74,7 @@ def replace(path: Path, text: str) -> None:
     draft = path.with_name(path.name + ".part")
     with writing(path):
         try:
-            draft.write_text(text, encoding="utf-8")
+            draft.write_bytes(text.encode())
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
@@ -84,8 +90,8 @@ def create(path: Path, text: str) -> None:
     check_new(path)
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+        with path.open("xb") as file:
+            file.write(text.encode())
 
 
 def whole_lines(path: Path) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import os
 import sys
 import threading
 import unicodedata
@@ -13,6 +12,7 @@ from sdr_node.errors import NodeError, RefusedError
 from sdr_node.node_options import NodeOptions
 from sdr_node.process import NodeProcess
 from sdr_node.signals import set_on_signals
+from sdr_node.system import wait_for_end_of_input
 from sdr_node.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 
 
@@ -49,8 +49,7 @@ def stop_on_signals(stopping: threading.Event, attached: bool) -> None:
     set_on_signals(stopping)
 
     def watch() -> None:
-        while os.read(0, 1024):
-            pass
+        wait_for_end_of_input()
         stopping.set()
 
     if attached:

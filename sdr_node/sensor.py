@@ -2,14 +2,13 @@
 
 import math
 import os
-import shlex
-import signal
 import subprocess
 import tempfile
 import threading
 import time
 from collections.abc import Callable
 
+from sdr_node import system
 from sdr_node.errors import NodeError
 
 COMMAND_TIMEOUT_S = 2.0
@@ -19,12 +18,12 @@ _MAX_BYTES = 4096
 def _run(command: str) -> bytes:
     # A file takes the output, since a pipe would stay open in any process that the command leaves behind.
     with tempfile.TemporaryFile() as output:
-        words = shlex.split(command) or [""]
-        process = subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=output, start_new_session=True)
+        words = system.command_line(command)
+        process = subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=output, **system.APART)
         try:
             status = process.wait(COMMAND_TIMEOUT_S)
         except subprocess.TimeoutExpired:
-            os.killpg(process.pid, signal.SIGKILL)
+            system.kill_with_children(process)
             process.wait()
             raise ValueError(
                 f"it took more than {COMMAND_TIMEOUT_S:g} s. Let it write to a file instead"
@@ -41,8 +40,9 @@ def read_value(source: str) -> float:
         if source.startswith("cmd:"):
             data = _run(source.removeprefix("cmd:"))
         else:
-            # Without O_NONBLOCK, a named pipe that nobody writes to would hang the node.
-            with open(os.open(source.removeprefix("file:"), os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+            # Without NO_WAIT, a named pipe that nobody writes to would hang the node.
+            flags = os.O_RDONLY | system.BINARY | system.NO_WAIT
+            with open(os.open(source.removeprefix("file:"), flags), "rb") as file:
                 data = file.read(_MAX_BYTES) or b""
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip()
     except (OSError, ValueError) as error:

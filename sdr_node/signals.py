@@ -4,6 +4,8 @@ import signal
 import threading
 from queue import SimpleQueue
 
+from sdr_node.system import ENDING_SIGNALS
+
 
 def set_on_signals(stopping: threading.Event) -> list[int]:
     """Returns a list that takes each signal's number."""
@@ -20,7 +22,9 @@ def set_on_signals(stopping: threading.Event) -> list[int]:
         stopping.set()
 
     threading.Thread(target=relay, daemon=True).start()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+    for number in (signal.SIGINT, *ENDING_SIGNALS):
+        if (
+            number in (signal.SIGINT, signal.SIGTERM) or signal.getsignal(number) != signal.SIG_IGN
+        ):  # respect nohup
             signal.signal(number, handle)
     return caught

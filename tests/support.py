@@ -37,8 +37,13 @@ def command(module, *arguments):
 
 
 def cli(*arguments, module="otamax", **options):
+    no_terminal = {} if "input" in options else {"stdin": subprocess.DEVNULL}
     done = subprocess.run(
-        command(module, *arguments), capture_output=True, text=True, timeout=PATIENCE_S, **options
+        command(module, *arguments),
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE_S,
+        **no_terminal | options,
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done

@@ -7,11 +7,12 @@ import zmq
 
 from otamax.errors import InputError
 from sdr_node.access import key_file
+from sdr_node.system import BINARY
 
 
 def _write_new(path: Path, mode: int, keys: dict[str, bytes]) -> None:
     """In ZMQ's certificate format. The mode is set at creation, so a secret is never readable by others."""
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, mode), "w", newline="") as file:
         file.write("curve\n" + "".join(f'    {label} = "{key.decode()}"\n' for label, key in keys.items()))
 
 

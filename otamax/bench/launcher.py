@@ -2,8 +2,6 @@
 
 import json
 import os
-import select
-import signal
 import subprocess
 import sys
 import threading
@@ -15,6 +13,7 @@ from otamax.bench.silence import silence_radio
 from otamax.errors import BenchError
 from otamax.record.layout import SCENARIO, file_stem
 from otamax.scenario.loader import Scenario
+from sdr_node import system
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.transmit_limits import ANY_SETTING, Limits
 
@@ -32,6 +31,7 @@ class _Child:
         self._log = log
         # Many small processes run best with one thread each.
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        environment["PYTHONIOENCODING"] = "utf-8"  # of the log
         try:
             with log.open("ab") as errors:
                 self.process = subprocess.Popen(
@@ -40,22 +40,33 @@ class _Child:
                     stdout=stdout,
                     stderr=errors,
                     env=environment,
-                    start_new_session=True,  # Ctrl-C reaches the parent alone, which stops things in order
+                    **system.APART,  # Ctrl-C reaches the parent alone, which stops things in order
                 )
         except OSError as error:
             raise BenchError(f"cannot start {module}: {error}") from error
+
+    def first_line(self) -> bytes:
+        """Cut short if the process ends first, or takes too long and is killed."""
+        assert self.process.stdout is not None
+        impatience = threading.Timer(_START_S, self.process.kill)
+        impatience.start()
+        try:
+            with self.process.stdout as output:
+                return output.readline()
+        finally:
+            impatience.cancel()
 
     def epitaph(self) -> str:
         code = self.process.returncode
         if code < 0:
             return f"its process was killed by signal {-code}"
-        lines = self._log.read_text(errors="replace").strip().splitlines() if self._log.exists() else []
+        lines = self._log.read_text("utf-8", "replace").strip().splitlines() if self._log.exists() else []
         return f"its process exited with status {code}" + (f": {lines[-1]}" if lines else "")
 
     def ask_to_stop(self) -> None:
         assert self.process.stdin is not None
         self.process.stdin.close()
-        self.process.send_signal(signal.SIGCONT)
+        system.resume(self.process)
 
     def reap(self, deadline_s: float) -> bool:
         """True if it ended cleanly."""
@@ -91,9 +102,7 @@ class Launcher:
         self._channel = _Child(
             "channel_sim", arguments, self._folder / "logs" / "channel.log", subprocess.PIPE
         )
-        assert self._channel.process.stdout is not None
-        with self._channel.process.stdout as output:
-            line = output.readline() if select.select([output], [], [], _START_S)[0] else b""
+        line = self._channel.first_line()
         if not line.endswith(b"\n"):
             self._channel.reap(time.monotonic() + 1)
             raise BenchError(f"the channel did not start: {self._channel.epitaph()}")
@@ -149,7 +158,7 @@ class Launcher:
         for child in self._nodes.values():
             child.ask_to_stop()
         if self._channel is not None:
-            self._channel.process.send_signal(signal.SIGCONT)
+            system.resume(self._channel.process)
         deadline_s = time.monotonic() + _STOP_S + 0.1 * len(self._nodes)
         for node, child in self._nodes.items():
             # Status 2 is a refusal, after which the node has either silenced its radio or never opened it.

@@ -17,6 +17,7 @@ from otamax.scenario.loader import Scenario
 from sdr_node import messages
 from sdr_node.errors import RefusedError
 from sdr_node.settings import MAX_NODES
+from sdr_node.system import ENDING_SIGNALS
 from sdr_node.transmit_limits import Limits
 
 Say = Callable[[str], None]
@@ -76,7 +77,9 @@ def check_bench(scenario: Scenario, where: Local | Remote) -> None:
 @contextmanager
 def _undisturbed() -> Iterator[None]:
     """A second Ctrl-C must not cut short the powering down."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    numbers = (
+        (signal.SIGINT, *ENDING_SIGNALS) if threading.current_thread() is threading.main_thread() else ()
+    )
     handlers = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
     try:
         yield

@@ -9,6 +9,7 @@ import typer
 
 from otamax.cli import node, records, running, setup, studies
 from otamax.cli.exits import guarded
+from sdr_node.system import ENDING_SIGNALS
 
 app = typer.Typer(
     add_completion=False,
@@ -45,7 +46,7 @@ def _options(
 def main() -> None:
     # The matrices here are small, and threads only get in each other's way. This must precede numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in ENDING_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda number, _: sys.exit(128 + number))  # unwinding silences the radios
     guarded("otamax", lambda: app(prog_name="otamax"))

@@ -21,7 +21,11 @@ Runner = Callable[[Sequence["RunListener"]], Generator["Result", None, None]]
 
 
 def present(
-    scenario: "Scenario", runner: Runner, trials: int | None, as_json: bool, live_port: int | None = None
+    scenario: "Scenario",
+    runner: Runner,
+    trials: int | None,
+    as_json: bool,
+    listeners: Sequence["RunListener"] = (),
 ) -> "Result":
     """Run, and print each result as it comes. Returns the last one."""
     from otamax.cli import console
@@ -31,11 +35,6 @@ def present(
     statuses: Counter[str] = Counter()
     broken = 0
     with ExitStack() as stack:
-        listeners: list[RunListener] = []
-        if live_port is not None:
-            from otamax.live.server import live_page
-
-            listeners.append(stack.enter_context(live_page(scenario, live_port, console.say)))
         progress = stack.enter_context(console.progress(trials or 1))
         for result in stack.enter_context(closing(runner([*listeners, progress]))):
             statuses[result.status] += 1
@@ -68,7 +67,14 @@ def present(
 
 
 def _finish(flags: o.RunFlags, scenario: "Scenario", runner: Runner, live_port: int | None = None) -> None:
-    result = present(scenario, runner, flags.trials, flags.as_json, live_port)
+    if live_port is None:
+        result = present(scenario, runner, flags.trials, flags.as_json)
+    else:
+        from otamax.cli.console import say
+        from otamax.live.server import live_page
+
+        with live_page(scenario, live_port, say) as view:
+            result = present(scenario, runner, flags.trials, flags.as_json, [view])
     raise Exit(0 if flags.trials is not None or result.status == "agreed" else 1)
 
 

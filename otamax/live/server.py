@@ -1,10 +1,11 @@
 """Serves the live page. A round only appends to a queue, so no browser can hold it up."""
 
 import json
+import math
 import re
-import select
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -23,8 +24,10 @@ from otamax.errors import BenchError
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import provenance, radio_kinds
+from sdr_node import system
 from sdr_node.telemetry import Column, RoundTelemetry, filled
 
+_SCRIPT_WAITS_S = 60
 _ROUNDS_KEPT = 200
 _POINTS = 512  # of a spectrum
 _FILES = {
@@ -109,6 +112,7 @@ class LiveView(RunListener):
 
 class _Server(ThreadingHTTPServer):
     view: LiveView
+    allow_reuse_address = system.REUSE_ADDRESS
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), OSError):  # browsers hang up all the time
@@ -146,6 +150,19 @@ class _Handler(BaseHTTPRequestHandler):
         """Requests are not news."""
 
 
+def _keep_up(say: Callable[[str], None]) -> None:
+    """After the run, for a user who has yet to open the page. No script waits for ever."""
+    if not system.is_terminal(0) or system.in_background():
+        return
+    for_a_user = system.typed_at_a_prompt() and system.is_terminal(1)
+    until = "until" if for_a_user else f"for {_SCRIPT_WAITS_S} s, or until"
+    say(f"The run is over, and the radios are down. The page stays up {until} you press Enter.")
+    deadline_s = math.inf if for_a_user else time.monotonic() + _SCRIPT_WAITS_S
+    with suppress(KeyboardInterrupt):
+        while time.monotonic() < deadline_s and not system.enter_pressed(0.2):
+            pass
+
+
 @contextmanager
 def live_page(scenario: Scenario, port: int, say: Callable[[str], None]) -> Iterator[LiveView]:
     try:
@@ -160,12 +177,7 @@ def live_page(scenario: Scenario, port: int, say: Callable[[str], None]) -> Iter
     try:
         yield view
         view.end()
-        if not view.viewed.is_set() and sys.stdin is not None and sys.stdin.isatty():
-            say("The run is over. The page stays up for a minute, or until you open it or press Enter.")
-            with suppress(KeyboardInterrupt):
-                for _ in range(300):
-                    if view.viewed.is_set() or select.select([sys.stdin], [], [], 0.2)[0]:
-                        break
+        _keep_up(say)
     finally:
         view.end()
         view.end_viewed.wait(2 * view.viewed.is_set())  # lets an open page fetch the last state

@@ -42,7 +42,7 @@ class Recorder(RunListener):
         self.path = files.new_folder(out, Path(scenario.source).stem)
         self.folder = str(self.path)
         self._labels = [f"{node},{_quoted(name)}" for node, name in enumerate(scenario.names)]
-        self._started_s = time.monotonic()
+        self._started_s = time.perf_counter()
         self._level = level
         self._has_spectrum = False
         self._last_links: Topology | None = None
@@ -110,7 +110,7 @@ class Recorder(RunListener):
         for number, column in enumerate(layout.COLUMNS):
             if column in columns:
                 table[:, number] = columns[column]
-        table[:, -1] = round(time.monotonic() - self._started_s, 6)
+        table[:, -1] = round(time.perf_counter() - self._started_s, 6)
         lines = []
         for node in np.flatnonzero(present):
             cells = ("" if cell != cell else repr(cell).removesuffix(".0") for cell in table[node].tolist())

@@ -3,7 +3,6 @@
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
@@ -14,6 +13,9 @@ from loky import ProcessPoolExecutor
 
 from otamax.engine.threads import cores
 from otamax.errors import BenchError, InputError
+from sdr_node.system import wait_for_end_of_parent
+
+_WAKE_S = 0.5  # on Windows, Ctrl-C does not interrupt a wait
 
 Task = TypeVar("Task")
 Row = TypeVar("Row")
@@ -24,8 +26,7 @@ def _prepare_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
+        wait_for_end_of_parent(parent)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
@@ -83,7 +84,7 @@ def run_all(
                 }
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                for future in wait(running, _WAKE_S, return_when=FIRST_COMPLETED).done:
                     if future.cancelled():
                         raise BenchError("the scheduler went away. Run the same command again.")
                     yield running.pop(future), future.result()

@@ -1,11 +1,14 @@
 """The report and the live page, in a real browser."""
 
 import http.client
+import json
 import os
 import shutil
 import socket
+import urllib.request
 from pathlib import Path
 
+import psutil
 import pytest
 from selenium import webdriver
 from selenium.webdriver.support.ui import WebDriverWait
@@ -95,3 +98,26 @@ def test_a_stalled_browser_holds_up_no_round_and_other_sites_are_refused(process
         visitor.request("GET", "/state", headers={"Host": "elsewhere.invalid"})
         assert visitor.getresponse().status == 403
         assert run.wait(PATIENCE_S) == 0
+
+
+def at_a_terminal(processes, own_job):
+    """Returns the run, the terminal's keyboard, and the page's port."""
+    keyboard, terminal = os.openpty()
+    streams = {"stdin": terminal, "stdout": terminal, "start_new_session": own_job}
+    run = processes.start("otamax", "run", write(), "--protocol=exact", "--live", "--json", **streams)
+    os.close(terminal)
+    return run, keyboard, int(read_until(run.stderr, "Live page:").rstrip("/\n").rpartition(":")[2])
+
+
+@pytest.mark.parametrize(("own_job", "promise"), [(True, "stays up until you"), (False, "stays up for 60 s")])
+def test_at_a_terminal_the_page_outlasts_the_run_until_enter(processes, own_job, promise):
+    run, keyboard, port = at_a_terminal(processes, own_job)
+    assert promise in read_until(run.stderr, "The run is over")
+    assert not psutil.Process(run.pid).children()
+    for _ in range(3):
+        with urllib.request.urlopen(f"http://127.0.0.1:{port}/state") as answer:
+            assert json.load(answer)["over"]
+    assert run.poll() is None
+    os.write(keyboard, b"\n")
+    assert run.wait(PATIENCE_S) == 0
+    os.close(keyboard)
