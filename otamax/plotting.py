@@ -1,15 +1,18 @@
 """The look that every figure shares."""
 
-import warnings
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, Formatter, NullLocator
 
 from otamax.files import writing
+from otamax.lettering import escaped, fonts_for
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -30,15 +33,26 @@ _STYLE: Any = {
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script draws as boxes
+def styled(texts: Iterable[str] = ()) -> Iterator[None]:
+    """`texts` are the user's own, which may be in any script."""
+    with matplotlib.rc_context(_STYLE | {"font.family": fonts_for(texts)}):
         yield
 
 
 def literal(text: str) -> str:
     """Text that matplotlib will neither read as mathematics nor leave out of a legend."""
-    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+    return ("\u200b" if text.startswith("_") else "") + escaped(text).replace("$", r"\$")
+
+
+def log_ticks(axis: Axis, low: float, high: float, formatter: Formatter | str = "{x:g}") -> None:
+    """Three labels or more, and no crowd, on a logarithmic axis from `low` to `high`."""
+    first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
+    steps = (1, 2, 5) if last - first <= 3 else (1,)
+    powers = range(last, first - 1, -math.ceil((last - first + 1) / 8))
+    ticks = sorted(step * 10.0**power for power in powers for step in steps)
+    axis.set_major_locator(FixedLocator([0, *ticks]))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(formatter)
 
 
 def save(figure: Figure, stem: Path) -> None:

@@ -45,7 +45,7 @@ def draw_states(axes: Axes, states: Floats, names: list[str], target: float, goa
         )
         axes.plot(np.nanmedian(states, axis=1), color=COLOURS[1], linewidth=2, label="median")
     axes.axhline(target, color="black", linestyle="--", linewidth=1, label=f"{goal}, {target:.6g}", zorder=1)
-    axes.set_ylabel("state x")
+    axes.set_ylabel("state x, in the values' units")
 
 
 def states_figure(states: Floats, names: list[str], target: float, goal: str) -> Figure:
@@ -99,7 +99,7 @@ def error_figure(states: Floats, target: float, tolerance: float | None, span: f
         axes.axhline(tolerance, color="black", linestyle="--", linewidth=1, label="tolerance")
     if (median == 0).any():
         axes.axhline(floor, color=COLOURS[-1], linestyle=":", linewidth=1, label="exactly 0", zorder=1)
-    axes.set_ylabel("distance from the target")
+    axes.set_ylabel("distance from the target,\nin the values' units")
     figure.legend(loc="outside right upper")
     return figure
 
@@ -123,7 +123,7 @@ def network_figure(
         positions = np.array([layout[node] for node in range(links.nodes)])
         axes.set_axis_off()
     else:
-        axes.set(xlabel="x", ylabel="y")
+        axes.set(xlabel="position x, as in the scenario", ylabel="position y")
     start, end = positions[links.senders], positions[links.receivers]
     middle = (start + end) / 2
     scale = Normalize(snr_db.min() - 1, snr_db.max() + 1) if len(snr_db) else Normalize(0, 1)

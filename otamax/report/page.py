@@ -15,6 +15,7 @@ from otamax import files
 from otamax.engine.result import Result
 from otamax.errors import InputError
 from otamax.legacy.records import fixed_bands
+from otamax.lettering import labels_for
 from otamax.plotting import save, styled
 from otamax.record import layout
 from otamax.record.reader import StoredRun, links_of, radios_of, scenario_of, starts_of
@@ -36,7 +37,7 @@ def _figures(
     record: StoredRun, scenario: Scenario, start: dict[str, Any], result: Result | None
 ) -> Iterator[tuple[str, str, str, Figure]]:
     """Each figure's file name, title, caption and drawing."""
-    trial, target, names = start["trial"], start["true_max"], record.names
+    trial, target, names = start["trial"], start["true_max"], labels_for(record.names)
     states, span = record.array("x", trial), scenario.range[1] - scenario.range[0]
     goal = "target" if ":" in scenario.protocol else f"true {scenario.objective}imum"
     drawing = figures.states_figure(states, names, target, goal)
@@ -68,7 +69,7 @@ def _figures(
         bands = _bands(scenario, spectrum["trial"], spectrum["round"]) if analog else {}
         drawing = figures.spectrum_figure(np.array(spectrum["dbfs"]), scenario.radio.sample_rate_hz, bands)
         caption = (
-            f"What {names[spectrum['node']]} captured in round {spectrum['round']} of trial "
+            f"What {record.names[spectrum['node']]} captured in round {spectrum['round']} of trial "
             f"{spectrum['trial']}, its own leak included."
         )
         caption += " This protocol has no data and pilot bands." * (not analog)
@@ -78,7 +79,7 @@ def _figures(
 def draw(record: StoredRun, trial: int) -> dict[str, Figure]:
     record.array("x", trial)  # refuses a trial that is not there
     result = next((result for result in record.results if result.trial == trial), None)
-    with styled():
+    with styled(record.names):
         drawn = _figures(record, scenario_of(record), starts_of(record)[trial], result)
         return {stem: figure for stem, _, _, figure in drawn}
 
@@ -116,11 +117,14 @@ def write_report(record: StoredRun, trial: int | None = None, out: Path | None =
     start = starts_of(record).get(number)
     if start is not None:
         nodes = _node_rows(record, number)
-        with styled():
+        with styled(record.names):
             for stem, title, caption, figure in _figures(record, scenario, start, result):
                 save(figure, folder / stem)
                 png = base64.b64encode((folder / f"{stem}.png").read_bytes()).decode()
                 drawn.append({"stem": stem, "title": title, "caption": caption, "png": png})
+    pairs = zip(labels_for(record.names), record.names, strict=True)
+    if key := [f"{label}: {name}" for label, name in pairs if label != name]:
+        files.replace(folder / "key.txt", "".join(line + "\n" for line in key))
     template = jinja2.Environment(
         loader=jinja2.PackageLoader("otamax.report", "."), autoescape=True
     ).get_template("page.html")
@@ -135,6 +139,7 @@ def write_report(record: StoredRun, trial: int | None = None, out: Path | None =
         warnings=warnings,
         figures=drawn,
         nodes=nodes,
+        key=key,
         prediction=predict(record, scenario, start) if start else [],
     )
     files.replace(folder / "report.html", page)

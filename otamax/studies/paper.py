@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from otamax import files
 from otamax.engine.simulator import Level, simulate_trial
-from otamax.plotting import save, styled
+from otamax.plotting import log_ticks, save, styled
 from otamax.report.figures import draw_states
 from otamax.scenario.derive import topology_of, values_of
 from otamax.scenario.loader import Scenario, build_scenario
@@ -154,7 +154,7 @@ def reproduce_comparison(
             axes.axhline(1, color="#D55E00", linewidth=1.2)
             missing = int(np.isnan(ratio).sum())
             axes.set(title=title, xlabel="nodes" + f" ({missing} without agreement left out)" * bool(missing))
-            axes.yaxis.set_major_formatter("{x:g}")
+            log_ticks(axes.yaxis, *axes.get_ylim())
         figure.supylabel("cost ratio; TDMA wins below 1", fontsize=10)
         figure.suptitle(f"{networks} random networks, simulated at {level}", fontsize=10)
         save(figure, folder / f"tdma-{level}")

@@ -124,6 +124,18 @@ def test_the_doctor_measures_clocks_leak_and_hops(plutos):
     assert found["radios"]["a"]["self_interference_db"] == pytest.approx(20, abs=1) and servers.silent()
 
 
+def test_the_printed_matrix_has_senders_in_rows_and_the_json_receivers(plutos):
+    edges = [["a", "b", 10], ["b", "a", -10]]
+    servers = plutos(
+        {"a": 20, "b": 30}, topology={"edges": edges, "directed": True}, channel={"fading": "none"}
+    )
+    path = write(nodes=servers.nodes())
+    heard = examine(path)[2]["link_snr_db"]
+    rows = [line.split() for line in cli("doctor", path).stdout.partition("rows send")[2].splitlines()]
+    from_a, from_b = (next(row for row in rows if row[:1] == [name] and len(row) == 3) for name in "ab")
+    assert heard["b"]["a"] > heard["a"]["b"] + 10 and float(from_a[2]) > float(from_b[1]) + 10
+
+
 def test_the_doctor_catches_a_shared_and_a_missing_radio(plutos):
     nodes = plutos(VALUES).nodes()
     nodes |= {"twin": nodes["a"], "gone": {"radio": f"ip:127.0.0.1:{free_port()}"}}
