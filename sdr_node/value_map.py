@@ -37,8 +37,8 @@ class NamedValueMap(ValueMap):
 
     The highest word then has the highest value and, among its holders, the first in the scenario.
 
-    >>> rules = Rules("exact", (0, 10), count=3, winner=True)
-    >>> named = NamedValueMap(rules, Grid.over(0, 10, 1))
+    >>> rules = Rules("exact", (0.0, 10.0), count=3, winner=True)
+    >>> named = NamedValueMap(rules, Grid.over(0.0, 10.0, 1.0))
     >>> words = named.inward(np.array([4.0, 7, 7]), np.arange(3))
     >>> words.tolist(), named.outward(words.max()).item(), named.winners(words.max()).item()
     ([14.0, 22.0, 21.0], 7.0, 1)

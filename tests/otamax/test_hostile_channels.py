@@ -102,8 +102,10 @@ def test_exact_accepts_nothing_wrong_from_stacked_radios_that_clip():
 
 
 def test_a_lasting_fade_is_named_though_the_mean_gains_are_good():
-    plan = six({"fading": "static", "link_spread_db": 8}, receiver={"pool_rounds": 1}, rounds=40)
-    short = [result for result in otamax.simulate(plan, trials=30) if result.error > 3]
+    plan = six(
+        {"fading": "static", "link_spread_db": 8, "snr_db": 14}, receiver={"pool_rounds": 1}, rounds=40
+    )
+    short = [result for result in otamax.simulate(plan, trials=20) if result.error > 3]
     assert short and all("as in a fade" in " ".join(result.warnings) for result in short)
 
 

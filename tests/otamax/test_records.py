@@ -128,7 +128,16 @@ def test_a_record_of_format_1_opens_whole_and_replays():
 
 @pytest.mark.parametrize(
     "name",
-    ["record-1-exact", "record-1-robust", "record-1-pooled", "record-2", "record-2-exact", "record-2-async"],
+    [
+        "record-1-exact",
+        "record-1-robust",
+        "record-1-pooled",
+        "record-2",
+        "record-2-exact",
+        "record-2-async",
+        "record-3",
+        "record-3-exact",
+    ],
 )
 def test_a_stored_record_replays_to_its_states_and_draws(name):
     shutil.copytree(ROOT / "tests/data" / name, "old")

@@ -115,6 +115,6 @@ def test_a_node_with_no_links_keeps_its_own_value(protocol, level):
 
 @pytest.mark.parametrize(("pool_rounds", "close"), [(32, True), (1, False)])
 def test_pooling_carries_the_maximum_over_a_weak_steady_link(pool_rounds, close):
-    links = {"edges": [["a", "b", -20], ["b", "c"]]}
+    links = {"edges": [["a", "b", -24], ["b", "c"]]}
     weak = scenario(topology=links, channel={"fading": "none"}, receiver={"pool_rounds": pool_rounds})
-    assert all((result.error < 0.03 * 20) == close for result in otamax.simulate(weak, trials=3))
+    assert all((result.error < 0.02 * 20) == close for result in otamax.simulate(weak, trials=3))
