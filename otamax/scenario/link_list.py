@@ -34,7 +34,13 @@ def read_tossim(lines: list[str], path: Path) -> LinkRows | None:
         return None
     links: list[LinkRow] = []
     noise_dbm: dict[str, float] = {}
-    for line, (word, *cells) in _data_rows(lines, marked[0][1], marked[0][0], path):
+    first, delimiter = marked[0]
+    damaged = (
+        number
+        for number, other, cells in early_rows(lines, path)
+        if other == delimiter and _is_no_title(cells)
+    )
+    for line, (word, *cells) in _data_rows(lines, delimiter, min(first, next(damaged, first)), path):
         whole = len(cells) >= _TOSSIM_CELLS - 1 and not any(cells[_TOSSIM_CELLS - 1 :])
         if whole and word.lower() == "gain":
             links.append(link_row(line, cells[0], cells[1], cells[2], "rssi"))
@@ -43,6 +49,14 @@ def read_tossim(lines: list[str], path: Path) -> LinkRows | None:
         else:
             raise InputError(f"{path}:{line}: write `gain SENDER RECEIVER DB` or `noise NODE DBM VARIANCE`.")
     return LinkRows("rssi", links, noise_dbm=noise_dbm)
+
+
+def _is_no_title(cells: list[str]) -> bool:
+    """A damaged first row of TOSSIM's must not be skipped in silence."""
+    if len(cells) < _TOSSIM_CELLS or cells[0].startswith("#"):
+        return False
+    numbers = sum(as_number(cell) is not None for cell in cells[1:_TOSSIM_CELLS])
+    return numbers == _TOSSIM_CELLS - 1 or (numbers > 0 and cells[0].lower() in ("gain", "noise"))
 
 
 def read_list(lines: list[str], path: Path, measure: str | None, warnings: list[str]) -> LinkRows:

@@ -65,6 +65,12 @@ def test_tossims_gains_count_against_their_receivers_noise(top):
     assert gains(load(TOSSIM, noise_dbm=-90))["1", "2"] == 7.5
 
 
+@pytest.mark.parametrize("row", ["gain. 3 1 -60", "<b>gain</b> 3 1 -60", "gain 3 1 #REF!"])
+def test_a_damaged_first_row_of_tossims_is_not_taken_for_a_title(row):
+    with pytest.raises(otamax.InputError, match=":1: "):
+        load(f"{row}\ngain 1 2 -62\ngain 2 1 -64\n")
+
+
 def test_a_list_or_a_matrix_with_no_header_loads_once_its_measure_is_given():
     assert len(gains(load(BARE, measure="pdr"))) == 6
     assert gains(load("a;b;-3,5\nb;a;1", measure="gain")) == {("a", "b"): -3.5, ("b", "a"): 1}
