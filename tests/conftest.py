@@ -17,6 +17,7 @@ NEEDS = ("pluto", "browser", "systemd", "hosts", "gnuradio")
 QUICK = (
     "baseband/test_analog",
     "test_pilots",
+    "test_receiver_rules",
     "baseband/test_digital",
     "test_medium",
     "test_paper",

@@ -1,0 +1,109 @@
+"""The receivers' rules, each on an input made for it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import otamax
+from baseband import energy
+from baseband.arrays import random_phasors
+from baseband.codewords import USED, ValueCode
+from baseband.frame import CELLS, DATA, EMPTY, GROUPS, PILOT, draw_roles
+from baseband.groups import Groups, _expected_variance, read_groups
+from baseband.pilots import BALANCED
+from baseband.pooling import Pool
+from baseband.received import Reception
+
+ROLES = draw_roles(3, 0)
+ONES = np.ones((1, GROUPS))
+SMOOTH = Groups(data=ONES / 2, pilot=ONES, empty=ONES, floor=ONES, weights=ONES / GROUPS)
+
+
+def clears(groups, bins=10_000, leak=0.0):
+    return energy._clears_the_floor(groups, np.array([bins]), np.array([leak]), 6.0)[0]
+
+
+def levels(signal=10.0):
+    cells = np.random.default_rng(1).normal(1, 0.02, (1, CELLS))
+    cells[:, ROLES[:, DATA]] += signal
+    cells[:, ROLES[:, PILOT]] += signal
+    return cells
+
+
+def test_a_weak_pilot_counts_over_a_smooth_floor_and_not_over_a_rough_one():
+    weak = replace(SMOOTH, pilot=0.1 * ONES)
+    assert clears(weak)
+    assert not clears(replace(weak, empty=ONES + 0.1 * (-1) ** np.arange(GROUPS)))
+
+
+@pytest.mark.parametrize(("pilot", "heard"), [(0.20, False), (0.27, True)])
+def test_the_threshold_follows_the_floors_relative_steps(pilot, heard):
+    """Steps of a tenth mean a scatter of 0.21, and 6 · 0.21 · √(1.5/44) = 0.233."""
+    rough = replace(SMOOTH, pilot=pilot * ONES, empty=ONES + 0.1 * (-1) ** np.arange(GROUPS))
+    assert clears(rough) == heard
+
+
+def test_a_pilot_in_half_of_the_groups_is_nobody_however_strong():
+    assert not clears(replace(SMOOTH, pilot=np.where(np.arange(GROUPS) % 2, 100, -0.01) * ONES))
+
+
+def test_a_pilot_that_may_be_the_residue_of_the_own_leak_is_nobody():
+    assert clears(SMOOTH, leak=1e4) and not clears(SMOOTH, leak=1e5)
+
+
+@pytest.mark.parametrize("role", [DATA, PILOT, EMPTY])
+def test_a_group_with_one_cell_that_stands_out_is_dropped_and_no_other(role):
+    cells = levels()
+    cells[0, np.ravel(ROLES[7, role])[0]] += 3
+    groups = read_groups(cells, ROLES, BALANCED)
+    assert np.flatnonzero(groups.dropped).tolist() == [7] and groups.weights[0, 7] == 0
+
+
+def test_a_groups_variance_has_the_noise_its_product_with_the_signal_and_roughness():
+    assert _expected_variance(ONES, 2 * ONES, 3 * ONES) == pytest.approx(2 * (2 + 6) + 0.9)
+
+
+def test_a_floor_that_is_high_all_round_drops_no_group():
+    cells = levels() + 100
+    assert not read_groups(cells, ROLES, BALANCED).dropped.any()
+    cells[0, ROLES[7, EMPTY]] += 3
+    assert read_groups(cells, ROLES, BALANCED).dropped[0, 7]
+
+
+def heard(average, sigma):
+    one = np.ones(len(sigma))
+    return Reception(average * one, np.array(sigma), one > 0, one, one, one)
+
+
+def test_a_long_pool_is_worth_as_many_rounds_as_it_is_set_to():
+    pool = Pool(nodes=1, span=1.0, rounds=4)
+    sigmas = [pool.add(heard(0.5, [0.1]))[1][0] for _ in range(60)]
+    assert sigmas[-1] == pytest.approx(0.1 / np.sqrt(4))
+
+
+def test_a_u_without_noise_beside_one_with_noise_stays_finite():
+    mean, sigma = Pool(nodes=2, span=1.0, rounds=4).add(heard(0.5, [0.0, 0.1]))
+    assert mean.tolist() == [0.5, 0.5] and np.isfinite(sigma).all()
+
+
+def test_the_pools_least_sigma_is_a_share_of_the_ranges_width_wherever_it_lies():
+    def short(low):
+        plan = otamax.build_scenario(range=[low, low + 1], nodes={"a": low + 0.2, "b": low + 0.9}, rounds=12)
+        return otamax.simulate(plan)[0].error
+
+    assert short(1000) == pytest.approx(short(0), abs=1e-6)
+
+
+def test_a_decoded_value_has_an_snr_and_silence_has_none():
+    code = ValueCode(bits=16, salt=1)
+    frame = code.build(code.tones(np.array([1234]), np.array([4]), np.zeros(1, bool)), np.arange(1))
+    noise = 0.01 * random_phasors(np.arange(2), frame.shape[1])
+    found = code.receive(noise + frame * np.array([[1], [0]], np.float32), np.zeros(2, bool))
+    assert found.snr_db[0] > 10 and np.isnan(found.snr_db[1])
+
+
+def test_a_frame_with_too_many_candidates_is_crowded_however_safe():
+    level = np.zeros((1, USED))
+    level[0, : 16 * 3] = level[0, 16 * 3 : 16 * 26 : 16] = 2  # 4,096 candidates, and one tone in each check
+    assert ValueCode(bits=16, salt=1).decode(level).crowded[0]
