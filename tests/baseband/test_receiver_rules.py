@@ -8,8 +8,9 @@ import pytest
 import otamax
 from baseband import energy
 from baseband.arrays import random_phasors
+from baseband.cancel import cancel_own_frame
 from baseband.codewords import USED, ValueCode
-from baseband.frame import CELLS, DATA, EMPTY, GROUPS, PILOT, draw_roles
+from baseband.frame import CELLS, DATA, EMPTY, GROUPS, PILOT, Layout, draw_roles
 from baseband.groups import Groups, _expected_variance, read_groups
 from baseband.pilots import BALANCED
 from baseband.pooling import Pool
@@ -107,3 +108,11 @@ def test_a_frame_with_too_many_candidates_is_crowded_however_safe():
     level = np.zeros((1, USED))
     level[0, : 16 * 3] = level[0, 16 * 3 : 16 * 26 : 16] = 2  # 4,096 candidates, and one tone in each check
     assert ValueCode(bits=16, salt=1).decode(level).crowded[0]
+
+
+def test_cancelling_takes_no_more_of_a_short_frames_noise_than_it_allows_for():
+    layout = Layout(4096)
+    own = layout.symbols(np.arange(40))
+    noise = np.random.default_rng(1).normal(0, np.sqrt(0.5), (*own.shape, 2)).astype(np.float32)
+    left, _ = cancel_own_frame(layout, 3 * own + noise.view(np.complex64)[..., 0], own)
+    assert left.mean() == pytest.approx(1, abs=0.01)

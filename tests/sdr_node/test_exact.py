@@ -188,3 +188,10 @@ def test_a_full_page_goes_on_as_one_slot_and_the_first_turn_is_for_a_pages_own_n
         assert word & LAST_PAGE and sending == speaks
     call(roll_call, heard=full | LAST_PAGE)
     assert roll_call.passed[0] and call(roll_call)[:2] == (ALL_SEATS, True)
+
+
+def test_the_floods_two_draws_are_independent(monkeypatch):
+    protocol, draws = start([1, 2, 3]), []
+    monkeypatch.setattr(protocol._flood, "hear", lambda _, *both: draws.extend(both) or np.zeros(3, bool))
+    one_frame(protocol, np.ones((3, 3), bool))
+    assert len(draws) == 2 and (draws[0] != draws[1]).all()

@@ -61,6 +61,18 @@ def test_a_node_complains_of_a_crowd_that_stays_the_same_unless_another_does():
     assert not hear(flood, **crowd | {"second": 0.6})
 
 
+def test_a_node_starts_eager_and_its_word_in_a_crowd_is_no_echo():
+    flood = Flood(np.array([50]), 100)
+    assert [hear(flood, draw=0.79) for _ in range(3)] == [True] * 3
+    assert not hear(flood) and hear(flood, 50, draw=0.79, crowded=True)
+
+
+def test_a_complainer_does_not_rest_at_its_own_complaint():
+    flood, crowd = settled(), {"crowded": True, "prefix": 64, "second": 0.4}
+    assert [hear(flood, **crowd), hear(flood, **crowd)] == [False, True]
+    assert hear(flood, draw=BOLD, flagged=True, prefix=64)
+
+
 def test_only_a_silent_node_with_no_recent_news_strains():
     flood = Flood(np.array([50]), 100)
     strains = [
