@@ -37,7 +37,8 @@ class Topology:
 
     @cached_property
     def _adjacency(self) -> csr_array:
-        return csr_array((np.ones(len(self.senders)), (self.senders, self.receivers)), (self.nodes,) * 2)
+        ends = self.senders.astype(np.int32), self.receivers.astype(np.int32)  # scipy 1.13 takes no wider
+        return csr_array((np.ones(len(self.senders)), ends), (self.nodes,) * 2)
 
     @cached_property
     def parts(self) -> list[list[int]]:

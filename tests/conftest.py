@@ -59,6 +59,14 @@ def pytest_xdist_auto_num_workers():
     return cores() + 1  # many tests spend their time waiting for a process
 
 
+def pytest_ignore_collect(collection_path, config):
+    """The quick check does not import the other modules, and so needs none of their packages."""
+    if config.option.markexpr.startswith("not slow") and collection_path.match("test_*.py"):
+        wanted = any(part in collection_path.as_posix() for part in (*QUICK, "test_portable"))
+        return None if wanted else True
+    return None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Marks as slow all but the quick check. The longest go first, so that none runs alone at the end."""

@@ -82,6 +82,7 @@ def test_only_a_silent_node_with_no_recent_news_strains():
     assert strains == [False, False, False, True, False, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "network", "trials"),
     [("announce", 0, 20), ("rest", 1, 4), ("complain", 2, 4), ("yield", 3, 8), ("strain", 3, 4)],
