@@ -20,7 +20,7 @@ OPENING = "VVRVRVVVR"
 has hops, which the value must cross before any seat counts."""
 CYCLE = "VRR"  # from then on; the seats have to cross the network twice, and the value once
 MOST_CALLS_IN_A_ROW = 4  # between two value frames, where there are many pages
-PATIENCE_FRAMES, PATIENCE_PER_HOP = 30, 2  # without news, for each attempt and page; a near pair can take 100
+PATIENCE_FRAMES, PATIENCE_PER_HOP = 60, 4  # without news, for each attempt and page; weak links take 200
 
 
 def schedule(pages: int) -> tuple[str, str]:

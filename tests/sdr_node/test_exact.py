@@ -128,7 +128,7 @@ def test_every_node_accepts_the_right_value_under_stress(channel):
         assert result.status == "agreed" and len(result.accepted) == 5
 
 
-@pytest.mark.parametrize(("settings", "frames"), [({"attempts": 1}, 32), ({"attempts": 2, "hops": 5}, 80)])
+@pytest.mark.parametrize(("settings", "frames"), [({"attempts": 1}, 64), ({"attempts": 2, "hops": 5}, 160)])
 def test_it_gives_up_after_the_stated_frames_without_news(settings, frames):
     (result,) = run(3, channel={"snr_db": -40}, **settings)
     assert (result.status, result.accepted, result.frames, result.agreed_at) == ("failed", [], frames, None)
