@@ -31,7 +31,7 @@ SMALLER = {
     r"--trials \d\d+": "--trials 1",
     r"--rounds \d\d\d+": "--rounds 2",
     r"--for 30": "--for 1",
-    r"otamax reproduce": "otamax reproduce --networks 1",
+    r"(otamax reproduce.*?)( --networks \d+)?\n": r"\1 --networks 1\n",
     r"(--vary \S+?=[^,\s]+,[^,\s]+)\S*": r"\1",
 }
 # `./run` itself is what starts these tests. Here it neither installs nor starts them again, and it

@@ -102,6 +102,7 @@ def test_ties_equal_values_and_both_ends(values, holders):
 @pytest.mark.parametrize(
     ("nodes", "topology", "most"), [(4, None, 3), (20, None, 5), (100, None, 8), (8, "line", 26)]
 )
+@pytest.mark.slow
 def test_it_takes_a_few_times_the_hops(nodes, topology, most):
     results = run(nodes, 3 if nodes == 100 else 15, topology=topology)
     assert {r.status for r in results} == {"agreed"} and np.median([r.frames for r in results]) <= most
@@ -123,6 +124,7 @@ def test_it_carries_32_bits_round_a_directed_ring():
         {"interference": [{"kind": "bursts", "power_db": 20, "duty": 0.3}]},
     ],
 )
+@pytest.mark.slow
 def test_every_node_accepts_the_right_value_under_stress(channel):
     for result in run(5, 6, channel=channel):
         assert result.status == "agreed" and len(result.accepted) == 5

@@ -90,12 +90,14 @@ def test_switching_takes_the_product_of_y_over_the_window():
 
 
 @pytest.mark.parametrize(("nodes", "trials", "limit"), [(4, 10, 0.015), (20, 3, 0.05)])
+@pytest.mark.slow
 def test_finite_time_comes_close_in_noise(nodes, trials, limit):
     assert (
         max(result.error for result in otamax.simulate(scenario(nodes, range=[0, 1]), trials=trials)) < limit
     )
 
 
+@pytest.mark.slow
 def test_states_climb_without_the_guard_and_stay_with_it():
     above = {}
     for guard in (0, None):
@@ -114,6 +116,7 @@ def test_a_node_with_no_links_keeps_its_own_value(protocol, level):
 
 
 @pytest.mark.parametrize(("pool_rounds", "close"), [(32, True), (1, False)])
+@pytest.mark.slow
 def test_pooling_carries_the_maximum_over_a_weak_steady_link(pool_rounds, close):
     links = {"edges": [["a", "b", -24], ["b", "c"]]}
     weak = scenario(topology=links, channel={"fading": "none"}, receiver={"pool_rounds": pool_rounds})

@@ -49,6 +49,7 @@ def test_digital_protocols_end_on_the_rounded_extreme_of_any_digraph(values, pro
 
 
 @pytest.mark.parametrize("nodes", [4, 12])
+@pytest.mark.slow
 def test_robust_is_exact_on_its_grid(nodes):
     for result in otamax.simulate(scenario(nodes, protocol="robust", rounds=70), trials=3):
         assert set(result.final.values()) == {round(15 + 0.4 * round((result.true_max - 15) / 0.4), 1)}
