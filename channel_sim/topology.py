@@ -68,13 +68,15 @@ class Topology:
         """Each node's hops from the nearest of `senders`; infinite if none reaches it."""
         return csgraph.dijkstra(self._adjacency, indices=senders, unweighted=True, min_only=True)
 
+    def only(self, links: Bools | Ints) -> "Topology":
+        """The same nodes with these links, given as a mask or by number."""
+        return Topology(self.nodes, self.senders[links], self.receivers[links], self.gains_db[links])
+
     def above(self, least_db: float) -> "Topology":
-        keep = self.gains_db >= least_db
-        return Topology(self.nodes, self.senders[keep], self.receivers[keep], self.gains_db[keep])
+        return self.only(self.gains_db >= least_db)
 
     def among(self, nodes: Bools) -> "Topology":
-        keep = nodes[self.senders] & nodes[self.receivers]
-        return Topology(self.nodes, self.senders[keep], self.receivers[keep], self.gains_db[keep])
+        return self.only(nodes[self.senders] & nodes[self.receivers])
 
     def with_path_loss(self, positions: Floats, exponent: float, reference_m: float) -> "Topology":
         """Power falls as distance^−exponent, and a link of `reference_m` keeps its gain."""

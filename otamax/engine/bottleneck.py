@@ -41,7 +41,7 @@ def find_bottleneck(
     felt_db = levels_db - np.array([0, _INTERFERENCE_DB, _NEIGHBOUR_DB, _LEAK_DB])[:, None]
     by_margin = replace(links, gains_db=links.gains_db - felt_db.max(axis=0)[links.receivers])
     order = np.argsort(-by_margin.gains_db, kind="stable")
-    count = bisect_left(range(len(order) - 1), True, key=lambda k: suffices(_only(links, order[: k + 1])))
+    count = bisect_left(range(len(order) - 1), True, key=lambda k: suffices(links.only(order[: k + 1])))
     link = order[count]
     receiver, worst = int(links.receivers[link]), felt_db[:, links.receivers[link]].argmax()
     loudest = links.senders[np.where(links.receivers == receiver, links.gains_db, -np.inf).argmax()]
@@ -49,7 +49,3 @@ def find_bottleneck(
     return Bottleneck(
         *ends, links.gains_db[link], by_margin.gains_db[link], kinds[worst], int(loudest), level_db
     )
-
-
-def _only(links: Topology, chosen: np.ndarray) -> Topology:
-    return Topology(links.nodes, links.senders[chosen], links.receivers[chosen], links.gains_db[chosen])

@@ -35,8 +35,8 @@ class Evidence:
         self.headroom_db = calibration.get("headroom_db", unknown)
         self.leak_db = np.nan_to_num(_leak_db(scenario, calibration), nan=-np.inf)  # over the noise
         self.interference_db = np.full(links.nodes, -np.inf)  # likewise, once someone has listened for it
-        self.changed: dict[int, str] = {}  # what each radio has done by itself
         self.bursts = False  # whether that comes and goes
+        self.changed: dict[int, str] = {}  # what each radio has done by itself
         self.heard: Bools = np.zeros(links.nodes, dtype=bool)  # another node, at any time
         self.best_snr_db, self.late_snr_db = unknown, unknown  # as each node measured them
         self._clipped = np.zeros(links.nodes)  # the largest share of a capture

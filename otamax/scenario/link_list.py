@@ -23,9 +23,10 @@ def _data_rows(lines: list[str], delimiter: str, first: int, path: Path) -> Iter
 
 def read_tossim(lines: list[str], path: Path) -> LinkRows | None:
     """None for any other form. TOSSIM's nodes send 0 dBm, so a gain is also an RSSI."""
+    early = list(early_rows(lines, path))
     marked = [
         (number, delimiter)
-        for number, delimiter, cells in early_rows(lines, path)
+        for number, delimiter, cells in early
         if len(cells) >= _TOSSIM_CELLS
         and cells[0].lower() in ("gain", "noise")
         and is_reading(cells[2] + cells[3])
@@ -35,11 +36,7 @@ def read_tossim(lines: list[str], path: Path) -> LinkRows | None:
     links: list[LinkRow] = []
     noise_dbm: dict[str, float] = {}
     first, delimiter = marked[0]
-    damaged = (
-        number
-        for number, other, cells in early_rows(lines, path)
-        if other == delimiter and _is_no_title(cells)
-    )
+    damaged = (number for number, other, cells in early if other == delimiter and _is_no_title(cells))
     for line, (word, *cells) in _data_rows(lines, delimiter, min(first, next(damaged, first)), path):
         whole = len(cells) >= _TOSSIM_CELLS - 1 and not any(cells[_TOSSIM_CELLS - 1 :])
         if whole and word.lower() == "gain":

@@ -19,7 +19,6 @@ from otamax.studies.measure import Job, Row, measure, to_csv
 from otamax.studies.pool import run_all
 
 _MOST_ROUNDS = {"ideal": 20_000, "iq": 400}
-_IQ_TOLERANCE = 0.02  # of the range, for finite-time, whose guard keeps it short of the maximum
 
 
 def _four(protocol: str, links: str, a: float = 3.0, fading: str = "none") -> Scenario:
@@ -112,10 +111,7 @@ def _race(network: _Network) -> Row:
         "lock_step_slots": count * links.reach(holder),
     }
     for protocol in ("finite-time", "exact", "tdma"):
-        loose = {"tolerance": _IQ_TOLERANCE} if (protocol, level) == ("finite-time", "iq") else {}
-        costs = measure(
-            Job(scenario.replace(protocol=protocol, **loose), level, network.number, until_agreed=True)
-        )
+        costs = measure(Job(scenario.replace(protocol=protocol), level, network.number, until_agreed=True))
         row |= {
             f"{protocol.replace('-', '_')}_{key}": costs[key] for key in ("agreed_at", "slots", "samples")
         }
