@@ -5,7 +5,7 @@ hashed from it. Nodes with the same value light the same tones, and so help each
 a flag, and the rest stay dark.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,7 +40,8 @@ class Decoding(Detection):
     flagged: Bools  # someone says that it is crowded
     prefix: Ints  # a value that someone on the air reaches, as far as the top digits show
     known: Ints  # how many of its digits do
-    other: Ints  # the highest decoded value that is not the node's own leak; NO_WORD if there is none
+    # The highest decoded value that is not the node's own leak; NO_WORD if there is none
+    other: Ints = field(metadata={"empty": NO_WORD})
     offset: Floats  # the carrier of that value's tones less the node's own, as a share of the sample rate
 
 

@@ -107,10 +107,22 @@ class WrongValues(RunListener):
         )
 
 
-def run(task: tuple[int, str], low: bool = False) -> dict:
+def in_half_duplex(keys: dict) -> dict:
+    """The same channel, with the own signal stretched from at most 45 dB to at most 100."""
+    own_db = keys["channel"]["self_interference_db"] * 100 / 45
+    channel, radio = keys["channel"] | {"self_interference_db": own_db}, keys["radio"] | {"duplex": "half"}
+    return keys | {"channel": channel, "radio": radio, "rounds": 80}
+
+
+def keys_of(number: int, low: bool, half: bool) -> dict:
+    return in_half_duplex(draw(number, low)) if half else draw(number, low)
+
+
+def run(task: tuple[int, str], low: bool = False, half: bool = False) -> dict:
     number, protocol = task
     judge = WrongValues(checks=protocol == "exact")
-    result = simulate_trial(otamax.build_scenario(protocol=protocol, **draw(number, low)), "iq", 0, [judge])
+    plan = otamax.build_scenario(protocol=protocol, **keys_of(number, low, half))
+    result = simulate_trial(plan, "iq", 0, [judge])
     over = max(result.final.values()) - result.true_max
     wrong = over > 0.02 if protocol == "finite-time" else judge.accepted_wrongly or judge.invented
     return {
@@ -128,17 +140,21 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--protocol", choices=PROTOCOLS, action="append")
     parser.add_argument("--low", action="store_true", help="keep the maximum in the range's lowest fifth")
+    parser.add_argument("--half", action="store_true", help="in half duplex, with twice the rounds")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--show", type=int, metavar="NUMBER", help="print this channel as a scenario")
     arguments = parser.parse_args()
     if arguments.show is not None:
-        print(json.dumps(otamax.build_scenario(**draw(arguments.show, arguments.low)).to_dict()))
+        keys = keys_of(arguments.show, arguments.low, arguments.half)
+        print(json.dumps(otamax.build_scenario(**keys).to_dict()))
         return
     breached = False
     for protocol in arguments.protocol or PROTOCOLS:
         tasks = ((arguments.first + number, protocol) for number in range(arguments.channels))
         rows = []
-        for (number, _), row in run_all(partial(run, low=arguments.low), tasks, arguments.workers):
+        for (number, _), row in run_all(
+            partial(run, low=arguments.low, half=arguments.half), tasks, arguments.workers
+        ):
             rows.append(row)
             if row["wrong"]:
                 print(f"{protocol}, channel {number}: {row}", flush=True)

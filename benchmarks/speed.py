@@ -78,7 +78,7 @@ def in_process(scenario: otamax.Scenario) -> NodeGroup:
 
 def capture_all(rack: AirRack) -> None:
     """In batches of eight, as the simulator does."""
-    SPREAD(rack.listen(SAMPLES), [slice(0, 8), slice(8, 16)])
+    SPREAD(rack.listen(SAMPLES, np.zeros(16, dtype=bool)), [slice(0, 8), slice(8, 16)])
 
 
 def channel(gnuradio_python: str) -> None:

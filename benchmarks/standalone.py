@@ -20,12 +20,14 @@ from channel_sim.pluto.iiod import PlutoServers
 from otamax.scenario.derive import medium_of, topology_of, values_of
 
 
-def run(seed: int, seconds: float) -> bool:
+def run(seed: int, seconds: float, half: bool) -> bool:
     rng = random.Random(seed)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "line.yaml")
+        own_db, duplex = (80, "half") if half else (20, "full")
         path.write_text(
-            f"range: [0, 100]\nnodes: 6\nseed: {seed}\ntopology: line\nchannel: {{clock_ppm: 25}}\n"
+            f"range: [0, 100]\nnodes: 6\nseed: {seed}\ntopology: line\nradio: {{duplex: {duplex}}}\n"
+            f"channel: {{clock_ppm: 25, self_interference_db: {own_db}}}\n"
         )
         plan = otamax.load_scenario(path)
         with closing(PlutoServers(medium_of(plan, topology_of(plan)))) as servers:
@@ -69,9 +71,11 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--for", dest="seconds", type=float, default=60)
     parser.add_argument("--together", type=int, default=1)
+    parser.add_argument("--half", action="store_true", help="in half duplex, with an own signal of 80 dB")
     arguments = parser.parse_args()
     with ThreadPoolExecutor(arguments.together) as pool:
-        good = sum(pool.map(lambda seed: run(seed, arguments.seconds), range(1, 1 + arguments.runs)))
+        seeds = range(1, 1 + arguments.runs)
+        good = sum(pool.map(lambda seed: run(seed, arguments.seconds, arguments.half), seeds))
     print(f"{good} of {arguments.runs} runs ended exact and silent")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from channel_sim.arrays import Samples
+from channel_sim.arrays import Bools, Samples
 from channel_sim.medium import Medium
 
 
@@ -57,6 +57,10 @@ class Port:
         self._medium.rx_gain_db[self._node] = rx_gain_db
         self._air.changed()
 
+    def set_tx_gain(self, gain_db: float) -> None:
+        self._medium.tx_gain_db[self._node] = gain_db
+        self._air.changed()
+
 
 class AirRack:
     """All of the air's radios in batches. Batches with no radio in common may be served side by side."""
@@ -69,7 +73,13 @@ class AirRack:
         self._medium.load_many(rows, frames)
         self._air.changed()
 
-    def listen(self, samples: int) -> Callable[[slice], Samples]:
+    def listen(self, samples: int, deaf: Bools) -> Callable[[slice], Samples]:
         self._air.changed()
         self._air.prepare(0, samples)
-        return self._medium.receive_many
+
+        def capture(rows: slice) -> Samples:
+            captures = self._medium.receive_many(rows)
+            captures[deaf[rows]] = 0
+            return captures
+
+        return capture

@@ -45,7 +45,7 @@ class ChannelConfig(Struct, frozen=True):
     unaligned_starts: bool = True
     clock_ppm: Annotated[float, Meta(ge=0, le=100, extra={"unit": "ppm"})] = 0.0
     clock_drift_ppm_per_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
-    self_interference_db: Annotated[float, Meta(ge=-200, le=60, extra={"unit": "dB"})] | None = 20.0
+    self_interference_db: Annotated[float, Meta(ge=-200, le=100, extra={"unit": "dB"})] | None = 20.0
     distortion_db: Below | None = -40.0
     iq_image_db: Below | None = -40.0
     carrier_leak_db: Below | None = -50.0

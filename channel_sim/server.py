@@ -115,7 +115,7 @@ class ChannelServer:
                 raise ValueError(
                     f"the channel runs at {self._medium.sample_rate_hz:g} S/s. Give it the same scenario"
                 )
-            self._medium.tx_gain_db[node] = gain_db
+            port.set_tx_gain(gain_db)
         else:
             raise ValueError("unknown request. Run the same otamax version on both sides")
         return b""

@@ -6,14 +6,15 @@ from sdr_node import Protocol, Reception
 
 
 class Average(Protocol):
-    """Every node always transmits, and moves a small step towards what it hears: x⁺ = x + ε(u − x).
+    """Every node transmits, and moves a small step towards what it hears: x⁺ = x + ε(u − x).
 
     Fading weights the neighbours unevenly, so the nodes meet near the mean and not exactly on it.
     A smaller step averages over more draws of the channel, and so ends nearer.
     """
 
     def send(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.state, np.ones(len(self.state), dtype=bool)
+        chance = 0.5 if self.setup.duplex == "half" else 1  # there, a node that sends hears nothing
+        return self.state, self.setup.random(self.round) < chance
 
     def update(self, received: Reception) -> None:
         step = float(self.setup.options.get("step", 0.1))

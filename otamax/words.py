@@ -21,6 +21,7 @@ SELF_CHANGE_ADVICE = (
     "Close other programs that use it. Some firmware powers an idle transmitter down; switch that off, "
     "or install Analog Devices' own."
 )
+TRY_HALF_DUPLEX = "Try `radio.duplex: half`, in which a node does not listen while it sends."
 
 
 def provenance(level: str, radios: str | None) -> str:

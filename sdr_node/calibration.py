@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from msgspec import Meta
 
 from baseband import beacon, meters
 from baseband.arrays import Bools, Floats, Ints, Samples, decibels, energy, scramble
 from baseband.frame import Layout, draw_roles
 from baseband.tones import SAMPLES
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
-from sdr_node.settings import RadioSettings
+from sdr_node.settings import MAX_NODES, Duplex, RadioSettings
 from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 Task = Literal["gain", "align", "noise", "survey"]
@@ -28,7 +29,8 @@ _FORGET_DB = 0.1  # of the loudest capture, in each step of a node that keeps ch
 _WORTH_A_NEW_GAIN_DB = 2.0
 _WORTH_RETUNING = 6e-5  # of the sample rate
 _NEAR = 4e-4  # of the sample rate: a beacon this close is met halfway, so that the bench does not creep up
-_LOOKS = 3  # frames without clipping before the gain counts as settled
+_LOOKS = 3  # without clipping, before the gain counts as settled
+_MOST_TURNS = 2 * MAX_NODES.bit_length()
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,23 @@ class Cue:
     task: Task
     lead: int = -1  # the node that starts an alignment, or sends in a survey
     restart: bool = False  # forget what earlier steps of this task found
+    turn: Annotated[int, Meta(ge=0, lt=_MOST_TURNS)] = 0  # in a look for the gain, which has `turns`
+    turns: Annotated[int, Meta(ge=1, le=_MOST_TURNS)] = 1
+
+
+def turns_in_a_look(duplex: Duplex, count: int) -> int:
+    """In full duplex all `count` nodes send at once. In half, they take two turns for each bit of a place.
+
+    >>> [turns_in_a_look("half", count) for count in (2, 4, 5, 1000)]
+    [2, 4, 6, 20]
+    """
+    return 1 if duplex == "full" else 2 * max(count - 1, 1).bit_length()
+
+
+def has_the_turn(index: Ints, turn: int) -> Bools:
+    """Those with a 0 in a bit of their place send, and then those with a 1. So each hears every other."""
+    bit, digit = divmod(turn, 2)
+    return index >> bit & 1 == digit
 
 
 @dataclass(frozen=True)
@@ -61,7 +80,9 @@ class Calibration:
         self._aligned: Bools = np.zeros(len(index), dtype=bool)  # follows the lead's carrier
         self._loudest_db = np.full(len(index), -np.inf)  # of the captures so far, before the gain
         self._softest_db = np.full(len(index), np.inf)
-        self._looks = np.zeros(len(index), dtype=int)  # captures that did not clip
+        self._looks = np.zeros(len(index), dtype=int)  # that did not clip
+        self._look_dbfs = np.zeros(len(index))  # the loudest capture of this look
+        self._look_blinded: Bools = np.zeros(len(index), dtype=bool)  # whether any of its captures clipped
         self._steps = 0
 
     def gain_db(self, straining: Bools) -> Floats:
@@ -113,7 +134,11 @@ class Calibration:
         if cue.task == "align":
             self._aligned = (self._aligned & (not cue.restart)) | (self._index == cue.lead)
             return self._aligned.copy()
-        return np.full(len(self._index), cue.task == "gain") | (self._index == cue.lead)
+        if cue.task != "gain":
+            return self._index == cue.lead
+        if cue.turn == 0:
+            self._look_dbfs[:], self._look_blinded[:] = -np.inf, False
+        return has_the_turn(self._index, cue.turn) | (self._settings.duplex == "full")
 
     def frames(self, cue: Cue, rows: Ints) -> Samples:
         keys = scramble(self._index[rows], self._steps, 2)
@@ -124,18 +149,32 @@ class Calibration:
 
     def hear(self, cue: Cue, rows: slice, captures: Samples) -> object:
         if cue.task == "gain":
-            return self._choose_gain(rows, captures)
+            return self._look(cue, rows, captures)
         if cue.task == "noise":
             quiet = meters.measure_quiet(captures)
             peak_hz = quiet.peak_offset * self._settings.sample_rate_hz
             return NoiseTelemetry(quiet.noise_dbfs, quiet.level_dbfs, quiet.step_dbfs, quiet.peak_db, peak_hz)
         if cue.task == "align":
             return self._align(rows, captures)
-        return SurveyTelemetry(beacon.find(captures).power)
+        return self._survey(cue, rows, captures)
 
-    def _choose_gain(self, rows: slice, captures: Samples) -> GainTelemetry:
-        gain = self.rx_gain_db[rows].copy()
+    def _survey(self, cue: Cue, rows: slice, captures: Samples) -> SurveyTelemetry:
+        """A sender's own beacon may clip too hard to be found. It is then at least as loud as the capture."""
         level_dbfs, blinded = _levels(captures)
+        power, own = beacon.find(captures).power, blinded & (self._index[rows] == cue.lead)
+        return SurveyTelemetry(np.where(own, np.maximum(power, 10 ** (level_dbfs / 10)), power))
+
+    def _look(self, cue: Cue, rows: slice, captures: Samples) -> GainTelemetry:
+        """The loudest turn of a look sets the gain, which stays as it is until the last."""
+        level_dbfs, blinded = _levels(captures)
+        self._look_dbfs[rows] = level_dbfs = np.maximum(self._look_dbfs[rows], level_dbfs)
+        self._look_blinded[rows] = blinded = self._look_blinded[rows] | blinded
+        if cue.turn < cue.turns - 1:
+            return GainTelemetry(np.zeros_like(blinded), self.rx_gain_db[rows].copy(), -level_dbfs)
+        return self._choose_gain(rows, level_dbfs, blinded)
+
+    def _choose_gain(self, rows: slice, level_dbfs: Floats, blinded: Bools) -> GainTelemetry:
+        gain = self.rx_gain_db[rows].copy()
         self._looks[rows] += ~blinded
         input_db = np.where(blinded, np.nan, level_dbfs - gain)
         self._loudest_db[rows] = loudest_db = np.fmax(self._loudest_db[rows], input_db)

@@ -116,13 +116,14 @@ class Duty:
             return messages.Done(order.ticket, order.seq, _plain(self._node.listen_to_cue(step.cue)))
         telemetry, capture = self._hear_round(self._trial("listen").line)
         return messages.Done(
-            order.ticket, order.seq, _plain(telemetry), capture.tobytes() if order.with_samples else b""
+            order.ticket, order.seq, _plain(telemetry), capture if order.with_samples else b""
         )
 
-    def _hear_round(self, line: TrialLine) -> tuple[RoundTelemetry, Samples]:
+    def _hear_round(self, line: TrialLine) -> tuple[RoundTelemetry, bytes]:
+        """With the capture's samples. In half duplex, a sender has none."""
         captures: dict[int, Samples] = {}
         line.note(telemetry := self._node.listen(captures.__setitem__), self._names)
-        return telemetry, captures[0]
+        return telemetry, captures[0].tobytes() if captures else b""
 
     def begin_step(self) -> None:
         """While free-running. The frame then needs some time on the air before `end_step`."""
@@ -132,7 +133,7 @@ class Duty:
         telemetry, capture = self._hear_round(state.line)
         if telemetry.outcome[0] != Outcome.RUNNING:
             self.state = InTrial(state.line)
-        samples = capture.tobytes() if state.line.rounds <= state.order.with_samples else b""
+        samples = capture if state.line.rounds <= state.order.with_samples else b""
         return messages.Step(state.order.ticket, state.order.seq, _plain(telemetry), samples)
 
     def _rest(self, order: messages.Rest) -> None:

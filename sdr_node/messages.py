@@ -14,7 +14,7 @@ from sdr_node.calibration import Cue
 from sdr_node.radios.base import MARKS
 from sdr_node.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules
 
-VERSION = 3
+VERSION = 4
 """Raise it for any change to these messages or to a waveform."""
 
 MAX_ORDER_BYTES = 1 << 16

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Floats, Ints, scramble
+from baseband.received import emptied
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.legacy import choice as legacy
 from sdr_node.modems.base import Outgoing
@@ -25,7 +26,7 @@ class ProtocolRunner:
         self._own = mapped.rounded(values)
         told = {
             key: getattr(rules, key)
-            for key in ("count", "hops", "guard", "attempts", "options", "rounds", "pace")
+            for key in ("count", "hops", "guard", "attempts", "options", "rounds", "pace", "duplex")
         }
         told |= {
             "pool_rounds": rules.receiver.pool_rounds,
@@ -81,6 +82,8 @@ class ProtocolRunner:
 
     def update(self, received: Any) -> RoundTelemetry:
         protocol = self.protocol
+        if self._setup.duplex == "half":
+            received = emptied(received, deaf=self._sent.sending)
         with self._blame():
             protocol.update(received)
         protocol.round += 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from baseband.arrays import Floats, Ints, scramble
 from sdr_node.grid import Grid
-from sdr_node.settings import FrameLayout
+from sdr_node.settings import Duplex, FrameLayout
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +29,7 @@ class Setup:
     key: int = 0
     rounds: int = 40  # the steps that a free-running node may take
     pace: float = 1.0  # its chance to take one in a frame
+    duplex: Duplex = "full"  # in "half", a node receives nothing in a round in which it sends
 
     def random(self, draw: int) -> Floats:
         """A uniform number in [0, 1) for each node, fixed by the seed, the trial, the node and `draw`."""

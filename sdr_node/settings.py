@@ -9,6 +9,7 @@ from baseband.arrays import scramble
 MAX_NODES = 100_000
 MAX_FRAME_SAMPLES = 1 << 18
 MAX_VALUE = 1e150  # leaves room to square a difference
+LEAST_TX_GAIN_DB = -89.75  # a Pluto's
 
 Number = Annotated[float, Meta(ge=-MAX_VALUE, le=MAX_VALUE)]
 Positive = Annotated[float, Meta(gt=0, le=MAX_VALUE)]
@@ -21,7 +22,8 @@ Guard = Annotated[float, Meta(ge=0, le=100)]
 Attempts = Annotated[int, Meta(ge=1, le=100)]
 Frequency = Annotated[float, Meta(ge=70e6, le=6e9, extra={"unit": "Hz"})]
 FrameLayout = Literal["balanced", "shuffled", "fixed"]
-TxGain = Annotated[float, Meta(ge=-89.75, le=0, extra={"unit": "dB"})]
+TxGain = Annotated[float, Meta(ge=LEAST_TX_GAIN_DB, le=0, extra={"unit": "dB"})]
+Duplex = Literal["full", "half"]  # whether a node listens while it sends
 
 
 def _check_power_of_two(name: str, value: int) -> None:
@@ -34,6 +36,7 @@ class RadioSettings(Struct, frozen=True, forbid_unknown_fields=True):
     sample_rate_hz: Annotated[float, Meta(ge=521e3, le=20e6, extra={"unit": "Hz"})] = 1e6
     tx_gain_db: TxGain = -30.0
     rx_gain_db: Annotated[float, Meta(ge=-10, le=73, extra={"unit": "dB"})] | None = None  # None: calibrate
+    duplex: Duplex = "full"
 
 
 class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -76,6 +79,7 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     frame: FrameSettings = FrameSettings()
     receiver: ReceiverSettings = ReceiverSettings()
     winner: bool = False
+    duplex: Duplex = "full"
     record_format: int | None = None  # in a replay
 
     def __post_init__(self) -> None:

@@ -6,7 +6,6 @@ import threading
 
 import numpy as np
 
-from baseband import beacon
 from baseband.arrays import Samples
 from sdr_node.protocols.base import Protocol
 from sdr_node.radios.base import Device
@@ -55,14 +54,14 @@ class StandaloneNode:
     def step(self) -> None:
         node = self.transceiver
         if self.steps and self._rng.random() < _BEACON_SHARE:
-            self._radio.transmit(beacon.build(np.array([self._rng.getrandbits(60)]))[0])
+            node.transmit_beacon(np.array([self._rng.getrandbits(60)]))
             self._stay_on_air()
         node.transmit()
         self._stay_on_air()
         captures: dict[int, Samples] = {}
         telemetry = node.listen(captures.__setitem__)
         self.steps, self.heard = self.steps + 1, self.heard or bool(telemetry.heard[0])
-        if telemetry.clipped is not None and np.isfinite(telemetry.clipped[0]):  # at its usual gain
+        if telemetry.clipped is not None and np.isfinite(telemetry.clipped[0]):  # listened, at its usual gain
             node.calibration.track_gain(captures[0][None])
         if not telemetry.y[0]:
             node.calibration.follow_beacons(captures[0][None])

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from baseband import meters, tones
+from baseband import beacon, meters, tones
 from baseband.arrays import Bools, Floats, Ints, Samples, keep_memory_mapped
 from sdr_node.calibration import Bounds, Calibration, Cue
 from sdr_node.protocol_runner import ProtocolRunner
 from sdr_node.protocols.base import Protocol
 from sdr_node.radios.base import Device, PlainRack, Rack, Radio
-from sdr_node.settings import RadioSettings, Rules
+from sdr_node.settings import LEAST_TX_GAIN_DB, RadioSettings, Rules
 from sdr_node.telemetry import RoundTelemetry, join
 from sdr_node.transmit_limits import Limits
 
@@ -23,7 +23,7 @@ _NO_FRAMES = np.empty((0, 0), dtype=np.complex64)
 
 T = TypeVar("T")
 Keep = Callable[[int, Samples], None]
-"""Takes a node's row and its capture."""
+"""Takes a node's row and its capture. It is not called for a node that did not listen."""
 
 
 def bounds_of(radio: Device, limits: Limits, settings: RadioSettings) -> Bounds:
@@ -46,6 +46,8 @@ class Transceiver:
         self._radios, self._settings, self._index, self._one_by_one = radios, settings, index, one_by_one
         self.calibration = Calibration(settings, index, bounds)
         self._applied: list[tuple[float, float] | None] = [None] * len(radios)
+        self._deaf: Bools = np.zeros(len(radios), dtype=bool)  # captures nothing of this frame
+        self._quiet: Bools = np.zeros(len(radios), dtype=bool)  # has its transmit gain fully down
         # The simulator replaces these with its threads, and a rack that they can share.
         self.spread: Callable[[Any, Any], Iterable[Any]] = map
         self.rack: Rack = PlainRack(radios)
@@ -67,6 +69,14 @@ class Transceiver:
                 self._radios[row].adjust(self._settings.frequency_hz + setting[0], setting[1])
                 self._applied[row] = setting
 
+    def _send_or_listen(self, sending: Bools) -> None:
+        """In half duplex a sender is deaf, and a listener is quiet: its own carrier would mask far nodes."""
+        if self._settings.duplex == "full":
+            return
+        for row in np.flatnonzero(self._quiet == sending).tolist():
+            self._radios[row].set_tx_gain(self._settings.tx_gain_db if sending[row] else LEAST_TX_GAIN_DB)
+        self._deaf, self._quiet = sending, ~sending
+
     def _load(self, batch: slice, sending: Bools, frames: Samples, holding: Bools | None = None) -> None:
         """`frames` has a row for each sender of the batch. A radio that is `holding` is left as it is."""
         sends = sending[batch]
@@ -77,13 +87,14 @@ class Transceiver:
             self.rack.transmit(rows, frames if len(rows) == len(frames) else frames[changes[sends]])
 
     def _hear(self, samples: int, work: Callable[[slice, Samples], T], keep: Keep | None = None) -> list[T]:
-        capture = self.rack.listen(samples)
+        capture = self.rack.listen(samples, self._deaf)
 
         def one(batch: slice) -> T:
             captures = capture(batch)
             if keep is not None:
                 for row, samples in enumerate(captures, batch.start):
-                    keep(row, samples)
+                    if not self._deaf[row]:
+                        keep(row, samples)
             return work(batch, captures)
 
         spread = self.spread if keep is None else map  # captures are kept in order, by one thread
@@ -91,7 +102,7 @@ class Transceiver:
 
     def transmit_cue(self, cue: Cue) -> None:
         self._adjust(self.calibration.rx_gain_db)
-        sending = self.calibration.senders(cue)
+        self._send_or_listen(sending := self.calibration.senders(cue))
         if cue.task == "noise":
             return self.silence()  # a leaking carrier would pass for an interferer
         for batch in self._batches(tones.SAMPLES):
@@ -101,6 +112,11 @@ class Transceiver:
     def listen_to_cue(self, cue: Cue) -> Any:
         return join(self._hear(tones.SAMPLES, partial(self.calibration.hear, cue)))
 
+    def transmit_beacon(self, keys: Ints) -> None:
+        """Every node sends the beacon, outside any calibration."""
+        self._send_or_listen(everyone := np.ones(len(self._radios), dtype=bool))
+        self._load(slice(0, len(everyone)), everyone, beacon.build(keys))
+
     def transmit(self, absent: Sequence[int] = (), really_sent: Bools | None = None) -> None:
         """`really_sent` overrides who is on the air, for a replay, whose captures are already made."""
         started = perf_counter()
@@ -108,6 +124,7 @@ class Transceiver:
         self._sent = sent = sent if really_sent is None else replace(sent, sending=really_sent)
         self._work_s = perf_counter() - started
         self._adjust(self.calibration.gain_db(sent.straining))
+        self._send_or_listen(sent.sending)
         self._own: dict[int, Samples | None] = {}
 
         def one(batch: slice) -> float:
@@ -122,7 +139,9 @@ class Transceiver:
     def listen(self, keep: Keep | None = None) -> RoundTelemetry:
         def one(batch: slice, captures: Samples) -> tuple[Any, Floats, float]:
             started = perf_counter()
-            heard = self.runner.modem.demodulate(captures, self._sent[batch], self._own[batch.start])
+            # A deaf node has captured nothing of its own frame, so there is nothing to cancel.
+            own = self._own[batch.start] if self._settings.duplex == "full" else None
+            heard = self.runner.modem.demodulate(captures, self._sent[batch], own)
             return heard, meters.clipped_share(captures), perf_counter() - started
 
         received, clipped, work_s = zip(*self._hear(self._frame_samples, one, keep), strict=True)
@@ -131,9 +150,8 @@ class Transceiver:
         telemetry = self.runner.update(joined := join(received))
         if (error := self.runner.modem.carrier_error(self._sent, joined)) is not None:
             self.calibration.follow(error)
-        telemetry.clipped = np.where(
-            self._gain_db > self.calibration.rx_gain_db, np.nan, np.concatenate(clipped)
-        )
+        strained = self._gain_db > self.calibration.rx_gain_db
+        telemetry.clipped = np.where(strained | self._deaf, np.nan, np.concatenate(clipped))
         telemetry.work_s = np.full(
             len(self._index), (self._work_s + perf_counter() - started) / len(self._index)
         )

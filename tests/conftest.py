@@ -24,6 +24,7 @@ QUICK = (
     "test_protocols",
     "test_exact",
     "test_flood",
+    "test_sending_rules",
     "test_layout",
 )
 

@@ -296,8 +296,8 @@ class Controller:
         self._absent = tuple(self.losses)
         if keep is not None:
             for node in self._active:
-                samples = answers[node].samples
-                keep(node, np.frombuffer(samples, dtype=np.complex64, count=len(samples) // 8))
+                if samples := answers[node].samples:  # in half duplex, a sender has none
+                    keep(node, np.frombuffer(samples, dtype=np.complex64, count=len(samples) // 8))
         return telemetry
 
     def _collect(self, answers: dict[int, Done], kind: type[Arrays]) -> Arrays:

@@ -11,10 +11,18 @@ from otamax.engine.calibrator import OCCUPIED_DB, Calibrator, Survey
 from otamax.engine.twin import clock_ppm, twin_settings
 from otamax.record.writer import software
 from otamax.scenario.loader import Scenario, dump_settings
-from otamax.words import SELF_CHANGE_ADVICE, describe_parts, list_some, provenance, radio_kinds
+from otamax.words import (
+    SELF_CHANGE_ADVICE,
+    TRY_HALF_DUPLEX,
+    describe_parts,
+    list_some,
+    provenance,
+    radio_kinds,
+)
 
 _GOOD_SNR_DB = 15.0
 _MOST_LEAK_DB = 35.0
+_CLIPPING_DBFS = -6.0  # a beacon this loud clips
 _LEAST_HEADROOM_DB = 11.0
 _MOST_MATRIX_NODES = 20
 
@@ -81,30 +89,39 @@ class Diagnosis:
             )
         if calibrator.changed:
             return  # the links would be blamed for it
-        if len(names) > 1:
+        drowned = self._judge_own_signal(np.diag(snr_db), best_db)
+        if len(names) > 1 and not (drowned & np.isnan(best_db)).any():  # or sound ports would be blamed
             self._judge_links(names, calibrator.survey, others)
         self._judge_band(calibrator)
         self._add(
             "warning",
             "weak-links",
-            best_db < _GOOD_SNR_DB,
+            (best_db < _GOOD_SNR_DB) & ~drowned,  # a loud own signal lowers the gain, and so the SNR
             f"no link is above {_GOOD_SNR_DB:g} dB SNR.",
             "Raise radio.tx_gain_db or shorten the paths. `exact` needs the least SNR.",
-        )
-        self._add(
-            "warning",
-            "self-interference",
-            leak_db > _MOST_LEAK_DB,
-            f"its own signal is over {_MOST_LEAK_DB:g} dB above its best neighbour's.",
-            "Move its two antennas apart, cross their polarisation, or bring the radios closer.",
         )
         self._add(
             "fault",
             "clipping",
             found["headroom_db"] < _LEAST_HEADROOM_DB,
-            "the converter clips when all transmit.",
+            "the converter clips during calibration.",
             "Lower radio.tx_gain_db, remove radio.rx_gain_db, or add attenuators.",
         )
+
+    def _judge_own_signal(self, own_db: Floats, best_db: Floats) -> Bools:
+        """Returns whose own signal hides its neighbours. In half duplex, `own_db` is NaN."""
+        clips = own_db + self._measured["noise_dbfs"] > _CLIPPING_DBFS
+        hears_nobody = np.isnan(best_db) & (len(best_db) > 1)
+        drowned = (own_db - best_db > _MOST_LEAK_DB) | (clips & hears_nobody)
+        self._add(
+            "warning",
+            "self-interference",
+            drowned,
+            f"its own signal is over {_MOST_LEAK_DB:g} dB above its best neighbour's, and masks it.",
+            f"{TRY_HALF_DUPLEX} Or move its two antennas apart, cross their polarisation, "
+            "or bring the radios closer.",
+        )
+        return drowned
 
     def _judge_links(self, names: list[str], survey: Survey, others: Floats) -> None:
         self._add(
@@ -185,10 +202,12 @@ class Diagnosis:
         )
         if not settings or not settings["topology"]["edges"]:
             return None
-        return (
-            f"# The twin of a bench: links, leaks and clocks from `otamax doctor`, {self._origin()}.\n"
-            + dump_settings(settings)
-        )
+        head = f"# The twin of a bench: links, leaks and clocks from `otamax doctor`, {self._origin()}.\n"
+        if self.scenario.radio.duplex == "half":
+            head += (
+                "# Half duplex measures no leaks, so this twin says nothing of the bench in full duplex.\n"
+            )
+        return head + dump_settings(settings)
 
     def _origin(self) -> str:
         kinds = radio_kinds({name: radio for name, radio in self.radios.items() if radio["answers"]})

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from baseband.arrays import Samples
-from otamax.engine.interfaces import NodeGroup
+from baseband.arrays import Floats, Samples
+from otamax.engine.simulator import RadioNodes
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
 from sdr_node.radios.base import Radio
@@ -16,16 +16,17 @@ _KEPT_SAMPLES = 4096
 
 
 class TimedRadio:
-    """Passes every call on, and notes how long the latest transmit and capture took."""
+    """Passes every call on, and notes how long the latest frame took to load, and the latest capture."""
 
     def __init__(self, radio: Radio) -> None:
         self._radio = radio
-        self.load_s = self.capture_s = 0.0
+        self.load_s = self.capture_s = self._gain_s = 0.0
 
     def transmit(self, frame: Samples | None) -> None:
         started = perf_counter()
         self._radio.transmit(frame)
-        self.load_s = perf_counter() - started
+        if frame is not None:
+            self.load_s = self._gain_s + perf_counter() - started
 
     def capture(self, samples: int) -> Samples:
         started = perf_counter()
@@ -39,17 +40,31 @@ class TimedRadio:
     def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
         self._radio.adjust(frequency_hz, rx_gain_db)
 
+    def set_tx_gain(self, gain_db: float) -> None:
+        started = perf_counter()
+        self._radio.set_tx_gain(gain_db)
+        self._gain_s = perf_counter() - started
+
+
+def _send_and_listen(group: RadioNodes, scenario: Scenario, captures: dict[int, Samples]) -> Floats:
+    """Every node does both: at once or, in half duplex, in two rounds. Returns its computing time in one."""
+    even = np.arange(len(group.present)) % 2 == 0
+    work_s = []
+    for sending in [even | ~even] if scenario.radio.duplex == "full" else [even, ~even]:
+        group.transceiver.transmit(really_sent=sending)
+        work_s.append(group.transceiver.listen(captures.__setitem__).work_s)
+    return np.array(work_s).max(axis=0)
+
 
 def time_rounds(
-    group: NodeGroup, scenario: Scenario, radios: list[TimedRadio]
+    group: RadioNodes, scenario: Scenario, radios: list[TimedRadio]
 ) -> tuple[list[dict[str, float]], list[dict[str, Any]]]:
-    """Each radio's median times in ms, and its capture. Every node sends, which is the dearest round."""
+    """Each radio's median times in ms, and its capture."""
     times = []
     captures: dict[int, Samples] = {}
     for _ in range(_ROUNDS):
         group.begin(rules_of(scenario), np.full(len(scenario.nodes), sum(scenario.range) / 2)[: len(radios)])
-        work_s = group.step(captures.__setitem__).work_s
-        assert work_s is not None
+        work_s = _send_and_listen(group, scenario, captures)
         times.append(
             [(radio.load_s, radio.capture_s, work) for radio, work in zip(radios, work_s, strict=True)]
         )

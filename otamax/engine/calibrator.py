@@ -12,7 +12,7 @@ from channel_sim.topology import Topology
 from otamax.engine.interfaces import NodeGroup, RunListener
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
-from sdr_node.calibration import Cue
+from sdr_node.calibration import Cue, turns_in_a_look
 from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is an interferer
@@ -20,7 +20,7 @@ UNSTEADY_DB = 4.0
 USABLE_SNR_DB = 0.0  # a link that counts for the hop bound
 QUIET_FRAMES = 40  # long enough to meet bursts
 
-_MAX_GAIN_STEPS = 10
+_MAX_LOOKS = 10  # for the gain
 _PATIENCE = 4  # frames in which nobody new hears the beacon, before another node takes the lead
 _MAX_LEADS = 4
 _SURVEY_FRAMES = 6  # for each sender, to average over fading
@@ -111,8 +111,11 @@ class Calibrator:
         self._tell(trial, 0, "calibration", self.found)
 
     def _choose_gains(self) -> None:
-        for step in range(_MAX_GAIN_STEPS):
-            telemetry = self._nodes.calibrate(Cue("gain", restart=step == 0), GainTelemetry)
+        turns = turns_in_a_look(self._scenario.radio.duplex, len(self._nodes.present))
+        for look in range(_MAX_LOOKS):
+            for turn in range(turns):
+                cue = Cue("gain", restart=look == 0, turn=turn, turns=turns)
+                telemetry = self._nodes.calibrate(cue, GainTelemetry)
             if (telemetry.settled == 1)[self._nodes.present].all():
                 break
         self.found |= {"rx_gain_db": telemetry.rx_gain_db, "headroom_db": telemetry.headroom_db}

@@ -8,7 +8,7 @@ import numpy as np
 from baseband.arrays import Bools, Floats
 from channel_sim.topology import Topology
 from otamax.scenario.loader import Scenario
-from otamax.words import name_some
+from otamax.words import TRY_HALF_DUPLEX, name_some
 from sdr_node.telemetry import RoundTelemetry
 
 _CLIPPED = 1e-3  # of a capture's samples: worth a warning
@@ -38,6 +38,7 @@ class Evidence:
         self.bursts = False  # whether that comes and goes
         self.changed: dict[int, str] = {}  # what each radio has done by itself
         self.heard: Bools = np.zeros(links.nodes, dtype=bool)  # another node, at any time
+        self.listened: Bools = np.full(links.nodes, scenario.radio.duplex == "full")  # in any round
         self.best_snr_db, self.late_snr_db = unknown, unknown  # as each node measured them
         self._clipped = np.zeros(links.nodes)  # the largest share of a capture
         self._error_at: dict[int, float] = {}  # the worst node's, at rounds spread over the run
@@ -46,7 +47,7 @@ class Evidence:
 
     def see(self, round_: int, telemetry: RoundTelemetry, error: float, with_sigmas: bool) -> None:
         heard, self._round = telemetry.heard == 1, round_
-        self.heard = self.heard | heard
+        self.heard, self.listened = self.heard | heard, self.listened | (telemetry.y == 0)
         if telemetry.snr_db is not None:
             snr_db = np.where(heard & np.isfinite(telemetry.snr_db), telemetry.snr_db, np.nan)
             before = np.where(np.isnan(self.late_snr_db), snr_db, self.late_snr_db)
@@ -66,6 +67,13 @@ class Evidence:
     @property
     def blinded(self) -> Bools:
         return self._clipped > _BLINDED
+
+    @property
+    def loudest_to_itself(self) -> Bools:
+        """Whose own leak is stronger than any link that reaches it."""
+        strongest_db = np.full(self.links.nodes, -np.inf)
+        np.maximum.at(strongest_db, self.links.receivers, self.links.gains_db)
+        return self.leak_db > strongest_db
 
     def halfway_error(self) -> float:
         return self._error_at[min(self._error_at, key=lambda known: abs(known - self._round // 2))]
@@ -93,8 +101,13 @@ class Evidence:
     def _too_strong(self, node: int) -> str:
         links, names = self.links, self._scenario.names
         arriving_db = np.where(links.receivers == node, links.gains_db, -np.inf)
-        what = f"The leak of {names[node]} into its own receiver"
-        if arriving_db.max(initial=-np.inf) > self.leak_db[node]:
+        if self.loudest_to_itself[node]:
+            return (
+                f"The leak of {names[node]} into its own receiver is too strong for the least receive gain. "
+                f"{TRY_HALF_DUPLEX}"
+            )
+        what = f"What reaches {names[node]}"
+        if np.isfinite(arriving_db).any():
             what = f"The link from {names[links.senders[arriving_db.argmax()]]} to {names[node]}"
         excess_db = math.ceil(max(_WANTED_HEADROOM_DB - np.nan_to_num(self.headroom_db[node]), 1))
         softer = f" Or try `radio.tx_gain_db: {max(self._scenario.radio.tx_gain_db - excess_db, -89):g}`."
@@ -103,6 +116,8 @@ class Evidence:
 
 
 def _leak_db(scenario: Scenario, calibration: Mapping[str, Floats]) -> Floats:
+    if scenario.radio.duplex == "half":
+        return np.full(len(scenario.nodes), -np.inf)
     if "link_snr_db" in calibration:
         return np.diag(calibration["link_snr_db"])
     own = np.array([node.self_interference_db for node in scenario.nodes], dtype=float)

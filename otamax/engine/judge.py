@@ -13,6 +13,7 @@ from otamax.scenario.loader import Scenario
 from otamax.words import SELF_CHANGE_ADVICE, name_some
 from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.paper import DEFAULT_GUARD
+from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.telemetry import RoundTelemetry
 
 _DEFAULT_TOLERANCE = {"ideal": 1e-9, "iq": 0.02, "bench": 0.02}  # of the range
@@ -135,6 +136,8 @@ class Judge:
                 f"The radio of {scenario.names[n]} changed by itself: {text}. {SELF_CHANGE_ADVICE}"
                 for n, text in changes
             ]
+        if never_listened := self._never_listened():
+            return found + never_listened
         if self._hops is not None and self._kind.needs_hops and self._hops < (hops := evidence.links.hops):
             return [*found, f"`hops` is {self._hops}, but the network needs {hops}. Try `hops: {hops}`."]
         if (mistaken := self._who.present & self._right() & ~self._knows()).any():
@@ -155,6 +158,16 @@ class Judge:
         if deaf.any() and self._status() == "agreed":  # a node cannot hear others say what it says itself
             deaf &= np.bincount(links.above(DEAD_DB).receivers, minlength=links.nodes) == 0
         return [f"{name_some(self._scenario.names, deaf)} never heard a neighbour."] * bool(deaf.any())
+
+    def _never_listened(self) -> list[str]:
+        """A user's protocol that was written for full duplex may have a node send in every round."""
+        deaf = self._who.present & ~self._evidence.listened
+        if not deaf.any() or self._scenario.protocol in BUILT_IN or self._status() == "agreed":
+            return []
+        return [
+            f"Half duplex limited this run: {name_some(self._scenario.names, deaf)} sent in every round, and "
+            "so never listened. Let the protocol's `send` leave each node silent now and then."
+        ]
 
     def _overshoot(self, short: Floats) -> list[str]:
         beyond, scenario = ~self._right() & (-short > self._tolerance), self._scenario

@@ -12,7 +12,7 @@ from otamax.engine.bottleneck import Bottleneck, find_bottleneck
 from otamax.engine.evidence import Evidence
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
-from otamax.words import describe_parts, name_some
+from otamax.words import TRY_HALF_DUPLEX, describe_parts, name_some
 
 DEAD_DB = -40.0  # a link below this SNR carries nothing, to any receiver here
 
@@ -22,6 +22,7 @@ _SPARE_DB = 10.0  # advice asks for this much more, for fading
 _FADED_DB = 8.0  # both below this SNR, and this far below the best that the node has measured
 _ROUNDS_PER_HOP = 8  # that the analog protocols need, and 3 that the others do
 _STEPS_PER_HOP = 3
+_HALF_DUPLEX_COST = 2  # times as many
 _STILL_FALLING = 1.3  # the error halfway over that at the end
 _STARVED_DB = 30.0  # of headroom, where calibration leaves 12 to 18
 
@@ -41,6 +42,7 @@ class Shortfall:
         if not len(self._holders) or not (self._behind.any() or self._needs_everyone):
             return []  # the best value was lost, or a node is over it, and other warnings say so
         for cause in (
+            self._blinded_by_itself,
             self._missing_links,
             self._no_calibration,
             self._no_time,
@@ -96,6 +98,17 @@ class Shortfall:
             return len(self._parts(links)) == 1
         return bool(np.isfinite(links.distances(self._holders)[self._behind]).all())
 
+    def _blinded_by_itself(self) -> str | None:
+        """It comes before missing links, since a survey finds none at such a node."""
+        evidence = self.evidence
+        blinded = evidence.blinded & evidence.at_least_gain & evidence.loudest_to_itself
+        if not blinded.any():
+            return None
+        return (
+            f"A node's own leak limited this run: at {self._name(blinded)}, it clips the converter at the "
+            f"least receive gain. {TRY_HALF_DUPLEX}"
+        )
+
     def _missing_links(self) -> str | None:
         links = self._links
         if self._suffices(links):
@@ -123,6 +136,7 @@ class Shortfall:
 
     def _no_time(self) -> str | None:
         needed = self._farthest * (_ROUNDS_PER_HOP if remedies.is_analog(self.scenario) else _STEPS_PER_HOP)
+        needed *= _HALF_DUPLEX_COST if self.scenario.radio.duplex == "half" else 1
         if protocol_of(self.scenario).ends_by_itself or (
             self.scenario.rounds >= needed and self.evidence.noisy
         ):
@@ -176,7 +190,7 @@ class Shortfall:
         if link.disturbance == "leak":
             return (
                 f"A node's own leak limited this run: {receiver} hears itself {against}. "
-                f"Part its antennas. {self._effort}"
+                f"{TRY_HALF_DUPLEX} Or part its antennas."
             )
         from_rssi = self.scenario.link_origin.measure == "rssi" and not self.evidence.real
         floor = "`topology.noise_dbm`" if from_rssi else "the noise"

@@ -1,4 +1,4 @@
-"""Sweeps of format 1, from otamax 0.1 and 0.2, are known by one fingerprint of their settings."""
+"""Knows the sweeps of earlier releases by their settings. Format 1, of 0.1 and 0.2, has one fingerprint."""
 
 import hashlib
 import json
@@ -16,6 +16,13 @@ CAUTION = (
 )
 
 
+def without_later_defaults(settings: dict[str, Any]) -> dict[str, Any]:
+    """A key that came after format 2 counts only if it is set, so that earlier sweeps keep their digest."""
+    if settings["radio"]["duplex"] == "full":
+        del settings["radio"]["duplex"]
+    return settings
+
+
 def holds(
     folder: Path, head: dict[str, Any], level: str, points: Sequence[object], scenarios: Sequence[Scenario]
 ) -> bool:
@@ -30,7 +37,7 @@ def holds(
     for topology in topologies:
         digest = hashlib.sha256(json.dumps([level, points, release]).encode())
         for scenario in scenarios:
-            settings = _as_of(release, scenario.to_dict())
+            settings = _as_of(release, without_later_defaults(scenario.to_dict()))
             digest.update(dump_settings(settings | {"topology": topology or settings["topology"]}).encode())
         if digest.hexdigest() == head.get("fingerprint"):
             return True

@@ -1,11 +1,15 @@
-"""Each node's captures as a SigMF recording: one capture segment and one annotation for each round."""
+"""Each node's captures as a SigMF recording: one capture segment and one annotation for each round
+in which the node listened."""
 
 import csv
 import json
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from baseband.arrays import Samples
+import numpy as np
+
+from baseband.arrays import Bools, Samples
 from otamax import files
 from otamax.record import layout
 from otamax.scenario.loader import Scenario
@@ -14,6 +18,11 @@ from otamax.words import provenance
 
 def data_path(folder: Path, node: int, name: str) -> Path:
     return folder / "iq" / f"{layout.file_stem(node, name)}.sigmf-data"
+
+
+def has_capture(scenario: Scenario, sent: Bools) -> Bools:
+    """In half duplex, a round in which a node sent has none."""
+    return ~sent | (scenario.radio.duplex == "full")
 
 
 class IqWriter:
@@ -38,13 +47,13 @@ class IqWriter:
             self._write_meta(node, [f"trial {trial} round {round_}"])
 
     def annotate(self) -> None:
-        labels: dict[int, list[str]] = {node: [] for node in self._samples}
+        labels: dict[int, list[str]] = defaultdict(list)
         with (self._folder / layout.ROUNDS).open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
-                if row["round"] != "0":
+                if row["round"] != "0" and has_capture(self._scenario, np.array(row["y"] == "1")):
                     labels[int(row["node"])].append(f"trial {row['trial']} round {row['round']}")
-        for node, own in labels.items():
-            self._write_meta(node, own)
+        for node in self._samples:
+            self._write_meta(node, labels[node])
 
     def _write_meta(self, node: int, labels: list[str]) -> None:
         name, radio, samples = self._scenario.nodes[node].name, self._scenario.radio, self._samples[node]

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from sdr_node.telemetry import RoundTelemetry
 
-FORMAT = 3
+FORMAT = 4
 
 HEAD = "record.json"
 SCENARIO = "scenario.yaml"

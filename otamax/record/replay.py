@@ -12,7 +12,7 @@ from otamax.engine.result import Result
 from otamax.engine.runner import TrialRunner
 from otamax.engine.simulator import RadioNodes
 from otamax.errors import BenchError, InputError
-from otamax.record.iq import data_path
+from otamax.record.iq import data_path, has_capture
 from otamax.record.reader import StoredRun, links_of, radios_of, starts_of
 from otamax.scenario.derive import frame_samples_of, topology_of
 from otamax.scenario.loader import Scenario
@@ -50,6 +50,9 @@ class _Tape:
 
     def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
         """Tuning and gain are part of the captures."""
+
+    def set_tx_gain(self, gain_db: float) -> None:
+        """So is this."""
 
 
 class _TapeNodes(RadioNodes):
@@ -109,7 +112,8 @@ def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterat
     for number, start in starts_of(record).items():
         for tape, frames in zip(tapes, used.tolist(), strict=True):
             tape.seek(frames * samples)
-        used += np.isfinite(record.array("x", number)[1:]).sum(axis=0)
+        took_part, sent = np.isfinite(record.array("x", number)[1:]), record.array("y", number)[1:] == 1
+        used += (took_part & has_capture(scenario, sent)).sum(axis=0)
         links, measured = links_of(record, number) or (topology_of(scenario, number), False)
         group = _TapeNodes(record, scenario, number, tapes, np.array(start["values"], dtype=float))
         as_run = structs.replace(scenario, hops=start["hops"])

@@ -44,7 +44,8 @@ def _figures(
     yield "states", "States", f"Only the observer knows the {goal}.", drawing
     if len(states) > 1:
         drawing = figures.authorisation_figure(record.array("y", trial), states[0], names)
-        yield "authorisation", "Who was authorised", "The highest initial value is at the top.", drawing
+        title = "Who was authorised" if scenario.radio.duplex == "full" else "Who sent"
+        yield "authorisation", title, "The highest initial value is at the top.", drawing
     drawing = figures.error_figure(states, target, result.tolerance if result else scenario.tolerance, span)
     yield "error", "Error", "In the scenario's units.", drawing
     if (stored := links_of(record, trial)) is not None and len(names) <= _MOST_NODES:
@@ -70,8 +71,9 @@ def _figures(
         drawing = figures.spectrum_figure(np.array(spectrum["dbfs"]), scenario.radio.sample_rate_hz, bands)
         caption = (
             f"What {record.names[spectrum['node']]} captured in round {spectrum['round']} of trial "
-            f"{spectrum['trial']}, its own leak included."
+            f"{spectrum['trial']}"
         )
+        caption += ", its own leak included." if scenario.radio.duplex == "full" else "."
         caption += " This protocol has no data and pilot bands." * (not analog)
         yield "spectrum", "Spectrum", caption, drawing
 

@@ -86,6 +86,7 @@ def medium_of(scenario: Settings, links: Topology, trial: int = 0) -> Medium:
 def rules_of(scenario: Settings, trial: int = 0, hops: int = 1) -> Rules:
     """What every node is told: the scenario's rules, and nothing about its channel or its values."""
     own: dict[str, Any] = {"count": len(scenario.nodes), "trial": trial, "hops": hops}
+    own["duplex"] = scenario.radio.duplex
     return Rules(
         **{key: own[key] if key in own else getattr(scenario, key) for key in Rules.__struct_fields__}
     )

@@ -25,6 +25,7 @@ HEAD, JOURNAL, SUMMARY, PLOT = "sweep.json", "trials.csv", "summary.csv", "sweep
 
 _OWN_FILES = (JOURNAL, SUMMARY, f"{PLOT}.png", f"{PLOT}.pdf", layout.SCENARIO, HEAD)  # the head moves last
 _NO_PART_IN_A_TRIAL = ("bench", "cli", "doctor", "live", "report", "examples")  # of the package otamax
+_OWN_CODE, _LIBRARIES = "otamax's own code", "numpy or scipy"  # the inputs that an upgrade changes
 
 Points = Sequence[dict[str, str]]
 
@@ -63,14 +64,14 @@ def describe(
     level: str, points: Points, scenarios: Sequence[Scenario], sources: Iterable[Source]
 ) -> dict[str, Any]:
     """The content of sweep.json. `settings` tells one sweep from another, and `inputs` has all the rest."""
-    settings = [scenario.to_dict() for scenario in scenarios]
+    settings = [legacy_sweeps.without_later_defaults(scenario.to_dict()) for scenario in scenarios]
     inputs = {
         "the nodes": _digest(
             [list(s["nodes"].items()) if isinstance(s["nodes"], dict) else s["nodes"] for s in settings]
         ),
         "the links": _digest([s["topology"].pop("edges", None) for s in settings]),
-        "otamax's own code": _own_code(),
-        "numpy or scipy": _digest([version("numpy"), version("scipy")]),
+        _OWN_CODE: _own_code(),
+        _LIBRARIES: _digest([version("numpy"), version("scipy")]),
     }
     inputs |= {f"the module {source.module}": source.digest for source in sources}
     data = {
@@ -106,6 +107,8 @@ def claim(out: Path | None, head: dict[str, Any], points: Points, scenarios: Seq
         return Folder(path, stored["otamax"], legacy_sweeps.CAUTION)
     elif (stored.get("format"), stored.get("settings")) != (FORMAT, head["settings"]):
         raise InputError(f"{path} holds something other than this sweep. Choose another --out.")
+    elif stored.get("otamax") != head["otamax"] and set(_changes(stored, head)) <= {_OWN_CODE, _LIBRARIES}:
+        return Folder(path, str(stored.get("otamax")))
     elif changes := _changes(stored, head):
         note = _afresh(changes, _set_aside(path))
     else:

@@ -10,7 +10,7 @@ from baseband.codewords import Decoding
 from sdr_node.modems.codeword import ValueModem
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.protocols.flood import Flood
+from sdr_node.protocols.half_duplex import flood_for
 
 _DRAWS = 4  # a frame's share of the numbers for `Setup.random`
 _FLOOD_DRAWS, _PACE_DRAW = (0, 1), 3
@@ -27,7 +27,7 @@ class Async(Protocol):
         super().__init__(values, setup)
         assert setup.grid is not None
         self._grid = setup.grid
-        self._flood = Flood(self._grid.index(values), self._grid.steps)
+        self._flood = flood_for(setup, self._grid.index(values), self._grid.steps)
         self._steps = np.zeros(len(values), dtype=int)  # that each node has taken
         self.holding = ~self._acts(frame=-1)
         self._flood.sending = self._flood.sending & ~self.holding

@@ -12,26 +12,30 @@ from sdr_node.modems.digital import SlotModem
 from sdr_node.modems.two_frames import TwoFrameModem
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.protocols.flood import Flood
-from sdr_node.protocols.roll_call import RollCall
+from sdr_node.protocols.half_duplex import flood_for, roll_call_for
+from sdr_node.settings import Duplex
 
 OPENING = "VVRVRVVVR"
 """Value frames and roll calls. The first five settle a small network in earshot. One that is still at it
 has hops, which the value must cross before any seat counts."""
 CYCLE = "VRR"  # from then on; the seats have to cross the network twice, and the value once
+HALF_DUPLEX_OPENING, HALF_DUPLEX_CYCLE = "VVVRRRVRRR" + "V" * 10, "VRRR"
+"""There a roll call in earshot takes three frames: some send, the others add their seats, and the first
+say that all are there. A value takes about two frames for each hop."""
 MOST_CALLS_IN_A_ROW = 4  # between two value frames, where there are many pages
 PATIENCE_FRAMES, PATIENCE_PER_HOP = 60, 4  # without news, for each attempt and page; weak links take 200
 
 
-def schedule(pages: int) -> tuple[str, str]:
+def schedule(pages: int, duplex: Duplex = "full") -> tuple[str, str]:
     """The kinds of the first frames, and those that then repeat.
 
     A page that is called before its nodes hold the maximum waits a whole turn for its next call. So with
     several pages the value gets the frames that it needs in earshot first, which grow as log n.
     """
     if pages == 1:
-        return OPENING, CYCLE
-    return "V" * (2 + pages.bit_length()), "R" * min(pages + 1, MOST_CALLS_IN_A_ROW) + "V"
+        return (OPENING, CYCLE) if duplex == "full" else (HALF_DUPLEX_OPENING, HALF_DUPLEX_CYCLE)
+    value_frames = (2 + pages.bit_length()) * (1 if duplex == "full" else 2)
+    return "V" * value_frames, "R" * min(pages + 1, MOST_CALLS_IN_A_ROW) + "V"
 
 
 class Exact(Protocol):
@@ -52,9 +56,9 @@ class Exact(Protocol):
         assert setup.grid is not None
         self._grid = setup.grid
         self._own = self._grid.index(values)  # the node's value, as its place on the grid
-        self._flood = Flood(self._own, self._grid.steps)
-        self._roll_call = RollCall(setup.index, setup.count)
-        self._opening, self._cycle = schedule(self._roll_call.pages)
+        self._flood = flood_for(setup, self._own, self._grid.steps)
+        self._roll_call = roll_call_for(setup)
+        self._opening, self._cycle = schedule(self._roll_call.pages, setup.duplex)
         self._patience = (
             setup.attempts * (PATIENCE_FRAMES + PATIENCE_PER_HOP * setup.hops) * self._roll_call.pages
         )

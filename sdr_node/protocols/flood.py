@@ -69,14 +69,18 @@ class Flood:
             np.where(news, 0, self._age + 1),
             np.where(news, RELAY_REPEATS, self._repeats),
         )
-        self._yield_to_echoes(news, echoed=heard & (received.word == self.best) & ~received.crowded)
         self._rest_when_behind(news, received)
-        tells = (self._rest == 0) & (self._announces() | (draw < self._chance))
+        tells = (self._rest == 0) & self._wants_to_tell(news, heard, received, draw)
         self._complaining = ~tells & self._complains(received, second_draw)
         self.sending = tells | self._complaining
         self.straining = self._strains(second_draw)
         self._prefix, self._known = received.prefix, received.known
         return news
+
+    def _wants_to_tell(self, news: Bools, heard: Bools, received: Decoding, draw: Floats) -> Bools:
+        """Who would send its word in the next frame. `sending` is still that of the last."""
+        self._yield_to_echoes(news, echoed=heard & (received.word == self.best) & ~received.crowded)
+        return self._announces() | (draw < self._chance)
 
     def _announces(self) -> Bools:
         """A new word is sent for sure, so that it moves one hop in every frame."""

@@ -11,7 +11,7 @@ from sdr_node.grid import Grid
 from sdr_node.modems.codeword import ValueModem
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.flood import Flood
+from sdr_node.protocols.half_duplex import flood_for
 from sdr_node.settings import Rules
 
 WINDOWS = 15  # numbers before they wrap. Odd, so that of two, one is always the later; one more base-16 digit
@@ -52,7 +52,7 @@ class Follow(Protocol):
         self._grid, self._levels = setup.grid, levels_of(setup.grid)
         self._window_steps = int(setup.options.get("window", DEFAULT_WINDOW_STEPS))
         zeros: Ints = np.zeros(len(values), dtype=np.int64)
-        self._flood = Flood(zeros, WINDOWS * self._levels - 1)
+        self._flood = flood_for(setup, zeros, WINDOWS * self._levels - 1)
         self._reading = zeros  # the level of the node's latest
         self._newcomer: Bools = zeros == 0  # has yet to learn the others' window, and is silent meanwhile
         self._age = zeros  # steps in this window

@@ -8,6 +8,7 @@ from baseband.pooling import Pool
 from baseband.received import Reception
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
+from sdr_node.protocols.half_duplex import ANALOG_CHANCE
 
 DEFAULT_GUARD = 4.5  # a normal error passes it once in 300,000 rounds, and then by little
 
@@ -39,9 +40,14 @@ class Asymptotic(Protocol):
         )
 
     def send(self) -> tuple[Floats, Bools]:
-        return self.state, self.authorised
+        return self.state, self.authorised if self.setup.duplex == "full" else self._sends_by_chance()
+
+    def _sends_by_chance(self) -> Bools:
+        """In half duplex, an authorised node that sent in every round would never learn that it lags."""
+        return self.authorised & (self.setup.random(self.round) < ANALOG_CHANCE)
 
     def update(self, received: Reception) -> None:
+        # A sender in half duplex has heard nobody, and so stays authorised.
         self.authorised = ~received.heard | (self.state >= received.average)
         pooled, pooled_error = self._pool.add(received)
         safe = np.maximum(

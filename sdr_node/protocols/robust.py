@@ -7,6 +7,7 @@ from baseband.received import Reception
 from sdr_node.grid import Grid
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
+from sdr_node.protocols.half_duplex import ANALOG_CHANCE
 
 DEFAULT_GUARD = 6.0  # more than the paper's protocols have, since an error here costs a whole step
 MARGIN_STEPS = 0.2  # covers bias that σ does not
@@ -36,7 +37,11 @@ class Robust(Protocol):
         self._behind: Bools = np.zeros(len(values), dtype=bool)  # and so sits the next round out
 
     def send(self) -> tuple[Floats, Bools]:
-        return self.state, ~self._behind & (self.setup.random(self.round) < self._chance)
+        return self.state, ~self._behind & (self.setup.random(self.round) < self._held_back(self._chance))
+
+    def _held_back(self, chance: Floats) -> Floats:
+        """In half duplex even a node that is ahead must listen at times, for a higher state further off."""
+        return chance if self.setup.duplex == "full" else ANALOG_CHANCE * chance
 
     def update(self, received: Reception) -> None:
         self._choose_whether_to_send(received)

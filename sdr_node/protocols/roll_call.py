@@ -60,11 +60,7 @@ class RollCall:
         """Each node's word for this frame, whether it sends it, and whether it listens with more gain."""
         turn, page = divmod(self._calls, self.pages)
         word = self._word(page)
-        sending = (
-            (word > 0)
-            & (self._has_news(word, page) | self._repeats(turn, draw))
-            & self._has_the_floor(turn, page)
-        )
+        sending = (word > 0) & self._wants_to_tell(word, turn, page, draw) & self._has_the_floor(turn, page)
         self._told[sending, page] = word[sending]
         return word, sending, ~sending & self._strains(turn)
 
@@ -72,6 +68,9 @@ class RollCall:
         """One slot stands for a full page, or for all pages, and so gets all the power."""
         seats = self._seats[:, page] * ~self._is_full(page)
         return np.where(self.passed, ALL_SEATS, seats | LAST_PAGE * self._is_full(page - 1))
+
+    def _wants_to_tell(self, word: Ints, turn: int, page: int, draw: Floats) -> Bools:
+        return self._has_news(word, page) | self._repeats(turn, draw)
 
     def _has_news(self, word: Ints, page: int) -> Bools:
         """News is sent for sure, so that it moves one hop in every turn."""

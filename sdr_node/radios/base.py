@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from baseband.arrays import Samples
+from baseband.arrays import Bools, Samples
 from sdr_node.settings import RadioSettings
 
 USUAL_GAIN_RANGE_DB = (-1.0, 71.0)  # of the receiver; inside a Pluto's at every frequency below 4 GHz
@@ -26,6 +26,9 @@ class Radio(Protocol):
 
     def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
         """Tune both oscillators and set the receive gain."""
+
+    def set_tx_gain(self, gain_db: float) -> None:
+        """At most the gain that the radio is configured for. The carrier that leaks falls with it."""
 
 
 class Device(Radio, Protocol):
@@ -56,8 +59,8 @@ class Rack(Protocol):
 
     def transmit(self, rows: list[int], frames: Samples) -> None: ...
 
-    def listen(self, samples: int) -> Callable[[slice], Samples]:
-        """Gives a function that captures on some rows. Each row captures once."""
+    def listen(self, samples: int, deaf: Bools) -> Callable[[slice], Samples]:
+        """Gives a function that captures on some rows, each once. A `deaf` row has zeros instead."""
 
 
 class PlainRack:
@@ -70,5 +73,8 @@ class PlainRack:
         for row, frame in zip(rows, frames, strict=True):
             self._radios[row].transmit(frame)
 
-    def listen(self, samples: int) -> Callable[[slice], Samples]:
-        return lambda rows: np.stack([radio.capture(samples) for radio in self._radios[rows]])
+    def listen(self, samples: int, deaf: Bools) -> Callable[[slice], Samples]:
+        def capture(row: int) -> Samples:
+            return np.zeros(samples, dtype=np.complex64) if deaf[row] else self._radios[row].capture(samples)
+
+        return lambda rows: np.stack([capture(row) for row in range(len(self._radios))[rows]])

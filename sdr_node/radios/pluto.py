@@ -11,8 +11,8 @@ from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.radios import pluto_settings as known
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
 from sdr_node.radios.pluto_link import PHY, PlutoLink, advice
-from sdr_node.radios.pluto_settings import LEAST_TX_GAIN_DB, MARK, SETTINGS, TONES, TX_GAINS, Value
-from sdr_node.settings import RadioSettings
+from sdr_node.radios.pluto_settings import MARK, SETTINGS, TONES, TX_GAINS, Value
+from sdr_node.settings import LEAST_TX_GAIN_DB, RadioSettings
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -196,7 +196,8 @@ class Pluto:
         if "rx_hardwaregain_chan0" in adjusted:
             self._write("rx_hardwaregain_chan0", adjusted["rx_hardwaregain_chan0"])
         self._power_down()
-        self._set_tx_gains(settings.tx_gain_db)  # last, as a change of rate may reset them
+        # Last, as a change of rate may reset them.
+        self._set_tx_gains(float(adjusted.get(TX_GAINS[0], settings.tx_gain_db)))
         self._check()
         self._radio.set_timeout(_ROUND_TIMEOUT_S)
 
@@ -258,6 +259,17 @@ class Pluto:
 
         self._frame = None  # a new one follows
         self._attempt("tune", act)
+
+    def set_tx_gain(self, gain_db: float) -> None:
+        if self._settings is None or not gain_db <= self._settings.tx_gain_db:
+            raise RefusedError(f"{self._uri}: it is not configured for a transmit gain of {gain_db:g} dB.")
+
+        def act() -> None:
+            if gain_db > LEAST_TX_GAIN_DB:
+                self._check("tx_lo")  # another program may have tuned it out of this node's bands
+            self._set(TX_GAINS[0], gain_db)
+
+        self._attempt("set its transmit gain", act)
 
     def _send(self) -> None:
         self._radio.stop_sending()

@@ -4,7 +4,6 @@ from sdr_node.radios.pluto_link import ADC, DAC, PHY, Attribute
 
 Value = float | str
 
-LEAST_TX_GAIN_DB = -89.75
 TONES = [f"tone_{number}_scale" for number in range(8)]  # the last four only in 2r2t mode
 TX_GAINS = ["tx_hardwaregain_chan0", "tx_hardwaregain_chan1"]  # likewise the second
 MARK: Attribute = (DAC, "out altvoltage0", "phase")  # of a tone that is off, so it has no effect

@@ -56,6 +56,9 @@ class SimRadio:
         self._ask(b"adjust", struct.pack("<2d", frequency_hz, rx_gain_db))
         self._taken |= {"frequency_hz": frequency_hz, "rx_gain_db": rx_gain_db}
 
+    def set_tx_gain(self, gain_db: float) -> None:
+        self._ask(b"configure", struct.pack("<2d", self._taken["sample_rate_hz"], gain_db))
+
     def transmit(self, frame: Samples | None) -> None:
         self._ask(b"send", b"" if frame is None else frame.data)
 

@@ -28,7 +28,7 @@ def test_a_record_holds_every_round_and_opens_in_pandas():
     record, table = otamax.load_record("run"), pandas.read_csv("run/rounds.csv")
     assert (
         record.results == [result]
-        and record.info["format"] == 3
+        and record.info["format"] == 4
         and record.info["software"]["numpy"] == np.__version__
     )
     assert record.array("x").tolist() == [list(states.values()) for states in result.trace]
@@ -137,6 +137,7 @@ def test_a_record_of_format_1_opens_whole_and_replays():
         "record-2-async",
         "record-3",
         "record-3-exact",
+        "record-4-half",
     ],
 )
 def test_a_stored_record_replays_to_its_states_and_draws(name):
