@@ -16,11 +16,12 @@ from otamax.studies.measure import Row
 
 _PANELS = {
     "success": "agreed, share of trials",
-    "error": "worst node's error, share of the range",
+    "error": "worst node's error,\nshare of the range",
     "frames": "cost, frames",
-    "samples": "cost with perfect timing, samples",
+    "samples": "cost with perfect timing,\nsamples",
 }
 _MARKERS = "os^Dv<>P"
+_LINES = ("-", "--", ":", "-.")
 _LOG_FROM = 10  # the ratio of largest to smallest from which an axis is logarithmic
 _MOST_LABELS = 12
 
@@ -42,17 +43,34 @@ def _series_name(key: str, value: str) -> str:
     return f"{name}: {value} {unit * has_no_unit}".rstrip()
 
 
-def _draw_series(axes: Axes, number: int, x: list[float], rows: list[Row], key: str, joined: bool) -> None:
+def _styles(series: list[Row], values: dict[str, list[str]], joined: bool) -> list[dict[str, Any]]:
+    """Of two keys that make the series, the one with fewer `values` sets the line, the other the colour."""
+    looks = [(number, 0) for number in range(len(series))]
+    if joined and len(values) == 2 and min(map(len, values.values())) <= len(_LINES):
+        keys = sorted(values, key=lambda key: -len(values[key]))
+        looks = [
+            (values[keys[0]].index(str(row[keys[0]])), values[keys[1]].index(str(row[keys[1]])))
+            for row in series
+        ]
+    return [
+        {
+            "color": COLOURS[colour % len(COLOURS)],
+            "marker": _MARKERS[(colour + colour // len(COLOURS)) % len(_MARKERS)],
+            "linestyle": _LINES[line] if joined else "none",
+        }
+        for colour, line in looks
+    ]
+
+
+def _draw_series(axes: Axes, x: list[float], rows: list[Row], key: str, style: dict[str, Any]) -> None:
     y, low, high = (np.array([row[key + end] for row in rows], dtype=float) for end in ("", "_low", "_high"))
     axes.errorbar(
         x,
         y,
         np.nan_to_num(np.abs([y - low, high - y])),
-        color=COLOURS[number % len(COLOURS)],
-        marker=_MARKERS[(number + number // len(COLOURS)) % len(_MARKERS)],
         markerfacecolor="none",
-        linestyle="-" if joined else "none",
         capsize=3,
+        **style,
     )
 
 
@@ -106,20 +124,24 @@ def draw_curves(summaries: Sequence[Row], keys: Sequence[str], title: str, stem:
     for row in sorted(summaries, key=lambda row: place[str(row[x_key])]):
         name = ", ".join(_series_name(key, str(row[key])) for key in keys if key != x_key)
         series.setdefault(name, []).append(row)
+    others = {key: values[key] for key in keys if key != x_key}
+    styles = _styles([rows[0] for rows in series.values()], others, joined=bool(numbers))
 
     with styled([x_key, *labels, *series]):
         figure = Figure(figsize=(10, 6.6))
         for axes, (key, label) in zip(figure.subplots(2, 2).flat, _PANELS.items(), strict=True):
-            for number, rows in enumerate(series.values()):
-                _draw_series(axes, number, [place[str(row[x_key])] for row in rows], rows, key, bool(numbers))
+            for rows, style in zip(series.values(), styles, strict=True):
+                _draw_series(axes, [place[str(row[x_key])] for row in rows], rows, key, style)
             axes.set_ylabel(label)
             _scale_y(axes, key, summaries)
             _scale_x(axes, x_key, labels, numbers)
         if len(keys) > 1:
             columns = min(len(series), 5 if len(keys) == 2 and "protocol" in keys else 3)
+            if len(others) == 2:  # a column for each value of the first, where they fit
+                columns = min(columns, len(next(iter(others.values()))))
             names = [literal(name) for name in series]
             handles: list[Any] = figure.axes[0].containers
-            figure.legend(handles, names, loc="outside lower center", ncols=columns)
+            figure.legend(handles, names, loc="outside lower center", ncols=columns, handlelength=4)
         figure.suptitle(
             f"{title}. Medians and 95% intervals; costs are of the trials that agreed.", fontsize=10
         )

@@ -19,7 +19,7 @@ OPENING = "VVRVRVVVR"
 """Value frames and roll calls. The first five settle a small network in earshot. One that is still at it
 has hops, which the value must cross before any seat counts."""
 CYCLE = "VRR"  # from then on; the seats have to cross the network twice, and the value once
-HALF_DUPLEX_OPENING, HALF_DUPLEX_CYCLE = "VVVRRRVRRR" + "V" * 10, "VRRR"
+HALF_DUPLEX_OPENING, HALF_DUPLEX_CYCLE = "VVVRRRVRRR" + "V" * 7, "VRRR"
 """There a roll call in earshot takes three frames: some send, the others add their seats, and the first
 say that all are there. A value takes about two frames for each hop."""
 MOST_CALLS_IN_A_ROW = 4  # between two value frames, where there are many pages
