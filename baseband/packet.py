@@ -39,9 +39,12 @@ def _checksum(payload: int) -> int:
 
 
 class PacketFormat:
-    """Builds and reads packets of `samples` samples that carry `bits` bits."""
+    """Builds and reads packets of `samples` samples that carry `bits` bits.
 
-    def __init__(self, samples: int, bits: int) -> None:
+    Another `salt` gives every bin another phase, so a receiver finds no pilots in a foreign packet.
+    """
+
+    def __init__(self, samples: int, bits: int, salt: int = 0) -> None:
         self.samples, self.bits = samples, bits
         self._length = bits + _CRC_BITS
         side = np.arange(max(2, samples // _DC_SHARE), int(_EDGE * samples))
@@ -52,7 +55,8 @@ class PacketFormat:
         if repeats < 1:
             raise ValueError(f"{bits} bits and a checksum do not fit in a packet of {samples} samples")
         self._data, self._pilots = np.split(bins, [repeats * self._length])
-        self._cover = np.exp(2j * np.pi * (scramble(1, np.arange(samples)) % 256) / 256).astype(np.complex64)
+        turns = scramble(1 ^ salt, np.arange(samples)) % 256 / 256
+        self._cover = np.exp(2j * np.pi * turns).astype(np.complex64)
         self._amplitude = FRAME_RMS * np.sqrt(samples / len(bins))
         self._plan_smoothing(samples)
 

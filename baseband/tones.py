@@ -5,6 +5,8 @@ It counts as lit when three of its four pairs stand out. A steady interferer or 
 hits one pair, and so lights nothing.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from baseband import arrays
@@ -17,12 +19,7 @@ SLOTS = 43
 _PAIRS = 4  # of a slot: one may be hit or lost, and 43 slots still leave pairs to measure the noise
 _THRESHOLD = 3.5  # times the noise in a pair; noise alone passes it in about one pair of a thousand
 _REACH = np.arange(-2, 3)  # bins read round each tone: the carriers may differ by two bins
-
-# Clear of DC, further apart than the window's main lobe is wide, and in no order that distortion follows.
-_POSITIONS = 24 + 8 * np.argsort(arrays.scramble(np.arange(216)))
-_BINS = np.stack([_POSITIONS, SAMPLES - _POSITIONS], axis=1)  # the slots' pairs first, then unused ones
-_SLOT_BINS = _BINS[: SLOTS * _PAIRS].reshape(SLOTS, 2 * _PAIRS)
-_CELLS = (_BINS[..., None] + _REACH).reshape(len(_BINS), -1)
+_ALL_PAIRS = 216
 
 _ANGLE = 2 * np.pi * np.arange(SAMPLES) / SAMPLES
 _BLACKMAN_HARRIS = np.cos(np.outer(_ANGLE, range(4))) @ [0.35875, -0.48829, 0.14128, -0.01168]
@@ -30,18 +27,32 @@ WINDOW = (_BLACKMAN_HARRIS / np.sqrt(np.mean(_BLACKMAN_HARRIS**2))).astype(np.co
 """Side lobes at −92 dB keep a strong tone out of the next one's bins. Scaled to leave power unchanged."""
 
 
-def build(words: Ints, keys: Ints) -> Samples:
+@lru_cache(maxsize=4)
+def _bins(salt: int) -> Ints:
+    """Each pair's tone and its mirror, (216, 2): the slots' pairs first, then unused ones.
+
+    They are clear of DC, further apart than the window's main lobe is wide, and in no order that distortion
+    follows. Another `salt` gives another order.
+    """
+    positions = 24 + 8 * np.argsort(arrays.scramble(np.arange(_ALL_PAIRS) ^ salt))
+    return np.stack([positions, SAMPLES - positions], axis=1)
+
+
+def build(words: Ints, keys: Ints, salt: int = 0) -> Samples:
     """Frames of shape (nodes, SAMPLES). The lit slots share the power of a full frame."""
+    slot_bins = _bins(salt)[: SLOTS * _PAIRS].reshape(SLOTS, 2 * _PAIRS)
     lit = (words[:, None] >> np.arange(SLOTS)) & 1
     tones = 2 * _PAIRS * np.maximum(lit.sum(axis=1, keepdims=True), 1)
     amplitude = lit * FRAME_RMS * np.sqrt(SAMPLES / tones)
     spectrum = np.zeros((len(words), SAMPLES), dtype=np.complex64)
-    phasors = arrays.random_phasors(keys, _SLOT_BINS.size).reshape(-1, *_SLOT_BINS.shape)
-    spectrum[:, _SLOT_BINS] = amplitude[..., None] * phasors
+    phasors = arrays.random_phasors(keys, slot_bins.size).reshape(-1, *slot_bins.shape)
+    spectrum[:, slot_bins] = amplitude[..., None] * phasors
     return ifft(spectrum)
 
 
-def detect(captures: Samples, dynamic_range_db: float = 42.0, own: Ints | int = 0) -> Detection:
+def detect(
+    captures: Samples, dynamic_range_db: float = 42.0, own: Ints | int = 0, salt: int = 0
+) -> Detection:
     """Find the lit slots, those of the node's `own` word among them.
 
     Slots more than `dynamic_range_db` below the strongest are ignored: they may be its distortion.
@@ -51,14 +62,15 @@ def detect(captures: Samples, dynamic_range_db: float = 42.0, own: Ints | int = 
     >>> bin(detect(frames[:1] + frames[1:]).word[0])
     '0b101'
     """
-    pairs = power(fft(captures * WINDOW)).take(_CELLS, axis=1).sum(axis=2)
+    cells = (_bins(salt)[..., None] + _REACH).reshape(_ALL_PAIRS, -1)
+    pairs = power(fft(captures * WINDOW)).take(cells, axis=1).sum(axis=2)
     noise = np.median(pairs[:, SLOTS * _PAIRS :], axis=1) + TINY
     slots = np.sort(pairs[:, : SLOTS * _PAIRS].reshape(-1, SLOTS, _PAIRS), axis=2)
     strongest = slots[..., -2].max(axis=1)
     floor = np.maximum(_THRESHOLD * noise, strongest * 10 ** (-dynamic_range_db / 10))
     signal = slots.sum(axis=2) - _PAIRS * noise[:, None]
     return read_word(
-        slots[..., 1] > floor[:, None], signal, noise.astype(float) / _CELLS.shape[1] * SAMPLES, own
+        slots[..., 1] > floor[:, None], signal, noise.astype(float) / cells.shape[1] * SAMPLES, own
     )
 
 

@@ -13,15 +13,15 @@ from matplotlib.figure import Figure
 import otamax
 
 BEST_SCORE = 100  # of a task at a robot's feet
+SCORE_STEP = 0.0001  # scores count to four decimals; that leaves room for 65 robots and 65 tasks
 NO_BID = 0
 
 
 def for_auction(scenario: otamax.Scenario, tasks: int) -> otamax.Scenario:
-    """A bid is a whole number: the score, with the task below it."""
+    """A bid is a whole number: the score in steps, with the task below it."""
     robots = {node.name: {"radio": node.radio, "x": node.x, "y": node.y} for node in scenario.nodes}
-    return scenario.replace(
-        protocol="exact", winner=True, nodes=robots, range=[0, (BEST_SCORE + 1) * tasks], resolution=1
-    )
+    highest_bid = (round(BEST_SCORE / SCORE_STEP) + 1) * tasks
+    return scenario.replace(protocol="exact", winner=True, nodes=robots, range=[0, highest_bid], resolution=1)
 
 
 class Robot:
@@ -37,7 +37,7 @@ class Robot:
             return NO_BID
         count = len(self.scores)
         return max(
-            int(score) * count + count - task
+            round(score / SCORE_STEP) * count + count - task
             for task, score in enumerate(self.scores)
             if task not in self.assignment
         )
@@ -47,7 +47,9 @@ class Robot:
 
 
 def auction(network: otamax.Network, names: list[str], scores: np.ndarray) -> list[Robot]:
-    """`scores` has a row for each robot and a column for each task."""
+    """`scores` has a row for each robot and a column for each task, from 0 to BEST_SCORE."""
+    if not ((scores >= 0) & (scores <= BEST_SCORE)).all():
+        raise otamax.InputError(f"a score lies outside 0 to {BEST_SCORE}. Scale the scores into that range.")
     robots = [Robot(name, own) for name, own in zip(names, scores, strict=True)]
     for _ in range(min(scores.shape)):
         result = network.ask([robot.bid() for robot in robots])
@@ -80,7 +82,7 @@ def main(level: str = "iq", path: str | None = None) -> None:
     )
     names = scenario.names
     robots_at, tasks_at = np.random.default_rng(3).uniform(0, 60, (2, len(names), 2))
-    scores = BEST_SCORE - np.linalg.norm(robots_at[:, None] - tasks_at, axis=2).round()
+    scores = BEST_SCORE - np.linalg.norm(robots_at[:, None] - tasks_at, axis=2)
     with otamax.connect(for_auction(scenario, len(tasks_at)), level=level) as network:
         robots = auction(network, names, scores)
     for robot in robots:

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import otamax.own_code  # noqa: F401  # notes the code as it is now, for the sweeps of this process
+
 if TYPE_CHECKING:
     from otamax.api import connect, run_bench, simulate, sweep
     from otamax.engine.result import Result

@@ -6,8 +6,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from msgspec import structs
+
 from otamax.bench.run import Local, Remote
 from otamax.engine.interfaces import RunListener
+from otamax.engine.peeking import refuse_peeking
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, check_simulation
 from otamax.errors import BenchError, InputError
@@ -21,6 +24,11 @@ from sdr_node.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, 
 
 if TYPE_CHECKING:
     from otamax.studies.sweep import SweepResult
+
+_RADIOS_UNUSED = (
+    'Every node names a radio, but `connect` simulates by default. Pass level="bench" to use the radios, or '
+    'level="iq" to simulate without this warning.'
+)
 
 
 def _check_trials(trials: int) -> None:
@@ -45,6 +53,7 @@ def simulated_results(
     _check_trials(trials)
     check_simulation(scenario, level)
     _check_samples(level, record_iq)
+    refuse_peeking([scenario])
     recorders = [Recorder(scenario, level, out, record_iq)] if out is not None or record_iq else []
     try:
         yield from trials_in_order(scenario, level, trials, trace, [*recorders, *listeners])
@@ -93,9 +102,12 @@ def connect(
     `level` is `bench` if `radios`, `bind` or `keys` is given, and else `iq`. Other levels ignore those three.
     """
     by_hand = bind is not None or keys is not None
-    level = level or ("bench" if by_hand or radios else "iq")
     if not isinstance(scenario, Scenario):
         raise InputError("`connect` needs a Scenario. Make one with `load_scenario` or `build_scenario`.")
+    if not (level or by_hand or radios) and all(node.radio for node in scenario.nodes):
+        logging.getLogger("otamax").warning(_RADIOS_UNUSED)
+        scenario = structs.replace(scenario, warnings=(*scenario.warnings, _RADIOS_UNUSED))
+    level = level or ("bench" if by_hand or radios else "iq")
     if level not in ("ideal", "iq", "bench"):
         raise InputError(f'there is no level "{level}". Choose ideal, iq or bench.')
     if level == "bench" and by_hand and radios is not None:

@@ -13,16 +13,17 @@ from typing import Any, Self
 import numpy as np
 
 from baseband.arrays import Floats
-from otamax.bench.run import Local, Remote, Say, check_bench, open_bench
+from otamax.bench.run import Local, Remote, Say, check_bench, open_bench, with_nonce
 from otamax.bench.session import BenchSession
 from otamax.engine.interfaces import RunListener
+from otamax.engine.peeking import refuse_peeking
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, SimulatedSession, check_level
 from otamax.errors import BenchError, InputError
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text import shorten, suggest
+from otamax.scenario.text import shorten, suggest_node
 from otamax.words import list_some
 
 _START_S = 30.0  # for node processes on this host, and a second more for each
@@ -39,7 +40,7 @@ def open_bench_session(
     listeners: Sequence[RunListener] = (),
 ) -> BenchSession:
     """Closing `stack` powers every radio down, and completes the record."""
-    check_bench(scenario, where)
+    check_bench(scenario := with_nonce(scenario, where), where)
     recorder = stack.enter_context(closing(Recorder(scenario, "bench", out, record_iq)))
     controller = stack.enter_context(open_bench(scenario, where, recorder.path, say))
     controller.keeps_all_samples = record_iq
@@ -68,6 +69,7 @@ class Network:
         with ExitStack() as stack:
             if isinstance(where, str):
                 check_level(scenario, where)
+                refuse_peeking([scenario])
                 recorder = stack.enter_context(closing(Recorder(scenario, where, out, record_iq)))
                 self._session = SimulatedSession(scenario, where, [recorder], trace)
             else:
@@ -96,7 +98,7 @@ class Network:
     def _checked(self, values: Any) -> Floats:
         names, given = self._scenario.names, _by_name(values, self._scenario.names)
         for name in sorted(given.keys() - set(names)):
-            raise InputError(f'there is no node "{shorten(name)}". {suggest(name, names)}')
+            raise InputError(f'there is no node "{shorten(name)}". {suggest_node(name, names)}')
         if (lacking := [name for name in names if name not in given]) and not self._nodes_have_values:
             raise InputError(f"the question has no value for {list_some(lacking)}. Give each node one.")
         return np.array([self._number(name, given[name]) if name in given else math.nan for name in names])

@@ -18,11 +18,17 @@ class Grid:
 
     >>> Grid.over(15, 35, 0.1).snap(np.array([27.58])).tolist()
     [27.6]
+
+    Where the steps do not fit the range, the last point may lie beyond it. `snap` gives the range's end then.
+
+    >>> Grid.over(0, 1, 0.4).snap(np.array([0.1, 0.9, 1.0])).tolist()
+    [0.0, 0.8, 1.0]
     """
 
     low: float
     resolution: float
     steps: int
+    end: float = math.inf  # of the range
 
     @classmethod
     def over(cls, low: float, high: float, resolution: float) -> "Grid":
@@ -38,7 +44,7 @@ class Grid:
                 f"resolution {resolution:g} is finer than floating point holds for this range. "
                 "Subtract the common offset from the values."
             )
-        return cls(low, resolution, math.floor(steps + 0.5 + 1e-9))
+        return cls(low, resolution, math.floor(steps + 0.5 + 1e-9), high)
 
     def check_room(self, choices: int, what: str) -> None:
         """Raises ValueError unless a word holds a point of this grid together with one of `choices`."""
@@ -71,4 +77,4 @@ class Grid:
         return np.round(values, self._decimals) if 0 <= self._decimals <= 12 else values
 
     def snap(self, values: Floats) -> Floats:
-        return self.value(self.index(values))
+        return np.minimum(self.value(self.index(values)), self.end)

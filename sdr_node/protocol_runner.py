@@ -26,9 +26,10 @@ class ProtocolRunner:
         self._own = mapped.rounded(values)
         told = {
             key: getattr(rules, key)
-            for key in ("count", "hops", "guard", "attempts", "options", "rounds", "pace", "duplex")
+            for key in ("count", "hops", "salt", "attempts", "options", "rounds", "pace", "duplex")
         }
         told |= {
+            "guard": kind.default_guard if rules.guard is None else rules.guard,
             "pool_rounds": rules.receiver.pool_rounds,
             "layout": rules.frame.layout,
             "frame_samples": rules.frame.samples,

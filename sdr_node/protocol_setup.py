@@ -20,13 +20,14 @@ class Setup:
     count: int  # n, the nodes in the whole network
     hops: int = 1  # a bound on the network's diameter, if the protocol `ends_by_itself`
     grid: Grid | None = None
-    guard: float | None = None  # κ; None leaves it to the protocol
+    guard: float | None = None  # κ. A run fills in the protocol's default
     pool_rounds: int = 32
     layout: FrameLayout = "balanced"  # of the analog frame
     frame_samples: int = 16384  # likewise
     attempts: int = 4
     options: Mapping[str, float | str] = field(default_factory=dict)
     key: int = 0
+    salt: int = 0  # goes into every frame, and into no node's own draws
     rounds: int = 40  # the steps that a free-running node may take
     pace: float = 1.0  # its chance to take one in a frame
     duplex: Duplex = "full"  # in "half", a node receives nothing in a round in which it sends

@@ -9,6 +9,7 @@ from baseband.arrays import scramble
 MAX_NODES = 100_000
 MAX_FRAME_SAMPLES = 1 << 18
 MAX_VALUE = 1e150  # leaves room to square a difference
+DEFAULT_SEED = 1
 LEAST_TX_GAIN_DB = -89.75  # a Pluto's
 
 Number = Annotated[float, Meta(ge=-MAX_VALUE, le=MAX_VALUE)]
@@ -74,12 +75,13 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     rounds: Annotated[int, Meta(ge=1)] = 40
     pace: Pace = 1.0
     options: dict[str, float | str] = {}
-    seed: Seed = 1
+    seed: Seed = DEFAULT_SEED
     trial: Seed = 0
     frame: FrameSettings = FrameSettings()
     receiver: ReceiverSettings = ReceiverSettings()
     winner: bool = False
     duplex: Duplex = "full"
+    nonce: Seed = 0  # drawn for each run on an air that others may use too; else 0
     record_format: int | None = None  # in a replay
 
     def __post_init__(self) -> None:
@@ -90,6 +92,11 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     def key(self) -> int:
         """Seeds every draw that the nodes make alike."""
         return int(scramble(self.seed, self.trial)[0]) >> 1
+
+    @property
+    def salt(self) -> int:
+        """Makes this trial's frames unreadable to any other, even with the same seed. 0 changes nothing."""
+        return int(scramble(self.nonce, self.trial)[0]) >> 1 if self.nonce else 0
 
     @property
     def sign(self) -> float:

@@ -22,7 +22,9 @@ class ValueMap:
         return values if self._user_grid is None else self._user_grid.snap(values)
 
     def inward(self, values: Floats, index: Ints) -> Floats:
-        return self._sign * self.rounded(values)
+        """Not `rounded`: a protocol counts in whole steps, also to a last point beyond the range."""
+        grid = self._user_grid
+        return self._sign * (values if grid is None else grid.value(grid.index(values)))
 
     def outward(self, state: Floats) -> Floats:
         return self.rounded(self._sign * state + 0.0)

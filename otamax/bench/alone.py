@@ -24,7 +24,7 @@ from sdr_node.protocols.follow import Follow
 from sdr_node.radios import open_radio
 from sdr_node.result_line import announce
 from sdr_node.sensor import PolledSensor
-from sdr_node.settings import Rules
+from sdr_node.settings import DEFAULT_SEED, Rules
 from sdr_node.signals import set_on_signals
 from sdr_node.standalone import STEP_S, StandaloneNode
 
@@ -32,6 +32,10 @@ _MOST_SECONDS = 366 * 86400
 _LONGEST_PAUSE_S = 1.0  # between two readings, however long a window is
 _CHECK_THE_OTHERS = (
     "Check that others run nearby, with the same range, grid, objective, seed, `radio` and --follow."
+)
+_SHARED_SEED = (
+    f"this node runs on the default seed of {DEFAULT_SEED}, so it would take the values of any other group "
+    "in earshot that has the same range and grid. Give all nodes of your group one --seed of their own."
 )
 _WORTH_A_LINE = ("result", "winner", "out_of_range")
 
@@ -88,6 +92,8 @@ class _LoneRun:
         with ExitStack() as stack:
             kind, self._read = options.protocol(self._rules), self._reader(stack, place.value)
             radio = stack.enter_context(closing(open_radio(place.uri, options.name)))
+            if self._rules.seed == DEFAULT_SEED and radio.identity["kind"] != "sim":
+                self._warn(_SHARED_SEED)
             radio.configure(settings)
             self._node = StandaloneNode(radio, settings, options.limits, place.index, stopping)
             if self._window is None:

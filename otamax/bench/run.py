@@ -1,11 +1,14 @@
 """Opens a bench, and leaves every radio silent however it is closed."""
 
+import secrets
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from msgspec import structs
 
 from otamax.bench.controller import Controller, configuration
 from otamax.bench.launcher import Launcher
@@ -50,6 +53,13 @@ class Remote:
     address: str
     keys: Path | None = None
     wait_s: float = 120.0
+
+
+def with_nonce(scenario: Scenario, where: Local | Remote) -> Scenario:
+    """Unless the air is this run's own simulator, others may use it with the very same scenario and seed."""
+    if isinstance(where, Local) and not any(where.named_radios(scenario)):
+        return scenario
+    return structs.replace(scenario, nonce=1 + secrets.randbits(62))
 
 
 def check_bench(scenario: Scenario, where: Local | Remote) -> None:

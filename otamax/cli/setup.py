@@ -46,6 +46,7 @@ def check(
     from otamax.cli import console
     from otamax.scenario.derive import topology_of
     from otamax.scenario.loader import dump_scenario
+    from otamax.scenario.reach import hops_across, usable, usable_from_db, with_snr
     from otamax.words import list_some
 
     scenario = o.read_scenario(path, changes)
@@ -56,7 +57,8 @@ def check(
     if not scenario.random_values and len(values) < len(scenario.nodes):
         names = list_some([node.name for node in scenario.nodes if node.value is None])
         console.warn(f"{path}: no value for {names}. Start each with --value or --value-from.")
-    links = topology_of(scenario)
+    every = with_snr(scenario, topology_of(scenario))
+    links = usable(scenario, every)
     radios = sum(node.radio is not None for node in scenario.nodes)
     console.show(
         f"{path} is valid: {scenario.protocol}, range [{scenario.range[0]:g}, {scenario.range[1]:g}]"
@@ -65,8 +67,14 @@ def check(
         f"{len(scenario.nodes):,} nodes"
         + (f", values from {min(values):.12g} to {max(values):.12g}" if values else "")
     )
-    shape = f"at most {links.hops} hops across" if len(links.parts) == 1 else f"in {len(links.parts)} parts"
-    console.show(f"Simulated network: {len(links.senders):,} directed links, {shape}")
+    if scenario.link_origin.summary:
+        console.show(scenario.link_origin.summary)
+    hops, dead = hops_across(scenario, links), len(every.senders) - len(links.senders)
+    shape = f"at most {hops} hops across" if len(links.parts) == 1 else f"in {len(links.parts)} parts"
+    too_weak = (
+        f"; {dead:,} more are under {usable_from_db(scenario):.0f} dB SNR, too weak for {scenario.protocol}"
+    )
+    console.show(f"Simulated network: {len(links.senders):,} directed links, {shape}{too_weak * bool(dead)}")
     console.show(
         f"{radios} nodes name a radio; {scenario.radio.frequency_hz / 1e6:g} MHz, "
         f"transmit gain {scenario.radio.tx_gain_db:g} dB"

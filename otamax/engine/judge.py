@@ -7,16 +7,20 @@ import numpy as np
 from baseband.arrays import Bools, Floats
 from otamax.engine.attendance import Attendance
 from otamax.engine.evidence import Evidence
-from otamax.engine.shortfall import DEAD_DB, Shortfall
+from otamax.engine.shortfall import Shortfall
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
+from otamax.scenario.reach import hops_across, usable
 from otamax.words import SELF_CHANGE_ADVICE, name_some
-from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.protocols.paper import DEFAULT_GUARD
+from sdr_node.protocols.base import DEFAULT_GUARD, Outcome, Protocol
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.telemetry import RoundTelemetry
 
 _DEFAULT_TOLERANCE = {"ideal": 1e-9, "iq": 0.02, "bench": 0.02}  # of the range
+_FOREIGN_SENDER = (
+    "it came from a foreign sender: another experiment, or a radio left on from an earlier one. "
+    "Silence that, or change `radio.frequency_hz`."
+)
 
 
 class Judge:
@@ -128,6 +132,7 @@ class Judge:
         scenario, evidence = self._scenario, self._evidence
         short = np.where(self._who.present, self._sign * (self.target - self.states), np.nan)
         found = [*self._unknown_values(), *evidence.clipping(), *self._deaf_nodes(), *self._overshoot(short)]
+        found += self._merged_values() + self._cut_off() * complete
         if self._grid is not None and (sigma := evidence.best_sigma()) is not None:
             found += self._kind.warn_of_noise(sigma, self._grid, scenario.guard)
         if evidence.changed:
@@ -138,7 +143,7 @@ class Judge:
             ]
         if never_listened := self._never_listened():
             return found + never_listened
-        if self._hops is not None and self._kind.needs_hops and self._hops < (hops := evidence.links.hops):
+        if self._hops is not None and self._kind.needs_hops and self._hops < (hops := self._hops_needed()):
             return [*found, f"`hops` is {self._hops}, but the network needs {hops}. Try `hops: {hops}`."]
         if (mistaken := self._who.present & self._right() & ~self._knows()).any():
             winner = scenario.names[self._winner]
@@ -149,6 +154,38 @@ class Judge:
             ).explain()
         return found
 
+    def _hops_needed(self) -> int:
+        return hops_across(self._scenario, self._evidence.links)
+
+    def _cut_off(self) -> list[str]:
+        running = self._who.present & (self._outcome == Outcome.RUNNING)
+        if not self._kind.ends_by_itself or not running.any():
+            return []
+        return [
+            f"The run was cut off after {self._round} rounds, before "
+            f"{name_some(self._scenario.names, running)} had ended. Try `rounds: {3 * self._round}`."
+        ]
+
+    def _merged_values(self) -> list[str]:
+        """Values that differ and round to the best point tie, so the nodes cannot tell which is the best."""
+        if self._grid is None or self._kind.target is not Protocol.target:
+            return []
+        scenario, known = self._scenario, np.nan_to_num(self._values, nan=self.target)
+        tied = (self._grid.index(known) == self._grid.index(np.array(self.target))) & ~np.isnan(self._values)
+        if not (known[tied] != self.target).any():
+            return []
+        warning = (
+            f"{name_some(scenario.names, tied)} hold different values, from {known[tied].min():.12g} to "
+            f"{known[tied].max():.12g}, that all round to one point of the grid, whose step is "
+            f"{self._grid.resolution:.4g}."
+        )
+        if scenario.winner and known[self._winner] != self.target:
+            best = scenario.names[int(np.argmax(tied & (known == self.target)))]
+            warning += (
+                f" So {scenario.names[self._winner]} wins as the first of them, though {best} holds the best."
+            )
+        return [f"{warning} To tell them apart, narrow `range`, or make `resolution` finer or `bits` higher."]
+
     def _unknown_values(self) -> list[str]:
         unknown = name_some(self._scenario.names, np.isnan(self._values))
         return [f"{unknown} never gave a value, so `true_max` is that of the others alone."] * bool(unknown)
@@ -156,7 +193,7 @@ class Judge:
     def _deaf_nodes(self) -> list[str]:
         deaf, links = self._who.present & ~self._evidence.heard, self._evidence.links
         if deaf.any() and self._status() == "agreed":  # a node cannot hear others say what it says itself
-            deaf &= np.bincount(links.above(DEAD_DB).receivers, minlength=links.nodes) == 0
+            deaf &= np.bincount(usable(self._scenario, links).receivers, minlength=links.nodes) == 0
         return [f"{name_some(self._scenario.names, deaf)} never heard a neighbour."] * bool(deaf.any())
 
     def _never_listened(self) -> list[str]:
@@ -174,8 +211,12 @@ class Judge:
         if not beyond.any() or self._kind.target is not Protocol.target:
             return []
         cause = ""
-        if scenario.guard is not None and scenario.guard < DEFAULT_GUARD:
+        if self._kind.carries_words and self._evidence.noisy:
+            cause = f" No node of this run holds such a value, so {_FOREIGN_SENDER}"
+        elif scenario.guard is not None and scenario.guard < DEFAULT_GUARD:
             cause = " A low guard lets noise push states up. Try `guard: null`."
+        elif scenario.nonce:
+            cause = f" Perhaps {_FOREIGN_SENDER}" + " Or try `calibrate: true`." * (not scenario.calibrate)
         elif not scenario.calibrate and self._evidence.noisy:
             cause = " Carriers that are not aligned bias u. Try `calibrate: true`."
         return [f"{name_some(scenario.names, beyond)} passed the true {scenario.objective}imum.{cause}"]

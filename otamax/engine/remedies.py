@@ -51,11 +51,11 @@ def more_power(scenario: Scenario, lacking_db: float, strongest_db: float, real:
         gain_db = min(scenario.radio.tx_gain_db + step_db, 0)
         louder = f" Or try `radio.tx_gain_db: {gain_db:g}`, if the nodes' limits allow it."
         return "Bring the radios closer." + louder * (gain_db > scenario.radio.tx_gain_db)
-    if origin.measure == "rssi":
+    if origin.counts_from == "dBm":
         return (
             "If your receivers have less noise, say so, as in `topology.noise_dbm: "
             f"{origin.noise_dbm - step_db:g}`."
         )
-    if origin.measure == "snr" or scenario.channel.snr_db + step_db > _MOST_SNR_DB:
+    if origin.counts_from == "noise" or scenario.channel.snr_db + step_db > _MOST_SNR_DB:
         return None
     return _setting("channel.snr_db", f"{scenario.channel.snr_db + step_db:g}")

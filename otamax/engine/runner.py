@@ -19,6 +19,7 @@ from otamax.engine.result import Result
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import frame_samples_of, protocol_of, rules_of, values_of
 from otamax.scenario.loader import Scenario
+from otamax.scenario.reach import hops_across
 from otamax.words import name_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.registry import BUILT_IN
@@ -78,8 +79,11 @@ class TrialRunner:
             self.scenario,
             values_of(self.scenario, self.number) if self.values is None else self.values,
         )
-        hops = (scenario.hops or links.hops) if self._kind.ends_by_itself else None
+        to_snr_db = np.inf if self.level == "ideal" else 0 if measured else scenario.channel.snr_db
+        by_snr = replace(links, gains_db=links.gains_db + to_snr_db)
+        hops = (scenario.hops or hops_across(scenario, by_snr)) if self._kind.ends_by_itself else None
         rules = rules_of(scenario, self.number, hops or 1)
+        self._most_rounds = max(scenario.rounds, self._kind.most_frames(rules))
         if self.level == "bench":
             rules = structs.replace(rules, pace=1.0)  # node processes have a pace of their own
         own = self.nodes.begin(rules, given)
@@ -90,8 +94,6 @@ class TrialRunner:
         ):
             self._notes.append(f"{overruled} used a value of its own, and not the one in the question.")
         self._attendance.take(0)
-        to_snr_db = np.inf if self.level == "ideal" else 0 if measured else scenario.channel.snr_db
-        by_snr = replace(links, gains_db=links.gains_db + to_snr_db)
         calibration = self.calibrator.found if self.calibrator else {}
         self._evidence = Evidence(scenario, by_snr, calibration, real=self.radios == "pluto")
         self._judge = judge = Judge(scenario, self.level, values, self._evidence, hops, self._attendance)
@@ -111,7 +113,7 @@ class TrialRunner:
             and (judge.all_ended() or self.scenario.protocol in BUILT_IN)
         ):
             return judge.all_ended()
-        return self._round >= self.scenario.rounds
+        return self._round >= self._most_rounds
 
     def _step(self, judge: Judge) -> None:
         if self.calibrator is not None and not self._kind.free_running:

@@ -12,10 +12,10 @@ from otamax.engine.bottleneck import Bottleneck, find_bottleneck
 from otamax.engine.evidence import Evidence
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
+from otamax.scenario.reach import dependable, usable
 from otamax.words import TRY_HALF_DUPLEX, describe_parts, name_some
 
-DEAD_DB = -40.0  # a link below this SNR carries nothing, to any receiver here
-
+_MISSING_DB = -40.0  # advice calls a link below this SNR missing, and not weak: no setting makes up for it
 _ANALOG_MARGIN_DB = 10.0  # below this, one hop alone costs the analog protocols about 1% of the range
 _DIGITAL_MARGIN_DB = 3.0
 _SPARE_DB = 10.0  # advice asks for this much more, for fading
@@ -39,7 +39,8 @@ class Shortfall:
 
     def explain(self) -> list[str]:
         """The first cause that fits. The order is from the plainest evidence to the vaguest."""
-        if not len(self._holders) or not (self._behind.any() or self._needs_everyone):
+        unproved = self._needs_everyone and not (self.short < -self.tolerance).any()
+        if not len(self._holders) or not (self._behind.any() or unproved):
             return []  # the best value was lost, or a node is over it, and other warnings say so
         for cause in (
             self._blinded_by_itself,
@@ -75,11 +76,14 @@ class Shortfall:
 
     @cached_property
     def _links(self) -> Topology:
-        return self.evidence.links.among(self._present).above(DEAD_DB)
+        return self.evidence.links.among(self._present).above(_MISSING_DB)
 
     @cached_property
     def _farthest(self) -> int:
-        return int(self._links.distances(self._holders)[self._behind].max(initial=0))
+        """Over the best links that reach the nodes which are behind."""
+        choices = (dependable(self.scenario, self._links), usable(self.scenario, self._links), self._links)
+        hops = (links.distances(self._holders)[self._behind].max(initial=0) for links in choices)
+        return int(next(filter(np.isfinite, hops)))
 
     @property
     def _effort(self) -> str:
@@ -192,7 +196,7 @@ class Shortfall:
                 f"A node's own leak limited this run: {receiver} hears itself {against}. "
                 f"{TRY_HALF_DUPLEX} Or part its antennas."
             )
-        from_rssi = self.scenario.link_origin.measure == "rssi" and not self.evidence.real
+        from_rssi = self.scenario.link_origin.counts_from == "dBm" and not self.evidence.real
         floor = "`topology.noise_dbm`" if from_rssi else "the noise"
         strongest_db = self._links.gains_db.max()
         remedy = (

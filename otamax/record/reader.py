@@ -146,4 +146,7 @@ def scenario_of(record: StoredRun, changes: Iterable[Change] = ()) -> Scenario:
     implied = [("channel.interference", Item(None, layout.SCENARIO))]
     implied += implied_settings(record.info["format"], layout.SCENARIO)
     scenario = load_with(record.path / layout.SCENARIO, [*implied, *changes])
-    return structs.replace(scenario, record_format=record.info["format"])
+    nonce = str(record.info.get("nonce", 0))
+    if not (nonce.isdecimal() and len(nonce) < 20 and int(nonce) < 2**63):
+        raise InputError(f"{record.path / layout.HEAD}: its `nonce` is damaged. Restore the file.")
+    return structs.replace(scenario, record_format=record.info["format"], nonce=int(nonce))

@@ -14,7 +14,7 @@ from otamax.engine.simulator import RadioNodes
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path, has_capture
 from otamax.record.reader import StoredRun, links_of, radios_of, starts_of
-from otamax.scenario.derive import frame_samples_of, topology_of
+from otamax.scenario.derive import frame_samples_of, protocol_of, topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
 from sdr_node.settings import Rules
@@ -64,6 +64,8 @@ class _TapeNodes(RadioNodes):
         super().__init__(scenario, tapes, one_by_one=record.info["level"] == "bench")
         self._tapes, self._values = tapes, values
         self._x, self._y = record.array("x", trial), record.array("y", trial)
+        if protocol_of(scenario).default_steps is not None:
+            self._x = np.minimum(self._x, scenario.range[1])  # up to format 3, a grid could end beyond it
         self._round = 0
         self.present = ~np.isnan(self._x[0])
         self.losses = dict.fromkeys(range(len(tapes)), "its record ends here")

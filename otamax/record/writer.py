@@ -51,6 +51,7 @@ class Recorder(RunListener):
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "level": level,
             "seed": scenario.seed,
+            "nonce": str(scenario.nonce),  # as text, since many JSON readers round a number this long
             "names": scenario.names,
             "software": software(),
             "iq": record_iq,

@@ -29,7 +29,8 @@ _MOST_NODES = 2000  # in the table and on the map
 
 
 def _bands(scenario: Scenario, trial: int, round_: int) -> dict[str, Floats]:
-    roles = draw_roles(rules_of(scenario, trial).key, round_ - 1)
+    rules = rules_of(scenario, trial)
+    roles = draw_roles(rules.key ^ rules.salt, round_ - 1)
     return fixed_bands(scenario) or {"data": cell_edges(roles[:, DATA]), "pilot": cell_edges(roles[:, PILOT])}
 
 

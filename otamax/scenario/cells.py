@@ -92,7 +92,8 @@ class Header:
             headings = [heading(cell) for cell in cells]
             columns = [meanings.get(re.sub(r"[ -]", "_", text), text) for text in headings]
             if will_do(known := set(columns) & set(meanings.values())):
-                found.append(((len(known), -len(columns)), cls(path, number, delimiter, headings, columns)))
+                score = len(known), -sum(map(bool, columns))
+                found.append((score, cls(path, number, delimiter, headings, columns)))
         if not found:
             return None
         header = max(found, key=lambda candidate: candidate[0])[1]

@@ -1,13 +1,20 @@
-"""Links with no header: TOSSIM's gains, a list of edges, or a matrix of bare numbers."""
+"""Links with no header: TOSSIM's gains, or a list of edges."""
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from msgspec import structs
+
 from otamax.errors import InputError
 from otamax.scenario.cells import TITLE_LINES, Row, as_number, common_rows, early_rows, split_rows
-from otamax.scenario.link_rows import WHICH_MEASURE, LinkRow, LinkRows, is_reading, link_row
+from otamax.scenario.link_headings import Heading, settle
+from otamax.scenario.link_matrix import Cell, title_heading
+from otamax.scenario.link_rows import LinkRows, is_reading
+from otamax.scenario.measures import MEASURES, WHICH_MEASURE
+from otamax.scenario.model import LinkFileOptions
 from otamax.scenario.text import shorten
 from otamax.words import list_some
 
@@ -21,8 +28,8 @@ def _data_rows(lines: list[str], delimiter: str, first: int, path: Path) -> Iter
             yield line, cells
 
 
-def read_tossim(lines: list[str], path: Path) -> LinkRows | None:
-    """None for any other form. TOSSIM's nodes send 0 dBm, so a gain is also an RSSI."""
+def read_tossim(lines: list[str], path: Path, options: LinkFileOptions) -> LinkRows | None:
+    """None for any other form. TOSSIM's gains are those of whole paths."""
     early = list(early_rows(lines, path))
     marked = [
         (number, delimiter)
@@ -33,19 +40,22 @@ def read_tossim(lines: list[str], path: Path) -> LinkRows | None:
     ]
     if len({number for number, _ in marked}) < 2:  # one such row may head a matrix
         return None
-    links: list[LinkRow] = []
+    links: list[Cell] = []
     noise_dbm: dict[str, float] = {}
     first, delimiter = marked[0]
     damaged = (number for number, other, cells in early if other == delimiter and _is_no_title(cells))
     for line, (word, *cells) in _data_rows(lines, delimiter, min(first, next(damaged, first)), path):
         whole = len(cells) >= _TOSSIM_CELLS - 1 and not any(cells[_TOSSIM_CELLS - 1 :])
         if whole and word.lower() == "gain":
-            links.append(link_row(line, cells[0], cells[1], cells[2], "rssi"))
+            links.append((line, cells[0], cells[1], cells[2]))
         elif whole and word.lower() == "noise" and (level := as_number(cells[1])) is not None:
             noise_dbm[cells[0]] = level
         else:
             raise InputError(f"{path}:{line}: write `gain SENDER RECEIVER DB` or `noise NODE DBM VARIANCE`.")
-    return LinkRows("rssi", links, noise_dbm=noise_dbm)
+    if options.measure in ("gain", "rssi"):  # its nodes send 0 dBm, so both are other words for the same
+        options = structs.replace(options, measure=None)
+    reading = settle(Heading(MEASURES["pathgain"], "db"), options, str(path))
+    return replace(LinkRows.of_cells(reading, links), noise_dbm=noise_dbm)
 
 
 def _is_no_title(cells: list[str]) -> bool:
@@ -56,7 +66,7 @@ def _is_no_title(cells: list[str]) -> bool:
     return numbers == _TOSSIM_CELLS - 1 or (numbers > 0 and cells[0].lower() in ("gain", "noise"))
 
 
-def read_list(lines: list[str], path: Path, measure: str | None, warnings: list[str]) -> LinkRows:
+def read_list(lines: list[str], path: Path, options: LinkFileOptions, warnings: list[str]) -> LinkRows:
     delimiter, early = common_rows(lines, path)
     if len(early) < 2:
         raise InputError(f"{path}:1: no header row, or no link, found. {_NAME_THEM}")
@@ -65,19 +75,24 @@ def read_list(lines: list[str], path: Path, measure: str | None, warnings: list[
         columns = list_some([f'"{shorten(cell)}"' for cell in cells])
         raise InputError(f"{path}:{first}: which of the columns {columns} send and receive? {_NAME_THEM}")
     rows = list(_data_rows(lines, delimiter, first, path))
-    if measure is None:
+    said = title_heading(lines[: first - 1])
+    if options.measure is None and said.measure is None:
         question = {2: "are these rows links?", 3: "what is the third column?"}.get(
             width, "what are these numbers?"
         )
         raise InputError(f"{path}:{first}: the file has no header, so {question} {WHICH_MEASURE}")
     for number, text in enumerate(lines[: first - 1], 1):
-        if any(map(str.isalnum, text)) and not text.lstrip().startswith(("#", "```")):
+        if (
+            any(map(str.isalnum, text))
+            and title_heading([text]) == Heading()
+            and not text.lstrip().startswith(("#", "```"))
+        ):
             warnings.append(f"{path}:{number}: this line is taken for a title, and ignored.")
-    if _is_square(rows, measure):
-        return LinkRows(measure, _matrix_rows(rows, measure), measure == "pdr")
+    reading = settle(said, options, f"{path}:{first}")
+    measure = reading.measure.name
     if width > 3 or (width == 2 and measure != "adjacency"):
         raise InputError(f"{path}:{first}: a row has {width} cells. Write sender, receiver and {measure}.")
-    return LinkRows(measure, _list_rows(rows, width, path, measure), measure == "pdr")
+    return LinkRows.of_cells(reading, _list_rows(rows, width, path))
 
 
 def _is_header(rows: list[list[str]]) -> bool:
@@ -89,29 +104,11 @@ def _is_header(rows: list[list[str]]) -> bool:
     return len(first) == 2 and all(as_number(name) is None and not named[name] for name in first)
 
 
-def _is_square(rows: list[Row], measure: str) -> bool:
-    """Three rows of three numbers may be either form. Nodes are numbered by whole numbers, past 1."""
-    if any(len(cells) != len(rows) or not all(map(is_reading, cells)) for _, cells in rows):
-        return False
-    ends = [cell for _, cells in rows for cell in cells[:2]]
-    return (
-        len(rows) > 3
-        or not all(map(str.isdecimal, ends))
-        or (measure == "adjacency" and set(ends) <= {"0", "1"})
-    )
-
-
-def _matrix_rows(rows: list[Row], measure: str) -> Iterator[LinkRow]:
-    for sender, (line, cells) in enumerate(rows, 1):
-        for receiver, cell in enumerate(cells, 1):
-            yield link_row(line, f"n{sender}", f"n{receiver}", cell, measure)
-
-
-def _list_rows(rows: list[Row], width: int, path: Path, measure: str) -> Iterator[LinkRow]:
+def _list_rows(rows: list[Row], width: int, path: Path) -> Iterator[tuple[int, str, str, str | None]]:
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise InputError(
                 f"{path}:{line}: this row has {len(cells)} cells and the first has {width}. "
                 "With decimal commas, separate the cells by semicolons."
             )
-        yield link_row(line, cells[0], cells[1], cells[2] if width > 2 else None, measure)
+        yield line, cells[0], cells[1], cells[2] if width > 2 else None

@@ -1,22 +1,35 @@
-"""Links as a square matrix with names. Rows send and columns receive."""
+"""Links as a matrix with names round it, such as a pivot table. Rows send, unless its corner says not."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from otamax.errors import InputError
 from otamax.scenario.cells import TITLE_LINES, Header, as_number, early_rows, split_rows
 from otamax.scenario.limits import MAX_LINK_ROWS
-from otamax.scenario.link_rows import MEASURES, NO_LINK, LinkRows, is_reading, link_row
+from otamax.scenario.link_headings import (
+    RECEIVERS,
+    SENDERS,
+    Heading,
+    Reading,
+    read_corner,
+    read_heading,
+    settle,
+    words_of,
+)
+from otamax.scenario.link_rows import NO_LINK, TRUTH, LinkRows, is_reading
+from otamax.scenario.measures import MEASURES, WHICH_MEASURE
+from otamax.scenario.model import LinkFileOptions
 from otamax.scenario.text import shorten
-from otamax.words import list_some
 
 Cell = tuple[int, str, str, str]  # line, sender, receiver, and the number as it is written
 
 _READ_AS = {
-    "gain": "gains in dB, so a 0 is a link too",
+    "gain": "gains in dB",
     "adjacency": "adjacency, so a 0 is no link",
     "pdr": "delivery ratios, so a 0 is no link",
 }
+_LEAST_DELIVERY = 0.01  # if no cell reaches it, they are far more likely powers than delivery ratios
 
 
 def find_names(lines: list[str], path: Path) -> Header | None:
@@ -29,6 +42,7 @@ def find_names(lines: list[str], path: Path) -> Header | None:
         below = [
             row for _, row in split_rows(lines[: number + TITLE_LINES], delimiter, number, path) if any(row)
         ]
+        below = below[1:] if below and _names_the_rows(below[0], cells) else below
         if below and delimiter == " " and len(below[0]) == len(cells) + 1:
             cells = ["", *cells]
         if below and _heads_a_matrix(cells, below):
@@ -36,57 +50,86 @@ def find_names(lines: list[str], path: Path) -> Header | None:
     return None
 
 
+def _names_the_rows(row: list[str], names: list[str]) -> bool:
+    """pandas may put the columns' name in the corner, and the rows' name on a line below it."""
+    return row[0].lower() in (*SENDERS, *RECEIVERS) and row[0] not in names and not any(row[1:])
+
+
 def _heads_a_matrix(cells: list[str], below: list[list[str]]) -> bool:
-    corner, names, first = cells[0], cells[1:], below[0]
-    if len(names) < 2 or len(first) < 2 or first[0] not in names or not is_reading(first[1]):
+    corner, names, first, labels = cells[0], cells[1:], below[0], [row[0] for row in below]
+    if len(names) < 2 or not set(labels) & set(names) or not all(map(is_reading, first[1:2])):
         return False
     if as_number(corner) is None:
-        return True
+        return first[0] in names or (len(first) <= len(cells) and all(map(is_reading, first[1:])))
     # A list of links between numbered nodes begins alike, and so does a matrix with no names.
-    labels = [row[0] for row in below]
     return len(names) > 2 and len(set(labels)) == len(labels) and set(labels) <= set(names)
 
 
-def read_matrix(header: Header, lines: list[str], measure: str | None, warnings: list[str]) -> LinkRows:
-    said = [kind for kind in MEASURES if kind in header.columns[0].lower()]
-    if measure is None and len(said) == 1:
-        measure = said[0]
-    if measure is None:
-        measure = _guess_measure(_cells(header, lines))
-        warnings.append(
-            f"{header.where}: the matrix is read as {_READ_AS[measure]}. "
-            "Say what it holds in its corner, or with `measure`: gain, snr, rssi, pdr or adjacency."
-        )
-    rows = (link_row(*cell, measure) for cell in _cells(header, lines))
-    return LinkRows(measure, rows, measure == "pdr")
+def title_heading(titles: Sequence[str]) -> Heading:
+    """A line above the numbers counts if it is nothing but a heading, such as `# RSSI (mW)`."""
+    return next(filter(None, map(read_heading, reversed(titles))), Heading())
 
 
-def _guess_measure(cells: Iterable[Cell]) -> str:
+def read_matrix(header: Header, lines: list[str], options: LinkFileOptions, warnings: list[str]) -> LinkRows:
+    cells, said = list(_cells(header, lines)), read_corner(header.columns[0])
+    if said == Heading():
+        said = title_heading(lines[: header.line - 1])
+    if said.measure is None and options.measure is None:
+        name = _unnamed_measure(cells, said, options, header.where)
+        said = Heading(MEASURES[name])
+        warnings.append(f"{header.where}: the matrix is read as {_READ_AS[name]}. {WHICH_MEASURE}")
+    return matrix_rows(settle(said, options, header.where), cells)
+
+
+def matrix_rows(reading: Reading, cells: list[Cell]) -> LinkRows:
+    return replace(LinkRows.of_cells(reading, cells), zero_is_link=not _zero_marks_no_link(cells))
+
+
+def _zero_marks_no_link(cells: list[Cell]) -> bool:
+    """As networkx and numpy have it: no cell is empty, the diagonal is 0, and some other cell is not."""
+    if any(text.lower() in NO_LINK for *_, text in cells):
+        return False
+    diagonal = (text for _, sender, receiver, text in cells if sender == receiver)
+    return all(as_number(text) == 0 for text in diagonal) and any(as_number(text) for *_, text in cells)
+
+
+def _unnamed_measure(cells: list[Cell], said: Heading, options: LinkFileOptions, where: str) -> str:
     """Gains that all lie from 0 to 1 dB are far less likely than a matrix whose zeros are no links."""
-    texts = {
-        text for _, sender, receiver, text in cells if sender != receiver and text.lower() not in NO_LINK
-    }
+    texts = {text.lower() for _, sender, receiver, text in cells if sender != receiver} - set(NO_LINK)
     if any(text.endswith("%") for text in texts):
         return "pdr"
-    numbers = set(map(as_number, texts))
-    if numbers == {0} or not all(number is not None and 0 <= number <= 1 for number in numbers):
+    numbers = {TRUTH[text] if text in TRUTH else as_number(text) for text in texts}
+    shares = [number for number in numbers if number is not None and 0 <= number <= 1]
+    are_shares = len(shares) == len(numbers) and any(shares)
+    if options.unit or said.unit not in ("", "db") or (are_shares and max(shares) < _LEAST_DELIVERY):
+        raise InputError(f"{where}: what are the numbers of this matrix? {WHICH_MEASURE}")
+    if said.unit or not are_shares:
         return "gain"
     return "adjacency" if numbers <= {0, 1} else "pdr"
 
 
+def _rows_receive(label: str) -> bool:
+    """The first end that a corner names is that of the rows, as in `rx/tx` or a pivot table's `dst`."""
+    said = read_heading(label) is not None  # as `rx power` is
+    ends = [word for word in words_of(label) if word in (*SENDERS, *RECEIVERS)]
+    return not said and bool(ends) and ends[0] in RECEIVERS
+
+
 def _cells(header: Header, lines: list[str]) -> Iterator[Cell]:
-    names, waiting = header.columns[1:], set(header.columns[1:])
-    if len(waiting) < len(names) or len(names) ** 2 > MAX_LINK_ROWS:
-        raise InputError(
-            f"{header.where}: a matrix needs different names, and at most {MAX_LINK_ROWS:,} cells."
-        )
-    for line, (sender, *cells) in header.rows(lines):
-        if sender not in waiting:
-            raise InputError(
-                f'{header.path}:{line}: "{shorten(sender)}" has a second row, or no column. '
-                "A matrix needs one of each for every node."
-            )
-        waiting.remove(sender)
-        yield from ((line, sender, name, cell) for name, cell in zip(names, cells, strict=False))
-    if waiting:
-        raise InputError(f"{header.where}: the matrix has no row for {list_some(sorted(waiting))}. Add it.")
+    """A node that only sends needs no column, and one that only receives no row."""
+    names, seen, rows_receive = header.columns[1:], set[str](), _rows_receive(header.columns[0])
+    if len(set(names)) < len(names):
+        raise InputError(f"{header.where}: a matrix needs a different name for each column.")
+    for line, (label, *cells) in header.rows(lines, optional=len(names)):
+        if not seen and _names_the_rows([label, *cells], names):
+            rows_receive = _rows_receive(label)
+            continue
+        if label in seen:
+            raise InputError(f'{header.path}:{line}: "{shorten(label)}" has a second row. Remove one.')
+        if header.delimiter == " " and not all(cells):
+            raise InputError(f"{header.path}:{line}: this row lacks a cell. Write - where there is no link.")
+        seen.add(label)
+        if len(seen) * len(names) > MAX_LINK_ROWS:
+            raise InputError(f"{header.where}: a matrix may have at most {MAX_LINK_ROWS:,} cells.")
+        for name, cell in zip(names, cells, strict=False):
+            yield (line, name, label, cell) if rows_receive else (line, label, name, cell)

@@ -1,35 +1,50 @@
 """What every form of a file of links is read into."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-STRENGTHS = ("gain", "snr", "rssi")
-MEASURES = (*STRENGTHS, "pdr", "adjacency")
-NO_LINK = ("", "-", "–", "—", "nan", "na", "n/a", "none", "null", "-inf")
-WHICH_MEASURE = "Say what it holds with `measure` in `topology`: gain, snr, rssi, pdr or adjacency."
+from otamax.scenario.link_headings import Reading
 
-LinkRow = tuple[int, str, str, str | None, str | None, bool]
-"""Line, sender, receiver; strength and delivery as written, or None; whether it holds for any channel."""
+NO_LINK = ("", "-", "–", "—", "nan", "na", "n/a", "<na>", "none", "null", "-inf")
+TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+
+class LinkRow(NamedTuple):
+    """Cells are as they are written, and None where the file has no such column."""
+
+    line: int
+    sender: str
+    receiver: str
+    strength: str | None
+    delivery: str | None  # a delivery ratio, or an adjacency
+    any_channel: bool = False  # the row holds for every channel
+    time: str | None = None
 
 
 @dataclass(frozen=True)
 class LinkRows:
-    measure: str  # one of MEASURES
+    reading: Reading
     rows: Iterable[LinkRow]
-    has_pdr: bool = False
+    pdr: Reading | None = None  # of the rows' `delivery`, if that is a ratio
     noise_dbm: Mapping[str, float] = field(default_factory=dict)  # by receiver, where the file gives it
+    zero_is_link: bool = True  # of a strength in dB, as far as the form tells
+    names: Sequence[str] | None = None  # all nodes, where the form gives them an order
+    by_position: bool = False  # the nodes have no names of their own
 
-
-def link_row(line: int, sender: str, receiver: str, cell: str | None, measure: str) -> LinkRow:
-    """For the forms that have one number for a link."""
-    strength, delivery = (cell, None) if measure in STRENGTHS else (None, cell)
-    return line, sender, receiver, strength, delivery, False
+    @classmethod
+    def of_cells(cls, reading: Reading, cells: Iterable[tuple[int, str, str, str | None]]) -> "LinkRows":
+        """For the forms that have one number for a link. Each cell has its line, sender and receiver."""
+        if reading.measure.is_strength:
+            return cls(reading, (LinkRow(*cell, None) for cell in cells))
+        rows = (LinkRow(line, sender, receiver, None, text) for line, sender, receiver, text in cells)
+        return cls(reading, rows, reading if reading.measure.name == "pdr" else None)
 
 
 def is_reading(cell: str) -> bool:
     """Whether a cell is a number, or says that there is no link."""
-    return cell.lower() in NO_LINK or bool(re.match(r"[-+−]?[\d.]", cell))
+    return cell.lower() in (*NO_LINK, "inf", "true", "false") or bool(re.match(r"[-+−]?[\d.]", cell))
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:

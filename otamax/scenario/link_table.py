@@ -2,92 +2,145 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
+from msgspec import structs
+
 from otamax.errors import InputError
-from otamax.scenario.cells import Header
-from otamax.scenario.link_rows import STRENGTHS, WHICH_MEASURE, LinkRow, LinkRows, natural_order
+from otamax.scenario.cells import TITLE_LINES, Header, split_rows
+from otamax.scenario.link_headings import RECEIVERS, SENDERS, Heading, read_corner, read_heading, settle
+from otamax.scenario.link_rows import LinkRow, LinkRows, natural_order
+from otamax.scenario.measures import MEASURES, WHICH_MEASURE, Measure
 from otamax.scenario.model import LinkFileOptions
 from otamax.scenario.text import shorten, suggest
 from otamax.words import list_some
 
-COLUMN_MEASURES = {
-    **dict.fromkeys(("gain", "gain_db"), "gain"),
-    **dict.fromkeys(("snr", "snr_db", "mean_snr"), "snr"),
-    **dict.fromkeys(("rssi", "rssi_dbm", "mean_rssi", "avg_rssi"), "rssi"),
-    **dict.fromkeys(("pdr", "prr"), "pdr"),
-    **dict.fromkeys(("adjacency", "connected"), "adjacency"),
-}
-_ENDS = {
-    **dict.fromkeys(("sender", "from", "src"), "sender"),
-    **dict.fromkeys(("receiver", "to", "dst"), "receiver"),
-}
-_OTHER_ENDS = {
-    **dict.fromkeys(("source", "tx", "transmitter"), "sender"),
-    **dict.fromkeys(("target", "rx", "dest", "destination"), "receiver"),
-}
-_MEANINGS = {name: "strength" if kind in STRENGTHS else kind for name, kind in COLUMN_MEASURES.items()}
-_MEANINGS["channel"] = "channel"
-_KNOWN = {*_MEANINGS.values(), "sender", "receiver", "datetime", "tx_count", "transaction_id"}
+_PLAIN_ENDS = 3  # the first of SENDERS and of RECEIVERS mean nothing else
+_TIMES = ("datetime", "timestamp", "time", "time_s", "t", "date")
+_UNREAD = ("tx_count", "transaction_id")  # K7's
 _MOST_WORDS = 3  # between spaces and with no reading, more make a title, such as "Links from May to June"
+_NO_KEYS = LinkFileOptions()
+# Of several lines that name both ends, the header is the one with the most of these.
+_COMMON = ("channel", "datetime", "gain", "gain_db", "snr", "snr_db", "rssi", "mean_rssi", "pathloss", "pdr")
 
 
 def find_header(lines: list[str], path: Path) -> Header | None:
     """A column such as `source` is an end only where none is called `sender` or the like."""
-    for ends in (_ENDS, _ENDS | _OTHER_ENDS):
-        header = Header.find(lines, path, _MEANINGS | ends, lambda known: {"sender", "receiver"} <= known)
+    early = [_as_cells(line) for line in lines[:TITLE_LINES]]
+    for count in (_PLAIN_ENDS, None):
+        ends = dict.fromkeys(SENDERS[:count], "sender") | dict.fromkeys(RECEIVERS[:count], "receiver")
+        meanings = {name: name for name in _COMMON} | ends
+        header = Header.find(early, path, meanings, lambda known: {"sender", "receiver"} <= known)
         if header is not None and not _is_title(header):
             return header
     return None
 
 
+def _as_cells(line: str) -> str:
+    """So that a header between spaces has one cell for `rssi (mW)`, and none for numpy's `#`."""
+    return re.sub(r"(?i)(?<=\w) +(?=[(\[])|(?<=path) (?=loss|gain)|^# +", "", line)
+
+
 def _is_title(header: Header) -> bool:
-    has_reading = {"strength", "pdr"} & set(header.columns)
+    has_reading = any(map(read_heading, header.headings))
     return header.delimiter == " " and not has_reading and len(header.columns) > _MOST_WORDS
+
+
+class _Columns:
+    """Decides which column holds the strength and which the delivery, by their places in the header."""
+
+    def __init__(self, header: Header, lines: list[str], wanted: Measure | None) -> None:
+        self._where = header.where
+        self.texts = next(split_rows([_as_cells(lines[header.line - 1])], header.delimiter, 0, header.path))[
+            1
+        ]
+        self.said = {n: said for n, text in enumerate(self.texts) if (said := read_heading(text))}
+        others = ("", "sender", "receiver", "channel", *_TIMES, *_UNREAD)
+        self.unread = [n for n, column in enumerate(header.columns) if column not in others]
+        self.strength = self._take([m for m in MEASURES.values() if m.is_strength], wanted, "strength")
+        self.delivery = self._take([MEASURES["pdr"]], None, "delivery ratio")
+        if self.delivery is None:
+            self.delivery = self._take([MEASURES["adjacency"]], None, "adjacency")
+
+    def _take(self, measures: list[Measure], wanted: Measure | None, what: str) -> int | None:
+        """Of several: the `wanted` one, else what a receiver reads before a path's, and the usual unit."""
+
+        def rank(place: int) -> tuple[bool, bool, bool]:
+            measure, unit = self.said[place].measure, self.said[place].unit
+            assert measure is not None
+            usual = not unit or measure.units.get(unit) == measure.default_unit
+            return measure is not wanted, measure.name.startswith("path"), not usual
+
+        places = sorted((n for n, said in self.said.items() if said.measure in measures), key=rank)
+        if len(places) > 1 and rank(places[0]) == rank(places[1]):
+            one, other = (shorten(self.texts[n].lower()) for n in places[:2])
+            raise InputError(
+                f'{self._where}: the columns "{one}" and "{other}" could both be the {what}. '
+                "Choose one with `measure`, or remove the other."
+            )
+        if places:
+            self.unread.remove(places[0])
+        return next(iter(places), None)
+
+    def name_the_last(self, measure: Measure) -> None:
+        """The key `measure` says what the one unknown column is."""
+        place = self.unread.pop()
+        self.said[place] = Heading(measure, read_corner(self.texts[place]).unit)
+        if measure.is_strength:
+            self.strength = place
+        else:
+            self.delivery = place
+
+    def holds(self, measure: Measure | None) -> bool:
+        return any(n is not None and self.said[n].measure is measure for n in (self.strength, self.delivery))
 
 
 def read_link_table(
     header: Header, lines: list[str], options: LinkFileOptions, warnings: list[str]
 ) -> LinkRows:
-    place = {column: number for number, column in enumerate(header.columns)}
-    unknown = [column for column in header.columns if column and column not in _KNOWN]
-    held = _measures_held(header, place)
-    if options.measure and options.measure not in held and len(unknown) == 1 and "strength" not in place:
-        held.insert(0, options.measure)  # it says what the one unknown column is
-        place["strength" if options.measure in STRENGTHS else options.measure] = place[unknown.pop()]
-    if unknown and "strength" not in place and options.measure not in held:
+    wanted = MEASURES[options.measure] if options.measure else None
+    columns = _Columns(header, lines, wanted)
+    if wanted and not columns.holds(wanted) and len(columns.unread) == 1 and columns.strength is None:
+        columns.name_the_last(wanted)
+    unread = [shorten(header.headings[place]) for place in columns.unread]
+    if unread and columns.strength is None and not columns.holds(wanted):
         # Or every link would silently count as equally strong.
-        hint = suggest(unknown[0], ("gain_db", "snr_db", "rssi", "pdr"))
+        hint = suggest(unread[0], ("gain_db", "snr_db", "rssi", "pathloss", "pdr"))
         hint = hint if hint.startswith("Did") else WHICH_MEASURE
-        raise InputError(f'{header.where}: what is the column "{shorten(unknown[0])}"? {hint} Or remove it.')
-    warnings += [f'{header.where}: the column "{shorten(column)}" is ignored.' for column in unknown]
-    held = held or ["gain", "adjacency"]  # a plain list of links
-    measure = options.measure or held[0]
-    if measure not in held:
-        raise InputError(
-            f"{header.where}: the table holds {held[0]}, and `measure` says otherwise. Remove it."
-        )
-    if options.channel is not None and "channel" not in place:
+        raise InputError(f'{header.where}: what is the column "{unread[0]}"? {hint} Or remove it.')
+    warnings += [f'{header.where}: the column "{column}" is ignored.' for column in unread]
+    if options.channel is not None and "channel" not in header.columns:
         raise InputError(f'{header.where}: there is no column "channel" to choose from. Remove `channel`.')
-    if measure not in STRENGTHS:
-        place.pop("strength", None)
-    return LinkRows(measure, _rows(header, lines, place, options.channel), "pdr" in place)
+    if wanted and not wanted.is_strength and columns.holds(wanted):
+        columns.strength = None
+    found = _readings(columns, options, header.where)
+    return replace(found, rows=_rows(header, lines, columns, options.channel))
 
 
-def _measures_held(header: Header, place: dict[str, int]) -> list[str]:
-    """The one that says the most comes first."""
-    headings = (header.headings[place[key]] for key in ("strength", "pdr", "adjacency") if key in place)
-    return [COLUMN_MEASURES[re.sub(r"[ -]", "_", heading)] for heading in headings]
+def _readings(columns: _Columns, options: LinkFileOptions, where: str) -> LinkRows:
+    """With no rows yet."""
+    main = columns.delivery if columns.strength is None else columns.strength
+    said = Heading(MEASURES["adjacency"]) if main is None else columns.said[main]
+    assert said.measure is not None
+    if main is None and options.measure == "gain":  # a plain list of links, each of 0 dB
+        options = structs.replace(options, measure=None)
+    wanted = MEASURES[options.measure or said.measure.name]
+    if wanted is not said.measure and not (wanted.is_strength and said.measure.is_strength):
+        raise InputError(
+            f"{where}: the table holds {said.measure.name}, and `measure` says otherwise. Remove it."
+        )
+    reading, pdr = settle(said, options, where), None
+    if columns.delivery is not None and columns.holds(MEASURES["pdr"]):
+        pdr = reading if main == columns.delivery else settle(columns.said[columns.delivery], _NO_KEYS, where)
+    return LinkRows(reading, (), pdr)
 
 
-def _rows(header: Header, lines: list[str], place: dict[str, int], wanted: int | None) -> Iterator[LinkRow]:
-    sender, receiver, strength, channel = (
-        place["sender"],
-        place["receiver"],
-        place.get("strength"),
-        place.get("channel"),
-    )
-    delivery = place.get("pdr", place.get("adjacency"))
+def _rows(header: Header, lines: list[str], columns: _Columns, wanted: int | None) -> Iterator[LinkRow]:
+    place = {column: number for number, column in enumerate(header.columns)}
+    sender, receiver, channel = place["sender"], place["receiver"], place.get("channel")
+    strength, delivery = columns.strength, columns.delivery
+    time = next((place[name] for name in _TIMES if name in place), None)
     channels: set[str] = set()
     for line, cells in header.rows(lines):
         named = "" if channel is None else cells[channel]
@@ -95,14 +148,14 @@ def _rows(header: Header, lines: list[str], place: dict[str, int], wanted: int |
             channels.add(own := named.removesuffix(".0").removesuffix(",0").lstrip("0") or "0")
             if wanted is not None and own != str(wanted):
                 continue
-        level = None if strength is None else cells[strength]
-        yield (
+        yield LinkRow(
             line,
             cells[sender],
             cells[receiver],
-            level,
+            None if strength is None else cells[strength],
             None if delivery is None else cells[delivery],
-            not named,
+            any_channel=not named,
+            time=None if time is None else cells[time],
         )
     if len(channels) > 1 if wanted is None else str(wanted) not in channels:
         listed = list_some(sorted(map(shorten, channels), key=natural_order), 20)

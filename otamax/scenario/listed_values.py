@@ -1,7 +1,7 @@
 """Values that come as a list, an array or a mapping, apart from the nodes that they belong to."""
 
 from otamax.scenario.cells import as_number
-from otamax.scenario.text import shorten, suggest
+from otamax.scenario.text import shorten, suggest_node
 from otamax.scenario.tree import Item
 
 
@@ -28,7 +28,8 @@ def with_values(nodes: list[Item], values: Item) -> list[Item]:
     names = [str(node.get("name").value) for node in nodes]
     if isinstance(values.value, dict):
         for name in sorted(values.value.keys() - set(names)):
-            raise values.error(f'`values` names the unknown node "{shorten(name)}". {suggest(name, names)}')
+            hint = suggest_node(name, names)
+            raise values.error(f'`values` names the unknown node "{shorten(name)}". {hint}')
         listed = [values.value.get(name) for name in names]
     else:
         listed = list(values.value or ())  # type: ignore[arg-type]

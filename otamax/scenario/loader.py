@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,23 @@ from msgspec import Struct, structs
 from channel_sim.interference import load_recording
 from otamax.errors import InputError
 from otamax.scenario.derive import positions_of, rules_of, topology_of
+from otamax.scenario.link_graph import PlainGraph
 from otamax.scenario.link_rows import natural_order
-from otamax.scenario.links import FileLinks
+from otamax.scenario.link_source import FileLinks, with_sources
 from otamax.scenario.listed_values import are_numbers, is_listed, numbered
-from otamax.scenario.model import LOADER_FIELDS, LinkOrigin, Network, Settings
-from otamax.scenario.network import TOPOLOGY_KEYS, is_count, read_link_file, read_network, read_nodes
-from otamax.scenario.schema import convert, fields
+from otamax.scenario.model import LOADER_FIELDS, AsGiven, LinkOrigin, Network, Settings
+from otamax.scenario.network import (
+    TOPOLOGY_KEYS,
+    is_count,
+    names_a_kind,
+    read_link_file,
+    read_network,
+    read_nodes,
+)
+from otamax.scenario.reach import usable, usable_from_db, with_snr
+from otamax.scenario.schema import canonical_key, convert, fields
 from otamax.scenario.text import Reader, shorten
-from otamax.scenario.tree import Graph, Item, from_python, parse_yaml
+from otamax.scenario.tree import Item, from_python, parse_yaml
 from otamax.words import describe_parts, list_some
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
@@ -48,15 +58,15 @@ def load_scenario(path: str | Path, **changes: Any) -> Scenario:
 
 def build_scenario(**settings: Any) -> Scenario:
     """A scenario from the keys that a file would hold. Raises InputError."""
+    if "topology" in settings:
+        settings["topology"] = with_sources(settings["topology"], "scenario")
     return _resolve(from_python(settings, "scenario"), "scenario")
 
 
 def load_with(path: Path | Scenario, changes: Iterable[Change]) -> Scenario:
     changes, reader = list(changes), Reader()
     if isinstance(path, Scenario):
-        changed = _resolve(_apply(from_python(path.to_dict(), path.source), changes), path.source)
-        same_links = changed.topology.edges == path.topology.edges
-        return structs.replace(changed, link_origin=path.link_origin) if same_links else changed
+        return _changed(path, changes)
     text = reader.text(path)
     if reader.warnings:  # it is in a code page, which it may name itself
         named = re.search(r"""(?im)^encoding\s*:\s*["']?([\w-]+)""", text)
@@ -64,6 +74,31 @@ def load_with(path: Path | Scenario, changes: Iterable[Change]) -> Scenario:
         reader = Reader(_check_encoding(given))
         text = reader.text(path)
     return _resolve(_apply(parse_yaml(text, path), changes), str(path), reader.warnings)
+
+
+def _changed(scenario: Scenario, changes: list[Change]) -> Scenario:
+    """The same as these changes would make of the file or the keys that `scenario` came from."""
+    settings, before = scenario.to_dict(), scenario.as_given
+    changed = {canonical_key(dotted.partition(".")[0], _KEYS): new.value for dotted, new in changes}
+    if before.topology is not None and before.network == scenario.topology:
+        settings["topology"] = before.topology
+    if changed.get("values") == "random":  # in place of those that `values` had listed
+        for name in before.listed & set(scenario.names):
+            settings["nodes"][name].pop("value", None)
+        before = replace(before, listed=frozenset())
+    top = fields(_apply(from_python(settings, scenario.source), changes), _KEYS, "a scenario")
+    keeps_nodes = "nodes" not in changed
+    has_new_links = "topology" in changed and top["topology"].get("edges") is not top["topology"]
+    if keeps_nodes and has_new_links and before.nodes_from_links and not before.listed:
+        del top["nodes"]
+        keeps_nodes = False
+    after = _resolve(Item(top, scenario.source), scenario.source)
+    if not keeps_nodes:
+        return after
+    listed = before.listed | after.as_given.listed
+    return structs.replace(
+        after, as_given=replace(after.as_given, nodes_from_links=before.nodes_from_links, listed=listed)
+    )
 
 
 def _check_encoding(item: Item) -> str | None:
@@ -97,7 +132,10 @@ def dump_settings(settings: dict[str, Any]) -> str:
 def _from_keywords(changes: Mapping[str, Any]) -> list[Change]:
     flat: list[Change] = []
     for key, value in changes.items():
-        if key in _SECTIONS and key != "topology" and isinstance(value, Mapping):
+        if key == "topology":
+            value = with_sources(value, "argument topology")
+        is_whole = key == "topology" and isinstance(value, Mapping) and names_a_kind(dict(value))
+        if key in _SECTIONS and isinstance(value, Mapping) and not is_whole:
             flat += [(f"{key}.{inner}", from_python(v, f"argument {key}")) for inner, v in value.items()]
         else:
             flat.append((key, from_python(value, f"argument {key}")))
@@ -146,20 +184,26 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
     folder = Path(source).parent
     reader = Reader(_check_encoding(given.get("encoding", Item(None, source))), list(warnings))
     topology = given.get("topology", Item(None, given.get("nodes", root).where))
-    if isinstance(topology.value, Graph):
-        topology = Item({"edges": topology}, topology.where)
     links = read_link_file(topology, folder, reader, base.channel.snr_db)
-    if links is not None and _counts_a_graph(given.get("nodes"), topology, links):
+    if links is not None and _counts_a_graph(given.get("nodes"), links):
         del given["nodes"]
         base = structs.replace(base, values=None if values else "random")
-    if "nodes" not in given:
+    nodes_from_links = "nodes" not in given
+    if nodes_from_links:
         given["nodes"] = _nodes_of_links(links, topology, values, root, reader.warnings)
     nodes, places = read_nodes(given["nodes"], base.range, folder, reader, values, base.values == "random")
+    names = [node.name for node in nodes]
+    network = read_network(topology, nodes, places, links.for_nodes(names) if links else None)
+    listed = () if values is None else values.value if isinstance(values.value, dict) else names
+    as_given = AsGiven(
+        _remembered(topology, links), network, nodes_from_links, frozenset(listed) & set(names)
+    )
     scenario = structs.replace(
         base,
         protocol=_protocol_name(base.protocol, root.get("protocol")),
         nodes=nodes,
-        topology=read_network(topology, nodes, places, links.edges if links else None),
+        topology=network,
+        as_given=as_given,
         counted=is_count(given["nodes"]) and values is None,
         link_origin=links.origin if links else LinkOrigin(),
         source=source,
@@ -181,6 +225,13 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
     return structs.replace(scenario, warnings=tuple(found))
 
 
+def _remembered(topology: Item, links: FileLinks | None) -> Item | None:
+    if links is None:
+        return None
+    given = fields(topology, TOPOLOGY_KEYS, "`topology`")
+    return Item(given | {"edges": Item(links.source, given["edges"].where)}, topology.where)
+
+
 def _take_listed_values(given: dict[str, Item]) -> Item | None:
     """Takes out `values` if that lists them, or `nodes` if that is nothing but values."""
     if "values" in given and is_listed(given["values"]):
@@ -189,13 +240,10 @@ def _take_listed_values(given: dict[str, Item]) -> Item | None:
     return given.pop("nodes") if "nodes" in given and not has_values and are_numbers(given["nodes"]) else None
 
 
-def _counts_a_graph(nodes: Item | None, topology: Item, links: FileLinks) -> bool:
+def _counts_a_graph(nodes: Item | None, links: FileLinks) -> bool:
     """`nodes: 5` beside a graph of five means the graph's own nodes."""
-    return (
-        isinstance(topology.get("edges").value, Graph)
-        and nodes is not None
-        and nodes.value == str(len(links.names))
-    )
+    is_graph = isinstance(links.source.content, PlainGraph)
+    return is_graph and nodes is not None and nodes.value == str(len(links.names))
 
 
 def _nodes_of_links(
@@ -265,12 +313,21 @@ def _locate_recordings(scenario: Scenario, place: Item) -> Scenario:
 
 def _warn_of_parts(scenario: Scenario, place: Item) -> list[str]:
     network = scenario.topology
-    if network.edges is None and network.radius is None:
+    if network.edges is None and network.radius is None and network.path_loss is None:
         return []
-    parts = topology_of(scenario).parts
+    links = with_snr(scenario, topology_of(scenario))
+    parts = usable(scenario, links).parts
     if len(parts) == 1:
         return []
+    fix, pairs = (
+        "Link them in both directions",
+        {(edge.sender, edge.receiver) for edge in network.edges or ()},
+    )
+    if network.directed and not any((receiver, sender) in pairs for sender, receiver in pairs):
+        fix = "No link has one back. If each goes both ways, set `directed: false`"
+    if len(links.parts) < len(parts):
+        fix = f"In noise, `{scenario.protocol}` cannot use a link under {usable_from_db(scenario):.0f} dB SNR"
     return [
         f"{place.where}: the network is not strongly connected, so its nodes may not agree. "
-        f"Its parts are {describe_parts(parts, scenario.names)}. Link them in both directions."
+        f"Its parts are {describe_parts(parts, scenario.names)}. {fix}."
     ]

@@ -1,10 +1,11 @@
 """What a scenario holds."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from channel_sim.config import ChannelConfig, Decibels
 from sdr_node import settings
@@ -52,15 +53,31 @@ class LinkFileOptions(Struct, frozen=True):
 
     channel: Annotated[int, Meta(ge=0, le=10**6)] | None = None
     noise_dbm: Annotated[float, Meta(ge=-200, le=0, extra={"unit": "dB"})] | None = None
-    measure: Literal["gain", "snr", "rssi", "pdr", "adjacency"] | None = None
+    measure: Literal["gain", "snr", "rssi", "pathloss", "pathgain", "pdr", "adjacency"] | None = None
+    unit: str | None = None
+    zero_is_link: bool | None = None
     min_pdr: settings.Share | None = None
 
 
-class LinkOrigin(Struct, frozen=True):
+@dataclass(frozen=True)
+class LinkOrigin:
     """What a file's links were before they became gains, which decides what advice is true of them."""
 
-    measure: str = "gain"
+    counts_from: str | None = None  # as their measure has it
     noise_dbm: float = 0.0  # that an RSSI was taken against
+    summary: str = field(default="", compare=False)  # of how they were read
+
+
+@dataclass(frozen=True)
+class AsGiven:
+    """What a resolved scenario no longer shows of how it was given, and a later change needs."""
+
+    topology: Any = field(default=None, repr=False, compare=False)  # the Item, with its LinkSource
+    network: Network | None = field(default=None, repr=False, compare=False)  # that it was resolved to
+    nodes_from_links: bool = field(default=False, compare=False)  # and so change with them
+    listed: frozenset[str] = field(
+        default=frozenset(), repr=False, compare=False
+    )  # have theirs from `values`
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -73,7 +90,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     bits: settings.Bits | None = None
     tolerance: Annotated[float, Meta(ge=0)] | None = None
     rounds: Annotated[int, Meta(ge=1, le=10**9)] = 40
-    seed: settings.Seed = 1
+    seed: settings.Seed = settings.DEFAULT_SEED
     guard: settings.Guard | None = None
     hops: settings.Hops | None = None
     attempts: settings.Attempts = 4
@@ -93,13 +110,15 @@ class Settings(Struct, frozen=True, kw_only=True):
     # What the loader adds; these are not keys of the file.
     counted: bool = False  # `nodes` is a number
     record_format: int | None = None  # of the record that it is replayed from
+    nonce: int = 0  # of a run on an air that others may use too
     link_origin: LinkOrigin = LinkOrigin()
+    as_given: AsGiven = AsGiven()
     source: str = "scenario"
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting, defaults included, in the shape of a scenario file."""
-        data = msgspec.json.decode(msgspec.json.encode(self))
+        data = msgspec.json.decode(msgspec.json.encode(structs.replace(self, as_given=AsGiven())))
         for key in LOADER_FIELDS:
             del data[key]
         data["nodes"] = len(self.nodes) if self.counted else {n.pop("name"): n for n in data["nodes"]}
@@ -118,4 +137,4 @@ class Settings(Struct, frozen=True, kw_only=True):
         return Path(self.source).parent
 
 
-LOADER_FIELDS = ("counted", "record_format", "link_origin", "source", "warnings")
+LOADER_FIELDS = ("counted", "record_format", "nonce", "link_origin", "as_given", "source", "warnings")

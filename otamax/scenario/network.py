@@ -1,7 +1,6 @@
 """Reads and checks a scenario's nodes and topology."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +10,13 @@ from channel_sim.topology import count_within_radius
 from otamax.errors import InputError
 from otamax.scenario.derive import link_probability
 from otamax.scenario.limits import MAX_LINKS
-from otamax.scenario.link_graph import read_graph
-from otamax.scenario.links import FileLinks, LinkReader, read_form, read_lines
+from otamax.scenario.link_source import FileLinks, LinkSource, read_links
 from otamax.scenario.listed_values import named, numbered, with_values
 from otamax.scenario.model import Edge, LinkFileOptions, Network, Node
-from otamax.scenario.schema import convert, fields
+from otamax.scenario.schema import canonical_key, convert, fields
 from otamax.scenario.table import read_table
 from otamax.scenario.text import Reader, node_name, shorten, suggest
-from otamax.scenario.tree import Graph, Item
+from otamax.scenario.tree import Item
 from sdr_node.errors import RefusedError
 from sdr_node.radios import check_uri
 from sdr_node.settings import MAX_NODES
@@ -151,14 +149,15 @@ def read_link_file(item: Item, folder: Path, reader: Reader, snr_db: float) -> F
         for key, place in own.items():
             raise place.error(f"`{key}` applies to links from a file. Remove it, or write `edges: FILE`.")
         return None
-    options, warnings = convert(Item(own, item.where), LinkFileOptions, "`topology`"), reader.warnings
-    if isinstance(source, Graph):
-        found = read_graph(source.graph, item.where, options.measure, warnings)
-        links = LinkReader(Path(item.where), found, options, warnings).read(snr_db)
-        return replace(links, names=[node_name(str(node), item.where) for node in source.graph])
-    path = _locate(given["edges"], folder, "file of links")
-    found = read_form(read_lines(path, reader), path, options, warnings)
-    return LinkReader(path, found, options, warnings).read(snr_db)
+    if not isinstance(source, LinkSource):
+        path = _locate(given["edges"], folder, "file of links")
+        source = LinkSource.of(str(path), path.resolve())
+    return read_links(source, convert(Item(own, item.where), LinkFileOptions, "`topology`"), reader, snr_db)
+
+
+def names_a_kind(topology: dict[str, object]) -> bool:
+    """Whether these keys make a topology of their own, and do not just adjust one."""
+    return any(canonical_key(str(key), _KINDS) for key in topology)
 
 
 def _file_edges(place: Item, edges: tuple[Edge, ...], names: set[str], directed: bool) -> tuple[Edge, ...]:

@@ -122,6 +122,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Choose from {', '.join(known[:24])}{', ...' if len(known) > 24 else ''}."
 
 
+def suggest_node(name: str, names: Iterable[str]) -> str:
+    """For a value that is given under a name which no node has."""
+    by_index = " A pandas Series gives its values by its index. To give them in order, pass its `to_numpy()`."
+    return suggest(name, names) + by_index * name.isdecimal()
+
+
 def shorten(text: str) -> str:
     """Input that an error quotes, made safe for one line of a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60]) + (

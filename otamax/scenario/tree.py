@@ -39,21 +39,11 @@ class Item:
         return "empty" if self.value is None else "a list" if isinstance(self.value, list) else "a mapping"
 
 
-class Graph(str):
-    """Stands where the name of a file of links would, and holds a networkx graph."""
-
-    graph: Any
-
-
 def from_python(data: Any, where: str, depth: int = 0) -> Item:
     if depth > MAX_DEPTH:
         raise InputError(f"{where}: nested more than {MAX_DEPTH} levels deep.")
     if isinstance(data, Item):
         return data
-    if hasattr(data, "is_directed") and hasattr(data, "edges"):
-        holder = Graph("graph")
-        holder.graph = data
-        return Item(holder, where)
     if isinstance(data, np.ndarray) and data.ndim == 0:
         data = data[()]
     if isinstance(data, Mapping) or hasattr(data, "iloc"):  # a pandas Series maps names to values too

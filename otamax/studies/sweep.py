@@ -13,6 +13,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from otamax import files
+from otamax.engine.peeking import refuse_peeking
 from otamax.engine.simulator import Level, check_simulation
 from otamax.errors import InputError
 from otamax.notebook import html_table
@@ -21,7 +22,7 @@ from otamax.studies.curves import draw_curves
 from otamax.studies.measure import MEASURES, Job, Row, measure, summarise, to_csv
 from otamax.studies.pool import run_all
 from otamax.studies.sweep_folder import JOURNAL, PLOT, SUMMARY, claim, describe
-from otamax.studies.user_code import Source, sources_of, use_sources
+from otamax.studies.user_code import Code, refuse_edits_to_otamax
 
 MAX_POINTS = 10_000
 
@@ -110,14 +111,14 @@ class Sweep:
             )
             for point in self._points
         ]
-        protocols = {scenario.protocol: scenario for scenario in self._scenarios}.values()
-        self._sources = tuple(dict.fromkeys(source for one in protocols for source in sources_of(one)))
-        use_sources(self._sources)
+        refuse_edits_to_otamax()
+        self._code = Code.of(self._scenarios)
         for scenario in self._scenarios:
             check_simulation(scenario, level)
+        refuse_peeking(self._scenarios)
         self.warnings = [warning for scenario in self._scenarios for warning in scenario.warnings]
         self._columns = ["point", *self._keys, "trial", "status", *MEASURES]
-        head = describe(level, self._points, self._scenarios, self._sources)
+        head = describe(level, self._points, self._scenarios, self._code.sources)
         self._claimed = claim(out, head, self._points, self._scenarios)
         self.folder, self._journal = self._claimed.path, self._claimed.path / JOURNAL
 
@@ -159,7 +160,12 @@ class Sweep:
             for point, scenario in enumerate(self._scenarios)
             if (point, trial) not in rows
         )
-        work = partial(_measure_with, self._sources)
+        work = partial(_measure_with, self._code)
+        if self._code.in_main is None:
+            say(
+                "The protocol cannot be sent to workers, so this process runs all trials. Put it in a module."
+            )
+            workers, scheduler = 1, None
         for count, (job, row) in enumerate(run_all(work, jobs, workers, scheduler), done + 1):
             rows[job.point, job.trial] = full = {"point": job.point} | self._points[job.point] | row
             files.append(self._journal, to_csv([full], self._columns, header=False).encode())
@@ -207,6 +213,6 @@ class Sweep:
         return f"Varying {key} changed nothing: each trial gave the same numbers for all its values. {why}"
 
 
-def _measure_with(sources: tuple[Source, ...], job: Job) -> Row:
-    use_sources(sources)
+def _measure_with(code: Code, job: Job) -> Row:
+    code.use()
     return measure(job)

@@ -6,25 +6,23 @@ import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from otamax import files
+from otamax import files, own_code
 from otamax.errors import InputError
 from otamax.legacy import sweeps as legacy_sweeps
 from otamax.record import layout
 from otamax.scenario.loader import Scenario, dump_scenario
-from otamax.studies.user_code import OWN_PACKAGES, Source, digest_of
+from otamax.studies.user_code import Source, digest_of
 from otamax.words import list_some
 
 FORMAT = 2
 HEAD, JOURNAL, SUMMARY, PLOT = "sweep.json", "trials.csv", "summary.csv", "sweep"
 
 _OWN_FILES = (JOURNAL, SUMMARY, f"{PLOT}.png", f"{PLOT}.pdf", layout.SCENARIO, HEAD)  # the head moves last
-_NO_PART_IN_A_TRIAL = ("bench", "cli", "doctor", "live", "report", "examples")  # of the package otamax
 _OWN_CODE, _LIBRARIES = "otamax's own code", "numpy or scipy"  # the inputs that an upgrade changes
 
 Points = Sequence[dict[str, str]]
@@ -39,15 +37,6 @@ class Folder:
 
 def _digest(plain: object) -> str:
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
-
-
-@cache
-def _own_code() -> str:
-    """In a clone, the built-in protocols and receivers get edited too."""
-    top = Path(__file__).parents[2]
-    paths = sorted(path for package in OWN_PACKAGES for path in (top / package).rglob("*.py"))
-    skipped = [top / "otamax" / folder for folder in _NO_PART_IN_A_TRIAL]
-    return _digest([digest_of(path) for path in paths if not any(map(path.is_relative_to, skipped))])
 
 
 def _data_files(scenario: Scenario) -> Iterable[Path]:
@@ -70,7 +59,7 @@ def describe(
             [list(s["nodes"].items()) if isinstance(s["nodes"], dict) else s["nodes"] for s in settings]
         ),
         "the links": _digest([s["topology"].pop("edges", None) for s in settings]),
-        _OWN_CODE: _own_code(),
+        _OWN_CODE: own_code.FINGERPRINT,
         _LIBRARIES: _digest([version("numpy"), version("scipy")]),
     }
     inputs |= {f"the module {source.module}": source.digest for source in sources}

@@ -1,4 +1,4 @@
-"""The files of a user's protocol: finding them, and making sure that a process runs them as they are now."""
+"""The code that a sweep's trials run: finding it, and making sure that every process runs the same."""
 
 import ast
 import hashlib
@@ -8,18 +8,23 @@ import secrets
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import cloudpickle
+
+from otamax import own_code
 from otamax.errors import InputError
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
+from otamax.words import list_some
 from sdr_node.protocols.registry import BUILT_IN, installed
 
-OWN_PACKAGES = ("baseband", "channel_sim", "sdr_node", "otamax")
+PROCESS = secrets.token_hex()  # tells this process from the workers, also those on other hosts
 
+_MAIN = "__main__:"
 _IMPORTERS = ("import_module", "__import__")
 
 
@@ -73,7 +78,7 @@ def _file_of(module: str) -> Path | None:
 
 
 def _is_users(package: str) -> bool:
-    if package in OWN_PACKAGES or package in sys.stdlib_module_names:
+    if package in own_code.PACKAGES or package in sys.stdlib_module_names:
         return False
     libraries = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")]
     path = _file_of(package)  # None for a folder with no __init__.py
@@ -109,3 +114,48 @@ def use_sources(sources: tuple[Source, ...]) -> None:
             with suppress(OSError):
                 Path(importlib.util.cache_from_source(str(source.path))).unlink()
         _running[source.module] = source
+
+
+def refuse_edits_to_otamax() -> None:
+    """This process would run the old code, and its workers the new, so no fingerprint would be true."""
+    if edited := own_code.edited():
+        raise InputError(
+            f"otamax's own code has changed since this program imported it: {list_some(edited, 3)}. "
+            "Restart the program, or the notebook's kernel."
+        )
+
+
+@dataclass(frozen=True)
+class Code:
+    """Goes to the workers with every trial."""
+
+    sources: tuple[Source, ...]
+    in_main: bytes | None  # the protocols that the script or notebook defines; None if they cannot be sent
+    own_fingerprint: str = own_code.FINGERPRINT
+    process: str = PROCESS  # that runs the sweep
+
+    @classmethod
+    def of(cls, scenarios: Iterable[Scenario]) -> "Code":
+        distinct = {scenario.protocol: scenario for scenario in scenarios}
+        sources = tuple(dict.fromkeys(source for one in distinct.values() for source in sources_of(one)))
+        use_sources(sources)
+        in_main = {
+            name.removeprefix(_MAIN): protocol_of(one)
+            for name, one in distinct.items()
+            if name.startswith(_MAIN)
+        }
+        try:
+            return cls(sources, cloudpickle.dumps(in_main))
+        except Exception:  # a class may refer to anything, such as an open file
+            return cls(sources, None)
+
+    def use(self) -> None:
+        """Make this process run that code."""
+        if self.own_fingerprint != own_code.FINGERPRINT:
+            raise InputError(
+                "a worker has other code of otamax than this sweep. Install the same on every Dask worker "
+                "and restart them, or run the sweep again if otamax was edited meanwhile."
+            )
+        use_sources(self.sources)
+        if self.process != PROCESS and self.in_main is not None:
+            vars(sys.modules["__main__"]).update(cloudpickle.loads(self.in_main))

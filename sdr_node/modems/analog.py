@@ -1,5 +1,6 @@
 """The paper's modem: a state goes out as energy, and comes back as a weighted average."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,7 @@ from sdr_node.protocol_setup import Setup
 from sdr_node.settings import FrameSettings, Rules
 from sdr_node.telemetry import RoundTelemetry
 
+_LEAST_SNR_DB = -9.0  # at the default length
 _ROUNDING = 1e-12  # of the range: without it, states would end a few floats short of the maximum
 _roles = lru_cache(maxsize=4)(frame.draw_roles)
 
@@ -26,11 +28,17 @@ class AnalogModem(Modem):
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)
         self._scale = PowerMap(setup.low, setup.high, *rules.frame.power_range)
+        self._key = setup.key ^ setup.salt  # to nodes with other roles, these frames are interference
         self._layout = frame.Layout(rules.frame.samples, PILOTS[rules.frame.layout])
 
     @staticmethod
     def samples(frame: FrameSettings) -> int:
         return frame.samples
+
+    @staticmethod
+    def least_snr_db(frame: FrameSettings) -> float:
+        """Energy is summed over the frame, so the SNR that it needs falls with the root of its length."""
+        return _LEAST_SNR_DB - 5 * math.log10(frame.samples / FrameSettings().samples)
 
     def checked(self, symbols: Floats, sending: Bools) -> Floats:
         if np.isnan(symbols[sending]).any():
@@ -39,7 +47,7 @@ class AnalogModem(Modem):
         return np.clip(symbols, self._scale.low, self._scale.high)
 
     def modulate(self, senders: Outgoing) -> tuple[Samples, Samples]:
-        own, roles = self._layout.symbols(senders.keys), _roles(self._setup.key, senders.round)
+        own, roles = self._layout.symbols(senders.keys), _roles(self._key, senders.round)
         return self._layout.build(own, roles, self._scale.phi(senders.symbols), self._scale.pilot), own
 
     def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Reception:
@@ -48,7 +56,7 @@ class AnalogModem(Modem):
         return self._receive(captures, sent.round, sent.sending, own)
 
     def _receive(self, captures: Samples, round_: int, sending: Bools, own: Samples) -> Reception:
-        roles, threshold = _roles(self._setup.key, round_), self._rules.receiver.threshold
+        roles, threshold = _roles(self._key, round_), self._rules.receiver.threshold
         return energy.receive(self._layout, roles, self._scale, captures, sending, own, threshold)
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Reception:

@@ -13,6 +13,8 @@ from sdr_node.protocol_setup import Setup
 from sdr_node.settings import FrameSettings, Rules
 from sdr_node.telemetry import RoundTelemetry
 
+_LEAST_SNR_DB = -11.0  # of a tone frame with four slots lit
+
 
 @dataclass(frozen=True)
 class Outgoing:
@@ -54,6 +56,11 @@ class Modem(ABC):
     @staticmethod
     def samples(frame: FrameSettings) -> int:
         return SAMPLES
+
+    @staticmethod
+    def least_snr_db(frame: FrameSettings) -> float:
+        """At which half of a lone sender's frames are heard, over a link that does not fade."""
+        return _LEAST_SNR_DB
 
     def checked(self, symbols: NDArray[Any], sending: Bools) -> NDArray[Any]:
         """The symbols as they can go on the air."""

@@ -7,9 +7,10 @@ from baseband.arrays import Bools, Floats, Ints, Samples, scramble
 from baseband.codewords import NO_WORD, USED, Decoding, ValueCode
 from sdr_node.modems.base import IdealAir, Modem, Outgoing
 from sdr_node.protocol_setup import Setup
-from sdr_node.settings import Rules
+from sdr_node.settings import FrameSettings, Rules
 
 _BITS = 1 << np.arange(60)  # the ideal channel carries words, and 420 tones are seven of these
+_LEAST_SNR_DB = -8.0
 _CLEARLY_LIT = np.float32(2)  # times the lowest threshold
 
 
@@ -34,8 +35,14 @@ class ValueModem(Modem):
         assert setup.grid is not None
         # All that gives a word its meaning goes into the salt. The number of nodes does not.
         meaning = np.array([setup.low + 0.0, setup.grid.resolution, setup.grid.steps, rules.sign])
-        self._code = ValueCode(setup.grid.bits, int(scramble(setup.key, *meaning.view(np.uint64))[0]))
+        self._code = ValueCode(
+            setup.grid.bits, int(scramble(setup.key ^ setup.salt, *meaning.view(np.uint64))[0])
+        )
         self._last_sent: Ints = np.full(len(setup.index), NO_WORD)  # each node's value in the frame before
+
+    @staticmethod
+    def least_snr_db(frame: FrameSettings) -> float:
+        return _LEAST_SNR_DB
 
     def checked(self, symbols: NDArray[np.void], sending: Bools) -> NDArray[np.void]:
         """A node with a pace of its own changes its frame within a capture, which then holds the last too."""

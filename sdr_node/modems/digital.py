@@ -1,5 +1,6 @@
 """Modems that carry words: ORed on fixed tones, ORed on coded tones, or alone in a packet."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -11,15 +12,17 @@ from baseband.received import Detection
 from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
 from sdr_node.settings import FrameSettings
 
+_LEAST_PACKET_SNR_DB = -7.0  # at the default length
 _packet_format = lru_cache(maxsize=4)(PacketFormat)
 
 
 class ToneModem(Modem):
     def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
-        return tones.build(senders.symbols, senders.keys), None
+        return tones.build(senders.symbols, senders.keys, self._setup.salt), None
 
     def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Detection:
-        return tones.detect(captures, self._rules.receiver.dynamic_range_db, sent.symbols * sent.sending)
+        reach_db = self._rules.receiver.dynamic_range_db
+        return tones.detect(captures, reach_db, sent.symbols * sent.sending, self._setup.salt)
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Detection:
         return Detection(air.any_bits(sent.symbols), air.heard, no_snr(sent))
@@ -50,10 +53,14 @@ class PacketModem(Modem):
     def samples(frame: FrameSettings) -> int:
         return frame.packet_samples
 
+    @staticmethod
+    def least_snr_db(frame: FrameSettings) -> float:
+        """A bit's repeats add up in phase, so twice the samples reach 3 dB lower."""
+        return _LEAST_PACKET_SNR_DB - 10 * math.log10(frame.packet_samples / FrameSettings().packet_samples)
+
     def _format(self) -> PacketFormat:
-        return _packet_format(
-            self._rules.frame.packet_samples, self._setup.grid.bits if self._setup.grid else 32
-        )
+        bits = self._setup.grid.bits if self._setup.grid else 32
+        return _packet_format(self._rules.frame.packet_samples, bits, self._setup.salt)
 
     def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
         return self._format().build(senders.symbols), None

@@ -9,7 +9,7 @@ from sdr_node.modems.base import IdealAir, Modem, Outgoing
 from sdr_node.modems.codeword import ValueModem
 from sdr_node.modems.digital import SlotModem
 from sdr_node.protocol_setup import Setup
-from sdr_node.settings import Rules
+from sdr_node.settings import FrameSettings, Rules
 
 
 class TwoFrameModem(Modem):
@@ -20,6 +20,10 @@ class TwoFrameModem(Modem):
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)
         self._values, self._roll_call = ValueModem(rules, setup), SlotModem(rules, setup)
+
+    @staticmethod
+    def least_snr_db(frame: FrameSettings) -> float:
+        return ValueModem.least_snr_db(frame)
 
     @classmethod
     def widen(cls, symbols: NDArray[np.void]) -> NDArray[np.void]:

@@ -15,6 +15,8 @@ from sdr_node.modems.digital import PacketModem, ToneModem
 from sdr_node.protocol_setup import Setup
 from sdr_node.settings import Rules
 
+DEFAULT_GUARD = 4.5  # a normal error passes it once in 300,000 rounds, and then by little
+
 _MODEMS: dict[str, type[Modem]] = {"analog": AnalogModem, "tones": ToneModem, "packet": PacketModem}
 
 
@@ -34,6 +36,8 @@ class Protocol(ABC):
     """
 
     modem: ClassVar[Literal["analog", "tones", "packet"] | type[Modem]] = "analog"
+    default_guard: ClassVar[float] = DEFAULT_GUARD
+    """κ, if the scenario gives no `guard`."""
     default_steps: ClassVar[int | None] = None
     """If set, values are rounded to a grid, of this many steps unless the scenario gives a resolution."""
     ends_by_itself: ClassVar[bool] = False
@@ -78,6 +82,11 @@ class Protocol(ABC):
     @classmethod
     def modem_class(cls) -> type[Modem]:
         return _MODEMS[cls.modem] if isinstance(cls.modem, str) else cls.modem
+
+    @classmethod
+    def most_frames(cls, rules: Rules) -> int:
+        """That a user's protocol which ends by itself may take, if that is more than `rules.rounds`."""
+        return 0
 
     @classmethod
     def checks_result(cls) -> bool:

@@ -13,7 +13,8 @@ from sdr_node.modems.two_frames import TwoFrameModem
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.half_duplex import flood_for, roll_call_for
-from sdr_node.settings import Duplex
+from sdr_node.protocols.roll_call import pages_for
+from sdr_node.settings import Duplex, Rules
 
 OPENING = "VVRVRVVVR"
 """Value frames and roll calls. The first five settle a small network in earshot. One that is still at it
@@ -24,6 +25,11 @@ HALF_DUPLEX_OPENING, HALF_DUPLEX_CYCLE = "VVVRRRVRRR" + "V" * 7, "VRRR"
 say that all are there. A value takes about two frames for each hop."""
 MOST_CALLS_IN_A_ROW = 4  # between two value frames, where there are many pages
 PATIENCE_FRAMES, PATIENCE_PER_HOP = 60, 4  # without news, for each attempt and page; weak links take 200
+_MOST_PATIENCES = 20  # for which a subclass may go on, since its own rules may never end
+
+
+def _patience(attempts: int, hops: int, pages: int) -> int:
+    return attempts * (PATIENCE_FRAMES + PATIENCE_PER_HOP * hops) * pages
 
 
 def schedule(pages: int, duplex: Duplex = "full") -> tuple[str, str]:
@@ -59,11 +65,13 @@ class Exact(Protocol):
         self._flood = flood_for(setup, self._own, self._grid.steps)
         self._roll_call = roll_call_for(setup)
         self._opening, self._cycle = schedule(self._roll_call.pages, setup.duplex)
-        self._patience = (
-            setup.attempts * (PATIENCE_FRAMES + PATIENCE_PER_HOP * setup.hops) * self._roll_call.pages
-        )
+        self._patience = _patience(setup.attempts, setup.hops, self._roll_call.pages)
         self._idle = np.zeros(len(values), dtype=int)  # frames since the node heard of a new value or seat
         self._excused: list[int] = []
+
+    @classmethod
+    def most_frames(cls, rules: Rules) -> int:
+        return _MOST_PATIENCES * _patience(rules.attempts, rules.hops, pages_for(rules.count))
 
     def _carries_values(self) -> bool:
         later = self.round - len(self._opening)
@@ -78,7 +86,7 @@ class Exact(Protocol):
             return TwoFrameModem.widen(self._flood.symbols()), self._flood.sending
         symbols = np.empty(len(self._own), dtype=SlotModem.symbol)
         symbols["word"], sending, self.straining = self._roll_call.call(self.setup.random(2 * self.round))
-        symbols["code"] = scramble(self.setup.key, self.round, self._flood.best)
+        symbols["code"] = scramble(self.setup.key ^ self.setup.salt, self.round, self._flood.best)
         symbols["slots"] = self._roll_call.slots
         return TwoFrameModem.widen(symbols), sending
 

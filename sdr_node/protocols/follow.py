@@ -94,6 +94,7 @@ class Follow(Protocol):
 
     def update(self, received: Decoding) -> None:
         self._join(received)
+        self._take_from_laggards(received)
         window, level = np.divmod(self._flood.best, self._levels)
         self._flood.hear(received, *(self.setup.random(2 * self.round + number) for number in range(2)))
         self._age = self._age + 1
@@ -111,6 +112,18 @@ class Follow(Protocol):
         self._flood.restart(joining, received.word)
         self._newcomer, self._age = self._newcomer & ~joining, self._age * ~joining
         self._centre_on_window()
+
+    def _take_from_laggards(self, received: Decoding) -> None:
+        """A sender that does not hear this node never joins its window, so its level counts as a reading.
+
+        Any neighbour lags for a few steps as a window opens. If its old level counted, no result would fall.
+        """
+        window, level = np.divmod(received.other, self._levels)
+        lag = (self.window - window) % WINDOWS
+        still_behind = (lag > 1) | ((lag == 1) & (self._age >= WHOLE * self._window_steps))
+        lags = received.heard & (window >= 0) & (window < WINDOWS) & (lag <= WINDOWS // 2) & still_behind
+        word = self.window * self._levels + level
+        self._flood.restart(lags & (word > self._flood.best), word)
 
     def _centre_on_window(self) -> None:
         """The seven numbers after a node's own count as later, and the seven before it as earlier."""

@@ -10,8 +10,6 @@ from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.half_duplex import ANALOG_CHANCE
 
-DEFAULT_GUARD = 4.5  # a normal error passes it once in 300,000 rounds, and then by little
-
 
 class Asymptotic(Protocol):
     """x⁺ = max(x, u − κσ) and y⁺ = [x ≥ u]. With κ = 0 or σ = 0 this is the paper's rule.
@@ -26,7 +24,7 @@ class Asymptotic(Protocol):
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
         self.authorised: Bools = np.ones(len(values), dtype=bool)  # y
-        self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard  # κ
+        self._guard = self.default_guard if setup.guard is None else setup.guard  # κ
         self._pool = self._new_pool()
 
     def _new_pool(self) -> Pool:

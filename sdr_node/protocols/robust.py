@@ -26,13 +26,13 @@ class Robust(Protocol):
     A lone sender gives the smallest σ, which lets its neighbours take the last step.
     """
 
-    default_steps = 50
+    default_steps, default_guard = 50, DEFAULT_GUARD
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
         assert setup.grid is not None
         self._grid = setup.grid
-        self._guard = DEFAULT_GUARD if setup.guard is None else setup.guard  # κ
+        self._guard = self.default_guard if setup.guard is None else setup.guard  # κ
         self._chance = np.ones(len(values))  # to transmit
         self._behind: Bools = np.zeros(len(values), dtype=bool)  # and so sits the next round out
 

@@ -16,6 +16,10 @@ STRAIN_FROM_TURN = 2  # a kind network is done before
 PLAIN_EVERY = 4  # turns, a silent node listens at its usual gain, as straining clips a near neighbour
 
 
+def pages_for(count: int) -> int:
+    return -(-count // PAGE)
+
+
 class RollCall:
     """The seats are called one page at a time, round and round. A node lights all that it has heard.
 
@@ -23,7 +27,7 @@ class RollCall:
     """
 
     def __init__(self, index: Ints, count: int) -> None:
-        self.pages = -(-count // PAGE)
+        self.pages = pages_for(count)
         self._count, self._page_size = count, -(-count // self.pages)
         self.slots = FIRST_SEAT + self._page_size
         self._own = self._seats_of(index)

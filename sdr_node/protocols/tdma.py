@@ -6,6 +6,7 @@ from baseband.arrays import Bools, Floats, Ints
 from baseband.received import Detection
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.settings import Rules
 
 
 class Tdma(Protocol):
@@ -24,6 +25,10 @@ class Tdma(Protocol):
         assert setup.grid is not None
         self._grid = setup.grid
         self._best = self._grid.index(values)  # the largest value heard, as its place on the grid
+
+    @classmethod
+    def most_frames(cls, rules: Rules) -> int:
+        return rules.hops * rules.count
 
     def send(self) -> tuple[Ints, Bools]:
         return self._best, self.setup.index == self.round % self.setup.count

@@ -75,7 +75,7 @@ def test_k7_takes_one_channel_and_averages_in_db():
         ("from;to;snr\na;b;1,5\nb;a;2.5", {}, "decimals or thousands"),
         ("from,to,snr\na,,1", {}, "links:2: this row lacks its sender or its receiver"),
         ("from,to,snr\na,b,1", {"noise_dbm": -90}, "holds no RSSI"),
-        ("snr,a,b,c\na,,1,1\nb,1,,1", {}, "no row for c"),
+        ("snr,a,b,c\na,,1,1\na,1,,1", {}, '"a" has a second row'),
         ("from,to\n", {}, "holds no link"),
         ("nothing here", {}, "no header row"),
     ],

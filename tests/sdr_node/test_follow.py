@@ -138,3 +138,20 @@ def test_node_processes_follow_a_rise_a_failure_a_fall_and_a_death(processes):
 def test_bad_flags_for_following_are_refused(flags, complaint):
     done = cli("node", write(), "--name=a", "--for=1", "--radio=sim:127.0.0.1:1", *flags)
     assert done.returncode == 2 and complaint in done.stderr
+
+
+@pytest.mark.parametrize("lag", range(1, WINDOWS // 2 + 1))
+def test_a_sender_that_never_joins_the_window_still_counts(lag):
+    protocol = node()
+    step(protocol, 9)
+    shown = [step(protocol, (protocol.window[0] - lag) % WINDOWS, 90) for _ in range(5 * STEPS)]
+    assert shown[STEPS:] == [90] * 4 * STEPS
+
+
+def test_a_neighbour_that_lags_as_a_window_opens_keeps_no_old_value_alive():
+    protocol = node()
+    step(protocol, 3, 90, times=STEPS)
+    for _ in range(2):
+        step(protocol, protocol.window[0] - 1, 90, times=STEPS // 2)
+        shown = step(protocol, times=STEPS // 2)
+    assert shown == 10

@@ -5,7 +5,7 @@ resolution: null
 bits: 4
 tolerance: null
 rounds: 40
-seed: 1
+seed: 4
 guard: null
 hops: null
 attempts: 4
@@ -17,11 +17,11 @@ timeout_s: 10.0
 encoding: null
 values: null
 nodes:
-  a: {value: 21.4}
-  b: {value: 27.6}
+  a: {value: 21.4, radio: 'ip:127.0.0.1:43485'}
+  b: {value: 27.6, radio: 'ip:127.0.0.1:36407'}
 topology: {shape: complete}
 channel:
-  fading: none
+  fading: rayleigh
   rician_k: 4.0
   doppler_hz: null
   snr_db: 20.0
@@ -30,7 +30,7 @@ channel:
   unaligned_starts: true
   clock_ppm: 0.0
   clock_drift_ppm_per_s: 0.0
-  self_interference_db: 80.0
+  self_interference_db: 20.0
   distortion_db: -40.0
   iq_image_db: -40.0
   carrier_leak_db: -50.0

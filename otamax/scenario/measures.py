@@ -1,0 +1,146 @@
+"""The one table of what a link's number can be: its names, its units, its SNR, and what is plausible."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A strength x is 10·log₁₀(x) + `offset_db` if the unit is `linear`, and else x + `offset_db`."""
+
+    name: str
+    linear: bool = False
+    offset_db: float = 0.0
+
+    def to_db(self, number: float) -> float:
+        return (10 * math.log10(number) if self.linear else number) + self.offset_db
+
+
+DB, DBM, LINEAR = Unit("dB"), Unit("dBm"), Unit("linear", linear=True)
+PERCENT, SHARE = Unit("%"), Unit("share")
+
+_RATIOS = {"db": DB, "dbc": DB, "linear": LINEAR, "lin": LINEAR, "ratio": LINEAR}
+_WATTS_DBM = {"W": 30, "mW": 0, "uW": -30, "nW": -60, "pW": -90}
+_POWERS = {"dbm": DBM, "db": DBM, "dbw": Unit("dBW", offset_db=30)}  # loggers often write dB for dBm
+_POWERS |= {name.lower(): Unit(name, True, dbm) for name, dbm in _WATTS_DBM.items()}
+_POWERS |= {"μw": _POWERS["uw"], "watt": _POWERS["w"], "watts": _POWERS["w"]}
+_SHARES = {
+    "share": SHARE,
+    "ratio": SHARE,
+    "fraction": SHARE,
+    "%": PERCENT,
+    "percent": PERCENT,
+    "pct": PERCENT,
+}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Levels are in the first of its `units`. Those of its `headings` have no spaces or marks."""
+
+    name: str  # as the key `measure` takes it
+    words: str
+    headings: tuple[str, ...]
+    units: Mapping[str, Unit]  # by how they are written, in lower case
+    # What a level counts from: the SNR of a link of 0 dB, the noise, or 1 mW. None if it is no strength.
+    counts_from: Literal["channel.snr_db", "noise", "dBm"] | None = None
+    sign: int = 1  # −1 if a higher number is a weaker link
+    plausible: tuple[float, float] = (0, 1)  # for each link
+    some_within: tuple[float, float] = (-math.inf, math.inf)  # not all links lie on one side of this
+    if_too_low: str = ""  # the likely cause, and the key that settles it
+    if_too_high: str = ""
+
+    @property
+    def is_strength(self) -> bool:
+        return self.counts_from is not None
+
+    @property
+    def default_unit(self) -> Unit:
+        return next(iter(self.units.values()))
+
+    def snr_db(self, level_db: float, channel_snr_db: float, noise_dbm: float) -> float:
+        """A link with no strength has the channel's SNR. A path begins at a sender of 0 dBm."""
+        if self.counts_from == "dBm":
+            return self.sign * level_db - noise_dbm
+        return level_db if self.counts_from == "noise" else channel_snr_db + level_db
+
+    def doubt(self, lowest: float, highest: float) -> Literal["low", "high"] | None:
+        """Whether a file whose levels span this is too low or too high to be this measure."""
+        if lowest < self.plausible[0] or highest < self.some_within[0]:
+            return "low"
+        return "high" if highest > self.plausible[1] or lowest > self.some_within[1] else None
+
+
+_FILLER = "If a number stands for no link, leave its cell empty."
+_TABLE = (
+    Measure(
+        "gain",
+        "gain",
+        ("gain",),
+        _RATIOS,
+        "channel.snr_db",
+        plausible=(-200, 100),
+        some_within=(-45, 45),
+        if_too_low="A gain counts from `channel.snr_db`. If these are whole paths' gains or RSSI, set "
+        f"`measure: pathgain`. {_FILLER}",
+        if_too_high="If these are path losses, set `measure: pathloss`, and if they are SNRs, `measure: "
+        "snr`. If they are not in dB, set `unit: linear`.",
+    ),
+    Measure(
+        "snr",
+        "SNR",
+        ("snr",),
+        _RATIOS,
+        "noise",
+        plausible=(-200, 120),
+        some_within=(-30, 120),
+        if_too_low=f"If these are received powers in dBm, set `measure: rssi`. {_FILLER}",
+        if_too_high="If they are not in dB, set `unit: linear`.",
+    ),
+    Measure(
+        "rssi",
+        "RSSI",
+        ("rssi", "rss", "rxpower", "receivedpower"),
+        _POWERS,
+        "dBm",
+        plausible=(-200, 0),
+        some_within=(-150, 0),
+        if_too_low=f"If the unit is another, set `unit`. {_FILLER}",
+        if_too_high="No receiver sees that. If the minus sign is missing, set `measure: pathloss`. If these "
+        "are dB over the noise, set `measure: snr`. If they are milliwatts, set `unit: mW`.",
+    ),
+    Measure(
+        "pathloss",
+        "path loss",
+        ("pathloss", "attenuation"),
+        _RATIOS,
+        "dBm",
+        sign=-1,
+        plausible=(0, 250),
+        some_within=(1, 150),
+        if_too_low="If the minus sign is part of these numbers, or they are shares of the power that "
+        "arrives, set `measure: pathgain`.",
+        if_too_high=f"If they are not in dB, set `unit: linear`. {_FILLER}",
+    ),
+    Measure(
+        "pathgain",
+        "path gain",
+        ("pathgain", "channelgain"),
+        _RATIOS | {"dbm": DB},
+        "dBm",
+        plausible=(-250, 0),
+        some_within=(-150, 0),
+        if_too_low=_FILLER,
+        if_too_high="No path amplifies. If these are losses, set `measure: pathloss`, and if they count from "
+        "`channel.snr_db`, `measure: gain`. If they are not in dB, set `unit: linear`.",
+    ),
+    Measure("pdr", "delivery ratio", ("pdr", "prr", "deliveryratio"), _SHARES, plausible=(0, 100)),
+    Measure("adjacency", "adjacency", ("adjacency", "connected"), {"": Unit("")}),
+)
+
+MEASURES = {measure.name: measure for measure in _TABLE}
+"""Where a file has several, the one that comes first here is taken."""
+
+WHICH_MEASURE = f"Say what it holds with `measure` in `topology`: {', '.join(MEASURES)}."
