@@ -13,7 +13,7 @@ from loky import ProcessPoolExecutor
 
 from otamax.engine.threads import cores
 from otamax.errors import BenchError, InputError
-from sdr_node.system import wait_for_end_of_parent
+from sdr_node.system import ENDING_SIGNALS, wait_for_end_of_parent
 
 _WAKE_S = 0.5  # on Windows, Ctrl-C does not interrupt a wait
 
@@ -33,10 +33,38 @@ def _prepare_worker(parent: int) -> None:
 
 
 @contextmanager
+def _signals_wait() -> Iterator[None]:
+    """A signal's exception would leave the pool half changed, so it is raised when this block ends."""
+    in_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, *ENDING_SIGNALS) if in_main}
+    handlers = {number: handler for number, handler in handlers.items() if callable(handler)}
+    arrived: list[int] = []
+    for number in handlers:
+        signal.signal(number, lambda number, _: arrived.append(number))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for first in arrived[:1]:
+            signal.raise_signal(first)
+
+
+class _Pool(ProcessPoolExecutor):  # type: ignore[misc]
+    def submit(self, *arguments: Any, **keywords: Any) -> Future[Any]:
+        with _signals_wait():  # the first call starts the workers
+            return super().submit(*arguments, **keywords)
+
+    def shutdown(self, wait: bool = True, kill_workers: bool = False) -> None:
+        with _signals_wait():
+            super().shutdown(wait, kill_workers)
+
+
+@contextmanager
 def processes(workers: int) -> Iterator[tuple[Executor, int]]:
     # Unlike the standard library's, loky's workers do not run the caller's script again.
     one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread)
+    pool = _Pool(workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread)
     try:
         yield pool, 2 * workers
     finally:

@@ -18,7 +18,7 @@ from examples import auction
 from otamax import own_code
 from otamax.engine import peeking
 from tests.otamax.test_connect import greedy
-from tests.support import PATIENCE_S, ROOT, scenario
+from tests.support import PATIENCE_S, ROOT, scenario, write
 
 
 def merged(result):
@@ -239,3 +239,19 @@ def test_a_worker_with_other_code_runs_no_trial(monkeypatch):
     monkeypatch.setattr(own_code, "FINGERPRINT", "that of an edit")
     with pytest.raises(otamax.InputError, match="a worker has other code"):
         otamax.sweep(scenario(), {"rounds": [2]}, trials=1, level="ideal", workers=1)
+
+
+def test_a_signal_that_arrives_as_the_workers_start_ends_a_sweep_with_no_traceback():
+    script = """
+import os, signal, sys
+from loky.process_executor import _ExecutorManagerThread as Manager
+from otamax.cli import main
+
+start = Manager.start
+Manager.start = lambda self: (os.kill(os.getpid(), signal.SIGTERM), start(self))
+sys.argv[1:] = "sweep scenario.yaml --vary seed=1,2 --level ideal --workers 2".split()
+main()
+"""
+    write()
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=PATIENCE_S)
+    assert done.returncode == 143 and "Traceback" not in done.stderr
