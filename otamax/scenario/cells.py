@@ -13,6 +13,7 @@ from otamax.scenario.text import parse_number, shorten
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 TITLE_LINES = 50
+SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")  # what a sheet calls its last row
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
 

@@ -11,7 +11,7 @@ from msgspec import structs
 from otamax.errors import InputError
 from otamax.scenario.cells import TITLE_LINES, Row, as_number, common_rows, early_rows, split_rows
 from otamax.scenario.link_headings import Heading, settle
-from otamax.scenario.link_matrix import Cell, title_heading
+from otamax.scenario.link_matrix import Cell, title_heading, warn_of_titles
 from otamax.scenario.link_rows import LinkRows, is_reading
 from otamax.scenario.measures import MEASURES, WHICH_MEASURE
 from otamax.scenario.model import LinkFileOptions
@@ -81,13 +81,7 @@ def read_list(lines: list[str], path: Path, options: LinkFileOptions, warnings: 
             width, "what are these numbers?"
         )
         raise InputError(f"{path}:{first}: the file has no header, so {question} {WHICH_MEASURE}")
-    for number, text in enumerate(lines[: first - 1], 1):
-        if (
-            any(map(str.isalnum, text))
-            and title_heading([text]) == Heading()
-            and not text.lstrip().startswith(("#", "```"))
-        ):
-            warnings.append(f"{path}:{number}: this line is taken for a title, and ignored.")
+    warn_of_titles(lines[: first - 1], path, warnings)
     reading = settle(said, options, f"{path}:{first}")
     measure = reading.measure.name
     if width > 3 or (width == 2 and measure != "adjacency"):

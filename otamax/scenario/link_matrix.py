@@ -1,11 +1,12 @@
 """Links as a matrix with names round it, such as a pivot table. Rows send, unless its corner says not."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from otamax.errors import InputError
-from otamax.scenario.cells import TITLE_LINES, Header, as_number, early_rows, split_rows
+from otamax.scenario.cells import SUMMARIES, TITLE_LINES, Header, as_number, early_rows, split_rows
 from otamax.scenario.limits import MAX_LINK_ROWS
 from otamax.scenario.link_headings import (
     RECEIVERS,
@@ -45,9 +46,19 @@ def find_names(lines: list[str], path: Path) -> Header | None:
         below = below[1:] if below and _names_the_rows(below[0], cells) else below
         if below and delimiter == " " and len(below[0]) == len(cells) + 1:
             cells = ["", *cells]
-        if below and _heads_a_matrix(cells, below):
+        if (
+            below
+            and _heads_a_matrix(cells, below)
+            and not _is_among_numbers(cells, lines[: number - 1], delimiter)
+        ):
             return Header(path, number, delimiter, ["\0", *cells[1:]], cells)
     return None
+
+
+def _is_among_numbers(cells: list[str], above: list[str], delimiter: str) -> bool:
+    """A row in the middle of a damaged square is no row of names."""
+    widths = (len(line.split() if delimiter == " " else line.split(delimiter)) for line in above)
+    return as_number(cells[0]) is not None and len(cells) in widths
 
 
 def _names_the_rows(row: list[str], names: list[str]) -> bool:
@@ -70,6 +81,14 @@ def title_heading(titles: Sequence[str]) -> Heading:
     return next(filter(None, map(read_heading, reversed(titles))), Heading())
 
 
+def warn_of_titles(titles: Sequence[str], path: Path, warnings: list[str]) -> None:
+    """Where no header marks the start of the numbers."""
+    for number, text in enumerate(titles, 1):
+        is_remark = text.lstrip().startswith(("#", "```")) or read_heading(text) is not None
+        if any(map(str.isalnum, text)) and not is_remark:
+            warnings.append(f"{path}:{number}: this line is taken for a title, and ignored.")
+
+
 def read_matrix(header: Header, lines: list[str], options: LinkFileOptions, warnings: list[str]) -> LinkRows:
     cells, said = list(_cells(header, lines)), read_corner(header.columns[0])
     if said == Heading():
@@ -86,11 +105,13 @@ def matrix_rows(reading: Reading, cells: list[Cell]) -> LinkRows:
 
 
 def _zero_marks_no_link(cells: list[Cell]) -> bool:
-    """As networkx and numpy have it: no cell is empty, the diagonal is 0, and some other cell is not."""
-    if any(text.lower() in NO_LINK for *_, text in cells):
+    """As networkx has it: the diagonal is 0. Elsewhere, more cells are 0 than empty, and some are neither."""
+    if any(as_number(text) != 0 for _, sender, receiver, text in cells if sender == receiver):
         return False
-    diagonal = (text for _, sender, receiver, text in cells if sender == receiver)
-    return all(as_number(text) == 0 for text in diagonal) and any(as_number(text) for *_, text in cells)
+    others = Counter(text for _, sender, receiver, text in cells if sender != receiver)
+    empty = sum(count for text, count in others.items() if text.lower() in NO_LINK)
+    zeros = sum(count for text, count in others.items() if as_number(text) == 0)
+    return empty < zeros < others.total() - empty
 
 
 def _unnamed_measure(cells: list[Cell], said: Heading, options: LinkFileOptions, where: str) -> str:
@@ -124,6 +145,9 @@ def _cells(header: Header, lines: list[str]) -> Iterator[Cell]:
         if not seen and _names_the_rows([label, *cells], names):
             rows_receive = _rows_receive(label)
             continue
+        is_pandas_margin = label == "All" == names[-1]
+        if is_pandas_margin or (label.lower() in SUMMARIES and label not in names):
+            raise InputError(f'{header.path}:{line}: is "{label}" a node or a total? Rename or remove it.')
         if label in seen:
             raise InputError(f'{header.path}:{line}: "{shorten(label)}" has a second row. Remove one.')
         if header.delimiter == " " and not all(cells):

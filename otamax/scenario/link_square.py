@@ -1,8 +1,8 @@
 """Links as a square of bare numbers, in a file or a numpy array. Rows send and columns receive."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 from otamax.errors import InputError
@@ -27,58 +27,53 @@ class Square:
 
 def find_square(lines: list[str], path: Path, options: LinkFileOptions) -> Square | None:
     """As many rows of numbers as each is wide, perhaps under a line of names. None for any other form."""
-    for first in range(min(len(lines), TITLE_LINES)):
-        for delimiter in DELIMITERS:
-            cells = _split(lines[first], delimiter)
-            if (
-                len(cells) > 1
-                and all(map(is_reading, cells))
-                and (found := _at(lines, first, delimiter, path))
-            ):
-                return found if _is_no_other_form(found, path, options) else None
-        if _is_data(lines[first]):
-            break
+    for first, delimiter in product(range(min(len(lines), TITLE_LINES)), DELIMITERS):
+        rows = _rows_from(lines, first, delimiter, path)
+        if rows and (square := _under_its_titles(rows, lines[:first], delimiter)):
+            return square if _is_no_other_form(square, path, options) else None
     return None
-
-
-def _is_data(line: str) -> bool:
-    """A line of numbers, with at most two names before them, is no title."""
-    cells = re.split(r"[\s,;|]+", line.strip().rstrip(",;|"))
-    numbers = sum(map(is_reading, filter(None, cells)))
-    return (
-        not line.lstrip().startswith("#")
-        and numbers > 0
-        and is_reading(cells[-1])
-        and len(cells) - numbers <= 2
-    )
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip().strip('"') for cell in (line.split() if delimiter == " " else line.split(delimiter))]
 
 
-def _at(lines: list[str], first: int, delimiter: str, path: Path) -> Square | None:
-    width = len(_split(lines[first], delimiter))
-    if width**2 > 2 * MAX_LINK_ROWS or len(lines) - first > 2 * width + TITLE_LINES:
+def _rows_from(lines: list[str], first: int, delimiter: str, path: Path) -> list[Row] | None:
+    """All the rest of the file, if that is rows of numbers of one width, and about as many."""
+    cells = _split(lines[first], delimiter)
+    width = len(cells)
+    if width < 2 or len(lines) - first > 2 * width + TITLE_LINES or not all(map(is_reading, cells)):
         return None
     rows = [row for row in split_rows(lines, delimiter, first, path) if _holds_numbers(row[1])]
-    if len(rows) == width - 1 and not any(cells[-1] for _, cells in rows):  # each ends in its delimiter
+    if len(rows) > width + 1 or all(all(cells) or not any(cells) for _, cells in rows):
+        rows = [row for row in rows if any(row[1])]  # here a row of empty cells only parts the others
+    if len(rows) == width - 1 > 1 and not any(cells[-1] for _, cells in rows):  # each ends in its delimiter
         rows, width = [(line, cells[:-1]) for line, cells in rows], width - 1
-    if width < 2 or any(len(cells) != width or not all(map(is_reading, cells)) for _, cells in rows):
+    return rows if all(len(cells) == width and all(map(is_reading, cells)) for _, cells in rows) else None
+
+
+def _under_its_titles(rows: list[Row], titles: list[str], delimiter: str) -> Square | None:
+    """None if the rows are not square, or are only the end of something longer."""
+    top, width = rows[0][1], len(rows[0][1])
+    are_numbered = top == list(map(str, range(width))) or (width > _LIST_WIDTH and _are_whole_names(top))
+    earlier = [_split(line, delimiter) for line in titles if not line.lstrip().startswith("#")]
+    if any(len(cells) >= width and is_reading(cells[-1]) and any(cells) for cells in earlier):
         return None
-    if len(rows) == width + 1 and rows[0][1] == list(map(str, range(width))) and _blank_diagonal(rows[1:]):
-        return Square(rows[1:], lines[:first], rows[0][1])  # pandas numbers the columns
-    above = _split(lines[first - 1].lstrip("# "), delimiter) if first else []
+    if len(rows) == width + 1 and are_numbered and _blank_diagonal(rows[1:]):
+        return Square(rows[1:], titles, top)
+    above = _split(titles[-1].lstrip("# "), delimiter) if titles else []
     if len(rows) != width or (len(above) == width + 1 and not above[0]):
         return None
-    named = (
-        len(set(above)) == width == len(above)
-        and all(above)
-        and title_heading([lines[first - 1]]) == Heading()
+    are_names = (
+        len(set(filter(None, above))) == len(above) == width and title_heading(titles[-1:]) == Heading()
     )
-    if named and not (delimiter == " " and lines[first - 1].startswith("#")):
-        return Square(rows, lines[: first - 1], above)
-    return Square(rows, lines[:first])
+    if are_names and not (delimiter == " " and titles[-1].startswith("#")):  # that is more likely a remark
+        return Square(rows, titles[:-1], above)
+    return Square(rows, titles)
+
+
+def _are_whole_names(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) > 1 and all(map(str.isdecimal, cells))
 
 
 def _holds_numbers(cells: list[str]) -> bool:
@@ -114,7 +109,7 @@ def _is_no_other_form(square: Square, path: Path, options: LinkFileOptions) -> b
 def _has_numbers_for_names(rows: list[list[str]], where: str) -> bool:
     """Different whole numbers stand along the top and down the side, by an empty corner or counting up."""
     corner, names, labels = rows[0][0], rows[0][1:], [cells[0] for cells in rows[1:]]
-    if not all(len(set(side)) == len(side) > 1 and all(map(str.isdecimal, side)) for side in (names, labels)):
+    if not (_are_whole_names(names) and _are_whole_names(labels)):
         return False
     if not corner:
         return bool(set(names) & set(labels))

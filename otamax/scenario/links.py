@@ -12,7 +12,7 @@ from otamax.scenario.link_cells import CellReader
 from otamax.scenario.link_graph import find_graph, read_graph
 from otamax.scenario.link_headings import Reading
 from otamax.scenario.link_list import read_list, read_tossim
-from otamax.scenario.link_matrix import find_names, read_matrix
+from otamax.scenario.link_matrix import find_names, read_matrix, warn_of_titles
 from otamax.scenario.link_rows import LinkRow, LinkRows, natural_order
 from otamax.scenario.link_square import find_square, read_square
 from otamax.scenario.link_table import find_header, read_link_table
@@ -68,6 +68,7 @@ def read_form(lines: list[str], path: Path, options: LinkFileOptions, warnings: 
     elif (header := find_header(lines, path)) is not None:
         return read_link_table(header, lines, options, warnings)
     elif (square := find_square(lines, path, options)) is not None:
+        warn_of_titles(square.titles, path, warnings)
         found = read_square(square, f"{path}:{square.rows[0][0]}", options)
     elif (names := find_names(lines, path)) is not None:
         found = read_matrix(names, lines, options, warnings)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from otamax.errors import InputError
-from otamax.scenario.cells import DecimalMarks, Header, as_number, common_rows
+from otamax.scenario.cells import SUMMARIES, DecimalMarks, Header, as_number, common_rows
 from otamax.scenario.text import Reader, shorten, suggest
 from otamax.scenario.tree import Item
 from otamax.words import list_some
@@ -22,7 +22,6 @@ _RARER_WORDS = {
     },
 }
 _NUMERIC = ("value", "x", "y", "z")
-_SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 
 
 def _find_header(lines: list[str], path: Path) -> Header:
@@ -92,7 +91,7 @@ def read_table(path: Path, reader: Reader, needs_values: bool = True) -> list[It
         }
         nodes.append(Item(row, where))
     # A spreadsheet's total would pass for the largest value.
-    if nodes and str(nodes[-1].get("name").value).lower().rstrip(":") in _SUMMARIES:
+    if nodes and str(nodes[-1].get("name").value).lower().rstrip(":") in SUMMARIES:
         raise nodes[-1].error("this last row looks like a summary. Remove it, or give the node another name.")
     marks.check()
     return nodes
