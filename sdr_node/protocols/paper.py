@@ -10,6 +10,8 @@ from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.half_duplex import ANALOG_CHANCE
 
+DEFAULT_GUARD = Protocol.default_guard
+
 
 class Asymptotic(Protocol):
     """x⁺ = max(x, u − κσ) and y⁺ = [x ≥ u]. With κ = 0 or σ = 0 this is the paper's rule.

@@ -186,6 +186,6 @@ def test_radios_in_batches_capture_what_they_do_one_by_one(samples):
         for node, frame in zip(senders, frames, strict=True):
             radios[node].transmit(frame)
         rack.transmit(senders, frames)
-        capture = rack.listen(samples)
+        capture = rack.listen(samples, deaf=np.zeros(5, dtype=bool))
         later, first = capture(slice(2, 8)), capture(slice(0, 2))
         np.testing.assert_array_equal([*first, *later], [radio.capture(samples) for radio in radios])

@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -76,7 +77,7 @@ def test_tables_links_recordings_and_the_built_in_code_count(monkeypatch):
         lambda: edit("nodes.csv", "30", "31"),
         lambda: edit("links.csv", "a,0", "a,1"),
         lambda: Path("run/iq/001-b.sigmf-data").replace("run/iq/000-a.sigmf-data"),
-        lambda: monkeypatch.setattr(sweep_folder, "_own_code", lambda: "edited"),
+        lambda: monkeypatch.setattr(sweep_folder, "own_code", SimpleNamespace(FINGERPRINT="edited")),
     ):
         change()
         assert sweep(path, out="study").reused == 0
