@@ -8,6 +8,7 @@ import otamax.own_code  # noqa: F401  # notes the code as it is now, for the swe
 if TYPE_CHECKING:
     from otamax.api import connect, run_bench, simulate, sweep
     from otamax.engine.result import Result
+    from otamax.engine.trial import Round, Trial
     from otamax.errors import BenchError, InputError
     from otamax.network import Network
     from otamax.report.record import Record, load_record
@@ -19,7 +20,9 @@ __all__ = [
     "Network",
     "Record",
     "Result",
+    "Round",
     "Scenario",
+    "Trial",
     "build_scenario",
     "connect",
     "load_record",
@@ -29,7 +32,7 @@ __all__ = [
     "sweep",
 ]
 
-_MODULES = ("errors", "engine.result", "scenario.loader", "report.record", "api")
+_MODULES = ("errors", "engine.result", "scenario.loader", "engine.trial", "report.record", "api")
 
 
 def __getattr__(name: str) -> Any:

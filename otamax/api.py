@@ -13,6 +13,7 @@ from otamax.engine.interfaces import RunListener
 from otamax.engine.peeking import refuse_peeking
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, check_simulation
+from otamax.engine.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
 from otamax.network import Network, open_bench_session
 from otamax.record.writer import Recorder
@@ -78,7 +79,7 @@ def bench_results(
     with ExitStack() as stack:
         session = open_bench_session(stack, scenario, where, trace, out, record_iq, say, listeners)
         for number in range(trials):
-            yield (result := session.trial(number))
+            yield (result := run_to_the_end(Trial(session, number)))
             if result.bench_error is not None and (not session.gathered or number == trials - 1):
                 raise BenchError(result.bench_error)
 

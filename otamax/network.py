@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from numbers import Real
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from otamax.engine.interfaces import RunListener
 from otamax.engine.peeking import refuse_peeking
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, SimulatedSession, check_level
+from otamax.engine.trial import Trial
 from otamax.errors import BenchError, InputError
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
@@ -27,6 +28,8 @@ from otamax.scenario.text import shorten, suggest_node
 from otamax.words import list_some
 
 _START_S = 30.0  # for node processes on this host, and a second more for each
+
+Values = Mapping[str, float] | Iterable[float]
 
 
 def open_bench_session(
@@ -65,35 +68,56 @@ class Network:
     ) -> None:
         self._scenario, self._asked = scenario, 0
         self._nodes_have_values = isinstance(where, Remote)
+        self._trial: Trial | None = None
         self._session: SimulatedSession | BenchSession
         with ExitStack() as stack:
             if isinstance(where, str):
                 check_level(scenario, where)
                 refuse_peeking([scenario])
                 recorder = stack.enter_context(closing(Recorder(scenario, where, out, record_iq)))
-                self._session = SimulatedSession(scenario, where, [recorder], trace)
+                self._session = stack.enter_context(
+                    closing(SimulatedSession(scenario, where, [recorder], trace))
+                )
             else:
                 self._session = open_bench_session(stack, scenario, where, trace, out, record_iq, say)
                 if isinstance(where, Local):  # others may be started later
-                    self._session.prepare()
+                    self._session.get_ready()
             self._stack = stack.pop_all()
         self._closer = weakref.finalize(self, self._stack.close)  # also when Python exits
 
-    def ask(self, values: Mapping[str, float] | Iterable[float] | None = None) -> Result:
-        """One trial, with each node's value by name or in the scenario's order; by default the scenario's.
+    def start(self, values: Values | None = None, *, objective: Literal["max", "min"] | None = None) -> Trial:
+        """Begin a trial, with the nodes' values by name or in their order; by default the scenario's.
 
         Raises InputError for a bad value, and BenchError if the bench fails. It stays usable after either.
         """
         if not self._closer.alive:
             raise InputError("this network is closed. Ask inside the `with` block, or connect again.")
+        if self._trial is not None and not self._trial.done:
+            raise InputError(
+                "the last trial is still open. Step it to its end, or end it with its `result()`."
+            )
+        if objective not in (None, "max", "min"):
+            raise InputError(f'`objective` is {shorten(repr(objective))}. Choose "max" or "min".')
         if values is None and not self._nodes_have_values:
             check_values(self._scenario)
         checked = None if values is None else self._checked(values)
         self._asked += 1
-        result = self._session.trial(self._asked - 1, checked)
-        if result.bench_error is not None:
-            raise BenchError(result.bench_error)
-        return result
+        self._trial = trial = Trial(self._session, self._asked - 1, checked, objective)
+        if trial.done:
+            raise BenchError(trial.result().bench_error)
+        return trial
+
+    def ask(self, values: Values | None = None, *, objective: Literal["max", "min"] | None = None) -> Result:
+        """Start a trial, and step it to its end."""
+        trial = self.start(values, objective=objective)
+        while not trial.done:
+            trial.step()
+        return trial.result()
+
+    def _end_open_trial(self) -> None:
+        """So that the record has its result, and no later step meets a closed bench."""
+        if self._trial is not None and not self._trial.done:
+            self._trial.result()
 
     def _checked(self, values: Any) -> Floats:
         names, given = self._scenario.names, _by_name(values, self._scenario.names)
@@ -116,7 +140,10 @@ class Network:
 
     def close(self) -> None:
         """Powers every radio down."""
-        self._closer()
+        try:
+            self._end_open_trial()
+        finally:
+            self._closer()
 
     def __enter__(self) -> Self:
         return self
@@ -124,8 +151,11 @@ class Network:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        if self._closer.detach():
-            self._stack.__exit__(kind, error, traceback)
+        try:
+            self._end_open_trial()
+        finally:
+            if self._closer.detach():
+                self._stack.__exit__(kind, error, traceback)
 
 
 def _by_name(values: Any, names: list[str]) -> dict[str, object]:

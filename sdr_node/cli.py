@@ -30,8 +30,9 @@ def _parser() -> argparse.ArgumentParser:
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--value", type=float, help="use this value, not the scenario's")
     source.add_argument(
-        "--value-from", metavar="SOURCE", help="a file, or cmd:COMMAND, read before each trial"
+        "--value-from", metavar="SOURCE", help="a file, cmd:COMMAND, a named pipe, or - for standard input"
     )
+    add("--max-age", type=float, metavar="SECONDS", help="how long a line from a pipe or from - holds")
     add("--max-tx-gain-db", type=float, metavar="DB", help=f"default: {DEFAULT_MAX_TX_GAIN_DB}")
     bands = ", ".join(f"{low:g}:{high:g}" for low, high in DEFAULT_BANDS_MHZ)
     add("--allow-band", action="append", metavar="LOW:HIGH", help=f"in MHz, repeatable; default: {bands}")
@@ -65,7 +66,11 @@ def main() -> None:
             raise RefusedError("--name needs 1 to 64 printable characters.")
         limits = Limits.from_flags(arguments.max_tx_gain_db, arguments.allow_band)
         allowed, folders = tuple(arguments.allow_protocol), (*arguments.protocol_path, Path())
-        options = NodeOptions(name, arguments.value, arguments.value_from, limits, allowed, folders)
+        options = NodeOptions(
+            name, arguments.value, arguments.value_from, limits, allowed, folders, arguments.max_age
+        )
+        if options.value_from is not None:
+            _ = options.read_sensor  # or a stream would fill up, and its old lines pass for new ones
         node = NodeProcess(options, arguments.radio, arguments.controller, arguments.keys, arguments.stay)
         stop_on_signals(node.stopping, arguments.attached)
         node.serve()

@@ -1,5 +1,6 @@
 """What a node does on a controller's orders, from being configured until it is dismissed."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,12 @@ from baseband.arrays import Samples
 from sdr_node import messages
 from sdr_node.calibration import Cue
 from sdr_node.errors import NodeError
+from sdr_node.free_step import listen_once, take_step
 from sdr_node.node_options import NodeOptions
 from sdr_node.protocols.base import Outcome
 from sdr_node.radios.base import Device
 from sdr_node.result_line import TrialLine
-from sdr_node.telemetry import RoundTelemetry, filled
+from sdr_node.telemetry import filled
 from sdr_node.transceiver import Transceiver, bounds_of
 
 
@@ -73,7 +75,11 @@ class Duty:
         elif isinstance(order, messages.Transmit):
             self._transmit(order)
         elif isinstance(order, messages.Run):
-            self.state = FreeRunning(self._trial("run").line, order)
+            trial = self._trial("run")
+            self.state = trial if self._has_ended else FreeRunning(trial.line, order)
+        elif isinstance(order, messages.Pause):
+            self._node.silence()
+            self.state = self._settled()
         elif isinstance(order, messages.Rest):
             self._rest(order)
         return messages.Done(order.ticket, order.seq, telemetry)
@@ -114,27 +120,24 @@ class Duty:
         self.state = step.before
         if step.cue is not None:
             return messages.Done(order.ticket, order.seq, _plain(self._node.listen_to_cue(step.cue)))
-        telemetry, capture = self._hear_round(self._trial("listen").line)
+        line = self._trial("listen").line
+        telemetry, capture = listen_once(self._node)
+        line.note(telemetry, self._names)
         return messages.Done(
-            order.ticket, order.seq, _plain(telemetry), capture if order.with_samples else b""
+            order.ticket, order.seq, _plain(telemetry), _as_bytes(capture, order.with_samples)
         )
 
-    def _hear_round(self, line: TrialLine) -> tuple[RoundTelemetry, bytes]:
-        """With the capture's samples. In half duplex, a sender has none."""
-        captures: dict[int, Samples] = {}
-        line.note(telemetry := self._node.listen(captures.__setitem__), self._names)
-        return telemetry, captures[0].tobytes() if captures else b""
-
-    def begin_step(self) -> None:
-        """While free-running. The frame then needs some time on the air before `end_step`."""
-        self._node.transmit()
-
-    def end_step(self, state: FreeRunning) -> messages.Step:
-        telemetry, capture = self._hear_round(state.line)
-        if telemetry.outcome[0] != Outcome.RUNNING:
+    def take_step(self, state: FreeRunning, stopping: threading.Event) -> messages.Step:
+        telemetry, capture = take_step(self._node, stopping)
+        state.line.note(telemetry, self._names)
+        if self._has_ended:
             self.state = InTrial(state.line)
-        samples = capture if state.line.rounds <= state.order.with_samples else b""
+        samples = _as_bytes(capture, state.line.rounds <= state.order.with_samples)
         return messages.Step(state.order.ticket, state.order.seq, _plain(telemetry), samples)
+
+    @property
+    def _has_ended(self) -> bool:
+        return bool(self._node.runner.protocol.outcome[0] != Outcome.RUNNING)
 
     def _rest(self, order: messages.Rest) -> None:
         self._node.silence()
@@ -146,3 +149,7 @@ class Duty:
 
 def _plain(telemetry: object) -> dict[str, float]:
     return {name: float(column[0]) for name, column in filled(telemetry).items()}
+
+
+def _as_bytes(capture: Samples | None, wanted: bool) -> bytes:
+    return capture.tobytes() if wanted and capture is not None else b""

@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from msgspec import structs
 
+from sdr_node.free_step import STEP_S
 from sdr_node.protocols.follow import Follow
 from sdr_node.settings import Rules
-from sdr_node.standalone import STEP_S, StandaloneNode
+from sdr_node.standalone import StandaloneNode
 
 READINGS_IN_A_WINDOW = 8
 _LEAST_STALL_S = 2.0  # a step on a busy host, or with one retry of the radio, takes less

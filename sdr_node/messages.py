@@ -72,9 +72,13 @@ class Listen(Numbered, frozen=True):
 
 
 class Run(Numbered, frozen=True):
-    """Take all steps of a free-running protocol, and report each without waiting for anyone."""
+    """Take all remaining steps of a free-running protocol, and report each without waiting for anyone."""
 
     with_samples: int = 0  # for this many of the first steps
+
+
+class Pause(Numbered, frozen=True):
+    """Go silent, and keep the trial's state. The next order to transmit or to run goes on from there."""
 
 
 class Rest(Numbered, frozen=True):
@@ -121,7 +125,7 @@ class Fault(Numbered, frozen=True):
     reading: Number | None = None  # the node's value, if that lies outside the range
 
 
-Order = Ping | Configure | Mark | ReadBack | Begin | Transmit | Listen | Run | Rest | Dismiss | Refuse
+Order = Ping | Configure | Mark | ReadBack | Begin | Transmit | Listen | Run | Pause | Rest | Dismiss | Refuse
 Report = Ping | Hello | Goodbye | Done | Step | Fault
 
 

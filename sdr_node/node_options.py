@@ -1,12 +1,15 @@
 """A node's own choices, which no controller can change."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 
 from sdr_node.errors import OutOfRangeError, RefusedError
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
 from sdr_node.sensor import read_value
+from sdr_node.sensor_stream import SensorStream, is_stream
 from sdr_node.settings import Rules
 from sdr_node.transmit_limits import Limits
 
@@ -21,6 +24,21 @@ class NodeOptions:
     limits: Limits = field(default_factory=Limits)
     allowed_protocols: tuple[str, ...] = ()
     protocol_folders: tuple[Path, ...] = (Path(),)
+    max_age_s: float | None = None  # of a stream's reading
+
+    def __post_init__(self) -> None:
+        if self.max_age_s is not None and not (self.value_from and is_stream(self.value_from)):
+            raise RefusedError("--max-age applies to --value-from - and to a named pipe. Remove it.")
+        if self.max_age_s is not None and not self.max_age_s > 0:
+            raise RefusedError(f"--max-age {self.max_age_s:g}: give a time above 0, in seconds.")
+
+    @cached_property
+    def read_sensor(self) -> Callable[[], float]:
+        """Gives the present reading of `value_from`, or raises NodeError. A stream is read from now on."""
+        assert self.value_from is not None
+        if is_stream(self.value_from):
+            return SensorStream(self.value_from, self.max_age_s).read
+        return partial(read_value, self.value_from)
 
     def protocol(self, rules: Rules) -> type[Protocol]:
         kind = find_protocol(rules.protocol, self.allowed_protocols, self.protocol_folders)
@@ -33,7 +51,7 @@ class NodeOptions:
     def starting_value(self, offered: float | None, rules: Rules) -> float:
         value = offered if self.value is None else self.value
         if self.value_from is not None:
-            value = read_value(self.value_from)
+            value = self.read_sensor()
         if value is None:
             raise RefusedError(
                 "has no value. Give one in the scenario, or start it with --value or --value-from."

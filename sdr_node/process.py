@@ -1,7 +1,6 @@
 """The node process: joins a controller, obeys it, and goes silent whenever anything is amiss."""
 
 import logging
-import random
 import secrets
 import threading
 import time
@@ -20,7 +19,6 @@ from sdr_node.node_options import NodeOptions
 from sdr_node.radios import check_uri, open_radio
 from sdr_node.radios.base import Device
 from sdr_node.settings import MAX_VALUE
-from sdr_node.standalone import STEP_S
 
 log = logging.getLogger(__name__)
 
@@ -158,9 +156,7 @@ class NodeProcess:
 
     def _take_step(self, duty: Duty, step: FreeRunning) -> None:
         with self._reporting_faults(step.order):
-            duty.begin_step()
-            self.stopping.wait(STEP_S * random.uniform(0.5, 1.5))
-            self._link.send(duty.end_step(step))
+            self._link.send(duty.take_step(step, self.stopping))
 
     @contextmanager
     def _reporting_faults(self, order: Numbered) -> Iterator[None]:

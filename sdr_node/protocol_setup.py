@@ -18,7 +18,7 @@ class Setup:
     high: float
     index: Ints  # each node's place in the scenario
     count: int  # n, the nodes in the whole network
-    hops: int = 1  # a bound on the network's diameter, if the protocol `ends_by_itself`
+    hops: int = 1  # a bound on the network's diameter, if the protocol ends by itself
     grid: Grid | None = None
     guard: float | None = None  # κ. A run fills in the protocol's default
     pool_rounds: int = 32

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import subprocess
 import tempfile
 import threading
@@ -13,6 +14,10 @@ from sdr_node.errors import NodeError
 
 COMMAND_TIMEOUT_S = 2.0
 _MAX_BYTES = 4096
+_NUMBER = r"[-+]?(?:\d+(?:_\d+)*[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_UNIT = r"[^\s\d.,:;+-][^\s\d,:;]*|\s[^\s\d.,:;+-][^\s,:;]*"  # after a space it may hold digits, as m2 does
+_READING = re.compile(rf"({_NUMBER})[ \t]*(?:{_UNIT})?")
+_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def _run(command: str) -> bytes:
@@ -35,12 +40,12 @@ def _run(command: str) -> bytes:
 
 
 def read_value(source: str) -> float:
-    """`source` is `cmd:COMMAND`, `file:PATH` or a path. It must give one number and nothing else."""
+    """`source` is `cmd:COMMAND`, `file:PATH` or a path."""
     try:
         if source.startswith("cmd:"):
             data = _run(source.removeprefix("cmd:"))
         else:
-            # Without NO_WAIT, a named pipe that nobody writes to would hang the node.
+            # Without NO_WAIT, a device that has nothing to say would hang the node.
             flags = os.O_RDONLY | system.BINARY | system.NO_WAIT
             with open(os.open(source.removeprefix("file:"), flags), "rb") as file:
                 data = file.read(_MAX_BYTES) or b""
@@ -50,13 +55,24 @@ def read_value(source: str) -> float:
         raise NodeError(
             f"--value-from {source}: {getattr(error, 'strerror', None) or error}.{hint}"
         ) from error
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
+    return parse_reading(text, source)
+
+
+def parse_reading(text: str, source: str) -> float:
+    """One number, with a decimal point or comma. A unit after it is passed over, and never converts it.
+
+    >>> [parse_reading(text, "-") for text in ("21.5", "21,5 °C", "-3e2mV")]
+    [21.5, 21.5, -300.0]
+    """
+    found = _READING.fullmatch(text.strip().replace("−", "-"))
+    if found is not None and _MAY_BE_THOUSANDS.fullmatch(found[1]):
         raise NodeError(
-            f"--value-from {source} gave {text[:40]!r}. It must give one number, with a decimal point."
+            f"--value-from {source} gave {text[:40]!r}, whose comma may mark decimals or thousands. "
+            "Write a decimal point."
+        )
+    if found is None or not math.isfinite(value := float(found[1].replace(",", "."))):
+        raise NodeError(
+            f"--value-from {source} gave {text[:40]!r}. It must give one number, and at most a unit."
         )
     return value
 
@@ -64,8 +80,8 @@ def read_value(source: str) -> float:
 class PolledSensor:
     """Reads again and again on a thread, so that a slow sensor does not keep its node off the air."""
 
-    def __init__(self, source: str, pause_s: float, warn: Callable[[str], None]) -> None:
-        self._source, self._pause_s, self._warn = source, pause_s, warn
+    def __init__(self, read: Callable[[], float], pause_s: float, warn: Callable[[str], None]) -> None:
+        self._read_once, self._pause_s, self._warn = read, pause_s, warn
         self._latest: tuple[float | None, float] = None, 0.0  # and when it came
         self._failures = 0  # in a row
         self._closing = threading.Event()
@@ -85,7 +101,7 @@ class PolledSensor:
 
     def _read(self) -> None:
         try:
-            self._latest, self._failures = (read_value(self._source), time.monotonic()), 0
+            self._latest, self._failures = (self._read_once(), time.monotonic()), 0
         except NodeError as error:
             self._latest, self._failures = (None, 0.0), self._failures + 1
             if self._failures == 2:  # a single one may be a file that is just being written

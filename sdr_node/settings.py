@@ -8,6 +8,8 @@ from baseband.arrays import scramble
 
 MAX_NODES = 100_000
 MAX_FRAME_SAMPLES = 1 << 18
+MAX_PACKET_SAMPLES = 1 << 14
+MAX_ATTEMPTS = 100
 MAX_VALUE = 1e150  # leaves room to square a difference
 DEFAULT_SEED = 1
 LEAST_TX_GAIN_DB = -89.75  # a Pluto's
@@ -20,7 +22,7 @@ Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Hops = Annotated[int, Meta(ge=1, le=MAX_NODES)]
 Bits = Annotated[int, Meta(ge=1, le=32)]
 Guard = Annotated[float, Meta(ge=0, le=100)]
-Attempts = Annotated[int, Meta(ge=1, le=100)]
+Attempts = Annotated[int, Meta(ge=1, le=MAX_ATTEMPTS)]
 Frequency = Annotated[float, Meta(ge=70e6, le=6e9, extra={"unit": "Hz"})]
 FrameLayout = Literal["balanced", "shuffled", "fixed"]
 TxGain = Annotated[float, Meta(ge=LEAST_TX_GAIN_DB, le=0, extra={"unit": "dB"})]
@@ -43,7 +45,7 @@ class RadioSettings(Struct, frozen=True, forbid_unknown_fields=True):
 class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
     samples: Annotated[int, Meta(ge=4096, le=MAX_FRAME_SAMPLES)] = 16384
     layout: FrameLayout = "balanced"
-    packet_samples: Annotated[int, Meta(ge=128, le=16384)] = 512
+    packet_samples: Annotated[int, Meta(ge=128, le=MAX_PACKET_SAMPLES)] = 512
     power_range: tuple[Share, Share] = (0.0, 1.0)  # the paper's P, as shares of full power
 
     def __post_init__(self) -> None:

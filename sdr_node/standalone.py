@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from baseband.arrays import Samples
+from sdr_node.free_step import stay_on_air, take_step
 from sdr_node.protocols.base import Protocol
 from sdr_node.radios.base import Device
 from sdr_node.settings import RadioSettings, Rules
@@ -14,9 +14,6 @@ from sdr_node.transceiver import Transceiver, bounds_of
 from sdr_node.transmit_limits import Limits
 
 log = logging.getLogger(__name__)
-
-STEP_S = 0.02
-"""A free-running node's frame stays on the air about this long, so that others can capture it."""
 
 _BEACON_SHARE = 0.2  # of the steps
 _READ_BACK_STEPS = 200  # nobody tells this node that it goes unheard, so it looks at its radio this often
@@ -30,7 +27,9 @@ class StandaloneNode:
         self.transceiver = Transceiver(
             [radio], settings, np.array([index]), bounds=[bounds_of(radio, limits, settings)]
         )
-        self._rng = random.Random()  # nodes must not keep step, however alike they were started
+        self._rng = (
+            random.Random()
+        )  # not seeded, or nodes that were started alike would send their beacons together
         self.steps = 0
         self.heard = False  # another node, at any time
 
@@ -55,19 +54,14 @@ class StandaloneNode:
         node = self.transceiver
         if self.steps and self._rng.random() < _BEACON_SHARE:
             node.transmit_beacon(np.array([self._rng.getrandbits(60)]))
-            self._stay_on_air()
-        node.transmit()
-        self._stay_on_air()
-        captures: dict[int, Samples] = {}
-        telemetry = node.listen(captures.__setitem__)
+            stay_on_air(self._stopping)
+        telemetry, capture = take_step(node, self._stopping)
         self.steps, self.heard = self.steps + 1, self.heard or bool(telemetry.heard[0])
-        if telemetry.clipped is not None and np.isfinite(telemetry.clipped[0]):  # listened, at its usual gain
-            node.calibration.track_gain(captures[0][None])
-        if not telemetry.y[0]:
-            node.calibration.follow_beacons(captures[0][None])
+        at_usual_gain = telemetry.clipped is not None and np.isfinite(telemetry.clipped[0])
+        if capture is not None and at_usual_gain:
+            node.calibration.track_gain(capture[None])
+        if capture is not None and not telemetry.y[0]:
+            node.calibration.follow_beacons(capture[None])
         if self.steps % _READ_BACK_STEPS == 0 and (changes := self._radio.read_back()):
             log.warning("The radio changed by itself: %s.", "; ".join(changes))
             self._radio.silence()  # the next frame checks the transmitter, and powers it up again
-
-    def _stay_on_air(self) -> None:
-        self._stopping.wait(STEP_S * self._rng.uniform(0.5, 1.5))

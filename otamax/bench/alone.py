@@ -19,6 +19,7 @@ from otamax.scenario.loader import Scenario
 from otamax.scenario.text import suggest
 from sdr_node.errors import NodeError, RadioError
 from sdr_node.following import READINGS_IN_A_WINDOW, FollowingNode
+from sdr_node.free_step import STEP_S
 from sdr_node.node_options import NodeOptions
 from sdr_node.protocols.follow import Follow
 from sdr_node.radios import open_radio
@@ -26,7 +27,7 @@ from sdr_node.result_line import announce
 from sdr_node.sensor import PolledSensor
 from sdr_node.settings import DEFAULT_SEED, Rules
 from sdr_node.signals import set_on_signals
-from sdr_node.standalone import STEP_S, StandaloneNode
+from sdr_node.standalone import StandaloneNode
 
 _MOST_SECONDS = 366 * 86400
 _LONGEST_PAUSE_S = 1.0  # between two readings, however long a window is
@@ -77,12 +78,11 @@ class _LoneRun:
         self._following: FollowingNode | None = None
 
     def _reader(self, stack: ExitStack, offered: float | None) -> Callable[[], float | None]:
-        source = self._options.value_from
-        if self._window is None or source is None:
+        if self._window is None or self._options.value_from is None:
             value = self._options.starting_value(offered, self._rules)
             return lambda: value
         pause_s = min(STEP_S * max(self._window / READINGS_IN_A_WINDOW, 1), _LONGEST_PAUSE_S)
-        sensor = stack.enter_context(closing(PolledSensor(source, pause_s, self._warn)))
+        sensor = stack.enter_context(closing(PolledSensor(self._options.read_sensor, pause_s, self._warn)))
         return lambda: sensor.value
 
     def run(self, place: _Place, seconds: float, stopping: threading.Event) -> None:

@@ -22,6 +22,7 @@ from otamax.words import list_some
 from sdr_node import messages
 from sdr_node.calibration import Cue
 from sdr_node.messages import Begin, Configure, Dismiss, Done, Fault, Goodbye, Hello, Listen, Ping, Refuse
+from sdr_node.protocols.traits import Ending
 from sdr_node.settings import Rules
 from sdr_node.telemetry import Arrays, RoundTelemetry
 from sdr_node.transceiver import Keep
@@ -73,7 +74,9 @@ class Controller:
         self._outside: dict[int, float] = {}  # this trial's readings that the range cannot carry
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
         self._steps: dict[int, deque[Done]] = defaultdict(deque)  # free-running nodes' unread reports
-        self._free, self._started = False, False
+        self._free = False  # the nodes take their own steps
+        self._on_air = False  # they have been told to transmit, or to run, and not yet to stop
+        self._runs: set[int] = set()  # the numbers of this trial's orders to run
         self.keeps_all_samples = False
         self._seq = 0
         self._pinged_s = 0.0
@@ -125,7 +128,7 @@ class Controller:
         if node is None or node not in self._active or isinstance(report, Ping | Goodbye):
             return
         if isinstance(report, messages.Step):
-            if report.seq == self._seq:
+            if report.seq in self._runs:
                 self._steps[node].append(report)
             return
         if report.seq != self._seq or (node in self._answers and not isinstance(report, Fault)):
@@ -267,7 +270,9 @@ class Controller:
         def order(node: int, ticket: int, seq: int) -> Begin:
             return Begin(ticket, seq, rules, None if np.isnan(values[node]) else float(values[node]))
 
-        self._free, self._started = protocol_of(self._scenario).free_running, False
+        self._free, self._on_air = protocol_of(self._scenario).ending is Ending.OWN_STEPS, False
+        self._runs.clear()
+        self._steps.clear()
         self._outside = {}
         own = self._collect(self._ask(order), _Begun).value
         own[list(self._outside)] = list(self._outside.values())
@@ -275,14 +280,15 @@ class Controller:
         return own
 
     def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
+        self._on_air = True
         self._ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))
         return self._ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples))
 
     def _next_steps(self) -> dict[int, Done]:
         """Each free-running node's next report. The nodes do not wait for it to be read."""
-        if not self._started:
-            self._started, count = True, self._scenario.rounds if self.keeps_all_samples else 1
-            self._steps.clear()
+        if not self._on_air and not all(self._steps[node] for node in self._active):
+            self._on_air, count = True, self._scenario.rounds if self.keeps_all_samples else 1
+            self._runs.add(self._seq + 1)
             self._ask(lambda _, ticket, seq: messages.Run(ticket, seq, count))
         self._await(list(self._active), self._steps.__getitem__)
         return {node: self._steps[node].popleft() for node in self._active}
@@ -312,14 +318,21 @@ class Controller:
         self._require_two()
         return kind(**columns)
 
+    def pause(self) -> None:
+        """Every node goes silent, and keeps its state for the next step."""
+        if self._on_air:
+            self._on_air = False
+            self._ask(lambda _, ticket, seq: messages.Pause(ticket, seq))
+
     def rest(self, complete: bool) -> None:
         """End a trial: every node goes silent and, if it is `complete`, prints its result."""
+        self._on_air = False
         with suppress(BenchError):
             self._ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete, len(self.losses)))
 
     def interrupt(self) -> None:
         """Tell every node to go silent, and wait for none."""
-        self._seq += 1
+        self._seq, self._on_air = self._seq + 1, False
         for member in self._active.values():
             self._link.send(member.peer, messages.Rest(member.hello.ticket, self._seq, complete=False))
 

@@ -17,7 +17,13 @@ def node(
         str | None, Option(metavar="URI", help="By default the one that the scenario names.")
     ] = None,
     value: Annotated[float | None, Option(help="Use this value, not the scenario's.")] = None,
-    value_from: Annotated[str | None, Option(metavar="SOURCE", help="A file, or cmd:COMMAND.")] = None,
+    value_from: Annotated[
+        str | None,
+        Option(metavar="SOURCE", help="A file, cmd:COMMAND, a named pipe, or - for standard input."),
+    ] = None,
+    max_age: Annotated[
+        float | None, Option(metavar="SECONDS", help="How long a line from a pipe or from - holds.")
+    ] = None,
     follow: Annotated[
         bool, Option("--follow", help="Read --value-from again and again, and forget old values.")
     ] = False,
@@ -34,6 +40,7 @@ def node(
     from otamax.bench.alone import run_alone
     from otamax.bench.run import Local
     from otamax.cli.console import warn
+    from sdr_node.errors import RefusedError
     from sdr_node.node_options import NodeOptions
     from sdr_node.protocols.follow import DEFAULT_WINDOW_STEPS
 
@@ -42,7 +49,11 @@ def node(
     steps = (window or DEFAULT_WINDOW_STEPS) if follow else None
     scenario = o.read_scenario(path, changes, seed=seed, protocol="async")
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
-    run_alone(scenario, NodeOptions(name, value, value_from, limits), radio, seconds, steps, warn)
+    try:
+        options = NodeOptions(name, value, value_from, limits, max_age_s=max_age)
+    except RefusedError as error:
+        raise InputError(str(error)) from error
+    run_alone(scenario, options, radio, seconds, steps, warn)
 
 
 COMMANDS: list[Callable[..., None]] = [node]

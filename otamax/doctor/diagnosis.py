@@ -10,6 +10,7 @@ from baseband.arrays import Bools, Floats
 from otamax.engine.calibrator import OCCUPIED_DB, Calibrator, Survey
 from otamax.engine.twin import clock_ppm, twin_settings
 from otamax.record.writer import software
+from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario, dump_settings
 from otamax.words import (
     SELF_CHANGE_ADVICE,
@@ -147,7 +148,8 @@ class Diagnosis:
             self.findings.append(Finding("fault", "not-connected", names, text, advice))
         elif len(names) == len(self.radios):
             self.strongly_connected, self.hops = True, links.hops
-            if (given := self.scenario.hops or links.hops) < links.hops and self.scenario.protocol != "exact":
+            given = self.scenario.hops or links.hops
+            if given < links.hops and protocol_of(self.scenario).trusts_hops():
                 text = f"`hops` is {given}, but the network needs {links.hops}."
                 self.findings.append(Finding("fault", "hops", [], text, "Raise `hops`, or remove it."))
 

@@ -10,9 +10,11 @@ from baseband.arrays import Bools, Floats, decibels
 from channel_sim.impairments import NOISE_AT_0_DB
 from channel_sim.topology import Topology
 from otamax.engine.interfaces import NodeGroup, RunListener
+from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 from sdr_node.calibration import Cue, turns_in_a_look
+from sdr_node.protocols.traits import Ending
 from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is an interferer
@@ -26,6 +28,7 @@ _MAX_LEADS = 4
 _SURVEY_FRAMES = 6  # for each sender, to average over fading
 _SAFE_DRIFT_HZ = 400.0  # at 1 MS/s; the gaps of every frame take up 490
 _FIRST_CHECK, _RAREST_CHECK = 20, 320  # rounds between checks for drift
+_STALE_S = 1.0  # of idling, after which the carriers are aligned again; warm crystals stay within 400 Hz
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,9 @@ class Calibrator:
         self._passing: list[str] = []
         self._interval = self._due_in = _FIRST_CHECK
         self._rounds = 0  # since the last full calibration
+        self._is_due = True  # a full calibration is
+        self._is_stale = False  # the alignment is, since a trial of many rounds
+        self._idle_s = 0.0  # since the last alignment
         self._safe_hz = _SAFE_DRIFT_HZ * scenario.radio.sample_rate_hz / 1e6
 
     def take_warnings(self) -> list[str]:
@@ -88,6 +94,24 @@ class Calibrator:
         if (which := which & self._nodes.present).any():
             self._standing.append(text.format(name_some(self._scenario.names, which)))
 
+    def forget(self) -> None:
+        """A node has joined, so the next trial begins with a full calibration."""
+        self._is_due = True
+
+    def idled(self, seconds: float) -> None:
+        self._idle_s += seconds
+
+    def before_trial(self, trial: int, survey: bool = False) -> None:
+        """With `after_trial` and `before_round`, this decides at every level when carriers are aligned."""
+        if self._is_due:
+            self.calibrate(trial, survey)
+        elif self._is_stale or self._idle_s > _STALE_S:
+            self.realign(trial, 0)
+
+    def after_trial(self) -> None:
+        """A protocol that ends by itself takes few frames, so the checks between rounds suffice."""
+        self._is_stale = protocol_of(self._scenario).ending is not Ending.BY_ITSELF
+
     def calibrate(self, trial: int, survey: bool = False, quiet_frames: int = 2) -> None:
         self.found, self._standing = {}, []
         if self._scenario.calibrate:
@@ -108,6 +132,7 @@ class Calibrator:
             self._status("surveying links")
             self.survey, self.changed = self._survey(), self._nodes.read_back()
             self.found |= {"link_snr_db": self.survey.snr_db, "link_scatter_db": self.survey.scatter_db}
+        self._is_due, self._is_stale, self._idle_s = False, False, 0.0
         self._tell(trial, 0, "calibration", self.found)
 
     def _choose_gains(self) -> None:
@@ -172,13 +197,14 @@ class Calibrator:
 
     def realign(self, trial: int, round_: int) -> float:
         """Returns how far the carriers had drifted apart, in Hz."""
+        idled, self._is_stale, self._idle_s = self._idle_s > _STALE_S, False, 0.0
         if not self._scenario.calibrate:
             return 0.0
         before = self.found["trim_hz"]
         self._align()
         moved_hz = _spread(self.found["trim_hz"] - before)
         self._tell(trial, round_, "realignment", {"trim_hz": self.found["trim_hz"]})
-        if moved_hz > self._safe_hz and round_ > 0:
+        if moved_hz > self._safe_hz and round_ > 0 and not idled:  # a drift in silence biases nothing
             self._passing.append(
                 f"The carriers drifted {moved_hz:.0f} Hz apart in rounds "
                 f"{max(1, round_ - self._interval + 1)} "
@@ -188,6 +214,8 @@ class Calibrator:
 
     def before_round(self, trial: int, rounds_done: int) -> None:
         """Check for drift now and then: seldom on a steady bench, often on a restless one."""
+        if self._idle_s > _STALE_S:
+            self.realign(trial, rounds_done)
         if self._due_in == 0 and self._scenario.calibrate:
             # Weak links make each alignment a little off. Unlike drift, that does not add up.
             lately_hz = (self.realign(trial, rounds_done) - self._safe_hz / 2) / self._interval

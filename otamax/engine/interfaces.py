@@ -42,6 +42,7 @@ class Start:
     hops: int | None
     links: Topology
     measured: bool  # the links' gains are SNRs from a survey, not the scenario's gains
+    objective: str
 
 
 class RunListener:
@@ -66,5 +67,8 @@ class RunListener:
 
     def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
         """Round `round_`, counted from 1, is complete."""
+
+    def ended_early(self, trial: int) -> None:
+        """By the caller, and not by the protocol. `finished` follows."""
 
     def finished(self, result: Result) -> None: ...

@@ -12,11 +12,12 @@ from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import hops_across, usable
 from otamax.words import SELF_CHANGE_ADVICE, name_some
-from sdr_node.protocols.base import DEFAULT_GUARD, Outcome, Protocol
-from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.protocols.base import DEFAULT_GUARD, MORE_ROUNDS, Outcome, Protocol
+from sdr_node.protocols.traits import Answer, Ending
 from sdr_node.telemetry import RoundTelemetry
 
 _DEFAULT_TOLERANCE = {"ideal": 1e-9, "iq": 0.02, "bench": 0.02}  # of the range
+_ROUNDS_TO_LISTEN = 12  # fewer in a row may be sent by chance
 _FOREIGN_SENDER = (
     "it came from a foreign sender: another experiment, or a radio left on from an earlier one. "
     "Silence that, or change `radio.frequency_hz`."
@@ -56,6 +57,7 @@ class Judge:
         self._round = 0
         self._outcome, self._holds = np.zeros((2, len(values)))
         self._relaying = False
+        self.ended_early = False  # by the caller, and not by the protocol
 
     def _right(self) -> Bools:
         """Which states count as the target."""
@@ -67,7 +69,7 @@ class Judge:
         exactly = (self.states == self._grid.snap(np.array([self.target]))) & (low <= self.target <= high)
         if self._scenario.tolerance is None:
             return exactly  # not `near`: a target halfway between two points is near to both
-        return near & exactly if self._kind.is_exact else near
+        return near & exactly if self._kind.answer is Answer.EXACT_COPY else near
 
     def _knows(self) -> Bools:
         """Which nodes have the target and, if the scenario asks for it, the winner."""
@@ -100,7 +102,8 @@ class Judge:
         return "not-agreed" if misled else "failed"
 
     def needs_explaining(self) -> bool:
-        return self._round > 0 and self._status() != "agreed" and self._kind.target is Protocol.target
+        falls_short = self._round > 0 and self._status() != "agreed" and not self.ended_early
+        return falls_short and self._kind.target is Protocol.target
 
     def _flagged(self, flags: Bools) -> list[str] | None:
         checked = self._kind.checks_result() and self._round
@@ -143,7 +146,7 @@ class Judge:
             ]
         if never_listened := self._never_listened():
             return found + never_listened
-        if self._hops is not None and self._kind.needs_hops and self._hops < (hops := self._hops_needed()):
+        if self._hops is not None and self._kind.trusts_hops() and self._hops < (hops := self._hops_needed()):
             return [*found, f"`hops` is {self._hops}, but the network needs {hops}. Try `hops: {hops}`."]
         if (mistaken := self._who.present & self._right() & ~self._knows()).any():
             winner = scenario.names[self._winner]
@@ -159,12 +162,13 @@ class Judge:
 
     def _cut_off(self) -> list[str]:
         running = self._who.present & (self._outcome == Outcome.RUNNING)
-        if not self._kind.ends_by_itself or not running.any():
-            return []
-        return [
-            f"The run was cut off after {self._round} rounds, before "
-            f"{name_some(self._scenario.names, running)} had ended. Try `rounds: {3 * self._round}`."
-        ]
+        if self._kind.ending is not Ending.BY_ITSELF or not running.any():
+            return ["The trial was ended before its nodes agreed."] * (
+                self.ended_early and self.agreed_at is None
+            )
+        more = f" Try `rounds: {MORE_ROUNDS * self._round}`." * (not self.ended_early)
+        names = name_some(self._scenario.names, running)
+        return [f"The run was cut off after {self._round} rounds, before {names} had ended.{more}"]
 
     def _merged_values(self) -> list[str]:
         """Values that differ and round to the best point tie, so the nodes cannot tell which is the best."""
@@ -197,9 +201,9 @@ class Judge:
         return [f"{name_some(self._scenario.names, deaf)} never heard a neighbour."] * bool(deaf.any())
 
     def _never_listened(self) -> list[str]:
-        """A user's protocol that was written for full duplex may have a node send in every round."""
+        """A protocol that was written for full duplex may have a node send in every round."""
         deaf = self._who.present & ~self._evidence.listened
-        if not deaf.any() or self._scenario.protocol in BUILT_IN or self._status() == "agreed":
+        if not deaf.any() or self._round < _ROUNDS_TO_LISTEN or self._status() == "agreed":
             return []
         return [
             f"Half duplex limited this run: {name_some(self._scenario.names, deaf)} sent in every round, and "
@@ -211,7 +215,7 @@ class Judge:
         if not beyond.any() or self._kind.target is not Protocol.target:
             return []
         cause = ""
-        if self._kind.carries_words and self._evidence.noisy:
+        if self._kind.answer is not Answer.ESTIMATE and self._evidence.noisy:
             cause = f" No node of this run holds such a value, so {_FOREIGN_SENDER}"
         elif scenario.guard is not None and scenario.guard < DEFAULT_GUARD:
             cause = " A low guard lets noise push states up. Try `guard: null`."

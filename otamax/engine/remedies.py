@@ -2,19 +2,15 @@
 
 import math
 
-from otamax.scenario.derive import protocol_of
+from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
-from sdr_node.modems.analog import AnalogModem
-from sdr_node.settings import MAX_FRAME_SAMPLES
+from sdr_node.protocols.base import MORE_ROUNDS
 
-_MORE_ROUNDS = 3  # times as many
-_LONGER_FRAME = 4  # times as long, which halves σ
 _MOST_SNR_DB = 70.0  # that a scenario takes; the simulated converter clips soon after
-_MOST_ATTEMPTS, _MOST_PACKET_SAMPLES = 100, 16384
 
 
 def is_analog(scenario: Scenario) -> bool:
-    return issubclass(protocol_of(scenario).modem_class(), AnalogModem)
+    return protocol_of(scenario).modem_class().is_analog
 
 
 def _setting(key: str, value: object) -> str:
@@ -22,22 +18,13 @@ def _setting(key: str, value: object) -> str:
 
 
 def more_rounds(scenario: Scenario) -> str:
-    return _setting("rounds", _MORE_ROUNDS * scenario.rounds)
+    return _setting("rounds", MORE_ROUNDS * scenario.rounds)
 
 
 def more_effort(scenario: Scenario) -> str:
     """What the protocol itself can set against a disturbance."""
-    frame = scenario.frame
-    if is_analog(scenario):
-        longer = min(_LONGER_FRAME * frame.samples, MAX_FRAME_SAMPLES)
-        return _setting("frame.samples", longer) if longer > frame.samples else _setting("protocol", "exact")
-    if scenario.protocol == "exact":
-        more = min(_MORE_ROUNDS * scenario.attempts, _MOST_ATTEMPTS)
-        return _setting("attempts", more) * (more > scenario.attempts)
-    if scenario.protocol == "tdma":
-        longer = min(_LONGER_FRAME * frame.packet_samples, _MOST_PACKET_SAMPLES)
-        return _setting("frame.packet_samples", longer) * (longer > frame.packet_samples)
-    return more_rounds(scenario)
+    setting = protocol_of(scenario).more_effort(rules_of(scenario))
+    return "" if setting is None else _setting(*setting)
 
 
 def more_power(scenario: Scenario, lacking_db: float, strongest_db: float, real: bool) -> str | None:

@@ -14,6 +14,7 @@ from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import dependable, usable
 from otamax.words import TRY_HALF_DUPLEX, describe_parts, name_some
+from sdr_node.protocols.traits import Ending
 
 _MISSING_DB = -40.0  # advice calls a link below this SNR missing, and not weak: no setting makes up for it
 _ANALOG_MARGIN_DB = 10.0  # below this, one hop alone costs the analog protocols about 1% of the range
@@ -74,6 +75,11 @@ class Shortfall:
         """A check passes only if every node reaches every other."""
         return protocol_of(self.scenario).checks_result()
 
+    @property
+    def _ends_by_itself(self) -> bool:
+        """More rounds are then of no use."""
+        return protocol_of(self.scenario).ending is Ending.BY_ITSELF
+
     @cached_property
     def _links(self) -> Topology:
         return self.evidence.links.among(self._present).above(_MISSING_DB)
@@ -87,7 +93,7 @@ class Shortfall:
 
     @property
     def _effort(self) -> str:
-        if self.evidence.bursts and not protocol_of(self.scenario).ends_by_itself:
+        if self.evidence.bursts and not self._ends_by_itself:
             return remedies.more_rounds(self.scenario)  # a longer frame would meet more bursts
         return remedies.more_effort(self.scenario)
 
@@ -141,9 +147,7 @@ class Shortfall:
     def _no_time(self) -> str | None:
         needed = self._farthest * (_ROUNDS_PER_HOP if remedies.is_analog(self.scenario) else _STEPS_PER_HOP)
         needed *= _HALF_DUPLEX_COST if self.scenario.radio.duplex == "half" else 1
-        if protocol_of(self.scenario).ends_by_itself or (
-            self.scenario.rounds >= needed and self.evidence.noisy
-        ):
+        if self._ends_by_itself or (self.scenario.rounds >= needed and self.evidence.noisy):
             return None
         more = (
             f"Try `rounds: {2 * needed}`."
@@ -221,7 +225,7 @@ class Shortfall:
 
     def _still_rising(self) -> str | None:
         halfway, worst = self.evidence.halfway_error(), float(np.nanmax(self.short))
-        if protocol_of(self.scenario).ends_by_itself or halfway <= _STILL_FALLING * worst:
+        if self._ends_by_itself or halfway <= _STILL_FALLING * worst:
             return None
         return (
             f"Too few rounds limited this run: the worst node was {halfway:.3g} short halfway, "

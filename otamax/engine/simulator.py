@@ -1,6 +1,7 @@
 """All nodes in one process, on the paper's channel or sample by sample."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, closing
 from typing import Literal
 
 import numpy as np
@@ -12,8 +13,9 @@ from channel_sim.topology import Topology
 from otamax.engine.calibrator import Calibrator
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
-from otamax.engine.runner import TrialRunner
-from otamax.engine.threads import Spread, spreading
+from otamax.engine.session import Session
+from otamax.engine.threads import Helpers, Spread, one_matrix_thread
+from otamax.engine.trial import Trial, run_to_the_end
 from otamax.errors import InputError
 from otamax.scenario.derive import (
     check_protocol,
@@ -140,44 +142,34 @@ def check_simulation(scenario: Scenario, level: str) -> None:
     check_values(scenario)
 
 
-class SimulatedSession:
-    """Trial after trial on one network, with the links, radios and channel of the trial numbered `draw`."""
+class SimulatedSession(Session):
+    """One network, with the links, radios and channel of the trial numbered `draw`. Close it after use."""
 
     def __init__(
-        self, scenario: Scenario, level: Level, listeners: Sequence[RunListener], trace: bool, draw: int = 0
-    ) -> None:
-        self._scenario, self._level, self._listeners, self._trace = scenario, level, listeners, trace
-        self._links = topology_of(scenario, draw)
-        self._nodes = (IdealNodes if level == "ideal" else AirNodes)(scenario, self._links, draw)
-        self._calibrator = None if level == "ideal" else Calibrator(self._nodes, scenario, listeners)
-        self._fresh = True
-
-    def trial(
         self,
-        number: int,
-        values: Floats | None = None,
-        until_agreed: bool = False,
+        scenario: Scenario,
+        level: Level,
+        listeners: Sequence[RunListener],
+        trace: bool,
+        draw: int = 0,
         threads: int | None = None,
-    ) -> Result:
-        with spreading(threads) as spread:
-            if isinstance(self._nodes, AirNodes):
-                self._nodes.use_threads(spread)
-            if self._calibrator is not None and self._fresh:
-                self._calibrator.calibrate(number)
-            elif self._calibrator is not None and not protocol_of(self._scenario).ends_by_itself:
-                self._calibrator.realign(number, 0)  # as on a bench
-            self._fresh = False
-            runner = TrialRunner(
-                self._scenario,
-                self._level,
-                number,
-                self._nodes,
-                self._listeners,
-                self._calibrator,
-                trace=self._trace,
-                values=values,
-            )
-            return runner.run(self._links, until_agreed=until_agreed)
+    ) -> None:
+        links, self._helpers = topology_of(scenario, draw), Helpers(threads)
+        nodes = (
+            IdealNodes(scenario, links, draw)
+            if level == "ideal"
+            else iq_nodes(scenario, links, draw, self._helpers.spread)
+        )
+        calibrator = None if level == "ideal" else Calibrator(nodes, scenario, listeners)
+        super().__init__(
+            scenario, level, nodes, links, listeners=listeners, calibrator=calibrator, trace=trace
+        )
+
+    def in_use(self) -> AbstractContextManager[object]:
+        return super().in_use() if self.level == "ideal" else one_matrix_thread()
+
+    def close(self) -> None:
+        self._helpers.close()
 
 
 def simulate_trial(
@@ -191,6 +183,5 @@ def simulate_trial(
 ) -> Result:
     """Each trial has its own random values, network, radios and channel, fixed by the seed and its number."""
     check_simulation(scenario, level)
-    return SimulatedSession(scenario, level, listeners, trace, trial).trial(
-        trial, None, until_agreed, threads
-    )
+    with closing(SimulatedSession(scenario, level, listeners, trace, trial, threads)) as session:
+        return run_to_the_end(Trial(session, trial), until_agreed)

@@ -4,7 +4,7 @@ import multiprocessing
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import cache
 from typing import Any
 
@@ -23,27 +23,41 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def one_matrix_thread() -> AbstractContextManager[object]:
+    """The matrix library's own threads would only get in the way of the helpers."""
+    return _libraries().limit(limits=1)
+
+
+class Helpers:
+    """Threads that start when they are first needed."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self._count = min(threads or cores(), _MOST_THREADS)
+        self._pool = ThreadPoolExecutor(max(1, self._count - 1))
+
+    def spread(self, work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
+        """A `map` that keeps the order. The calling thread works too."""
+        results: list[Any] = [None] * len(pieces)
+        waiting = iter(range(len(pieces)))
+
+        def take() -> None:
+            for number in waiting:
+                results[number] = work(pieces[number])
+
+        others = [self._pool.submit(take) for _ in range(min(self._count, len(pieces)) - 1)]
+        try:
+            take()
+        finally:
+            wait(others)
+        for other in others:
+            other.result()
+        return results
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+
 @contextmanager
 def spreading(threads: int | None = None) -> Iterator[Spread]:
-    """Gives a `map` that keeps the order. Meanwhile the matrix library has no threads of its own."""
-    count = min(threads or cores(), _MOST_THREADS)
-    with _libraries().limit(limits=1), ThreadPoolExecutor(max(1, count - 1)) as helpers:
-
-        def spread(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
-            results: list[Any] = [None] * len(pieces)
-            waiting = iter(range(len(pieces)))
-
-            def take() -> None:
-                for number in waiting:
-                    results[number] = work(pieces[number])
-
-            others = [helpers.submit(take) for _ in range(min(count, len(pieces)) - 1)]
-            try:
-                take()
-            finally:
-                wait(others)
-            for other in others:
-                other.result()
-            return results
-
-        yield spread
+    with one_matrix_thread(), closing(Helpers(threads)) as helpers:
+        yield helpers.spread

@@ -131,6 +131,11 @@ def starts_of(record: StoredRun) -> dict[int, dict[str, Any]]:
     return {e["trial"]: e for e in record.events if e["kind"] == "trial" and e["trial"] in trials}
 
 
+def as_started(scenario: Scenario, start: dict[str, Any]) -> Scenario:
+    """With the objective of the trial that `start` began, which a question may have chosen."""
+    return structs.replace(scenario, objective=start.get("objective", scenario.objective))
+
+
 def links_of(record: StoredRun, trial: int) -> tuple[Topology, bool] | None:
     """A trial's links, which are stored whenever they change, and whether they were measured."""
     stored = [event["links"] for event in record.events if "links" in event and event["trial"] <= trial]

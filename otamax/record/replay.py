@@ -9,11 +9,12 @@ from msgspec import structs
 
 from baseband.arrays import Floats, Samples
 from otamax.engine.result import Result
-from otamax.engine.runner import TrialRunner
+from otamax.engine.session import Session
 from otamax.engine.simulator import RadioNodes
+from otamax.engine.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path, has_capture
-from otamax.record.reader import StoredRun, links_of, radios_of, starts_of
+from otamax.record.reader import StoredRun, as_started, links_of, radios_of, starts_of
 from otamax.scenario.derive import frame_samples_of, protocol_of, topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
@@ -71,6 +72,11 @@ class _TapeNodes(RadioNodes):
         self.losses = dict.fromkeys(range(len(tapes)), "its record ends here")
         self.difference = 0.0
         self.departs_at: int | None = None
+        self.was_ended_early = any(e["kind"] == "ended-early" and e["trial"] == trial for e in record.events)
+
+    @property
+    def has_more(self) -> bool:
+        return self._round + 1 < len(self._x)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         super().begin(rules, np.where(np.isnan(self._values), rules.range[0], self._values))
@@ -102,6 +108,13 @@ class Replayed:
     departs_at: int | None  # the first round in which a state or an authorisation differs
 
 
+def _replayed(trial: Trial, group: _TapeNodes) -> Result:
+    """A trial that its caller ended early ends at the same round."""
+    while group.was_ended_early and not trial.done and group.has_more:
+        trial.step()
+    return trial.result() if group.was_ended_early else run_to_the_end(trial)
+
+
 def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterator[Replayed]:
     """`scenario` is the record's own, perhaps with other receiver settings."""
     if not record.info.get("iq"):
@@ -118,14 +131,10 @@ def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterat
         used += (took_part & has_capture(scenario, sent)).sum(axis=0)
         links, measured = links_of(record, number) or (topology_of(scenario, number), False)
         group = _TapeNodes(record, scenario, number, tapes, np.array(start["values"], dtype=float))
-        as_run = structs.replace(scenario, hops=start["hops"])
-        trial = TrialRunner(
-            as_run, record.info["level"], number, group, radios=radio_kinds(radios_of(record)), trace=trace
-        )
-        try:
-            result = trial.run(links, measured)
-        except BenchError as error:
-            result = trial.fail(error)
+        as_run = structs.replace(as_started(scenario, start), hops=start["hops"])
+        radios = radio_kinds(radios_of(record))
+        session = Session(as_run, record.info["level"], group, links, measured, radios=radios, trace=trace)
+        result = _replayed(Trial(session, number), group)
         if group.departs_at is not None:
             note = (
                 f"The replay departs from the record in round {group.departs_at}. "

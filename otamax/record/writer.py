@@ -77,6 +77,7 @@ class Recorder(RunListener):
         entry: dict[str, Any] = {
             "kind": "trial",
             "trial": start.trial,
+            "objective": start.objective,
             "true_max": start.target,
             "hops": start.hops,
             "values": [None if np.isnan(value) else value for value in start.values.tolist()],
@@ -117,6 +118,9 @@ class Recorder(RunListener):
             cells = ("" if cell != cell else repr(cell).removesuffix(".0") for cell in table[node].tolist())
             lines.append(f"{trial},{round_},{self._labels[node]},{','.join(cells)}\n")
         files.append(self.path / layout.ROUNDS, "".join(lines).encode())
+
+    def ended_early(self, trial: int) -> None:
+        self._event({"kind": "ended-early", "trial": trial})
 
     def finished(self, result: Result) -> None:
         files.append(self.path / layout.RESULTS, (result.to_json() + "\n").encode())

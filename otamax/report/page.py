@@ -18,7 +18,7 @@ from otamax.legacy.records import fixed_bands
 from otamax.lettering import labels_for
 from otamax.plotting import save, styled
 from otamax.record import layout
-from otamax.record.reader import StoredRun, links_of, radios_of, scenario_of, starts_of
+from otamax.record.reader import StoredRun, as_started, links_of, radios_of, scenario_of, starts_of
 from otamax.report import figures
 from otamax.report.prediction import predict
 from otamax.scenario.derive import positions_of, rules_of
@@ -38,6 +38,7 @@ def _figures(
     record: StoredRun, scenario: Scenario, start: dict[str, Any], result: Result | None
 ) -> Iterator[tuple[str, str, str, Figure]]:
     """Each figure's file name, title, caption and drawing."""
+    scenario = as_started(scenario, start)
     trial, target, names = start["trial"], start["true_max"], labels_for(record.names)
     states, span = record.array("x", trial), scenario.range[1] - scenario.range[0]
     goal = "target" if ":" in scenario.protocol else f"true {scenario.objective}imum"
@@ -143,7 +144,7 @@ def write_report(record: StoredRun, trial: int | None = None, out: Path | None =
         figures=drawn,
         nodes=nodes,
         key=key,
-        prediction=predict(record, scenario, start) if start else [],
+        prediction=predict(record, as_started(scenario, start), start) if start else [],
     )
     files.replace(folder / "report.html", page)
     return folder / "report.html"

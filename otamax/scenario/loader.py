@@ -31,6 +31,7 @@ from otamax.scenario.text import Reader, shorten
 from otamax.scenario.tree import Item, from_python, parse_yaml
 from otamax.words import describe_parts, list_some
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
+from sdr_node.protocols.traits import Ending
 
 _KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]
 _SECTIONS: dict[str, type[Struct]] = {
@@ -215,7 +216,7 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
         except ValueError as error:
             key = "winner" if "`winner`" in str(error) else "resolution"
             raise given.get(key, given["range"]).error(str(error)) from error
-        if scenario.pace < 1 and not BUILT_IN[scenario.protocol].free_running:
+        if scenario.pace < 1 and BUILT_IN[scenario.protocol].ending is not Ending.OWN_STEPS:
             raise given["pace"].error(
                 f"`{scenario.protocol}` needs common rounds. Remove `pace`, or use `async`."
             )

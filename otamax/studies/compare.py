@@ -7,6 +7,7 @@ from otamax.scenario.loader import Scenario
 from otamax.studies.measure import Job, Row, measure, summarise
 from otamax.studies.pool import run_all
 from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.protocols.traits import Answer, Ending
 
 
 def compare(
@@ -15,8 +16,8 @@ def compare(
     variants = [
         scenario.replace(
             protocol=protocol,
-            pace=scenario.pace if kind.free_running else 1,
-            winner=scenario.winner and kind.carries_words,
+            pace=scenario.pace if kind.ending is Ending.OWN_STEPS else 1,
+            winner=scenario.winner and kind.answer is not Answer.ESTIMATE,
         )
         for protocol, kind in BUILT_IN.items()
     ]

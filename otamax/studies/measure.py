@@ -14,6 +14,7 @@ from otamax.engine.simulator import Level, simulate_trial
 from otamax.files import as_text
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
+from sdr_node.protocols.traits import Ending
 
 Row = dict[str, Any]
 
@@ -39,7 +40,9 @@ def measure(job: Job) -> Row:
     scenario = job.scenario
     result = simulate_trial(scenario, job.level, job.trial, until_agreed=job.until_agreed, threads=1)
     kind = protocol_of(scenario)
-    frames = result.frames if kind.ends_by_itself and result.status == "agreed" else result.agreed_at
+    frames = (
+        result.frames if kind.ending is Ending.BY_ITSELF and result.status == "agreed" else result.agreed_at
+    )
     assert result.error is not None
     return {
         "trial": job.trial,

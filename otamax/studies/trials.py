@@ -1,5 +1,6 @@
 """A scenario's trials in order, on every core."""
 
+import pickle
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
@@ -12,7 +13,8 @@ from otamax.errors import BenchError
 from otamax.scenario.derive import frame_samples_of
 from otamax.scenario.loader import Scenario
 from otamax.studies.pool import processes
-from sdr_node.protocols.registry import BUILT_IN
+from otamax.studies.user_code import as_it_is_here
+from sdr_node.protocols.registry import lend
 
 _WORTH_WORKERS_S = 1.5  # a worker takes about half of this to start
 _MOST_SAMPLES = 1 << 22  # in a frame of all nodes; larger trials share one's memory and use threads
@@ -28,10 +30,9 @@ def trials_in_order(
         cores() == 1
         or (time.monotonic() - started_s) * (trials - 2) < _WORTH_WORKERS_S
         or any(listener.folder for listener in listeners)
-        or scenario.protocol not in BUILT_IN  # a user's may exist in this process only
         or (level == "iq" and len(scenario.nodes) * frame_samples_of(scenario) > _MOST_SAMPLES)
     )
-    if alone:
+    if alone or (protocol := as_it_is_here(scenario)) is None:
         yield from (simulate_trial(scenario, level, trial, listeners, trace) for trial in range(1, trials))
         return
     with processes(min(cores(), trials - 1) - 1) as (executor, width):
@@ -42,7 +43,9 @@ def trials_in_order(
                 while not _is_ready(ahead.get(wanted)) and untaken < trials and len(ahead) < 16 * width:
                     busy = sum(not _is_ready(entry) for entry in ahead.values())
                     if busy < width and untaken < trials - 1:
-                        ahead[untaken] = executor.submit(simulate_trial, scenario, level, untaken, (), trace)
+                        ahead[untaken] = executor.submit(
+                            _in_a_worker, protocol, scenario, level, untaken, trace
+                        )
                     else:
                         ahead[untaken] = simulate_trial(scenario, level, untaken, listeners, trace, threads=1)
                     untaken += 1
@@ -52,6 +55,11 @@ def trials_in_order(
             raise BenchError(
                 "a worker died, perhaps for want of memory. Use fewer nodes or cores."
             ) from error
+
+
+def _in_a_worker(protocol: bytes, scenario: Scenario, level: Level, trial: int, trace: bool) -> Result:
+    lend(scenario.protocol, pickle.loads(protocol))
+    return simulate_trial(scenario, level, trial, (), trace)
 
 
 def _is_ready(entry: Future[Result] | Result | None) -> bool:

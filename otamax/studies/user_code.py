@@ -159,3 +159,22 @@ class Code:
         use_sources(self.sources)
         if self.process != PROCESS and self.in_main is not None:
             vars(sys.modules["__main__"]).update(cloudpickle.loads(self.in_main))
+
+
+def as_it_is_here(scenario: Scenario) -> bytes | None:
+    """The protocol's class, for a worker. The files may have been edited since this process imported them.
+
+    So the user's own modules go along as they are in memory. None if they hold something that cannot be sent.
+    """
+    own = [
+        sys.modules[s.module] for s in sources_of(scenario) if s.module in sys.modules.keys() - {"__main__"}
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(protocol_of(scenario))
+    except Exception:  # a class may refer to anything, such as an open file
+        return None
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)

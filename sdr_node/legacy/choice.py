@@ -4,17 +4,19 @@ from sdr_node.legacy.async_0_2 import Async02
 from sdr_node.legacy.exact_0_1 import Exact01
 from sdr_node.legacy.exact_0_2 import Exact02
 from sdr_node.legacy.fixed_frame import on_the_fixed_frame
+from sdr_node.protocols.asynchronous import Async
 from sdr_node.protocols.base import Protocol
+from sdr_node.protocols.exact import Exact
 from sdr_node.settings import Rules
 
-_AS_RECORDED: dict[tuple[str, int | None], type[Protocol]] = {  # by name and the record's format
-    ("exact", 1): Exact01,
-    ("exact", 2): Exact02,
-    ("async", 2): Async02,
+_AS_RECORDED: dict[tuple[type[Protocol], int | None], type[Protocol]] = {  # by the record's format
+    (Exact, 1): Exact01,
+    (Exact, 2): Exact02,
+    (Async, 2): Async02,
 }
 
 
 def choose(kind: type[Protocol], rules: Rules) -> type[Protocol]:
     """`kind` itself, unless the rules come from an old record or ask for the fixed frame."""
-    kind = _AS_RECORDED.get((rules.protocol, rules.record_format), kind)
+    kind = _AS_RECORDED.get((kind, rules.record_format), kind)
     return on_the_fixed_frame(kind) if rules.frame.layout == "fixed" else kind

@@ -24,6 +24,7 @@ _roles = lru_cache(maxsize=4)(frame.draw_roles)
 class AnalogModem(Modem):
     symbol = float
     slots = 2  # data and pilot
+    is_analog = True
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)

@@ -49,6 +49,7 @@ class Modem(ABC):
 
     symbol: ClassVar[DTypeLike] = np.int64
     slots: ClassVar[int] = 1  # a frame's cost as the paper counts it
+    is_analog: ClassVar[bool] = False  # noise then moves a state, where otherwise it loses a word
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
         self._rules, self._setup = rules, setup

@@ -11,6 +11,7 @@ from sdr_node.modems.codeword import ValueModem
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.half_duplex import flood_for
+from sdr_node.protocols.traits import Answer, Ending
 
 _DRAWS = 4  # a frame's share of the numbers for `Setup.random`
 _FLOOD_DRAWS, _PACE_DRAW = (0, 1), 3
@@ -21,7 +22,7 @@ class Async(Protocol):
 
     modem = ValueModem
     default_steps = 2**16 - 1
-    is_exact = free_running = carries_words = True
+    ending, answer = Ending.OWN_STEPS, Answer.EXACT_COPY
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)

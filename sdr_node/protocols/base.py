@@ -1,6 +1,7 @@
 """What every protocol is: what to send, and what to do with what was heard."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, ClassVar, Literal
 
@@ -13,9 +14,14 @@ from sdr_node.modems.analog import AnalogModem
 from sdr_node.modems.base import Modem
 from sdr_node.modems.digital import PacketModem, ToneModem
 from sdr_node.protocol_setup import Setup
-from sdr_node.settings import Rules
+from sdr_node.protocols.traits import Answer, Ending, reconcile_flags
+from sdr_node.settings import MAX_FRAME_SAMPLES, Rules
 
 DEFAULT_GUARD = 4.5  # a normal error passes it once in 300,000 rounds, and then by little
+MORE_ROUNDS = 3  # times as many, in advice
+LONGER_FRAME = 4  # times as long, which halves σ
+
+Setting = tuple[str, object]  # a scenario's key, and a value for it
 
 _MODEMS: dict[str, type[Modem]] = {"analog": AnalogModem, "tones": ToneModem, "packet": PacketModem}
 
@@ -40,18 +46,17 @@ class Protocol(ABC):
     """κ, if the scenario gives no `guard`."""
     default_steps: ClassVar[int | None] = None
     """If set, values are rounded to a grid, of this many steps unless the scenario gives a resolution."""
-    ends_by_itself: ClassVar[bool] = False
-    """If set, rounds go on until no node's `outcome` is RUNNING."""
-    free_running: ClassVar[bool] = False
-    """If set, nodes need no common rounds: each takes its own steps, and is DONE when it has none left."""
-    is_exact: ClassVar[bool] = False
-    """If set, no tolerance lets another point of the grid pass for the right one."""
+    ending: ClassVar[Ending] = Ending.AFTER_ROUNDS
+    answer: ClassVar[Answer] = Answer.ESTIMATE
     checks: ClassVar[bool] = False
     """If set, a node is DONE only once it has confirmed its result, and then counts as `accepted`."""
-    carries_words: ClassVar[bool] = False
-    """If set, states are only ever copied, on a grid of up to 32 bits, so a name can travel with them."""
-    needs_hops: ClassVar[bool] = True
-    """Whether a protocol that ends by itself may end too soon if `setup.hops` is too small."""
+    # Other ways to give `ending` and `answer`, which `reconcile_flags` translates.
+    ends_by_itself = free_running = is_exact = carries_words = False
+    needs_hops = True
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        reconcile_flags(cls)
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         self.setup = setup
@@ -84,9 +89,31 @@ class Protocol(ABC):
         return _MODEMS[cls.modem] if isinstance(cls.modem, str) else cls.modem
 
     @classmethod
-    def most_frames(cls, rules: Rules) -> int:
-        """That a user's protocol which ends by itself may take, if that is more than `rules.rounds`."""
-        return 0
+    def is_over(cls, rules: Rules, rounds_done: int, all_ended: Callable[[], bool]) -> bool:
+        """Asked after each round. `all_ended` tells whether every node has reached its outcome."""
+        if cls.ending is Ending.OWN_STEPS:
+            return all_ended()
+        if cls.ending is Ending.BY_ITSELF:
+            return all_ended() or rounds_done >= cls.most_rounds(rules)
+        return rounds_done >= rules.rounds
+
+    @classmethod
+    def most_rounds(cls, rules: Rules) -> int:
+        """After which a protocol that should end by itself is cut off."""
+        return rules.rounds
+
+    @classmethod
+    def trusts_hops(cls) -> bool:
+        """Whether it ends too soon if `setup.hops` is too small."""
+        return cls.ending is Ending.BY_ITSELF and cls.needs_hops
+
+    @classmethod
+    def more_effort(cls, rules: Rules) -> Setting | None:
+        """What to set against a disturbance. None if that is already as high as it goes."""
+        if not cls.modem_class().is_analog:
+            return "rounds", MORE_ROUNDS * rules.rounds
+        longer = min(LONGER_FRAME * rules.frame.samples, MAX_FRAME_SAMPLES)
+        return ("frame.samples", longer) if longer > rules.frame.samples else ("protocol", "exact")
 
     @classmethod
     def checks_result(cls) -> bool:
@@ -96,7 +123,7 @@ class Protocol(ABC):
     @classmethod
     def grid_for(cls, rules: Rules) -> Grid | None:
         """The grid in the user's units. Raises ValueError if the resolution or a winner cannot be had."""
-        if rules.winner and not cls.carries_words:
+        if rules.winner and cls.answer is Answer.ESTIMATE:
             raise ValueError(
                 f"`{rules.protocol}` carries no names, so it cannot tell a `winner`. "
                 "Use async, exact or tdma."

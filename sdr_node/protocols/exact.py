@@ -11,10 +11,11 @@ from baseband.received import Detection
 from sdr_node.modems.digital import SlotModem
 from sdr_node.modems.two_frames import TwoFrameModem
 from sdr_node.protocol_setup import Setup
-from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.protocols.base import MORE_ROUNDS, Outcome, Protocol, Setting
 from sdr_node.protocols.half_duplex import flood_for, roll_call_for
 from sdr_node.protocols.roll_call import pages_for
-from sdr_node.settings import Duplex, Rules
+from sdr_node.protocols.traits import Answer, Ending
+from sdr_node.settings import MAX_ATTEMPTS, Duplex, Rules
 
 OPENING = "VVRVRVVVR"
 """Value frames and roll calls. The first five settle a small network in earshot. One that is still at it
@@ -25,7 +26,7 @@ HALF_DUPLEX_OPENING, HALF_DUPLEX_CYCLE = "VVVRRRVRRR" + "V" * 7, "VRRR"
 say that all are there. A value takes about two frames for each hop."""
 MOST_CALLS_IN_A_ROW = 4  # between two value frames, where there are many pages
 PATIENCE_FRAMES, PATIENCE_PER_HOP = 60, 4  # without news, for each attempt and page; weak links take 200
-_MOST_PATIENCES = 20  # for which a subclass may go on, since its own rules may never end
+_MOST_PATIENCES = 50  # these rules end far sooner, but those of a subclass may never
 
 
 def _patience(attempts: int, hops: int, pages: int) -> int:
@@ -54,8 +55,9 @@ class Exact(Protocol):
 
     modem = TwoFrameModem
     default_steps = 2**16 - 1
-    ends_by_itself = is_exact = checks = carries_words = True
-    needs_hops = False
+    ending, answer = Ending.BY_ITSELF, Answer.EXACT_COPY
+    checks = True
+    needs_hops = False  # they only size its patience
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
@@ -70,8 +72,15 @@ class Exact(Protocol):
         self._excused: list[int] = []
 
     @classmethod
-    def most_frames(cls, rules: Rules) -> int:
-        return _MOST_PATIENCES * _patience(rules.attempts, rules.hops, pages_for(rules.count))
+    def most_rounds(cls, rules: Rules) -> int:
+        return max(
+            rules.rounds, _MOST_PATIENCES * _patience(rules.attempts, rules.hops, pages_for(rules.count))
+        )
+
+    @classmethod
+    def more_effort(cls, rules: Rules) -> Setting | None:
+        more = min(MORE_ROUNDS * rules.attempts, MAX_ATTEMPTS)
+        return ("attempts", more) if more > rules.attempts else None
 
     def _carries_values(self) -> bool:
         later = self.round - len(self._opening)

@@ -12,6 +12,7 @@ from sdr_node.modems.codeword import ValueModem
 from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.half_duplex import flood_for
+from sdr_node.protocols.traits import Answer, Ending
 from sdr_node.settings import Rules
 
 WINDOWS = 15  # numbers before they wrap. Odd, so that of two, one is always the later; one more base-16 digit
@@ -44,7 +45,7 @@ class Follow(Protocol):
 
     modem = WindowModem
     default_steps = 2**16 - 1
-    is_exact = free_running = carries_words = True
+    ending, answer = Ending.OWN_STEPS, Answer.EXACT_COPY
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)

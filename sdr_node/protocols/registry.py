@@ -26,6 +26,7 @@ BUILT_IN: dict[str, type[Protocol]] = {
 }
 
 _added: list[str] = []  # the folders that this module has put on the path
+_lent: dict[str, type[Protocol]] = {}  # in a worker: the classes as its parent has them, by name
 
 
 def installed() -> dict[str, str]:
@@ -66,7 +67,12 @@ def find_protocol(name: str, allowed: Collection[str] = (), folders: Collection[
         )
     if target in allowed:
         _search_in([str(folder.resolve()) for folder in folders])
-    return _load(name, target)
+    return _lent.get(name) or _load(name, target)
+
+
+def lend(name: str, kind: type[Protocol]) -> None:
+    """From now on, this process takes `kind` for that name, and does not import it."""
+    _lent[name] = kind
 
 
 def _search_in(folders: list[str]) -> None:

@@ -5,8 +5,9 @@ import numpy as np
 from baseband.arrays import Bools, Floats, Ints
 from baseband.received import Detection
 from sdr_node.protocol_setup import Setup
-from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.settings import Rules
+from sdr_node.protocols.base import LONGER_FRAME, Outcome, Protocol, Setting
+from sdr_node.protocols.traits import Answer, Ending
+from sdr_node.settings import MAX_PACKET_SAMPLES, Rules
 
 
 class Tdma(Protocol):
@@ -18,7 +19,7 @@ class Tdma(Protocol):
 
     modem = "packet"
     default_steps = 2**16 - 1
-    ends_by_itself = carries_words = True
+    ending, answer = Ending.BY_ITSELF, Answer.COPY
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
@@ -27,8 +28,13 @@ class Tdma(Protocol):
         self._best = self._grid.index(values)  # the largest value heard, as its place on the grid
 
     @classmethod
-    def most_frames(cls, rules: Rules) -> int:
-        return rules.hops * rules.count
+    def most_rounds(cls, rules: Rules) -> int:
+        return max(rules.rounds, rules.hops * rules.count)
+
+    @classmethod
+    def more_effort(cls, rules: Rules) -> Setting | None:
+        longer = min(LONGER_FRAME * rules.frame.packet_samples, MAX_PACKET_SAMPLES)
+        return ("frame.packet_samples", longer) if longer > rules.frame.packet_samples else None
 
     def send(self) -> tuple[Ints, Bools]:
         return self._best, self.setup.index == self.round % self.setup.count

@@ -52,9 +52,9 @@ class Nosy(sdr_node.Protocol):
 @pytest.mark.parametrize("level", ["ideal", "iq", "bench"])
 def test_a_users_protocol_gets_nothing_while_it_sends_and_can_read_the_mode(level, modem):
     Path(f"nosy_{modem}.py").write_text(NOSY.format(modem=modem))
-    plan = scenario(dict.fromkeys("abc", 15), protocol=f"nosy_{modem}:Nosy", rounds=4, **HALF)
+    plan = scenario(dict.fromkeys("abc", 15), protocol=f"nosy_{modem}:Nosy", rounds=12, **HALF)
     (result,) = otamax.run_bench(plan) if level == "bench" else otamax.simulate(plan, level=level)
-    assert result.final == {"a": 17, "b": 17, "c": 15}
+    assert result.final == {"a": 21, "b": 21, "c": 15}
     assert "c sent in every round, and so never listened" in result.warnings[-1]
 
 

@@ -1,0 +1,243 @@
+"""One trial, which advances by one round at a time. Every way to run a scenario is a loop over this."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from msgspec import structs
+
+from baseband.arrays import Bools, Floats, Samples
+from otamax.engine.attendance import Attendance
+from otamax.engine.evidence import Evidence
+from otamax.engine.interfaces import Start
+from otamax.engine.judge import Judge
+from otamax.engine.result import Result
+from otamax.engine.session import Session
+from otamax.errors import BenchError, InputError
+from otamax.scenario.derive import frame_samples_of, protocol_of, rules_of, values_of
+from otamax.scenario.reach import hops_across
+from otamax.words import name_some
+from sdr_node.errors import RefusedError
+from sdr_node.protocols.traits import Ending
+
+T = TypeVar("T")
+
+
+class Round:
+    """What `Trial.step` returns. Nodes that were lost are left out."""
+
+    def __init__(
+        self, number: int, time_s: float, names: list[str], present: Bools, states: Floats, sent: Floats
+    ) -> None:
+        self.number, self.time_s = number, time_s
+        self._names, self._present, self._states, self._sent = names, present, states, sent
+
+    def _by_name(self, column: list[T]) -> dict[str, T]:
+        return {
+            name: entry for name, entry, here in zip(self._names, column, self._present, strict=True) if here
+        }
+
+    @cached_property
+    def states(self) -> dict[str, float]:
+        return self._by_name(self._states.tolist())
+
+    @cached_property
+    def sending(self) -> dict[str, bool]:
+        return self._by_name((self._sent == 1).tolist())
+
+    def __repr__(self) -> str:
+        return f"Round(number={self.number}, time_s={self.time_s:.6g}, states={self.states})"
+
+
+class Trial:
+    """Make one with `Network.start`. It is over when its protocol says so, or when `result` ends it."""
+
+    def __init__(
+        self, session: Session, number: int, values: Floats | None = None, objective: str | None = None
+    ) -> None:
+        """`values` replace the scenario's, with NaN for a node that brings its own."""
+        scenario = session.scenario
+        self._scenario = scenario = structs.replace(scenario, objective=objective or scenario.objective)
+        self._session, self._number, self._values = session, number, values
+        self._kind, self._names = protocol_of(scenario), scenario.names
+        self._round_s = frame_samples_of(scenario) / scenario.radio.sample_rate_hz
+        self._attendance = Attendance(self._names, session.nodes)
+        self._round = 0
+        self._notes: list[str] = []
+        self._judge: Judge | None = None
+        self._trace: list[dict[str, float]] = []
+        self._result: Result | None = None
+        self._broken_off = False  # by an error that leaves no result
+        with suppress(BenchError):  # its result says so
+            self._in_session(self._begin)
+
+    @property
+    def done(self) -> bool:
+        return self._result is not None or self._broken_off
+
+    def step(self) -> Round:
+        """One round: all transmit, then all listen. Raises BenchError if the bench fails, which ends it."""
+        if self.done:
+            raise InputError(
+                f"this trial is over, after {self._round} rounds. Step only while `done` is false."
+            )
+        return self._in_session(self._take_round)
+
+    def result(self) -> Result:
+        """Ends the trial first, if it is still going."""
+        if self._broken_off:
+            raise InputError("this trial was broken off by an error, and has no result. Start another.")
+        if self._result is None:
+            with suppress(BenchError):
+                self._in_session(lambda: self._finish(early=True))
+        assert self._result is not None
+        return self._result
+
+    def _in_session(self, work: Callable[[], T]) -> T:
+        try:
+            with self._session.in_use():
+                try:
+                    return work()
+                except BenchError as error:
+                    self._attendance.take(self._round + bool(self._round))
+                    self._conclude(bench_error=str(error))
+                    raise
+        except BaseException as error:
+            self._broken_off = self._result is None
+            if isinstance(error, RefusedError):
+                raise InputError(f"{self._scenario.source}: {error}") from error
+            raise
+
+    def _begin(self) -> None:
+        scenario, session = self._scenario, self._session
+        session.prepare(self._number)
+        given = values_of(scenario, self._number) if self._values is None else self._values
+        to_snr_db = np.inf if session.level == "ideal" else 0 if session.measured else scenario.channel.snr_db
+        by_snr = replace(session.links, gains_db=session.links.gains_db + to_snr_db)
+        needs_hops = self._kind.ending is Ending.BY_ITSELF
+        hops = (scenario.hops or hops_across(scenario, by_snr)) if needs_hops else None
+        self._rules = rules_of(scenario, self._number, hops or 1)
+        if session.level == "bench":
+            self._rules = structs.replace(self._rules, pace=1.0)  # node processes have a pace of their own
+        values = self._hand_out(given)
+        self._attendance.take(0)
+        calibration = session.calibrator.found if session.calibrator else {}
+        self._evidence = Evidence(scenario, by_snr, calibration, real=session.radios == "pluto")
+        self._judge = judge = Judge(scenario, session.level, values, self._evidence, hops, self._attendance)
+        self._note_states(judge)
+        states = np.where(self._attendance.present, judge.states, np.nan)
+        start = Start(
+            self._number,
+            values,
+            states,
+            judge.target,
+            hops,
+            session.links,
+            session.measured,
+            scenario.objective,
+        )
+        for listener in session.listeners:
+            listener.began(start)
+
+    def _hand_out(self, given: Floats) -> Floats:
+        """An absent node's value still counts, so that the rest cannot agree on less and be called right."""
+        own = self._session.nodes.begin(self._rules, given)
+        values = np.where(np.isnan(own), given, own)
+        overruled = name_some(self._names, (values != given) & ~np.isnan(given))
+        if self._values is not None and overruled:
+            self._notes.append(f"{overruled} used a value of its own, and not the one in the question.")
+        return values
+
+    def _take_round(self) -> Round:
+        session, judge, round_ = self._session, self._judge, self._round + 1
+        assert judge is not None
+        if session.calibrator is not None and self._kind.ending is not Ending.OWN_STEPS:
+            session.calibrator.before_round(self._number, self._round)
+        keepers = [listener for listener in session.listeners if listener.wants_samples(self._number, round_)]
+
+        def keep(node: int, samples: Samples) -> None:
+            for listener in keepers:
+                listener.captured(self._number, round_, node, samples)
+
+        telemetry = session.nodes.step(keep if keepers else None)
+        self._attendance.take(round_)
+        self._round, session.time_s = round_, session.time_s + self._round_s
+        judge.see(round_, telemetry)
+        self._note_states(judge)
+        present = self._attendance.present
+        for listener in session.listeners:
+            listener.stepped(self._number, round_, telemetry, present)
+        if self._kind.is_over(self._rules, round_, judge.all_ended):
+            self._finish(early=False)
+        return Round(round_, session.time_s, self._names, present, judge.states, telemetry.y)
+
+    def _note_states(self, judge: Judge) -> None:
+        if self._session.trace:
+            self._trace.append(self._attendance.by_name(judge.states))
+
+    def _finish(self, early: bool) -> None:
+        assert self._judge is not None
+        self._judge.ended_early = early
+        for listener in self._session.listeners if early else ():
+            listener.ended_early(self._number)
+        with suppress(BenchError):  # the trial itself is complete
+            self._gather_evidence(self._judge)
+        self._conclude(bench_error=None)
+
+    def _gather_evidence(self, judge: Judge) -> None:
+        evidence, calibrator = self._evidence, self._session.calibrator
+        if calibrator is None:
+            return
+        evidence.changed = calibrator.changed.copy()
+        # Only a node that hears nobody shows that another goes unheard, unless the trial falls short.
+        if judge.needs_explaining() or not evidence.heard[self._attendance.present].all():
+            evidence.changed |= self._session.nodes.read_back()
+        if judge.needs_explaining() and (found := calibrator.measure_interference()) is not None:
+            evidence.interference_db, evidence.bursts = found
+
+    def _conclude(self, bench_error: str | None) -> None:
+        scenario, session, judge = self._scenario, self._session, self._judge
+        verdict: dict[str, Any] = {"true_max": None, "final": {}} if judge is None else judge.verdict()
+        if judge is None or bench_error:
+            verdict |= {"status": "failed", "agreed_at": None}
+        warnings = [*scenario.warnings, *self._notes]
+        warnings += session.calibrator.take_warnings() if session.calibrator else []
+        warnings += self._attendance.warnings()
+        warnings += judge.warnings(complete=not bench_error) if judge and self._round else []
+        self._result = Result(
+            protocol=scenario.protocol,
+            level=session.level,
+            rounds=min(self._round, scenario.rounds)
+            if self._kind.ending is Ending.OWN_STEPS
+            else self._round,
+            frames=self._round,
+            frame_samples=frame_samples_of(scenario),
+            objective=scenario.objective,
+            seed=scenario.seed,
+            trial=self._number,
+            radios=session.radios,
+            lost=self._attendance.lost,
+            warnings=warnings,
+            bench_error=bench_error,
+            record=next((listener.folder for listener in session.listeners if listener.folder), None),
+            trace=self._trace if session.trace else None,
+            **verdict,
+        )
+        for listener in session.listeners:
+            listener.finished(self._result)
+        session.rest(complete=bench_error is None)
+
+
+def run_to_the_end(trial: Trial, until_agreed: bool = False) -> Result:
+    """A bench's failure is in the result. `until_agreed` is for studies that only time the first agreement.
+
+    It ends a trial there, unless the protocol ends by itself, since that has to pay until it does.
+    """
+    judge = trial._judge if until_agreed and trial._kind.ending is not Ending.BY_ITSELF else None
+    with suppress(BenchError):
+        while not trial.done and (judge is None or judge.agreed_at is None):
+            trial.step()
+    return trial.result()

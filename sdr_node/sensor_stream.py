@@ -1,0 +1,81 @@
+"""A node's live value from standard input or a named pipe, with one reading on each line."""
+
+import math
+import os
+import stat
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+
+from sdr_node import system
+from sdr_node.errors import NodeError
+from sdr_node.sensor import COMMAND_TIMEOUT_S, parse_reading
+
+STANDARD_INPUT = "-"
+_MAX_LINE_BYTES = 4096
+
+
+def is_stream(source: str) -> bool:
+    with suppress(OSError, ValueError):
+        return source == STANDARD_INPUT or stat.S_ISFIFO(os.stat(source.removeprefix("file:")).st_mode)
+    return False
+
+
+def _lines(descriptor: int) -> Iterator[bytes]:
+    """Not through a buffered file, whose lock this thread would hold as Python exits."""
+    rest = b""
+    while block := os.read(descriptor, _MAX_LINE_BYTES):
+        *whole, rest = (rest + block).replace(b"\r", b"\n").split(b"\n")
+        yield from whole
+        rest = rest[:_MAX_LINE_BYTES]
+    yield rest
+
+
+class SensorStream:
+    """A reading holds until the next line, or until it is `max_age_s` old."""
+
+    def __init__(self, source: str, max_age_s: float | None) -> None:
+        self._source, self._max_age_s = source, math.inf if max_age_s is None else max_age_s
+        self._latest: tuple[float | str, float] | None = None  # a value or what is wrong, and when it came
+        self._begun = threading.Event()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        try:
+            if self._source == STANDARD_INPUT:
+                return self._take_lines(0)
+            while True:  # one writer after another, as with `echo 21.5 > pipe`
+                descriptor = os.open(self._source.removeprefix("file:"), os.O_RDONLY | system.BINARY)
+                try:
+                    self._take_lines(descriptor)
+                finally:
+                    os.close(descriptor)
+        except OSError as error:
+            self._note(f"--value-from {self._source}: {error.strerror}.")
+        finally:
+            self._begun.set()
+
+    def _take_lines(self, descriptor: int) -> None:
+        for line in filter(bytes.strip, _lines(descriptor)):
+            try:
+                self._note(parse_reading(line.decode("utf-8-sig", "replace"), self._source))
+            except NodeError as error:
+                self._note(str(error))
+
+    def _note(self, reading: float | str) -> None:
+        self._latest = reading, time.monotonic()
+        self._begun.set()
+
+    def read(self) -> float:
+        """The latest reading. Only the first call waits for one. Raises NodeError."""
+        self._begun.wait(COMMAND_TIMEOUT_S)
+        self._begun.set()
+        if self._latest is None:
+            raise NodeError(f"--value-from {self._source} has given no line yet.")
+        reading, came_at_s = self._latest
+        if isinstance(reading, str):
+            raise NodeError(reading)
+        if time.monotonic() - came_at_s > self._max_age_s:
+            raise NodeError(f"--value-from {self._source} has given no line for over {self._max_age_s:g} s.")
+        return reading
