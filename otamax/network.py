@@ -1,22 +1,17 @@
 """An open network, which answers one question after another at any level."""
 
-import math
-import unicodedata
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from numbers import Real
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-import numpy as np
-
-from baseband.arrays import Floats
 from otamax.bench.run import Local, Remote, Say, check_bench, open_bench, with_nonce
 from otamax.bench.session import BenchSession
 from otamax.engine.interfaces import RunListener
 from otamax.engine.peeking import refuse_peeking
+from otamax.engine.readings import Values, checked_values
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, SimulatedSession, check_level
 from otamax.engine.trial import Trial
@@ -24,12 +19,9 @@ from otamax.errors import BenchError, InputError
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text import shorten, suggest_node
-from otamax.words import list_some
+from otamax.scenario.text import shorten
 
 _START_S = 30.0  # for node processes on this host, and a second more for each
-
-Values = Mapping[str, float] | Iterable[float]
 
 
 def open_bench_session(
@@ -100,7 +92,7 @@ class Network:
             raise InputError(f'`objective` is {shorten(repr(objective))}. Choose "max" or "min".')
         if values is None and not self._nodes_have_values:
             check_values(self._scenario)
-        checked = None if values is None else self._checked(values)
+        checked = None if values is None else checked_values(self._scenario, values, self._nodes_have_values)
         self._asked += 1
         self._trial = trial = Trial(self._session, self._asked - 1, checked, objective)
         if trial.done:
@@ -118,25 +110,6 @@ class Network:
         """So that the record has its result, and no later step meets a closed bench."""
         if self._trial is not None and not self._trial.done:
             self._trial.result()
-
-    def _checked(self, values: Any) -> Floats:
-        names, given = self._scenario.names, _by_name(values, self._scenario.names)
-        for name in sorted(given.keys() - set(names)):
-            raise InputError(f'there is no node "{shorten(name)}". {suggest_node(name, names)}')
-        if (lacking := [name for name in names if name not in given]) and not self._nodes_have_values:
-            raise InputError(f"the question has no value for {list_some(lacking)}. Give each node one.")
-        return np.array([self._number(name, given[name]) if name in given else math.nan for name in names])
-
-    def _number(self, name: str, value: object) -> float:
-        low, high = self._scenario.range
-        if not isinstance(value, Real) or isinstance(value, bool) or value != value:
-            raise InputError(f'node "{name}" has {shorten(repr(value))}, which is not a number.')
-        if value < low or not value <= high:
-            raise InputError(
-                f'node "{name}" has value {value}, outside range [{low:g}, {high:g}]. '
-                "Widen the range or correct the value."
-            )
-        return float(value)
 
     def close(self) -> None:
         """Powers every radio down."""
@@ -156,17 +129,3 @@ class Network:
         finally:
             if self._closer.detach():
                 self._stack.__exit__(kind, error, traceback)
-
-
-def _by_name(values: Any, names: list[str]) -> dict[str, object]:
-    if hasattr(values, "items"):
-        return {unicodedata.normalize("NFC", str(name)): value for name, value in values.items()}
-    try:
-        listed = [] if isinstance(values, str | bytes | set | frozenset) else list(values)
-    except TypeError:
-        listed = []
-    if len(listed) != len(names):
-        raise InputError(
-            f"a question needs {len(names)} values, by name or as a list, and not {shorten(repr(values))}."
-        )
-    return dict(zip(names, listed, strict=True))

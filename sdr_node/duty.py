@@ -1,5 +1,6 @@
 """What a node does on a controller's orders, from being configured until it is dismissed."""
 
+import math
 import threading
 from dataclasses import dataclass
 
@@ -72,6 +73,8 @@ class Duty:
         telemetry: dict[str, float] = {}
         if isinstance(order, messages.Begin):
             telemetry["value"] = self._begin(order)
+        elif isinstance(order, messages.Offer):
+            telemetry["value"] = self._offer(order)
         elif isinstance(order, messages.Transmit):
             self._transmit(order)
         elif isinstance(order, messages.Run):
@@ -105,6 +108,20 @@ class Duty:
         line.checked = False if kind.checks_result() else None
         self.state = InTrial(line)
         return value
+
+    def _offer(self, order: messages.Offer) -> float:
+        """Returns the node's reading, or NaN for none."""
+        line, options = self._trial("take a reading").line, self._options
+        if not self._node.runner.protocol.takes_readings():
+            raise NodeError("was offered a reading, but its protocol takes none")
+        reading, is_new = order.value, order.is_new and options.value is None
+        if options.value_from is not None:
+            reading = options.reading()
+            is_new = reading != line.value
+        if is_new:
+            line.value = reading
+            self._node.runner.offer(np.array([reading], dtype=float))
+        return math.nan if line.value is None else line.value
 
     def _transmit(self, order: messages.Transmit) -> None:
         if order.cue is None:

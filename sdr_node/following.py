@@ -12,6 +12,7 @@ from sdr_node.settings import Rules
 from sdr_node.standalone import StandaloneNode
 
 READINGS_IN_A_WINDOW = 8
+_LONELY_WINDOWS, _LEAST_LONELY_STEPS = 2, 40  # with nothing decoded, after which the neighbours count as gone
 _LEAST_STALL_S = 2.0  # a step on a busy host, or with one retry of the radio, takes less
 
 
@@ -21,12 +22,22 @@ class FollowingNode:
     ) -> None:
         self._node, self._read, self._range = node, read, rules.range
         self._stall_s = max(window * STEP_S, _LEAST_STALL_S)
+        self._lonely_steps = max(_LONELY_WINDOWS * window, _LEAST_LONELY_STEPS)
         node.begin(Follow, structs.replace(rules, options={"window": window}), rules.range[0])
         self._runner = node.transceiver.runner
         assert isinstance(self._runner.protocol, Follow)
         self._protocol = self._runner.protocol
         self._offer()
+        self._protocol.restart(np.array([True]))  # others may be under way
         self._stepped_at_s = time.monotonic()
+
+    @property
+    def sure(self) -> bool:
+        return self._protocol.sure is not None and bool(self._protocol.sure[0])
+
+    @property
+    def hears_others(self) -> bool:
+        return self._node.heard and self._node.steps - self._node.heard_at_step <= self._lonely_steps
 
     @property
     def has_result(self) -> bool:
@@ -38,8 +49,7 @@ class FollowingNode:
 
     def _offer(self) -> None:
         self.value = self._read()  # as the sensor gave it
-        within = np.clip([self.value or 0.0], *self._range)
-        self._protocol.offer(self._runner.inward(within), np.array([self.value is not None]))
+        self._runner.offer(np.array([self.value], dtype=float))
 
     def step(self) -> None:
         if time.monotonic() - self._stepped_at_s > self._stall_s:

@@ -62,6 +62,13 @@ class Begin(Numbered, frozen=True):
     value: Number | None  # the node's own, unless it brings one
 
 
+class Offer(Numbered, frozen=True):
+    """Before a round of a protocol that takes readings. A node with a value of its own keeps to that."""
+
+    is_new: bool
+    value: Number | None  # None is no reading
+
+
 class Transmit(Numbered, frozen=True):
     cue: Cue | None = None
     absent: tuple[Annotated[int, Meta(ge=0, lt=MAX_NODES)], ...] = ()  # whom a roll call need not wait for
@@ -125,7 +132,21 @@ class Fault(Numbered, frozen=True):
     reading: Number | None = None  # the node's value, if that lies outside the range
 
 
-Order = Ping | Configure | Mark | ReadBack | Begin | Transmit | Listen | Run | Pause | Rest | Dismiss | Refuse
+Order = (
+    Ping
+    | Configure
+    | Mark
+    | ReadBack
+    | Begin
+    | Offer
+    | Transmit
+    | Listen
+    | Run
+    | Pause
+    | Rest
+    | Dismiss
+    | Refuse
+)
 Report = Ping | Hello | Goodbye | Done | Step | Fault
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
-from sdr_node.errors import OutOfRangeError, RefusedError
+from sdr_node.errors import NodeError, OutOfRangeError, RefusedError
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
 from sdr_node.sensor import read_value
@@ -39,6 +39,13 @@ class NodeOptions:
         if is_stream(self.value_from):
             return SensorStream(self.value_from, self.max_age_s).read
         return partial(read_value, self.value_from)
+
+    def reading(self) -> float | None:
+        """None while the sensor fails."""
+        try:
+            return self.read_sensor()
+        except NodeError:
+            return None
 
     def protocol(self, rules: Rules) -> type[Protocol]:
         kind = find_protocol(rules.protocol, self.allowed_protocols, self.protocol_folders)

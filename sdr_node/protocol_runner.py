@@ -23,7 +23,7 @@ class ProtocolRunner:
     def __init__(self, kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> None:
         self._name, self._sign, kind = rules.protocol, rules.sign, legacy.choose(kind, rules)
         self._map = mapped = value_map(rules, kind.grid_for(rules))
-        self._own = mapped.rounded(values)
+        self._range, self._own = rules.range, mapped.rounded(values)
         told = {
             key: getattr(rules, key)
             for key in ("count", "hops", "salt", "attempts", "options", "rounds", "pace", "duplex")
@@ -63,9 +63,12 @@ class ProtocolRunner:
         """With `winner: true`, the place of the node that each believes to hold its result."""
         return self._map.winners(self.protocol.state)
 
-    def inward(self, values: Floats) -> Floats:
-        """These nodes' values as the protocol sees them."""
-        return self._map.inward(values, self._setup.index)
+    def offer(self, readings: Floats) -> None:
+        """New readings, with NaN for none. One beyond the range counts as the range's end."""
+        valid = ~np.isnan(readings)
+        within = np.clip(np.where(valid, readings, self._range[0]), *self._range)
+        with self._blame():
+            self.protocol.offer(self._map.inward(within, self._setup.index), valid)  # type: ignore[attr-defined]
 
     def send(self, absent: Sequence[int] = ()) -> Outgoing:
         protocol, index = self.protocol, self._setup.index
@@ -97,6 +100,7 @@ class ProtocolRunner:
             holds_result=protocol.holds_result,
             relaying=protocol.relaying,
             winner=self.winners(),
+            sure=protocol.sure,
         )
         if telemetry.winner is not None:  # the protocol takes only the winner for a holder
             telemetry.holds_result = (protocol.outcome == Outcome.DONE) & (telemetry.x == self._own)

@@ -21,7 +21,7 @@ class TrialLine:
     node: str
     trial: int
     protocol: str
-    value: float
+    value: float | None
     result: float | None
     rounds: int = 0
     checked: bool | None = None  # None: the protocol has no check

@@ -32,6 +32,7 @@ class StandaloneNode:
         )  # not seeded, or nodes that were started alike would send their beacons together
         self.steps = 0
         self.heard = False  # another node, at any time
+        self.heard_at_step = 0  # last
 
     @property
     def trim_hz(self) -> float:
@@ -57,6 +58,7 @@ class StandaloneNode:
             stay_on_air(self._stopping)
         telemetry, capture = take_step(node, self._stopping)
         self.steps, self.heard = self.steps + 1, self.heard or bool(telemetry.heard[0])
+        self.heard_at_step = self.steps if telemetry.heard[0] else self.heard_at_step
         at_usual_gain = telemetry.clipped is not None and np.isfinite(telemetry.clipped[0])
         if capture is not None and at_usual_gain:
             node.calibration.track_gain(capture[None])

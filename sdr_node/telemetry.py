@@ -33,6 +33,7 @@ class RoundTelemetry:
     dropped: Column | None = None
     work_s: Column | None = None
     winner: Column | None = None
+    sure: Column | None = None
     holds_result: Column
     relaying: Column | None = None
 

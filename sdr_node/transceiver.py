@@ -48,6 +48,7 @@ class Transceiver:
         self._applied: list[tuple[float, float] | None] = [None] * len(radios)
         self._deaf: Bools = np.zeros(len(radios), dtype=bool)  # captures nothing of this frame
         self._quiet: Bools = np.zeros(len(radios), dtype=bool)  # has its transmit gain fully down
+        self._has_frames = True  # False once a pause or a calibration has taken the trial's off the air
         # The simulator replaces these with its threads, and a rack that they can share.
         self.spread: Callable[[Any, Any], Iterable[Any]] = map
         self.rack: Rack = PlainRack(radios)
@@ -101,6 +102,7 @@ class Transceiver:
         return list(spread(one, self._batches(samples)))
 
     def transmit_cue(self, cue: Cue) -> None:
+        self._has_frames = False
         self._adjust(self.calibration.rx_gain_db)
         self._send_or_listen(sending := self.calibration.senders(cue))
         if cue.task == "noise":
@@ -125,13 +127,15 @@ class Transceiver:
         self._work_s = perf_counter() - started
         self._adjust(self.calibration.gain_db(sent.straining))
         self._send_or_listen(sent.sending)
+        holding = sent.holding if self._has_frames or sent.round == 0 else None
+        self._has_frames = True
         self._own: dict[int, Samples | None] = {}
 
         def one(batch: slice) -> float:
             started, senders = perf_counter(), sent[batch][sent.sending[batch]]
             frames, own = self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
             self._own[batch.start], work_s = own, perf_counter() - started
-            self._load(batch, sent.sending, frames, sent.holding)
+            self._load(batch, sent.sending, frames, holding)
             return work_s
 
         self._work_s += sum(self.spread(one, self._batches(self._frame_samples)))
@@ -158,5 +162,6 @@ class Transceiver:
         return telemetry
 
     def silence(self) -> None:
+        self._has_frames = False
         for radio in self._radios:
             radio.silence()

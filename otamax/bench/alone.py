@@ -38,7 +38,7 @@ _SHARED_SEED = (
     f"this node runs on the default seed of {DEFAULT_SEED}, so it would take the values of any other group "
     "in earshot that has the same range and grid. Give all nodes of your group one --seed of their own."
 )
-_WORTH_A_LINE = ("result", "winner", "out_of_range")
+_WORTH_A_LINE = ("result", "winner")
 
 
 @dataclass(frozen=True)
@@ -110,10 +110,11 @@ class _LoneRun:
 
     def _take_steps(self, deadline_s: float, stopping: threading.Event) -> None:
         announce(told := self._line())
+        keys = _WORTH_A_LINE if self._following is None else (*_WORTH_A_LINE, "out_of_range", "sure", "heard")
         while time.monotonic() < deadline_s and not stopping.is_set():
             (self._following or self._node).step()
             line = self._line()
-            if any(line.get(key) != told.get(key) for key in _WORTH_A_LINE):
+            if any(line.get(key) != told.get(key) for key in keys):
                 announce(told := line)
 
     def _line(self) -> dict[str, Any]:
@@ -126,10 +127,12 @@ class _LoneRun:
             line["winner"] = self._scenario.names[node.winner] if known else None
         if following is not None:
             line |= {
+                "sure": following.sure,
                 "out_of_range": following.out_of_range,
                 "at_range_end": known and node.result in _ends(self._rules),
             }
-        return line | {"steps": node.steps, "trim_hz": node.trim_hz, "heard": node.heard, "final": False}
+        heard = node.heard if following is None else following.hears_others
+        return line | {"steps": node.steps, "trim_hz": node.trim_hz, "heard": heard, "final": False}
 
 
 def _ends(rules: Rules) -> list[float]:

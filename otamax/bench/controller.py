@@ -279,6 +279,17 @@ class Controller:
         self._absent = tuple(self.losses)
         return own
 
+    def offer(self, readings: Floats, is_new: bool) -> Floats:
+        def order(node: int, ticket: int, seq: int) -> messages.Offer:
+            return messages.Offer(
+                ticket, seq, is_new, None if np.isnan(readings[node]) else float(readings[node])
+            )
+
+        own = np.full(len(readings), np.nan)
+        for node, done in self._ask(order).items():
+            own[node] = done.telemetry.get("value", np.nan)
+        return own
+
     def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
         self._on_air = True
         self._ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))

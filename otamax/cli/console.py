@@ -123,6 +123,11 @@ def show_result(result: Result, initial: dict[str, float] | None = None) -> None
             for k, x in enumerate(result.trace)
         )
         table(["k", *names], rounds)
+    if (following := result.following) is not None:
+        show(
+            f"{following['right']:.1%} of the results were right, and none was over {following['late_most']} "
+            "rounds late."
+        )
     if result.holders:
         show(f"Held by {list_some(result.holders)}")
     if result.winners:

@@ -46,8 +46,10 @@ def node(
 
     if window is not None and not follow:
         raise InputError("--window applies to --follow. Add that, or remove this.")
-    steps = (window or DEFAULT_WINDOW_STEPS) if follow else None
     scenario = o.read_scenario(path, changes, seed=seed, protocol="async")
+    if follow and window is None:
+        scenario.replace(protocol="follow", pace=1)  # refuses a bad `options.window`
+    steps = int(window or scenario.options.get("window", DEFAULT_WINDOW_STEPS)) if follow else None
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
     try:
         options = NodeOptions(name, value, value_from, limits, max_age_s=max_age)

@@ -21,6 +21,9 @@ class NodeGroup(Protocol):
     def begin(self, rules: Rules, values: Floats) -> Floats:
         """Hand each node its own value. Returns the values that they have; NaN for one that has not said."""
 
+    def offer(self, readings: Floats, is_new: bool) -> Floats:
+        """Before each round, if the protocol takes readings. Returns the nodes' own; NaN is none."""
+
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
         """A round: all transmit, then all listen."""
 
@@ -59,6 +62,9 @@ class RunListener:
     def calibrated(self, entry: dict[str, Any]) -> None: ...
 
     def began(self, start: Start) -> None: ...
+
+    def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
+        """The nodes have these readings from round `round_` on, and should reach `target`."""
 
     def wants_samples(self, trial: int, round_: int) -> bool:
         return False

@@ -8,6 +8,7 @@ from baseband.arrays import Bools, Floats
 from otamax.engine.attendance import Attendance
 from otamax.engine.evidence import Evidence
 from otamax.engine.shortfall import Shortfall
+from otamax.engine.tracker import Tracker
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import hops_across, usable
@@ -47,7 +48,7 @@ class Judge:
         self._kind, rules = protocol_of(scenario), rules_of(scenario)
         self._span, self._sign = scenario.range[1] - scenario.range[0], rules.sign
         self._grid = grid = self._kind.grid_for(rules)
-        self.target = self._sign * float(self._kind.target(self._sign * values[~np.isnan(values)])) + 0.0
+        self.target = self._target_of(values)
         default = grid.resolution / 2 if grid else self._span * _DEFAULT_TOLERANCE[level]
         self._tolerance = default if scenario.tolerance is None else scenario.tolerance
         self.states = values if grid is None else grid.snap(np.nan_to_num(values)) + 0 * values
@@ -57,7 +58,21 @@ class Judge:
         self._round = 0
         self._outcome, self._holds = np.zeros((2, len(values)))
         self._relaying = False
+        self._tracker = Tracker(len(values)) if self._kind.takes_readings() else None
+        self._changed_at: int | None = None  # the round in which the readings last did
         self.ended_early = False  # by the caller, and not by the protocol
+
+    def take_readings(self, readings: Floats, round_: int) -> None:
+        """The target moves with them. While nobody has one, it stays."""
+        self._values, self._changed_at = readings, round_
+        if np.isnan(readings).all():
+            return
+        self.target = self._target_of(readings)
+        rounded = readings if self._grid is None else self._grid.snap(np.nan_to_num(readings)) + 0 * readings
+        self._winner = int(np.nanargmax(self._sign * rounded))
+
+    def _target_of(self, values: Floats) -> float:
+        return self._sign * float(self._kind.target(self._sign * values[~np.isnan(values)])) + 0.0
 
     def _right(self) -> Bools:
         """Which states count as the target."""
@@ -82,7 +97,10 @@ class Judge:
         self.states = np.where(present, telemetry.x, self.states)
         if telemetry.winner is not None:
             self._winners = np.where(present, telemetry.winner, self._winners)
-        if not self._knows()[present].all():
+        knows = self._knows()
+        if self._tracker is not None and not np.isnan(self._values).all():
+            self._tracker.see(knows, present if telemetry.sure is None else telemetry.sure != 0, present)
+        if not knows[present].all():
             self.agreed_at = None
         elif self.agreed_at is None:
             self.agreed_at = round_
@@ -103,6 +121,7 @@ class Judge:
 
     def needs_explaining(self) -> bool:
         falls_short = self._round > 0 and self._status() != "agreed" and not self.ended_early
+        falls_short &= self._changed_at is None
         return falls_short and self._kind.target is Protocol.target
 
     def _flagged(self, flags: Bools) -> list[str] | None:
@@ -128,13 +147,22 @@ class Judge:
             "hops": self._hops,
             "accepted": self._flagged(self._outcome == Outcome.DONE),
             "holders": self._flagged(self._holds == 1),
+            "following": self._tracker.summary() if self._tracker else None,
             "winners": self._named_winners() if self._scenario.winner else None,
         }
 
     def warnings(self, complete: bool) -> list[str]:
         scenario, evidence = self._scenario, self._evidence
         short = np.where(self._who.present, self._sign * (self.target - self.states), np.nan)
-        found = [*self._unknown_values(), *evidence.clipping(), *self._deaf_nodes(), *self._overshoot(short)]
+        if self._changed_at is None:
+            found = [
+                *self._unknown_values(),
+                *evidence.clipping(),
+                *self._deaf_nodes(),
+                *self._overshoot(short),
+            ]
+        else:  # a state above the target is then an old reading, and a node may have none
+            found = [*evidence.clipping(), *self._deaf_nodes(), *self._still_following()]
         found += self._merged_values() + self._cut_off() * complete
         if self._grid is not None and (sigma := evidence.best_sigma()) is not None:
             found += self._kind.warn_of_noise(sigma, self._grid, scenario.guard)
@@ -156,6 +184,12 @@ class Judge:
                 scenario, evidence, self._sign * self._values, short, self._tolerance
             ).explain()
         return found
+
+    def _still_following(self) -> list[str]:
+        if np.isnan(self._values).all():
+            return ["At the end no node had a reading, so `true_max` is the last that any had."]
+        behind = name_some(self._scenario.names, self._who.present & ~self._knows())
+        return [f"{behind} had not caught up with the readings of round {self._changed_at}."] * bool(behind)
 
     def _hops_needed(self) -> int:
         return hops_across(self._scenario, self._evidence.links)

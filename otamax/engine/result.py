@@ -30,6 +30,7 @@ class Result:
     accepted: list[str] | None = None
     holders: list[str] | None = None
     winners: dict[str, str] | None = None
+    following: dict[str, float] | None = None
     radios: str | None = None
     lost: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

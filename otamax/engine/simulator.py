@@ -41,6 +41,8 @@ _WORTH_THREADS = 1 << 17  # samples in a frame of all nodes
 
 
 class _LocalNodes:
+    _runner: ProtocolRunner  # of the present trial
+
     def __init__(self, scenario: Scenario) -> None:
         self.present = np.ones(len(scenario.nodes), dtype=bool)
         self.losses: dict[int, str] = {}
@@ -51,6 +53,11 @@ class _LocalNodes:
 
     def read_back(self) -> dict[int, str]:
         return {}
+
+    def offer(self, readings: Floats, is_new: bool) -> Floats:
+        if is_new:
+            self._runner.offer(readings)
+        return readings
 
 
 class RadioNodes(_LocalNodes):
@@ -68,6 +75,7 @@ class RadioNodes(_LocalNodes):
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         self.transceiver.begin(self._kind, rules, values)
+        self._runner = self.transceiver.runner
         return values
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:

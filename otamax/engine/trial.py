@@ -14,6 +14,7 @@ from otamax.engine.attendance import Attendance
 from otamax.engine.evidence import Evidence
 from otamax.engine.interfaces import Start
 from otamax.engine.judge import Judge
+from otamax.engine.readings import Values, checked_readings
 from otamax.engine.result import Result
 from otamax.engine.session import Session
 from otamax.errors import BenchError, InputError
@@ -22,6 +23,7 @@ from otamax.scenario.reach import hops_across
 from otamax.words import name_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.traits import Ending
+from sdr_node.telemetry import RoundTelemetry
 
 T = TypeVar("T")
 
@@ -30,10 +32,16 @@ class Round:
     """What `Trial.step` returns. Nodes that were lost are left out."""
 
     def __init__(
-        self, number: int, time_s: float, names: list[str], present: Bools, states: Floats, sent: Floats
+        self,
+        number: int,
+        time_s: float,
+        names: list[str],
+        present: Bools,
+        states: Floats,
+        telemetry: RoundTelemetry,
     ) -> None:
         self.number, self.time_s = number, time_s
-        self._names, self._present, self._states, self._sent = names, present, states, sent
+        self._names, self._present, self._states, self._telemetry = names, present, states, telemetry
 
     def _by_name(self, column: list[T]) -> dict[str, T]:
         return {
@@ -46,7 +54,13 @@ class Round:
 
     @cached_property
     def sending(self) -> dict[str, bool]:
-        return self._by_name((self._sent == 1).tolist())
+        return self._by_name((self._telemetry.y == 1).tolist())
+
+    @cached_property
+    def sure(self) -> dict[str, bool] | None:
+        """None unless the protocol says."""
+        sure = self._telemetry.sure
+        return None if sure is None or np.isnan(sure).all() else self._by_name((sure == 1).tolist())
 
     def __repr__(self) -> str:
         return f"Round(number={self.number}, time_s={self.time_s:.6g}, states={self.states})"
@@ -78,13 +92,22 @@ class Trial:
     def done(self) -> bool:
         return self._result is not None or self._broken_off
 
-    def step(self) -> Round:
-        """One round: all transmit, then all listen. Raises BenchError if the bench fails, which ends it."""
+    def step(self, values: Values | None = None) -> Round:
+        """One round: all transmit, then all listen. Raises BenchError if the bench fails, which ends it.
+
+        `values` are new readings, for a protocol that defines `offer`. A node's None is no reading.
+        """
         if self.done:
             raise InputError(
                 f"this trial is over, after {self._round} rounds. Step only while `done` is false."
             )
-        return self._in_session(self._take_round)
+        if values is not None and not self._kind.takes_readings():
+            raise InputError(
+                f"`{self._scenario.protocol}` takes no new values during a trial. Use `protocol: follow`, or "
+                "give your own protocol an `offer`."
+            )
+        readings = None if values is None else checked_readings(self._scenario, values, self._readings)
+        return self._in_session(lambda: self._take_round(readings))
 
     def result(self) -> Result:
         """Ends the trial first, if it is still going."""
@@ -120,9 +143,9 @@ class Trial:
         needs_hops = self._kind.ending is Ending.BY_ITSELF
         hops = (scenario.hops or hops_across(scenario, by_snr)) if needs_hops else None
         self._rules = rules_of(scenario, self._number, hops or 1)
-        if session.level == "bench":
+        if session.level == "bench" and self._kind.ending is Ending.OWN_STEPS:
             self._rules = structs.replace(self._rules, pace=1.0)  # node processes have a pace of their own
-        values = self._hand_out(given)
+        self._readings = values = self._hand_out(given)
         self._attendance.take(0)
         calibration = session.calibrator.found if session.calibrator else {}
         self._evidence = Evidence(scenario, by_snr, calibration, real=session.radios == "pluto")
@@ -151,11 +174,23 @@ class Trial:
             self._notes.append(f"{overruled} used a value of its own, and not the one in the question.")
         return values
 
-    def _take_round(self) -> Round:
+    def _offer(self, judge: Judge, readings: Floats | None, round_: int) -> None:
+        """Nodes on a bench may have sensors of their own, so they are asked in every round."""
+        is_new = readings is not None
+        own = self._session.nodes.offer(self._readings if readings is None else readings, is_new)
+        if is_new or not np.array_equal(own, self._readings, equal_nan=True):
+            self._readings = own
+            judge.take_readings(own, round_)
+            for listener in self._session.listeners:
+                listener.offered(self._number, round_, own, judge.target)
+
+    def _take_round(self, readings: Floats | None) -> Round:
         session, judge, round_ = self._session, self._judge, self._round + 1
         assert judge is not None
         if session.calibrator is not None and self._kind.ending is not Ending.OWN_STEPS:
             session.calibrator.before_round(self._number, self._round)
+        if self._kind.takes_readings():
+            self._offer(judge, readings, round_)
         keepers = [listener for listener in session.listeners if listener.wants_samples(self._number, round_)]
 
         def keep(node: int, samples: Samples) -> None:
@@ -172,7 +207,7 @@ class Trial:
             listener.stepped(self._number, round_, telemetry, present)
         if self._kind.is_over(self._rules, round_, judge.all_ended):
             self._finish(early=False)
-        return Round(round_, session.time_s, self._names, present, judge.states, telemetry.y)
+        return Round(round_, session.time_s, self._names, present, judge.states, telemetry)
 
     def _note_states(self, judge: Judge) -> None:
         if self._session.trace:

@@ -9,7 +9,7 @@ from otamax.scenario.tree import Item
 
 
 def absent_columns(format_: int) -> list[str]:
-    return [column for column, since in (("dropped", 2), ("winner", 3)) if format_ < since]
+    return [column for column, since in (("dropped", 2), ("winner", 3), ("sure", 4)) if format_ < since]
 
 
 def implied_settings(format_: int, where: str) -> list[Change]:

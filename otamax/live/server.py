@@ -65,6 +65,9 @@ class LiveView(RunListener):
         self._rounds = deque([(0, {"x": start.states})], maxlen=_ROUNDS_KEPT)
         self._set(status="running", trial=start.trial, target=start.target)
 
+    def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
+        self._set(target=target)
+
     def wants_samples(self, trial: int, round_: int) -> bool:
         """Only for a browser that has asked since the last time."""
         wanted, self._asked = self._asked or round_ == 1, False

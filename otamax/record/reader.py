@@ -131,6 +131,12 @@ def starts_of(record: StoredRun) -> dict[int, dict[str, Any]]:
     return {e["trial"]: e for e in record.events if e["kind"] == "trial" and e["trial"] in trials}
 
 
+def readings_of(record: StoredRun, trial: int) -> dict[int, Floats]:
+    """The nodes' new readings, by the round from which they hold. NaN is none."""
+    offers = (e for e in record.events if e["kind"] == "readings" and e["trial"] == trial)
+    return {offer["round"]: np.array(offer["values"], dtype=float) for offer in offers}
+
+
 def as_started(scenario: Scenario, start: dict[str, Any]) -> Scenario:
     """With the objective of the trial that `start` began, which a question may have chosen."""
     return structs.replace(scenario, objective=start.get("objective", scenario.objective))

@@ -14,7 +14,7 @@ from otamax.engine.simulator import RadioNodes
 from otamax.engine.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path, has_capture
-from otamax.record.reader import StoredRun, as_started, links_of, radios_of, starts_of
+from otamax.record.reader import StoredRun, as_started, links_of, radios_of, readings_of, starts_of
 from otamax.scenario.derive import frame_samples_of, protocol_of, topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
@@ -72,7 +72,12 @@ class _TapeNodes(RadioNodes):
         self.losses = dict.fromkeys(range(len(tapes)), "its record ends here")
         self.difference = 0.0
         self.departs_at: int | None = None
+        self._offers = readings_of(record, trial)
         self.was_ended_early = any(e["kind"] == "ended-early" and e["trial"] == trial for e in record.events)
+
+    def offer(self, readings: Floats, is_new: bool) -> Floats:
+        recorded = self._offers.get(self._round + 1)
+        return readings if recorded is None else super().offer(recorded, is_new=True)
 
     @property
     def has_more(self) -> bool:

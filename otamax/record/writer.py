@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from baseband.arrays import Bools, Samples
+from baseband.arrays import Bools, Floats, Samples
 from baseband.meters import spectrum_dbfs
 from channel_sim.topology import Topology
 from otamax import files
@@ -92,6 +92,12 @@ class Recorder(RunListener):
         self._last_links = links
         self._event(entry)
         self._add_rows(start.trial, 0, {"x": start.states}, ~np.isnan(start.states))
+
+    def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
+        values = [None if np.isnan(value) else value for value in readings.tolist()]
+        self._event(
+            {"kind": "readings", "trial": trial, "round": round_, "values": values, "true_max": target}
+        )
 
     def wants_samples(self, trial: int, round_: int) -> bool:
         return self._level != "ideal" and (self._iq is not None or not self._has_spectrum)

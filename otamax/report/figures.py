@@ -29,7 +29,8 @@ def _rounds_axes(height: float = 3.8) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def draw_states(axes: Axes, states: Floats, names: list[str], target: float, goal: str) -> None:
+def draw_states(axes: Axes, states: Floats, names: list[str], target: float | Floats, goal: str) -> None:
+    """A `target` that moves has an entry for each row of `states`."""
     if len(names) <= _NAMED:
         marker = "o" if len(states) <= 45 else None
         for column, name in zip(states.T, names, strict=True):
@@ -44,11 +45,16 @@ def draw_states(axes: Axes, states: Floats, names: list[str], target: float, goa
             label=f"{shown.shape[1]} of {len(names)} nodes".removeprefix(f"{len(names)} of "),
         )
         axes.plot(np.nanmedian(states, axis=1), color=COLOURS[1], linewidth=2, label="median")
-    axes.axhline(target, color="black", linestyle="--", linewidth=1, label=f"{goal}, {target:.6g}", zorder=1)
+    if isinstance(target, np.ndarray):
+        axes.plot(target, color="black", linestyle="--", linewidth=1, label=goal, zorder=3)
+    else:
+        axes.axhline(
+            target, color="black", linestyle="--", linewidth=1, label=f"{goal}, {target:.6g}", zorder=1
+        )
     axes.set_ylabel("state x, in the values' units")
 
 
-def states_figure(states: Floats, names: list[str], target: float, goal: str) -> Figure:
+def states_figure(states: Floats, names: list[str], target: float | Floats, goal: str) -> Figure:
     figure, axes = _rounds_axes()
     draw_states(axes, states, names, target, goal)
     figure.legend(loc="outside right upper")
@@ -87,9 +93,9 @@ def authorisation_figure(sending: Floats, initial: Floats, names: list[str]) -> 
     return figure
 
 
-def error_figure(states: Floats, target: float, tolerance: float | None, span: float) -> Figure:
+def error_figure(states: Floats, target: float | Floats, tolerance: float | None, span: float) -> Figure:
     figure, axes = _rounds_axes(3.4)
-    errors = np.abs(states - target)
+    errors = np.abs(states - np.reshape(target, (-1, 1)))
     worst, median = np.nanmax(errors, axis=1), np.nanmedian(errors, axis=1)
     positive = [*worst[worst > 0], *median[median > 0], tolerance or span]
     floor = min(positive) / 10

@@ -34,6 +34,17 @@ def _bands(scenario: Scenario, trial: int, round_: int) -> dict[str, Floats]:
     return fixed_bands(scenario) or {"data": cell_edges(roles[:, DATA]), "pilot": cell_edges(roles[:, PILOT])}
 
 
+def _targets(record: StoredRun, start: dict[str, Any], rows: int) -> float | Floats:
+    """One number, or one for each round if the trial had new readings."""
+    offers = [e for e in record.events if e["kind"] == "readings" and e["trial"] == start["trial"]]
+    if not offers:
+        return float(start["true_max"])
+    targets = np.full(rows, float(start["true_max"]))
+    for offer, next_round in zip(offers, [*(later["round"] for later in offers[1:]), rows], strict=True):
+        targets[offer["round"] : next_round] = offer["true_max"]
+    return targets
+
+
 def _figures(
     record: StoredRun, scenario: Scenario, start: dict[str, Any], result: Result | None
 ) -> Iterator[tuple[str, str, str, Figure]]:
@@ -42,13 +53,14 @@ def _figures(
     trial, target, names = start["trial"], start["true_max"], labels_for(record.names)
     states, span = record.array("x", trial), scenario.range[1] - scenario.range[0]
     goal = "target" if ":" in scenario.protocol else f"true {scenario.objective}imum"
-    drawing = figures.states_figure(states, names, target, goal)
+    targets = _targets(record, start, len(states))
+    drawing = figures.states_figure(states, names, targets, goal)
     yield "states", "States", f"Only the observer knows the {goal}.", drawing
     if len(states) > 1:
         drawing = figures.authorisation_figure(record.array("y", trial), states[0], names)
         title = "Who was authorised" if scenario.radio.duplex == "full" else "Who sent"
         yield "authorisation", title, "The highest initial value is at the top.", drawing
-    drawing = figures.error_figure(states, target, result.tolerance if result else scenario.tolerance, span)
+    drawing = figures.error_figure(states, targets, result.tolerance if result else scenario.tolerance, span)
     yield "error", "Error", "In the scenario's units.", drawing
     if (stored := links_of(record, trial)) is not None and len(names) <= _MOST_NODES:
         links, measured = stored

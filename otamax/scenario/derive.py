@@ -18,7 +18,6 @@ from otamax.words import list_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
-from sdr_node.protocols.traits import Ending
 from sdr_node.settings import Rules
 
 
@@ -112,7 +111,7 @@ def check_protocol(scenario: Settings) -> None:
         raise
     except ValueError as error:
         raise InputError(f"{scenario.source}: {error}") from error
-    if scenario.pace < 1 and protocol_of(scenario).ending is not Ending.OWN_STEPS:
+    if scenario.pace < 1 and not protocol_of(scenario).takes_pace():
         raise InputError(f"{scenario.source}: `{scenario.protocol}` needs common rounds. Remove `pace`.")
 
 

@@ -31,7 +31,6 @@ from otamax.scenario.text import Reader, shorten
 from otamax.scenario.tree import Item, from_python, parse_yaml
 from otamax.words import describe_parts, list_some
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
-from sdr_node.protocols.traits import Ending
 
 _KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]
 _SECTIONS: dict[str, type[Struct]] = {
@@ -214,9 +213,9 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
         try:
             BUILT_IN[scenario.protocol].grid_for(rules_of(scenario))
         except ValueError as error:
-            key = "winner" if "`winner`" in str(error) else "resolution"
+            key = next((key for key in ("winner", "options") if f"`{key}" in str(error)), "resolution")
             raise given.get(key, given["range"]).error(str(error)) from error
-        if scenario.pace < 1 and BUILT_IN[scenario.protocol].ending is not Ending.OWN_STEPS:
+        if scenario.pace < 1 and not BUILT_IN[scenario.protocol].takes_pace():
             raise given["pace"].error(
                 f"`{scenario.protocol}` needs common rounds. Remove `pace`, or use `async`."
             )

@@ -1,4 +1,4 @@
-"""All the built-in protocols on the same values, network and seeds."""
+"""The built-in protocols for fixed values, on the same values, network and seeds."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,9 @@ from otamax.scenario.loader import Scenario
 from otamax.studies.measure import Job, Row, measure, summarise
 from otamax.studies.pool import run_all
 from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.protocols.traits import Answer, Ending
+from sdr_node.protocols.traits import Answer
+
+_COMPARED = {name: kind for name, kind in BUILT_IN.items() if not kind.takes_readings()}
 
 
 def compare(
@@ -16,10 +18,10 @@ def compare(
     variants = [
         scenario.replace(
             protocol=protocol,
-            pace=scenario.pace if kind.ending is Ending.OWN_STEPS else 1,
+            pace=scenario.pace if kind.takes_pace() else 1,
             winner=scenario.winner and kind.answer is not Answer.ESTIMATE,
         )
-        for protocol, kind in BUILT_IN.items()
+        for protocol, kind in _COMPARED.items()
     ]
     for variant in variants:
         check_simulation(variant, level)
@@ -32,5 +34,5 @@ def compare(
         status(f"{done} of {trials * len(variants)} trials")
     return [
         {"protocol": protocol, "level": level} | summarise(own)
-        for protocol, own in zip(BUILT_IN, rows, strict=True)
+        for protocol, own in zip(_COMPARED, rows, strict=True)
     ]

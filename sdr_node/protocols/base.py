@@ -70,6 +70,9 @@ class Protocol(ABC):
             len(values), dtype=bool
         )  # is DONE, and may yet bring a FAILED one round
         self.holds_result: Bools = np.zeros(len(values), dtype=bool)  # knows that the result is its value
+        self.sure: Bools | None = (
+            None  # for a protocol with `offer`: has no sign that its state is out of date
+        )
 
     @abstractmethod
     def send(self) -> tuple[NDArray[Any], Bools]:
@@ -103,6 +106,16 @@ class Protocol(ABC):
         return rules.rounds
 
     @classmethod
+    def takes_pace(cls) -> bool:
+        """Whether its nodes can act in only some frames."""
+        return cls.ending is Ending.OWN_STEPS
+
+    @classmethod
+    def takes_readings(cls) -> bool:
+        """Whether it defines `offer(values, valid)`, by which nodes get new values during a trial."""
+        return hasattr(cls, "offer")
+
+    @classmethod
     def trusts_hops(cls) -> bool:
         """Whether it ends too soon if `setup.hops` is too small."""
         return cls.ending is Ending.BY_ITSELF and cls.needs_hops
@@ -126,7 +139,7 @@ class Protocol(ABC):
         if rules.winner and cls.answer is Answer.ESTIMATE:
             raise ValueError(
                 f"`{rules.protocol}` carries no names, so it cannot tell a `winner`. "
-                "Use async, exact or tdma."
+                "Use async, exact, follow or tdma."
             )
         if cls.default_steps is None:
             return None

@@ -12,6 +12,7 @@ from sdr_node.errors import RefusedError
 from sdr_node.protocols.asynchronous import Async
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.exact import Exact
+from sdr_node.protocols.follow import Follow
 from sdr_node.protocols.paper import Asymptotic, FiniteTime
 from sdr_node.protocols.robust import Robust
 from sdr_node.protocols.tdma import Tdma
@@ -23,6 +24,7 @@ BUILT_IN: dict[str, type[Protocol]] = {
     "exact": Exact,
     "tdma": Tdma,
     "async": Async,
+    "follow": Follow,
 }
 
 _added: list[str] = []  # the folders that this module has put on the path

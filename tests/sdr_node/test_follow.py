@@ -10,12 +10,15 @@ from hypothesis import strategies as st
 
 from baseband.codewords import Decoding, ValueCode
 from benchmarks import follow as benchmark
+from benchmarks import follow_faults
+from channel_sim import topology
 from sdr_node import Setup
 from sdr_node.grid import Grid
+from sdr_node.protocols import follow
 from sdr_node.protocols.follow import WINDOWS, Follow
 from tests.support import cli, scenario, write
 
-STEPS, LEVELS = 8, 102
+STEPS, LEVELS = 8, 103
 
 
 def node(reading=10):
@@ -24,6 +27,7 @@ def node(reading=10):
     )
     protocol = Follow(np.zeros(1), setup)
     protocol.offer(np.array([reading or 0]), np.array([reading is not None]))
+    protocol.restart(np.array([True]))
     return protocol
 
 
@@ -77,7 +81,8 @@ def test_a_window_that_is_cut_short_drags_no_result_down_and_cut_ones_still_forg
     protocol = node()
     step(protocol, 1, 70, times=STEPS)
     assert protocol.window[0] == 2 and step(protocol, 6, 20) == 70
-    assert [step(protocol, window % WINDOWS, 20, times=2) for window in range(7, 13)] == [70] * 3 + [20] * 3
+    shown = [step(protocol, window % WINDOWS, 20, times=2) for window in range(7, 22)]
+    assert shown[:3] == [70] * 3 and shown[-3:] == [20] * 3
 
 
 def test_a_node_without_a_reading_has_no_result_of_its_own_and_relays():
@@ -126,7 +131,7 @@ def test_node_processes_follow_a_rise_a_failure_a_fall_and_a_death(processes):
     until(c, result=27.6, value=None, winner="b")
     until(a, result=27.6)
     b.kill()
-    until(a, result=21.4, winner="a")
+    until(a, heard=False, result=21.4, winner="a")
     c.terminate()
     assert "relays the others' values" in c.communicate()[1]
 
@@ -144,7 +149,7 @@ def test_bad_flags_for_following_are_refused(flags, complaint):
 def test_a_sender_that_never_joins_the_window_still_counts(lag):
     protocol = node()
     step(protocol, 9)
-    shown = [step(protocol, (protocol.window[0] - lag) % WINDOWS, 90) for _ in range(5 * STEPS)]
+    shown = [step(protocol, (9 + count // STEPS - lag) % WINDOWS, 90) for count in range(1, 5 * STEPS + 1)]
     assert shown[STEPS:] == [90] * 4 * STEPS
 
 
@@ -155,3 +160,76 @@ def test_a_neighbour_that_lags_as_a_window_opens_keeps_no_old_value_alive():
         step(protocol, protocol.window[0] - 1, 90, times=STEPS // 2)
         shown = step(protocol, times=STEPS // 2)
     assert shown == 10
+
+
+def test_a_node_whose_windows_are_cut_twice_in_a_row_protests_and_is_not_sure():
+    protocol, levels = node(), []
+    step(protocol, 0)
+    step(protocol, times=3 * STEPS - 1)
+    for _ in range(2):
+        step(protocol, protocol.window[0] + 1)
+        levels.append(protocol.send()[0]["word"][0] % LEVELS)
+    assert levels == [11, LEVELS - 1] and not protocol.sure[0] and protocol.state[0] == 10
+
+
+def test_a_protest_keeps_the_result_and_stretches_the_next_window_which_then_shrinks_back():
+    protocol, ends = node(), []
+    step(protocol, 0, 70, times=STEPS)
+    step(protocol, 1, LEVELS - 2)  # the level above every reading
+    for count in range(1, 14 * STEPS):
+        shown = step(protocol)
+        ends += [(count, shown, bool(protocol.sure[0]))] * bool(protocol.ended_window[0])
+    assert ends[:3] == [(STEPS - 1, 70, False), (3 * STEPS - 1, 10, False), (3 * STEPS + 12, 10, False)]
+    assert ends[-1][0] - ends[-2][0] == STEPS and ends[-1][2]
+
+
+def right_share(network, frames):
+    """Of the second half, where the last node has the maximum."""
+    count = len(network.present)
+    network.runner.offer(np.arange(count, dtype=float))
+    states = [(network.step(), network.protocol.state)[1] for _ in range(frames)]
+    return np.mean(np.array(states[frames // 2 :]) == count - 1, axis=0).min()
+
+
+def test_a_node_that_steps_four_times_as_fast_learns_to_wait(monkeypatch):
+    def line():
+        return follow_faults.Network(
+            topology.line(7), np.array([1] + [0.25] * 6), np.zeros(7, int), 36, seed=1
+        )
+
+    assert right_share(line(), 2000) > 0.97
+    monkeypatch.setattr(follow, "STRETCH", 1)
+    assert right_share(line(), 2000) < 0.8
+
+
+def test_numbers_that_chase_each_other_round_a_ring_come_to_rest(monkeypatch):
+    def windows_ended_lately():
+        ring = follow_faults.Network(
+            topology.ring(5, directed=True), np.ones(5), -3 * np.arange(5) % WINDOWS, 30, seed=1
+        )
+        ended = [(ring.step(), ring.protocol.ended_window[0])[1] for _ in range(900)]
+        return sum(ended[-300:])
+
+    assert windows_ended_lately() <= 10
+    monkeypatch.setattr(follow, "STAND_CHANCE", 0)
+    assert windows_ended_lately() > 100
+
+
+@pytest.mark.parametrize("number", range(100, 106))
+def test_no_node_is_sure_of_a_wrong_result_for_longer_than_two_windows_and_a_crossing(number):
+    found = follow_faults.run(number)
+    assert found["misled"] <= 1 and found["right"] > 0.8 and found["sure"] > 0
+
+
+def test_a_ring_in_which_every_node_hears_a_laggard_comes_to_one_number(monkeypatch):
+    def ends_sure():
+        ring = follow_faults.Network(
+            topology.ring(3, directed=True), np.ones(3), 5 * np.arange(3), 24, seed=1
+        )
+        for _ in range(900):
+            ring.step()
+        return ring.protocol.sure.all()
+
+    assert ends_sure()
+    monkeypatch.setattr(follow, "LEAP_CHANCE", 0)
+    assert not ends_sure()
