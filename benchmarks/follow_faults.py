@@ -14,9 +14,9 @@ from channel_sim.config import ChannelConfig
 from channel_sim.ideal import IdealChannel
 from channel_sim.topology import Topology
 from otamax.studies.pool import run_all
-from sdr_node.protocol_runner import ProtocolRunner
 from sdr_node.protocols.follow import WINDOWS, Follow
-from sdr_node.settings import Rules
+from sdr_node.rounds.protocol_runner import ProtocolRunner
+from sdr_node.told.settings import Rules
 
 STEPS_PER_HOP = 6  # as the manual advises for a window
 CROSSING_STEPS_PER_HOP = 3

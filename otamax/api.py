@@ -20,8 +20,8 @@ from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
 from otamax.studies.trials import trials_in_order
-from sdr_node.access import DEFAULT_ADDRESS
-from sdr_node.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
+from sdr_node.host.access import DEFAULT_ADDRESS
+from sdr_node.own.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 
 if TYPE_CHECKING:
     from otamax.studies.sweep import SweepResult

@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from otamax.errors import DiskError, InputError
-from sdr_node.system import BINARY
+from sdr_node.host.system import BINARY
 
 
 def as_text(cell: str) -> str:

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from baseband.received import Detection, Reception
-    from sdr_node.protocol_setup import Setup
     from sdr_node.protocols.base import Outcome, Protocol
+    from sdr_node.protocols.traits import Ending
+    from sdr_node.told.protocol_setup import Setup
 
-__all__ = ["Detection", "Outcome", "Protocol", "Reception", "Setup"]
+__all__ = ["Detection", "Ending", "Outcome", "Protocol", "Reception", "Setup"]
 
-_MODULES = ("baseband.received", "sdr_node.protocol_setup", "sdr_node.protocols.base")
+_MODULES = ("baseband.received", "sdr_node.told.protocol_setup", "sdr_node.protocols.base")
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that a command can use `sdr_node.system` before numpy is loaded."""
+    """Import on first use, so that a command can use `sdr_node.host.system` before numpy is loaded."""
     if name not in __all__:
         raise AttributeError(f"module 'sdr_node' has no attribute {name!r}")
     return next(getattr(module, name) for module in map(import_module, _MODULES) if hasattr(module, name))

@@ -17,17 +17,17 @@ from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import rules_of, values_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.text import suggest
+from sdr_node.alone.following import READINGS_IN_A_WINDOW, FollowingNode
+from sdr_node.alone.standalone import StandaloneNode
 from sdr_node.errors import NodeError, RadioError
-from sdr_node.following import READINGS_IN_A_WINDOW, FollowingNode
-from sdr_node.free_step import STEP_S
-from sdr_node.node_options import NodeOptions
+from sdr_node.host.signals import set_on_signals
+from sdr_node.own.node_options import NodeOptions
+from sdr_node.own.result_line import announce
+from sdr_node.own.sensor import PolledSensor
 from sdr_node.protocols.follow import Follow
 from sdr_node.radios import open_radio
-from sdr_node.result_line import announce
-from sdr_node.sensor import PolledSensor
-from sdr_node.settings import DEFAULT_SEED, Rules
-from sdr_node.signals import set_on_signals
-from sdr_node.standalone import StandaloneNode
+from sdr_node.rounds.free_step import STEP_S
+from sdr_node.told.settings import DEFAULT_SEED, Rules
 
 _MOST_SECONDS = 366 * 86400
 _LONGEST_PAUSE_S = 1.0  # between two readings, however long a window is

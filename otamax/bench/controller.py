@@ -19,13 +19,24 @@ from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import list_some
-from sdr_node import messages
-from sdr_node.calibration import Cue
-from sdr_node.messages import Begin, Configure, Dismiss, Done, Fault, Goodbye, Hello, Listen, Ping, Refuse
+from sdr_node.control import messages
+from sdr_node.control.messages import (
+    Begin,
+    Configure,
+    Dismiss,
+    Done,
+    Fault,
+    Goodbye,
+    Hello,
+    Listen,
+    Ping,
+    Refuse,
+)
 from sdr_node.protocols.traits import Ending
-from sdr_node.settings import Rules
+from sdr_node.rounds.calibration import Cue
+from sdr_node.rounds.transceiver import Keep
 from sdr_node.telemetry import Arrays, RoundTelemetry
-from sdr_node.transceiver import Keep
+from sdr_node.told.settings import Rules
 
 _FAREWELL_S = 2.0
 _BACKLOG = 100  # messages from each node, so that a flood of them cannot hold a run up

@@ -6,8 +6,8 @@ from pathlib import Path
 import zmq
 
 from otamax.errors import InputError
-from sdr_node.access import key_file
-from sdr_node.system import BINARY
+from sdr_node.host.access import key_file
+from sdr_node.host.system import BINARY
 
 
 def _write_new(path: Path, mode: int, keys: dict[str, bytes]) -> None:

@@ -13,9 +13,9 @@ from otamax.bench.silence import silence_radio
 from otamax.errors import BenchError
 from otamax.record.layout import SCENARIO, file_stem
 from otamax.scenario.loader import Scenario
-from sdr_node import system
+from sdr_node.host import system
+from sdr_node.own.transmit_limits import ANY_SETTING, Limits
 from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.transmit_limits import ANY_SETTING, Limits
 
 _MAX_RESTARTS = 3  # for each node
 _START_S = 60.0

@@ -7,9 +7,9 @@ import zmq
 
 from otamax.bench.doorman import Doorman
 from otamax.errors import BenchError, InputError
-from sdr_node import messages
-from sdr_node.access import full_address, load_key, require_keys
+from sdr_node.control import messages
 from sdr_node.errors import RefusedError
+from sdr_node.host.access import full_address, load_key, require_keys
 
 POLL_S = 0.05
 _MORE_AT_ONCE = int(zmq.SNDMORE | zmq.NOBLOCK)

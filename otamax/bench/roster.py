@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from otamax.scenario.text import shorten, suggest
-from sdr_node.messages import Hello
+from sdr_node.control.messages import Hello
 
 _RESTART_S = 2.0  # a namesake replaces a node that has been quiet for this long
 _OVERLAP_S = 0.3  # a killed node's last messages may still arrive for this long

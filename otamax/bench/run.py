@@ -17,11 +17,11 @@ from otamax.errors import InputError
 from otamax.scenario.derive import check_protocol, check_size
 from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.loader import Scenario
-from sdr_node import messages
+from sdr_node.control import messages
 from sdr_node.errors import RefusedError
-from sdr_node.settings import MAX_NODES
-from sdr_node.system import ENDING_SIGNALS
-from sdr_node.transmit_limits import Limits
+from sdr_node.host.system import ENDING_SIGNALS
+from sdr_node.own.transmit_limits import Limits
+from sdr_node.told.settings import MAX_NODES
 
 Say = Callable[[str], None]
 

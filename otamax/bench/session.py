@@ -13,7 +13,7 @@ from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
-from sdr_node.messages import HEARTBEAT_S
+from sdr_node.control.messages import HEARTBEAT_S
 
 _PAUSE_S = 0.2  # a shorter gap is no idling, so a run's results do not depend on its host
 

@@ -9,7 +9,7 @@ import typer
 
 from otamax.cli import node, records, running, setup, studies
 from otamax.cli.exits import guarded
-from sdr_node.system import ENDING_SIGNALS
+from sdr_node.host.system import ENDING_SIGNALS
 
 app = typer.Typer(
     add_completion=False,

@@ -41,7 +41,7 @@ def node(
     from otamax.bench.run import Local
     from otamax.cli.console import warn
     from sdr_node.errors import RefusedError
-    from sdr_node.node_options import NodeOptions
+    from sdr_node.own.node_options import NodeOptions
     from sdr_node.protocols.follow import DEFAULT_WINDOW_STEPS
 
     if window is not None and not follow:

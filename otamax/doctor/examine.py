@@ -18,9 +18,9 @@ from otamax.scenario.derive import medium_of, topology_of
 from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.loader import Scenario
 from sdr_node.errors import NodeError, RadioError, RefusedError
+from sdr_node.own.transmit_limits import ANY_SETTING, Limits
 from sdr_node.radios import open_radio
 from sdr_node.radios.base import Device
-from sdr_node.transmit_limits import ANY_SETTING, Limits
 
 _AGAIN = "Follow that advice, then run the doctor again."
 

@@ -13,8 +13,8 @@ from otamax.engine.interfaces import NodeGroup, RunListener
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
-from sdr_node.calibration import Cue, turns_in_a_look
 from sdr_node.protocols.traits import Ending
+from sdr_node.rounds.calibration import Cue, turns_in_a_look
 from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is an interferer

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 from baseband.arrays import Bools, Floats, Samples
 from channel_sim.topology import Topology
 from otamax.engine.result import Result
-from sdr_node.calibration import Cue
-from sdr_node.settings import Rules
+from sdr_node.rounds.calibration import Cue
+from sdr_node.rounds.transceiver import Keep
 from sdr_node.telemetry import Arrays, RoundTelemetry
-from sdr_node.transceiver import Keep
+from sdr_node.told.settings import Rules
 
 
 class NodeGroup(Protocol):

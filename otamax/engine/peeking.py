@@ -21,8 +21,8 @@ from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from sdr_node.errors import RefusedError
 from sdr_node.modems.base import Outgoing
-from sdr_node.protocol_runner import ProtocolRunner
 from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.rounds.protocol_runner import ProtocolRunner
 from sdr_node.telemetry import RoundTelemetry, filled
 
 _LEAST_ROUNDS, _MOST_ROUNDS = 3, 200  # between these, the check goes on while it has time

@@ -27,13 +27,13 @@ from otamax.scenario.derive import (
     topology_of,
 )
 from otamax.scenario.loader import Scenario
-from sdr_node.calibration import Bounds, Cue
-from sdr_node.protocol_runner import ProtocolRunner
+from sdr_node.own.transmit_limits import Limits
 from sdr_node.radios.base import Device, Radio
-from sdr_node.settings import Rules
+from sdr_node.rounds.calibration import Bounds, Cue
+from sdr_node.rounds.protocol_runner import ProtocolRunner
+from sdr_node.rounds.transceiver import Keep, Transceiver, bounds_of
 from sdr_node.telemetry import Arrays, RoundTelemetry
-from sdr_node.transceiver import Keep, Transceiver, bounds_of
-from sdr_node.transmit_limits import Limits
+from sdr_node.told.settings import Rules
 
 Level = Literal["ideal", "iq"]
 

@@ -24,7 +24,7 @@ from otamax.errors import BenchError
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import provenance, radio_kinds
-from sdr_node import system
+from sdr_node.host import system
 from sdr_node.telemetry import Column, RoundTelemetry, filled
 
 _SCRIPT_WAITS_S = 60

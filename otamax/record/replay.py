@@ -18,9 +18,9 @@ from otamax.record.reader import StoredRun, as_started, links_of, radios_of, rea
 from otamax.scenario.derive import frame_samples_of, protocol_of, topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
-from sdr_node.settings import Rules
+from sdr_node.rounds.transceiver import Keep
 from sdr_node.telemetry import RoundTelemetry
-from sdr_node.transceiver import Keep
+from sdr_node.told.settings import Rules
 
 
 class _Tape:

@@ -18,7 +18,7 @@ from otamax.words import list_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
-from sdr_node.settings import Rules
+from sdr_node.told.settings import Rules
 
 
 def protocol_of(scenario: Settings) -> type[Protocol]:

@@ -8,8 +8,8 @@ import msgspec
 from msgspec import Meta, Struct, structs
 
 from channel_sim.config import ChannelConfig, Decibels
-from sdr_node import settings
-from sdr_node.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
+from sdr_node.told import settings
+from sdr_node.told.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
 
 
 class Node(Struct, frozen=True, omit_defaults=True):

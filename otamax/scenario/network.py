@@ -19,7 +19,7 @@ from otamax.scenario.text import Reader, node_name, shorten, suggest
 from otamax.scenario.tree import Item
 from sdr_node.errors import RefusedError
 from sdr_node.radios import check_uri
-from sdr_node.settings import MAX_NODES
+from sdr_node.told.settings import MAX_NODES
 
 TOPOLOGY_KEYS = (*Network.__struct_fields__, *LinkFileOptions.__struct_fields__)
 

@@ -7,7 +7,7 @@ from otamax.scenario.cells import SUMMARIES, DecimalMarks, Header, as_number, co
 from otamax.scenario.text import Reader, shorten, suggest
 from otamax.scenario.tree import Item
 from otamax.words import list_some
-from sdr_node.settings import MAX_NODES
+from sdr_node.told.settings import MAX_NODES
 
 COLUMNS = ("name", "value", "x", "y", "z", "radio")
 

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from baseband.arrays import Bools, Floats
 from baseband.codewords import Decoding
 from sdr_node.modems.codeword import ValueModem
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.told.protocol_setup import Setup
 
 _EAGER, _IDLE, _LEAST = 0.8, 0.3, 0.01  # chances to send: with something to tell, without, and at the least
 _FRESH_STEPS = 3  # a new value is sent this often for sure, unless a higher one shows

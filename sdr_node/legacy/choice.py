@@ -7,7 +7,7 @@ from sdr_node.legacy.fixed_frame import on_the_fixed_frame
 from sdr_node.protocols.asynchronous import Async
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.exact import Exact
-from sdr_node.settings import Rules
+from sdr_node.told.settings import Rules
 
 _AS_RECORDED: dict[tuple[type[Protocol], int | None], type[Protocol]] = {  # by the record's format
     (Exact, 1): Exact01,

@@ -7,8 +7,8 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints, scramble
 from baseband.received import Detection
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.told.protocol_setup import Setup
 
 # Digits use slots 1 to 15; a zero lights nothing. The check uses all 43 slots, as follows.
 _GROUPS, _GROUP_SLOTS, _ALIVE_SLOTS = 3, 11, 8

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from baseband.arrays import Bools, Floats, Ints, scramble
 from baseband.received import Detection
 from sdr_node.modems.digital import SlotModem
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.told.protocol_setup import Setup
 
 _CLAIM, _COMPLETE, _FIRST_SEAT = 1, 2, 2  # a roll call's first two slots, and where the nodes' own begin
 _PAGE = 50  # nodes in one roll call

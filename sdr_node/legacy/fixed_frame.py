@@ -7,9 +7,9 @@ from baseband.legacy.fixed_frame import energy, frame, pooling
 from baseband.received import Reception
 from sdr_node.modems.analog import AnalogModem
 from sdr_node.modems.base import Outgoing
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
-from sdr_node.settings import Rules
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import Rules
 
 
 class FixedFrameModem(AnalogModem):

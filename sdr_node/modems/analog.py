@@ -12,9 +12,9 @@ from baseband.received import Reception
 from baseband.scaling import PowerMap
 from sdr_node.errors import RefusedError
 from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
-from sdr_node.protocol_setup import Setup
-from sdr_node.settings import FrameSettings, Rules
 from sdr_node.telemetry import RoundTelemetry
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import FrameSettings, Rules
 
 _LEAST_SNR_DB = -9.0  # at the default length
 _ROUNDING = 1e-12  # of the range: without it, states would end a few floats short of the maximum

@@ -9,9 +9,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from baseband.arrays import Bools, Floats, Ints, Samples
 from baseband.tones import SAMPLES
-from sdr_node.protocol_setup import Setup
-from sdr_node.settings import FrameSettings, Rules
 from sdr_node.telemetry import RoundTelemetry
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import FrameSettings, Rules
 
 _LEAST_SNR_DB = -11.0  # of a tone frame with four slots lit
 

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from baseband.arrays import Bools, Floats, Ints, Samples, scramble
 from baseband.codewords import NO_WORD, USED, Decoding, ValueCode
 from sdr_node.modems.base import IdealAir, Modem, Outgoing
-from sdr_node.protocol_setup import Setup
-from sdr_node.settings import FrameSettings, Rules
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import FrameSettings, Rules
 
 _BITS = 1 << np.arange(60)  # the ideal channel carries words, and 420 tones are seven of these
 _LEAST_SNR_DB = -8.0

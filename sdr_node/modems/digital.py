@@ -10,7 +10,7 @@ from baseband.arrays import Samples
 from baseband.packet import PacketFormat
 from baseband.received import Detection
 from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
-from sdr_node.settings import FrameSettings
+from sdr_node.told.settings import FrameSettings
 
 _LEAST_PACKET_SNR_DB = -7.0  # at the default length
 _packet_format = lru_cache(maxsize=4)(PacketFormat)

@@ -8,8 +8,8 @@ from baseband.received import Detection
 from sdr_node.modems.base import IdealAir, Modem, Outgoing
 from sdr_node.modems.codeword import ValueModem
 from sdr_node.modems.digital import SlotModem
-from sdr_node.protocol_setup import Setup
-from sdr_node.settings import FrameSettings, Rules
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import FrameSettings, Rules
 
 
 class TwoFrameModem(Modem):

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from baseband.arrays import Bools, Floats
 from baseband.codewords import Decoding
 from sdr_node.modems.codeword import ValueModem
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.half_duplex import flood_for
 from sdr_node.protocols.traits import Answer, Ending
+from sdr_node.told.protocol_setup import Setup
 
 _DRAWS = 4  # a frame's share of the numbers for `Setup.random`
 _FLOOD_DRAWS, _PACE_DRAW = (0, 1), 3

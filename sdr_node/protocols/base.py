@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints
-from sdr_node.grid import Grid
 from sdr_node.modems.analog import AnalogModem
 from sdr_node.modems.base import Modem
 from sdr_node.modems.digital import PacketModem, ToneModem
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.traits import Answer, Ending, reconcile_flags
-from sdr_node.settings import MAX_FRAME_SAMPLES, Rules
+from sdr_node.told.grid import Grid
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import MAX_FRAME_SAMPLES, Rules
 
 DEFAULT_GUARD = 4.5  # a normal error passes it once in 300,000 rounds, and then by little
 MORE_ROUNDS = 3  # times as many, in advice

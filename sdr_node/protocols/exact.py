@@ -10,12 +10,12 @@ from baseband.codewords import Decoding
 from baseband.received import Detection
 from sdr_node.modems.digital import SlotModem
 from sdr_node.modems.two_frames import TwoFrameModem
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import MORE_ROUNDS, Outcome, Protocol, Setting
 from sdr_node.protocols.half_duplex import flood_for, roll_call_for
 from sdr_node.protocols.roll_call import pages_for
 from sdr_node.protocols.traits import Answer, Ending
-from sdr_node.settings import MAX_ATTEMPTS, Duplex, Rules
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import MAX_ATTEMPTS, Duplex, Rules
 
 OPENING = "VVRVRVVVR"
 """Value frames and roll calls. The first five settle a small network in earshot. One that is still at it

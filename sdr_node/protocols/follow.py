@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints
 from baseband.codewords import Decoding
-from sdr_node.grid import Grid
 from sdr_node.modems.codeword import ValueModem
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.half_duplex import flood_for
 from sdr_node.protocols.traits import Answer
-from sdr_node.settings import Rules
+from sdr_node.told.grid import Grid
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import Rules
 
 WINDOWS = 15  # numbers before they wrap. Odd, so that of two, one is always the later; one more base-16 digit
 DEFAULT_WINDOW_STEPS = 48  # six for each hop of a network that is eight across

@@ -7,9 +7,9 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
 from baseband.codewords import Decoding
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.flood import Flood
 from sdr_node.protocols.roll_call import RollCall
+from sdr_node.told.protocol_setup import Setup
 
 ANALOG_CHANCE = 0.35  # to send on the paper's frame. Above 0.5, too few listen and learn that they lag
 TOSS_CHANCE = 0.5  # to send first, where all have something to say: half of them send and half listen

@@ -12,7 +12,7 @@ from sdr_node.radios import pluto_settings as known
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
 from sdr_node.radios.pluto_link import PHY, PlutoLink, advice
 from sdr_node.radios.pluto_settings import MARK, SETTINGS, TONES, TX_GAINS, Value
-from sdr_node.settings import LEAST_TX_GAIN_DB, RadioSettings
+from sdr_node.told.settings import LEAST_TX_GAIN_DB, RadioSettings
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

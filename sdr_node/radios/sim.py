@@ -7,10 +7,10 @@ import numpy as np
 import zmq
 
 from baseband.arrays import Samples
-from sdr_node.access import is_local
 from sdr_node.errors import RadioError, RefusedError
+from sdr_node.host.access import is_local
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
-from sdr_node.settings import RadioSettings
+from sdr_node.told.settings import RadioSettings
 
 _TIMEOUT_MS = 5000
 _VERB_BYTES = 16

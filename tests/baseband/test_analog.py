@@ -26,7 +26,7 @@ from baseband.frame import Layout, draw_roles
 from baseband.pilots import BALANCED, PILOTS, SHUFFLED
 from baseband.pooling import Pool
 from baseband.scaling import PowerMap
-from sdr_node import grid, value_map
+from sdr_node.told import grid, value_map
 
 LAYOUT, UNIT, ROLES = Layout(pilot=BALANCED), PowerMap(0, 1), draw_roles(1, 0)
 N = LAYOUT.samples

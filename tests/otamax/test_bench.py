@@ -15,7 +15,7 @@ from otamax.api import bench_results
 from otamax.bench.link import ControlLink
 from otamax.bench.roster import Roster
 from otamax.bench.run import Local, Remote
-from sdr_node.messages import Hello
+from sdr_node.control.messages import Hello
 from tests.support import (
     PATIENCE_S,
     VALUES,

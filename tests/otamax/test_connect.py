@@ -11,7 +11,7 @@ import otamax
 from examples import auction
 from otamax.bench import session
 from otamax.bench.controller import Controller
-from sdr_node import messages
+from sdr_node.control import messages
 from tests.support import (
     EXAMPLES,
     PATIENCE_S,

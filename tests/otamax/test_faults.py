@@ -11,7 +11,7 @@ import pytest
 import otamax
 from benchmarks.campaign import run_case
 from otamax.bench.run import Local, Remote
-from sdr_node import messages
+from sdr_node.control import messages
 from tests.support import VALUES, child, cli, control, free_address, processes_in, read_until, scenario, write
 
 

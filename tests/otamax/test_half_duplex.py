@@ -15,11 +15,11 @@ import otamax
 from benchmarks import follow, hostile
 from channel_sim.pluto.context import TX, TX_LO
 from otamax.engine.simulator import simulate_trial
-from sdr_node.calibration import has_the_turn, turns_in_a_look
 from sdr_node.errors import RadioError, RefusedError
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.radios import open_radio
-from sdr_node.settings import LEAST_TX_GAIN_DB, RadioSettings
+from sdr_node.rounds.calibration import has_the_turn, turns_in_a_look
+from sdr_node.told.settings import LEAST_TX_GAIN_DB, RadioSettings
 from tests.otamax.test_advice import causes, following
 from tests.otamax.test_alone import start
 from tests.support import EXAMPLES, PATIENCE_S, cli, json_lines, read_until, scenario, write

@@ -13,9 +13,9 @@ from channel_sim.server import ChannelServer
 from otamax.bench import run
 from otamax.scenario.derive import medium_of, topology_of
 from sdr_node import Protocol
-from sdr_node.protocol_runner import ProtocolRunner
 from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.settings import Rules
+from sdr_node.rounds.protocol_runner import ProtocolRunner
+from sdr_node.told.settings import Rules
 from tests.otamax.test_alone import start
 from tests.support import cli, json_lines, scenario, write
 

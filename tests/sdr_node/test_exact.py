@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 import otamax
 from baseband.codewords import Decoding
 from sdr_node import Detection, Outcome, Setup
-from sdr_node.grid import Grid
 from sdr_node.protocols.exact import Exact, schedule
 from sdr_node.protocols.roll_call import ALL_SEATS, LAST_PAGE, RollCall
+from sdr_node.told.grid import Grid
 from tests.support import scenario
 
 GRID = Grid.over(0, 255, 1)

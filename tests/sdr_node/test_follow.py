@@ -13,9 +13,9 @@ from benchmarks import follow as benchmark
 from benchmarks import follow_faults
 from channel_sim import topology
 from sdr_node import Setup
-from sdr_node.grid import Grid
 from sdr_node.protocols import follow
 from sdr_node.protocols.follow import WINDOWS, Follow
+from sdr_node.told.grid import Grid
 from tests.support import cli, scenario, write
 
 STEPS, LEVELS = 8, 103

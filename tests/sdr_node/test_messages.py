@@ -9,9 +9,8 @@ import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sdr_node import messages
-from sdr_node.errors import NodeError, RefusedError
-from sdr_node.messages import (
+from sdr_node.control import messages
+from sdr_node.control.messages import (
     Begin,
     Configure,
     Dismiss,
@@ -23,9 +22,10 @@ from sdr_node.messages import (
     MessageError,
     Transmit,
 )
-from sdr_node.sensor import read_value
-from sdr_node.settings import RadioSettings, Rules
-from sdr_node.transmit_limits import Limits
+from sdr_node.errors import NodeError, RefusedError
+from sdr_node.own.sensor import read_value
+from sdr_node.own.transmit_limits import Limits
+from sdr_node.told.settings import RadioSettings, Rules
 from tests.support import PATIENCE_S, cli, write
 
 PLAN = Rules("finite-time", (15, 35), 3)
@@ -134,7 +134,7 @@ def test_a_node_names_a_version_mismatch(puppet):
 
 
 def test_a_node_needs_keys_beyond_loopback():
-    from sdr_node.access import require_keys
+    from sdr_node.host.access import require_keys
 
     with pytest.raises(RefusedError, match="otamax keys"):
         require_keys("tcp://controller.invalid:5570", None)

@@ -17,13 +17,13 @@ from baseband import beacon, tones
 from channel_sim.pluto.attributes import Attributes
 from channel_sim.pluto.context import PHY, RX, SECOND_TONES, SECOND_TX, TX, TX_LO, Mode, power_on
 from channel_sim.pluto.faults import SILENCE
-from sdr_node import standalone
-from sdr_node.calibration import Bounds, Calibration, Cue
+from sdr_node.alone import standalone
 from sdr_node.errors import RefusedError
+from sdr_node.own.transmit_limits import Limits
 from sdr_node.protocols.asynchronous import Async
 from sdr_node.radios import libiio, open_radio, pylibiio_internals
-from sdr_node.settings import RadioSettings, Rules
-from sdr_node.transmit_limits import Limits
+from sdr_node.rounds.calibration import Bounds, Calibration, Cue
+from sdr_node.told.settings import RadioSettings, Rules
 from tests.sdr_node.test_pluto_faults import TONE, holds_the_tone, linked  # noqa: F401
 from tests.support import ROOT, VALUES, cli, scenario, write
 

@@ -7,7 +7,7 @@ import pytest
 from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.radios import check_uri, libiio, open_radio
 from sdr_node.radios.pluto import Pluto
-from sdr_node.settings import RadioSettings
+from sdr_node.told.settings import RadioSettings
 from tests.support import cli, free_port, write
 
 TONE = (0.25 * np.exp(2j * np.pi * 0.125 * np.arange(4096))).astype(np.complex64)

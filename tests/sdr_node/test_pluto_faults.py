@@ -14,7 +14,7 @@ from channel_sim.pluto.context import TONES, TX
 from channel_sim.pluto.faults import SILENCE, Faults
 from sdr_node.errors import RadioError
 from sdr_node.radios import open_radio, pluto
-from sdr_node.settings import RadioSettings
+from sdr_node.told.settings import RadioSettings
 from tests.support import VALUES, scenario
 
 pytestmark = pytest.mark.pluto

@@ -14,13 +14,13 @@ from baseband.codewords import NO_WORD, Decoding
 from baseband.received import Detection, Reception, emptied
 from otamax.engine.simulator import simulate_trial
 from sdr_node import Setup
-from sdr_node.grid import Grid
 from sdr_node.protocols import exact
 from sdr_node.protocols.follow import Follow
 from sdr_node.protocols.half_duplex import HalfDuplexFlood, HalfDuplexRollCall
 from sdr_node.protocols.paper import Asymptotic
 from sdr_node.protocols.robust import Robust
 from sdr_node.protocols.roll_call import FIRST_SEAT
+from sdr_node.told.grid import Grid
 from tests.sdr_node.test_flood import BOLD, SHY, hear
 
 HALF = {"radio": {"duplex": "half"}}

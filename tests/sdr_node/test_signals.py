@@ -5,7 +5,7 @@ import pytest
 
 AT_EVERY_LINE = """
 import itertools, signal, sys, threading
-from sdr_node.signals import set_on_signals
+from sdr_node.host.signals import set_on_signals
 
 for place in itertools.count():
     caught = set_on_signals(stopping := threading.Event())

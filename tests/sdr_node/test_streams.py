@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from sdr_node import sensor_stream
 from sdr_node.errors import NodeError
-from sdr_node.sensor import parse_reading, read_value
-from sdr_node.sensor_stream import SensorStream
+from sdr_node.own import sensor_stream
+from sdr_node.own.sensor import parse_reading, read_value
+from sdr_node.own.sensor_stream import SensorStream
 from tests.sdr_node.test_follow import until
 from tests.support import PATIENCE_S, cli, write
 

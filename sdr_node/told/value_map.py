@@ -3,8 +3,8 @@
 import numpy as np
 
 from baseband.arrays import Floats, Ints, scramble
-from sdr_node.grid import Grid
-from sdr_node.settings import Rules
+from sdr_node.told.grid import Grid
+from sdr_node.told.settings import Rules
 
 
 class ValueMap:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from msgspec import structs
 
-from sdr_node.free_step import STEP_S
+from sdr_node.alone.standalone import StandaloneNode
 from sdr_node.protocols.follow import Follow
-from sdr_node.settings import Rules
-from sdr_node.standalone import StandaloneNode
+from sdr_node.rounds.free_step import STEP_S
+from sdr_node.told.settings import Rules
 
 READINGS_IN_A_WINDOW = 8
 _LONELY_WINDOWS, _LEAST_LONELY_STEPS = 2, 40  # with nothing decoded, after which the neighbours count as gone

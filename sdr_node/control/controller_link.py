@@ -7,9 +7,9 @@ from pathlib import Path
 
 import zmq
 
-from sdr_node import messages
-from sdr_node.access import full_address, require_keys, secure_client
+from sdr_node.control import messages
 from sdr_node.errors import RefusedError
+from sdr_node.host.access import full_address, require_keys, secure_client
 
 log = logging.getLogger(__name__)
 

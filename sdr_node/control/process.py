@@ -10,15 +10,26 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-from sdr_node import messages
-from sdr_node.controller_link import ControllerLink
-from sdr_node.duty import Duty, FreeRunning
+from sdr_node.control import messages
+from sdr_node.control.controller_link import ControllerLink
+from sdr_node.control.duty import Duty, FreeRunning
+from sdr_node.control.messages import (
+    Configure,
+    Dismiss,
+    Done,
+    Fault,
+    Goodbye,
+    Hello,
+    Numbered,
+    Order,
+    Ping,
+    Refuse,
+)
 from sdr_node.errors import NodeError, OutOfRangeError, RadioError, RefusedError
-from sdr_node.messages import Configure, Dismiss, Done, Fault, Goodbye, Hello, Numbered, Order, Ping, Refuse
-from sdr_node.node_options import NodeOptions
+from sdr_node.own.node_options import NodeOptions
 from sdr_node.radios import check_uri, open_radio
 from sdr_node.radios.base import Device
-from sdr_node.settings import MAX_VALUE
+from sdr_node.told.settings import MAX_VALUE
 
 log = logging.getLogger(__name__)
 

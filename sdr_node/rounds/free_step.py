@@ -4,8 +4,8 @@ import random
 import threading
 
 from baseband.arrays import Samples
+from sdr_node.rounds.transceiver import Transceiver
 from sdr_node.telemetry import RoundTelemetry
-from sdr_node.transceiver import Transceiver
 
 STEP_S = 0.02
 """A frame stays on the air about this long, so that others can capture it."""

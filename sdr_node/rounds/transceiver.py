@@ -10,13 +10,13 @@ import numpy as np
 
 from baseband import beacon, meters, tones
 from baseband.arrays import Bools, Floats, Ints, Samples, keep_memory_mapped
-from sdr_node.calibration import Bounds, Calibration, Cue
-from sdr_node.protocol_runner import ProtocolRunner
+from sdr_node.own.transmit_limits import Limits
 from sdr_node.protocols.base import Protocol
 from sdr_node.radios.base import Device, PlainRack, Rack, Radio
-from sdr_node.settings import LEAST_TX_GAIN_DB, RadioSettings, Rules
+from sdr_node.rounds.calibration import Bounds, Calibration, Cue
+from sdr_node.rounds.protocol_runner import ProtocolRunner
 from sdr_node.telemetry import RoundTelemetry, join
-from sdr_node.transmit_limits import Limits
+from sdr_node.told.settings import LEAST_TX_GAIN_DB, RadioSettings, Rules
 
 _SAMPLES_AT_ONCE = 1 << 17  # enough rows for the FFT to vectorise, few enough to stay in the cache
 _NO_FRAMES = np.empty((0, 0), dtype=np.complex64)

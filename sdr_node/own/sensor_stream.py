@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-from sdr_node import system
 from sdr_node.errors import NodeError
-from sdr_node.sensor import COMMAND_TIMEOUT_S, parse_reading
+from sdr_node.host import system
+from sdr_node.own.sensor import COMMAND_TIMEOUT_S, parse_reading
 
 STANDARD_INPUT = "-"
 _MAX_LINE_BYTES = 4096

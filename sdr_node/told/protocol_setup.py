@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from baseband.arrays import Floats, Ints, scramble
-from sdr_node.grid import Grid
-from sdr_node.settings import Duplex, FrameLayout
+from sdr_node.told.grid import Grid
+from sdr_node.told.settings import Duplex, FrameLayout
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,12 +6,12 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from sdr_node.errors import NodeError, OutOfRangeError, RefusedError
+from sdr_node.own.sensor import read_value
+from sdr_node.own.sensor_stream import SensorStream, is_stream
+from sdr_node.own.transmit_limits import Limits
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
-from sdr_node.sensor import read_value
-from sdr_node.sensor_stream import SensorStream, is_stream
-from sdr_node.settings import Rules
-from sdr_node.transmit_limits import Limits
+from sdr_node.told.settings import Rules
 
 
 @dataclass(frozen=True)

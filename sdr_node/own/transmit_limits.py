@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sdr_node.errors import RefusedError
-from sdr_node.settings import RadioSettings
+from sdr_node.told.settings import RadioSettings
 
 DEFAULT_MAX_TX_GAIN_DB = -20.0
 DEFAULT_BANDS_MHZ = ((863.0, 870.0), (902.0, 928.0), (2400.0, 2483.5))

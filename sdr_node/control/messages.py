@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from sdr_node.calibration import Cue
 from sdr_node.radios.base import MARKS
-from sdr_node.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules
+from sdr_node.rounds.calibration import Cue
+from sdr_node.told.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules
 
 VERSION = 4
 """Raise it for any change to these messages or to a waveform."""

@@ -4,7 +4,7 @@ import signal
 import threading
 from queue import SimpleQueue
 
-from sdr_node.system import ENDING_SIGNALS
+from sdr_node.host.system import ENDING_SIGNALS
 
 
 def set_on_signals(stopping: threading.Event) -> list[int]:

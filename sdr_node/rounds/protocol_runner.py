@@ -11,12 +11,12 @@ from baseband.received import emptied
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.legacy import choice as legacy
 from sdr_node.modems.base import Outgoing
-from sdr_node.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.registry import describe_crash
-from sdr_node.settings import Rules
 from sdr_node.telemetry import RoundTelemetry
-from sdr_node.value_map import value_map
+from sdr_node.told.protocol_setup import Setup
+from sdr_node.told.settings import Rules
+from sdr_node.told.value_map import value_map
 
 
 class ProtocolRunner:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from baseband.arrays import Samples
-from sdr_node import messages
-from sdr_node.calibration import Cue
+from sdr_node.control import messages
 from sdr_node.errors import NodeError
-from sdr_node.free_step import listen_once, take_step
-from sdr_node.node_options import NodeOptions
+from sdr_node.own.node_options import NodeOptions
+from sdr_node.own.result_line import TrialLine
 from sdr_node.protocols.base import Outcome
 from sdr_node.radios.base import Device
-from sdr_node.result_line import TrialLine
+from sdr_node.rounds.calibration import Cue
+from sdr_node.rounds.free_step import listen_once, take_step
+from sdr_node.rounds.transceiver import Transceiver, bounds_of
 from sdr_node.telemetry import filled
-from sdr_node.transceiver import Transceiver, bounds_of
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import threading
 
 import numpy as np
 
-from sdr_node.free_step import stay_on_air, take_step
+from sdr_node.own.transmit_limits import Limits
 from sdr_node.protocols.base import Protocol
 from sdr_node.radios.base import Device
-from sdr_node.settings import RadioSettings, Rules
-from sdr_node.transceiver import Transceiver, bounds_of
-from sdr_node.transmit_limits import Limits
+from sdr_node.rounds.free_step import stay_on_air, take_step
+from sdr_node.rounds.transceiver import Transceiver, bounds_of
+from sdr_node.told.settings import RadioSettings, Rules
 
 log = logging.getLogger(__name__)
 

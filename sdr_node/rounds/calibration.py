@@ -12,8 +12,8 @@ from baseband.arrays import Bools, Floats, Ints, Samples, decibels, energy, scra
 from baseband.frame import Layout, draw_roles
 from baseband.tones import SAMPLES
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
-from sdr_node.settings import MAX_NODES, Duplex, RadioSettings
 from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
+from sdr_node.told.settings import MAX_NODES, Duplex, RadioSettings
 
 Task = Literal["gain", "align", "noise", "survey"]
 

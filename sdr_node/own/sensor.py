@@ -9,8 +9,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from sdr_node import system
 from sdr_node.errors import NodeError
+from sdr_node.host import system
 
 COMMAND_TIMEOUT_S = 2.0
 _MAX_BYTES = 4096

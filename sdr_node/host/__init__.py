@@ -1,0 +1,1 @@
+"""The node's host: its operating system, its signals and its addresses."""

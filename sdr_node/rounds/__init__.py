@@ -1,0 +1,1 @@
+"""What a node does in a round, and in a step of calibration."""
