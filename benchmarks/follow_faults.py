@@ -67,7 +67,8 @@ def run(number: int) -> dict:
         rng.uniform(0.25, 1, count),
     ]
     paces, window = paces[number % 3], max(STEPS_PER_HOP * hops, 24)
-    limit = round((2 * window + CROSSING_STEPS_PER_HOP * hops) / paces.min())
+    limit_steps = 2 * window + CROSSING_STEPS_PER_HOP * hops
+    limit = round(limit_steps / paces.min())  # in frames, on average
     network = Network(links, paces, rng.integers(WINDOWS, size=count), window, number)
     longest = settled = right = sure = misled = 0
     for _ in range(CHANGES):
@@ -78,14 +79,16 @@ def run(number: int) -> dict:
         network.runner.offer(readings)
         among = links.among(present)
         reaches = np.array([np.isfinite(among.distances([node])) & present[node] for node in range(count)])
-        truth, misled_for = np.where(reaches, readings[:, None], 0).max(axis=0), np.zeros(count)
+        truth, misled_for = np.where(reaches, readings[:, None], 0).max(axis=0), np.zeros((count, count))
         for frame in range(2 * limit):
             network.step()
             is_right = network.protocol.state == truth
-            misled_for = np.where(present & ~is_right & network.protocol.sure, misled_for + 1, 0)
-            longest = max(longest, misled_for.max())
+            is_misled = present & ~is_right & network.protocol.sure
+            # For each node that is misled, the steps that every node has taken meanwhile.
+            misled_for = np.where(is_misled[:, None], misled_for + ~network.protocol.holding, 0)
+            longest = max(longest, misled_for.min(axis=1).max())
             if frame >= limit:
-                settled, misled = settled + present.sum(), misled + (misled_for > 0).sum()
+                settled, misled = settled + present.sum(), misled + is_misled.sum()
                 right, sure = (
                     right + (present & is_right).sum(),
                     sure + (present & network.protocol.sure).sum(),
@@ -93,7 +96,7 @@ def run(number: int) -> dict:
     kind = ("even paces", "one node four times as fast", "paces from 1/4 to 1")[number % 3]
     return {
         "kind": kind + (", one-way links" if len(links.parts) > 1 else ""),
-        "misled": longest / limit,
+        "misled": longest / limit_steps,
         "late": misled / settled,
         "right": right / settled,
         "sure": sure / settled,
