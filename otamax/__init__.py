@@ -32,15 +32,23 @@ __all__ = [
     "sweep",
 ]
 
-_MODULES = ("errors", "engine.result", "scenario.loader", "engine.trial", "report.record", "api")
+_MODULES = {
+    "errors": ("BenchError", "InputError"),
+    "engine.result": ("Result",),
+    "engine.trial": ("Round", "Trial"),
+    "scenario.loader": ("Scenario", "build_scenario", "load_scenario"),
+    "report.record": ("Record", "load_record"),
+    "network": ("Network",),
+    "api": ("connect", "run_bench", "simulate", "sweep"),
+}
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `otamax --help` does not wait for scipy."""
     if name not in __all__:
         raise AttributeError(f"module 'otamax' has no attribute {name!r}")
-    modules = (import_module(f"otamax.{module}") for module in _MODULES)
-    return next(getattr(module, name) for module in modules if hasattr(module, name))
+    module = next(module for module, names in _MODULES.items() if name in names)
+    return getattr(import_module(f"otamax.{module}"), name)
 
 
 def __dir__() -> list[str]:

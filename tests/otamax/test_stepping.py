@@ -176,3 +176,11 @@ def test_a_users_protocol_runs_on_every_core_as_this_process_has_it(monkeypatch)
     monkeypatch.setattr(trials, "_WORTH_WORKERS_S", 0)
     states = {result.final["a"] for result in otamax.simulate(plan, level="ideal", trials=6)}
     assert len(states) > 1 and {state % 1 for state in states} == {0.25}
+
+
+def test_the_public_names_are_the_classes_that_a_caller_gets():
+    with otamax.connect(scenario(), level="ideal") as network:
+        trial = network.start()
+        got = network, trial, trial.step(), trial.result()
+    assert tuple(map(type, got)) == (otamax.Network, otamax.Trial, otamax.Round, otamax.Result)
+    assert all(getattr(otamax, name).__name__ == name for name in otamax.__all__)
