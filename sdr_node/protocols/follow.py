@@ -83,6 +83,7 @@ class Follow(Protocol):
         self._cut_steps = zeros  # of the windows since then that were cut short
         self._cuts = zeros  # windows in a row that were
         self._heard_laggard: Bools = no  # in this window
+        self._heard_deaf_laggard: Bools = no  # and as late as in its second half
         self._too_fast = (
             zeros  # windows in a row that were cut short or had a laggard, since the last protest
         )
@@ -119,9 +120,16 @@ class Follow(Protocol):
     def _level(self) -> Ints:
         return self._flood.best % self._levels
 
+    @property
+    def _in_second_half(self) -> Bools:
+        return self._age >= WHOLE * self._window_steps
+
     def offer(self, values: Floats, valid: Bools) -> None:
         """The nodes' latest readings. One that has none still relays the others'."""
         self._reading = np.where(valid, self._grid.index(values) + 1, NOTHING)
+        if self.round == 0:  # the value that it began with has reached nobody, and may be a stand-in
+            self._flood.restart(~valid, self.window * self._levels)
+            self._since_whole = np.where(valid, self._since_whole, NOTHING)
         self._raise_to(self._reading, ~self.holding)
         self._show_result()
 
@@ -194,16 +202,17 @@ class Follow(Protocol):
         """
         window, level = np.divmod(received.other, self._levels)
         lag = (self.window - window) % WINDOWS
-        still_behind = (lag > 1) | ((lag == 1) & (self._age >= WHOLE * self._window_steps))
+        still_behind = (lag > 1) | ((lag == 1) & self._in_second_half)
         is_word = received.heard & (window >= 0) & (window < WINDOWS)
         lags = is_word & (lag <= WINDOWS // 2) & still_behind
         self._heard_laggard = self._heard_laggard | lags
+        self._heard_deaf_laggard = self._heard_deaf_laggard | (lags & self._in_second_half)
         self._raise_to(level, lags & (level != self._protest))
         return np.where(lags, lag, 0)
 
     def _leaps(self, lag: Ints) -> Bools:
         """Numbers cannot go back. But from seven windows further on, the laggard counts as later."""
-        stays_behind = (lag > 1) & (self._age >= WHOLE * self._window_steps)
+        stays_behind = (lag > 1) & self._in_second_half
         return stays_behind & (self._draw(self.round, _CHANCE_DRAW) < LEAP_CHANCE)
 
     def _unless_standing(self, received: Decoding) -> Decoding:
@@ -223,6 +232,7 @@ class Follow(Protocol):
         self._stand_in_a_chase(ending, cut_short)
         self._doubt(ending, troubled=cut_short | protested | self._heard_laggard)
         self._age, self._heard_laggard = np.where(ending, 0, self._age), self._heard_laggard & ~ending
+        self._heard_deaf_laggard = self._heard_deaf_laggard & ~ending
 
     def _forget(self, ending: Bools, cut_short: Bools) -> None:
         """Only a whole window replaces the last, or cut ones that add up to one, lest it stay for ever."""
@@ -235,6 +245,8 @@ class Follow(Protocol):
     def _pace_windows(self, ending: Bools, cut_short: Bools, protested: Bools) -> None:
         """The fastest node opens every window. After a protest, all that kept up with it wait longer."""
         too_fast = np.where((cut_short | self._heard_laggard) & ~protested, self._too_fast + 1, 0)
+        # This node has passed the laggard's old level on as a new one. Only a protest tells the others.
+        too_fast = np.where(self._heard_deaf_laggard & ~protested, PROTEST_AFTER, too_fast)
         self._too_fast = np.where(ending, too_fast, self._too_fast)
         stretches = ending & protested & ~cut_short
         shrink = np.where(self._length > self._window_steps, self._shrink, FIRST_SHRINK)

@@ -215,7 +215,7 @@ def test_numbers_that_chase_each_other_round_a_ring_come_to_rest(monkeypatch):
     assert windows_ended_lately() > 100
 
 
-@pytest.mark.parametrize("number", range(100, 106))
+@pytest.mark.parametrize("number", [59, *range(100, 106)])  # in 59, a laggard feeds the slowest node
 def test_no_node_is_sure_of_a_wrong_result_for_longer_than_two_windows_and_a_crossing(number):
     found = follow_faults.run(number)
     assert found["misled"] <= 1 and found["right"] > 0.8 and found["sure"] > 0

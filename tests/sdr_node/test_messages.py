@@ -152,7 +152,7 @@ def test_live_values_come_from_a_file_or_a_command():
     assert [read_value(source) for source in ("sensor", "file:sensor", "cmd:echo -3e1")] == [21.5, 21.5, -30]
 
 
-@pytest.mark.parametrize("source", ["absent", "cmd:false", "cmd:echo nan", "cmd:echo 21,5", "cmd:", "."])
+@pytest.mark.parametrize("source", ["absent", "cmd:false", "cmd:echo nan", "cmd:echo 21,5,3", "cmd:", "."])
 def test_a_bad_live_value_names_its_source(source):
     with pytest.raises(NodeError, match=f"--value-from {source}"):
         read_value(source)
