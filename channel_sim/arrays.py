@@ -23,9 +23,15 @@ class Stream(IntEnum):
     RADIOS = 5
     NODE = 6
     INTERFERENCE = 7
+    MOTION = 8
 
     def rng(self, seed: int, trial: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(trial, int(self), index)))
+
+    def key(self, seed: int, trial: int, index: int = 0) -> int:
+        """For `KeyedDraws`."""
+        sequence = np.random.SeedSequence(seed, spawn_key=(trial, int(self), index, 0))
+        return int(sequence.generate_state(1, np.uint64)[0])
 
 
 def amplitude(level_db: float | None) -> float:

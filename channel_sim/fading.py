@@ -2,11 +2,16 @@
 
 import numpy as np
 
-from channel_sim.arrays import Floats, Samples, phasors
+from channel_sim.arrays import Floats, Ints, Samples, phasors
 from channel_sim.config import ChannelConfig
+from channel_sim.keyed import KeyedDraws, carried_over
 
 _SINUSOIDS = 32
 _HOLD_ERROR = 1e-4  # the power of the error from holding a gain for a block, against the link's own
+
+
+def _gaussian(links: int, rng: np.random.Generator | KeyedDraws) -> Samples:
+    return rng.standard_normal(2 * links, dtype=np.float32).view(np.complex64) * 0.5**0.5
 
 
 class Fading:
@@ -17,24 +22,35 @@ class Fading:
     """
 
     def __init__(self, config: ChannelConfig, links: int, rng: np.random.Generator, direct: bool = True):
-        self._links, self._rng = links, rng
-        self._steady: Samples | None = None
+        self._kind, self._links, self._rng = config.fading, links, rng
         self._doppler_hz = config.doppler_hz if config.fading in ("rayleigh", "rician") else None
-        k = config.rician_k if config.fading == "rician" and direct else 0.0
-        self._scattered = np.float32((1 + k) ** -0.5)
-        self._sight = (k / (1 + k)) ** 0.5 * phasors(rng.uniform(0, 2 * np.pi, links))
-        if config.fading == "none":
-            self._steady = phasors(rng.uniform(0, 2 * np.pi, links))
-        elif config.fading == "static":
-            self._steady = self._gaussian()
-        elif self._doppler_hz is not None:
+        self._k = config.rician_k if config.fading == "rician" and direct else 0.0
+        self._scattered = np.float32((1 + self._k) ** -0.5)
+        self._lasting = self._first = self._draw_lasting(links, rng)
+
+    def _draw_lasting(self, links: int, rng: np.random.Generator | KeyedDraws) -> dict[str, np.ndarray]:
+        """What a link keeps from frame to frame. Each array has a row for each link."""
+        angle = rng.uniform(0, 2 * np.pi, links)  # also if it is not needed, so that later draws stay put
+        if self._kind == "none":
+            return {"steady": phasors(rng.uniform(0, 2 * np.pi, links))}
+        if self._kind == "static":
+            return {"steady": _gaussian(links, rng)}
+        lasting: dict[str, np.ndarray] = {}
+        if self._k:
+            lasting["sight"] = (self._k / (1 + self._k)) ** 0.5 * phasors(angle)
+        if self._doppler_hz is not None:
             shape = (links, _SINUSOIDS)
             arrival = np.pi * (np.arange(_SINUSOIDS) + rng.random(shape)) / _SINUSOIDS
-            self._shifts_hz = self._doppler_hz * np.cos(arrival)
-            self._start_cycles = rng.random(shape)
+            lasting |= {"shifts_hz": self._doppler_hz * np.cos(arrival), "start_cycles": rng.random(shape)}
+        return lasting
 
-    def _gaussian(self) -> Samples:
-        return self._rng.standard_normal(2 * self._links, dtype=np.float32).view(np.complex64) * 0.5**0.5
+    def relink(self, first_ids: Ints, ids: Ints, key: int) -> None:
+        """Go on with the links `ids`. Each has the same fading whenever it is there, whatever others do."""
+        self._links = len(ids)
+        if self._first:
+            places, new_ids = carried_over(first_ids, ids)
+            new = self._draw_lasting(len(new_ids), KeyedDraws(key, new_ids))
+            self._lasting = {name: np.concatenate([self._first[name], new[name]])[places] for name in new}
 
     def hold_samples(self, sample_rate_hz: float) -> int | None:
         """For how many samples a gain may be held, a power of two; None for a whole frame.
@@ -48,15 +64,16 @@ class Fading:
 
     def gains(self, times_s: Floats) -> Samples:
         """Shape (times, links). Without Doppler, each call is a fresh draw that holds for all its times."""
-        if self._steady is not None:
-            return np.broadcast_to(self._steady, (len(times_s), self._links))
+        lasting, shape = self._lasting, (len(times_s), self._links)
+        if "steady" in lasting:
+            return np.broadcast_to(lasting["steady"], shape)
+        sight = lasting.get("sight", np.complex64(0))
         if self._doppler_hz is None:
-            return np.broadcast_to(
-                self._sight + self._scattered * self._gaussian(), (len(times_s), self._links)
-            )
+            return np.broadcast_to(sight + self._scattered * _gaussian(self._links, self._rng), shape)
+        shifts_hz = lasting["shifts_hz"]
         # The phase at the first time needs double precision; the short steps from there do not.
-        start = (2 * np.pi * ((self._start_cycles + self._shifts_hz * times_s[0]) % 1)).astype(np.float32)
-        speed = (2 * np.pi * self._shifts_hz).astype(np.float32)
+        start = (2 * np.pi * ((lasting["start_cycles"] + shifts_hz * times_s[0]) % 1)).astype(np.float32)
+        speed = (2 * np.pi * shifts_hz).astype(np.float32)
         angle = start + speed * (times_s - times_s[0]).astype(np.float32)[:, None, None]
         mean = np.full(_SINUSOIDS, self._scattered * _SINUSOIDS**-0.5, dtype=np.float32)
-        return self._sight + (np.cos(angle) @ mean + 1j * (np.sin(angle) @ mean))
+        return sight + (np.cos(angle) @ mean + 1j * (np.sin(angle) @ mean))

@@ -55,12 +55,21 @@ class IdealChannel:
         self._fading = Fading(config, len(topology.senders), Stream.FADING.rng(seed, trial))
         self._faded = config.fading != "none"
         self._mean = 10 ** (topology.gains_db / 10)
-        self._frames = 0
+        self._frames, self._silent_s = 0, 0.0
+        self._first, self._key = topology, Stream.FADING.key(seed, trial)
+
+    def relink(self, topology: Topology) -> None:
+        if not topology.has_the_links_of(self._topology):
+            self._fading.relink(self._first.ids, topology.ids, self._key)
+        self._topology, self._mean = topology, 10 ** (topology.gains_db / 10)
+
+    def pass_time(self, seconds: float) -> None:
+        self._silent_s += seconds
 
     def use(self, sending: Bools) -> Superposition:
         coefficients = self._mean
         if self._faded:
-            gains = self._fading.gains(np.array([self._frames * self._frame_s]))[0]
+            gains = self._fading.gains(np.array([self._frames * self._frame_s + self._silent_s]))[0]
             coefficients = self._mean * np.abs(gains).astype(float) ** 2
         self._frames += 1
         links = self._topology

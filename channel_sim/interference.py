@@ -18,6 +18,9 @@ def load_recording(path: str, sample_rate_hz: float) -> Samples:
     return _load(path, file.stat().st_mtime_ns if file.exists() else 0, sample_rate_hz)
 
 
+_CYCLES_TO_FORGET = 10  # of a burst and a gap, after which it no longer matters which was on
+
+
 @lru_cache(maxsize=4)
 def _load(path: str, _modified_ns: int, sample_rate_hz: float) -> Samples:
     from scipy.signal import resample_poly
@@ -78,7 +81,10 @@ class Interference:
 
     def _bursts(self, start_s: float, count: int, sample_rate_hz: float) -> Samples:
         wave = np.zeros(count, dtype=np.complex64)
-        first = 0
+        first, cycle_s = 0, self._config.length_s / self._config.duty
+        if start_s - self._switch_at_s > _CYCLES_TO_FORGET * cycle_s:  # time has passed in silence
+            self._bursting = self._rng.random() < self._config.duty
+            self._switch_at_s = start_s + self._spell_s()
         while True:
             last = min(count, max(first, int((self._switch_at_s - start_s) * sample_rate_hz)))
             if self._bursting and last > first:

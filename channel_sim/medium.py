@@ -1,6 +1,7 @@
 """The shared medium: radios repeat buffers into it, and capture what arrives."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -19,8 +20,8 @@ _SAMPLES_AT_ONCE = 1 << 17  # that one thread radiates
 class Medium:
     """Sample-level air between the radios of a topology. Samples are complex64 with full scale at ±1.
 
-    Time is air time: it moves only in `advance`, so a run does not depend on how fast the host is. Each
-    radio draws from its own random stream, so it does not depend on the order of the calls either.
+    Time is air time: it moves only in `advance` and `pass_time`, however fast the host is. Each
+    radio draws from its own random stream, so a run does not depend on the order of the calls.
     The arrays `tx_hz`, `rx_hz`, `tx_gain_db`, `rx_gain_db` and `oscillator_on` are the radios' controls.
     """
 
@@ -44,6 +45,7 @@ class Medium:
         self.time_s = 0.0
         self.spread: Spread = map  # may be replaced by one that uses threads
         self.straddle_samples = 0  # a new buffer takes over at a random one of the next frame's first samples
+        self.before_frame: Callable[[], None] = lambda: None  # a server's chance to `relink`, in its thread
 
         self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
         if traits is not None:
@@ -61,6 +63,14 @@ class Medium:
         self._positions = np.zeros(nodes)
         self._cycles = np.zeros((2, nodes))  # of the transmit and the receive oscillator
         self._sent = self._arrived = np.empty((nodes, 0), dtype=np.complex64)
+
+    def relink(self, topology: Topology) -> None:
+        """From the next frame on."""
+        self._mixer.relink(topology)
+
+    def pass_time(self, seconds: float) -> None:
+        """Fading, crystals and interferers go on meanwhile."""
+        self.time_s += seconds
 
     def streaming(self, node: int) -> bool:
         return self._buffers[node] is not None
@@ -90,6 +100,7 @@ class Medium:
 
     def advance(self, samples: int) -> None:
         """Let one frame of `samples` cross the air. `receive` then reads it."""
+        self.before_frame()
         rate_hz, history = self.sample_rate_hz, self._mixer.history
         clock = 1 + self._radios.clock_error(self.time_s)
         tx_hz, rx_hz = self.tx_hz * clock, self.rx_hz * clock

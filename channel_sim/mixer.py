@@ -25,18 +25,32 @@ class Mixer:
     """Applies the links, and each radio's leak into its own receiver, which does not fade."""
 
     def __init__(self, topology: Topology, config: ChannelConfig, self_leak: Samples, seed: int, trial: int):
-        nodes, links = topology.nodes, len(topology.senders)
-        self._nodes, self._self_leak = nodes, self_leak
-        self.senders = np.concatenate([topology.senders, np.arange(nodes)])
-        self.receivers = np.concatenate([topology.receivers, np.arange(nodes)])
+        self._nodes, self._self_leak = topology.nodes, self_leak
         self._delays = [0, *(echo.delay_samples for echo in config.multipath)]
         self.history = max(self._delays)
         shares = 10 ** (np.array([0.0, *(echo.gain_db for echo in config.multipath)]) / 10)
-        self._strength = np.sqrt(np.outer(shares / shares.sum(), 10 ** (topology.gains_db / 10)), dtype="f4")
+        self._shares, paths = shares / shares.sum(), range(len(shares))
         self._paths = [
-            Fading(config, links, Stream.FADING.rng(seed, trial, path), direct=path == 0)
-            for path in range(len(shares))
+            Fading(config, len(topology.senders), Stream.FADING.rng(seed, trial, path), direct=path == 0)
+            for path in paths
         ]
+        self._keys = [Stream.FADING.key(seed, trial, path) for path in paths]
+        self._first = self._topology = topology
+        self._lay_out(topology)
+        self.relink(topology)
+
+    def relink(self, topology: Topology) -> None:
+        if not topology.has_the_links_of(self._topology):
+            self._lay_out(topology)
+            for path, key in zip(self._paths, self._keys, strict=True):
+                path.relink(self._first.ids, topology.ids, key)
+        self._topology = topology
+        self._strength = np.sqrt(np.outer(self._shares, 10 ** (topology.gains_db / 10)), dtype="f4")
+
+    def _lay_out(self, topology: Topology) -> None:
+        nodes = self._nodes
+        self.senders = np.concatenate([topology.senders, np.arange(nodes)])
+        self.receivers = np.concatenate([topology.receivers, np.arange(nodes)])
         self._dense = len(self.senders) > _DENSE_FROM * nodes**2
         self._order = np.argsort(self.receivers, kind="stable")
         self._columns = self.senders[self._order]

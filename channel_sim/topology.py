@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from channel_sim.arrays import Bools, Floats, Ints
 
 _EXACT_HOPS_UP_TO = 2000  # nodes; all shortest paths of a larger network take too long
+_ALL_DISTANCES_UP_TO = 300  # nodes; so far that is quicker than a tree
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,28 @@ class Topology:
         _, keep = np.unique(edges[:, 1] * nodes + edges[:, 0], return_index=True)
         keep = keep[edges[keep, 0] != edges[keep, 1]]
         return cls(nodes, edges[keep, 0], edges[keep, 1], gains[keep])
+
+    @cached_property
+    def ids(self) -> Ints:
+        """A number for each link that depends on its two ends alone. They rise."""
+        return self.receivers * self.nodes + self.senders
+
+    @classmethod
+    def from_ids(cls, nodes: int, ids: Ints, gains_db: Floats) -> "Topology":
+        receivers, senders = np.divmod(ids, nodes)
+        return cls(nodes, senders, receivers, gains_db)
+
+    @property
+    def pair_ids(self) -> Ints:
+        """Like `ids`, but the same for both directions, and in no order."""
+        lower, higher = np.minimum(self.senders, self.receivers), np.maximum(self.senders, self.receivers)
+        return lower * self.nodes + higher
+
+    def has_the_links_of(self, other: "Topology") -> bool:
+        """Whatever their gains."""
+        if self.senders is other.senders and self.receivers is other.receivers:
+            return True
+        return np.array_equal(self.ids, other.ids)
 
     @cached_property
     def _adjacency(self) -> csr_array:
@@ -88,10 +112,7 @@ class Topology:
         """Deal out gains evenly spaced over ±spread/2. Both directions of a link get the same one."""
         if spread_db == 0:
             return self
-        pair = np.minimum(self.senders, self.receivers) * self.nodes + np.maximum(
-            self.senders, self.receivers
-        )
-        pairs, which = np.unique(pair, return_inverse=True)
+        pairs, which = np.unique(self.pair_ids, return_inverse=True)
         levels = np.linspace(-0.5, 0.5, len(pairs)) * spread_db * (len(pairs) > 1)
         return replace(self, gains_db=self.gains_db + rng.permutation(levels)[which])
 
@@ -134,8 +155,12 @@ def count_within_radius(positions: Floats, radius: float) -> int:
 
 
 def within_radius(positions: Floats, radius: float) -> Topology:
-    # A pair exactly one radius apart is linked, whatever rounding does to its distance.
-    pairs = KDTree(positions).query_pairs(radius * (1 + 1e-12), output_type="ndarray")
+    reach = radius * (1 + 1e-12)  # a pair exactly one radius apart is linked, whatever rounding does
+    if (nodes := len(positions)) <= _ALL_DISTANCES_UP_TO:
+        near = cdist(positions, positions) <= reach
+        near.flat[:: nodes + 1] = False
+        return Topology.from_ids(nodes, ids := np.flatnonzero(near), np.zeros(len(ids)))
+    pairs = KDTree(positions).query_pairs(reach, output_type="ndarray")
     return Topology.from_edges(len(positions), pairs, directed=False)
 
 

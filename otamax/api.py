@@ -79,6 +79,7 @@ def bench_results(
     with ExitStack() as stack:
         session = open_bench_session(stack, scenario, where, trace, out, record_iq, say, listeners)
         for number in range(trials):
+            session.rewind(number)
             yield (result := run_to_the_end(Trial(session, number)))
             if result.bench_error is not None and (not session.gathered or number == trials - 1):
                 raise BenchError(result.bench_error)

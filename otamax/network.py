@@ -1,11 +1,13 @@
 """An open network, which answers one question after another at any level."""
 
+import logging
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from numbers import Real
 from pathlib import Path
 from types import TracebackType
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from otamax.bench.run import Local, Remote, Say, check_bench, open_bench, with_nonce
 from otamax.bench.session import BenchSession
@@ -17,9 +19,12 @@ from otamax.engine.simulator import Level, SimulatedSession, check_level
 from otamax.engine.trial import Trial
 from otamax.errors import BenchError, InputError
 from otamax.record.writer import Recorder
+from otamax.scenario.by_hand import checked_positions, checked_topology
 from otamax.scenario.derive import check_values
+from otamax.scenario.limits import MAX_WAIT_S
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text import shorten
+from otamax.scenario.text import Reader, shorten
+from otamax.scenario.world import World
 
 _START_S = 30.0  # for node processes on this host, and a second more for each
 
@@ -82,8 +87,7 @@ class Network:
 
         Raises InputError for a bad value, and BenchError if the bench fails. It stays usable after either.
         """
-        if not self._closer.alive:
-            raise InputError("this network is closed. Ask inside the `with` block, or connect again.")
+        self._check_open()
         if self._trial is not None and not self._trial.done:
             raise InputError(
                 "the last trial is still open. Step it to its end, or end it with its `result()`."
@@ -105,6 +109,64 @@ class Network:
         while not trial.done:
             trial.step()
         return trial.result()
+
+    def move(self, positions: Any) -> None:
+        """Put nodes at (x, y) or (x, y, z) in metres, by name or all in their order. The others stay.
+
+        A node that was on a path of the scenario's `motion` leaves it. With real radios, this only records.
+        """
+        nodes, places = checked_positions(self._scenario.names, positions, self._world.scene.positions)
+        self._change(lambda world: world.move(nodes, places))
+
+    def set_topology(self, topology: Any) -> None:
+        """Replace the links by anything that the key `topology` takes. Only a simulated air can."""
+        positions, reader = self._world.scene.positions, Reader(self._scenario.encoding)
+        if not self._session.steers_links:
+            raise InputError(
+                "set_topology needs an air that this network simulates, and its radios are real or were "
+                "started by hand. Move the radios, and record that with `move`."
+            )
+        network, timetable = checked_topology(self._scenario, topology, positions, reader)
+        for warning in reader.warnings:
+            logging.getLogger("otamax").warning(warning)
+        self._change(lambda world: world.set_network(network, timetable))
+
+    def wait(self, seconds: float) -> None:
+        """Let the scenario's time pass, in silence. Only with real radios does it take that long."""
+        self._check_open()
+        if not isinstance(seconds, Real) or isinstance(seconds, bool) or not 0 <= seconds <= MAX_WAIT_S:
+            raise InputError(
+                f"wait needs seconds from 0 to {MAX_WAIT_S:,.0f}, and not {shorten(repr(seconds))}."
+            )
+        self._session.wait(float(seconds))
+        self._set_scene()
+
+    def _check_open(self) -> None:
+        if not self._closer.alive:
+            raise InputError("this network is closed. Ask inside the `with` block, or connect again.")
+
+    @property
+    def _world(self) -> World:
+        self._check_open()
+        assert self._session.world is not None
+        return self._session.world
+
+    def _change(self, change: Callable[[World], None]) -> None:
+        """It is tried on a fork, so that a change which passes a limit leaves all as it was."""
+        before, after = self._world, self._world.fork()
+        change(after)
+        after.at(self._session.clock.time_s)
+        if not before.changes:  # the record has yet to learn how it all began
+            self._session.show(0, 0, 0.0, before.scene)
+        self._session.world = after
+        self._set_scene()
+
+    def _set_scene(self) -> None:
+        """For the open trial's next round, or the next trial's start."""
+        trial = self._trial
+        is_open = trial is not None and not trial.done
+        with self._session.in_use():
+            self._session.set_scene(*(trial._next_round if trial and is_open else (self._asked, 0)))
 
     def _end_open_trial(self) -> None:
         """So that the record has its result, and no later step meets a closed bench."""

@@ -21,6 +21,7 @@ SELF_CHANGE_ADVICE = (
     "Close other programs that use it. Some firmware powers an idle transmitter down; switch that off, "
     "or install Analog Devices' own."
 )
+IDLE_MOTION = "the nodes move, but the links do not follow. Give `topology` a `radius` or a `path_loss`."
 TRY_HALF_DUPLEX = "Try `radio.duplex: half`, in which a node does not listen while it sends."
 
 

@@ -34,6 +34,7 @@ class RoundTelemetry:
     work_s: Column | None = None
     winner: Column | None = None
     sure: Column | None = None
+    rx_gain_db: Column | None = None
     holds_result: Column
     relaying: Column | None = None
 

@@ -55,6 +55,11 @@ def _find_place(scenario: Scenario, options: NodeOptions, uri: str | None) -> _P
     if options.value is not None and options.value_from is not None:
         raise InputError("--value and --value-from both give the value. Keep one.")
     index, offered = zlib.crc32(name.encode(errors="replace")), None  # a newcomer needs no entry
+    if scenario.timetables.readings is not None and not brings_value:
+        raise InputError(
+            f"{scenario.source}: a node with no controller has no clock for a table of `values`. "
+            "Pass --value-from."
+        )
     if name in scenario.names:
         index = scenario.names.index(name)
         given, uri = values_of(scenario, 0)[index], uri or scenario.nodes[index].radio

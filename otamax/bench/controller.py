@@ -15,6 +15,7 @@ from baseband.arrays import Floats
 from otamax.bench.link import POLL_S, ControlLink
 from otamax.bench.roster import Member, Roster
 from otamax.bench.same_radio import marks_to_leave, pairs_on_one_radio
+from otamax.engine.interfaces import Channel
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
@@ -89,6 +90,7 @@ class Controller:
         self._on_air = False  # they have been told to transmit, or to run, and not yet to stop
         self._runs: set[int] = set()  # the numbers of this trial's orders to run
         self.keeps_all_samples = False
+        self.channel: Channel | None = None  # if the supervisor runs one for all nodes
         self._seq = 0
         self._pinged_s = 0.0
         self._said: set[str] = set()
@@ -301,10 +303,25 @@ class Controller:
             own[node] = done.telemetry.get("value", np.nan)
         return own
 
-    def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
+    def _exchange(
+        self, cue: Cue | None, with_samples: bool = False, nodes: list[int] | None = None
+    ) -> dict[int, Done]:
         self._on_air = True
-        self._ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))
-        return self._ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples))
+        self._ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent), nodes)
+        listeners = nodes and [node for node in nodes if node in self._active]
+        return self._ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples), listeners)
+
+    def keep_in_step(self) -> None:
+        """For the rest of this trial, free-running nodes take their steps when they are told to."""
+        if self._free:
+            self.pause()
+            self._free = False
+
+    def _common_round(self, with_samples: bool) -> dict[int, Done]:
+        """A node that had run ahead is silent until its reports are read."""
+        ahead = {node: self._steps[node].popleft() for node in self._active if self._steps[node]}
+        answers = self._exchange(None, with_samples, [node for node in self._active if node not in ahead])
+        return {node: done for node, done in (ahead | answers).items() if node in self._active}
 
     def _next_steps(self) -> dict[int, Done]:
         """Each free-running node's next report. The nodes do not wait for it to be read."""
@@ -319,7 +336,7 @@ class Controller:
         return self._collect(self._exchange(cue), kind)
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
-        answers = self._next_steps() if self._free else self._exchange(None, keep is not None)
+        answers = self._next_steps() if self._free else self._common_round(keep is not None)
         telemetry = self._collect(answers, RoundTelemetry)
         self._absent = tuple(self.losses)
         if keep is not None:

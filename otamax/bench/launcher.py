@@ -6,9 +6,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from channel_sim.steering import Helm
+from channel_sim.topology import Topology
 from otamax.bench.silence import silence_radio
 from otamax.errors import BenchError
 from otamax.record.layout import SCENARIO, file_stem
@@ -78,6 +81,28 @@ class _Child:
         return self.process.returncode == 0
 
 
+class SteeredChannel:
+    """The links and the time of the channel's process."""
+
+    def __init__(self, timeout_s: float) -> None:
+        self.helm = Helm(timeout_s)
+
+    def relink(self, topology: Topology) -> None:
+        with self._answering():
+            self.helm.relink(topology)
+
+    def pass_time(self, seconds: float) -> None:
+        with self._answering():
+            self.helm.pass_time(seconds)
+
+    @contextmanager
+    def _answering(self) -> Iterator[None]:
+        try:
+            yield
+        except TimeoutError as error:
+            raise BenchError("the channel does not answer. See logs/channel.log in the record.") from error
+
+
 class Launcher:
     def __init__(self, scenario: Scenario, folder: Path, say: Callable[[str], None]) -> None:
         self._scenario, self._folder, self._say = scenario, folder, say
@@ -88,9 +113,11 @@ class Launcher:
         self._silencers: dict[int, threading.Thread] = {}
         self._named: list[str | None] = []
         self.uris: list[str] = []
+        self.steered: SteeredChannel | None = None  # if all nodes are on the channel that this starts
 
     def start_radios(self, simulated: str, named: list[str | None]) -> None:
         """Start a channel for the nodes that have no radio in `named`."""
+        self.steered = None if any(named) else SteeredChannel(self._scenario.timeout_s)
         offered = {} if all(named) else self._start_channel(simulated == "virtual-pluto")
         self.uris = [uri or offered[name] for uri, name in zip(named, self._scenario.names, strict=True)]
         self._named = named
@@ -99,6 +126,7 @@ class Launcher:
 
     def _start_channel(self, virtual_pluto: bool) -> dict[str, str]:
         arguments = [str(self._folder / SCENARIO), "--json", "--port=0", *["--virtual-pluto"] * virtual_pluto]
+        arguments += [f"--steered={self.steered.helm.port}"] if self.steered else []
         self._channel = _Child(
             "channel_sim", arguments, self._folder / "logs" / "channel.log", subprocess.PIPE
         )
@@ -169,3 +197,5 @@ class Launcher:
         if self._channel is not None:
             self._channel.ask_to_stop()
             self._channel.reap(time.monotonic() + _STOP_S)
+        if self.steered is not None:
+            self.steered.helm.close()

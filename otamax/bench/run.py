@@ -119,6 +119,7 @@ def open_bench(scenario: Scenario, where: Local | Remote, folder: Path, say: Say
             if scenario.nodes[0].radio and not named[0]:
                 say(f"Using --radios {where.radios} in place of the radios that the scenario names.")
             launcher.start_radios(where.radios or "sim", named)
+            controller.channel = launcher.steered
             launcher.start_nodes(link.address, where.limits)
         yield controller
         finished = True

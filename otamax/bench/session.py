@@ -10,8 +10,8 @@ from otamax.engine.calibrator import Calibrator
 from otamax.engine.interfaces import RunListener
 from otamax.engine.session import Session
 from otamax.errors import BenchError, InputError
-from otamax.scenario.derive import topology_of
 from otamax.scenario.loader import Scenario
+from otamax.scenario.world import World
 from otamax.words import radio_kinds
 from sdr_node.control.messages import HEARTBEAT_S
 
@@ -32,10 +32,20 @@ class BenchSession(Session):
         first_wait_s: float,
         trace: bool,
     ) -> None:
-        calibrator, links = Calibrator(controller, scenario, listeners), topology_of(scenario)
+        world, channel = World(scenario), controller.channel
+        calibrator = Calibrator(controller, scenario, listeners, simulated=channel is not None)
         super().__init__(
-            scenario, "bench", controller, links, listeners=listeners, calibrator=calibrator, trace=trace
+            scenario,
+            "bench",
+            controller,
+            world.scene.links,
+            listeners=listeners,
+            calibrator=calibrator,
+            trace=trace,
+            world=world,
+            channel=channel,
         )
+        self._zero_s: float | None = None  # the host's time at the scenario's 0 s, on an air of its own
         self._first_wait_s = first_wait_s
         self.gathered = False  # whether the last trial had its nodes
         self._idle_since_s = time.monotonic()
@@ -64,9 +74,41 @@ class BenchSession(Session):
             finally:
                 self._idle_since_s = time.monotonic()
 
+    def keep_time(self) -> None:
+        """On an air that is not steered, time is real: a round waits for its time, or takes place late."""
+        if self.steers_links or not self.is_timed:
+            return
+        if self._zero_s is None:
+            self._zero_s = time.monotonic() - self.clock.time_s
+        elif (early_s := self._zero_s + self.clock.time_s - time.monotonic()) > 0:
+            self._closing.wait(early_s)
+        else:
+            self.clock.set(time.monotonic() - self._zero_s)
+
+    def wait(self, seconds: float) -> None:
+        with self.in_use():
+            self.nodes.pause()
+            super().wait(seconds)
+        if not self.steers_links:
+            self._closing.wait(seconds)
+
+    def set_scene(self, trial: int, round_: int) -> None:
+        if self.is_timed and round_ > 0:  # free-running nodes would not wait for their round's links
+            self.nodes.keep_in_step()
+        super().set_scene(trial, round_)
+
+    def rewind(self, trial: int) -> None:
+        """So that this trial meets what the simulator's does. Real time cannot be turned back."""
+        if self.steers_links and self.is_timed:
+            self.clock.set(0.0)
+        if self.steers_links and self.scenario.changes_over_time:
+            self.world = World(self.scenario, trial)
+            self.calibrator.forget()
+
     def get_ready(self) -> None:
         """Gather and calibrate ahead of the first trial. Raises BenchError."""
         with self.in_use():
+            self.set_scene(0, 0)
             self.prepare(0)
             self.nodes.rest(complete=False)
 
@@ -74,7 +116,8 @@ class BenchSession(Session):
         self._gather()
         known = self.calibrator.survey
         self.calibrator.before_trial(trial, survey=self.radios != "sim")
-        if (survey := self.calibrator.survey) is not None and survey is not known:
+        survey, knows_better = self.calibrator.survey, self.changes and self.steers_links
+        if survey is not None and survey is not known and not knows_better:
             self.links, self.measured = survey.dependable_links(), True
 
     def rest(self, complete: bool) -> None:

@@ -6,13 +6,19 @@ import os
 import sys
 import threading
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from otamax.cli.exits import guarded
 from otamax.errors import BenchError, InputError
 
+if TYPE_CHECKING:
+    from channel_sim.medium import Medium
+    from otamax.scenario.world import World
+
 _LINGER_S = 5.0
+_POLL_S = 0.2
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -29,15 +35,30 @@ def _parser() -> argparse.ArgumentParser:
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the scenario")
     add("--json", action="store_true", help="print the URIs as one line of JSON")
     add("--attached", action="store_true", help=argparse.SUPPRESS)  # exit when standard input closes
+    add("--steered", type=int, help=argparse.SUPPRESS)  # the port of the bench that sets links and time
     return parser
+
+
+def follow_the_hosts_clock(medium: "Medium", world: "World") -> None:
+    """A channel knows nothing of rounds. So its links follow real time, from its first frame on."""
+    zero_s: float | None = None
+
+    def relink() -> None:
+        nonlocal zero_s
+        zero_s = time.monotonic() if zero_s is None else zero_s
+        medium.relink(world.at(time.monotonic() - zero_s).links)
+
+    medium.before_frame = relink
 
 
 def _serve(arguments: argparse.Namespace) -> None:
     from channel_sim.pluto.iiod import PlutoServers
     from channel_sim.server import ChannelServer
-    from otamax.scenario.derive import medium_of, topology_of
+    from channel_sim.steering import Rudder
+    from otamax.scenario.derive import medium_of
     from otamax.scenario.limits import MAX_IQ_SAMPLES, MAX_PROCESSES
     from otamax.scenario.loader import load_with, parse_change
+    from otamax.scenario.world import World
     from sdr_node.cli import stop_on_signals
 
     scenario = load_with(arguments.scenario, [parse_change(text, "--set") for text in arguments.set])
@@ -48,7 +69,10 @@ def _serve(arguments: argparse.Namespace) -> None:
         )
     if not 0 <= port <= 65536 - (count if arguments.virtual_pluto else 1):
         raise InputError(f"--port {port} is out of range. Choose a lower one, or 0 for any.")
-    medium = medium_of(scenario, topology_of(scenario))
+    world = World(scenario)
+    medium = medium_of(scenario, world.scene.links)
+    if world.changes and arguments.steered is None:
+        follow_the_hosts_clock(medium, world)
     stopping = threading.Event()
     stop_on_signals(stopping, arguments.attached)
     try:
@@ -59,7 +83,8 @@ def _serve(arguments: argparse.Namespace) -> None:
         )
     except OSError as error:
         raise BenchError(f"cannot listen on port {port}: {error.strerror}. Choose another --port.") from error
-    with closing(server):
+    with closing(server), ExitStack() as stack:
+        rudder = arguments.steered and stack.enter_context(closing(Rudder(medium, arguments.steered)))
         uris = dict(zip(scenario.names, server.uris, strict=True))
         for warning in scenario.warnings:
             print(f"warning: {warning}", file=sys.stderr)
@@ -67,8 +92,9 @@ def _serve(arguments: argparse.Namespace) -> None:
             json.dumps(uris) if arguments.json else "\n".join(f"{name}\t{uri}" for name, uri in uris.items()),
             flush=True,
         )
-        while not stopping.wait(0.2):
-            pass
+        while not stopping.wait(0 if rudder else _POLL_S):
+            if rudder:
+                rudder.listen(_POLL_S)
         # If the parent died, its nodes are leaving too, and need the channel to power down.
         deadline_s = time.monotonic() + _LINGER_S * arguments.attached
         while server.clients and time.monotonic() < deadline_s:

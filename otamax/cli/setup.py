@@ -47,6 +47,7 @@ def check(
     from otamax.scenario.derive import topology_of
     from otamax.scenario.loader import dump_scenario
     from otamax.scenario.reach import hops_across, usable, usable_from_db, with_snr
+    from otamax.scenario.timed_files import describe_timetables
     from otamax.words import list_some
 
     scenario = o.read_scenario(path, changes)
@@ -54,7 +55,7 @@ def check(
         print(dump_scenario(scenario), end="")
         return
     values = [node.value for node in scenario.nodes if node.value is not None]
-    if not scenario.random_values and len(values) < len(scenario.nodes):
+    if scenario.values is None and not scenario.counted and len(values) < len(scenario.nodes):
         names = list_some([node.name for node in scenario.nodes if node.value is None])
         console.warn(f"{path}: no value for {names}. Start each with --value or --value-from.")
     every = with_snr(scenario, topology_of(scenario))
@@ -74,7 +75,12 @@ def check(
     too_weak = (
         f"; {dead:,} more are under {usable_from_db(scenario):.0f} dB SNR, too weak for {scenario.protocol}"
     )
-    console.show(f"Simulated network: {len(links.senders):,} directed links, {shape}{too_weak * bool(dead)}")
+    when = " at the start" * scenario.changes_over_time
+    for line in describe_timetables(scenario):
+        console.show(line)
+    console.show(
+        f"Simulated network{when}: {len(links.senders):,} directed links, {shape}{too_weak * bool(dead)}"
+    )
     console.show(
         f"{radios} nodes name a radio; {scenario.radio.frequency_hz / 1e6:g} MHz, "
         f"transmit gain {scenario.radio.tx_gain_db:g} dB"

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from baseband.arrays import Bools, Floats, decibels
+from baseband.arrays import Bools, Floats, Ints, decibels
 from channel_sim.impairments import NOISE_AT_0_DB
 from channel_sim.topology import Topology
 from otamax.engine.interfaces import NodeGroup, RunListener
-from otamax.scenario.derive import protocol_of
+from otamax.scenario.derive import crystals_err, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 from sdr_node.protocols.traits import Ending
@@ -25,6 +25,7 @@ QUIET_FRAMES = 40  # long enough to meet bursts
 _MAX_LOOKS = 10  # for the gain
 _PATIENCE = 4  # frames in which nobody new hears the beacon, before another node takes the lead
 _MAX_LEADS = 4
+_MEETINGS_IN_A_ROUND = 4  # each is a frame; more carriers than that take turns
 _SURVEY_FRAMES = 6  # for each sender, to average over fading
 _SAFE_DRIFT_HZ = 400.0  # at 1 MS/s; the gaps of every frame take up 490
 _FIRST_CHECK, _RAREST_CHECK = 20, 320  # rounds between checks for drift
@@ -61,7 +62,14 @@ def _occupied(quiet: dict[str, Floats]) -> Bools:
 
 
 class Calibrator:
-    def __init__(self, group: NodeGroup, scenario: Scenario, listeners: Sequence[RunListener] = ()) -> None:
+    def __init__(
+        self,
+        group: NodeGroup,
+        scenario: Scenario,
+        listeners: Sequence[RunListener] = (),
+        simulated: bool = False,
+    ) -> None:
+        """`simulated` says that the radios are those of the scenario's `channel`."""
         self._nodes, self._scenario, self._listeners = group, scenario, listeners
         self.found: dict[str, Floats] = {}  # the latest of each measurement, by node
         self.survey: Survey | None = None
@@ -73,6 +81,10 @@ class Calibrator:
         self._is_due = True  # a full calibration is
         self._is_stale = False  # the alignment is, since a trial of many rounds
         self._idle_s = 0.0  # since the last alignment
+        self.expects_encounters = False  # of nodes that have never heard each other
+        self._crystals_differ = not simulated or crystals_err(scenario)
+        self._carriers = np.arange(len(group.present))  # the number of each node's, as `Cue` has them
+        self._meetings = 0  # frames of them so far
         self._safe_hz = _SAFE_DRIFT_HZ * scenario.radio.sample_rate_hz / 1e6
 
     def take_warnings(self) -> list[str]:
@@ -118,8 +130,9 @@ class Calibrator:
             self._status("choosing receive gains")
             self._choose_gains()
             self._status("aligning carriers")
+            self._carriers = np.arange(len(self._carriers))
             self._warn(
-                ~self._align(),
+                ~self._align() & (not self.expects_encounters),
                 "{} did not follow the calibration beacon, and may be off frequency.",
             )
             self._first_trim_hz, self._rounds = self.found["trim_hz"], 0
@@ -153,15 +166,16 @@ class Calibrator:
         for _ in range(_MAX_LEADS):
             if not len(candidates := np.flatnonzero(group.present & ~aligned & ~tried)):
                 break
-            lead, idle = int(candidates[0]), 0
-            tried[lead] = True
+            lead, idle = int(candidates[self._carriers[candidates].argmin()]), 0
+            carrier, tried[lead] = int(self._carriers[lead]), True
             restart = not linked.any()  # a lead that nobody heard must be free to follow the next one
             aligned = (aligned & (not restart)) | (np.arange(len(aligned)) == lead)
             while True:
-                telemetry = group.calibrate(Cue("align", lead, restart), AlignTelemetry)
+                telemetry = group.calibrate(Cue("align", lead, restart, carrier=carrier), AlignTelemetry)
                 followers = (telemetry.aligned == 1) & ~aligned
                 aligned, linked = aligned | followers, linked | followers
                 linked[lead] |= followers.any()
+                self._carriers[followers] = carrier
                 restart, idle = False, 0 if followers.any() else idle + 1
                 if idle == _PATIENCE or aligned[group.present].all():
                     break
@@ -200,9 +214,9 @@ class Calibrator:
         idled, self._is_stale, self._idle_s = self._idle_s > _STALE_S, False, 0.0
         if not self._scenario.calibrate:
             return 0.0
-        before = self.found["trim_hz"]
+        before, carriers = self.found["trim_hz"], self._carriers.copy()
         self._align()
-        moved_hz = _spread(self.found["trim_hz"] - before)
+        moved_hz = _spread(self._drift_hz(before, carriers))
         self._tell(trial, round_, "realignment", {"trim_hz": self.found["trim_hz"]})
         if moved_hz > self._safe_hz and round_ > 0 and not idled:  # a drift in silence biases nothing
             self._passing.append(
@@ -211,6 +225,34 @@ class Calibrator:
                 f"to {round_}, which may have biased them. They were realigned. Let the radios warm up."
             )
         return moved_hz
+
+    def _drift_hz(self, trim_hz: Floats, carriers: Ints) -> Floats:
+        """Since the nodes had these. The step to another carrier is no drift, now or later."""
+        moved_hz, changed = self.found["trim_hz"] - trim_hz, self._carriers != carriers
+        self._first_trim_hz = self._first_trim_hz + np.where(changed, moved_hz, 0)
+        return np.where(changed, 0, moved_hz)
+
+    def meet(self, trial: int, round_: int) -> None:
+        """Before a round. Groups that were aligned apart need one carrier to read each other."""
+        if not (self.expects_encounters and self._crystals_differ and self._scenario.calibrate):
+            return
+        before, carriers = self.found["trim_hz"], self._carriers.copy()
+        offered = np.unique(carriers[self._nodes.present])[:-1]  # nobody would take the last
+        for _ in offered[:_MEETINGS_IN_A_ROUND]:
+            self._meetings += 1
+            self._spread_carrier(int(offered[self._meetings % len(offered)]))
+        if (self._carriers != carriers).any():
+            self._drift_hz(before, carriers)
+            self._tell(trial, round_, "realignment", {"trim_hz": self.found["trim_hz"]})
+
+    def _spread_carrier(self, carrier: int) -> None:
+        """Its nodes send the beacon, for as long as that wins them followers."""
+        while (self._carriers[self._nodes.present] > carrier).any():
+            telemetry = self._nodes.calibrate(Cue("meet", carrier=carrier), AlignTelemetry)
+            if not (followers := (telemetry.aligned == 1) & (self._carriers != carrier)).any():
+                return
+            self._carriers[followers] = carrier
+            self.found["trim_hz"] = np.where(followers, telemetry.trim_hz, self.found["trim_hz"])
 
     def before_round(self, trial: int, rounds_done: int) -> None:
         """Check for drift now and then: seldom on a steady bench, often on a restless one."""

@@ -7,7 +7,9 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from channel_sim.topology import Topology
+from otamax.engine.splits import Splits, parts_among
 from otamax.scenario.loader import Scenario
+from otamax.scenario.reach import usable
 from otamax.words import TRY_HALF_DUPLEX, name_some
 from sdr_node.telemetry import RoundTelemetry
 
@@ -25,12 +27,18 @@ class Evidence:
     """Arrays have shape (nodes,)."""
 
     def __init__(
-        self, scenario: Scenario, links: Topology, calibration: Mapping[str, Floats], real: bool
+        self, scenario: Scenario, links: Topology, calibration: Mapping[str, Floats], real: bool, noisy: bool
     ) -> None:
         """The links' gains are SNRs, infinite without noise. `real` says whether the radios are."""
         self._scenario, self.links, self.real = scenario, links, real
         unknown = np.full(links.nodes, np.nan)
-        self.noisy = bool(np.isfinite(links.gains_db).all())
+        self.noisy = noisy
+        self.splits = Splits()  # only while links may change
+        self.links_change = False
+        self.links_unknown = False  # they may have changed, on an air that the observer cannot see
+        self.motion_is_idle = False  # nodes were moved, and the links do not depend on that
+        self._usable, self._parts_of = links, np.zeros(0, dtype=bool)  # the nodes that `_parts` is of
+        self._parts: list[list[int]] = []
         self.at_least_gain: Bools = calibration.get("rx_gain_db", unknown) <= _LEAST_GAIN_DB
         self.headroom_db = calibration.get("headroom_db", unknown)
         self.leak_db = np.nan_to_num(_leak_db(scenario, calibration), nan=-np.inf)  # over the noise
@@ -44,6 +52,14 @@ class Evidence:
         self._error_at: dict[int, float] = {}  # the worst node's, at rounds spread over the run
         self._round, self._stride = 0, 1
         self._sigmas = np.zeros(len(_SIGMA_EDGES) - 1, dtype=int)  # a histogram
+
+    def see_links(self, round_: int, times_s: tuple[float, float], links: Topology, present: Bools) -> None:
+        """Those of a round, which began and ended at `times_s`."""
+        kept = self._usable if links is self.links and self._parts else usable(self._scenario, links)
+        if not (kept.has_the_links_of(self._usable) and np.array_equal(present, self._parts_of)):
+            self._parts, self._parts_of = parts_among(kept, present), present.copy()
+        self.links, self._usable, self.links_change = links, kept, True
+        self.splits.see(round_, *times_s, self._parts)
 
     def see(self, round_: int, telemetry: RoundTelemetry, error: float, with_sigmas: bool) -> None:
         heard, self._round = telemetry.heard == 1, round_
@@ -60,6 +76,8 @@ class Evidence:
             self._error_at = {k: error for k, error in self._error_at.items() if k % self._stride == 0}
         if telemetry.clipped is not None:
             self._clipped = np.fmax(self._clipped, telemetry.clipped)
+        if telemetry.rx_gain_db is not None:
+            self.at_least_gain = self.at_least_gain | (telemetry.rx_gain_db <= _LEAST_GAIN_DB)
         if telemetry.sigma is not None and with_sigmas:
             shares = telemetry.sigma[heard & np.isfinite(telemetry.sigma)] / np.ptp(self._scenario.range)
             self._sigmas += np.histogram(np.clip(shares, *_SIGMA_EDGES[[0, -1]]), _SIGMA_EDGES)[0]
@@ -94,6 +112,8 @@ class Evidence:
             cause = "The receive gain is set too high. Try `radio.rx_gain_db: null`."
         elif (clipped & self.at_least_gain).any():
             cause = self._too_strong(int(np.argmax(self._clipped * self.at_least_gain)))
+        elif self.links_change or self.links_unknown:
+            cause = "A neighbour came closer, most likely. A node lowers its gain after such a frame."
         else:
             cause = "The level rose after calibration, as in fading or a burst."
         return [f"The converter clipped at {name_some(scenario.names, clipped)}. {cause}"]

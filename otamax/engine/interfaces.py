@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from baseband.arrays import Bools, Floats, Samples
 from channel_sim.topology import Topology
 from otamax.engine.result import Result
+from otamax.scenario.world import Scene
 from sdr_node.rounds.calibration import Cue
 from sdr_node.rounds.transceiver import Keep
 from sdr_node.telemetry import Arrays, RoundTelemetry
@@ -34,6 +35,26 @@ class NodeGroup(Protocol):
         """What has changed by itself, for each node whose radio is no longer as it was set."""
 
 
+class Channel(Protocol):
+    """A simulated air, which the session steers."""
+
+    def relink(self, topology: Topology) -> None: ...
+
+    def pass_time(self, seconds: float) -> None:
+        """In silence."""
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The scene from this round on. Round 0 is a trial's start."""
+
+    trial: int
+    round: int
+    time_s: float
+    scene: Scene
+    has_links: bool  # False if the air is not steered, so that only the positions are true
+
+
 @dataclass(frozen=True)
 class Start:
     """How a trial begins."""
@@ -46,6 +67,8 @@ class Start:
     links: Topology
     measured: bool  # the links' gains are SNRs from a survey, not the scenario's gains
     objective: str
+    time_s: float
+    links_change: bool  # they are then those of the `Moment`s
 
 
 class RunListener:
@@ -62,6 +85,9 @@ class RunListener:
     def calibrated(self, entry: dict[str, Any]) -> None: ...
 
     def began(self, start: Start) -> None: ...
+
+    def moved(self, moment: Moment) -> None:
+        """Before every round and at every change by hand, once nodes move or links change at all."""
 
     def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
         """The nodes have these readings from round `round_` on, and should reach `target`."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Bools, Floats
+from otamax.engine import remedies
 from otamax.engine.attendance import Attendance
 from otamax.engine.evidence import Evidence
 from otamax.engine.shortfall import Shortfall
@@ -12,7 +13,7 @@ from otamax.engine.tracker import Tracker
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import hops_across, usable
-from otamax.words import SELF_CHANGE_ADVICE, name_some
+from otamax.words import IDLE_MOTION, SELF_CHANGE_ADVICE, name_some
 from sdr_node.protocols.base import DEFAULT_GUARD, MORE_ROUNDS, Outcome, Protocol
 from sdr_node.protocols.traits import Answer, Ending
 from sdr_node.telemetry import RoundTelemetry
@@ -22,6 +23,10 @@ _ROUNDS_TO_LISTEN = 12  # fewer in a row may be sent by chance
 _FOREIGN_SENDER = (
     "it came from a foreign sender: another experiment, or a radio left on from an earlier one. "
     "Silence that, or change `radio.frequency_hz`."
+)
+_LINKS_UNKNOWN = (
+    "The nodes moved or the links changed, on an air that this run does not simulate. So the network may "
+    "have been split, and no cause can be named. Compare `heard` and `snr_db` in the record."
 )
 
 
@@ -164,6 +169,7 @@ class Judge:
         else:  # a state above the target is then an old reading, and a node may have none
             found = [*evidence.clipping(), *self._deaf_nodes(), *self._still_following()]
         found += self._merged_values() + self._cut_off() * complete
+        found += [f"In this trial {IDLE_MOTION}"] * evidence.motion_is_idle
         if self._grid is not None and (sigma := evidence.best_sigma()) is not None:
             found += self._kind.warn_of_noise(sigma, self._grid, scenario.guard)
         if evidence.changed:
@@ -174,6 +180,8 @@ class Judge:
             ]
         if never_listened := self._never_listened():
             return found + never_listened
+        if self._status() != "agreed" and (changing := self._changing_links()):
+            return found + changing
         if self._hops is not None and self._kind.trusts_hops() and self._hops < (hops := self._hops_needed()):
             return [*found, f"`hops` is {self._hops}, but the network needs {hops}. Try `hops: {hops}`."]
         if (mistaken := self._who.present & self._right() & ~self._knows()).any():
@@ -184,6 +192,17 @@ class Judge:
                 scenario, evidence, self._sign * self._values, short, self._tolerance
             ).explain()
         return found
+
+    def _changing_links(self) -> list[str]:
+        """No other cause is named beside these, since the links of one moment do not tell what happened."""
+        scenario, evidence = self._scenario, self._evidence
+        if evidence.links_unknown:
+            return [_LINKS_UNKNOWN]
+        if not evidence.splits.rounds:
+            return []
+        is_fixed = self._kind.ending is not Ending.BY_ITSELF
+        effort = remedies.more_rounds(scenario) if is_fixed else remedies.more_effort(scenario)
+        return [evidence.splits.explain(scenario.names, effort)]
 
     def _still_following(self) -> list[str]:
         if np.isnan(self._values).all():

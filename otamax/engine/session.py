@@ -1,19 +1,24 @@
-"""What stays from one trial to the next: the nodes, their links and their calibration."""
+"""What stays from one trial to the next: the nodes, their links, their calibration and the time."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
+
+import numpy as np
 
 from channel_sim.topology import Topology
 from otamax.engine.calibrator import Calibrator
-from otamax.engine.interfaces import NodeGroup, RunListener
+from otamax.engine.clock import Clock
+from otamax.engine.interfaces import Channel, Moment, NodeGroup, RunListener
+from otamax.scenario.derive import air_time_s_of, round_s_of
 from otamax.scenario.loader import Scenario
+from otamax.scenario.world import Scene, World
 
 
 @dataclass
 class Session:
-    """A `Trial` runs on one. The simulator and the bench add what their nodes need."""
+    """A `Trial` runs on one. The simulator, the bench and a replay add what their nodes need."""
 
     scenario: Scenario
     level: Literal["ideal", "iq", "bench"]
@@ -24,11 +29,79 @@ class Session:
     calibrator: Calibrator | None = None
     radios: str | None = None  # their kinds, on a bench
     trace: bool = False
-    time_s: float = 0.0  # on the air, of all rounds so far
+    world: World | None = None  # a replay has its record instead
+    channel: Channel | None = None  # None if the air is real, or someone else's simulation
+
+    def __post_init__(self) -> None:
+        self.clock = Clock(round_s_of(self.scenario))
+        self._gap_s = max(self.clock.round_s - air_time_s_of(self.scenario), 0.0)  # between two frames
+        self._by_snr: tuple[Topology, Topology] | None = None  # the last links, and the same by their SNRs
+
+    @property
+    def changes(self) -> bool:
+        """Whether nodes move or links change, or ever have."""
+        return self.world is not None and self.world.changes
+
+    @property
+    def steers_links(self) -> bool:
+        """Whether the air follows the world, so that the observer knows the links at any time."""
+        return self.channel is not None
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it matters at what time a round takes place."""
+        scenario = self.scenario
+        return self.changes or scenario.round_s is not None or scenario.timetables.readings is not None
+
+    @property
+    def to_snr_db(self) -> float:
+        return np.inf if self.level == "ideal" else 0 if self.measured else self.scenario.channel.snr_db
+
+    @property
+    def links_by_snr(self) -> Topology:
+        """The same object for as long as the links are."""
+        if self._by_snr is None or self._by_snr[0] is not self.links:
+            self._by_snr = self.links, replace(self.links, gains_db=self.links.gains_db + self.to_snr_db)
+        return self._by_snr[1]
 
     def in_use(self) -> AbstractContextManager[object]:
         """Surrounds all that a trial does with the nodes. Between two of these, the caller has the time."""
         return nullcontext()
+
+    def keep_time(self) -> None:
+        """Before a round, and before `in_use`. Only an air that is not steered has a time of its own."""
+
+    def set_scene(self, trial: int, round_: int) -> None:
+        """Bring positions and links to the present time, for this round; round 0 is a trial's start."""
+        if self.world is None or not self.world.changes:
+            return
+        scene = self.world.at(self.clock.time_s)
+        if self.channel is not None and scene.links is not self.links:
+            self.links, self.measured = scene.links, False
+            self.channel.relink(scene.links)
+        if self.calibrator is not None:
+            self.calibrator.expects_encounters = True
+        self.show(trial, round_, self.clock.time_s, scene)
+
+    def show(self, trial: int, round_: int, time_s: float, scene: Scene) -> None:
+        for listener in self.listeners:
+            listener.moved(Moment(trial, round_, time_s, scene, self.steers_links))
+
+    def end_round(self) -> None:
+        self.clock.count_round()
+        if self._gap_s:
+            self._pass_in_silence(self._gap_s)
+
+    def wait(self, seconds: float) -> None:
+        self.clock.set(self.clock.time_s + seconds)
+        self._pass_in_silence(seconds)
+
+    def _pass_in_silence(self, seconds: float) -> None:
+        if self.channel is None:
+            return
+        self.channel.pass_time(seconds)
+        if self.calibrator is not None and self.scenario.channel.clock_drift_ppm_per_s:
+            self.calibrator.idled(seconds)
 
     def prepare(self, trial: int) -> None:
         """Before a trial. Raises BenchError."""

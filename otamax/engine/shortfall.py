@@ -10,7 +10,7 @@ from channel_sim.topology import Topology
 from otamax.engine import remedies
 from otamax.engine.bottleneck import Bottleneck, find_bottleneck
 from otamax.engine.evidence import Evidence
-from otamax.scenario.derive import protocol_of
+from otamax.scenario.derive import crystals_err, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import dependable, usable
 from otamax.words import TRY_HALF_DUPLEX, describe_parts, name_some
@@ -139,8 +139,11 @@ class Shortfall:
 
     def _no_calibration(self) -> str | None:
         scenario = self.scenario
-        crystals_err = scenario.channel.clock_ppm or any(node.clock_ppm for node in scenario.nodes)
-        if scenario.calibrate or not self.evidence.noisy or not (crystals_err or self.evidence.real):
+        if (
+            scenario.calibrate
+            or not self.evidence.noisy
+            or not (crystals_err(scenario) or self.evidence.real)
+        ):
             return None
         return "Carriers that were never aligned limited this run. Try `calibrate: true`."
 

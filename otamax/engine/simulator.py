@@ -18,15 +18,16 @@ from otamax.engine.threads import Helpers, Spread, one_matrix_thread
 from otamax.engine.trial import Trial, run_to_the_end
 from otamax.errors import InputError
 from otamax.scenario.derive import (
+    air_time_s_of,
     check_protocol,
     check_size,
     check_values,
     frame_samples_of,
     medium_of,
     protocol_of,
-    topology_of,
 )
 from otamax.scenario.loader import Scenario
+from otamax.scenario.world import World
 from sdr_node.own.transmit_limits import Limits
 from sdr_node.radios.base import Device, Radio
 from sdr_node.rounds.calibration import Bounds, Cue
@@ -104,8 +105,7 @@ class DeviceNodes(RadioNodes):
 class IdealNodes(_LocalNodes):
     def __init__(self, scenario: Scenario, links: Topology, trial: int) -> None:
         super().__init__(scenario)
-        frame_s = frame_samples_of(scenario) / scenario.radio.sample_rate_hz
-        self._channel = IdealChannel(links, scenario.channel, frame_s, scenario.seed, trial)
+        self.channel = IdealChannel(links, scenario.channel, air_time_s_of(scenario), scenario.seed, trial)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         self._runner = ProtocolRunner(self._kind, rules, np.arange(len(values)), values)
@@ -113,7 +113,7 @@ class IdealNodes(_LocalNodes):
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
         sent = self._runner.send()
-        return self._runner.update(self._runner.modem.ideal(self._channel.use(sent.sending), sent))
+        return self._runner.update(self._runner.modem.ideal(self.channel.use(sent.sending), sent))
 
 
 class AirNodes(RadioNodes):
@@ -121,6 +121,7 @@ class AirNodes(RadioNodes):
 
     def __init__(self, scenario: Scenario, links: Topology, trial: int) -> None:
         self.air = Air(medium_of(scenario, links, trial))
+        self.channel = self.air.medium
         self.air.medium.straddle_samples = frame_samples_of(scenario) * (scenario.pace < 1)
         super().__init__(scenario, [Port(self.air, node) for node in range(links.nodes)])
         self.transceiver.rack = AirRack(self.air)
@@ -162,15 +163,24 @@ class SimulatedSession(Session):
         draw: int = 0,
         threads: int | None = None,
     ) -> None:
-        links, self._helpers = topology_of(scenario, draw), Helpers(threads)
-        nodes = (
+        world, self._helpers = World(scenario, draw), Helpers(threads)
+        links = world.scene.links
+        nodes: IdealNodes | AirNodes = (
             IdealNodes(scenario, links, draw)
             if level == "ideal"
             else iq_nodes(scenario, links, draw, self._helpers.spread)
         )
-        calibrator = None if level == "ideal" else Calibrator(nodes, scenario, listeners)
+        calibrator = None if level == "ideal" else Calibrator(nodes, scenario, listeners, simulated=True)
         super().__init__(
-            scenario, level, nodes, links, listeners=listeners, calibrator=calibrator, trace=trace
+            scenario,
+            level,
+            nodes,
+            links,
+            listeners=listeners,
+            calibrator=calibrator,
+            trace=trace,
+            world=world,
+            channel=nodes.channel,
         )
 
     def in_use(self) -> AbstractContextManager[object]:

@@ -2,24 +2,23 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from msgspec import structs
 
-from baseband.arrays import Bools, Floats, Samples
+from baseband.arrays import Bools, Floats, Ints, Samples
 from otamax.engine.attendance import Attendance
 from otamax.engine.evidence import Evidence
+from otamax.engine.hops import hop_bound
 from otamax.engine.interfaces import Start
 from otamax.engine.judge import Judge
 from otamax.engine.readings import Values, checked_readings
 from otamax.engine.result import Result
 from otamax.engine.session import Session
 from otamax.errors import BenchError, InputError
-from otamax.scenario.derive import frame_samples_of, protocol_of, rules_of, values_of
-from otamax.scenario.reach import hops_across
+from otamax.scenario.derive import frame_samples_of, protocol_of, rules_of, takes_no_readings, values_of
 from otamax.words import name_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.traits import Ending
@@ -77,9 +76,9 @@ class Trial:
         self._scenario = scenario = structs.replace(scenario, objective=objective or scenario.objective)
         self._session, self._number, self._values = session, number, values
         self._kind, self._names = protocol_of(scenario), scenario.names
-        self._round_s = frame_samples_of(scenario) / scenario.radio.sample_rate_hz
         self._attendance = Attendance(self._names, session.nodes)
         self._round = 0
+        self._rows_offered: Ints | None = None  # of the scenario's table of values
         self._notes: list[str] = []
         self._judge: Judge | None = None
         self._trace: list[dict[str, float]] = []
@@ -92,6 +91,11 @@ class Trial:
     def done(self) -> bool:
         return self._result is not None or self._broken_off
 
+    @property
+    def _next_round(self) -> tuple[int, int]:
+        """With this trial's number."""
+        return self._number, self._round + 1
+
     def step(self, values: Values | None = None) -> Round:
         """One round: all transmit, then all listen. Raises BenchError if the bench fails, which ends it.
 
@@ -102,12 +106,25 @@ class Trial:
                 f"this trial is over, after {self._round} rounds. Step only while `done` is false."
             )
         if values is not None and not self._kind.takes_readings():
-            raise InputError(
-                f"`{self._scenario.protocol}` takes no new values during a trial. Use `protocol: follow`, or "
-                "give your own protocol an `offer`."
+            raise InputError(takes_no_readings(self._scenario))
+        self._session.keep_time()
+        rows, readings = self._tabled_readings()
+        if values is not None:
+            readings = checked_readings(
+                self._scenario, values, self._readings if readings is None else readings
             )
-        readings = None if values is None else checked_readings(self._scenario, values, self._readings)
+        self._rows_offered = rows
         return self._in_session(lambda: self._take_round(readings))
+
+    def _tabled_readings(self) -> tuple[Ints | None, Floats | None]:
+        """The rows that hold now in the scenario's table of values, and the readings if any are new."""
+        table = self._scenario.timetables.readings if self._session.world else None
+        rows = None if table is None else table.rows_at(self._session.clock.time_s)
+        if table is None or rows is None:
+            return None, None
+        is_new, readings = rows != self._rows_offered, np.where(self._unread, np.nan, self._readings)
+        readings[table.listed[is_new]] = table.numbers[rows[is_new], 0]
+        return rows, readings if is_new.any() or self._unread.any() else None
 
     def result(self) -> Result:
         """Ends the trial first, if it is still going."""
@@ -136,19 +153,19 @@ class Trial:
 
     def _begin(self) -> None:
         scenario, session = self._scenario, self._session
+        session.set_scene(self._number, 0)
         session.prepare(self._number)
-        given = values_of(scenario, self._number) if self._values is None else self._values
-        to_snr_db = np.inf if session.level == "ideal" else 0 if session.measured else scenario.channel.snr_db
-        by_snr = replace(session.links, gains_db=session.links.gains_db + to_snr_db)
+        given = self._first_values()
         needs_hops = self._kind.ending is Ending.BY_ITSELF
-        hops = (scenario.hops or hops_across(scenario, by_snr)) if needs_hops else None
+        hops = (scenario.hops or hop_bound(session)) if needs_hops else None
         self._rules = rules_of(scenario, self._number, hops or 1)
         if session.level == "bench" and self._kind.ending is Ending.OWN_STEPS:
             self._rules = structs.replace(self._rules, pace=1.0)  # node processes have a pace of their own
         self._readings = values = self._hand_out(given)
         self._attendance.take(0)
         calibration = session.calibrator.found if session.calibrator else {}
-        self._evidence = Evidence(scenario, by_snr, calibration, real=session.radios == "pluto")
+        real, noisy = session.radios == "pluto", session.level != "ideal"
+        self._evidence = Evidence(scenario, session.links_by_snr, calibration, real, noisy)
         self._judge = judge = Judge(scenario, session.level, values, self._evidence, hops, self._attendance)
         self._note_states(judge)
         states = np.where(self._attendance.present, judge.states, np.nan)
@@ -161,9 +178,20 @@ class Trial:
             session.links,
             session.measured,
             scenario.objective,
+            session.clock.time_s,
+            session.changes and session.steers_links,
         )
         for listener in session.listeners:
             listener.began(start)
+
+    def _first_values(self) -> Floats:
+        """A node with no reading yet in a table of values gets the worst, and loses it before round 1."""
+        scenario, time_s = self._scenario, self._session.clock.time_s
+        given = values_of(scenario, self._number, time_s) if self._values is None else self._values
+        table = scenario.timetables.readings
+        self._rows_offered = None if table is None else table.rows_at(time_s)
+        self._unread = np.isnan(given) & (table is not None)
+        return np.where(self._unread, scenario.range[scenario.objective == "min"], given)
 
     def _hand_out(self, given: Floats) -> Floats:
         """An absent node's value still counts, so that the rest cannot agree on less and be called right."""
@@ -176,7 +204,7 @@ class Trial:
 
     def _offer(self, judge: Judge, readings: Floats | None, round_: int) -> None:
         """Nodes on a bench may have sensors of their own, so they are asked in every round."""
-        is_new = readings is not None
+        is_new, self._unread = readings is not None, np.zeros_like(self._unread)
         own = self._session.nodes.offer(self._readings if readings is None else readings, is_new)
         if is_new or not np.array_equal(own, self._readings, equal_nan=True):
             self._readings = own
@@ -187,7 +215,9 @@ class Trial:
     def _take_round(self, readings: Floats | None) -> Round:
         session, judge, round_ = self._session, self._judge, self._round + 1
         assert judge is not None
-        if session.calibrator is not None and self._kind.ending is not Ending.OWN_STEPS:
+        session.set_scene(self._number, round_)
+        if session.calibrator is not None and (self._kind.ending is not Ending.OWN_STEPS or session.is_timed):
+            session.calibrator.meet(self._number, self._round)
             session.calibrator.before_round(self._number, self._round)
         if self._kind.takes_readings():
             self._offer(judge, readings, round_)
@@ -199,7 +229,9 @@ class Trial:
 
         telemetry = session.nodes.step(keep if keepers else None)
         self._attendance.take(round_)
-        self._round, session.time_s = round_, session.time_s + self._round_s
+        self._round, began_s = round_, session.clock.time_s
+        session.end_round()
+        self._note_links(began_s)
         judge.see(round_, telemetry)
         self._note_states(judge)
         present = self._attendance.present
@@ -207,7 +239,15 @@ class Trial:
             listener.stepped(self._number, round_, telemetry, present)
         if self._kind.is_over(self._rules, round_, judge.all_ended):
             self._finish(early=False)
-        return Round(round_, session.time_s, self._names, present, judge.states, telemetry)
+        return Round(round_, session.clock.time_s, self._names, present, judge.states, telemetry)
+
+    def _note_links(self, began_s: float) -> None:
+        session, evidence = self._session, self._evidence
+        if session.changes and session.steers_links:
+            times_s = began_s, session.clock.time_s
+            evidence.see_links(self._round, times_s, session.links_by_snr, self._attendance.present)
+            evidence.motion_is_idle = session.world is not None and session.world.moves_are_idle
+        evidence.links_unknown = session.changes and not session.steers_links
 
     def _note_states(self, judge: Judge) -> None:
         if self._session.trace:

@@ -32,6 +32,7 @@ def twin_settings(scenario: Scenario, names: list[str], measured: Mapping[str, A
     gains_db = snr_db + 10 * np.log10(1 + np.minimum(converter, 10 ** (noise_dbfs / 10)) / thermal)[:, None]
     gains_db = np.round(gains_db - simulated.snr_db, 2)
     ppm = clock_ppm(measured["trim_hz"], measured["aligned"], scenario.radio.frequency_hz)
+    settings["motion"] = None  # the links are those of one moment
     given = {node.name: node for node in scenario.nodes}
     settings["nodes"] = {}
     for row, name in enumerate(names):

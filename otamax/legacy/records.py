@@ -9,7 +9,9 @@ from otamax.scenario.tree import Item
 
 
 def absent_columns(format_: int) -> list[str]:
-    return [column for column, since in (("dropped", 2), ("winner", 3), ("sure", 4)) if format_ < since]
+    """Those that a record of this format may lack."""
+    always_from = {"dropped": 2, "winner": 3, "sure": 5, "rx_gain_db": 5}
+    return [column for column, since in always_from.items() if format_ < since]
 
 
 def implied_settings(format_: int, where: str) -> list[Change]:

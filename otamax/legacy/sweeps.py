@@ -20,6 +20,9 @@ def without_later_defaults(settings: dict[str, Any]) -> dict[str, Any]:
     """A key that came after format 2 counts only if it is set, so that earlier sweeps keep their digest."""
     if settings["radio"]["duplex"] == "full":
         del settings["radio"]["duplex"]
+    for key in ("round_s", "motion"):
+        if settings[key] is None:
+            del settings[key]
     return settings
 
 

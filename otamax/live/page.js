@@ -80,6 +80,33 @@ function plotSpectrum({ spectrum, names }) {
     (dropped.length ? `Shaded: ${dropped.length} of 44 groups dropped as interference.` : "Nothing was dropped as interference.");
 }
 
+// The map only ever grows, so that it holds still while the nodes move.
+const seen = { x: [Infinity, -Infinity], y: [Infinity, -Infinity] };
+
+function plotMap({ map, names }) {
+  byId("motion").hidden = !map;
+  if (!map) return;
+  for (const [x, y] of map.paths.flat()) {
+    seen.x = [Math.min(seen.x[0], x), Math.max(seen.x[1], x)];
+    seen.y = [Math.min(seen.y[0], y), Math.max(seen.y[1], y)];
+  }
+  const margin = 0.05 * Math.max(seen.x[1] - seen.x[0], seen.y[1] - seen.y[0], 1);
+  const marks = ([low, high]) => ticks(low - margin, high + margin);
+  const { pen, across, up, line, write } = axes("map", marks(seen.x), marks(seen.y), "x, m", "y, m");
+  for (const ends of map.links) line(ends.map((node) => map.paths[node].at(-1)), "#999999", 1.5, [6, 6]);
+  map.paths.forEach((path, node) => {
+    const [x, y] = path.at(-1);
+    line(path, colour(node), 3);
+    pen.fillStyle = colour(node);
+    pen.beginPath();
+    pen.arc(across(x), up(y), 10, 0, 2 * Math.PI);
+    pen.fill();
+    if (names.length <= 30) write(names[node], across(x), up(y) - 18, "center");
+  });
+  const parts = map.parts > 1 ? ` The network is split into ${map.parts} parts.` : "";
+  byId("map-note").textContent = `At ${short(map.time_s)} s.` + (map.links.length ? " Dashed: links." : "") + parts;
+}
+
 function health(recent, node) {
   const heard = recent.map((round) => round.snr_db[node]).filter((snr) => snr !== null).sort((a, b) => a - b);
   if (recent.some((round) => round.clipped[node] > 0.001)) return element("td", "clipping", "bad");
@@ -113,6 +140,7 @@ function show(state) {
     }),
   );
   plot(state);
+  plotMap(state);
   plotSpectrum(state);
 }
 

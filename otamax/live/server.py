@@ -18,17 +18,19 @@ import numpy as np
 from baseband.arrays import Bools, Floats, Samples
 from baseband.frame import GROUPS, cell_edges, draw_roles
 from baseband.meters import spectrum_dbfs
-from otamax.engine.interfaces import RunListener, Start
+from otamax.engine.interfaces import Moment, RunListener, Start
 from otamax.engine.result import Result
 from otamax.errors import BenchError
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
+from otamax.scenario.reach import usable, with_snr
 from otamax.words import provenance, radio_kinds
 from sdr_node.host import system
 from sdr_node.telemetry import Column, RoundTelemetry, filled
 
 _SCRIPT_WAITS_S = 60
 _ROUNDS_KEPT = 200
+_MOST_LINKS = 2000  # more would only blacken the map
 _POINTS = 512  # of a spectrum
 _FILES = {
     "/": ("page.html", "text/html; charset=utf-8"),
@@ -48,6 +50,7 @@ class LiveView(RunListener):
         self._facts: dict[str, Any] = {"names": scenario.names, "protocol": scenario.protocol}
         self._set(origin="", status="starting", trial=0, target=None, warnings=[], over=False)
         self._rounds: deque[tuple[int, dict[str, Column]]] = deque(maxlen=_ROUNDS_KEPT)
+        self._moments: deque[Moment] = deque(maxlen=_ROUNDS_KEPT)
         self._scenario, self._asked = scenario, False
         self._captures: dict[int, tuple[int, int, Samples, int | None]] = {}  # trial, round, samples, dropped
         self.viewed, self.end_viewed = threading.Event(), threading.Event()
@@ -64,6 +67,26 @@ class LiveView(RunListener):
     def began(self, start: Start) -> None:
         self._rounds = deque([(0, {"x": start.states})], maxlen=_ROUNDS_KEPT)
         self._set(status="running", trial=start.trial, target=start.target)
+
+    def moved(self, moment: Moment) -> None:
+        if moment.round == 0:
+            self._moments = deque(maxlen=_ROUNDS_KEPT)
+        self._moments.append(moment)
+
+    def _map(self) -> dict[str, Any] | None:
+        """The nodes' latest paths, and the links that they can use now."""
+        moments = self._moments.copy()
+        if not moments or np.isnan((now := moments[-1]).scene.positions).any():
+            return None
+        paths = np.stack([moment.scene.positions[:, :2] for moment in moments], axis=1)
+        links = usable(self._scenario, with_snr(self._scenario, now.scene.links))
+        is_shown = now.has_links and len(links.senders) <= _MOST_LINKS
+        return {
+            "time_s": now.time_s,
+            "paths": paths.round(3).tolist(),
+            "links": np.column_stack([links.senders, links.receivers]).tolist() if is_shown else [],
+            "parts": len(links.parts) if now.has_links else None,
+        }
 
     def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
         self._set(target=target)
@@ -106,7 +129,7 @@ class LiveView(RunListener):
     def snapshot(self, node: int = 0) -> dict[str, Any]:
         facts, rounds = self._facts, self._rounds.copy()
         self.viewed.set()
-        self._asked, facts = True, facts | {"spectrum": self._spectrum(node)}
+        self._asked, facts = True, facts | {"spectrum": self._spectrum(node), "map": self._map()}
         keys = ("x", "y", "snr_db", "clipped")
         return facts | {
             "rounds": [{"k": k} | {key: _plain(t[key]) for key in keys if key in t} for k, t in rounds]

@@ -3,8 +3,10 @@
 import csv
 import json
 from array import array
+from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +16,15 @@ from msgspec import structs
 from baseband.arrays import Floats
 from channel_sim.topology import Topology
 from otamax import files
+from otamax.engine.interfaces import Moment
 from otamax.engine.result import Result
 from otamax.errors import InputError
 from otamax.legacy.records import absent_columns, implied_settings
 from otamax.record import layout
+from otamax.record.scenes import moments_of
 from otamax.scenario.loader import Change, Scenario, load_with
 from otamax.scenario.tree import Item
+from otamax.scenario.world import given_positions
 
 _INDEX = ("trial", "round", "node")
 
@@ -57,6 +62,16 @@ class StoredRun:
         out[rounds, nodes] = rows[:, len(_INDEX) + layout.COLUMNS.index(column)]
         return out
 
+    @cached_property
+    def _moments(self) -> list[Moment]:
+        """All of them, in order. They share what has not changed."""
+        try:
+            return list(moments_of(self.events, len(self.names)))
+        except (ValueError, LookupError, TypeError) as error:
+            raise InputError(
+                f"{self.path / layout.EVENTS}: a scene is damaged: {error!r}. Restore the file."
+            ) from error
+
     def to_pandas(self) -> Any:
         """rounds.csv as a DataFrame, with each name exactly as the scenario gave it."""
         import pandas
@@ -89,8 +104,8 @@ def _read_rounds(path: Path, nodes: int, format_: int) -> Floats:
                 0 <= int(row["node"]) < nodes and 0 <= int(row["round"]) <= number and int(row["trial"]) >= 0
             ):
                 raise ValueError("its trial, round or node is out of range")
-            row.update(later)
-            cells.extend(float("nan" if row[key] == "" else row[key]) for key in wanted)
+            full = later | row
+            cells.extend(float("nan" if full[key] == "" else full[key]) for key in wanted)
     except (ValueError, TypeError, KeyError, csv.Error) as error:
         raise InputError(
             f"{path}:{reader.line_num}: this row is damaged: {error}. Restore the file."
@@ -142,8 +157,26 @@ def as_started(scenario: Scenario, start: dict[str, Any]) -> Scenario:
     return structs.replace(scenario, objective=start.get("objective", scenario.objective))
 
 
+def all_moments(record: StoredRun) -> list[Moment]:
+    """Empty if no node moved and no link changed."""
+    return record._moments
+
+
+def moment_at(record: StoredRun, trial: int, round_: int) -> Moment | None:
+    """The one that holds in this round, if the record has any."""
+    later = bisect_right(record._moments, (trial, round_), key=lambda moment: (moment.trial, moment.round))
+    return record._moments[later - 1] if later else None
+
+
+def positions_at(record: StoredRun, scenario: Scenario, trial: int, round_: int) -> Floats:
+    moment = moment_at(record, trial, round_)
+    return given_positions(scenario) if moment is None else moment.scene.positions
+
+
 def links_of(record: StoredRun, trial: int) -> tuple[Topology, bool] | None:
-    """A trial's links, which are stored whenever they change, and whether they were measured."""
+    """A trial's first links, which are stored whenever they change, and whether they were measured."""
+    if any(event.get("links_change") and event["trial"] == trial for event in record.events):
+        return moment_at(record, trial, 0).scene.links, False  # type: ignore[union-attr]
     stored = [event["links"] for event in record.events if "links" in event and event["trial"] <= trial]
     if not stored:
         return None

@@ -8,13 +8,24 @@ import numpy as np
 from msgspec import structs
 
 from baseband.arrays import Floats, Samples
+from otamax.engine.interfaces import Moment
 from otamax.engine.result import Result
 from otamax.engine.session import Session
 from otamax.engine.simulator import RadioNodes
 from otamax.engine.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path, has_capture
-from otamax.record.reader import StoredRun, as_started, links_of, radios_of, readings_of, starts_of
+from otamax.record.reader import (
+    StoredRun,
+    all_moments,
+    as_started,
+    links_of,
+    moment_at,
+    radios_of,
+    readings_of,
+    starts_of,
+)
+from otamax.record.scenes import time_in
 from otamax.scenario.derive import frame_samples_of, protocol_of, topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
@@ -106,6 +117,35 @@ class _TapeNodes(RadioNodes):
         return telemetry
 
 
+@dataclass
+class _TapeSession(Session):
+    """Its links and its time are the record's."""
+
+    record: StoredRun | None = None
+    moment: Moment | None = None  # the latest, once the recorded network has begun to change
+
+    @property
+    def changes(self) -> bool:
+        return self.moment is not None
+
+    @property
+    def steers_links(self) -> bool:
+        return self.moment is not None and self.moment.has_links
+
+    def set_scene(self, trial: int, round_: int) -> None:
+        assert self.record is not None
+        moment = moment_at(self.record, trial, round_)
+        if moment is None or not (
+            self.scenario.changes_over_time or moment is not all_moments(self.record)[0]
+        ):
+            return  # the first only shows how a network began that was changed later, by hand
+        self.moment = moment
+        if moment.trial == trial:
+            self.clock.set(time_in(moment, round_, self.clock.round_s))
+        if moment.has_links:
+            self.links, self.measured = moment.scene.links, False
+
+
 @dataclass(frozen=True)
 class Replayed:
     result: Result
@@ -138,7 +178,9 @@ def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterat
         group = _TapeNodes(record, scenario, number, tapes, np.array(start["values"], dtype=float))
         as_run = structs.replace(as_started(scenario, start), hops=start["hops"])
         radios = radio_kinds(radios_of(record))
-        session = Session(as_run, record.info["level"], group, links, measured, radios=radios, trace=trace)
+        session = _TapeSession(
+            as_run, record.info["level"], group, links, measured, radios=radios, trace=trace, record=record
+        )
         result = _replayed(Trial(session, number), group)
         if group.departs_at is not None:
             note = (

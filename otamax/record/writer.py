@@ -16,11 +16,14 @@ from baseband.arrays import Bools, Floats, Samples
 from baseband.meters import spectrum_dbfs
 from channel_sim.topology import Topology
 from otamax import files
-from otamax.engine.interfaces import RunListener, Start
+from otamax.engine.interfaces import Moment, RunListener, Start
 from otamax.engine.result import Result
 from otamax.record import layout
 from otamax.record.iq import IqWriter
-from otamax.scenario.loader import Scenario, dump_scenario
+from otamax.record.scenes import SceneWriter
+from otamax.scenario.derive import round_s_of
+from otamax.scenario.loader import Scenario
+from otamax.scenario.saving import save_scenario
 from sdr_node.telemetry import Column, RoundTelemetry, filled
 
 _PACKAGES = ("otamax", "numpy", "scipy", "pyzmq", "pyadi-iio", "pylibiio")
@@ -46,6 +49,7 @@ class Recorder(RunListener):
         self._level = level
         self._has_spectrum = False
         self._last_links: Topology | None = None
+        self._scenes = SceneWriter(len(scenario.nodes), round_s_of(scenario))
         head = {
             "format": layout.FORMAT,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -56,7 +60,7 @@ class Recorder(RunListener):
             "software": software(),
             "iq": record_iq,
         }
-        files.replace(self.path / layout.SCENARIO, dump_scenario(scenario))
+        save_scenario(scenario, self.path / layout.SCENARIO)
         files.append(self.path / layout.ROUNDS, (",".join(layout.KEYS + layout.COLUMNS) + "\n").encode())
         files.replace(self.path / layout.HEAD, json.dumps(head, indent=1) + "\n")
         self._iq = IqWriter(self.path, scenario, level) if record_iq else None
@@ -80,9 +84,12 @@ class Recorder(RunListener):
             "objective": start.objective,
             "true_max": start.target,
             "hops": start.hops,
+            "time_s": start.time_s,
             "values": [None if np.isnan(value) else value for value in start.values.tolist()],
         }
-        if links is not self._last_links and len(links.senders) <= _MAX_LINKS_KEPT:
+        if start.links_change:
+            entry["links_change"] = True
+        elif links is not self._last_links and len(links.senders) <= _MAX_LINKS_KEPT:
             entry["links"] = {
                 "measured": start.measured,
                 "senders": links.senders.tolist(),
@@ -92,6 +99,10 @@ class Recorder(RunListener):
         self._last_links = links
         self._event(entry)
         self._add_rows(start.trial, 0, {"x": start.states}, ~np.isnan(start.states))
+
+    def moved(self, moment: Moment) -> None:
+        if (event := self._scenes.event(moment)) is not None:
+            self._event(event)
 
     def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
         values = [None if np.isnan(value) else value for value in readings.tolist()]

@@ -18,10 +18,18 @@ from otamax.legacy.records import fixed_bands
 from otamax.lettering import labels_for
 from otamax.plotting import save, styled
 from otamax.record import layout
-from otamax.record.reader import StoredRun, as_started, links_of, radios_of, scenario_of, starts_of
-from otamax.report import figures
+from otamax.record.reader import (
+    StoredRun,
+    as_started,
+    links_of,
+    positions_at,
+    radios_of,
+    scenario_of,
+    starts_of,
+)
+from otamax.report import figures, motion
 from otamax.report.prediction import predict
-from otamax.scenario.derive import positions_of, rules_of
+from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import provenance, radio_kinds
 
@@ -70,15 +78,17 @@ def _figures(
         values = np.array(start["values"], dtype=float)
         holders = np.flatnonzero(values == target).tolist()
         drawing = figures.network_figure(
-            links, strength, label, names, positions_of(scenario)[:, :2], holders
+            links, strength, label, names, positions_at(record, scenario, trial, 0)[:, :2], holders
         )
         caption = "The half of a line that touches a node shows how well that node hears the other."
+        caption += " These are the links at the trial's start." * bool(start.get("links_change"))
         yield (
             "network",
             "Network",
             caption + f" An orange node starts with the {goal}." * bool(holders),
             drawing,
         )
+    yield from _motion_figures(record, scenario, trial, names)
     for spectrum in [event for event in record.events if event["kind"] == "spectrum"][:1]:
         analog = np.isfinite(record.array("r", trial)).any()
         bands = _bands(scenario, spectrum["trial"], spectrum["round"]) if analog else {}
@@ -90,6 +100,23 @@ def _figures(
         caption += ", its own leak included." if scenario.radio.duplex == "full" else "."
         caption += " This protocol has no data and pilot bands." * (not analog)
         yield "spectrum", "Spectrum", caption, drawing
+
+
+def _motion_figures(
+    record: StoredRun, scenario: Scenario, trial: int, names: list[str]
+) -> Iterator[tuple[str, str, str, Figure]]:
+    if not (story := motion.story_of(record, scenario, trial)):
+        return
+    span = "Over all trials of this connection." if story[0].trial != story[-1].trial else "In this trial."
+    if (positions := motion.positions_in(story)) is not None:
+        yield "paths", "Paths", f"{span} Seen from above.", motion.paths_figure(positions, names)
+    if story[-1].has_links:
+        parts = motion.count_parts(story, scenario, has_noise=record.info["level"] != "ideal")
+        caption = f"{span} Within a part, every node can reach every other." + " It was never split." * (
+            max(parts) == 1
+        )
+        drawing = motion.splits_figure([moment.time_s for moment in story], parts)
+        yield "splits", "When the network was split", caption, drawing
 
 
 def draw(record: StoredRun, trial: int) -> dict[str, Figure]:

@@ -9,7 +9,7 @@ from otamax.engine.result import Result
 from otamax.engine.simulator import simulate_trial
 from otamax.engine.twin import twin_settings
 from otamax.errors import InputError
-from otamax.record.reader import StoredRun, readings_of
+from otamax.record.reader import StoredRun, all_moments, readings_of
 from otamax.scenario.derive import frame_samples_of
 from otamax.scenario.loader import Scenario, build_scenario
 from sdr_node.protocols.registry import BUILT_IN
@@ -31,7 +31,7 @@ def _summary(results: list[Result]) -> list[str]:
 def predict(record: StoredRun, scenario: Scenario, start: dict[str, Any]) -> list[list[str]]:
     """Rows for the run and for its twin. None without a survey, or for a user's protocol, which is code."""
     surveys = [e for e in record.events if "link_snr_db" in e and e["trial"] <= start["trial"]]
-    if readings_of(record, start["trial"]):  # a twin's values would stand still
+    if readings_of(record, start["trial"]) or all_moments(record):  # a twin's values and links stand still
         return []
     ran = [result for result in record.results if result.bench_error is None]
     if not surveys or not ran or scenario.protocol not in BUILT_IN or None in start["values"]:

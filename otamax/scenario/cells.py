@@ -1,9 +1,11 @@
 """Rows and cells of a table, as spreadsheets and people save it. Node tables and link tables share this."""
 
 import csv
+import math
 import re
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -71,6 +73,34 @@ def heading(cell: str) -> str:
     return re.sub(r"\s*[(\[].*[)\]]$", "", cell.lstrip("# ")).lower()
 
 
+def units_joined(lines: Sequence[str]) -> list[str]:
+    """The early lines, so that a header between spaces has one cell for `rssi (mW)`, and none for `#`."""
+    pattern = r"(?i)(?<=\w) +(?=[(\[])|(?<=path) (?=loss|gain)|^# +"
+    return [re.sub(pattern, "", line) for line in lines[:TITLE_LINES]]
+
+
+def heading_unit(cell: str, units: Collection[str]) -> str:
+    """What stands in a heading's brackets, or its last word if that is one of `units`. Else empty."""
+    plain = unicodedata.normalize("NFKC", cell).lower()
+    if bracketed := re.search(r"[(\[]\s*(.*?)\s*[)\]]$", plain):
+        return bracketed[1]
+    *words, last = re.split(r"[_ -]", plain)
+    return last if words and last in units else ""
+
+
+def read_quantity(text: str, units: Collection[str]) -> tuple[float, str]:
+    """A finite number, and the one of `units` that follows it, if any. Raises ValueError."""
+    try:
+        if math.isfinite(number := float(text)):
+            return number, ""
+    except ValueError:
+        pass
+    parts = re.fullmatch(r"(.*[\d.])\s*([^\W\d_]+)", unicodedata.normalize("NFKC", text[:100]))
+    if parts and parts[2] in units:
+        return float(parse_number(parts[1])), parts[2]
+    return float(parse_number(text)), ""
+
+
 @dataclass(frozen=True)
 class Header:
     path: Path
@@ -116,6 +146,10 @@ class Header:
     @property
     def where(self) -> str:
         return f"{self.path}:{self.line}"
+
+    def as_written(self, lines: Sequence[str]) -> list[str]:
+        """The headings with their units, for a header that was found in `units_joined(lines)`."""
+        return next(split_rows(units_joined(lines)[self.line - 1 :], self.delimiter, 0, self.path))[1]
 
     def rows(self, lines: Sequence[str], optional: int = 0) -> Iterator[Row]:
         """The rows of data, each as wide as the header. Between spaces, only `optional` cells may lack."""

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import FRAME_RMS, Floats, keep_memory_mapped
-from channel_sim import topology
 from channel_sim.arrays import Stream
 from channel_sim.config import Band, RadioTraits
 from channel_sim.medium import Medium
 from channel_sim.topology import Topology
 from otamax.errors import InputError
 from otamax.scenario.limits import MAX_IQ_SAMPLES
-from otamax.scenario.model import Network, Settings
+from otamax.scenario.model import Settings
+from otamax.scenario.world import World
 from otamax.words import list_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.base import Protocol
@@ -33,46 +33,37 @@ def frame_samples_of(scenario: Settings) -> int:
     return protocol_of(scenario).modem_class().samples(scenario.frame)
 
 
-def values_of(scenario: Settings, trial: int) -> Floats:
-    """NaN for a node that brings its own."""
+def round_s_of(scenario: Settings) -> float:
+    return scenario.round_s or air_time_s_of(scenario)
+
+
+def air_time_s_of(scenario: Settings) -> float:
+    return frame_samples_of(scenario) / scenario.radio.sample_rate_hz
+
+
+def values_of(scenario: Settings, trial: int, time_s: float = 0.0) -> Floats:
+    """NaN for a node that brings its own, or that has no reading in a table of values."""
     given = np.array([node.value for node in scenario.nodes], dtype=float)
+    if (readings := scenario.timetables.readings) is not None:
+        rows = readings.rows_at(time_s)
+        given[readings.listed[rows >= 0]] = readings.numbers[rows[rows >= 0], 0]
     if not scenario.random_values:
         return given
     drawn = Stream.VALUES.rng(scenario.seed, trial).uniform(*scenario.range, len(given))
     return np.where(np.isnan(given), drawn, given)
 
 
-def positions_of(scenario: Settings) -> Floats:
-    return np.array([(node.x, node.y, node.z or 0.0) for node in scenario.nodes], dtype=float)
-
-
-def link_probability(network: Network, count: int) -> float:
-    return min(1.0, network.degree / (count - 1)) if network.degree else network.random or 0.0
+def crystals_err(scenario: Settings) -> bool:
+    """Of the simulated radios."""
+    channel = scenario.channel
+    return any(
+        [channel.clock_ppm, channel.clock_drift_ppm_per_s, *(node.clock_ppm for node in scenario.nodes)]
+    )
 
 
 def topology_of(scenario: Settings, trial: int = 0) -> Topology:
-    network, count = scenario.topology, len(scenario.nodes)
-    if network.edges is not None:
-        place = {name: number for number, name in enumerate(scenario.names)}
-        pairs = np.array([(place[edge.sender], place[edge.receiver]) for edge in network.edges])
-        gains_db = np.array([edge.gain_db for edge in network.edges])
-        links = Topology.from_edges(count, pairs, gains_db, network.directed)
-    elif network.radius is not None:
-        links = topology.within_radius(positions_of(scenario), network.radius)
-    elif network.shape == "ring":
-        links = topology.ring(count, network.directed)
-    elif network.shape == "grid":
-        links = topology.grid(count, network.columns)
-    elif network.shape is not None:
-        links = {"line": topology.line, "star": topology.star, "complete": topology.complete}[network.shape](
-            count
-        )
-    else:
-        rng = Stream.TOPOLOGY.rng(scenario.seed, trial)
-        links = topology.random_graph(count, link_probability(network, count), rng, network.directed)
-    if (loss := network.path_loss) is not None:
-        links = links.with_path_loss(positions_of(scenario), loss.exponent, loss.reference_m)
-    return links.with_spread(scenario.channel.link_spread_db, Stream.SPREAD.rng(scenario.seed, trial))
+    """At the start."""
+    return World(scenario, trial).scene.links
 
 
 def medium_of(scenario: Settings, links: Topology, trial: int = 0) -> Medium:
@@ -113,12 +104,21 @@ def check_protocol(scenario: Settings) -> None:
         raise InputError(f"{scenario.source}: {error}") from error
     if scenario.pace < 1 and not protocol_of(scenario).takes_pace():
         raise InputError(f"{scenario.source}: `{scenario.protocol}` needs common rounds. Remove `pace`.")
+    if scenario.timetables.readings is not None and not protocol_of(scenario).takes_readings():
+        raise InputError(f"{scenario.source}: {takes_no_readings(scenario)}")
+
+
+def takes_no_readings(scenario: Settings) -> str:
+    return (
+        f"`{scenario.protocol}` takes no new values during a trial. Use `protocol: follow`, or give your own "
+        "protocol an `offer`."
+    )
 
 
 def check_values(scenario: Settings) -> None:
-    if not scenario.random_values and (
-        missing := [node.name for node in scenario.nodes if node.value is None]
-    ):
+    if scenario.random_values or scenario.timetables.readings is not None:
+        return
+    if missing := [node.name for node in scenario.nodes if node.value is None]:
         raise InputError(
             f"{scenario.source}: no value for {list_some(missing)}. Give each node one, or add `values: "
             "random`; "

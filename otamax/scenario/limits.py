@@ -3,6 +3,9 @@
 MAX_FILE_BYTES = 16 << 20
 MAX_LINK_FILE_BYTES = 128 << 20  # unpacked
 MAX_LINK_ROWS = 2_000_000
+MAX_LEGS = 100_000  # of random waypoints, from one moment to the next
+MAX_METRES = 1e12
+MAX_WAIT_S = 1e7  # in one call
 MAX_DEPTH = 16
 MAX_ALIASES = 10_000
 MAX_ITEMS = 1_000_000  # scalars, lists and mappings, with aliases expanded

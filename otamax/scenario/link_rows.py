@@ -32,6 +32,7 @@ class LinkRows:
     zero_is_link: bool = True  # of a strength in dB, as far as the form tells
     names: Sequence[str] | None = None  # all nodes, where the form gives them an order
     by_position: bool = False  # the nodes have no names of their own
+    time_heading: tuple[int, str] | None = None  # its line, and how it is written
 
     @classmethod
     def of_cells(cls, reading: Reading, cells: Iterable[tuple[int, str, str, str | None]]) -> "LinkRows":

@@ -17,6 +17,7 @@ from otamax.scenario.link_square import Square, read_square
 from otamax.scenario.links import LinkReader, MeasuredLinks, read_form, read_lines
 from otamax.scenario.model import Edge, LinkFileOptions, LinkOrigin
 from otamax.scenario.text import Reader
+from otamax.scenario.timetable import LinkTimetable
 from otamax.scenario.tree import Item
 
 DEFAULT_NOISE_DBM = -100.0
@@ -54,6 +55,21 @@ class FileLinks:
     origin: LinkOrigin
     source: LinkSource  # with this reading
     by_position: bool
+    options: LinkFileOptions
+    snr_db: float  # of a link whose gain is 0 dB
+
+    def timetable(self, names: list[str], directed: bool) -> LinkTimetable | None:
+        """With `over_time`."""
+        assert self.source.last is not None
+        history, measure = self.source.last.links.history, self.source.last.links.reading.measure
+        if history is None:
+            return None
+        rows = history.timetable(names, directed)
+        snr_db = measure.snr_db(rows.numbers, self.snr_db, self.origin.noise_dbm)
+        rows = replace(rows, numbers=np.hstack([np.round(snr_db - self.snr_db, 6), rows.numbers]))
+        path = self.source.content if isinstance(self.source.content, Path) else self.source
+        keys = {key: value for key, value in structs.asdict(self.options).items() if value is not None}
+        return LinkTimetable(rows, measure.name, {"edges": str(path)} | keys | {"directed": directed})
 
     def for_nodes(self, names: list[str]) -> tuple[Edge, ...]:
         """A bare matrix's rows belong to the scenario's nodes in their order, whatever their names."""
@@ -132,9 +148,8 @@ def read_links(source: LinkSource, options: LinkFileOptions, reader: Reader, snr
         )
     origin = LinkOrigin(measure.counts_from, noise_dbm[edges[0].receiver])
     origin = replace(origin, summary=_summary(str(source), links, edges, snr_db, origin.noise_dbm, options))
-    return FileLinks(
-        links.names, edges, origin, LinkSource.of(source, source.content, last), links.by_position
-    )
+    remembered = LinkSource.of(source, source.content, last)
+    return FileLinks(links.names, edges, origin, remembered, links.by_position, options, snr_db)
 
 
 def _noise_by_receiver(

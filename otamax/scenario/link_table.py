@@ -1,6 +1,5 @@
 """Links as a table with a header, which K7 is too."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,16 +7,17 @@ from pathlib import Path
 from msgspec import structs
 
 from otamax.errors import InputError
-from otamax.scenario.cells import TITLE_LINES, Header, split_rows
+from otamax.scenario.cells import Header, units_joined
 from otamax.scenario.link_headings import RECEIVERS, SENDERS, Heading, read_corner, read_heading, settle
 from otamax.scenario.link_rows import LinkRow, LinkRows, natural_order
 from otamax.scenario.measures import MEASURES, WHICH_MEASURE, Measure
 from otamax.scenario.model import LinkFileOptions
 from otamax.scenario.text import shorten, suggest
+from otamax.scenario.times import DATE, TIME_HEADINGS
 from otamax.words import list_some
 
 _PLAIN_ENDS = 3  # the first of SENDERS and of RECEIVERS mean nothing else
-_TIMES = ("datetime", "timestamp", "time", "time_s", "t", "date")
+_TIMES = (*TIME_HEADINGS, DATE)
 _UNREAD = ("tx_count", "transaction_id")  # K7's
 _MOST_WORDS = 3  # between spaces and with no reading, more make a title, such as "Links from May to June"
 _NO_KEYS = LinkFileOptions()
@@ -27,7 +27,7 @@ _COMMON = ("channel", "datetime", "gain", "gain_db", "snr", "snr_db", "rssi", "m
 
 def find_header(lines: list[str], path: Path) -> Header | None:
     """A column such as `source` is an end only where none is called `sender` or the like."""
-    early = [_as_cells(line) for line in lines[:TITLE_LINES]]
+    early = units_joined(lines)
     for count in (_PLAIN_ENDS, None):
         ends = dict.fromkeys(SENDERS[:count], "sender") | dict.fromkeys(RECEIVERS[:count], "receiver")
         meanings = {name: name for name in _COMMON} | ends
@@ -35,11 +35,6 @@ def find_header(lines: list[str], path: Path) -> Header | None:
         if header is not None and not _is_title(header):
             return header
     return None
-
-
-def _as_cells(line: str) -> str:
-    """So that a header between spaces has one cell for `rssi (mW)`, and none for numpy's `#`."""
-    return re.sub(r"(?i)(?<=\w) +(?=[(\[])|(?<=path) (?=loss|gain)|^# +", "", line)
 
 
 def _is_title(header: Header) -> bool:
@@ -52,9 +47,7 @@ class _Columns:
 
     def __init__(self, header: Header, lines: list[str], wanted: Measure | None) -> None:
         self._where = header.where
-        self.texts = next(split_rows([_as_cells(lines[header.line - 1])], header.delimiter, 0, header.path))[
-            1
-        ]
+        self.texts = header.as_written(lines)
         self.said = {n: said for n, text in enumerate(self.texts) if (said := read_heading(text))}
         others = ("", "sender", "receiver", "channel", *_TIMES, *_UNREAD)
         self.unread = [n for n, column in enumerate(header.columns) if column not in others]
@@ -115,7 +108,17 @@ def read_link_table(
     if wanted and not wanted.is_strength and columns.holds(wanted):
         columns.strength = None
     found = _readings(columns, options, header.where)
-    return replace(found, rows=_rows(header, lines, columns, options.channel))
+    when = _time_columns(header)
+    heading = (header.line, columns.texts[when[-1]]) if when else None
+    return replace(found, rows=_rows(header, lines, columns, options.channel), time_heading=heading)
+
+
+def _time_columns(header: Header) -> list[int]:
+    """One, or those of the date and of the time of day."""
+    named = [name for name in _TIMES if name in header.columns][:1]
+    if named == ["time"] and DATE in header.columns:
+        named = [DATE, "time"]
+    return [header.columns.index(name) for name in named]
 
 
 def _readings(columns: _Columns, options: LinkFileOptions, where: str) -> LinkRows:
@@ -140,7 +143,7 @@ def _rows(header: Header, lines: list[str], columns: _Columns, wanted: int | Non
     place = {column: number for number, column in enumerate(header.columns)}
     sender, receiver, channel = place["sender"], place["receiver"], place.get("channel")
     strength, delivery = columns.strength, columns.delivery
-    time = next((place[name] for name in _TIMES if name in place), None)
+    when = _time_columns(header)
     channels: set[str] = set()
     for line, cells in header.rows(lines):
         named = "" if channel is None else cells[channel]
@@ -155,7 +158,7 @@ def _rows(header: Header, lines: list[str], columns: _Columns, wanted: int | Non
             None if strength is None else cells[strength],
             None if delivery is None else cells[delivery],
             any_channel=not named,
-            time=None if time is None else cells[time],
+            time=" ".join([cells[n] for n in when]) if when else None,
         )
     if len(channels) > 1 if wanted is None else str(wanted) not in channels:
         listed = list_some(sorted(map(shorten, channels), key=natural_order), 20)

@@ -16,6 +16,7 @@ from otamax.scenario.link_matrix import find_names, read_matrix, warn_of_titles
 from otamax.scenario.link_rows import LinkRow, LinkRows, natural_order
 from otamax.scenario.link_square import find_square, read_square
 from otamax.scenario.link_table import find_header, read_link_table
+from otamax.scenario.link_times import Ends, HistoryReader, LinkHistory
 from otamax.scenario.model import LinkFileOptions
 from otamax.scenario.text import Reader, node_name
 
@@ -23,7 +24,9 @@ _TITLE_ROWS = 100  # beyond the limit on rows
 _CHANGE_DB, _CHANGE_IN_DELIVERY = 1.0, 0.1  # over time; less is a receiver's own scatter
 _NUMPYS_NUMBER = re.compile(r"\d\.\d{18}e\+\d\d")  # as `savetxt` writes a node's number by default
 
-Ends = tuple[str, str]
+
+class NoLinksError(InputError):
+    """A scenario cannot do without links, but a network that changes can for a while."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class MeasuredLinks:
     reading: Reading
     noise_dbm: Mapping[str, float]  # by receiver, where the file gives it
     by_position: bool  # the nodes have no names of their own
+    history: LinkHistory | None = None  # with `over_time`
 
 
 @dataclass(slots=True)
@@ -87,6 +91,7 @@ class LinkReader:
         self._cells = CellReader(found, self._where, options.zero_is_link)
         self._names: dict[str, str] = {}  # as written → as used
         self._sums: dict[Ends, _Sums] = {}
+        self._history = HistoryReader(found, source, self._where) if options.over_time else None
 
     def read(self, channel_snr_db: float) -> MeasuredLinks:
         """`channel_snr_db` only helps to judge whether gains are plausible."""
@@ -105,12 +110,13 @@ class LinkReader:
         }
         if not levels_db:
             fix = "Lower `min_pdr`." if self._options.min_pdr else "Add a row for each."
-            raise InputError(f"{self._source}: the file holds no link. {fix}")
+            raise NoLinksError(f"{self._source}: the file holds no link. {fix}")
         self._warn()
         names = sorted({*self._names.values(), *found.noise_dbm}, key=natural_order)
         if found.names is not None:
             names = [node_name(name, self._source) for name in found.names]
-        return MeasuredLinks(names, levels_db, found.reading, found.noise_dbm, found.by_position)
+        history = self._history.history(self._least_delivery) if self._history else None
+        return MeasuredLinks(names, levels_db, found.reading, found.noise_dbm, found.by_position, history)
 
     def _where(self, line: int) -> str:
         return f"{self._source}:{line}"
@@ -131,7 +137,7 @@ class LinkReader:
         sums = self._sums.get(ends)
         if sums is None or sums.any_channel > row.any_channel:
             sums = self._sums[ends] = _Sums(row.any_channel, row.time)
-        elif sums.any_channel < row.any_channel:
+        elif sums.any_channel < row.any_channel and self._history is None:
             return
         sums.has_times |= row.time != sums.first_time
         if (delivered := self._cells.delivery(row)) is not None:
@@ -140,6 +146,8 @@ class LinkReader:
             level = 1.0 if row.delivery is None else delivered or None
         else:
             level = None if delivered == 0 else self._cells.strength_db(row)
+        if self._history is not None:
+            self._history.add(ends, row, level and level * (row.strength is not None), delivered)
         if level is None:
             sums.dead_rows += 1
             return
@@ -149,9 +157,14 @@ class LinkReader:
         )
         sums.extremes = [min(sums.extremes[0], level), max(sums.extremes[1], level)]
 
+    @property
+    def _least_delivery(self) -> float:
+        return (self._options.min_pdr or 0) * self._cells.full_delivery * (1 - 1e-9)
+
     def _is_link(self, sums: _Sums) -> bool:
-        least = (self._options.min_pdr or 0) * self._cells.full_delivery * sums.delivery_rows
-        return sums.live_rows > 0 and sums.delivery >= least * (1 - 1e-9)
+        """Over time, `min_pdr` applies to each row and not to their average."""
+        delivers = self._history is not None or sums.delivery >= self._least_delivery * sums.delivery_rows
+        return sums.live_rows > 0 and delivers
 
     def _has_changed(self, sums: _Sums) -> bool:
         is_strength = self._found.reading.measure.is_strength
@@ -178,9 +191,10 @@ class LinkReader:
                 f"{self._source}: all strengths lie between 0 and 1, and are read as dB. Set `unit: dB` or "
                 "`linear`."
             )
-        if changed := [ends for ends, sums in self._sums.items() if self._has_changed(sums)]:
+        changed = [ends for ends, sums in self._sums.items() if self._has_changed(sums)]
+        if changed and self._options.over_time is None:
             say(
                 f"{self._source}: {len(changed):,} of its links changed over time, such as that from "
                 f'"{changed[0][0]}" to "{changed[0][1]}". Each is read as its average over the times at '
-                "which it was there."
+                "which it was there. Set `over_time` to true to follow them, or to false to keep this."
             )

@@ -1,5 +1,6 @@
 """Loads, changes and saves scenarios. Files, flags and Python calls all pass the same checks."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -11,12 +12,12 @@ from msgspec import Struct, structs
 
 from channel_sim.interference import load_recording
 from otamax.errors import InputError
-from otamax.scenario.derive import positions_of, rules_of, topology_of
+from otamax.scenario.derive import rules_of, takes_no_readings, topology_of
 from otamax.scenario.link_graph import PlainGraph
 from otamax.scenario.link_rows import natural_order
 from otamax.scenario.link_source import FileLinks, with_sources
 from otamax.scenario.listed_values import are_numbers, is_listed, numbered
-from otamax.scenario.model import LOADER_FIELDS, AsGiven, LinkOrigin, Network, Settings
+from otamax.scenario.model import LOADER_FIELDS, AsGiven, LinkOrigin, Network, RandomWaypoint, Settings
 from otamax.scenario.network import (
     TOPOLOGY_KEYS,
     is_count,
@@ -28,8 +29,10 @@ from otamax.scenario.network import (
 from otamax.scenario.reach import usable, usable_from_db, with_snr
 from otamax.scenario.schema import canonical_key, convert, fields
 from otamax.scenario.text import Reader, shorten
+from otamax.scenario.timed_files import TimedKeys, names_a_file
 from otamax.scenario.tree import Item, from_python, parse_yaml
-from otamax.words import describe_parts, list_some
+from otamax.scenario.world import given_positions
+from otamax.words import IDLE_MOTION, describe_parts, list_some
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
 _KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]
@@ -37,7 +40,7 @@ _SECTIONS: dict[str, type[Struct]] = {
     field.name: type(field.default)
     for field in structs.fields(Settings)
     if isinstance(field.default, Struct) and field.name in _KEYS
-}
+} | {"motion": RandomWaypoint}
 
 Change = tuple[str, Item]
 """A dotted key, such as `channel.snr_db`, and its new value."""
@@ -160,6 +163,8 @@ def _merge(key: str, section: Item, inner: str, new: Item) -> Item:
         return Item((section.value if isinstance(section.value, dict) else {}) | {inner: new}, new.where)
     if key not in _SECTIONS:
         raise new.error(f"`{key}` is not a section. Give it a whole new value.")
+    if key == "motion" and isinstance(section.value, str):
+        section = Item(None, section.where)  # waypoints take the place of a file
     if key == "topology" and isinstance(section.value, str):
         section = Item({"shape": section}, section.where)
     known = TOPOLOGY_KEYS if key == "topology" else _SECTIONS[key].__struct_fields__
@@ -173,7 +178,10 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
     if "range" not in given:
         raise root.error("a scenario needs `range`. Add a line such as `range: [0, 100]`.")
     values = _take_listed_values(given)
-    base = convert(root, Scenario, "a scenario", {"nodes": (), "topology": Network("complete")})
+    has_readings = "values" in given and names_a_file(given["values"])
+    later = {"nodes": (), "topology": Network("complete"), "motion": None}
+    is_random = "values" in given and given["values"].value is not None and not has_readings
+    base = convert(root, Scenario, "a scenario", later | {"values": "random" if is_random else None})
     low, high = base.range
     if not high - low > 1e-150:
         raise given["range"].error(
@@ -188,12 +196,20 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
     if links is not None and _counts_a_graph(given.get("nodes"), links):
         del given["nodes"]
         base = structs.replace(base, values=None if values else "random")
+    timed = TimedKeys.read(given, folder, reader)
+    if "nodes" not in given and topology.get("edges") is topology and (own := timed.nodes(root.where)):
+        given["nodes"] = own
     nodes_from_links = "nodes" not in given
     if nodes_from_links:
         given["nodes"] = _nodes_of_links(links, topology, values, root, reader.warnings)
-    nodes, places = read_nodes(given["nodes"], base.range, folder, reader, values, base.values == "random")
+    nodes, places = read_nodes(
+        given["nodes"], base.range, folder, reader, values, base.values == "random" or has_readings
+    )
     names = [node.name for node in nodes]
-    network = read_network(topology, nodes, places, links.for_nodes(names) if links else None)
+    network = read_network(
+        topology, nodes, places, links.for_nodes(names) if links else None, timed.moving(names)
+    )
+    over_time = links.timetable(names, network.directed) if links else None
     listed = () if values is None else values.value if isinstance(values.value, dict) else names
     as_given = AsGiven(
         _remembered(topology, links), network, nodes_from_links, frozenset(listed) & set(names)
@@ -204,7 +220,10 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
         nodes=nodes,
         topology=network,
         as_given=as_given,
-        counted=is_count(given["nodes"]) and values is None,
+        counted=is_count(given["nodes"]) and values is None and not has_readings,
+        values=str(timed.readings.path.resolve()) if timed.readings else base.values,
+        motion=timed.motion,
+        timetables=timed.timetables(nodes, base.range, over_time),
         link_origin=links.origin if links else LinkOrigin(),
         source=source,
     )
@@ -219,10 +238,34 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
             raise given["pace"].error(
                 f"`{scenario.protocol}` needs common rounds. Remove `pace`, or use `async`."
             )
-    found = (
-        reader.warnings + _warn_of_parts(scenario, root.get("topology")) + _warn_of_places(scenario, topology)
-    )
-    return structs.replace(scenario, warnings=tuple(found))
+        if has_readings and not BUILT_IN[scenario.protocol].takes_readings():
+            raise given["values"].error(takes_no_readings(scenario))
+    reader.warnings += _warn_of_the_pace(scenario, root)
+    if scenario.changes_over_time:  # how it starts says little, so a trial tells when it was split
+        found = _warn_of_idle_motion(scenario, root.get("motion"))
+    else:
+        found = _warn_of_parts(scenario, root.get("topology")) + _warn_of_places(scenario, topology)
+    return structs.replace(scenario, warnings=tuple(reader.warnings + found))
+
+
+def _warn_of_the_pace(scenario: Scenario, root: Item) -> list[str]:
+    """With rounds of milliseconds, a trial would never get to a table's second row."""
+    tables = scenario.timetables
+    moments_s = [t.next_moment_s(0) for t in (tables.readings, tables.links and tables.links.rows) if t]
+    first_s = min(moments_s, default=math.inf)
+    longest_s = scenario.rounds * scenario.frame.samples / scenario.radio.sample_rate_hz
+    if scenario.round_s is not None or not longest_s < first_s < math.inf:
+        return []
+    return [
+        f"{root.where}: the first change comes at {first_s:g} s, and a round takes only its air time, so a "
+        "trial ends before that. Set `round_s`."
+    ]
+
+
+def _warn_of_idle_motion(scenario: Scenario, place: Item) -> list[str]:
+    has_effect = scenario.topology.follows_positions or scenario.timetables.links is not None
+    is_simulated = not all(node.radio for node in scenario.nodes)
+    return [f"{place.where}: {IDLE_MOTION}"] * (is_simulated and not has_effect)
 
 
 def _remembered(topology: Item, links: FileLinks | None) -> Item | None:
@@ -272,7 +315,7 @@ def _warn_of_places(scenario: Scenario, place: Item) -> list[str]:
     if scenario.topology.path_loss is None:
         return []
     first: dict[tuple[float, ...], str] = {}
-    spots = zip(scenario.names, map(tuple, positions_of(scenario).tolist()), strict=True)
+    spots = zip(scenario.names, map(tuple, given_positions(scenario).tolist()), strict=True)
     pairs = [f"{first[spot]} and {name}" for name, spot in spots if first.setdefault(spot, name) != name]
     return [
         f"{place.where}: nodes stand in one place, so path loss makes their links far too strong: "

@@ -3,7 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
+
+from baseband.arrays import Floats
+
+Level = TypeVar("Level", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Measure:
     def default_unit(self) -> Unit:
         return next(iter(self.units.values()))
 
-    def snr_db(self, level_db: float, channel_snr_db: float, noise_dbm: float) -> float:
+    def snr_db(self, level_db: Level, channel_snr_db: float, noise_dbm: float) -> Level:
         """A link with no strength has the channel's SNR. A path begins at a sender of 0 dBm."""
         if self.counts_from == "dBm":
             return self.sign * level_db - noise_dbm

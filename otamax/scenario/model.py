@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Meta, Struct, structs
 
 from channel_sim.config import ChannelConfig, Decibels
+from otamax.scenario.timetable import Timetables
 from sdr_node.told import settings
 from sdr_node.told.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
 
@@ -47,6 +48,23 @@ class Network(Struct, frozen=True, omit_defaults=True):
     path_loss: PathLoss | None = None
     columns: Annotated[int, Meta(ge=1, le=settings.MAX_NODES)] | None = None  # of a grid
 
+    @property
+    def follows_positions(self) -> bool:
+        return self.radius is not None or self.path_loss is not None
+
+    def link_probability(self, nodes: int) -> float:
+        return min(1.0, self.degree / (nodes - 1)) if self.degree else self.random or 0.0
+
+
+Length = Annotated[float, Meta(gt=0, le=1e9, extra={"unit": "m"})]
+
+
+class RandomWaypoint(Struct, frozen=True, kw_only=True):
+    model: Literal["random-waypoint"] = "random-waypoint"
+    area_m: tuple[Length, Length]
+    speed_m_s: Annotated[float, Meta(ge=0, le=1e6, extra={"unit": "m/s"})]
+    pause_s: Annotated[float, Meta(ge=0, le=1e9, extra={"unit": "s"})] = 0.0
+
 
 class LinkFileOptions(Struct, frozen=True):
     """Keys of `topology` that say how to read a file of links. They are gone once it is read."""
@@ -57,6 +75,7 @@ class LinkFileOptions(Struct, frozen=True):
     unit: str | None = None
     zero_is_link: bool | None = None
     min_pdr: settings.Share | None = None
+    over_time: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -100,7 +119,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     calibrate: bool = True
     timeout_s: Annotated[float, Meta(ge=0.5, le=3600, extra={"unit": "s"})] = 10.0
     encoding: str | None = None
-    values: Literal["random"] | None = None
+    values: str | None = None  # "random", or the path of a table over time
+    round_s: Annotated[float, Meta(ge=1e-6, le=1e6, extra={"unit": "s"})] | None = None
+    motion: str | RandomWaypoint | None = None
     nodes: tuple[Node, ...]
     topology: Network = Network("complete")
     channel: ChannelConfig = ChannelConfig()
@@ -113,12 +134,16 @@ class Settings(Struct, frozen=True, kw_only=True):
     nonce: int = 0  # of a run on an air that others may use too
     link_origin: LinkOrigin = LinkOrigin()
     as_given: AsGiven = AsGiven()
+    timetables: Timetables = Timetables()
     source: str = "scenario"
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting, defaults included, in the shape of a scenario file."""
-        data = msgspec.json.decode(msgspec.json.encode(structs.replace(self, as_given=AsGiven())))
+        plain = structs.replace(self, as_given=AsGiven(), timetables=Timetables())
+        data = msgspec.json.decode(msgspec.json.encode(plain))
+        if (links := self.timetables.links) is not None:
+            data["topology"] |= links.keys
         for key in LOADER_FIELDS:
             del data[key]
         data["nodes"] = len(self.nodes) if self.counted else {n.pop("name"): n for n in data["nodes"]}
@@ -129,6 +154,11 @@ class Settings(Struct, frozen=True, kw_only=True):
         return self.counted or self.values == "random"
 
     @property
+    def changes_over_time(self) -> bool:
+        """Whether its positions or its links do."""
+        return self.motion is not None or self.timetables.links is not None
+
+    @property
     def names(self) -> list[str]:
         return [node.name for node in self.nodes]
 
@@ -137,4 +167,13 @@ class Settings(Struct, frozen=True, kw_only=True):
         return Path(self.source).parent
 
 
-LOADER_FIELDS = ("counted", "record_format", "nonce", "link_origin", "as_given", "source", "warnings")
+LOADER_FIELDS = (
+    "counted",
+    "record_format",
+    "nonce",
+    "link_origin",
+    "as_given",
+    "timetables",
+    "source",
+    "warnings",
+)

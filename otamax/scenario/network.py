@@ -1,6 +1,7 @@
 """Reads and checks a scenario's nodes and topology."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,6 @@ from msgspec import structs
 
 from channel_sim.topology import count_within_radius
 from otamax.errors import InputError
-from otamax.scenario.derive import link_probability
 from otamax.scenario.limits import MAX_LINKS
 from otamax.scenario.link_source import FileLinks, LinkSource, read_links
 from otamax.scenario.listed_values import named, numbered, with_values
@@ -30,7 +30,7 @@ def is_count(item: Item) -> bool:
     return isinstance(item.value, str) and item.value.replace("_", "").isdecimal() and len(item.value) < 30
 
 
-def _locate(item: Item, folder: Path, what: str) -> Path:
+def locate(item: Item, folder: Path, what: str) -> Path:
     path = folder / str(item.value).replace("\\", "/")
     try:
         if path.is_file():
@@ -60,7 +60,7 @@ def _entries(item: Item, folder: Path, reader: Reader, needs_values: bool) -> li
         return entries
     if item.value is None:
         raise item.error("`nodes` is empty. List the nodes, name a table, or give their number.")
-    return read_table(_locate(item, folder, "node table"), reader, needs_values)
+    return read_table(locate(item, folder, "node table"), reader, needs_values)
 
 
 def _read_node(entry: Item) -> Node:
@@ -150,7 +150,7 @@ def read_link_file(item: Item, folder: Path, reader: Reader, snr_db: float) -> F
             raise place.error(f"`{key}` applies to links from a file. Remove it, or write `edges: FILE`.")
         return None
     if not isinstance(source, LinkSource):
-        path = _locate(given["edges"], folder, "file of links")
+        path = locate(given["edges"], folder, "file of links")
         source = LinkSource.of(str(path), path.resolve())
     return read_links(source, convert(Item(own, item.where), LinkFileOptions, "`topology`"), reader, snr_db)
 
@@ -173,8 +173,13 @@ def _file_edges(place: Item, edges: tuple[Edge, ...], names: set[str], directed:
 
 
 def read_network(
-    item: Item, nodes: tuple[Node, ...], places: list[Item], from_file: tuple[Edge, ...] | None
+    item: Item,
+    nodes: tuple[Node, ...],
+    places: list[Item],
+    from_file: tuple[Edge, ...] | None,
+    moving: Collection[str] = (),
 ) -> Network:
+    """The nodes that are `moving` need no position of their own."""
     if not isinstance(item.value, dict):
         item = Item({"shape": Item("complete" if item.value is None else item.value, item.where)}, item.where)
     given = {
@@ -196,9 +201,11 @@ def read_network(
         raise item.error("`directed` applies to a ring, an edge list or a random network. Remove it.")
     if network.columns is not None and network.shape != "grid":
         raise given["columns"].error("`columns` applies to `shape: grid`. Remove it.")
-    if network.radius or network.path_loss:
+    if network.follows_positions:
         any_z = any(node.z is not None for node in nodes)
         for node, place in zip(nodes, places, strict=True):
+            if node.name in moving:
+                continue
             if node.x is None or node.y is None:
                 raise place.error(
                     f'node "{node.name}" has no position, which this topology needs. Add x and y.'
@@ -207,8 +214,8 @@ def read_network(
                 raise place.error(f'node "{node.name}" has no z, and others have one. Add it.')
 
     count = len(nodes)
-    links = count * (count - 1) * (1.0 if network.shape == "complete" else link_probability(network, count))
-    if network.radius:
+    links = count * (count - 1) * (1.0 if network.shape == "complete" else network.link_probability(count))
+    if network.radius and not moving:
         links = count_within_radius(
             np.array([(node.x, node.y, node.z or 0.0) for node in nodes]), network.radius
         )

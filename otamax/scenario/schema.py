@@ -12,7 +12,7 @@ from otamax.scenario.tree import Item
 T = TypeVar("T")
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_UNIT_SUFFIXES = ("_hz", "_db", "_dbfs", "_s", "_deg", "_dbm")
+_UNIT_SUFFIXES = ("_hz", "_db", "_dbfs", "_s", "_deg", "_dbm", "_m", "_m_s")
 
 _describe = cache(inspect.type_info)
 

@@ -21,6 +21,7 @@ _RARER_WORDS = {
         for form in ("{}_location", "{}_position", "{}_pos", "{}_coord", "{}_m", "pos_{}", "position_{}")
     },
 }
+NODE_HEADINGS = _PLAIN | _OTHER_NAMES | _RARER_WORDS
 _NUMERIC = ("value", "x", "y", "z")
 
 
@@ -30,7 +31,7 @@ def _find_header(lines: list[str], path: Path) -> Header:
     if header is None or not set(header.columns) & set(_NUMERIC):
         header = Header.find(lines, path, _PLAIN | _OTHER_NAMES, _names_and_more) or header
     try:
-        wider = Header.find(lines, path, _PLAIN | _OTHER_NAMES | _RARER_WORDS, _names_and_more)
+        wider = Header.find(lines, path, NODE_HEADINGS, _names_and_more)
     except InputError:  # two columns could mean the same
         if header is None:
             raise

@@ -29,6 +29,8 @@ _UNITS = {
     "Hz": {prefix + unit: e for prefix, e in _HERTZ.items() for unit in ("", "Hz", "hz", "S/s", "SPS", "sps")}
     | {"mhz": 6, "MHZ": 6, "ghz": 9, "GHZ": 9, "KHZ": 3, "HZ": 0},
     "s": {"s": 0, "ms": -3, "us": -6, "μs": -6},
+    "m": {"m": 0, "cm": -2, "mm": -3, "km": 3},
+    "m/s": {"m/s": 0},
     "dB": {"dB": 0, "db": 0, "DB": 0, "dBc": 0, "dBm": 0, "dBFS": 0},
     "ppm": {"ppm": 0},
     "deg": {"deg": 0, "°": 0},

@@ -15,14 +15,25 @@ from otamax import files, own_code
 from otamax.errors import InputError
 from otamax.legacy import sweeps as legacy_sweeps
 from otamax.record import layout
-from otamax.scenario.loader import Scenario, dump_scenario
+from otamax.scenario.loader import Scenario
+from otamax.scenario.saving import LINKS, MOTION, VALUES, save_scenario
+from otamax.scenario.timetable import Timetable
 from otamax.studies.user_code import Source, digest_of
 from otamax.words import list_some
 
 FORMAT = 2
 HEAD, JOURNAL, SUMMARY, PLOT = "sweep.json", "trials.csv", "summary.csv", "sweep"
 
-_OWN_FILES = (JOURNAL, SUMMARY, f"{PLOT}.png", f"{PLOT}.pdf", layout.SCENARIO, HEAD)  # the head moves last
+_TABLES = (MOTION, LINKS, VALUES)
+_OWN_FILES = (
+    JOURNAL,
+    SUMMARY,
+    f"{PLOT}.png",
+    f"{PLOT}.pdf",
+    layout.SCENARIO,
+    *_TABLES,
+    HEAD,
+)  # the head last
 _OWN_CODE, _LIBRARIES = "otamax's own code", "numpy or scipy"  # the inputs that an upgrade changes
 
 Points = Sequence[dict[str, str]]
@@ -49,6 +60,16 @@ def _data_files(scenario: Scenario) -> Iterable[Path]:
         yield from (Path(text), scenario.folder / text) if isinstance(text, str) else ()
 
 
+def _timetable_digests(scenarios: Sequence[Scenario]) -> dict[str, str]:
+    tables = [scenario.timetables for scenario in scenarios]
+    by_name: dict[str, list[Timetable | None]] = {
+        "the motion": [own.paths for own in tables],
+        "the links over time": [own.links.rows if own.links else None for own in tables],
+        "the values over time": [own.readings for own in tables],
+    }
+    return {name: _digest([t and t.digest for t in found]) for name, found in by_name.items() if any(found)}
+
+
 def describe(
     level: str, points: Points, scenarios: Sequence[Scenario], sources: Iterable[Source]
 ) -> dict[str, Any]:
@@ -62,6 +83,7 @@ def describe(
         _OWN_CODE: own_code.FINGERPRINT,
         _LIBRARIES: _digest([version("numpy"), version("scipy")]),
     }
+    inputs |= _timetable_digests(scenarios)
     inputs |= {f"the module {source.module}": source.digest for source in sources}
     data = {
         path.resolve() for scenario in scenarios for path in _data_files(scenario) if os.path.isfile(path)
@@ -103,7 +125,7 @@ def claim(out: Path | None, head: dict[str, Any], points: Points, scenarios: Seq
     else:
         return Folder(path, head["otamax"])
     files.replace(path / HEAD, json.dumps(head, indent=1) + "\n")
-    files.replace(path / layout.SCENARIO, dump_scenario(scenarios[0]))
+    save_scenario(scenarios[0], path / layout.SCENARIO)
     return Folder(path, head["otamax"], note)
 
 

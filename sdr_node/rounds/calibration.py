@@ -12,19 +12,18 @@ from baseband.arrays import Bools, Floats, Ints, Samples, decibels, energy, scra
 from baseband.frame import Layout, draw_roles
 from baseband.tones import SAMPLES
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
+from sdr_node.rounds.gain_keeper import BACK_OFF_DB, CONVERTER_LIMITED_DB, TARGET_DBFS, GainKeeper
 from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 from sdr_node.told.settings import MAX_NODES, Duplex, RadioSettings
 
-Task = Literal["gain", "align", "noise", "survey"]
+Task = Literal["gain", "align", "meet", "noise", "survey"]
 
 START_GAIN_DB = 40.0
 MAX_TRIM_PPM = 250.0  # two crystals that differ by more than this are not what was heard
 
-_TARGET_DBFS = -18.0  # with everyone on the air; Gaussian peaks fit even when fading adds 9 dB
 # At a low gain the converter's noise hides weak neighbours. If the level holds steady, they get that room.
-_STEADY_TARGET_DBFS, _STEADY_DB, _CONVERTER_LIMITED_DB = -12.0, 1.0, 30.0
-_BLINDED = 0.01  # of the samples. Clipping hides the true level, so all that it teaches is to step well down
-_BACK_OFF_DB = 15.0
+_STEADY_TARGET_DBFS, _STEADY_DB = -12.0, 1.0
+_BLINDED = 0.01  # of the samples; more clipping hides the true level
 _FORGET_DB = 0.1  # of the loudest capture, in each step of a node that keeps choosing its gain
 _WORTH_A_NEW_GAIN_DB = 2.0
 _WORTH_RETUNING = 6e-5  # of the sample rate
@@ -42,6 +41,8 @@ class Cue:
     restart: bool = False  # forget what earlier steps of this task found
     turn: Annotated[int, Meta(ge=0, lt=_MOST_TURNS)] = 0  # in a look for the gain, which has `turns`
     turns: Annotated[int, Meta(ge=1, le=_MOST_TURNS)] = 1
+    # A carrier is numbered as the node that first had it. This is the lead's, or the one that sends to meet.
+    carrier: Annotated[int, Meta(ge=0, lt=MAX_NODES)] = 0
 
 
 def turns_in_a_look(duplex: Duplex, count: int) -> int:
@@ -78,6 +79,8 @@ class Calibration:
         self.rx_gain_db = np.full(len(index), START_GAIN_DB if fixed is None else fixed)
         self.trim_hz = np.zeros(len(index))
         self._aligned: Bools = np.zeros(len(index), dtype=bool)  # follows the lead's carrier
+        self._carrier = np.array(index)  # the number of the one that it is tuned to
+        self._keeper: GainKeeper | None = None  # once a calibration has chosen the gain
         self._loudest_db = np.full(len(index), -np.inf)  # of the captures so far, before the gain
         self._softest_db = np.full(len(index), np.inf)
         self._looks = np.zeros(len(index), dtype=int)  # that did not clip
@@ -88,7 +91,7 @@ class Calibration:
     def gain_db(self, straining: Bools) -> Floats:
         """Straining lifts a far neighbour out of the converter's noise, though a near one then clips."""
         raised = straining & (self._settings.rx_gain_db is None)
-        return np.where(raised, np.maximum(self.rx_gain_db, _CONVERTER_LIMITED_DB), self.rx_gain_db)
+        return np.where(raised, np.maximum(self.rx_gain_db, CONVERTER_LIMITED_DB), self.rx_gain_db)
 
     def follow(self, error: Floats) -> None:
         """Meet the others' carrier halfway, once it is far enough off to be worth retuning."""
@@ -110,12 +113,24 @@ class Calibration:
         self.trim_hz[rows[allowed]] = wanted_hz[allowed]
         return rows[allowed]
 
+    def begin_trial(self) -> None:
+        if self._keeper is None and self._look_dbfs.any() and self._settings.rx_gain_db is None:
+            self._keeper = GainKeeper(self.rx_gain_db, self._settings.duplex)
+        if self._keeper is not None:
+            self._keeper.begin_trial()
+
+    def keep_gain(self, level_dbfs: Floats, clipped: Floats, listened: Bools) -> None:
+        """After a round under a controller, with each capture's level and its share of clipped samples."""
+        if self._keeper is not None:
+            wanted_db = self._keeper.next_gain_db(self.rx_gain_db, level_dbfs, clipped > _BLINDED, listened)
+            self._set_gain(slice(None), wanted_db)
+
     def track_gain(self, captures: Samples) -> None:
         """With no controller, the gain follows the loudest recent capture."""
         level_dbfs, blinded = _levels(captures)
-        input_db = np.where(blinded, _TARGET_DBFS + _BACK_OFF_DB, level_dbfs) - self.rx_gain_db
+        input_db = np.where(blinded, TARGET_DBFS + BACK_OFF_DB, level_dbfs) - self.rx_gain_db
         self._loudest_db = np.maximum(self._loudest_db - _FORGET_DB, input_db)
-        wanted = np.rint(_TARGET_DBFS - self._loudest_db)
+        wanted = np.rint(TARGET_DBFS - self._loudest_db)
         self._set_gain(
             slice(None),
             np.where(np.abs(wanted - self.rx_gain_db) > _WORTH_A_NEW_GAIN_DB, wanted, self.rx_gain_db),
@@ -131,6 +146,9 @@ class Calibration:
         self._steps += 1
         if cue.task == "gain" and cue.restart:
             self._loudest_db[:], self._softest_db[:], self._looks[:] = -np.inf, np.inf, 0
+            self._carrier, self._keeper = np.array(self._index), None
+        if cue.task == "meet":
+            return self._carrier == cue.carrier
         if cue.task == "align":
             self._aligned = (self._aligned & (not cue.restart)) | (self._index == cue.lead)
             return self._aligned.copy()
@@ -155,7 +173,9 @@ class Calibration:
             peak_hz = quiet.peak_offset * self._settings.sample_rate_hz
             return NoiseTelemetry(quiet.noise_dbfs, quiet.level_dbfs, quiet.step_dbfs, quiet.peak_db, peak_hz)
         if cue.task == "align":
-            return self._align(rows, captures)
+            return self._align(cue, rows, captures)
+        if cue.task == "meet":
+            return self._meet(cue, rows, captures)
         return self._survey(cue, rows, captures)
 
     def _survey(self, cue: Cue, rows: slice, captures: Samples) -> SurveyTelemetry:
@@ -181,22 +201,36 @@ class Calibration:
         self._softest_db[rows] = np.fmin(self._softest_db[rows], input_db)
         settled = self._looks[rows] >= _LOOKS
         steady = settled & (loudest_db - self._softest_db[rows] < _STEADY_DB)
-        higher = np.minimum(_STEADY_TARGET_DBFS - loudest_db, _CONVERTER_LIMITED_DB)
-        wanted = np.maximum(_TARGET_DBFS - loudest_db, np.where(steady, higher, -np.inf))
-        self._set_gain(rows, np.where(blinded, gain - _BACK_OFF_DB, np.floor(wanted)))
+        higher = np.minimum(_STEADY_TARGET_DBFS - loudest_db, CONVERTER_LIMITED_DB)
+        wanted = np.maximum(TARGET_DBFS - loudest_db, np.where(steady, higher, -np.inf))
+        self._set_gain(rows, np.where(blinded, gain - BACK_OFF_DB, np.floor(wanted)))
         loudest_dbfs = np.where(blinded, level_dbfs, self._loudest_db[rows] + self.rx_gain_db[rows])
         settled |= blinded & (self.rx_gain_db[rows] == gain)
         return GainTelemetry(settled, self.rx_gain_db[rows].copy(), -loudest_dbfs)
 
-    def _align(self, rows: slice, captures: Samples) -> AlignTelemetry:
+    def _align(self, cue: Cue, rows: slice, captures: Samples) -> AlignTelemetry:
         """Aligned nodes repeat the beacon, so the lead's carrier spreads by one hop in each frame."""
         waiting = np.flatnonzero(~self._aligned[rows])
         if len(waiting):
             seen = beacon.find(captures[waiting])
-            self._aligned[self._retune(rows.start + waiting[seen.found], seen.offset[seen.found])] = True
+            followers = self._retune(rows.start + waiting[seen.found], seen.offset[seen.found])
+            self._aligned[followers], self._carrier[followers] = True, cue.carrier
         return AlignTelemetry(self._aligned[rows].copy(), self.trim_hz[rows].copy())
+
+    def _meet(self, cue: Cue, rows: slice, captures: Samples) -> AlignTelemetry:
+        """A node that hears a carrier with a lower number than its own takes that one."""
+        waiting = np.flatnonzero(self._carrier[rows] > cue.carrier)
+        if len(waiting):
+            seen = beacon.find(captures[waiting])
+            followers = self._retune(rows.start + waiting[seen.certain], seen.offset[seen.certain])
+            self._carrier[followers] = cue.carrier
+        return AlignTelemetry(self._carrier[rows] == cue.carrier, self.trim_hz[rows].copy())
+
+
+def level_dbfs_of(captures: Samples) -> Floats:
+    return decibels(energy(captures) / captures.shape[1])
 
 
 def _levels(captures: Samples) -> tuple[Floats, Bools]:
     """Each capture's level in dBFS, and whether clipping hides it."""
-    return decibels(energy(captures) / captures.shape[1]), meters.clipped_share(captures) > _BLINDED
+    return level_dbfs_of(captures), meters.clipped_share(captures) > _BLINDED

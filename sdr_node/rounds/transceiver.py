@@ -13,7 +13,7 @@ from baseband.arrays import Bools, Floats, Ints, Samples, keep_memory_mapped
 from sdr_node.own.transmit_limits import Limits
 from sdr_node.protocols.base import Protocol
 from sdr_node.radios.base import Device, PlainRack, Rack, Radio
-from sdr_node.rounds.calibration import Bounds, Calibration, Cue
+from sdr_node.rounds.calibration import Bounds, Calibration, Cue, level_dbfs_of
 from sdr_node.rounds.protocol_runner import ProtocolRunner
 from sdr_node.telemetry import RoundTelemetry, join
 from sdr_node.told.settings import LEAST_TX_GAIN_DB, RadioSettings, Rules
@@ -56,6 +56,7 @@ class Transceiver:
 
     def begin(self, kind: type[Protocol], rules: Rules, values: Floats) -> None:
         self.runner = ProtocolRunner(kind, rules, self._index, values)
+        self.calibration.begin_trial()
         self._frame_samples = self.runner.modem.samples(rules.frame)
 
     def _batches(self, samples: int) -> list[slice]:
@@ -141,21 +142,23 @@ class Transceiver:
         self._work_s += sum(self.spread(one, self._batches(self._frame_samples)))
 
     def listen(self, keep: Keep | None = None) -> RoundTelemetry:
-        def one(batch: slice, captures: Samples) -> tuple[Any, Floats, float]:
+        def one(batch: slice, captures: Samples) -> tuple[Any, Floats, Floats, float]:
             started = perf_counter()
             # A deaf node has captured nothing of its own frame, so there is nothing to cancel.
             own = self._own[batch.start] if self._settings.duplex == "full" else None
             heard = self.runner.modem.demodulate(captures, self._sent[batch], own)
-            return heard, meters.clipped_share(captures), perf_counter() - started
+            return heard, meters.clipped_share(captures), level_dbfs_of(captures), perf_counter() - started
 
-        received, clipped, work_s = zip(*self._hear(self._frame_samples, one, keep), strict=True)
+        received, clipped, level_dbfs, work_s = zip(*self._hear(self._frame_samples, one, keep), strict=True)
         self._work_s += sum(work_s)
         started = perf_counter()
         telemetry = self.runner.update(joined := join(received))
         if (error := self.runner.modem.carrier_error(self._sent, joined)) is not None:
             self.calibration.follow(error)
-        strained = self._gain_db > self.calibration.rx_gain_db
-        telemetry.clipped = np.where(strained | self._deaf, np.nan, np.concatenate(clipped))
+        listened = ~self._deaf & (self._gain_db <= self.calibration.rx_gain_db)  # and did not strain
+        telemetry.clipped = np.where(listened, np.concatenate(clipped), np.nan)
+        telemetry.rx_gain_db = self._gain_db.copy()
+        self.calibration.keep_gain(np.concatenate(level_dbfs), telemetry.clipped, listened)
         telemetry.work_s = np.full(
             len(self._index), (self._work_s + perf_counter() - started) / len(self._index)
         )

@@ -1,0 +1,20 @@
+"""The scenario's time."""
+
+from otamax.scenario.timetable import TIME_DECIMALS
+
+
+class Clock:
+    """It counts rounds and multiplies, so that rounding errors do not add up."""
+
+    def __init__(self, round_s: float) -> None:
+        self.round_s = round_s
+        self.set(0.0)
+
+    def set(self, time_s: float) -> None:
+        self._set_s, self._rounds, self.time_s = time_s, 0, round(time_s, TIME_DECIMALS)
+
+    def after(self, rounds: int) -> float:
+        return round(self._set_s + (self._rounds + rounds) * self.round_s, TIME_DECIMALS)
+
+    def count_round(self) -> None:
+        self.time_s, self._rounds = self.after(1), self._rounds + 1

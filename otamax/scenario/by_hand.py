@@ -1,0 +1,84 @@
+"""Checks what a caller gives to `Network.move` and `Network.set_topology`."""
+
+import unicodedata
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from msgspec import structs
+
+from baseband.arrays import Floats, Ints
+from otamax.errors import InputError
+from otamax.scenario.limits import MAX_METRES
+from otamax.scenario.link_source import with_sources
+from otamax.scenario.links import NoLinksError
+from otamax.scenario.model import Network, Settings
+from otamax.scenario.network import read_link_file, read_network
+from otamax.scenario.text import Reader, shorten, suggest_node
+from otamax.scenario.timetable import LinkTimetable
+from otamax.scenario.tree import Item, from_python
+
+_WHERE = "set_topology"
+
+
+def checked_positions(names: list[str], given: Any, before: Floats) -> tuple[Ints, Floats]:
+    """Who moves, and where to. A position with no z keeps the one `before`."""
+    by_name = _by_name(names, given)
+    place = {name: number for number, name in enumerate(names)}
+    for name in sorted(by_name.keys() - place.keys()):
+        raise InputError(f'move: there is no node "{shorten(name)}". {suggest_node(name, names)}')
+    nodes = np.array([place[name] for name in by_name], dtype=int)
+    positions = before[nodes]
+    for row, (name, wanted) in zip(positions, by_name.items(), strict=True):
+        point = _point(name, wanted)
+        row[: len(point)] = point
+    return nodes, positions
+
+
+def _by_name(names: list[str], given: Any) -> dict[str, Any]:
+    if hasattr(given, "iterrows"):  # a DataFrame, whose index has the names
+        axes = [axis for axis in "xyz" if axis in given.columns]
+        given = dict(zip(given.index, (given[axes] if axes else given).to_numpy(), strict=True))
+    if hasattr(given, "items"):
+        return {unicodedata.normalize("NFC", str(name)): point for name, point in given.items()}
+    is_list = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0)
+    if not is_list or len(given) != len(names):
+        raise InputError(
+            f'move needs positions by name, as in {{"{names[0]}": (3, 4.5)}}, or a list of all {len(names)}.'
+        )
+    return dict(zip(names, given, strict=True))
+
+
+def _point(name: str, wanted: Any) -> Floats:
+    try:
+        point = np.asarray(wanted)
+    except ValueError:  # its parts differ in length
+        point = np.empty(0)
+    if point.dtype.kind in "iuf" and point.shape in ((2,), (3,)) and (np.abs(point) <= MAX_METRES).all():
+        return point.astype(float)
+    raise InputError(
+        f'move: node "{name}" has the position {shorten(repr(wanted))}. Give x, y and perhaps z, as finite '
+        "numbers of metres."
+    )
+
+
+def checked_topology(
+    scenario: Settings, given: Any, positions: Floats, reader: Reader
+) -> tuple[Network, LinkTimetable | None]:
+    """Of the nodes at these `positions`. Dates in a file of links count from its first."""
+    item, names = from_python(with_sources(given, _WHERE), _WHERE), scenario.names
+    try:
+        links = read_link_file(item, scenario.folder, reader, scenario.channel.snr_db)
+    except NoLinksError:
+        return Network(edges=()), None
+    nodes = tuple(
+        structs.replace(node, x=None, y=None, z=z)
+        if np.isnan(x + y)
+        else structs.replace(node, x=x, y=y, z=z)
+        for node, (x, y, z) in zip(scenario.nodes, positions.tolist(), strict=True)
+    )
+    places = [Item(None, _WHERE)] * len(nodes)
+    network = read_network(item, nodes, places, links.for_nodes(names) if links else None)
+    if timetable := links and links.timetable(names, network.directed):
+        timetable = replace(timetable, rows=timetable.rows.from_start(timetable.rows.times_s.min()))
+    return network, timetable or None

@@ -1,0 +1,106 @@
+"""A table's times: numbers with a unit, dates, or times of day."""
+
+import math
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+import numpy as np
+
+from baseband.arrays import Floats
+from otamax.errors import InputError
+from otamax.scenario.cells import DecimalMarks, heading_unit, read_quantity
+from otamax.scenario.text import shorten
+from otamax.scenario.timetable import TIME_DECIMALS
+
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs"), 1e-6),
+    "ns": 1e-9,
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+}
+TIME_WORDS = ("datetime", "timestamp", "time", "t", "date_time")
+TIME_HEADINGS = (*TIME_WORDS, *(f"{word}_{unit}" for word in TIME_WORDS for unit in SECONDS))
+DATE = "date"  # a column of its own, beside the time of day or in its place
+
+_UNIX_TIMES_S = (1e9, 1e10)  # a number of seconds between these is a date from 2001 to 2286
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_DAY_FIRST = re.compile(r"^(\d{1,2})\.(\d{1,2})\.(\d{4})")
+_A_NUMBER, _A_DATE, _A_ZONED_DATE, _A_TIME_OF_DAY = (
+    "a number",
+    "a date",
+    "a date with a zone",
+    "a time of day",
+)
+
+
+class TimeReader:
+    """All times of a file must be of one kind."""
+
+    def __init__(self, heading: str, where: Callable[[int], str], header_line: int) -> None:
+        """`heading` is the column's as it is written, and `where` gives a line's place."""
+        self._where, self._marks = where, DecimalMarks()
+        self._unit = heading_unit(heading, SECONDS)
+        self._header = where(header_line)
+        self._first: tuple[str, int] | None = None  # the kind of the first time, and its line
+        self._last = ("", math.nan)  # many rows in a row have the same time
+        self._farthest = (0.0, 0)  # the number of seconds that is farthest from 0, and its line
+
+    def seconds(self, text: str, line: int) -> float:
+        if text != self._last[0] or not text:
+            kind, seconds = self._read(text, line)
+            self._first = self._first or (kind, line)
+            if kind != self._first[0]:
+                raise InputError(
+                    f'{self._where(line)}: "{shorten(text)}" is {kind}, and line {self._first[1]} has '
+                    f"{self._first[0]}. Write all times alike."
+                )
+            self._last = text, seconds
+        return self._last[1]
+
+    def _read(self, text: str, line: int) -> tuple[str, float]:
+        if clock := _TIME_OF_DAY.fullmatch(text):
+            return _A_TIME_OF_DAY, 3600 * int(clock[1]) + 60 * int(clock[2]) + float(
+                clock[3].replace(",", ".")
+            )
+        try:
+            if ":" in text or text.count("-") > 1 or text.count("/") > 1 or _DAY_FIRST.match(text):
+                return _date(text)
+            number, unit = read_quantity(self._marks.read(text, lambda: self._where(line)), SECONDS)
+        except ValueError as error:
+            raise InputError(
+                f'{self._where(line)}: "{shorten(text)}" is no time. Write seconds, or a date such as '
+                "2020-01-31 14:00:00."
+            ) from error
+        if self._unit and self._unit not in SECONDS:
+            raise InputError(
+                f'{self._header}: "{shorten(self._unit)}" is no unit of time. Use s, ms, min or h.'
+            )
+        seconds = number * SECONDS[unit or self._unit or "s"]
+        self._farthest = max(self._farthest, (abs(seconds), line))
+        return _A_NUMBER, seconds
+
+    def settle(self, times_s: Floats) -> tuple[Floats, bool]:
+        """Once all are read: the times, and whether they are dated."""
+        self._marks.check()
+        farthest_s, line = self._farthest
+        if farthest_s >= _UNIX_TIMES_S[1]:
+            raise InputError(
+                f"{self._where(line)}: this time is {farthest_s:.3g} s, which is centuries. Give the "
+                "column's unit, as in time[ms]."
+            )
+        if self._first is not None and (self._first[0] != _A_NUMBER or times_s.min() >= _UNIX_TIMES_S[0]):
+            return times_s, True
+        return np.round(times_s, TIME_DECIMALS), False
+
+
+def _date(text: str) -> tuple[str, float]:
+    """Raises ValueError. 01/02/2020 is not read, since it may be either of two days."""
+    plain = _DAY_FIRST.sub(lambda day: f"{day[3]}-{day[2]:0>2}-{day[1]:0>2}", text)
+    plain = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", plain)
+    moment = datetime.fromisoformat(re.sub(r" (?=\d:)", " 0", plain.replace(" UTC", "Z")))
+    if moment.tzinfo is None:  # in no zone, so that the host's own summer time cannot shift it
+        return _A_DATE, moment.replace(tzinfo=UTC).timestamp()
+    return _A_ZONED_DATE, moment.timestamp()
