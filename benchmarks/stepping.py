@@ -1,7 +1,7 @@
 """What stepping costs: python benchmarks/stepping.py [--steps 100000]
 
-It times a round by `step`, whose states are read, against one inside `ask`. The two take turns, and each
-counts with its best time. Then it watches the memory of one long trial of `follow` at `ideal`.
+It times a round by `step`, whose states are read, against one inside `ask`. The two take turns, and the
+median of their ratios counts. Then it watches the memory of one long trial of `follow` at `ideal`.
 """
 
 import argparse
@@ -14,7 +14,7 @@ import psutil
 
 import otamax
 
-REPEATS = 15
+REPEATS = 60
 TIMED = {"ideal": 300, "iq": 40, "bench": 40}  # rounds in a trial
 
 
@@ -26,14 +26,14 @@ def step_through(network: otamax.Network) -> None:
 
 
 def time_ratio(level: str, out: Path) -> float:
-    plan, best_s = otamax.build_scenario(range=[0, 1], nodes=6, rounds=TIMED[level]), [np.inf, np.inf]
+    plan, times_s = otamax.build_scenario(range=[0, 1], nodes=6, rounds=TIMED[level]), np.zeros((REPEATS, 2))
     with otamax.connect(plan, level=level, out=out) as network:
-        for _ in range(REPEATS):
-            for way, run in enumerate((step_through, otamax.Network.ask)):
+        for repeat in range(REPEATS):
+            for way in (0, 1) if repeat % 2 else (1, 0):
                 started_s = time.perf_counter()
-                run(network)
-                best_s[way] = min(best_s[way], time.perf_counter() - started_s)
-    return best_s[0] / best_s[1]
+                (step_through, otamax.Network.ask)[way](network)
+                times_s[repeat, way] = time.perf_counter() - started_s
+    return float(np.median(times_s[:, 0] / times_s[:, 1]))
 
 
 def memory_mib(steps: int, out: Path) -> list[float]:

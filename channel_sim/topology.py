@@ -67,7 +67,9 @@ class Topology:
     @cached_property
     def parts(self) -> list[list[int]]:
         """The strongly connected parts, largest first."""
-        _, labels = csgraph.connected_components(self._adjacency, connection="strong")
+        count, labels = csgraph.connected_components(self._adjacency, connection="strong")
+        if count == 1:
+            return [list(range(self.nodes))]
         order = np.argsort(labels, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
         return sorted((group.tolist() for group in groups), key=lambda part: (-len(part), part[0]))
@@ -97,14 +99,15 @@ class Topology:
         return Topology(self.nodes, self.senders[links], self.receivers[links], self.gains_db[links])
 
     def above(self, least_db: float) -> "Topology":
-        return self.only(self.gains_db >= least_db)
+        kept = self.gains_db >= least_db
+        return self if kept.all() else self.only(kept)
 
     def among(self, nodes: Bools) -> "Topology":
         return self.only(nodes[self.senders] & nodes[self.receivers])
 
     def with_path_loss(self, positions: Floats, exponent: float, reference_m: float) -> "Topology":
         """Power falls as distance^−exponent, and a link of `reference_m` keeps its gain."""
-        distance = np.linalg.norm(positions[self.senders] - positions[self.receivers], axis=1)
+        distance = np.sqrt(sum((axis[self.senders] - axis[self.receivers]) ** 2 for axis in positions.T))
         loss_db = 10 * exponent * np.log10(np.maximum(distance / reference_m, 0.01))
         return replace(self, gains_db=self.gains_db - loss_db)
 

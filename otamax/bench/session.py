@@ -16,6 +16,7 @@ from otamax.words import radio_kinds
 from sdr_node.control.messages import HEARTBEAT_S
 
 _PAUSE_S = 0.2  # a shorter gap is no idling, so a run's results do not depend on its host
+_real_time_s = time.monotonic
 
 
 class BenchSession(Session):
@@ -79,18 +80,21 @@ class BenchSession(Session):
         if self.steers_links or not self.is_timed:
             return
         if self._zero_s is None:
-            self._zero_s = time.monotonic() - self.clock.time_s
-        elif (early_s := self._zero_s + self.clock.time_s - time.monotonic()) > 0:
-            self._closing.wait(early_s)
+            self._zero_s = _real_time_s() - self.clock.time_s
+        elif (early_s := self._zero_s + self.clock.time_s - _real_time_s()) > 0:
+            self._sleep(early_s)
         else:
-            self.clock.set(time.monotonic() - self._zero_s)
+            self.clock.set(_real_time_s() - self._zero_s)
+
+    def _sleep(self, seconds: float) -> None:
+        self._closing.wait(seconds)
 
     def wait(self, seconds: float) -> None:
         with self.in_use():
             self.nodes.pause()
             super().wait(seconds)
         if not self.steers_links:
-            self._closing.wait(seconds)
+            self._sleep(seconds)
 
     def set_scene(self, trial: int, round_: int) -> None:
         if self.is_timed and round_ > 0:  # free-running nodes would not wait for their round's links

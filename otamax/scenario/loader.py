@@ -1,6 +1,5 @@
 """Loads, changes and saves scenarios. Files, flags and Python calls all pass the same checks."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -29,7 +28,7 @@ from otamax.scenario.network import (
 from otamax.scenario.reach import usable, usable_from_db, with_snr
 from otamax.scenario.schema import canonical_key, convert, fields
 from otamax.scenario.text import Reader, shorten
-from otamax.scenario.timed_files import TimedKeys, names_a_file
+from otamax.scenario.timed_files import TimedKeys, names_a_file, warn_of_late_tables
 from otamax.scenario.tree import Item, from_python, parse_yaml
 from otamax.scenario.world import given_positions
 from otamax.words import IDLE_MOTION, describe_parts, list_some
@@ -240,26 +239,12 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
             )
         if has_readings and not BUILT_IN[scenario.protocol].takes_readings():
             raise given["values"].error(takes_no_readings(scenario))
-    reader.warnings += _warn_of_the_pace(scenario, root)
+    reader.warnings += warn_of_late_tables(scenario, root.where)
     if scenario.changes_over_time:  # how it starts says little, so a trial tells when it was split
         found = _warn_of_idle_motion(scenario, root.get("motion"))
     else:
         found = _warn_of_parts(scenario, root.get("topology")) + _warn_of_places(scenario, topology)
     return structs.replace(scenario, warnings=tuple(reader.warnings + found))
-
-
-def _warn_of_the_pace(scenario: Scenario, root: Item) -> list[str]:
-    """With rounds of milliseconds, a trial would never get to a table's second row."""
-    tables = scenario.timetables
-    moments_s = [t.next_moment_s(0) for t in (tables.readings, tables.links and tables.links.rows) if t]
-    first_s = min(moments_s, default=math.inf)
-    longest_s = scenario.rounds * scenario.frame.samples / scenario.radio.sample_rate_hz
-    if scenario.round_s is not None or not longest_s < first_s < math.inf:
-        return []
-    return [
-        f"{root.where}: the first change comes at {first_s:g} s, and a round takes only its air time, so a "
-        "trial ends before that. Set `round_s`."
-    ]
 
 
 def _warn_of_idle_motion(scenario: Scenario, place: Item) -> list[str]:

@@ -114,6 +114,24 @@ def describe_timetables(scenario: Settings) -> list[str]:
     return lines
 
 
+def warn_of_late_tables(scenario: Settings, where: str) -> list[str]:
+    """Of a table in which nothing happens within `rounds` rounds, as when those take milliseconds."""
+    tables, warnings = scenario.timetables, []
+    trial_s = scenario.rounds * (scenario.round_s or scenario.frame.samples / scenario.radio.sample_rate_hz)
+    first_changes_s = {
+        "motion": float(tables.paths.times_s.min()) if tables.paths else 0,
+        "links": tables.links.rows.next_moment_s(0) if tables.links else 0,
+        "values": tables.readings.next_moment_s(0) if tables.readings else 0,
+    }
+    for what, first_s in first_changes_s.items():
+        if trial_s < first_s < np.inf:
+            warnings.append(
+                f"{where}: the table of {what} has no change before {first_s:g} s, and {scenario.rounds} "
+                f"rounds take at most {trial_s:.3g} s. Check its times, and `round_s`."
+            )
+    return warnings
+
+
 def names_a_file(values: Item) -> bool:
     return isinstance(values.value, str) and values.value.strip().lower() != "random"
 

@@ -1,8 +1,9 @@
 """Tables of a time, a node's name and some numbers: the nodes' paths, or their readings."""
 
 import math
+import unicodedata
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -100,7 +101,7 @@ def _find_header(lines: list[str], path: Path, numbers: Mapping[str, str], neede
     only_name = {word: column for word, column in meanings.items() if column != "name" or word == "name"}
     header = Header.find(early, path, only_name, lambda known: "name" in known and len(known) > 1)
     header = header or Header.find(early, path, meanings, lambda known: len(known) > 1)
-    wanted = f"The table needs the columns time, name, {' and '.join(needed)}."
+    wanted = f"The table needs these columns: time, name, {', '.join(needed)}."
     if header is None:
         raise InputError(f"{path}:1: no header row found. {wanted}")
     columns = {"time" if column == DATE else column for column in header.columns}
@@ -127,6 +128,8 @@ def _read_rows(
     names: dict[str, int] = {}
     cells_read = array("d")
     for line, cells in header.rows(lines):
+        if not cells[who]:
+            raise InputError(f"{path}:{line}: this row names no node. Add the name, or remove the row.")
         if (owner := as_written.get(cells[who])) is None:
             owner = names.setdefault(node_name(cells[who], f"{path}:{line}"), len(names))
             as_written[cells[who]] = owner
@@ -141,7 +144,18 @@ def _read_rows(
     rows = Timetable(table[:, 1].astype(int), table[:, 2].copy(), table[:, 3:].copy(), is_dated)
     ignored = [column for column in columns if column not in ("", "time", DATE, "name", *wanted)]
     warnings = [f'{header.where}: the column "{shorten(column)}" is ignored.' for column in ignored]
-    return TimedRows(path, list(names), rows, table[:, 0].astype(int), warnings)
+    return TimedRows(path, list(names), rows, table[:, 0].astype(int), warnings + _warn_of_twins(names, path))
+
+
+def _warn_of_twins(names: Iterable[str], path: Path) -> list[str]:
+    """A slip in one row would otherwise make a node of its own."""
+    first: dict[str, str] = {}
+    plain = {name: unicodedata.normalize("NFKC", name).casefold().strip(".,;: ") for name in names}
+    return [
+        f'{path}: "{first[key]}" and "{name}" are read as two nodes. If they are one, spell it alike.'
+        for name, key in plain.items()
+        if first.setdefault(key, name) != name
+    ][:1]
 
 
 def _without_repeats(table: np.ndarray, path: Path, names: list[str]) -> np.ndarray:

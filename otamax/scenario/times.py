@@ -26,6 +26,7 @@ TIME_HEADINGS = (*TIME_WORDS, *(f"{word}_{unit}" for word in TIME_WORDS for unit
 DATE = "date"  # a column of its own, beside the time of day or in its place
 
 _UNIX_TIMES_S = (1e9, 1e10)  # a number of seconds between these is a date from 2001 to 2286
+_SHEET_DAYS = (30_000, 80_000)  # since 1900, which makes them the years 1982 to 2119
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _DAY_FIRST = re.compile(r"^(\d{1,2})\.(\d{1,2})\.(\d{4})")
 _A_NUMBER, _A_DATE, _A_ZONED_DATE, _A_TIME_OF_DAY = (
@@ -44,6 +45,7 @@ class TimeReader:
         self._where, self._marks = where, DecimalMarks()
         self._unit = heading_unit(heading, SECONDS)
         self._header = where(header_line)
+        self._says_date = "date" in heading.lower() and not self._unit
         self._first: tuple[str, int] | None = None  # the kind of the first time, and its line
         self._last = ("", math.nan)  # many rows in a row have the same time
         self._farthest = (0.0, 0)  # the number of seconds that is farthest from 0, and its line
@@ -93,6 +95,11 @@ class TimeReader:
             )
         if self._first is not None and (self._first[0] != _A_NUMBER or times_s.min() >= _UNIX_TIMES_S[0]):
             return times_s, True
+        if self._says_date and _SHEET_DAYS[0] < times_s.min() and times_s.max() < _SHEET_DAYS[1]:
+            raise InputError(
+                f"{self._header}: these dates look like a spreadsheet's count of days. Format them as "
+                "2020-01-31 14:00:00, or call the column time[s] if they are seconds."
+            )
         return np.round(times_s, TIME_DECIMALS), False
 
 
