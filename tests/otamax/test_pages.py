@@ -89,6 +89,24 @@ def test_the_live_page_follows_the_rounds_and_a_dropped_node(browser):
     assert browser.get_log("browser") == []
 
 
+@pytest.mark.browser
+def test_the_live_page_shows_the_nodes_moving(browser):
+    motion = {"model": "random-waypoint", "area_m": [90, 60], "speed_m_s": 9}
+    plan, said, maps = scenario(rounds=8, motion=motion, topology={"radius": 1}, round_s=0.5), [], []
+
+    def look_at(time_s):
+        note = f"At {time_s} s. The network is split into 3 parts."
+        WebDriverWait(browser, PATIENCE_S, 0.05).until(lambda _: texts(browser, "#map-note") == [note])
+        maps.append(browser.execute_script("return document.getElementById('map').toDataURL()"))
+
+    with live_page(plan, 0, said.append) as view:
+        browser.get(said[0].split()[-1])
+        plan = plan.replace(timeout_s=PATIENCE_S)
+        control(plan, Local(), 1, {(0, 2): lambda: look_at(0.5)}, [view])
+        look_at(3.5)
+    assert maps[0] != maps[1] and browser.get_log("browser") == []
+
+
 def test_a_stalled_browser_holds_up_no_round_and_other_sites_are_refused(processes):
     run = processes.start("otamax", "run", write(rounds=20), "--live", "--json")
     port = int(read_until(run.stderr, "Live page: http://127.0.0.1:").rstrip("/\n").rpartition(":")[2])
