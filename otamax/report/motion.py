@@ -57,8 +57,8 @@ def paths_figure(positions: Floats, names: list[str]) -> Figure:
         axes.plot(*path[0], "o", color=colour, markerfacecolor="white", zorder=3)
         axes.plot(*path[-1], "o", color=colour, markersize=4.5, zorder=4)
         if len(names) <= _LABELLED:
-            label = literal(names[node])
-            axes.annotate(label, path[0], xytext=(0, 7), textcoords="offset points", ha="center", fontsize=9)
+            label, offset = literal(names[node]), (0, -14 if node % 4 > 1 else 7)  # fewer of them collide
+            axes.annotate(label, path[0], xytext=offset, textcoords="offset points", ha="center", fontsize=9)
     ends = {"start": "white", "end": "black"}
     keys = [
         Line2D([], [], color="black", marker="o", ls="", mfc=fill, label=end) for end, fill in ends.items()
