@@ -9,6 +9,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Literal, Self
 
+import numpy as np
+
 from otamax.bench.run import Local, Remote, Say, check_bench, open_bench, with_nonce
 from otamax.bench.session import BenchSession
 from otamax.engine.interfaces import RunListener
@@ -27,6 +29,7 @@ from otamax.scenario.text import Reader, shorten
 from otamax.scenario.world import World
 
 _START_S = 30.0  # for node processes on this host, and a second more for each
+_LOOKS_IN_A_WAIT = 20
 
 
 def open_bench_session(
@@ -126,7 +129,9 @@ class Network:
                 "set_topology needs an air that this network simulates, and its radios are real or were "
                 "started by hand. Move the radios, and record that with `move`."
             )
-        network, timetable = checked_topology(self._scenario, topology, positions, reader)
+        network, timetable = checked_topology(
+            self._scenario, topology, positions, self._session.clock.time_s, reader
+        )
         for warning in reader.warnings:
             logging.getLogger("otamax").warning(warning)
         self._change(lambda world: world.set_network(network, timetable))
@@ -138,6 +143,10 @@ class Network:
             raise InputError(
                 f"wait needs seconds from 0 to {MAX_WAIT_S:,.0f}, and not {shorten(repr(seconds))}."
             )
+        if self._world.changes_by_itself:  # so that the record has the ways that the nodes take meanwhile
+            future, from_s = self._world.fork(), self._session.clock.time_s
+            for time_s in np.linspace(from_s, from_s + seconds, _LOOKS_IN_A_WAIT, endpoint=False).tolist():
+                self._session.show(*self._next_round, time_s, future.at(time_s))
         self._session.wait(float(seconds))
         self._set_scene()
 
@@ -157,16 +166,18 @@ class Network:
         change(after)
         after.at(self._session.clock.time_s)
         if not before.changes:  # the record has yet to learn how it all began
-            self._session.show(0, 0, 0.0, before.scene)
+            self._session.show(0, 0, 0.0, before.scene, is_still=True)
         self._session.world = after
         self._set_scene()
 
+    @property
+    def _next_round(self) -> tuple[int, int]:
+        """The open trial and its next round, or the next trial and its start."""
+        return (self._asked, 0) if self._trial is None or self._trial.done else self._trial._next_round
+
     def _set_scene(self) -> None:
-        """For the open trial's next round, or the next trial's start."""
-        trial = self._trial
-        is_open = trial is not None and not trial.done
         with self._session.in_use():
-            self._session.set_scene(*(trial._next_round if trial and is_open else (self._asked, 0)))
+            self._session.set_scene(*self._next_round)
 
     def _end_open_trial(self) -> None:
         """So that the record has its result, and no later step meets a closed bench."""

@@ -37,6 +37,8 @@ def node(
     allow_band: o.AllowBand = None,
 ) -> None:
     """Run one `async` node with no controller. Prints a line of JSON for each new result."""
+    from msgspec import structs
+
     from otamax.bench.alone import run_alone
     from otamax.bench.run import Local
     from otamax.cli.console import warn
@@ -46,9 +48,9 @@ def node(
 
     if window is not None and not follow:
         raise InputError("--window applies to --follow. Add that, or remove this.")
-    scenario = o.read_scenario(path, changes, seed=seed, protocol="async")
-    if follow and window is None:
-        scenario.replace(protocol="follow", pace=1)  # refuses a bad `options.window`
+    changes = [*(changes or ()), *([f"options.window={window}"] if window else [])]
+    scenario = o.read_scenario(path, changes, seed=seed, protocol="follow" if follow else "async")
+    scenario = structs.replace(scenario, protocol="async")  # whose options and limits a follower has too
     steps = int(window or scenario.options.get("window", DEFAULT_WINDOW_STEPS)) if follow else None
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
     try:

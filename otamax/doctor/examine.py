@@ -51,6 +51,9 @@ def examine(scenario: Scenario, where: Local, listener: RunListener) -> Diagnosi
     if len(scenario.nodes) > MAX_PROCESSES:
         raise InputError(f"{scenario.source}: `doctor` examines at most {MAX_PROCESSES} radios.")
     diagnosis = Diagnosis(scenario)
+    if scenario.changes_over_time and not any(where.named_radios(scenario)):
+        text = "The scenario's links change over time, and these are the ones at 0 s."
+        diagnosis.findings.append(Finding("warning", "motion", [], text, "A run's report shows the others."))
     with ExitStack() as stack:
         radios = _open_all(diagnosis, _uris(scenario, where, stack), stack, listener)
         try:

@@ -7,30 +7,37 @@ import numpy as np
 
 from channel_sim.topology import Topology
 from otamax.engine.session import Session
-from otamax.scenario.derive import protocol_of, rules_of
+from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import hops_across, usable
+from otamax.scenario.world import World
 from sdr_node.told.settings import MAX_NODES
 
-_LOOKS_AHEAD = 12  # spread over the longest that the trial can take, and closer together at its start
+_LOOKS_AHEAD = 12  # spread over the trial, and closer together at its start
 
 
 def hop_bound(session: Session) -> int:
-    """The most that the links need, now and as far as the scenario tells their future."""
+    """The most that the links need, now and for as long as the trial should take."""
     scenario, world = session.scenario, session.world
-    most, hops = _hops_when_split(scenario), hops_across(scenario, session.links_by_snr)
+    hops = hops_across(scenario, session.links_by_snr)
     if world is None or not world.changes:
         return hops
     if not session.steers_links or _is_split(session, session.links_by_snr):
-        return most
-    if not world.changes_by_itself:
-        return hops
-    future, most_rounds = world.fork(), protocol_of(scenario).most_rounds(rules_of(scenario, hops=most))
-    for rounds in np.unique(np.geomspace(1, most_rounds, _LOOKS_AHEAD).astype(int)).tolist():
-        links = future.at(session.clock.after(rounds)).links
+        return _hops_when_split(scenario)
+    # More hops make a longer trial, which may meet links that need more still.
+    while world.changes_by_itself and (needed := _look_ahead(session, world.fork(), hops)) > hops:
+        hops = needed
+    return hops
+
+
+def _look_ahead(session: Session, future: World, hops: int) -> int:
+    scenario = session.scenario
+    rounds = hops * len(scenario.nodes) if protocol_of(scenario).trusts_hops() else scenario.rounds
+    for round_ in np.unique(np.geomspace(1, rounds, _LOOKS_AHEAD).round().astype(int)).tolist():
+        links = future.at(session.clock.after(round_ - 1)).links
         links = replace(links, gains_db=links.gains_db + session.to_snr_db)
         if _is_split(session, links):
-            return most
+            return _hops_when_split(scenario)
         hops = max(hops, hops_across(scenario, links))
     return hops
 

@@ -53,6 +53,7 @@ class Moment:
     time_s: float
     scene: Scene
     has_links: bool  # False if the air is not steered, so that only the positions are true
+    is_still: bool = False  # it shows how a network began that was changed later, by hand
 
 
 @dataclass(frozen=True)

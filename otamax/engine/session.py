@@ -83,9 +83,9 @@ class Session:
             self.calibrator.expects_encounters = True
         self.show(trial, round_, self.clock.time_s, scene)
 
-    def show(self, trial: int, round_: int, time_s: float, scene: Scene) -> None:
+    def show(self, trial: int, round_: int, time_s: float, scene: Scene, is_still: bool = False) -> None:
         for listener in self.listeners:
-            listener.moved(Moment(trial, round_, time_s, scene, self.steers_links))
+            listener.moved(Moment(trial, round_, time_s, scene, self.steers_links, is_still))
 
     def end_round(self) -> None:
         self.clock.count_round()

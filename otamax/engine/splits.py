@@ -38,14 +38,15 @@ class Splits:
         self._spells: list[_Spell] = []
 
     def see(self, round_: int, from_s: float, until_s: float, parts: list[list[int]]) -> None:
-        self._seen = round_
+        """Of all rounds since the last call, up to this one."""
+        first, self._seen = self._seen + 1, round_
         if len(parts) == 1:
             return
-        self.rounds += 1
-        if self._spells and (latest := self._spells[-1]).last == round_ - 1 and latest.parts == parts:
+        self.rounds += round_ + 1 - first
+        if self._spells and (latest := self._spells[-1]).last == first - 1 and latest.parts == parts:
             latest.last, latest.until_s = round_, until_s
         else:
-            self._spells = [*self._spells[: _TOLD - 1], _Spell(parts, round_, round_, from_s, until_s)]
+            self._spells = [*self._spells[: _TOLD - 1], _Spell(parts, first, round_, from_s, until_s)]
 
     def explain(self, names: Sequence[str], more_effort: str) -> str:
         """`more_effort` is the advice that gives the nodes more time."""

@@ -79,6 +79,7 @@ class Trial:
         self._attendance = Attendance(self._names, session.nodes)
         self._round = 0
         self._rows_offered: Ints | None = None  # of the scenario's table of values
+        self._still_s: tuple[float, float] | None = None  # from when to when nothing had ever changed
         self._notes: list[str] = []
         self._judge: Judge | None = None
         self._trace: list[dict[str, float]] = []
@@ -171,7 +172,7 @@ class Trial:
         states = np.where(self._attendance.present, judge.states, np.nan)
         start = Start(
             self._number,
-            values,
+            np.where(self._unread & (values == given), np.nan, values),
             states,
             judge.target,
             hops,
@@ -191,6 +192,11 @@ class Trial:
         table = scenario.timetables.readings
         self._rows_offered = None if table is None else table.rows_at(time_s)
         self._unread = np.isnan(given) & (table is not None)
+        if self._unread.all():
+            raise InputError(
+                f"{scenario.source}: no node has a reading at {time_s:g} s, when the trial starts. "
+                "Give one a `value`, or a row in the table of values."
+            )
         return np.where(self._unread, scenario.range[scenario.objective == "min"], given)
 
     def _hand_out(self, given: Floats) -> Floats:
@@ -243,9 +249,14 @@ class Trial:
 
     def _note_links(self, began_s: float) -> None:
         session, evidence = self._session, self._evidence
-        if session.changes and session.steers_links:
-            times_s = began_s, session.clock.time_s
-            evidence.see_links(self._round, times_s, session.links_by_snr, self._attendance.present)
+        present, times_s = self._attendance.present, (began_s, session.clock.time_s)
+        if not session.changes:
+            self._still_s = (self._still_s or times_s)[0], times_s[1]
+        elif session.steers_links:
+            if self._still_s is not None:  # this is the first change, so until now the first links held
+                evidence.see_links(self._round - 1, self._still_s, evidence.links, present)
+                self._still_s = None
+            evidence.see_links(self._round, times_s, session.links_by_snr, present)
             evidence.motion_is_idle = session.world is not None and session.world.moves_are_idle
         evidence.links_unknown = session.changes and not session.steers_links
 

@@ -168,6 +168,18 @@ def moment_at(record: StoredRun, trial: int, round_: int) -> Moment | None:
     return record._moments[later - 1] if later else None
 
 
+def change_at(record: StoredRun, trial: int, round_: int) -> Moment | None:
+    """Like `moment_at`, but None for as long as a network that is changed by hand has stood still."""
+    moment = moment_at(record, trial, round_)
+    return None if moment is None or moment.is_still else moment
+
+
+def links_are_unknown(record: StoredRun, trial: int, round_: int) -> bool:
+    """Whether nodes may have moved on an air that was not steered, and no survey tells the links."""
+    moment, stored = change_at(record, trial, round_), links_of(record, trial)
+    return moment is not None and not moment.has_links and not (stored and stored[1])
+
+
 def positions_at(record: StoredRun, scenario: Scenario, trial: int, round_: int) -> Floats:
     moment = moment_at(record, trial, round_)
     return given_positions(scenario) if moment is None else moment.scene.positions

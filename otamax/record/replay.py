@@ -17,10 +17,9 @@ from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path, has_capture
 from otamax.record.reader import (
     StoredRun,
-    all_moments,
     as_started,
+    change_at,
     links_of,
-    moment_at,
     radios_of,
     readings_of,
     starts_of,
@@ -95,7 +94,7 @@ class _TapeNodes(RadioNodes):
         return self._round + 1 < len(self._x)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
-        super().begin(rules, np.where(np.isnan(self._values), rules.range[0], self._values))
+        super().begin(rules, np.where(np.isnan(self._values), rules.range[rules.sign < 0], self._values))
         return self._values
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
@@ -134,11 +133,8 @@ class _TapeSession(Session):
 
     def set_scene(self, trial: int, round_: int) -> None:
         assert self.record is not None
-        moment = moment_at(self.record, trial, round_)
-        if moment is None or not (
-            self.scenario.changes_over_time or moment is not all_moments(self.record)[0]
-        ):
-            return  # the first only shows how a network began that was changed later, by hand
+        if (moment := change_at(self.record, trial, round_)) is None:
+            return
         self.moment = moment
         if moment.trial == trial:
             self.clock.set(time_in(moment, round_, self.clock.round_s))
@@ -175,13 +171,14 @@ def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterat
         took_part, sent = np.isfinite(record.array("x", number)[1:]), record.array("y", number)[1:] == 1
         used += (took_part & has_capture(scenario, sent)).sum(axis=0)
         links, measured = links_of(record, number) or (topology_of(scenario, number), False)
-        group = _TapeNodes(record, scenario, number, tapes, np.array(start["values"], dtype=float))
+        values = np.array(start["values"], dtype=float)
+        group = _TapeNodes(record, scenario, number, tapes, values)
         as_run = structs.replace(as_started(scenario, start), hops=start["hops"])
         radios = radio_kinds(radios_of(record))
         session = _TapeSession(
             as_run, record.info["level"], group, links, measured, radios=radios, trace=trace, record=record
         )
-        result = _replayed(Trial(session, number), group)
+        result = _replayed(Trial(session, number, values if scenario.timetables.readings else None), group)
         if group.departs_at is not None:
             note = (
                 f"The replay departs from the record in round {group.departs_at}. "

@@ -38,10 +38,11 @@ class SceneWriter:
             return None
         self._written = moment
         head = {"kind": KIND, "trial": moment.trial, "round": moment.round, "time_s": moment.time_s}
-        return head | ({} if moment.has_links else {"links_unknown": True}) | changes
+        flags = {"links_unknown": not moment.has_links, "still": moment.is_still}
+        return head | {name: True for name, is_set in flags.items() if is_set} | changes
 
     def _is_on_time(self, moment: Moment) -> bool:
-        if self._written is None or self._written.trial != moment.trial:
+        if self._written is None or self._written.trial != moment.trial or self._written.is_still:
             return False
         return abs(moment.time_s - time_in(self._written, moment.round, self._round_s)) < 1e-6
 
@@ -81,7 +82,14 @@ def moments_of(events: list[dict[str, Any]], nodes: int) -> Iterator[Moment]:
     scene = _empty(nodes)
     for event in (event for event in events if event["kind"] == KIND):
         scene = _changed(scene, event)
-        yield Moment(event["trial"], event["round"], event["time_s"], scene, "links_unknown" not in event)
+        yield Moment(
+            event["trial"],
+            event["round"],
+            event["time_s"],
+            scene,
+            "links_unknown" not in event,
+            "still" in event,
+        )
 
 
 def _changed(scene: Scene, event: dict[str, Any]) -> Scene:

@@ -21,6 +21,7 @@ from otamax.record import layout
 from otamax.record.reader import (
     StoredRun,
     as_started,
+    links_are_unknown,
     links_of,
     positions_at,
     radios_of,
@@ -70,7 +71,8 @@ def _figures(
         yield "authorisation", title, "The highest initial value is at the top.", drawing
     drawing = figures.error_figure(states, targets, result.tolerance if result else scenario.tolerance, span)
     yield "error", "Error", "In the scenario's units.", drawing
-    if (stored := links_of(record, trial)) is not None and len(names) <= _MOST_NODES:
+    stored = links_of(record, trial)
+    if stored is not None and len(names) <= _MOST_NODES and not links_are_unknown(record, trial, 0):
         links, measured = stored
         ideal = record.info["level"] == "ideal"
         label = "surveyed SNR, dB" if measured else "mean gain as set, dB" if ideal else "mean SNR as set, dB"
@@ -112,7 +114,7 @@ def _motion_figures(
         yield "paths", "Paths", f"{span} Seen from above.", motion.paths_figure(positions, names)
     if story[-1].has_links:
         parts = motion.count_parts(story, scenario, has_noise=record.info["level"] != "ideal")
-        caption = f"{span} Within a part, every node can reach every other." + " It was never split." * (
+        caption = f"{span} Within a part, every node can reach every other." + " No round found it split." * (
             max(parts) == 1
         )
         drawing = motion.splits_figure([moment.time_s for moment in story], parts)

@@ -11,8 +11,9 @@ from otamax.errors import InputError
 from otamax.notebook import html_table
 from otamax.record.reader import (
     StoredRun,
+    change_at,
+    links_are_unknown,
     links_of,
-    moment_at,
     positions_at,
     radios_of,
     read_run,
@@ -41,7 +42,9 @@ class Record(StoredRun):
         """The mean gains in dB, by sender and receiver. Those that a bench surveyed are SNRs."""
         if not 0 <= round < (rows := len(self.array("x", trial))):
             raise InputError(f"{self.path}: trial {trial} has the rounds 0 to {rows - 1}, and not {round}.")
-        moment = moment_at(self, trial, round)
+        if links_are_unknown(self, trial, round):
+            raise InputError(f"{self.path}: the links are not known, since the run did not simulate the air.")
+        moment = change_at(self, trial, round)
         if moment is not None and moment.has_links:
             links = replace(moment.scene).links  # of a copy, lest the record keep every round's gains
         else:

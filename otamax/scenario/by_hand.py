@@ -37,8 +37,7 @@ def checked_positions(names: list[str], given: Any, before: Floats) -> tuple[Int
 
 def _by_name(names: list[str], given: Any) -> dict[str, Any]:
     if hasattr(given, "iterrows"):  # a DataFrame, whose index has the names
-        axes = [axis for axis in "xyz" if axis in given.columns]
-        given = dict(zip(given.index, (given[axes] if axes else given).to_numpy(), strict=True))
+        given = _rows_of(given)
     if hasattr(given, "items"):
         return {unicodedata.normalize("NFC", str(name)): point for name, point in given.items()}
     is_list = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0)
@@ -47,6 +46,14 @@ def _by_name(names: list[str], given: Any) -> dict[str, Any]:
             f'move needs positions by name, as in {{"{names[0]}": (3, 4.5)}}, or a list of all {len(names)}.'
         )
     return dict(zip(names, given, strict=True))
+
+
+def _rows_of(frame: Any) -> dict[Any, Any]:
+    columns = {str(column).lower(): column for column in frame.columns}
+    if not frame.index.is_unique or not {"x", "y"} <= columns.keys():
+        raise InputError("move needs a DataFrame with the columns x and y, and each name once in its index.")
+    points = frame[[columns[axis] for axis in "xyz" if axis in columns]].to_numpy()
+    return dict(zip(frame.index, points, strict=True))
 
 
 def _point(name: str, wanted: Any) -> Floats:
@@ -63,9 +70,9 @@ def _point(name: str, wanted: Any) -> Floats:
 
 
 def checked_topology(
-    scenario: Settings, given: Any, positions: Floats, reader: Reader
+    scenario: Settings, given: Any, positions: Floats, time_s: float, reader: Reader
 ) -> tuple[Network, LinkTimetable | None]:
-    """Of the nodes at these `positions`. Dates in a file of links count from its first."""
+    """Of the nodes at these `positions`. The first date in a file of links is `time_s`."""
     item, names = from_python(with_sources(given, _WHERE), _WHERE), scenario.names
     try:
         links = read_link_file(item, scenario.folder, reader, scenario.channel.snr_db)
@@ -80,5 +87,5 @@ def checked_topology(
     places = [Item(None, _WHERE)] * len(nodes)
     network = read_network(item, nodes, places, links.for_nodes(names) if links else None)
     if timetable := links and links.timetable(names, network.directed):
-        timetable = replace(timetable, rows=timetable.rows.from_start(timetable.rows.times_s.min()))
+        timetable = replace(timetable, rows=timetable.rows.from_start(timetable.rows.times_s.min() - time_s))
     return network, timetable or None

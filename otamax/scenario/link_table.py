@@ -116,8 +116,8 @@ def read_link_table(
 def _time_columns(header: Header) -> list[int]:
     """One, or those of the date and of the time of day."""
     named = [name for name in _TIMES if name in header.columns][:1]
-    if named == ["time"] and DATE in header.columns:
-        named = [DATE, "time"]
+    if named and "date" not in named[0] and DATE in header.columns:
+        named = [DATE, *named]
     return [header.columns.index(name) for name in named]
 
 

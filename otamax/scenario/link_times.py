@@ -23,7 +23,7 @@ class LinkHistory:
     links: Ints  # places in `ends`
     times_s: Floats
     levels_db: Floats  # in the measure's default unit; NaN for a link that is gone
-    is_dated: bool
+    dated_as: str | None
 
     def timetable(self, names: Sequence[str], directed: bool) -> Timetable:
         """Its owners are `Topology.ids`, and its number the level. Rows of one time are averaged."""
@@ -36,7 +36,7 @@ class LinkHistory:
         moments, which = np.unique(ids + 1j * times_s, return_inverse=True)
         live = np.bincount(which, ~np.isnan(levels_db))
         mean_db = np.bincount(which, np.nan_to_num(levels_db)) / np.where(live > 0, live, np.nan)
-        return Timetable(moments.real.astype(int), moments.imag.copy(), mean_db[:, None], self.is_dated)
+        return Timetable(moments.real.astype(int), moments.imag.copy(), mean_db[:, None], self.dated_as)
 
 
 class HistoryReader:
@@ -60,11 +60,11 @@ class HistoryReader:
 
     def history(self, least_delivery: float) -> LinkHistory:
         links, written_s, levels_db, delivered, any_channel = np.frombuffer(self._rows).reshape(-1, 5).T
-        times_s, is_dated = self._clock.settle(written_s)
+        times_s, dated_as = self._clock.settle(written_s)
         levels_db = np.where(delivered < least_delivery, np.nan, levels_db)
         # A row for every channel gives way to one of the same time for the chosen channel.
         moments = links + 1j * times_s
         kept = (any_channel == 0) | ~np.isin(moments, moments[any_channel == 0])
         return LinkHistory(
-            list(self._links), links[kept].astype(int), times_s[kept], levels_db[kept], is_dated
+            list(self._links), links[kept].astype(int), times_s[kept], levels_db[kept], dated_as
         )

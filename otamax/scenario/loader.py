@@ -84,23 +84,28 @@ def _changed(scenario: Scenario, changes: list[Change]) -> Scenario:
     changed = {canonical_key(dotted.partition(".")[0], _KEYS): new.value for dotted, new in changes}
     if before.topology is not None and before.network == scenario.topology:
         settings["topology"] = before.topology
-    if changed.get("values") == "random":  # in place of those that `values` had listed
+    if isinstance(changed.get("values"), str):  # in place of those that `values` had listed
         for name in before.listed & set(scenario.names):
             settings["nodes"][name].pop("value", None)
         before = replace(before, listed=frozenset())
     top = fields(_apply(from_python(settings, scenario.source), changes), _KEYS, "a scenario")
     keeps_nodes = "nodes" not in changed
     has_new_links = "topology" in changed and top["topology"].get("edges") is not top["topology"]
-    if keeps_nodes and has_new_links and before.nodes_from_links and not before.listed:
+    has_new_table = any(
+        isinstance(changed.get(key), str) and changed[key] != "random" for key in ("motion", "values")
+    )
+    has_new_nodes = (has_new_links and before.nodes_from_links) or (
+        has_new_table and before.nodes_from_tables
+    )
+    if keeps_nodes and has_new_nodes and not before.listed:
         del top["nodes"]
         keeps_nodes = False
     after = _resolve(Item(top, scenario.source), scenario.source)
     if not keeps_nodes:
         return after
     listed = before.listed | after.as_given.listed
-    return structs.replace(
-        after, as_given=replace(after.as_given, nodes_from_links=before.nodes_from_links, listed=listed)
-    )
+    origin = {"nodes_from_links": before.nodes_from_links, "nodes_from_tables": before.nodes_from_tables}
+    return structs.replace(after, as_given=replace(after.as_given, listed=listed, **origin))  # type: ignore[arg-type]
 
 
 def _check_encoding(item: Item) -> str | None:
@@ -196,8 +201,9 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
         del given["nodes"]
         base = structs.replace(base, values=None if values else "random")
     timed = TimedKeys.read(given, folder, reader)
-    if "nodes" not in given and topology.get("edges") is topology and (own := timed.nodes(root.where)):
-        given["nodes"] = own
+    names_no_nodes = "nodes" not in given and topology.get("edges") is topology
+    if nodes_of_tables := timed.nodes(root.where) if names_no_nodes else None:
+        given["nodes"] = nodes_of_tables
     nodes_from_links = "nodes" not in given
     if nodes_from_links:
         given["nodes"] = _nodes_of_links(links, topology, values, root, reader.warnings)
@@ -205,13 +211,19 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
         given["nodes"], base.range, folder, reader, values, base.values == "random" or has_readings
     )
     names = [node.name for node in nodes]
+    if timed.motion is not None and reader.other_unit is not None:
+        raise InputError(f"{reader.other_unit}, and `motion` is in metres. Convert them to metres.")
     network = read_network(
         topology, nodes, places, links.for_nodes(names) if links else None, timed.moving(names)
     )
     over_time = links.timetable(names, network.directed) if links else None
     listed = () if values is None else values.value if isinstance(values.value, dict) else names
     as_given = AsGiven(
-        _remembered(topology, links), network, nodes_from_links, frozenset(listed) & set(names)
+        _remembered(topology, links),
+        network,
+        nodes_from_links,
+        bool(nodes_of_tables),
+        frozenset(listed) & set(names),
     )
     scenario = structs.replace(
         base,
@@ -248,7 +260,7 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
 
 
 def _warn_of_idle_motion(scenario: Scenario, place: Item) -> list[str]:
-    has_effect = scenario.topology.follows_positions or scenario.timetables.links is not None
+    has_effect = scenario.topology.follows_positions or scenario.motion is None
     is_simulated = not all(node.radio for node in scenario.nodes)
     return [f"{place.where}: {IDLE_MOTION}"] * (is_simulated and not has_effect)
 

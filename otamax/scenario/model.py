@@ -94,6 +94,7 @@ class AsGiven:
     topology: Any = field(default=None, repr=False, compare=False)  # the Item, with its LinkSource
     network: Network | None = field(default=None, repr=False, compare=False)  # that it was resolved to
     nodes_from_links: bool = field(default=False, compare=False)  # and so change with them
+    nodes_from_tables: bool = field(default=False, compare=False)  # of motion or values; likewise
     listed: frozenset[str] = field(
         default=frozenset(), repr=False, compare=False
     )  # have theirs from `values`

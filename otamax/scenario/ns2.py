@@ -70,6 +70,8 @@ def read_ns2(lines: list[str], path: Path) -> TimedRows:
                 "`set Y_`."
             )
         paths.append(_path((x, y, 0.0 if math.isnan(z) else z), np.frombuffer(orders.pop(node, b""))))
+        if math.isnan(z) and not paths[-1][:, 3].any():
+            paths[-1][:, 3] = math.nan  # so that the node keeps its own
     counts, table = [len(rows) for rows in paths], np.concatenate(paths)
     rows = Timetable(np.repeat(np.arange(len(nodes)), counts), table[:, 0].copy(), table[:, 1:].copy())
     line_numbers = np.repeat([first_lines[node] for node in nodes], counts)

@@ -3,13 +3,26 @@
 from pathlib import Path
 
 from otamax.errors import InputError
-from otamax.scenario.cells import SUMMARIES, DecimalMarks, Header, as_number, common_rows
+from otamax.scenario.cells import (
+    SUMMARIES,
+    DecimalMarks,
+    Header,
+    as_number,
+    common_rows,
+    heading_unit,
+    split_rows,
+)
 from otamax.scenario.text import Reader, shorten, suggest
 from otamax.scenario.tree import Item
 from otamax.words import list_some
 from sdr_node.told.settings import MAX_NODES
 
 COLUMNS = ("name", "value", "x", "y", "z", "radio")
+
+METRES = {
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
+    **{"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048},
+}
 
 _OTHER_NAMES = dict.fromkeys(("id", "node", "mac"), "name")
 _PLAIN = {column: column for column in COLUMNS}
@@ -80,6 +93,10 @@ def read_table(path: Path, reader: Reader, needs_values: bool = True) -> list[It
     lines = reader.text(path).split("\n")
     header, marks = _find_header(lines, path), DecimalMarks()
     reader.warnings += _check_header(header, needs_values)
+    written = next(split_rows(lines[header.line - 1 : header.line], header.delimiter, 0, path))[1]
+    for cell, column in zip(written, header.columns, strict=True):
+        if column in ("x", "y", "z") and METRES.get(unit := heading_unit(cell, ()) or "m") != 1:
+            reader.other_unit = f"{header.where}: these positions are in {shorten(unit)}"
     nodes: list[Item] = []
     for number, cells in header.rows(lines, optional=header.columns[-1] == "radio"):
         where = f"{path}:{number}"

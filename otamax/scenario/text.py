@@ -59,6 +59,7 @@ class Reader:
 
     encoding: str | None = None  # of the files that are not Unicode
     warnings: list[str] = field(default_factory=list)
+    other_unit: str | None = None  # says where a table of nodes has positions that are not in metres
 
     def text(self, path: Path, limit: int = MAX_FILE_BYTES) -> str:
         """Every line ends in a newline. Unicode is recognised, whatever `encoding` says."""

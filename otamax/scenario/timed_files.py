@@ -86,7 +86,13 @@ class TimedKeys:
             paths = _with_heights(self.paths.rows.renumbered(_places(self.paths, names)), nodes)
         if self.readings is not None:
             readings = _within(self.readings, span).renumbered(_places(self.readings, names))
-        dated = [table for table in (paths, readings, links and links.rows) if table and table.is_dated]
+        dated = [table for table in (paths, readings, links and links.rows) if table and table.dated_as]
+        if len(kinds := sorted({str(table.dated_as) for table in dated})) > 1:
+            path = (self.paths or self.readings).path  # type: ignore[union-attr]
+            raise InputError(
+                f"{path}: one of the scenario's tables gives its times as {kinds[0]}, and another as "
+                f"{kinds[1]}. Write them alike."
+            )
         start_s = min((float(table.times_s.min()) for table in dated), default=0.0)
         return Timetables(
             paths and paths.from_start(start_s),

@@ -14,15 +14,11 @@ from otamax.errors import InputError
 from otamax.scenario.cells import DecimalMarks, Header, heading_unit, read_quantity, units_joined
 from otamax.scenario.limits import MAX_METRES
 from otamax.scenario.link_rows import NO_LINK
-from otamax.scenario.table import NODE_HEADINGS
+from otamax.scenario.table import METRES, NODE_HEADINGS
 from otamax.scenario.text import node_name, shorten
 from otamax.scenario.times import DATE, TIME_HEADINGS, TimeReader
 from otamax.scenario.timetable import Timetable
 
-METRES = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **{"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048},
-}
 _AXES = ("x", "y", "z")
 _NAMES = {word: "name" for word, column in NODE_HEADINGS.items() if column == "name"} | {
     thing + tail: "name" for thing in ("robot", "agent", "vehicle") for tail in ("", "_id")
@@ -139,9 +135,9 @@ def _read_rows(
         raise InputError(f"{header.where}: the table has no rows. Add some.")
     marks.check()
     table = np.frombuffer(cells_read).reshape(-1, 3 + len(readers))
-    table[:, 2], is_dated = clock.settle(table[:, 2])
+    table[:, 2], dated_as = clock.settle(table[:, 2])
     table = _without_repeats(table[np.lexsort((table[:, 2], table[:, 1]))], path, list(names))
-    rows = Timetable(table[:, 1].astype(int), table[:, 2].copy(), table[:, 3:].copy(), is_dated)
+    rows = Timetable(table[:, 1].astype(int), table[:, 2].copy(), table[:, 3:].copy(), dated_as)
     ignored = [column for column in columns if column not in ("", "time", DATE, "name", *wanted)]
     warnings = [f'{header.where}: the column "{shorten(column)}" is ignored.' for column in ignored]
     return TimedRows(path, list(names), rows, table[:, 0].astype(int), warnings + _warn_of_twins(names, path))

@@ -28,6 +28,8 @@ DATE = "date"  # a column of its own, beside the time of day or in its place
 _UNIX_TIMES_S = (1e9, 1e10)  # a number of seconds between these is a date from 2001 to 2286
 _SHEET_DAYS = (30_000, 80_000)  # since 1900, which makes them the years 1982 to 2119
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_LIKE_A_DATE = re.compile(r":|\d[-/.]\d+[-/.]\d")
+_HALF_A_DAY_S = 12 * 3600
 _DAY_FIRST = re.compile(r"^(\d{1,2})\.(\d{1,2})\.(\d{4})")
 _A_NUMBER, _A_DATE, _A_ZONED_DATE, _A_TIME_OF_DAY = (
     "a number",
@@ -68,7 +70,7 @@ class TimeReader:
                 clock[3].replace(",", ".")
             )
         try:
-            if ":" in text or text.count("-") > 1 or text.count("/") > 1 or _DAY_FIRST.match(text):
+            if _LIKE_A_DATE.search(text):
                 return _date(text)
             number, unit = read_quantity(self._marks.read(text, lambda: self._where(line)), SECONDS)
         except ValueError as error:
@@ -84,23 +86,26 @@ class TimeReader:
         self._farthest = max(self._farthest, (abs(seconds), line))
         return _A_NUMBER, seconds
 
-    def settle(self, times_s: Floats) -> tuple[Floats, bool]:
-        """Once all are read: the times, and whether they are dated."""
+    def settle(self, times_s: Floats) -> tuple[Floats, str | None]:
+        """Once all are read: the times and, if they are dated, their kind."""
         self._marks.check()
         farthest_s, line = self._farthest
-        if farthest_s >= _UNIX_TIMES_S[1]:
+        if farthest_s >= _UNIX_TIMES_S[1] and times_s.min() >= _UNIX_TIMES_S[0]:
             raise InputError(
                 f"{self._where(line)}: this time is {farthest_s:.3g} s, which is centuries. Give the "
                 "column's unit, as in time[ms]."
             )
-        if self._first is not None and (self._first[0] != _A_NUMBER or times_s.min() >= _UNIX_TIMES_S[0]):
-            return times_s, True
+        kind = self._first[0] if self._first else _A_NUMBER
+        if kind == _A_TIME_OF_DAY and np.diff(np.unique(times_s)).max(initial=0) > _HALF_A_DAY_S:
+            raise InputError(f"{self._header}: these times of day seem to pass midnight. Add their dates.")
+        if kind != _A_NUMBER or times_s.min() >= _UNIX_TIMES_S[0]:
+            return times_s, _A_ZONED_DATE if kind == _A_NUMBER else kind
         if self._says_date and _SHEET_DAYS[0] < times_s.min() and times_s.max() < _SHEET_DAYS[1]:
             raise InputError(
                 f"{self._header}: these dates look like a spreadsheet's count of days. Format them as "
                 "2020-01-31 14:00:00, or call the column time[s] if they are seconds."
             )
-        return np.round(times_s, TIME_DECIMALS), False
+        return np.round(times_s, TIME_DECIMALS), None
 
 
 def _date(text: str) -> tuple[str, float]:

@@ -19,19 +19,17 @@ class Timetable:
     owners: Ints
     times_s: Floats
     numbers: Floats  # (rows, columns)
-    is_dated: bool = (
-        False  # its times count from 1970 or from midnight, and not yet from the scenario's start
-    )
+    dated_as: str | None = None  # the kind of its times, while they count from 1970 or from midnight
 
     def from_start(self, start_s: float) -> "Timetable":
-        if not self.is_dated:
+        if not self.dated_as:
             return self
         return Timetable(self.owners, np.round(self.times_s - start_s, 6), self.numbers)
 
     def renumbered(self, owners: Ints) -> "Timetable":
         """`owners` has the new number of each."""
         order = np.argsort(new := owners[self.owners], kind="stable")
-        return Timetable(new[order], self.times_s[order], self.numbers[order], self.is_dated)
+        return Timetable(new[order], self.times_s[order], self.numbers[order], self.dated_as)
 
     @cached_property
     def _keys(self) -> np.ndarray:

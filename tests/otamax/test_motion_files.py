@@ -92,6 +92,7 @@ def test_a_node_goes_straight_between_its_rows_and_stands_before_and_after(text)
         (WALK + "01/02/2020,a,9,4\n", 'path.csv:6: "01/02/2020" is no time'),
         ("time,name,x,y\n1700000000000,a,0,0\n", r"path.csv:2: .* as in time\[ms\]"),
         ("datetime,name,x,y\n45352.5,a,0,0\n", "path.csv:1: .* count of days"),
+        ("time,name,x,y\n23:59:59,a,0,0\n00:00:01,a,1,1\n", "path.csv:1: .* pass midnight"),
         ("time,name,x,y\n0,a,0,0\n", 'node "b" has no position'),
         (NS2_START + "exec touch hacked\n", "path.csv:5: cannot read 'exec touch hacked'"),
         (NS2_START + '$ns_ at 1 "$node_(0) setdest 1 1 [exec ls]"\n', "path.csv:5: cannot read"),
@@ -213,6 +214,39 @@ def test_dated_files_share_the_earliest_date():
     Path("path.csv").write_text("time,name,x,y\n2020-01-01 10:00:10,a,0,0\n2020-01-01 10:00:20,a,10,0\n")
     text = "time,name,value\n2020-01-01 10:00:00,a,1\n2020-01-01 10:00:00,b,2\n"
     assert where(readings(text, motion="path.csv"), 15) == [5, 0, 0]
+    with pytest.raises(otamax.InputError, match="a date with a zone"):
+        readings(text.replace(":00,", ":00+01:00,"), motion="path.csv")
+
+
+def test_a_link_table_may_have_its_date_in_a_column_of_its_own():
+    plan = linked("date,t,sender,receiver,snr\n2020-01-01,23:59:59,a,b,20\n2020-01-02,00:00:01,a,b,\n")
+    assert links_at(plan, 1) == {"ab": 0} and links_at(plan, 2) == {}
+
+
+def test_a_change_of_table_acts_as_it_would_in_the_file():
+    Path("values.txt").write_text("time,name,value\n0,a,5\n2,b,9\n")
+    plan = otamax.build_scenario(
+        range=[0, 99], nodes=["a", "b"], values=[1, 99], protocol="follow", round_s=1
+    )
+    np.testing.assert_array_equal(values_of(plan.replace(values="values.txt"), 0), [5, np.nan])
+    Path("three.tcl").write_text(NS2_START + "$node_(2) set X_ 1\n$node_(2) set Y_ 1\n")
+    assert len(moving(NS2_START, nodes=None).replace(seed=2).replace(motion="three.tcl").nodes) == 3
+
+
+def test_a_table_of_nodes_in_another_unit_is_refused_beside_motion():
+    Path("nodes.csv").write_text("name,value,x[cm],y[cm]\na,1,0,0\nb,2,500,0\n")
+    assert otamax.build_scenario(range=[0, 9], nodes="nodes.csv").nodes[1].x == 500
+    with pytest.raises(otamax.InputError, match=r"nodes.csv:1: these positions are in cm"):
+        moving(WALK, nodes="nodes.csv")
+
+
+@pytest.mark.parametrize(
+    "text", [WALK + "-0.00005,a,1,1\n", NS2_START + '$ns at 0 "$node_(0) setdest 900 4 1e-8"']
+)
+def test_odd_times_are_read_back_and_a_node_keeps_its_height(text):
+    plan = moving(text, nodes={"a": {"value": 1, "z": 50}, "b": {"value": 1, "z": 0}})
+    save_scenario(plan, Path("saved.yaml"))
+    assert otamax.load_scenario("saved.yaml").timetables == plan.timetables and where(plan, 1)[2] == 50
 
 
 def test_a_file_beyond_the_limit_is_refused(monkeypatch):

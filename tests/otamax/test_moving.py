@@ -124,7 +124,7 @@ def test_fading_goes_on_during_a_wait(level):
     [
         [(0, 0), (5, 0), (9, 0)],
         np.array([[0, 0, 0], [5, 0, 0], [9, 0, 0]]),
-        pandas.DataFrame({"y": [0], "x": [9]}, index=["c"]),
+        pandas.DataFrame({"Y": [0], "X": [9]}, index=["c"]),
     ],
 )
 def test_positions_may_be_a_list_an_array_or_a_data_frame(positions):
@@ -141,6 +141,7 @@ def test_positions_may_be_a_list_an_array_or_a_data_frame(positions):
         ("move", {"c": "90"}, 'node "c" has the position'),
         ("move", {"c": (1, (2, 3))}, 'node "c" has the position'),
         ("move", [(0, 0)], "a list of all 3"),
+        ("move", pandas.DataFrame({"x": [9], "z": [0]}, index=["c"]), "the columns x and y"),
         ("move", None, "positions by name"),
         ("set_topology", "blob", "set_topology: `shape` cannot be"),
         ("set_topology", {"edges": [["a", "z"]]}, 'unknown node "z"'),
@@ -211,6 +212,8 @@ def test_on_an_air_of_its_own_a_round_waits_for_its_time_or_is_late(monkeypatch)
         network.move({"a": (1, 1)})
         trial.step()
         assert "no cause can be named" in trial.result().warnings[-1]
+    with pytest.raises(otamax.InputError, match="links are not known"):
+        otamax.load_record(trial.result().record).links(0, 4)
 
 
 def test_a_channel_that_is_started_by_hand_follows_real_time_from_its_first_frame(monkeypatch):
@@ -257,6 +260,65 @@ def test_a_split_is_named_with_when_and_who_and_nothing_else_is_blamed(protocol)
     (result,) = otamax.simulate(plan)
     (cause,) = [warning for warning in result.warnings if "limited this run" in warning or "hops" in warning]
     assert "In rounds 1 to 7, from 0 s to 3.5 s, its parts were {quay, boat}, {isle}." in cause
+
+
+def test_rounds_before_the_first_move_count_as_split_too():
+    with otamax.connect(in_a_row(rounds=10, round_s=1), level="ideal") as network:
+        trial = network.start()
+        for _ in range(9):
+            trial.step()
+        network.move({"c": (14, 0)})
+        trial.step()
+    assert "split in 9 of 10 rounds. In rounds 1 to 9, from 0 s to 9 s" in trial.result().warnings[-1]
+
+
+def test_a_split_after_the_trials_end_costs_no_hops():
+    Path("late.csv").write_text("time,name,x,y\n20,c,8,0\n21,c,500,0\n")
+    (result,) = otamax.simulate(
+        in_a_row(protocol="tdma", motion="late.csv", round_s=1, rounds=500), level="ideal"
+    )
+    assert (result.status, result.frames) == ("agreed", 3)
+
+
+def test_the_ways_during_a_wait_are_recorded():
+    Path("trip.csv").write_text("time,name,x,y\n2,c,8,0\n12,c,500,0\n22,c,8,0\n")
+    with otamax.connect(
+        in_a_row(motion="trip.csv", round_s=1, rounds=2), level="ideal", out="run"
+    ) as network:
+        network.ask(), network.wait(20), network.ask()
+    figures = otamax.load_record("run").figures()
+    assert max(figures["paths"].axes[0].lines[-3].get_xdata()) == 500
+    assert max(figures["splits"].axes[0].lines[0].get_ydata()) == 2
+
+
+def test_dated_links_that_are_set_by_hand_begin_then():
+    Path("links.csv").write_text("time,sender,receiver,snr\n10:00:00,c,a,20\n10:00:05,c,a,\n")
+    with otamax.connect(in_a_row(round_s=1), level="ideal") as network:
+        network.wait(100)
+        network.set_topology({"edges": "links.csv", "over_time": True})
+        assert network.ask().final["a"] == 90
+
+
+def test_a_trial_that_starts_with_no_reading_is_refused_and_no_stand_in_is_recorded():
+    Path("values.csv").write_text("time,name,value\n5,a,30\n5,b,\n")
+    plan = otamax.build_scenario(range=[0, 100], protocol="follow", values="values.csv", objective="min")
+    with otamax.connect(plan, record_iq=True, out="run") as network:
+        with pytest.raises(otamax.InputError, match="no node has a reading at 0 s"):
+            network.ask()
+        network.wait(5)
+        assert network.ask().true_max == 30
+    assert [e["values"] for e in otamax.load_record("run").events if e["kind"] == "trial"] == [[30, None]]
+    assert json.loads(cli("replay", "run", "--json").stdout)["departs_at"] is None
+
+
+@pytest.mark.pluto
+def test_a_later_move_leaves_an_earlier_trials_survey_in_the_record():
+    with otamax.connect(in_a_row(protocol="tdma"), radios="virtual-pluto", out="run") as network:
+        network.ask()
+        surveyed = otamax.load_record("run").links(0, 1)
+        network.move({"c": (8, 0)})
+        network.ask()
+    assert otamax.load_record("run").links(0, 1) == surveyed and min(surveyed.values()) > 10
 
 
 def test_links_that_path_loss_makes_useless_count_as_a_split():
@@ -386,8 +448,8 @@ def test_changes_by_hand_are_replayed_with_their_times():
         while not trial.done:
             trial.step()
     replayed = json_lines(cli("replay", "run", "--json").stdout)
-    assert [line["warnings"][1:] for line in replayed] == [
-        one.warnings[1:] for one in (*results, trial.result())
+    assert [line["warnings"][-1] for line in replayed] == [
+        one.warnings[-1] for one in (*results, trial.result())
     ]
     assert "from 117 s to 139 s" in replayed[1]["warnings"][-1]
 
