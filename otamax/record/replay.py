@@ -178,6 +178,7 @@ def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterat
         session = _TapeSession(
             as_run, record.info["level"], group, links, measured, radios=radios, trace=trace, record=record
         )
+        session.clock.set(start.get("time_s", 0.0))
         result = _replayed(Trial(session, number, values if scenario.timetables.readings else None), group)
         if group.departs_at is not None:
             note = (
