@@ -1,10 +1,8 @@
 """A virtual Pluto's settings: what it accepts, and what it reads back."""
 
-import errno
-import os
-
 from channel_sim.pluto.context import (
     DAC,
+    ENGINE,
     FIR,
     NOMINAL_XO_HZ,
     PHY,
@@ -21,6 +19,7 @@ from channel_sim.pluto.context import (
     file_name,
     power_on,
 )
+from channel_sim.pluto.errors import Linux, refusal
 
 _LO_STEP_HZ = 40e6 / 2**24  # the synthesiser's resolution, which shows in the value read back
 _LEAST_RATE_HZ = {"0": 2_083_333, "1": 520_833}  # without and with the FIR filter
@@ -28,23 +27,19 @@ _LEAST_RATE_HZ = {"0": 2_083_333, "1": 520_833}  # without and with the FIR filt
 _KEPT = ("bist_", "calibbias", "calibphase", "calibscale", "direct_reg", "external", "fastlock_", "multichip")
 
 
-def refusal(code: int) -> OSError:
-    return OSError(code, os.strerror(code))
-
-
 def _within(text: str, low: float, high: float) -> float:
     try:
         value = float(text.removesuffix("dB"))
     except ValueError:
-        raise refusal(errno.EINVAL) from None
+        raise refusal(Linux.EINVAL) from None
     if not low <= value <= high:
-        raise refusal(errno.EINVAL)
+        raise refusal(Linux.EINVAL)
     return value
 
 
 def _one_of(text: str, choices: str) -> str:
     if text not in choices.split():
-        raise refusal(errno.EINVAL)
+        raise refusal(Linux.EINVAL)
     return text
 
 
@@ -69,7 +64,7 @@ class Attributes:
 
     def read(self, place: Place, name: str) -> str:
         if name not in power_on(self.mode).get(place, {}):
-            raise refusal(errno.ENOENT)
+            raise refusal(Linux.ENOENT)
         rate, filtered = self.rate_hz, self._values[FIR] == "1"
         fast = 4 * rate * (1 + filtered)
         match name:
@@ -101,12 +96,12 @@ class Attributes:
     def write(self, place: Place, name: str, text: str) -> None:
         self.read(place, name)
         if self.read((PHY,), "ensm_mode") == "sleep" and (place in (RX_LO, TX_LO) or name == "hardwaregain"):
-            raise refusal(errno.EINVAL)
+            raise refusal(Linux.EINVAL)
         if name == "sampling_frequency":
             self._set_rate(place, text)
         elif place in (RX, SECOND_RX) and name == "hardwaregain":
             if self.read(place, "gain_control_mode") != "manual":
-                raise refusal(errno.EOPNOTSUPP)
+                raise refusal(Linux.EOPNOTSUPP)
             self.set_rx_gain(_within(text, -1000, 1000), place)
         else:
             self._values[_key(place, name)] = self._checked(place, name, text)
@@ -122,6 +117,10 @@ class Attributes:
 
     def _checked(self, place: Place, name: str, text: str) -> str:
         match name:
+            case _ if place[0] == ENGINE and name != "state":
+                return str(int(_within(text, 0, 2**32 - 1 if name == "burst_count" else 1)))
+            case "calibscale" if place[0] == DAC and not self.mode.tones:
+                return "0.000000"
             case "frequency" if place[0] == PHY:
                 return str(round(round(_within(text, *self.mode.tuning_hz) / _LO_STEP_HZ) * _LO_STEP_HZ))
             case "frequency":
@@ -141,7 +140,7 @@ class Attributes:
             case "gain_control_mode":
                 return _one_of(text, self.read(RX, "gain_control_mode_available"))
             case "ensm_mode":
-                return _one_of(text, "fdd alert sleep wait")
+                return _one_of(text, "alert sleep wait " + ("rx tx" if self.mode.tdd else "fdd"))
             case "bist_tone":  # takes four numbers, and reads back the first
                 return _one_of(text.partition(" ")[0], "0 1 2")
             case "loopback":
@@ -157,7 +156,7 @@ class Attributes:
             case "filter_fir_config":
                 taps = sum("," in line for line in text.splitlines())
                 if not taps or taps % 16 or taps > 128:
-                    raise refusal(errno.EINVAL)
+                    raise refusal(Linux.EINVAL)
                 self._filter_loaded = True
                 return f"FIR Rx: {taps},4 Tx: {taps},4"
         if (
@@ -166,4 +165,4 @@ class Attributes:
             or (place[:2], name) == ((PHY, "OUTPUT"), "raw")
         ):
             return text[:200] if text.isprintable() else ""
-        raise refusal(errno.EACCES)
+        raise refusal(Linux.EACCES)

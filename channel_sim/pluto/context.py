@@ -4,8 +4,9 @@ from functools import cache
 from typing import NamedTuple
 from xml.sax.saxutils import quoteattr
 
-PHY, XADC, DAC, ADC = (f"iio:device{number}" for number in range(4))
+PHY, XADC, DAC, ADC, ENGINE = (f"iio:device{number}" for number in range(5))
 NAMES = {PHY: "ad9361-phy", XADC: "xadc", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
+NAMES[ENGINE] = "iio-axi-tdd-0"
 
 Place = tuple[str, ...]
 """Words as they stand in a READ command: (device,), (device, DEBUG) or (device, INPUT, channel)."""
@@ -20,13 +21,19 @@ TONES: list[Place] = [(DAC, "OUTPUT", f"altvoltage{number}") for number in range
 SECOND_RX: Place = (PHY, "INPUT", "voltage1")
 SECOND_TX: Place = (PHY, "OUTPUT", "voltage1")
 SECOND_TONES: list[Place] = [(DAC, "OUTPUT", f"altvoltage{number}") for number in range(4, 8)]
+# Only with a timing engine. The second output lets captures start, and the third holds the sender in reset.
+GATES: list[Place] = [(ENGINE, "OUTPUT", f"channel{number}") for number in range(3)]
+OPEN_GATES = ("0", "1", "0")  # their polarities at power-on
 
 
 class Mode(NamedTuple):
-    """What an owner can switch on in a Pluto's boot settings."""
+    """What an owner's firmware and boot settings make of a Pluto."""
 
     dual: bool = False  # 2r2t: a second receiver and transmitter, on the same oscillators
     wide: bool = False  # as an AD9364, which tunes further
+    timing_engine: bool = False  # in the FPGA, as stock firmware has had since 2023
+    tones: bool = True  # tezuka's firmware has no tone generators, and no I/Q trims in its sender
+    tdd: bool = False  # the chip either sends or receives
 
     @property
     def tuning_hz(self) -> tuple[int, int]:
@@ -89,8 +96,9 @@ def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
             "calib_mode_available": "auto manual manual_tx_quad tx_quad rf_dc_offs rssi_gain_step",
             **{f"dcxo_tune_{step}": "0" for step in ("coarse", "fine")},
             **{f"dcxo_tune_{step}_available": "[0 0 0]" for step in ("coarse", "fine")},
-            "ensm_mode": "fdd",
-            "ensm_mode_available": "sleep wait alert fdd pinctrl pinctrl_fdd_indep",
+            "ensm_mode": "rx" if mode.tdd else "fdd",
+            "ensm_mode_available": "sleep wait alert "
+            + ("rx tx pinctrl" if mode.tdd else "fdd pinctrl pinctrl_fdd_indep"),
             "filter_fir_config": "FIR Rx: 0,0 Tx: 0,0",
             **dict.fromkeys(("gain_table_config", "multichip_sync", "rssi_gain_step_error"), "0"),
             **dict.fromkeys(("rx_path_rates", "tx_path_rates"), ""),
@@ -134,7 +142,20 @@ def power_on(mode: Mode = STOCK) -> dict[Place, dict[str, str]]:
                 (core, direction, f"voltage{2 + n}"): (core, direction, f"voltage{n}") for n in range(2)
             }
         places |= {second: places[first] for second, first in twins.items()}
-    return places
+    if not mode.tones:
+        places |= {
+            place: places[place] | {"calibscale": "0.000000"}
+            for place in places
+            if place[:2] == (DAC, "OUTPUT")
+        }
+    if mode.timing_engine:
+        places[ENGINE,] = dict.fromkeys(("enable", "state", "burst_count", "sync_external", "sync_soft"), "0")
+        places |= {
+            gate: {"enable": "0", "polarity": level} for gate, level in zip(GATES, OPEN_GATES, strict=True)
+        }
+    return {
+        place: named for place, named in places.items() if mode.tones or place not in TONES + SECOND_TONES
+    }
 
 
 def _single(mode: Mode) -> dict[Place, dict[str, str]]:
@@ -199,7 +220,7 @@ def context_xml(serial: str, has_transceiver: bool = True, mode: Mode = STOCK) -
         "ad9361-phy,xo_correction": str(NOMINAL_XO_HZ),
     }
     body = "".join(f'<context-attribute name="{key}" value="{value}"/>' for key, value in identity.items())
-    for device in NAMES if has_transceiver else [XADC]:
+    for device in sorted({place[0] for place in power_on(mode)}) if has_transceiver else [XADC]:
         places = "".join(
             _place_xml(place, values) for place, values in power_on(mode).items() if place[0] == device
         )

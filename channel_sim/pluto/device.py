@@ -1,6 +1,5 @@
 """How a virtual Pluto's settings and buffers act on the medium."""
 
-import errno
 import threading
 from collections import deque
 from dataclasses import dataclass, field
@@ -12,10 +11,12 @@ from channel_sim.air import Air
 from channel_sim.arrays import Samples
 from channel_sim.medium import Medium
 from channel_sim.pluto import waveforms
-from channel_sim.pluto.attributes import Attributes, refusal
+from channel_sim.pluto.attributes import Attributes
 from channel_sim.pluto.context import (
     ADC,
     DAC,
+    ENGINE,
+    GATES,
     NOMINAL_XO_HZ,
     PHY,
     RX,
@@ -29,8 +30,10 @@ from channel_sim.pluto.context import (
     Mode,
     Place,
 )
+from channel_sim.pluto.errors import Linux, refusal
 from channel_sim.pluto.faults import Faults
 from channel_sim.pluto.registers import KERNEL_BUFFERS, OVERFLOW, UNDERFLOW, Registers
+from channel_sim.pluto.timing_engine import TimingEngine
 
 _MAX_AIR_SAMPLES = 1 << 26  # radios × samples in one frame
 _AGC_TARGET = 10 ** (-12 / 20)
@@ -68,7 +71,7 @@ class PlutoNetwork:
     def _before_frame(self, samples: int) -> None:
         for pluto in self.plutos:
             pluto.play_backlog(samples)
-            pluto.watch_idling()
+            pluto.save_power()
 
     def before_change(self) -> None:
         for pluto in self.plutos:
@@ -97,7 +100,8 @@ class VirtualPluto:
         self._stream: Samples | None = None  # a cyclic buffer's samples
         self._backlog = _NOTHING  # another buffer's samples that have yet to cross the air
         self._calibrated_hz = self.attributes.number(TX_LO, "frequency")
-        self._idle_frames = 0  # with the oscillator on and nothing to send
+        self.engine = TimingEngine()
+        self._frames, self._has_sent = 0, False  # since `tx_power_save` last looked
         self._rng = np.random.default_rng(node)
 
     @property
@@ -114,14 +118,22 @@ class VirtualPluto:
 
     def read(self, place: Place, name: str) -> str:
         value = self.attributes.read(place, name)
+        if (place, name) == ((ENGINE,), "state"):
+            return self.engine.state
         return self.registers[place[0]].read() if name == "direct_reg_access" and place[0] != PHY else value
 
     def write(self, place: Place, name: str, text: str) -> None:
+        if name in self.faults.refused:
+            raise refusal(self.faults.refused[name])
         if name == "direct_reg_access" and place in ((ADC, "DEBUG"), (DAC, "DEBUG")):
             self.registers[place[0]].write(text)
             return
         settings = self.attributes
         settings.write(place, name, text)
+        if place == (ENGINE,) and name == "enable":
+            self.engine.switch(text == "1", tuple(settings.read(gate, "polarity") for gate in GATES))
+        if name == "sync_soft":
+            self.engine.trigger(is_endless=settings.read(place, "burst_count") == "0")
         mode = settings.read((PHY,), "calib_mode")
         retuned = abs(settings.number(TX_LO, "frequency") - self._calibrated_hz) > _RECALIBRATION_HZ
         reclocked = place[0] == PHY and name.endswith(("sampling_frequency", "rf_bandwidth", "fir_en"))
@@ -150,11 +162,12 @@ class VirtualPluto:
                 "stream", self.attributes.number(SECOND_TX, "hardwaregain")
             )  # its port reaches no receiver
 
-    def watch_idling(self) -> None:
-        """Before each frame: some firmware powers an idle transmitter down, and tells nobody."""
-        self._idle_frames = (self._idle_frames + 1) * (self.oscillator_on and not self.streaming)
-        if self._idle_frames == self.faults.powers_down_after_frames:
-            self.attributes.write(TX_LO, "powerdown", "1")
+    def save_power(self) -> None:
+        """Before each frame. tezuka powers the oscillator up if a buffer was sent lately, and else down."""
+        self._frames += 1
+        if self.faults.power_save_frames is not None and self._frames >= self.faults.power_save_frames:
+            self.attributes.write(TX_LO, "powerdown", "0" if self._has_sent else "1")
+            self._frames, self._has_sent = 0, False
             self.apply_settings()
 
     def _calibrate(self) -> None:
@@ -187,11 +200,11 @@ class VirtualPluto:
 
     def open(self, device: str, samples: int, cyclic: bool) -> None:
         if device not in (ADC, DAC) or samples < 1:
-            raise refusal(errno.EINVAL)
+            raise refusal(Linux.EINVAL)
         if samples > min(waveforms.MAX_BUFFER_SAMPLES, _MAX_AIR_SAMPLES // self._medium.nodes):
-            raise refusal(errno.ENOMEM)
+            raise refusal(Linux.ENOMEM)
         if not self._network.lock.wait_for(lambda: device not in self.buffers, timeout=0.05):
-            raise refusal(errno.EBUSY)
+            raise refusal(Linux.EBUSY)
         self.buffers[device] = Buffer(samples, cyclic)
         self.registers[device].served(samples / self.attributes.rate_hz if device == ADC else None)
 
@@ -201,7 +214,9 @@ class VirtualPluto:
         if device == DAC:
             self._network.before_change()
             self._stream, self._backlog = None, _NOTHING
-            for tone in TONES:  # the kernel hands the converter back to the tone generators
+            for tone in (
+                TONES * self.attributes.mode.tones
+            ):  # the kernel hands the converter back to the tone generators
                 self.attributes.write(tone, "raw", "1")
             self.load()
             self._note_stream()
@@ -210,7 +225,9 @@ class VirtualPluto:
     def push(self, data: bytes) -> None:
         buffer, samples = self.buffers[DAC], waveforms.from_counts(data)
         if buffer.cyclic and buffer.pushed:
-            raise refusal(errno.EBUSY)
+            raise refusal(Linux.EBUSY)
+        self._check_gates()
+        self._has_sent = True
         if not buffer.pushed:
             self._network.before_change()
             if not self._looped:
@@ -266,7 +283,13 @@ class VirtualPluto:
             buffer.queue.append(self._capture(buffer.samples))
             most -= 1
 
+    def _check_gates(self) -> None:
+        """A real radio would answer so once its timeout has run out."""
+        if not self.engine.lets_samples_pass:
+            raise refusal(Linux.ETIMEDOUT)
+
     def pull(self) -> bytes:
+        self._check_gates()
         buffer = self.buffers[ADC]
         block_s = buffer.samples / self.attributes.rate_hz
 

@@ -1,9 +1,10 @@
 """Ways in which a test can make a virtual Pluto misbehave."""
 
-import errno
 import random
 from collections import Counter
 from dataclasses import dataclass, field
+
+from channel_sim.pluto.errors import Linux
 
 SILENCE = 0
 """In place of an errno: the request gets no answer at all, so that the client's own timeout runs out."""
@@ -13,15 +14,16 @@ SILENCE = 0
 class Faults:
     delay_s: float = 0.0  # before every answer
     timeout_share: float = 0.0  # of all requests, drawn from `rng`
-    timeout_answer: int = errno.ETIMEDOUT
+    timeout_answer: int = Linux.ETIMEDOUT
     has_transceiver: bool = True  # False is what a bad firmware update leaves
-    powers_down_after_frames: int | None = None  # of idling; other firmware does so after a second
+    power_save_frames: int | None = None  # between two looks of tezuka's `tx_power_save`, which take a second
+    refused: dict[str, int] = field(default_factory=dict)  # attributes that cannot be written, and the errno
     rng: random.Random = field(default_factory=lambda: random.Random(1))
     requests: Counter[str] = field(default_factory=Counter)  # by verb
     failed: int = 0
     _planned: list[tuple[str, int]] = field(default_factory=list)
 
-    def fail_next(self, verb: str, answer: int = errno.ETIMEDOUT, times: int = 1) -> None:
+    def fail_next(self, verb: str, answer: int = Linux.ETIMEDOUT, times: int = 1) -> None:
         self._planned += [(verb, answer)] * times
 
     def meet(self, verb: str) -> int | None:

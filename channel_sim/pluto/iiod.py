@@ -1,7 +1,6 @@
 """The text protocol of iiod 0.24, served on loopback."""
 
 import contextlib
-import errno
 import selectors
 import socket
 import socketserver
@@ -9,9 +8,9 @@ import threading
 import time
 
 from channel_sim.medium import Medium
-from channel_sim.pluto.attributes import refusal
 from channel_sim.pluto.context import ADC, DAC, NAMES, XADC, context_xml
 from channel_sim.pluto.device import PlutoNetwork, VirtualPluto
+from channel_sim.pluto.errors import Linux, RefusalError, refusal
 from channel_sim.pluto.faults import SILENCE
 
 MAX_LINE_BYTES = 1024
@@ -25,7 +24,7 @@ _IDS = {name: device for device, name in NAMES.items()}
 
 def _count(word: str) -> int:
     if not word.isdecimal():
-        raise refusal(errno.EINVAL)
+        raise refusal(Linux.EINVAL)
     return int(word)
 
 
@@ -65,8 +64,10 @@ class _Session(socketserver.StreamRequestHandler):
             return self._answer(words) if fault is None else self._fail(words, fault)
         except ConnectionError:
             raise
-        except OSError as error:
-            return b"%d\n" % -(error.errno or errno.EIO)
+        except RefusalError as error:
+            return b"%d\n" % -(error.errno or Linux.EIO)
+        except OSError:
+            return b"%d\n" % -Linux.EIO
 
     def _fail(self, words: list[str], fault: int) -> bytes:
         if words[:1] == ["WRITE"]:
@@ -96,9 +97,9 @@ class _Session(socketserver.StreamRequestHandler):
                 device != XADC and not pluto.faults.has_transceiver
             ):
                 self._in_step = words[0] != "WRITE"
-                raise refusal(errno.ENODEV)
+                raise refusal(Linux.ENODEV)
             case ["GETTRIG", _]:
-                raise refusal(errno.ENOENT)
+                raise refusal(Linux.ENOENT)
             case ["READ", *place, name]:
                 with self._lock:
                     value = pluto.read(tuple(place), name).encode() + b"\0"
@@ -106,7 +107,7 @@ class _Session(socketserver.StreamRequestHandler):
             case ["WRITE", *place, name, length]:
                 if _count(length) > MAX_ATTRIBUTE_BYTES:
                     self._in_step = False
-                    raise refusal(errno.EFBIG)
+                    raise refusal(Linux.EFBIG)
                 text = self._read(int(length)).decode("ascii", "replace").strip("\0\r\n ")
                 with self._lock:
                     pluto.write(tuple(place), name, text)
@@ -120,7 +121,7 @@ class _Session(socketserver.StreamRequestHandler):
                 self._owned.add(device)
                 return b"0\n"
             case ["CLOSE" | "READBUF" | "WRITEBUF", device, *_] if device not in self._owned:
-                raise refusal(errno.EBADF)
+                raise refusal(Linux.EBADF)
             case ["CLOSE", device]:
                 self._owned.remove(device)
                 with self._lock:
@@ -134,13 +135,13 @@ class _Session(socketserver.StreamRequestHandler):
                 return b"%d\n%s\n%s" % (len(data), _BOTH_CHANNELS.encode(), data)
             case ["WRITEBUF", device, length] if device == DAC:
                 if _count(length) % 4 or not 0 < int(length) <= 4 * pluto.buffers[DAC].samples:
-                    raise refusal(errno.EINVAL)
+                    raise refusal(Linux.EINVAL)
                 self.wfile.write(b"0\n")
                 data = self._read(int(length))
                 with self._lock:
                     pluto.push(data)
                 return b"%d\n" % len(data)
-        raise refusal(errno.EINVAL)
+        raise refusal(Linux.EINVAL)
 
 
 class _Listener(socketserver.ThreadingTCPServer):

@@ -1,15 +1,14 @@
-"""A streaming core's registers, of which only the DMA status has an effect."""
+"""A streaming core's registers, of which only the DMA status and the scratch register are modelled."""
 
-import errno
 import time
 from collections.abc import Callable
 
-from channel_sim.pluto.attributes import refusal
+from channel_sim.pluto.errors import Linux, refusal
 
 KERNEL_BUFFERS = 4
 UNDERFLOW, OVERFLOW = 1, 4
 
-_STATUS = 0x80000088
+_STATUS, _SCRATCH = 0x80000088, 0x80000008
 
 
 class Registers:
@@ -21,7 +20,7 @@ class Registers:
 
     def __init__(self, flag: int, clock: Callable[[], float] = time.monotonic) -> None:
         self._flag, self.clock = flag, clock
-        self._address = self._status = 0
+        self._address = self._status = self._scratch = 0
         self._due_s: float | None = None
 
     def _latch(self) -> None:
@@ -35,14 +34,16 @@ class Registers:
 
     def read(self) -> str:
         self._latch()
-        return hex(self._status if self._address == _STATUS else 0)
+        return hex({_STATUS: self._status, _SCRATCH: self._scratch}.get(self._address, 0))
 
     def write(self, text: str) -> None:
         """`ADDRESS` chooses what is read next, and `ADDRESS VALUE` writes."""
         try:
             self._address, *values = (int(word, 0) for word in text.split())
         except ValueError:
-            raise refusal(errno.EINVAL) from None
+            raise refusal(Linux.EINVAL) from None
+        if values and self._address == _SCRATCH:
+            self._scratch = values[0] & 0xFFFFFFFF
         if values and self._address == _STATUS:
             self._latch()
             self._status &= ~values[0]

@@ -42,7 +42,8 @@ def tracked(samples: Samples) -> Samples:
 
 
 def active_tones(settings: Attributes, tones: list[Place]) -> list[Place]:
-    return [tone for tone in tones if settings.number(tone, "raw") and settings.number(tone, "scale")]
+    present = tones if settings.mode.tones else []
+    return [tone for tone in present if settings.number(tone, "raw") and settings.number(tone, "scale")]
 
 
 def generated_tones(settings: Attributes) -> Samples | None:
