@@ -106,11 +106,15 @@
 
     - name: Copy this host's own secret keys, and no others
       ansible.builtin.copy:
-        src: "{{ local_keys }}/{{ item }}.key_secret"
-        dest: "{{ root }}/etc/otamax/keys/{{ item }}.key_secret"
+        src: "{{ local_keys }}/{{ file }}"
+        dest: "{{ root }}/etc/otamax/keys/{{ file }}"
         owner: "{{ 'otamax' if on_system else omit }}"
         mode: "0600"
       loop: "{{ (['controller'] if is_controller else []) + nodes | map(attribute='name') | map('regex_replace', '^', 'nodes/') | list }}"
+      vars:  # `otamax keys` gives a name that would collide on some file system a file with its hash in front
+        prefix: "+{{ (item | basename | hash('sha256'))[:12] }}-"
+        distinct: "{{ query('fileglob', local_keys + '/nodes/' + prefix + '*.key_secret') | map('basename') | list }}"
+        file: "{{ 'nodes/' + distinct[0] if distinct and item != 'controller' else item + '.key_secret' }}"
       diff: false
       notify: Restart the nodes
 

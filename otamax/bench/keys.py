@@ -1,13 +1,19 @@
 """Makes the control link's key pairs."""
 
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import zmq
 
 from otamax.errors import InputError
-from sdr_node.host.access import key_file
+from sdr_node.host.access import distinct_stem, plain_stem
 from sdr_node.host.system import BINARY
+
+_SUFFIXES = (".key", ".key_secret")
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|(com|lpt)\d)(\..*)?")  # on Windows, with any suffix
+_LONGEST_STEM = 200  # most file systems end at 255 bytes
 
 
 def _write_new(path: Path, mode: int, keys: dict[str, bytes]) -> None:
@@ -16,13 +22,25 @@ def _write_new(path: Path, mode: int, keys: dict[str, bytes]) -> None:
         file.write("curve\n" + "".join(f'    {label} = "{key.decode()}"\n' for label, key in keys.items()))
 
 
+def _stems(folder: Path, names: list[str]) -> Iterator[tuple[str, Path]]:
+    """Key files are copied between hosts, so each must be apart from the others on every file system."""
+    there = {path.stem for path in folder.iterdir() if path.suffix in _SUFFIXES}
+    taken = {stem.lower() for stem in there}
+    for name in names:
+        plain = plain_stem(name)
+        is_unfit = plain.lower() in taken or _DEVICE.fullmatch(plain) or len(plain) > _LONGEST_STEM
+        is_distinct = distinct_stem(name) in there or (is_unfit and plain not in there)
+        taken.add(plain.lower())
+        yield name, folder / (distinct_stem(name) if is_distinct else plain)
+
+
 def make_keys(folder: Path, names: list[str]) -> list[str]:
     """Make the pairs that are missing, and never replace one. Returns whose they are."""
     made = []
     try:
         (folder / "nodes").mkdir(parents=True, exist_ok=True)
-        for name in (None, *names):
-            public_file, secret_file = key_file(folder, name), key_file(folder, name, secret=True)
+        for name, stem in [(None, folder / "controller"), *_stems(folder / "nodes", names)]:
+            public_file, secret_file = (stem.with_name(stem.name + suffix) for suffix in _SUFFIXES)
             if not (public_file.exists() or secret_file.exists()):
                 public, secret = zmq.curve_keypair()
                 _write_new(secret_file, 0o600, {"public-key": public, "secret-key": secret})

@@ -143,10 +143,14 @@ def keys(
     from otamax.bench.keys import make_keys
     from otamax.cli import console
     from otamax.words import list_some
+    from sdr_node.host.access import key_file
 
-    made = make_keys(out, o.read_scenario(path).names)
+    made = make_keys(out, names := o.read_scenario(path).names)
     console.show(f"Made keys for {list_some(made)} in {out}" if made else f"{out} already has every key.")
     console.show("A node's host needs controller.key and its own nodes/NAME.key_secret, and no other secret.")
+    for name in names:
+        if (file := key_file(out, name, secret=True)).stem != name:
+            console.show(f"That of {name} is nodes/{file.name}.")
 
 
 def silence(
@@ -164,7 +168,7 @@ def silence(
     named = [node.radio for node in o.read_scenario(path).nodes if node.radio] if path else []
     uris = [uri for uri in dict.fromkeys([*named, *(radio or [])]) if not uri.startswith("sim:")]
     if not uris:
-        console.show("No Pluto is named, so there is nothing to silence.")
+        console.show("No real radio is named, so there is nothing to silence.")
         return
     with ThreadPoolExecutor(16) as pool:  # one radio that hangs must not keep the others on the air
         problems = list(pool.map(silence_radio, uris))

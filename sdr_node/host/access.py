@@ -1,5 +1,6 @@
 """Addresses and keys of the control link. Beyond loopback it needs CurveZMQ."""
 
+import hashlib
 import ipaddress
 import re
 from pathlib import Path
@@ -40,12 +41,23 @@ def require_keys(address: str, keys: Path | None) -> None:
         )
 
 
+def plain_stem(node: str) -> str:
+    """Of a node's key files. Quoting keeps any name inside the folder."""
+    return quote(node, safe="")
+
+
+def distinct_stem(node: str) -> str:
+    """In place of a plain one that some file system refuses, or takes for another. No plain one has a +."""
+    return f"+{hashlib.sha256(node.encode()).hexdigest()[:12]}-{plain_stem(node)[:40]}"
+
+
 def key_file(keys: Path, node: str | None, secret: bool = False) -> Path:
-    """`node` is None for the controller. Quoting keeps any name inside the folder."""
+    """`node` is None for the controller."""
     suffix = ".key_secret" if secret else ".key"
-    return (
-        keys / ("controller" + suffix) if node is None else keys / "nodes" / (quote(node, safe="") + suffix)
-    )
+    if node is None:
+        return keys / ("controller" + suffix)
+    distinct = keys / "nodes" / (distinct_stem(node) + suffix)
+    return distinct if distinct.exists() else keys / "nodes" / (plain_stem(node) + suffix)
 
 
 def load_key(keys: Path, node: str | None, secret: bool = False) -> tuple[bytes, bytes]:
