@@ -110,7 +110,24 @@ def read_link_table(
     found = _readings(columns, options, header.where)
     when = _time_columns(header)
     heading = (header.line, columns.texts[when[-1]]) if when else None
-    return replace(found, rows=_rows(header, lines, columns, options.channel), time_heading=heading)
+    rows = _rows(header, lines, columns, options.channel)
+    if {"src", "dst"} <= set(header.headings):
+        rows = _with_both_ends(rows, header.path, warnings)
+    return replace(found, rows=rows, time_heading=heading)
+
+
+def _with_both_ends(rows: Iterator[LinkRow], path: Path, warnings: list[str]) -> Iterator[LinkRow]:
+    """K7 allows a row to leave an end open, and such a row is no link."""
+    first_line, count = 0, 0
+    for row in rows:
+        if row.sender and row.receiver:
+            yield row
+        else:
+            first_line, count = first_line or row.line, count + 1
+    if count:
+        warnings.append(
+            f"{path}:{first_line}: rows with no `src` or `dst` are passed over: {count:,} in all."
+        )
 
 
 def _time_columns(header: Header) -> list[int]:

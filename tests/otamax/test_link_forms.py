@@ -1,5 +1,7 @@
 """Links and values in the forms that testbeds, simulators and notebooks give them."""
 
+from pathlib import Path
+
 import networkx
 import numpy as np
 import pandas
@@ -162,3 +164,14 @@ def test_a_networkx_graph_brings_names_directions_and_strengths():
 def test_stars_and_grids(nodes, topology, links, hops):
     found = topology_of(otamax.build_scenario(range=[0, 1], nodes=nodes, topology=topology))
     assert (len(found.senders), found.hops) == (links, hops)
+
+
+def test_rows_of_a_k7_file_that_lack_an_end_are_passed_over_and_counted():
+    Path("trace.k7").write_text(
+        '{"location": "here"}\ndatetime,src,dst,channel,mean_rssi,pdr,tx_count\n'
+        "2020-01-01 00:00:00,a,b,11,-60,1,100\n2020-01-01 00:00:00,,b,11,-70,1,100\n"
+        "2020-01-01 00:00:00,b,a,11,-60,1,100\n2020-01-01 00:00:00,a,,11,,,100\n"
+    )
+    plan = otamax.build_scenario(range=[0, 1], topology={"edges": "trace.k7"})
+    assert plan.names == ["a", "b"] and len(plan.topology.edges) == 2
+    assert plan.warnings == ("trace.k7:4: rows with no `src` or `dst` are passed over: 2 in all.",)
