@@ -10,6 +10,7 @@ from types import TracebackType
 from typing import Any, Literal, Self
 
 import numpy as np
+from msgspec import structs
 
 from otamax.bench.run import Local, Remote, Say, check_bench, open_bench, with_nonce
 from otamax.bench.session import BenchSession
@@ -44,6 +45,10 @@ def open_bench_session(
 ) -> BenchSession:
     """Closing `stack` powers every radio down, and completes the record."""
     check_bench(scenario := with_nonce(scenario, where), where)
+    if isinstance(where, Local):
+        scenario = structs.replace(
+            scenario, warnings=(*scenario.warnings, *where.rehearsal_warnings(scenario))
+        )
     recorder = stack.enter_context(closing(Recorder(scenario, "bench", out, record_iq)))
     controller = stack.enter_context(open_bench(scenario, where, recorder.path, say))
     controller.keeps_all_samples = record_iq

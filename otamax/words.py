@@ -18,8 +18,8 @@ def describe_parts(parts: list[list[int]], names: Sequence[str]) -> str:
 
 
 SELF_CHANGE_ADVICE = (
-    "Close other programs that use it. Some firmware powers an idle transmitter down; switch that off, "
-    "or install Analog Devices' own."
+    "Close other programs that use it. tezuka's firmware can switch the transmitter once a second: on if it "
+    "was given samples in that second, and else off. To end that, set `tx_power_save = no` in its config.txt."
 )
 IDLE_MOTION = "the nodes move, but the links do not follow. Give `topology` a `radius` or a `path_loss`."
 TRY_HALF_DUPLEX = "Try `radio.duplex: half`, in which a node does not listen while it sends."
@@ -38,7 +38,12 @@ def provenance(level: str, radios: str | None) -> str:
         "sim": "node processes on a simulated channel",
         "virtual-pluto": "node processes on virtual Plutos (simulated)",
         None: "no radio joined",
-    }.get(radios, f"node processes on mixed radios ({radios})")
+    }.get(radios, f"node processes on {'mixed' if '+' in str(radios) else 'other'} radios ({radios})")
+
+
+def may_be_real(radios: str | None) -> bool:
+    """Of the kinds of a bench's radios. Another package's driver does not say whether it simulates."""
+    return radios is not None and not set(radios.split("+")) & {"sim", "virtual-pluto"}
 
 
 def radio_kinds(radios: dict[str, dict[str, str]]) -> str | None:

@@ -24,7 +24,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("--name", required=True, help="this node's name in the scenario")
-    add("--radio", required=True, metavar="URI", help="ip:ADDRESS, usb:B.D.I, serial:NUMBER or sim:HOST:PORT")
+    add(
+        "--radio",
+        required=True,
+        metavar="URI",
+        help="ip:ADDRESS, usb:B.D.I, serial:NUMBER, sim:HOST:PORT or another driver's",
+    )
     add("--controller", default=DEFAULT_ADDRESS, metavar="ADDRESS", help="default: %(default)s")
     add("--keys", type=Path, metavar="FOLDER", help="from `otamax keys`; needed beyond loopback")
     source = parser.add_mutually_exclusive_group()

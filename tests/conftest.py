@@ -41,16 +41,22 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--pluto", action="append", default=[], metavar="URI", help="run the bench tests on this radio"
+        "--radio",
+        "--pluto",
+        action="append",
+        default=[],
+        metavar="URI",
+        help="run the bench tests on this radio",
     )
+    parser.addoption("--half-duplex", action="store_true", help="run the bench tests in half duplex")
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_cmdline_main(config):
-    if len(config.getoption("--pluto")) == 1:
-        raise pytest.UsageError("the bench tests need at least two radios: --pluto URI --pluto URI")
-    if config.getoption("--pluto"):
+    if len(config.getoption("--radio")) == 1:
+        raise pytest.UsageError("the bench tests need at least two radios: --radio URI --radio URI")
+    if config.getoption("--radio"):
         config.option.numprocesses = 0  # one test at a time may own the radios
         config.option.markexpr = "bench"
 
@@ -101,10 +107,11 @@ def _lacks(marker):
 
 
 def pytest_runtest_setup(item):
+    if item.config.getoption("--radio"):
+        return  # the radios' own driver says what it lacks
     for marker in NEEDS:
         if item.get_closest_marker(marker) and (lack := _lacks(marker)):
-            needed = item.config.getoption("--no-skips") or item.config.getoption("--pluto")
-            (pytest.fail if needed else pytest.skip)(f"needs {lack}")
+            (pytest.fail if item.config.getoption("--no-skips") else pytest.skip)(f"needs {lack}")
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -88,6 +88,7 @@ class Controller:
         self._steps: dict[int, deque[Done]] = defaultdict(deque)  # free-running nodes' unread reports
         self._free = False  # the nodes take their own steps
         self._on_air = False  # they have been told to transmit, or to run, and not yet to stop
+        self._running = False  # the last of those orders was to run
         self._runs: set[int] = set()  # the numbers of this trial's orders to run
         self.keeps_all_samples = False
         self.channel: Channel | None = None  # if the supervisor runs one for all nodes
@@ -268,9 +269,7 @@ class Controller:
         read = self._ask(
             lambda _, ticket, seq: messages.Mark(ticket, seq), [n for n in marks if n in self._active]
         )
-        for pair in pairs_on_one_radio(
-            {node: read[node].telemetry.get("mark", np.nan) for node in sorted(read)}
-        ):
+        for pair in pairs_on_one_radio({node: read[node].telemetry.get("mark") for node in sorted(read)}):
             one, other = (self._names[node] for node in pair)
             uris = " and ".join(dict.fromkeys(self._active[node].hello.radio.get("uri", "") for node in pair))
             raise InputError(f'nodes "{one}" and "{other}" use the same radio, {uris}. Give each its own.')
@@ -306,7 +305,7 @@ class Controller:
     def _exchange(
         self, cue: Cue | None, with_samples: bool = False, nodes: list[int] | None = None
     ) -> dict[int, Done]:
-        self._on_air = True
+        self._on_air, self._running = True, False
         self._ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent), nodes)
         listeners = nodes and [node for node in nodes if node in self._active]
         return self._ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples), listeners)
@@ -325,8 +324,9 @@ class Controller:
 
     def _next_steps(self) -> dict[int, Done]:
         """Each free-running node's next report. The nodes do not wait for it to be read."""
-        if not self._on_air and not all(self._steps[node] for node in self._active):
-            self._on_air, count = True, self._scenario.rounds if self.keeps_all_samples else 1
+        if not (self._on_air and self._running) and not all(self._steps[node] for node in self._active):
+            self._on_air = self._running = True
+            count = self._scenario.rounds if self.keeps_all_samples else 1
             self._runs.add(self._seq + 1)
             self._ask(lambda _, ticket, seq: messages.Run(ticket, seq, count))
         self._await(list(self._active), self._steps.__getitem__)

@@ -13,6 +13,7 @@ from msgspec import structs
 from otamax.bench.controller import Controller, configuration
 from otamax.bench.launcher import Launcher
 from otamax.bench.link import ControlLink
+from otamax.bench.rehearsal import radio_named_twice, refusals
 from otamax.errors import InputError
 from otamax.scenario.derive import check_protocol, check_size
 from otamax.scenario.limits import MAX_PROCESSES
@@ -21,6 +22,7 @@ from sdr_node.control import messages
 from sdr_node.errors import RefusedError
 from sdr_node.host.system import ENDING_SIGNALS
 from sdr_node.own.transmit_limits import Limits
+from sdr_node.radios import check_uri
 from sdr_node.told.settings import MAX_NODES
 
 Say = Callable[[str], None]
@@ -44,6 +46,12 @@ class Local:
         """Each node's own radio. If all have one, naming a simulated kind can only mean a rehearsal."""
         named = [node.radio for node in scenario.nodes]
         return [None] * len(named) if self.radios is not None and all(named) else named
+
+    def rehearsal_warnings(self, scenario: Scenario) -> list[str]:
+        """Simulated radios have no limits. They rehearse if they are Plutos, or replace named ones."""
+        replaces = any(node.radio for node in scenario.nodes)
+        is_rehearsal = not any(self.named_radios(scenario)) and (replaces or self.radios == "virtual-pluto")
+        return refusals(scenario, self.limits) if is_rehearsal else []
 
 
 @dataclass(frozen=True)
@@ -75,12 +83,13 @@ def check_bench(scenario: Scenario, where: Local | Remote) -> None:
         raise InputError(f'there are no radios of the kind "{where.radios}". Choose sim or virtual-pluto.')
     if len(scenario.nodes) > MAX_PROCESSES:
         raise InputError(f"{scenario.source}: `run` starts at most {MAX_PROCESSES} nodes. Use `simulate`.")
-    owners: dict[str, str] = {}
-    for name, uri in zip(scenario.names, where.named_radios(scenario), strict=True):
-        if uri and not uri.startswith("sim:") and owners.setdefault(uri, name) != name:
-            raise InputError(
-                f'nodes "{owners[uri]}" and "{name}" use the same radio, {uri}. Give each its own.'
-            )
+    if twice := radio_named_twice(scenario.names, where.named_radios(scenario)):
+        raise InputError(twice)
+    try:
+        for uri in filter(None, where.named_radios(scenario)):
+            check_uri(uri)
+    except RefusedError as error:
+        raise InputError(f"{scenario.source}: {error}") from error
     check_size(scenario)
 
 

@@ -16,10 +16,11 @@ def marks_to_leave(serials: Mapping[Key, str]) -> dict[Key, int]:
     return {key: number for number, key in enumerate(doubtful[:MARKS])}
 
 
-def pairs_on_one_radio(marks_read: Mapping[Key, float]) -> list[tuple[Key, Key]]:
-    """Once all have left their marks, two names of one radio read the same."""
+def pairs_on_one_radio(marks_read: Mapping[Key, float | None]) -> list[tuple[Key, Key]]:
+    """Once all have left their marks, two names of one radio read the same. None is no mark."""
     first: dict[float, Key] = {}
-    return [(first[mark], key) for key, mark in marks_read.items() if first.setdefault(mark, key) != key]
+    marks = {key: mark for key, mark in marks_read.items() if mark is not None}
+    return [(first[mark], key) for key, mark in marks.items() if first.setdefault(mark, key) != key]
 
 
 def find_pairs(radios: Mapping[Key, Device]) -> list[tuple[Key, Key]]:

@@ -49,7 +49,7 @@ class BenchSession(Session):
         self._zero_s: float | None = None  # the host's time at the scenario's 0 s, on an air of its own
         self._first_wait_s = first_wait_s
         self.gathered = False  # whether the last trial had its nodes
-        self._idle_since_s = time.monotonic()
+        self._idle_since_s = self._used_since_s = time.monotonic()
         self._turn = threading.Lock()  # the controller has one user at a time
         self._closing = threading.Event()
         self._keeper = threading.Thread(target=self._keep_alive, daemon=True)
@@ -67,6 +67,7 @@ class BenchSession(Session):
         with self._turn:
             if (gap_s := time.monotonic() - self._idle_since_s) > _PAUSE_S:
                 self.calibrator.idled(gap_s)
+            self._used_since_s = time.monotonic()
             try:
                 yield
             except BaseException:
@@ -74,6 +75,16 @@ class BenchSession(Session):
                 raise
             finally:
                 self._idle_since_s = time.monotonic()
+
+    @contextmanager
+    def handing_out(self) -> Iterator[None]:
+        began_s = time.monotonic()
+        yield
+        if (took_s := time.monotonic() - began_s) > _PAUSE_S:
+            self.calibrator.idled(took_s)
+
+    def _round_took_s(self) -> float:
+        return time.monotonic() - self._used_since_s
 
     def keep_time(self) -> None:
         """On an air that is not steered, time is real: a round waits for its time, or takes place late."""

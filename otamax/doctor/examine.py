@@ -17,10 +17,13 @@ from otamax.errors import InputError
 from otamax.scenario.derive import medium_of, topology_of
 from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.loader import Scenario
+from otamax.words import list_some
 from sdr_node.errors import NodeError, RadioError, RefusedError
+from sdr_node.host import system
 from sdr_node.own.transmit_limits import ANY_SETTING, Limits
 from sdr_node.radios import open_radio
 from sdr_node.radios.base import Device
+from sdr_node.radios.iio_errors import USE_USB
 
 _AGAIN = "Follow that advice, then run the doctor again."
 
@@ -47,13 +50,30 @@ def _close(radio: Device) -> None:
         radio.close()
 
 
+def _cautions(scenario: Scenario, where: Local) -> list[Finding]:
+    """What can be said before any radio is opened."""
+    named = dict(zip(scenario.names, where.named_radios(scenario), strict=True))
+    advice = "Settle that before you run on the radios."
+    found = [
+        Finding("warning", "would-refuse", [], text, advice) for text in where.rehearsal_warnings(scenario)
+    ]
+    if scenario.changes_over_time and not any(named.values()):
+        text = "The scenario's links change over time, and these are the ones at 0 s."
+        found.append(Finding("warning", "motion", [], text, "A run's report shows the others."))
+    over_ip = [name for name, uri in named.items() if uri and uri.startswith("ip:")]
+    if over_ip and system.KEEPS_CLOSED_PORTS:
+        text = (
+            f"{list_some(over_ip)}: over ip:, each frame takes one or two of this host's ports. "
+            "Windows keeps them for minutes, so a long run can run out of ports."
+        )
+        found.append(Finding("warning", "ports", over_ip, text, f"{USE_USB}."))
+    return found
+
+
 def examine(scenario: Scenario, where: Local, listener: RunListener) -> Diagnosis:
     if len(scenario.nodes) > MAX_PROCESSES:
         raise InputError(f"{scenario.source}: `doctor` examines at most {MAX_PROCESSES} radios.")
-    diagnosis = Diagnosis(scenario)
-    if scenario.changes_over_time and not any(where.named_radios(scenario)):
-        text = "The scenario's links change over time, and these are the ones at 0 s."
-        diagnosis.findings.append(Finding("warning", "motion", [], text, "A run's report shows the others."))
+    diagnosis = Diagnosis(scenario, findings=_cautions(scenario, where))
     with ExitStack() as stack:
         radios = _open_all(diagnosis, _uris(scenario, where, stack), stack, listener)
         try:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from baseband import tones
 from baseband.arrays import Bools, Floats, Ints, decibels
 from channel_sim.impairments import NOISE_AT_0_DB
 from channel_sim.topology import Topology
 from otamax.engine.interfaces import NodeGroup, RunListener
-from otamax.scenario.derive import crystals_err, protocol_of
+from otamax.scenario.derive import crystals_err, frame_samples_of, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 from sdr_node.protocols.traits import Ending
@@ -28,6 +29,7 @@ _MAX_LEADS = 4
 _MEETINGS_IN_A_ROUND = 4  # each is a frame; more carriers than that take turns
 _SURVEY_FRAMES = 6  # for each sender, to average over fading
 _SAFE_DRIFT_HZ = 400.0  # at 1 MS/s; the gaps of every frame take up 490
+_DRIFT_TO_ALLOW = 0.4  # of that, until the next alignment
 _FIRST_CHECK, _RAREST_CHECK = 20, 320  # rounds between checks for drift
 _STALE_S = 1.0  # of idling, after which the carriers are aligned again; warm crystals stay within 400 Hz
 
@@ -47,6 +49,19 @@ class Survey:
         """The good links alone, unless the network needs the weak ones to hold together."""
         good, every = self.links(USABLE_SNR_DB), self.links()
         return good if len(good.parts) == len(every.parts) else every
+
+
+@dataclass
+class _Times:
+    """Since some alignment. Carriers drift alike whether the bench works or idles."""
+
+    busy_s: float = 0.0
+    idle_s: float = 0.0
+
+    @property
+    def busy_share(self) -> float:
+        """Of the drift, which the rounds are charged with."""
+        return self.busy_s / (self.busy_s + self.idle_s) if self.idle_s else 1.0
 
 
 def _plain(values: Floats) -> list[Any]:
@@ -80,7 +95,8 @@ class Calibrator:
         self._rounds = 0  # since the last full calibration
         self._is_due = True  # a full calibration is
         self._is_stale = False  # the alignment is, since a trial of many rounds
-        self._idle_s = 0.0  # since the last alignment
+        self._lately, self._overall = _Times(), _Times()  # since the last alignment, and the last calibration
+        self._drift_hz_per_s = 0.0  # as far as it is known
         self.expects_encounters = False  # of nodes that have never heard each other
         self._crystals_differ = not simulated or crystals_err(scenario)
         self._carriers = np.arange(len(group.present))  # the number of each node's, as `Cue` has them
@@ -111,13 +127,25 @@ class Calibrator:
         self._is_due = True
 
     def idled(self, seconds: float) -> None:
-        self._idle_s += seconds
+        self._lately.idle_s += seconds
+        self._overall.idle_s += seconds
+
+    def worked(self, seconds: float) -> None:
+        """On a round. Only its ratio to the idling counts, so a simulation may give air time."""
+        self._lately.busy_s += seconds
+        self._overall.busy_s += seconds
+
+    @property
+    def _has_idled(self) -> bool:
+        """For so long that the carriers may have drifted apart, at the rate that they have so far."""
+        idle_s = self._lately.idle_s
+        return idle_s > _STALE_S or idle_s * self._drift_hz_per_s > _DRIFT_TO_ALLOW * self._safe_hz
 
     def before_trial(self, trial: int, survey: bool = False) -> None:
         """With `after_trial` and `before_round`, this decides at every level when carriers are aligned."""
         if self._is_due:
             self.calibrate(trial, survey)
-        elif self._is_stale or self._idle_s > _STALE_S:
+        elif self._is_stale or self._has_idled:
             self.realign(trial, 0)
 
     def after_trial(self) -> None:
@@ -145,7 +173,10 @@ class Calibrator:
             self._status("surveying links")
             self.survey, self.changed = self._survey(), self._nodes.read_back()
             self.found |= {"link_snr_db": self.survey.snr_db, "link_scatter_db": self.survey.scatter_db}
-        self._is_due, self._is_stale, self._idle_s = False, False, 0.0
+        if survey and self._scenario.calibrate:
+            self._align_after_survey()
+        self._is_due, self._is_stale, self._drift_hz_per_s = False, False, 0.0
+        self._lately, self._overall = _Times(), _Times()
         self._tell(trial, 0, "calibration", self.found)
 
     def _choose_gains(self) -> None:
@@ -211,12 +242,14 @@ class Calibrator:
 
     def realign(self, trial: int, round_: int) -> float:
         """Returns how far the carriers had drifted apart, in Hz."""
-        idled, self._is_stale, self._idle_s = self._idle_s > _STALE_S, False, 0.0
+        idled, self._is_stale, self._lately = self._has_idled, False, _Times()
         if not self._scenario.calibrate:
             return 0.0
         before, carriers = self.found["trim_hz"], self._carriers.copy()
         self._align()
         moved_hz = _spread(self._drift_hz(before, carriers))
+        elapsed_s = max(self._overall.busy_s + self._overall.idle_s, _STALE_S)
+        self._drift_hz_per_s = max(self._overall_drift_hz() - self._safe_hz / 2, 0) / elapsed_s
         self._tell(trial, round_, "realignment", {"trim_hz": self.found["trim_hz"]})
         if moved_hz > self._safe_hz and round_ > 0 and not idled:  # a drift in silence biases nothing
             self._passing.append(
@@ -254,18 +287,36 @@ class Calibrator:
             self._carriers[followers] = carrier
             self.found["trim_hz"] = np.where(followers, telemetry.trim_hz, self.found["trim_hz"])
 
+    def after_pause(self, trial: int, rounds_done: int) -> None:
+        """Before each round, also of nodes that keep no common rounds."""
+        if self._has_idled:
+            self.realign(trial, rounds_done)
+
     def before_round(self, trial: int, rounds_done: int) -> None:
         """Check for drift now and then: seldom on a steady bench, often on a restless one."""
-        if self._idle_s > _STALE_S:
-            self.realign(trial, rounds_done)
         if self._due_in == 0 and self._scenario.calibrate:
+            lately = self._lately.busy_share
             # Weak links make each alignment a little off. Unlike drift, that does not add up.
-            lately_hz = (self.realign(trial, rounds_done) - self._safe_hz / 2) / self._interval
-            overall_hz = _spread(self.found["trim_hz"] - self._first_trim_hz) / self._rounds
-            lasts = 0.4 * self._safe_hz / max(lately_hz, overall_hz, 0.01)
-            self._due_in = self._interval = int(np.clip(lasts, 1, min(2 * self._interval, _RAREST_CHECK)))
+            lately_hz = (lately * self.realign(trial, rounds_done) - self._safe_hz / 2) / self._interval
+            overall_hz = self._overall.busy_share * self._overall_drift_hz() / self._rounds
+            self._check_again_in(max(lately_hz, overall_hz), min(2 * self._interval, _RAREST_CHECK))
         self._due_in -= 1
         self._rounds += 1
+
+    def _overall_drift_hz(self) -> float:
+        return _spread(self.found["trim_hz"] - self._first_trim_hz)
+
+    def _check_again_in(self, hz_per_round: float, most_rounds: int) -> None:
+        lasts = _DRIFT_TO_ALLOW * self._safe_hz / max(hz_per_round, 0.01)
+        self._due_in = self._interval = int(np.clip(lasts, 1, most_rounds))
+
+    def _align_after_survey(self) -> None:
+        """It takes six frames for each node, in which cold crystals drift far. That also tells their rate."""
+        self._align()
+        frames = _SURVEY_FRAMES * self._nodes.present.sum()
+        hz_per_sample = (self._overall_drift_hz() - self._safe_hz / 2) / (frames * tones.SAMPLES)
+        self._check_again_in(hz_per_sample * frame_samples_of(self._scenario), _FIRST_CHECK)
+        self._first_trim_hz = self.found["trim_hz"]
 
     def measure_interference(self) -> tuple[Floats, bool] | None:
         """Listen to the silent band for long enough to meet bursts.

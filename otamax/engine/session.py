@@ -34,7 +34,8 @@ class Session:
 
     def __post_init__(self) -> None:
         self.clock = Clock(round_s_of(self.scenario))
-        self._gap_s = max(self.clock.round_s - air_time_s_of(self.scenario), 0.0)  # between two frames
+        self._air_time_s = air_time_s_of(self.scenario)
+        self._gap_s = max(self.clock.round_s - self._air_time_s, 0.0)  # between two frames
         self._by_snr: tuple[Topology, Topology] | None = None  # the last links, and the same by their SNRs
 
     @property
@@ -68,6 +69,10 @@ class Session:
         """Surrounds all that a trial does with the nodes. Between two of these, the caller has the time."""
         return nullcontext()
 
+    def handing_out(self) -> AbstractContextManager[object]:
+        """Surrounds the nodes' taking their values, which a slow sensor makes a pause."""
+        return nullcontext()
+
     def keep_time(self) -> None:
         """Before a round, and before `in_use`. Only an air that is not steered has a time of its own."""
 
@@ -89,8 +94,13 @@ class Session:
 
     def end_round(self) -> None:
         self.clock.count_round()
+        if self.calibrator is not None:
+            self.calibrator.worked(self._round_took_s())
         if self._gap_s:
             self._pass_in_silence(self._gap_s)
+
+    def _round_took_s(self) -> float:
+        return self._air_time_s
 
     def wait(self, seconds: float) -> None:
         self.clock.set(self.clock.time_s + seconds)

@@ -19,7 +19,7 @@ from otamax.engine.result import Result
 from otamax.engine.session import Session
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import frame_samples_of, protocol_of, rules_of, takes_no_readings, values_of
-from otamax.words import name_some
+from otamax.words import may_be_real, name_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.traits import Ending
 from sdr_node.telemetry import RoundTelemetry
@@ -165,7 +165,7 @@ class Trial:
         self._readings = values = self._hand_out(given)
         self._attendance.take(0)
         calibration = session.calibrator.found if session.calibrator else {}
-        real, noisy = session.radios == "pluto", session.level != "ideal"
+        real, noisy = may_be_real(session.radios), session.level != "ideal"
         self._evidence = Evidence(scenario, session.links_by_snr, calibration, real, noisy)
         self._judge = judge = Judge(scenario, session.level, values, self._evidence, hops, self._attendance)
         self._note_states(judge)
@@ -201,7 +201,8 @@ class Trial:
 
     def _hand_out(self, given: Floats) -> Floats:
         """An absent node's value still counts, so that the rest cannot agree on less and be called right."""
-        own = self._session.nodes.begin(self._rules, given)
+        with self._session.handing_out():
+            own = self._session.nodes.begin(self._rules, given)
         values = np.where(np.isnan(own), given, own)
         overruled = name_some(self._names, (values != given) & ~np.isnan(given))
         if self._values is not None and overruled:
@@ -222,6 +223,8 @@ class Trial:
         session, judge, round_ = self._session, self._judge, self._round + 1
         assert judge is not None
         session.set_scene(self._number, round_)
+        if session.calibrator is not None:
+            session.calibrator.after_pause(self._number, self._round)
         if session.calibrator is not None and (self._kind.ending is not Ending.OWN_STEPS or session.is_timed):
             session.calibrator.meet(self._number, self._round)
             session.calibrator.before_round(self._number, self._round)

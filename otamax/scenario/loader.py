@@ -16,7 +16,7 @@ from otamax.scenario.link_graph import PlainGraph
 from otamax.scenario.link_rows import natural_order
 from otamax.scenario.link_source import FileLinks, with_sources
 from otamax.scenario.listed_values import are_numbers, is_listed, numbered
-from otamax.scenario.model import LOADER_FIELDS, AsGiven, LinkOrigin, Network, RandomWaypoint, Settings
+from otamax.scenario.model import LOADER_FIELDS, AsGiven, LinkOrigin, Network, Node, RandomWaypoint, Settings
 from otamax.scenario.network import (
     TOPOLOGY_KEYS,
     is_count,
@@ -32,7 +32,9 @@ from otamax.scenario.timed_files import TimedKeys, names_a_file, warn_of_late_ta
 from otamax.scenario.tree import Item, from_python, parse_yaml
 from otamax.scenario.world import given_positions
 from otamax.words import IDLE_MOTION, describe_parts, list_some
+from sdr_node.errors import RefusedError
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
+from sdr_node.radios import check_uri
 
 _KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]
 _SECTIONS: dict[str, type[Struct]] = {
@@ -251,12 +253,24 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
             )
         if has_readings and not BUILT_IN[scenario.protocol].takes_readings():
             raise given["values"].error(takes_no_readings(scenario))
+    reader.warnings += _warn_of_drivers(nodes, places)
     reader.warnings += warn_of_late_tables(scenario, root.where)
     if scenario.changes_over_time:  # how it starts says little, so a trial tells when it was split
         found = _warn_of_idle_motion(scenario, root.get("motion"))
     else:
         found = _warn_of_parts(scenario, root.get("topology")) + _warn_of_places(scenario, topology)
     return structs.replace(scenario, warnings=tuple(reader.warnings + found))
+
+
+def _warn_of_drivers(nodes: tuple[Node, ...], places: list[Item]) -> list[str]:
+    """It is no error: the nodes may run on other hosts, and a record may be opened on any."""
+    for node, place in zip(nodes, places, strict=True):
+        try:
+            if node.radio is not None:
+                check_uri(node.radio)
+        except RefusedError as error:
+            return [f"{place.get('radio').where}: {error}"]
+    return []
 
 
 def _warn_of_idle_motion(scenario: Scenario, place: Item) -> list[str]:

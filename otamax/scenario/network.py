@@ -18,7 +18,7 @@ from otamax.scenario.table import read_table
 from otamax.scenario.text import Reader, node_name, shorten, suggest
 from otamax.scenario.tree import Item
 from sdr_node.errors import RefusedError
-from sdr_node.radios import check_uri
+from sdr_node.radios import check_form
 from sdr_node.told.settings import MAX_NODES
 
 TOPOLOGY_KEYS = (*Network.__struct_fields__, *LinkFileOptions.__struct_fields__)
@@ -103,7 +103,7 @@ def read_nodes(
             )
         if node.radio is not None:
             try:
-                check_uri(node.radio)
+                check_form(node.radio)
             except RefusedError as error:
                 raise entry.get("radio").error(str(error)) from error
         seen[name] = entry

@@ -160,7 +160,8 @@ class NodeProcess:
         if isinstance(order, messages.Mark):
             if order.mark is not None:
                 state.radio.leave_mark(order.mark)
-            return Done(order.ticket, order.seq, {"mark": state.radio.read_mark()})
+            mark = state.radio.read_mark()
+            return Done(order.ticket, order.seq, {} if mark is None else {"mark": mark})
         if not isinstance(state, Serving):
             raise NodeError("got an order before it was configured")
         return state.duty.obey(order)

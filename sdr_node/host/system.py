@@ -12,6 +12,9 @@ from typing import Any
 
 _POLL_S = 0.05
 
+KEEPS_CLOSED_PORTS = sys.platform == "win32"
+"""For minutes, of about 16,000, so that a program which connects many times a second runs out."""
+
 if sys.platform == "win32":
     import _winapi
     import ctypes

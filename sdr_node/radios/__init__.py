@@ -1,30 +1,57 @@
-"""Radios, behind one small interface."""
+"""Radios, behind one small interface. Drivers are declared in the entry-point group `otamax.radios`."""
+
+import re
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 
 from sdr_node.errors import RefusedError
 from sdr_node.radios.base import Device
+from sdr_node.radios.driver import Driver
+from sdr_node.radios.guard import Guard
+
+PLUTO_SCHEMES = ("ip", "usb", "serial")
 
 
-def check_uri(uri: str) -> None:
+@cache
+def _declared() -> list[EntryPoint]:
+    return list(entry_points(group="otamax.radios"))
+
+
+def check_form(uri: str) -> None:
+    """Whether or not this host has its driver."""
     scheme, _, rest = uri.partition(":")
-    # libiio takes an empty address as an order to scan, and would key whichever radio it found.
-    if (
-        scheme not in ("ip", "usb", "serial", "sim")
-        or not rest.strip()
-        or rest.startswith(":") != (rest[:2] == "::")
-    ):
+    # A library may take an empty address as an order to scan, and would key whichever radio it found.
+    is_empty = not rest.strip() or rest.startswith(":") != (rest[:2] == "::")
+    if is_empty or not re.fullmatch(r"[a-z][a-z0-9_+-]*", scheme):
         raise RefusedError(
             f'"{uri}" is not a radio\'s URI. Write ip:ADDRESS, usb:BUS.DEVICE.5, serial:NUMBER, '
             "or sim:HOST:PORT for channel-sim."
         )
 
 
+def check_uri(uri: str) -> EntryPoint:
+    """Returns where its driver is, and imports none."""
+    check_form(uri)
+    scheme = uri.partition(":")[0]
+    points = list({point.value: point for point in _declared() if point.name == scheme}.values())
+    if not points:
+        known = ", ".join(f"{name}:" for name in sorted({point.name for point in _declared()}))
+        fix = f"This host has {known}. Correct the URI, or install a package with that driver."
+        raise RefusedError(
+            f'"{uri}" names no known kind of radio. {fix if known else "Install otamax again."}'
+        )
+    if len(points) > 1:
+        raise RefusedError(f"{points[0].value} and {points[1].value} both drive {scheme}:. Uninstall one.")
+    return points[0]
+
+
 def open_radio(uri: str, name: str) -> Device:
-    """`name` picks the node's place in a simulated channel."""
-    check_uri(uri)
-    if uri.startswith("sim:"):
-        from sdr_node.radios.sim import SimRadio
-
-        return SimRadio(uri, name)
-    from sdr_node.radios.pluto import Pluto
-
-    return Pluto(uri)
+    """`name` is its node's, which picks the place in a simulated channel."""
+    point = check_uri(uri)
+    try:
+        kind = point.load()
+    except Exception as error:
+        raise RefusedError(f"{uri}: cannot load {point.value}: {type(error).__name__}: {error}") from error
+    if not (isinstance(kind, type) and issubclass(kind, Driver)):
+        raise RefusedError(f"{uri}: {point.value} must be a subclass of sdr_node.Driver.")
+    return Guard(kind, uri, name)

@@ -34,8 +34,11 @@ class Radio(Protocol):
 class Device(Radio, Protocol):
     """A radio that a node process opens by URI. It is silent when opened and when closed."""
 
-    identity: dict[str, str]  # kind (sim, virtual-pluto or pluto), model, serial, firmware
-    rx_gain_range_db: tuple[float, float]  # at the frequency that it is configured for
+    identity: dict[str, str]  # kind (sim, virtual-pluto, pluto or its scheme), model, serial, firmware
+
+    @property
+    def rx_gain_range_db(self) -> tuple[float, float]:
+        """At the frequency that it is configured for."""
 
     def configure(self, settings: RadioSettings) -> None: ...
 
@@ -48,7 +51,8 @@ class Device(Radio, Protocol):
     def leave_mark(self, mark: int) -> None:
         """A number below MARKS, which has no effect. Whoever opens the same radio by any name can read it."""
 
-    def read_mark(self) -> int: ...
+    def read_mark(self) -> int | None:
+        """None if the radio can keep no mark."""
 
     def close(self) -> None:
         """Release the radio. Raises RadioError if it could not be silenced first."""

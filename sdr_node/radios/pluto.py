@@ -1,17 +1,20 @@
 """The ADALM-Pluto: the order of its settings, and carrying on after a passing error."""
 
-import errno
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from baseband.arrays import Samples
 from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.radios import pluto_settings as known
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
-from sdr_node.radios.pluto_link import PHY, PlutoLink, advice
-from sdr_node.radios.pluto_settings import MARK, SETTINGS, TONES, TX_GAINS, Value
+from sdr_node.radios.driver import Driver
+from sdr_node.radios.iio_errors import BROKEN, NO_PORTS, SLOW, UNSUPPORTED, advice, name_of, reason
+from sdr_node.radios.pluto_link import PlutoLink
+from sdr_node.radios.pluto_settings import MARK, REGISTER, SCRATCH, SETTINGS, TONES, TX_GAINS, Value
+from sdr_node.radios.pluto_timing import put_timing_engine_back, what_is_in_the_way
 from sdr_node.told.settings import LEAST_TX_GAIN_DB, RadioSettings
 
 log = logging.getLogger(__name__)
@@ -20,26 +23,39 @@ T = TypeVar("T")
 _LEAD_IN_S = 2.048e-3  # dropped from each capture: a transmission that has just begun can be loud junk
 _SETUP_TIMEOUT_S, _ROUND_TIMEOUT_S = 3.0, 2.0  # three of either fit the 10 s that the controller waits
 _TRIES, _PATIENCE_S = 4, 7.0  # for one step; the patience is for a radio that cannot be reached again
-_SLOW = (errno.ETIMEDOUT, errno.EAGAIN, errno.EINTR)
-# libiio also reports a timeout in its first requests as EIO.
-_BROKEN = (errno.EPIPE, errno.ECONNRESET, errno.EIO, errno.ENODEV, errno.EBADF)
-_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOENT, errno.EACCES)
 _MARK_STEP = 100  # thousandths of a degree; the radio keeps a phase to 5.5
 
 
-class Pluto:
-    def __init__(self, uri: str) -> None:
+@contextmanager
+def _unless_unsupported() -> Iterator[None]:
+    """Some firmware lists an attribute that it cannot read or write."""
+    try:
+        yield
+    except RefusedError:
+        pass
+    except OSError as error:
+        if name_of(error) not in UNSUPPORTED:
+            raise
+
+
+class Pluto(Driver):
+    def __init__(self, uri: str, name: str) -> None:
         self._uri = self._reconnect_uri = uri
         self.rx_gain_range_db = USUAL_GAIN_RANGE_DB  # until it is tuned, and can be asked
         self._link: PlutoLink | None = None
-        self.identity: dict[str, str] = {}
+        self._last_link: PlutoLink | None = None
+        self.identity = {}
         self.retries = 0
         self._wanted: dict[str, Value] = {}  # what has been set, to read back and to restore
         self._settings: RadioSettings | None = None
         self._gains_checked: set[float] = set()
         self._frame: Samples | None = None
         self._powered = True  # as the radio starts, and as a crash leaves it
-        self._attempt("connect", lambda: None)
+        try:
+            self._attempt("connect", lambda: None)
+        except NodeError:
+            self.close()
+            raise
 
     @property
     def _radio(self) -> PlutoLink:
@@ -58,29 +74,47 @@ class Pluto:
                 raise
             except Exception as error:  # pyadi-iio raises bare Exception
                 reached = self._link is not None
-                code = getattr(error, "errno", None)
+                name = name_of(error)
                 self._disconnect()
+                if name in NO_PORTS:
+                    self._power_down_by_the_last_link()
                 passing = (
-                    code in _SLOW
-                    or (code in _BROKEN and (self.identity or code != errno.ENODEV))
-                    or (tries > 1 and code == errno.EBUSY)
+                    name in SLOW
+                    or (name in BROKEN and (self.identity or name != "ENODEV"))
+                    or (tries > 1 and name == "EBUSY")
                 )
-                reason = getattr(error, "strerror", None) or error
                 if not passing or tries == _TRIES or (not reached and time.monotonic() > deadline_s):
                     hint = advice(error, self._uri, bool(self.identity))
-                    raise RadioError(f"{self._uri}: cannot {what}: {reason}. {hint}.") from None
+                    raise RadioError(f"{self._uri}: cannot {what}: {reason(error)}. {hint}.") from None
                 self.retries += 1
-                log.warning("%s: could not %s (%s); trying again", self._uri, what, reason)
+                log.warning("%s: could not %s (%s); trying again", self._uri, what, reason(error))
         raise AssertionError
 
     def _disconnect(self) -> None:
+        """Over ip: the link stays until the next is made, as there may be no port for that."""
         link, self._link = self._link, None
+        if link is not None and self._uri.startswith("ip:"):
+            link.drop_buffers()
+            link, self._last_link = self._last_link, link
         if link is not None:
             link.drop()
+
+    def _drop_last_link(self) -> None:
+        link, self._last_link = self._last_link, None
+        if link is not None:
+            link.drop()
+
+    def _power_down_by_the_last_link(self) -> None:
+        """Its answers may be out of step, so nothing is read back."""
+        if self._last_link is not None:
+            with suppress(OSError, RefusedError):
+                self._last_link.write(SETTINGS["tx_powerdown"][0], 1, "tx_powerdown")
+                self._powered = False
 
     def _connect(self, resume: bool) -> None:
         serial = self.identity.get("serial")
         self._link = link = self._open_link()
+        self._drop_last_link()
         try:
             if serial is not None and link.identity["serial"] != serial:
                 raise RadioError(
@@ -116,6 +150,8 @@ class Pluto:
         # Whenever no buffer is open the tone generators have the converter, whatever their switches say.
         for name in self._present(TONES):
             self._set(name, 0)
+        with _unless_unsupported():  # `configure` names one that stays in the way
+            put_timing_engine_back(self._radio)
 
     def _present(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if self._radio.has(SETTINGS[name][0])]
@@ -128,14 +164,10 @@ class Pluto:
         return known.as_read(self._radio.read(SETTINGS[name][0]))
 
     def _readable(self, names: Iterable[str]) -> dict[str, Value]:
-        """Some firmware lists an attribute that it cannot read."""
         found = {}
         for name in self._present(names):
-            try:
+            with _unless_unsupported():
                 found[name] = self._read(name)
-            except OSError as error:
-                if error.errno not in _UNSUPPORTED:
-                    raise
         return found
 
     def _differences(self, *names: str) -> list[str]:
@@ -184,6 +216,8 @@ class Pluto:
         self._radio.set_timeout(_SETUP_TIMEOUT_S)
         self._radio.stop_sending()
         self._quieten()
+        if obstacle := what_is_in_the_way(self._radio):
+            raise RefusedError(f"{self._uri}: {obstacle}")
         self._set_tx_gains(LEAST_TX_GAIN_DB)
         # Tuning comes first: much of what follows runs a calibration, which radiates a tone there.
         for name in ("rx_lo", "tx_lo"):
@@ -191,7 +225,7 @@ class Pluto:
         self._undo_other_programs()
         self._set_rates(settings.sample_rate_hz)
         self._use_manual_gain()
-        self._ask_gain_range(settings)
+        self._ask_gain_range()
         self._wanted.pop("rx_hardwaregain_chan0", None)
         if "rx_hardwaregain_chan0" in adjusted:
             self._write("rx_hardwaregain_chan0", adjusted["rx_hardwaregain_chan0"])
@@ -207,20 +241,26 @@ class Pluto:
             self._write(name, own_db)
 
     def _undo_other_programs(self) -> None:
-        for name, value in (
-            ("ensm_mode", "fdd"),
-            ("calib_mode", "auto"),
-            ("loopback", 0),
-            ("rx_powerdown", 0),
-        ):
-            self._write(name, value)
+        self._write("ensm_mode", "fdd")
+        self._write("rx_powerdown", 0)
         usual = known.USUAL.copy()
         if (at_boot := self._radio.versions.get("ad9361-phy,xo_correction", "")).isdecimal():
             usual["xo_correction"] = int(at_boot)
         for name, actual in self._readable(usual).items():
-            self._wanted[name] = usual[name]
-            if not known.fits(name, usual[name], actual):
+            if known.fits(name, usual[name], actual):
+                self._wanted[name] = usual[name]
+            elif name in known.NEEDED:
                 self._write(name, usual[name])
+            else:
+                self._set_if_it_can(name, usual[name])
+
+    def _set_if_it_can(self, name: str, value: Value) -> None:
+        with _unless_unsupported():
+            self._write(name, value)
+            if not self._differences(name):
+                return
+        self._wanted.pop(name, None)
+        log.warning("%s: cannot set %s to %s; going on without", self._uri, name, value)
 
     def _set_rates(self, sample_rate_hz: float) -> None:
         self._write("sample_rate", int(sample_rate_hz))
@@ -233,18 +273,11 @@ class Pluto:
         for name in ("rx_rf_bandwidth", "tx_rf_bandwidth"):
             self._write(name, int(min(1.5 * sample_rate_hz, 20e6)))
 
-    def _ask_gain_range(self, settings: RadioSettings) -> None:
+    def _ask_gain_range(self) -> None:
         """It depends on the band, and the radio clamps to it in silence."""
-        if self._radio.has(available := (PHY, "in voltage0", "hardwaregain_available")):
-            low, _, high = map(float, self._radio.read(available).strip("[] ").split())
-            self.rx_gain_range_db = low, high
-        low, high = self.rx_gain_range_db
-        if settings.rx_gain_db is not None and not low <= settings.rx_gain_db <= high:
-            raise RefusedError(
-                f"{self._uri}: at {settings.frequency_hz / 1e6:g} MHz its receive gain goes from "
-                f"{low:g} to {high:g} dB. "
-                f"Change radio.rx_gain_db from {settings.rx_gain_db:g}, or remove it."
-            )
+        self.rx_gain_range_db = (
+            self._radio.range_of(SETTINGS["rx_hardwaregain_chan0"][0]) or USUAL_GAIN_RANGE_DB
+        )
 
     def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
         def act() -> None:
@@ -261,9 +294,6 @@ class Pluto:
         self._attempt("tune", act)
 
     def set_tx_gain(self, gain_db: float) -> None:
-        if self._settings is None or not gain_db <= self._settings.tx_gain_db:
-            raise RefusedError(f"{self._uri}: it is not configured for a transmit gain of {gain_db:g} dB.")
-
         def act() -> None:
             if gain_db > LEAST_TX_GAIN_DB:
                 self._check("tx_lo")  # another program may have tuned it out of this node's bands
@@ -300,7 +330,7 @@ class Pluto:
             try:
                 block = self._radio.receive(samples + lead_in)
             except OSError as error:
-                if error.errno not in _SLOW:
+                if name_of(error) not in SLOW:
                     raise
                 # A new buffer is enough, and leaves this node's frame on the air for the others.
                 self.retries += 1
@@ -320,7 +350,8 @@ class Pluto:
                 self._quieten()
 
         self._frame = None
-        connected = self._link
+        if (connected := self._link) is None and not self._powered:
+            return
         self._attempt("go silent", act, resume=False)
         if self._link is not connected and self._settings is not None:
             self._disconnect()  # the next step then makes sure of the settings
@@ -329,10 +360,25 @@ class Pluto:
         return self._attempt("read its settings", self._differences)
 
     def leave_mark(self, mark: int) -> None:
-        self._attempt("take a mark", lambda: self._radio.write(MARK, _MARK_STEP * mark, "a tone's phase"))
+        def act() -> None:
+            if self._radio.has(MARK):
+                return self._radio.write(MARK, _MARK_STEP * mark, "a tone's phase")
+            with _unless_unsupported():
+                self._radio.write(REGISTER, f"{SCRATCH:#x} {mark + 1:#x}", "a register")
 
-    def read_mark(self) -> int:
-        return self._attempt("read its mark", lambda: round(float(self._radio.read(MARK)) / _MARK_STEP))
+        self._attempt("take a mark", act)
+
+    def read_mark(self) -> int | None:
+        def act() -> int | None:
+            if self._radio.has(MARK):
+                return round(float(self._radio.read(MARK)) / _MARK_STEP)
+            with _unless_unsupported():
+                self._radio.write(REGISTER, f"{SCRATCH:#x}", "a register")
+                if stored := int(self._radio.read(REGISTER), 0):  # a core that keeps nothing reads 0
+                    return stored - 1
+            return None
+
+        return self._attempt("read its mark", act)
 
     def describe(self) -> dict[str, Any]:
         def act() -> dict[str, Any]:
@@ -342,9 +388,5 @@ class Pluto:
         return self._attempt("read its settings", act)
 
     def close(self) -> None:
-        try:
-            if self._link is not None or self._powered:
-                self.silence()
-        finally:
-            self._powered = False
-            self._disconnect()
+        self._disconnect()
+        self._drop_last_link()

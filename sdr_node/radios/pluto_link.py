@@ -1,7 +1,5 @@
-"""One connection to a Pluto's iiod: its attributes and its two buffers, and what its errors mean."""
+"""One connection to a Pluto's iiod: its attributes and its two buffers."""
 
-import errno
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,9 +10,11 @@ import numpy as np
 from baseband.arrays import Samples
 from sdr_node.errors import RadioError, RefusedError
 from sdr_node.radios import libiio
+from sdr_node.radios.iio_errors import failure, name_of
 from sdr_node.radios.pylibiio_internals import destroy_buffer, destroy_context
 
 PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
+ENGINE = "iio-axi-tdd-0"  # the FPGA's timing engine, which older firmware lacks
 
 Attribute = tuple[str, str, str]
 """Device; `in CHANNEL`, `out CHANNEL`, `debug` or empty; and name."""
@@ -22,39 +22,6 @@ Attribute = tuple[str, str, str]
 _TX_FULL_SCALE = 2**14
 _RX_FULL_SCALE = 2**11
 _NEARLY = 0.9  # of the timeout, since libiio keeps time by another clock
-
-_SLOW = "The link is slow or busy. Use a powered hub with fewer radios on it, or a lower radio.sample_rate_hz"
-_GONE = "The radio restarted or was unplugged. Check its cable, and that its port gives 500 mA"
-_NO_ROUTE = "Nothing answers at that address. Check it, and that the Pluto's network interface is up"
-_ADVICE = {
-    errno.ECONNREFUSED: "iiod is not running there. If a client crashed it, plug the Pluto in anew",
-    errno.EBUSY: "Another program uses this radio, or another node does under another name. Close it",
-    errno.ENOMEM: "The radio has no room for so long a buffer. Lower frame.samples",
-    errno.ENOENT: "Its firmware lacks something that otamax needs. Install Analog Devices' own",
-    errno.ENOSYS: "This libiio was built without that kind of URI. Install your distribution's",
-    **dict.fromkeys(
-        (errno.EACCES, errno.EPERM), "Install the udev rules from hardware/, then plug it in again"
-    ),
-    **dict.fromkeys((errno.ETIMEDOUT, errno.EAGAIN), _SLOW),
-    **dict.fromkeys((errno.EPIPE, errno.ECONNRESET, errno.EIO, errno.ENODEV, errno.EBADF), _GONE),
-    **dict.fromkeys((errno.EHOSTUNREACH, errno.ENETUNREACH, errno.ENXIO), _NO_ROUTE),
-}
-
-
-def advice(error: Exception, uri: str, connected: bool) -> str:
-    """`connected` says whether the radio has ever answered."""
-    code = getattr(error, "errno", None)
-    if (
-        not connected
-        and uri.startswith("usb:")
-        and code in (errno.ENODEV, errno.ENXIO, errno.EINVAL, errno.EIO)
-    ):
-        return (
-            "No radio is there: usb: URIs change with every plug-in. Use serial:NUMBER, as `otamax init` does"
-        )
-    if not connected and uri.startswith("ip:") and (code == errno.ETIMEDOUT or code not in _ADVICE):
-        return _NO_ROUTE
-    return _ADVICE.get(code or 0, "Plug the Pluto in anew, then run `otamax doctor --report FILE`")
 
 
 class PlutoLink:
@@ -76,6 +43,7 @@ class PlutoLink:
                     f"{uri}: the radio answers, but has no {missing[0]}. The cable is not at fault: "
                     "its firmware is damaged, or is not a Pluto's. Install the firmware again."
                 )
+            self._devices[ENGINE] = self._context.find_device(ENGINE)
             self._sdr = adi.Pluto(self._context)
         except BaseException:
             self.drop()
@@ -109,8 +77,8 @@ class PlutoLink:
         try:
             yield
         except OSError as error:
-            if error.errno == errno.EPIPE and time.monotonic() - began_s >= _NEARLY * self._timeout_s:
-                raise OSError(errno.ETIMEDOUT, os.strerror(errno.ETIMEDOUT)) from None
+            if name_of(error) == "EPIPE" and time.monotonic() - began_s >= _NEARLY * self._timeout_s:
+                raise failure("ETIMEDOUT", "no answer") from None
             raise
 
     def has(self, attribute: Attribute) -> bool:
@@ -120,13 +88,13 @@ class PlutoLink:
         """All that stand in its place."""
         device, place, _ = attribute
         owner = self._devices[device]
-        if " " in place:
+        if owner is not None and " " in place:
             owner = owner.find_channel(place.split()[1], place.startswith("out"))
         return {} if owner is None else owner.debug_attrs if place == "debug" else owner.attrs
 
     def _find(self, attribute: Attribute) -> Any:
         if (found := self._attributes(attribute).get(attribute[2])) is None:
-            raise OSError(errno.ENOENT, f"there is no attribute {attribute[2]}")
+            raise failure("ENOENT", f"there is no attribute {attribute[2]}")
         return found
 
     def read(self, attribute: Attribute) -> str:
@@ -141,11 +109,26 @@ class PlutoLink:
                 else:
                     self._find(attribute).value = str(value)
         except OSError as error:
-            if error.errno != errno.EINVAL:
+            if name_of(error) != "EINVAL":
                 raise
-            raise RefusedError(
-                f"{self._uri}: the radio will not set {label} to {value}. Choose a value in its range."
-            ) from None
+            raise RefusedError(f"{self._uri}: {self._refusal(attribute, value, label)}") from None
+
+    def _refusal(self, attribute: Attribute, value: float | str, label: str) -> str:
+        span = self.range_of(attribute)
+        if attribute[2] != "frequency" or span is None:
+            return f"the radio will not set {label} to {value}. Choose a value in its range."
+        return (
+            f"the radio will not set {label} to {float(value) / 1e6:.10g} MHz. It tunes from "
+            f"{span[0] / 1e6:.10g} to {span[1] / 1e6:.10g} MHz. Change radio.frequency_hz."
+        )
+
+    def range_of(self, attribute: Attribute) -> tuple[float, float] | None:
+        """As the radio gives it now, if it does."""
+        available = attribute[0], attribute[1], f"{attribute[2]}_available"
+        if not self.has(available) or not (text := self.read(available)).startswith("["):
+            return None
+        low, _, high = map(float, text.strip("[] ").split())
+        return low, high
 
     def start_sending(self, frame: Samples) -> None:
         # The converter neither scales nor clips.
@@ -168,19 +151,22 @@ class PlutoLink:
             self._receiving.refill()
         counts = np.frombuffer(self._receiving.read(), dtype="<i2")
         if len(counts) != 2 * samples:
-            raise OSError(errno.EAGAIN, "the capture came short")
+            raise failure("EAGAIN", "the capture came short")
         return (counts * np.float32(1 / _RX_FULL_SCALE)).view(np.complex64)
 
     def stop_receiving(self, failed: bool = False) -> None:
         destroy_buffer(self._receiving, failed)
         self._receiving = None
 
+    def drop_buffers(self) -> None:
+        for buffer in (self._sending, self._receiving):
+            destroy_buffer(buffer, failed=True)
+        self._sending = self._receiving = None
+
     def drop(self) -> None:
         """Let go of the radio now, and without waiting for it.
 
         Buffers go first, since one that outlives its context crashes the process.
         """
-        for buffer in (self._sending, self._receiving):
-            destroy_buffer(buffer, failed=True)
-        self._sending = self._receiving = None
+        self.drop_buffers()
         destroy_context(self._context)

@@ -7,6 +7,9 @@ Value = float | str
 TONES = [f"tone_{number}_scale" for number in range(8)]  # the last four only in 2r2t mode
 TX_GAINS = ["tx_hardwaregain_chan0", "tx_hardwaregain_chan1"]  # likewise the second
 MARK: Attribute = (DAC, "out altvoltage0", "phase")  # of a tone that is off, so it has no effect
+REGISTER: Attribute = (ADC, "debug", "direct_reg_access")
+SCRATCH = 0x80000008  # a register of the receiving core that has no effect either, for firmware with no tones
+STOCK_TUNING_HZ = (325e6, 3800e6)
 
 _CORES = (("tx", DAC, "out"), ("rx", ADC, "in"))
 _TRIMS = {"calibscale": 1.0, "calibphase": 0.0, "calibbias": 0.0}
@@ -48,6 +51,8 @@ SETTINGS: dict[str, tuple[Attribute, float]] = {
 }
 
 USUAL: dict[str, Value] = {
+    "calib_mode": "auto",
+    "loopback": 0,
     "tx_lo_external": 0,
     "rx_lo_external": 0,
     "trx_rate_governor": "nominal",
@@ -68,6 +73,14 @@ USUAL: dict[str, Value] = {
     },
 }
 """What another program may have left otherwise. Each is written only if the radio has it and it differs."""
+
+NEEDED = ("tx_lo_external", "rx_lo_external", "bist_prbs", "bist_tone", "loopback")
+"""Of the settings that another program may have left: a radio that has these wrong is of no use. It does
+without the others if it cannot set them."""
+
+
+def rx_gain_range_db(frequency_hz: float) -> tuple[int, int]:
+    return (-1, 73) if frequency_hz <= 1.3e9 else (-3, 71) if frequency_hz <= 4e9 else (-10, 62)
 
 
 def as_written(name: str, value: Value) -> Value:

@@ -9,17 +9,18 @@ import zmq
 from baseband.arrays import Samples
 from sdr_node.errors import RadioError, RefusedError
 from sdr_node.host.access import is_local
-from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
+from sdr_node.radios.driver import Driver
 from sdr_node.told.settings import RadioSettings
 
 _TIMEOUT_MS = 5000
 _VERB_BYTES = 16
 
 
-class SimRadio:
+class SimRadio(Driver):
+    """It needs no marks and no reading back: the channel gives each radio to one process alone."""
+
     def __init__(self, uri: str, name: str) -> None:
-        self._uri, self._mark = uri, 0
-        self.rx_gain_range_db = USUAL_GAIN_RANGE_DB
+        self._uri = uri
         self._taken: dict[str, float] = {}  # what the channel has accepted
         self.identity = {"kind": "sim", "model": "channel-sim", "serial": f"{uri}/{name}", "firmware": ""}
         address = "tcp://" + uri.removeprefix("sim:").removeprefix("tcp://").removeprefix("//")
@@ -50,6 +51,8 @@ class SimRadio:
 
     def configure(self, settings: RadioSettings) -> None:
         self._ask(b"configure", struct.pack("<2d", settings.sample_rate_hz, settings.tx_gain_db))
+        fixed_db = settings.rx_gain_db  # the channel takes any, also beyond what calibration would choose
+        self.rx_gain_range_db = Driver.rx_gain_range_db if fixed_db is None else (fixed_db, fixed_db)
         self._taken |= {"sample_rate_hz": settings.sample_rate_hz, "tx_gain_db": settings.tx_gain_db}
 
     def adjust(self, frequency_hz: float, rx_gain_db: float) -> None:
@@ -66,19 +69,11 @@ class SimRadio:
         return np.frombuffer(self._ask(b"capture", struct.pack("<I", samples)), dtype=np.complex64)
 
     def silence(self) -> None:
-        self._ask(b"silence")
+        if not self._socket.closed:
+            self._ask(b"silence")
 
     def describe(self) -> dict[str, Any]:
         return {"settings": self._taken}
-
-    def read_back(self) -> list[str]:
-        return []  # nothing but this connection can change it
-
-    def leave_mark(self, mark: int) -> None:
-        self._mark = mark  # the channel gives each radio to one process
-
-    def read_mark(self) -> int:
-        return self._mark
 
     def close(self) -> None:
         self._socket.close()  # the channel silences a radio whose connection ends

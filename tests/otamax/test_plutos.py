@@ -1,4 +1,4 @@
-"""Whole runs through pyadi-iio. The ones marked `bench` use real radios when --pluto names them."""
+"""Whole runs through pyadi-iio."""
 
 import json
 import signal
@@ -10,45 +10,9 @@ import pytest
 import otamax
 from otamax.bench.init import uris_on_usb
 from sdr_node.radios import libiio
-from sdr_node.radios.libiio import find_serial
 from tests.support import PATIENCE_S, VALUES, cli, free_port, processes_in, survivors, write
 
 pytestmark = pytest.mark.pluto
-
-
-@pytest.fixture
-def bench(request, plutos):
-    uris = request.config.getoption("--pluto") or plutos(3, channel={"clock_ppm": 25, "fading": "none"}).uris
-    values = np.linspace(27.6, 18, len(uris)).round(1).tolist()[::-1]
-    return {
-        f"n{i}": {"value": value, "radio": uri}
-        for i, (value, uri) in enumerate(zip(values, uris, strict=True))
-    }
-
-
-def powered_down(uri):
-    import iio
-
-    context = iio.Context(find_serial(iio, uri.removeprefix("serial:")) if uri.startswith("serial:") else uri)
-    return context.find_device("ad9361-phy").find_channel("altvoltage1", True).attrs["powerdown"].value == "1"
-
-
-@pytest.mark.bench
-def test_the_doctor_finds_no_fault(bench):
-    done = cli("doctor", write(nodes=bench), "--json")
-    found = json.loads(done.stdout)
-    assert done.returncode == 0 and found["strongly_connected"], found["findings"]
-    assert all(radio["serial"] and abs(radio["clock_ppm"]) < 50 for radio in found["radios"].values())
-
-
-@pytest.mark.bench
-@pytest.mark.parametrize("protocol", ["asymptotic", "finite-time", "robust", "exact", "tdma", "async"])
-def test_every_protocol_agrees_and_leaves_the_radios_down(bench, protocol):
-    (result,) = otamax.run_bench(
-        otamax.load_scenario(write(nodes=bench, protocol=protocol, resolution=0.6, tolerance=0.6, rounds=25))
-    )
-    assert result.status == "agreed", result
-    assert all(powered_down(node["radio"]) for node in bench.values())
 
 
 @pytest.mark.parametrize(

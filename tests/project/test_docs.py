@@ -40,7 +40,7 @@ RUN = f"""#!/bin/sh
 [ "$*" = demo ] && exit
 [ "$1" = test ] || exec otamax "$@"
 shift
-cd "{ROOT}" && exec python -m pytest -p no:cacheprovider --collect-only "$@" tests/otamax/test_plutos.py
+cd "{ROOT}" && exec python -m pytest -p no:cacheprovider --collect-only "$@" tests/otamax/test_bench_radios.py
 """
 
 

@@ -179,9 +179,10 @@ def test_a_gain_that_the_band_lacks_is_refused_with_its_range(plutos):
 
 def test_firmware_that_powers_down_by_itself_is_named_and_nothing_else_is_blamed(plutos):
     servers = plutos(VALUES)
-    servers.devices[1].faults.powers_down_after_frames = 1
+    servers.devices[1].faults.power_save_frames = 1
     (result,) = otamax.run_bench(scenario(servers.nodes(), rounds=8))
     assert "radio of b changed by itself: tx_powerdown was set to 0 but reads 1" in result.warnings[-1]
+    assert "`tx_power_save = no`" in result.warnings[-1] and "idle" not in result.warnings[-1]
     assert not any("limited this run" in warning for warning in result.warnings)
     findings = json.loads(cli("doctor", write(nodes=servers.nodes()), "--json").stdout)["findings"]
     assert [(finding["kind"], finding["nodes"]) for finding in findings] == [("changed-by-itself", ["b"])]
@@ -307,7 +308,7 @@ def test_from_any_state_a_node_gets_the_same_settings_and_radiates_only_what_it_
             radio.configure(RadioSettings())
             radio.adjust(915e6, 40)
             radio.transmit(TONE)
-            assert radio.retries == 0, seed
+            assert radio.driver.retries == 0, seed
             everything = [
                 (p, name) for p, named in power_on(Mode(dual)).items() for name in named if matters(p, name)
             ]

@@ -1,0 +1,47 @@
+"""What real radios would refuse of a scenario that simulated ones run."""
+
+from otamax.scenario.loader import Scenario
+from sdr_node.errors import RefusedError
+from sdr_node.own.transmit_limits import Limits
+from sdr_node.radios import PLUTO_SCHEMES, check_uri
+from sdr_node.radios.pluto_settings import STOCK_TUNING_HZ, rx_gain_range_db
+from sdr_node.told.settings import RadioSettings
+
+
+def radio_named_twice(names: list[str], uris: list[str | None]) -> str | None:
+    owners: dict[str, str] = {}
+    for name, uri in zip(names, uris, strict=True):
+        if uri and not uri.startswith("sim:") and owners.setdefault(uri, name) != name:
+            return f'nodes "{owners[uri]}" and "{name}" use the same radio, {uri}. Give each its own.'
+    return None
+
+
+def refusals(scenario: Scenario, limits: Limits) -> list[str]:
+    """`limits` are those that the real run's nodes would have."""
+    uris = [node.radio for node in scenario.nodes]
+    found = [radio_named_twice(scenario.names, uris)]
+    try:
+        limits.check(scenario.radio)
+    except RefusedError as error:
+        found.append(str(error))
+    try:
+        for uri in filter(None, uris):
+            check_uri(uri)
+    except RefusedError as error:
+        found.append(str(error))
+    if any(uri is None or uri.partition(":")[0] in PLUTO_SCHEMES for uri in uris):
+        found += _of_a_stock_pluto(scenario.radio)
+    return [f"A run on real radios would refuse this: {text}" for text in found if text]
+
+
+def _of_a_stock_pluto(radio: RadioSettings) -> list[str]:
+    found = []
+    (low_hz, high_hz), (low_db, high_db) = STOCK_TUNING_HZ, rx_gain_range_db(radio.frequency_hz)
+    if not low_hz <= radio.frequency_hz <= high_hz:
+        found.append(
+            f"a stock Pluto tunes from {low_hz / 1e6:g} to {high_hz / 1e6:g} MHz, and goes further only once "
+            "it is set up as an AD9364."
+        )
+    if radio.rx_gain_db is not None and not low_db <= radio.rx_gain_db <= high_db:
+        found.append(f"at this frequency, a Pluto's receive gain goes from {low_db} to {high_db} dB.")
+    return found
