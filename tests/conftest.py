@@ -48,6 +48,7 @@ def pytest_addoption(parser):
         metavar="URI",
         help="run the bench tests on this radio",
     )
+    parser.addoption("--frequency-mhz", type=float, default=915, help="the bench tests' carrier")
     parser.addoption("--half-duplex", action="store_true", help="run the bench tests in half duplex")
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
 

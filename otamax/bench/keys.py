@@ -22,7 +22,7 @@ def _write_new(path: Path, mode: int, keys: dict[str, bytes]) -> None:
         file.write("curve\n" + "".join(f'    {label} = "{key.decode()}"\n' for label, key in keys.items()))
 
 
-def _stems(folder: Path, names: list[str]) -> Iterator[tuple[str, Path]]:
+def _stems(folder: Path, names: list[str]) -> Iterator[tuple[str, str]]:
     """Key files are copied between hosts, so each must be apart from the others on every file system."""
     there = {path.stem for path in folder.iterdir() if path.suffix in _SUFFIXES}
     taken = {stem.lower() for stem in there}
@@ -31,7 +31,7 @@ def _stems(folder: Path, names: list[str]) -> Iterator[tuple[str, Path]]:
         is_unfit = plain.lower() in taken or _DEVICE.fullmatch(plain) or len(plain) > _LONGEST_STEM
         is_distinct = distinct_stem(name) in there or (is_unfit and plain not in there)
         taken.add(plain.lower())
-        yield name, folder / (distinct_stem(name) if is_distinct else plain)
+        yield name, "nodes/" + (distinct_stem(name) if is_distinct else plain)
 
 
 def make_keys(folder: Path, names: list[str]) -> list[str]:
@@ -39,8 +39,8 @@ def make_keys(folder: Path, names: list[str]) -> list[str]:
     made = []
     try:
         (folder / "nodes").mkdir(parents=True, exist_ok=True)
-        for name, stem in [(None, folder / "controller"), *_stems(folder / "nodes", names)]:
-            public_file, secret_file = (stem.with_name(stem.name + suffix) for suffix in _SUFFIXES)
+        for name, stem in [(None, "controller"), *_stems(folder / "nodes", names)]:
+            public_file, secret_file = (folder / (stem + suffix) for suffix in _SUFFIXES)
             if not (public_file.exists() or secret_file.exists()):
                 public, secret = zmq.curve_keypair()
                 _write_new(secret_file, 0o600, {"public-key": public, "secret-key": secret})

@@ -11,10 +11,15 @@ from sdr_node.radios.guard import Guard
 
 PLUTO_SCHEMES = ("ip", "usb", "serial")
 
+_GROUP = "otamax.radios"
+
 
 @cache
 def _declared() -> list[EntryPoint]:
-    return list(entry_points(group="otamax.radios"))
+    """An editable install knows of our own only once it is made again, and `silence` must work before."""
+    own = dict.fromkeys(PLUTO_SCHEMES, "pluto:Pluto") | {"sim": "sim:SimRadio"}
+    spare = [EntryPoint(scheme, f"{__name__}.{target}", _GROUP) for scheme, target in own.items()]
+    return [*entry_points(group=_GROUP), *spare]
 
 
 def check_form(uri: str) -> None:
@@ -36,9 +41,9 @@ def check_uri(uri: str) -> EntryPoint:
     points = list({point.value: point for point in _declared() if point.name == scheme}.values())
     if not points:
         known = ", ".join(f"{name}:" for name in sorted({point.name for point in _declared()}))
-        fix = f"This host has {known}. Correct the URI, or install a package with that driver."
         raise RefusedError(
-            f'"{uri}" names no known kind of radio. {fix if known else "Install otamax again."}'
+            f'"{uri}" names no known kind of radio. This host has {known}. Correct the URI, or install a '
+            "package with that driver."
         )
     if len(points) > 1:
         raise RefusedError(f"{points[0].value} and {points[1].value} both drive {scheme}:. Uninstall one.")

@@ -1,5 +1,6 @@
 """What holds for every radio, whatever its driver does: when it is silent, and how loud it may be."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -12,6 +13,17 @@ from sdr_node.radios.driver import Driver
 from sdr_node.told.settings import RadioSettings
 
 _MOST_OF_FULL_SCALE = 8.0  # leaves room for a filter's overshoot
+
+
+def _identity_of(driver: Driver, uri: str) -> dict[str, str]:
+    """The kind decides whether a result is called a measurement, so only otamax's own drivers tell theirs."""
+    given = getattr(driver, "identity", None)
+    identity = {"kind": uri.partition(":")[0], "model": type(driver).__name__, "serial": uri, "firmware": ""}
+    is_ours = type(driver).__module__.startswith(f"{__package__}.")
+    told = [
+        key for key in identity if isinstance(given, dict) and key in given and (is_ours or key != "kind")
+    ]
+    return identity | {key: str(driver.identity[key]) for key in told}
 
 
 class Guard:
@@ -29,10 +41,7 @@ class Guard:
             with suppress(Exception):
                 self.driver.close()
             raise
-        unknown = {"kind": uri.partition(":")[0], "model": kind.__name__, "serial": uri, "firmware": ""}
-        self.identity = unknown | {
-            key: str(text) for key, text in getattr(self.driver, "identity", {}).items()
-        }
+        self.identity = _identity_of(self.driver, uri)
 
     @contextmanager
     def _doing(self, what: str) -> Iterator[None]:
@@ -82,7 +91,8 @@ class Guard:
         with self._doing("capture"):
             block = np.ascontiguousarray(self.driver.capture(samples), dtype=np.complex64)
         # Counts in place of shares of full scale would pass for clipping.
-        if block.shape != (samples,) or not np.abs(block.view(np.float32)).max() <= _MOST_OF_FULL_SCALE:
+        most = np.inf if self.identity["kind"] == "sim" else _MOST_OF_FULL_SCALE  # it may have no converter
+        if block.shape != (samples,) or not np.abs(block.view(np.float32)).max() <= most:
             raise RadioError(
                 f"{self._uri}: its driver's capture is not {samples:,} finite samples with full scale at 1."
             )
@@ -95,7 +105,7 @@ class Guard:
 
     def describe(self) -> dict[str, Any]:
         with self._doing("read its settings"):
-            return {"settings": {}} | self.driver.describe()
+            return {"settings": {}} | json.loads(json.dumps(self.driver.describe(), default=str))
 
     def read_back(self) -> list[str]:
         with self._doing("read its settings"):
@@ -111,8 +121,10 @@ class Guard:
 
     def close(self) -> None:
         try:
+            self.silence()  # also if it was silent, since a radio that restarts is not
+        except RadioError:
             if self._may_radiate:
-                self.silence()
+                raise
         finally:
             self._may_radiate = False
             with self._doing("close"):

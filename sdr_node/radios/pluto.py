@@ -44,6 +44,7 @@ class Pluto(Driver):
         self.rx_gain_range_db = USUAL_GAIN_RANGE_DB  # until it is tuned, and can be asked
         self._link: PlutoLink | None = None
         self._last_link: PlutoLink | None = None
+        self._is_down_by_last_link = False
         self.identity = {}
         self.retries = 0
         self._wanted: dict[str, Value] = {}  # what has been set, to read back and to restore
@@ -109,7 +110,7 @@ class Pluto(Driver):
         if self._last_link is not None:
             with suppress(OSError, RefusedError):
                 self._last_link.write(SETTINGS["tx_powerdown"][0], 1, "tx_powerdown")
-                self._powered = False
+                self._powered, self._is_down_by_last_link = False, True
 
     def _connect(self, resume: bool) -> None:
         serial = self.identity.get("serial")
@@ -350,9 +351,12 @@ class Pluto(Driver):
                 self._quieten()
 
         self._frame = None
-        if (connected := self._link) is None and not self._powered:
-            return
-        self._attempt("go silent", act, resume=False)
+        connected, self._is_down_by_last_link = self._link, False
+        try:
+            self._attempt("go silent", act, resume=False)
+        except RadioError:
+            if not self._is_down_by_last_link:
+                raise
         if self._link is not connected and self._settings is not None:
             self._disconnect()  # the next step then makes sure of the settings
 

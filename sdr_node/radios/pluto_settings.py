@@ -74,9 +74,9 @@ USUAL: dict[str, Value] = {
 }
 """What another program may have left otherwise. Each is written only if the radio has it and it differs."""
 
-NEEDED = ("tx_lo_external", "rx_lo_external", "bist_prbs", "bist_tone", "loopback")
-"""Of the settings that another program may have left: a radio that has these wrong is of no use. It does
-without the others if it cannot set them."""
+NEEDED = ("tx_lo_external", "rx_lo_external", "bist_prbs", "bist_tone", "loopback", "xo_correction")
+"""Of the settings that another program may have left: with these wrong, a radio is of no use or may leave its
+band. It does without the others if it cannot set them."""
 
 
 def rx_gain_range_db(frequency_hz: float) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 from sdr_node.radios.pluto_link import ENGINE, PHY, PlutoLink
 
 _ENABLE, _STATE = (ENGINE, "", "enable"), (ENGINE, "", "state")
+_BURST = (ENGINE, "", "burst_count")  # it is 1 during the reset, so that one which breaks off is done again
 _TRIGGERS = [(ENGINE, "", name) for name in ("sync_external", "sync_internal")]
 _OPEN_GATES = {(ENGINE, "out channel1", "polarity"): "1", (ENGINE, "out channel2", "polarity"): "0"}
 """As at power-on. The first output lets a capture start, and the second holds the sender in reset."""
@@ -11,13 +12,14 @@ _IDLE = "0"
 
 def put_timing_engine_back(radio: PlutoLink) -> None:
     """The FPGA's. It takes its polarities over only as it is switched on, and keeps them when it is off."""
-    if not all(map(radio.has, [_ENABLE, *_OPEN_GATES])):
+    if not all(map(radio.has, [_ENABLE, _BURST, *_OPEN_GATES])):
         return
-    usual = {_ENABLE: "0"} | _OPEN_GATES
+    usual = {_ENABLE: "0", _BURST: "0"} | _OPEN_GATES
     if all(radio.read(attribute) == value for attribute, value in usual.items()):
         return
     no_triggers = [(trigger, "0") for trigger in _TRIGGERS if radio.has(trigger)]  # or it might start to run
-    for attribute, value in [*usual.items(), *no_triggers, (_ENABLE, "1"), (_ENABLE, "0")]:
+    prepare = [(_ENABLE, "0"), (_BURST, "1"), *_OPEN_GATES.items(), *no_triggers]
+    for attribute, value in [*prepare, (_ENABLE, "1"), (_ENABLE, "0"), (_BURST, "0")]:
         radio.write(attribute, value, f"the timing engine's {attribute[2]}")
 
 

@@ -24,23 +24,23 @@ def uris(request, plutos):
 
 
 @pytest.fixture
-def duplex(request):
-    return "half" if request.config.getoption("--half-duplex") else "full"
+def settings(request):
+    duplex = "half" if request.config.getoption("--half-duplex") else "full"
+    return RadioSettings(frequency_hz=1e6 * request.config.getoption("--frequency-mhz"), duplex=duplex)
 
 
 @pytest.fixture
-def bench(uris, duplex):
+def bench(uris, settings):
     values = np.linspace(27.6, 18, len(uris)).round(1).tolist()[::-1]
     nodes = {
         f"n{i}": {"value": value, "radio": uri}
         for i, (value, uri) in enumerate(zip(values, uris, strict=True))
     }
-    return {"nodes": nodes, "radio": {"duplex": duplex}}
+    return {"nodes": nodes, "radio": {"duplex": settings.duplex, "frequency_hz": settings.frequency_hz}}
 
 
 @pytest.fixture
-def pair(uris, duplex):
-    settings = RadioSettings(duplex=duplex)
+def pair(uris, settings):
     with closing(open_radio(uris[0], "n0")) as sender, closing(open_radio(uris[1], "n1")) as receiver:
         for radio in (sender, receiver):
             radio.configure(settings)
@@ -75,8 +75,8 @@ def test_a_frame_repeats_until_it_is_stopped(pair, stop):
     assert level_db(receiver, 700) < min(heard_db) - 15
 
 
-def test_both_gains_are_in_db(pair):
-    (sender, receiver), settings = pair, RadioSettings()
+def test_both_gains_are_in_db(pair, settings):
+    sender, receiver = pair
     sender.transmit(tone(700))
     first_db = level_db(receiver, 700)
     sender.set_tx_gain(settings.tx_gain_db - 10)
@@ -85,8 +85,8 @@ def test_both_gains_are_in_db(pair):
     assert level_db(receiver, 700) == pytest.approx(first_db, abs=3)
 
 
-def test_tuning_moves_both_oscillators(pair):
-    (sender, receiver), settings = pair, RadioSettings()
+def test_tuning_moves_both_oscillators(pair, settings):
+    sender, receiver = pair
     higher_hz = settings.frequency_hz + 500 * settings.sample_rate_hz / SAMPLES
     for radio, bin_ in ((sender, 1200), (receiver, 700)):
         radio.adjust(higher_hz, RX_GAIN_DB)
@@ -109,8 +109,8 @@ def pluto_is_powered_down(uri):
 
 
 @pytest.mark.parametrize("protocol", ["asymptotic", "finite-time", "robust", "exact", "tdma", "async"])
-def test_every_protocol_agrees_and_leaves_the_plutos_down(bench, uris, duplex, protocol):
-    rounds = 25 if duplex == "full" else 75
+def test_every_protocol_agrees_and_leaves_the_plutos_down(bench, uris, settings, protocol):
+    rounds = 25 if settings.duplex == "full" else 75
     path = write(**bench, protocol=protocol, resolution=0.6, tolerance=0.6, rounds=rounds)
     (result,) = otamax.run_bench(otamax.load_scenario(path))
     assert result.status == "agreed", result

@@ -14,7 +14,7 @@ def public_keys(names):
 
 
 def test_key_files_are_apart_and_allowed_on_every_file_system():
-    names = ["A", "a", "con", "NUL.1", "com1", "b", "é" * 64]
+    names = ["A", "a", "con", "NUL.1", "com1", "b", ".", "é" * 64]
     make_keys(Path("keys"), names)
     files = [path.name for path in Path("keys/nodes").iterdir()]
     assert len({name.lower() for name in files}) == 2 * len(names) == 2 * len(set(public_keys(names)))

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from contextlib import closing
 from importlib.metadata import EntryPoint
 from pathlib import Path
@@ -98,6 +99,27 @@ def test_a_driver_that_is_declared_wrongly_is_named(monkeypatch, targets, compla
     )
     with pytest.raises(RefusedError, match=complaint):
         radios.open_radio("x:1", "a")
+
+
+@pytest.mark.parametrize("identity", [None, {"kind": "pluto", "serial": 7}])
+def test_a_driver_cannot_claim_a_measurement_and_its_description_is_plain(identity):
+    own = {"identity": identity, "describe": lambda self: {"settings": {"gain": np.float32(2)}}}
+    radio = Guard(type("Boastful", (Careless,), own), "x:1", "a")
+    assert (radio.identity["kind"], radio.identity["serial"]) == ("x", "7" if identity else "x:1")
+    assert radio.describe() == {"settings": {"gain": "2.0"}}
+
+
+def test_our_own_drivers_are_declared_like_any_other_and_are_found_without_that(monkeypatch):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["entry-points"][
+        "otamax.radios"
+    ]
+    monkeypatch.setattr(radios, "entry_points", lambda group: [])
+    assert {point.name: point.value for point in radios._declared.__wrapped__()} == declared
+
+
+def test_the_simulated_radio_may_have_no_converter_and_any_fixed_gain():
+    plan = scenario(protocol="tdma", channel={"adc_bits": None, "snr_db": 60}, radio={"rx_gain_db": 73})
+    assert otamax.run_bench(plan)[0].status == "agreed"
 
 
 def test_a_scenario_loads_without_its_driver_but_does_not_run():

@@ -7,7 +7,7 @@ import pytest
 
 import otamax
 from channel_sim.pluto.attributes import Attributes
-from channel_sim.pluto.context import ADC, ENGINE, GATES, TX_LO, Mode
+from channel_sim.pluto.context import ADC, ENGINE, GATES, PHY, TX_LO, Mode
 from channel_sim.pluto.errors import Linux
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.radios import open_radio
@@ -45,6 +45,27 @@ def test_a_timing_engine_that_was_left_in_the_way_is_put_back(plutos, left):
         radio.adjust(915e6, 30)
         radio.transmit(TONE)
         assert holds_the_tone(radio.capture(4096))
+
+
+def test_a_reset_of_it_that_broke_off_is_done_again(plutos):
+    servers = flashed(plutos(), Mode(timing_engine=True))
+    leave(servers, 0, *RADAR)
+    servers.devices[0].faults.refused["sync_external"] = Linux.EBUSY
+    with pytest.raises(NodeError):
+        open_radio(servers.uris[0], "")
+    servers.devices[0].faults.refused.clear()
+    assert send_once(servers.uris[0]) and servers.devices[0].engine.lets_samples_pass
+
+
+@pytest.mark.parametrize("lost_its_link", [False, True])
+def test_a_radio_that_came_back_on_while_it_was_silent_is_powered_down_as_it_is_closed(plutos, lost_its_link):
+    servers = plutos()
+    with closing(open_radio(servers.uris[0], "")) as radio:
+        radio.configure(RadioSettings())
+        servers.devices[0].faults.fail_next("WRITE", times=lost_its_link)
+        radio.silence()
+        leave(servers, 0, (TX_LO, "powerdown", "0"))
+    assert not servers.devices[0].oscillator_on
 
 
 def test_one_that_cannot_be_stopped_is_named_before_anything_is_sent_and_can_be_silenced(plutos):
@@ -95,11 +116,14 @@ def test_an_optional_setting_that_cannot_be_set_is_done_without(plutos, name, co
     assert send_once(servers.uris[0])["tx_powerdown"] == 0
 
 
-def test_a_test_tone_that_cannot_be_ended_is_not_optional(plutos):
+@pytest.mark.parametrize(
+    "left", [((PHY, "DEBUG"), "bist_tone", "1 0 0 0"), ((PHY,), "xo_correction", "39993000")]
+)
+def test_a_test_tone_or_a_wrong_frequency_that_cannot_be_undone_is_not_optional(plutos, left):
     servers = plutos()
-    leave(servers, 0, (("iio:device0", "DEBUG"), "bist_tone", "1 0 0 0"))
-    servers.devices[0].faults.refused["bist_tone"] = Linux.EINVAL
-    with pytest.raises(NodeError, match="bist_tone"):
+    leave(servers, 0, left)
+    servers.devices[0].faults.refused[left[1]] = Linux.EINVAL
+    with pytest.raises(NodeError, match=left[1]):
         send_once(servers.uris[0])
 
 
