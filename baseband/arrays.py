@@ -20,6 +20,10 @@ TINY = 1e-30
 _FFT_ROWS = 64  # that one long transform is split into
 _LEAST_TO_SPLIT = 4096  # samples; for fewer, two passes cost more than they save
 _MANY_ROWS = 4  # from which scipy's transform is the faster
+_64_BITS = 2**64 - 1
+_GOLDEN, _FIRST_FACTOR, _SECOND_FACTOR = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+# numpy would convert a Python integer anew for every operation.
+_AS_ARRAYS = [np.array(n, dtype=np.uint64) for n in (_GOLDEN, _FIRST_FACTOR, _SECOND_FACTOR, 30, 27, 31)]
 PHASORS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
 
 
@@ -100,18 +104,46 @@ def decibels(ratio: ArrayLike) -> Floats:
     return 10 * np.log10(np.maximum(np.asarray(ratio, dtype=float), TINY))
 
 
+def _mix_one(state: int) -> int:
+    """SplitMix64's step. A node process mostly hashes single numbers, where numpy is ten times as slow."""
+    state = (state + _GOLDEN) & _64_BITS
+    state = ((state ^ (state >> 30)) * _FIRST_FACTOR) & _64_BITS
+    state = ((state ^ (state >> 27)) * _SECOND_FACTOR) & _64_BITS
+    return state ^ (state >> 31)
+
+
+def _mix_many(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The same step for an array, which wraps at 64 bits by itself."""
+    golden, first_factor, second_factor, by_30, by_27, by_31 = _AS_ARRAYS
+    state = state + golden
+    state = (state ^ (state >> by_30)) * first_factor
+    state = (state ^ (state >> by_27)) * second_factor
+    return state ^ (state >> by_31)
+
+
 def scramble(*words: ArrayLike) -> NDArray[np.uint64]:
     """Hash nonnegative integers to 64 bits, elementwise, with SplitMix64's finaliser.
 
     Nodes on different hosts must derive the same patterns, and numpy's distributions may change by version.
+
+    >>> hex(scramble(0)[0]), scramble(np.array([[1]]), np.arange(3)).shape
+    ('0xe220a8397b1dcdaf', (1, 3))
     """
-    state = np.zeros(1, dtype=np.uint64)
+    state: Any = 0
+    dimensions = 1
     for word in words:
-        state = state + np.asarray(word).astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        state = state ^ (state >> np.uint64(31))
-    return state
+        if not isinstance(word, int):
+            array = np.asarray(word)
+            dimensions = max(dimensions, array.ndim)
+            word = int(array.item()) if array.size == 1 else array.astype(np.uint64)
+        state = state + (word & _64_BITS if isinstance(word, int) else word)
+        state = _mix_one(state) if isinstance(state, int) else _mix_many(state)
+    return np.array(state, dtype=np.uint64, ndmin=dimensions)
+
+
+def clip(values: NDArray[Any], low: Any, high: Any) -> NDArray[Any]:
+    """As `np.clip`, whose checks take five times as long as the work on a node's few numbers."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def random_phasors(keys: Ints, count: int) -> Samples:

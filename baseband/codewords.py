@@ -5,7 +5,9 @@ hashed from it. Nodes with the same value light the same tones, and so help each
 a flag, and the rest stay dark.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,9 @@ _LADDER = 3.0 ** np.arange(10)  # higher thresholds pick strong senders out of a
 _OVER_NOISE = 3.5  # the lowest threshold; noise alone passes it in about one tone of a hundred
 _DARK_OVER_ALL = 1.5  # the dark tones' median counts up to this many times that of all, as they are few
 _MOST_CANDIDATES = 1024  # bounds the work for one capture
+_REMEMBERED_VALUES = 1024  # whose tones are kept, since the same few are on the air in frame after frame
+_FEW_VALUES = 4  # more than these are hashed together
+_HASHES = np.arange(2)  # of a value, each good for 16 symbols
 _LEAST_FILL = 1e-6  # keeps the odds of an empty group finite
 
 
@@ -38,7 +43,7 @@ class Decoding(Detection):
 
     crowded: Bools  # more values are on the air than can be told apart
     flagged: Bools  # someone says that it is crowded
-    prefix: Ints  # a value that someone on the air reaches, as far as the top digits show
+    prefix: Ints  # a value that someone on the air reaches, by the top digits; 0 unless crowded or flagged
     known: Ints  # how many of its digits do
     # The highest decoded value that is not the node's own leak; NO_WORD if there is none
     other: Ints = field(metadata={"empty": NO_WORD})
@@ -68,6 +73,38 @@ def chance_by_accident(fill: Floats) -> Floats:
     return fill.prod(axis=-1) * (1 + total + (total**2 - (odds**2).sum(axis=-1)) / 2)
 
 
+def _is_safe(counts: Ints, digits: int) -> Bools:
+    """Whether candidates × `chance_by_accident` stays within one threshold's share of RISK.
+
+    The last axis of `counts` has each group's lit tones.
+    """
+    candidates = counts[..., :digits].prod(axis=-1, dtype=float)
+    risk = candidates * chance_by_accident(counts[..., digits:] / 16)
+    return (risk <= RISK / len(_LADDER)) & (candidates <= _MOST_CANDIDATES)
+
+
+@cache
+def _always_safe_count(digits: int) -> int:
+    """The risk grows with every lit tone, so a frame is safe if no group has more than this many.
+
+    >>> _always_safe_count(digits=4)
+    3
+    """
+    return max(count for count in range(16) if _is_safe(np.full(GROUPS, count), digits))
+
+
+def _places_of_many(values: Ints, digits: int, salt: int) -> Ints:
+    """The tone that each value lights in each group, (values, 26): its digits, then hashed symbols."""
+    plain = values[:, None] >> 4 * np.arange(digits)[::-1] & 15
+    hashed = scramble(salt, values[:, None], _HASHES).astype("<u8", copy=False).view(np.uint8)
+    return 16 * np.arange(GROUPS) + np.concatenate([plain, hashed & 15, hashed >> 4], axis=1)[:, :GROUPS]
+
+
+@lru_cache(maxsize=_REMEMBERED_VALUES)
+def _places_of(value: int, digits: int, salt: int) -> Ints:
+    return _places_of_many(np.array([value]), digits, salt)[0]
+
+
 class ValueCode:
     """Another `salt` gives other tones and other hashes, so experiments cannot read each other.
 
@@ -79,24 +116,20 @@ class ValueCode:
     """
 
     def __init__(self, bits: int, salt: int) -> None:
-        self.digits, self._salt = -(-bits // 4), np.uint64(salt)
-        self._shifts = 4 * np.arange(self.digits)[::-1]
-        self._order = slots.deal(np.array([self._salt]))
-
-    def _checks(self, values: Ints) -> Ints:
-        hashed = scramble(self._salt, values[:, None], np.arange(2)).astype("<u8").view(np.uint8)
-        return np.concatenate([hashed & 15, hashed >> 4], axis=1)[:, : GROUPS - self.digits]
+        self.digits, self._salt = -(-bits // 4), salt
+        self._order = slots.deal(np.array([salt], dtype=np.uint64))
 
     def _places(self, values: Ints) -> Ints:
-        symbols = np.concatenate([values[:, None] >> self._shifts & 15, self._checks(values)], axis=1)
-        return 16 * np.arange(GROUPS) + symbols
+        """(values, 26). A full frame has many candidates, which are hashed together and not remembered."""
+        if len(values) > _FEW_VALUES:
+            return _places_of_many(values, self.digits, self._salt)
+        known = [_places_of(value, self.digits, self._salt) for value in values.tolist()]
+        return np.array(known, dtype=np.int64).reshape(-1, GROUPS)
 
     def tones(self, values: Ints, digits: Ints, flag: Bools) -> Bools:
         """Which tones are lit, (nodes, 420): a whole value, or with the `flag` only its first `digits`."""
         lit = np.zeros((len(values), USED), dtype=bool)
-        np.put_along_axis(
-            lit, self._places(values), ~flag[:, None] | (np.arange(GROUPS) < digits[:, None]), 1
-        )
+        lit[_rows(lit), self._places(values)] = ~flag[:, None] | (np.arange(GROUPS) < digits[:, None])
         lit[:, -FLAG_TONES:] = flag[:, None]
         return lit
 
@@ -116,38 +149,59 @@ class ValueCode:
         noise = np.minimum(median(plain[:, USED:]), _DARK_OVER_ALL * median(plain)) + TINY
         strong = np.sort(level, axis=1)[:, -GROUPS // 2, None]  # a typical tone of the strongest sender
         floor = np.maximum(_OVER_NOISE * noise, strong * 10 ** (-dynamic_range_db / 10))
-        found = self.decode(level[:, :USED] / floor, sending, own, lowest)
-        heard, places = found.other != NO_WORD, self._places(np.maximum(found.other, 0))
-        power, moment = (np.take_along_axis(part, places, axis=1) for part in (plain, tilt))
+        found = self._read(level[:, :USED] / floor, sending, own, lowest)
+        snr_db, offset_bins = self._measure(found["other"], plain, tilt, noise)
+        return Decoding(**found, snr_db=snr_db, others_snr_db=snr_db, offset=offset_bins / captures.shape[1])
+
+    def _measure(self, values: Ints, plain: Floats, tilt: Floats, noise: Floats) -> tuple[Floats, Floats]:
+        """The SNR of each node's value and its tones' offset in bins; NaN and 0 where it is NO_WORD."""
+        heard = values != NO_WORD
+        if not heard.any():
+            return np.full(len(values), np.nan), np.zeros(len(values), dtype=tilt.dtype)
+        places = self._places(np.maximum(values, 0))
+        power, moment = plain[_rows(plain), places], tilt[_rows(tilt), places]
         # Medians, since the node's own leak shares a few of these tones.
         snr_db = np.where(heard, slots.snr_db(GROUPS * (median(power) - noise)[:, 0], noise[:, 0]), np.nan)
-        offset = heard * median(moment / (power + TINY))[:, 0] / captures.shape[1]
-        return replace(found, snr_db=snr_db, others_snr_db=snr_db, offset=offset)
+        return snr_db, heard * median(moment / (power + TINY))[:, 0]
 
     def decode(
         self, level: Floats, sending: Bools | bool = False, own: Ints | None = None, lowest: Ints | int = 0
     ) -> Decoding:
         """`level`, (nodes, 420), is 1 at the lowest threshold."""
+        found = self._read(level, sending, own, lowest)
+        return Decoding(**found, snr_db=np.full(len(level), np.nan), offset=np.zeros(len(level)))
+
+    def _read(
+        self, level: Floats, sending: Bools | bool, own: Ints | None, lowest: Ints | int
+    ) -> dict[str, Any]:
+        """The fields of a `Decoding` that follow from which tones are lit."""
         nodes, groups = len(level), level[:, :-FLAG_TONES].reshape(len(level), GROUPS, 16)
-        safe = self._safe_thresholds(groups)
-        threshold = np.where(safe.any(axis=1), _LADDER[safe.argmax(axis=1)], np.inf)
-        rows, values = self._values_that_pass(groups > threshold[:, None, None])
+        lit, crowded = self._safely_lit(groups)
+        rows, values = self._values_that_pass(lit)
         best = other = _highest(nodes, rows, values, lowest)
         if own is not None:
             foreign = (values[:, None] != own[rows]).all(axis=1)
-            other = _highest(nodes, rows[foreign], values[foreign], lowest)
-        prefix, known = read_prefix(groups, self.digits, sending)
+            other = best if foreign.all() else _highest(nodes, rows[foreign], values[foreign], lowest)
         flagged = (level[:, -FLAG_TONES:] > OVER_FLOOR).sum(axis=1) >= _FLAG_NEEDS
+        prefix, known = self._prefix(groups, sending, needed=crowded | flagged)
         found = {"word": np.maximum(best, 0), "heard": best != NO_WORD, "other": other}
-        crowd = {"crowded": ~safe[:, 0], "flagged": flagged, "prefix": prefix, "known": known}
-        return Decoding(**found, **crowd, snr_db=np.full(nodes, np.nan), offset=np.zeros(nodes))
+        return found | {"crowded": crowded, "flagged": flagged, "prefix": prefix, "known": known}
 
-    def _safe_thresholds(self, groups: Floats) -> Bools:
-        """(nodes, 10): those at which candidates × `chance_by_accident` stays within their share of RISK."""
-        counts = (groups[:, None] > _LADDER[:, None, None]).sum(axis=3)
-        candidates = counts[..., : self.digits].prod(axis=2, dtype=float)
-        risk = candidates * chance_by_accident(counts[..., self.digits :] / 16)
-        return (risk <= RISK / len(_LADDER)) & (candidates <= _MOST_CANDIDATES)
+    def _prefix(self, groups: Floats, sending: Bools | bool, needed: Bools) -> tuple[Ints, Ints]:
+        """Most frames can be decoded whole, and nobody looks at their top digits."""
+        if not needed.any():
+            return np.zeros(len(groups), dtype=np.int64), np.zeros(len(groups), dtype=np.int64)
+        prefix, known = read_prefix(groups, self.digits, sending)
+        return prefix * needed, known * needed
+
+    def _safely_lit(self, groups: Floats) -> tuple[Bools, Bools]:
+        """The tones above the lowest threshold that is safe, and who is crowded: needs a higher one."""
+        lit = groups > _LADDER[0]
+        if lit.sum(axis=2).max() <= _always_safe_count(self.digits):
+            return lit, np.zeros(len(groups), dtype=bool)
+        safe = _is_safe((groups[:, None] > _LADDER[:, None, None]).sum(axis=3), self.digits)
+        threshold = np.where(safe.any(axis=1), _LADDER[safe.argmax(axis=1)], np.inf)
+        return groups > threshold[:, None, None], ~safe[:, 0]
 
     def _values_that_pass(self, lit: Bools) -> tuple[Ints, Ints]:
         """Rows and values. Each combination of lit digits passes if its hashed symbols are lit too."""
@@ -155,13 +209,20 @@ class ValueCode:
         for place in range(self.digits):
             which, digit = np.nonzero(lit[rows, place])
             rows, values = rows[which], 16 * values[which] + digit
-        met = lit[rows[:, None], np.arange(self.digits, GROUPS), self._checks(values)].sum(axis=1)
+        met = lit.reshape(len(lit), -1)[rows[:, None], self._places(values)[:, self.digits :]].sum(axis=1)
         passed = met >= GROUPS - self.digits - MISSES
         return rows[passed], values[passed]
 
 
+def _rows(table: Floats | Bools) -> Ints:
+    """With an array of columns for each row, this picks entries as `np.take_along_axis` does, but sooner."""
+    return np.arange(len(table))[:, None]
+
+
 def _highest(nodes: int, rows: Ints, values: Ints, lowest: Ints | int) -> Ints:
     """Of each node's values; NO_WORD where it has none."""
+    if rows.tolist() == list(range(nodes)):  # each has just one, as in most frames
+        return values
     best, lowest = np.full(nodes, NO_WORD), np.zeros(nodes, dtype=np.int64) + lowest
     np.maximum.at(best, rows, rank(values, lowest[rows]))
     return np.where(best == NO_WORD, NO_WORD, (best + lowest) % _WORDS)

@@ -45,7 +45,7 @@ def _order(code: int) -> Ints:
 
 def deal(codes: Ints) -> Ints:
     """Each code's order of the tones, (nodes, 448)."""
-    return np.stack([_order(code) for code in codes.tolist()])
+    return np.array([_order(code) for code in codes.tolist()])
 
 
 def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
@@ -53,7 +53,7 @@ def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
     amplitude = FRAME_RMS * np.sqrt(SAMPLES * lit / np.maximum(lit.sum(axis=1, keepdims=True), 1))
     phases = PHASORS[arrays.scramble(keys[:, None], np.arange(lit.shape[1])) >> np.uint64(56)]
     spectrum = np.zeros((len(lit), SAMPLES), dtype=np.complex64)
-    np.put_along_axis(spectrum, _BINS[order[:, : lit.shape[1]]], amplitude * phases, axis=1)
+    spectrum[np.arange(len(lit))[:, None], _BINS[order[:, : lit.shape[1]]]] = amplitude * phases
     return ifft(spectrum)
 
 
@@ -129,8 +129,9 @@ def detect(
     """
     order = deal(codes)
     lit, signal, noise = _read_slots(captures, order, WINDOW, slots, dynamic_range_db)
-    hit, window = _spared_by_bursts(captures)
-    if len(hit):
+    spared = _spared_by_bursts(captures)
+    if len(hit := np.flatnonzero(spared.min(axis=1) < 1 / _BURST)):
+        window = (spared[hit] ** 2 @ _BLOCK_WINDOWS).astype(np.complex64)
         more, signal[hit], noise[hit] = _read_slots(
             captures[hit], order[hit], window, slots, dynamic_range_db
         )
@@ -138,12 +139,10 @@ def detect(
     return read_word(lit, signal, noise.astype(float) * SAMPLES / len(_READ), own)
 
 
-def _spared_by_bursts(captures: Samples) -> tuple[Ints, Samples]:
-    """The rows that a burst has hit, and for each a window that weights its quiet blocks."""
+def _spared_by_bursts(captures: Samples) -> Floats:
+    """The quietest block's power over each block's, (nodes, 8). It is small where a burst has hit."""
     blocks = power(captures).reshape(len(captures), _BLOCKS, SAMPLES // _BLOCKS).mean(axis=2) + TINY
-    spared = blocks.min(axis=1, keepdims=True) / blocks
-    hit = np.flatnonzero(spared.min(axis=1) < 1 / _BURST)
-    return hit, (spared[hit] ** 2 @ _BLOCK_WINDOWS).astype(np.complex64)
+    return blocks.min(axis=1, keepdims=True) / blocks
 
 
 def _read_slots(

@@ -85,9 +85,11 @@ def read_word(lit: Bools, signal: Floats, noise: Floats, own: Ints | int) -> Det
     bits = 1 << np.arange(lit.shape[1])
 
     def snr_db(counted: Bools) -> Floats:
+        if not counted.any():
+            return np.full(len(counted), np.nan)
         return np.where(
             counted.any(axis=1), arrays.decibels(np.sum(counted * signal, axis=1) / (noise + TINY)), np.nan
         )
 
-    others = lit & (np.reshape(own, (-1, 1)) & bits == 0)
-    return Detection(lit @ bits, lit @ bits > 0, snr_db(lit), snr_db(others))
+    word, others = lit @ bits, lit & (np.reshape(own, (-1, 1)) & bits == 0)
+    return Detection(word, word > 0, snr_db(lit), snr_db(others))

@@ -1,7 +1,7 @@
 """What every modem is."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -28,7 +28,14 @@ class Outgoing:
     keys: Ints  # each node's seed for its random phases
 
     def __getitem__(self, rows: slice | Bools) -> "Outgoing":
-        return replace(self, **{key: value[rows] for key, value in vars(self).items() if key != "round"})
+        return Outgoing(
+            self.round,
+            self.symbols[rows],
+            self.sending[rows],
+            self.straining[rows],
+            self.holding[rows],
+            self.keys[rows],
+        )
 
 
 class IdealAir(Protocol):

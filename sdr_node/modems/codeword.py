@@ -57,7 +57,7 @@ class ValueModem(Modem):
         return self._code.build(self._tones(senders), senders.keys), None
 
     def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Decoding:
-        leaking = np.stack([_value_sent(sent.symbols, sent.sending), sent.symbols["lingering"]], axis=1)
+        leaking = np.array([_value_sent(sent.symbols, sent.sending), sent.symbols["lingering"]]).T
         reach_db = self._rules.receiver.dynamic_range_db
         return self._code.receive(captures, sent.sending, reach_db, leaking, sent.symbols["lowest"])
 

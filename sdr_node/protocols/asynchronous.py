@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from baseband.arrays import Bools, Floats
 from baseband.codewords import Decoding
 from sdr_node.modems.codeword import ValueModem
-from sdr_node.protocols.base import Outcome, Protocol
+from sdr_node.protocols.base import Protocol, outcomes
 from sdr_node.protocols.half_duplex import flood_for
 from sdr_node.protocols.traits import Answer, Ending
 from sdr_node.told.protocol_setup import Setup
@@ -38,7 +38,10 @@ class Async(Protocol):
 
     def _acts(self, frame: int) -> Bools:
         """Who takes a step at the end of this frame. The others do not listen, and leave their frame on."""
-        return (self._draw(frame, _PACE_DRAW) < self.setup.pace) & (self._steps < self.setup.rounds)
+        has_steps_left = self._steps < self.setup.rounds
+        if self.setup.pace == 1:
+            return has_steps_left
+        return has_steps_left & (self._draw(frame, _PACE_DRAW) < self.setup.pace)
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
         return self._flood.symbols(), self._flood.sending
@@ -50,4 +53,4 @@ class Async(Protocol):
             self._flood.take_rows(before, self.holding)
         self._steps += ~self.holding
         self.straining, self.state = self._flood.straining, self._grid.value(self._flood.best)
-        self.outcome = np.where(self._steps < self.setup.rounds, Outcome.RUNNING, Outcome.DONE)
+        self.outcome = outcomes(done=self._steps >= self.setup.rounds)

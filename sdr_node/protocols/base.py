@@ -34,6 +34,11 @@ class Outcome(IntEnum):
     FAILED = 2
 
 
+def outcomes(done: Bools, failed: Bools | bool = False) -> Ints:
+    """Each node's `Outcome`. One that is done has not failed."""
+    return np.where(done, Outcome.DONE.value, np.where(failed, Outcome.FAILED.value, Outcome.RUNNING.value))
+
+
 class Protocol(ABC):
     """The state machine of a batch of nodes: one in a node process, all of them in the simulator.
 

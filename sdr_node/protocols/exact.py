@@ -10,7 +10,7 @@ from baseband.codewords import Decoding
 from baseband.received import Detection
 from sdr_node.modems.digital import SlotModem
 from sdr_node.modems.two_frames import TwoFrameModem
-from sdr_node.protocols.base import MORE_ROUNDS, Outcome, Protocol, Setting
+from sdr_node.protocols.base import MORE_ROUNDS, Protocol, Setting, outcomes
 from sdr_node.protocols.half_duplex import flood_for, roll_call_for
 from sdr_node.protocols.roll_call import pages_for
 from sdr_node.protocols.traits import Answer, Ending
@@ -108,15 +108,15 @@ class Exact(Protocol):
         self._idle = np.where(news, 0, self._idle + 1)
         passed, best = self._roll_call.passed, self._flood.best
         # A node that has given up goes on relaying, and takes heart again at any news.
-        self.outcome = np.select(
-            [passed, self._idle >= self._patience], [Outcome.DONE, Outcome.FAILED], Outcome.RUNNING
-        )
+        gave_up = self._idle >= self._patience
+        self.outcome = outcomes(done=passed, failed=gave_up)
         self.state, self.holds_result = self._grid.value(best), passed & (best == self._own)
-        self.relaying = passed & (self._idle < self._patience)
+        self.relaying = passed & ~gave_up
 
     def _hear_values(self, received: Decoding) -> Bools:
         """A pass is final, even if the radio of a lost node goes on repeating more."""
-        received = replace(received, heard=received.heard & ~self._roll_call.passed)
+        if self._roll_call.passed.any():
+            received = replace(received, heard=received.heard & ~self._roll_call.passed)
         risen = self._flood.hear(
             received, *(self.setup.random(2 * self.round + number) for number in range(2))
         )

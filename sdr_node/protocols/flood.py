@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Floats, Ints
+from baseband.arrays import Bools, Floats, Ints, clip
 from baseband.codewords import Decoding, rank
 from sdr_node.modems.codeword import ValueModem
 
@@ -89,10 +89,12 @@ class Flood:
     def _yield_to_echoes(self, news: Bools, echoed: Bools) -> None:
         """A silent node that hears its word from others sends less, and so hears what its leak would mask."""
         changed = np.where(echoed, AFTER_AN_ECHO, AFTER_NO_ECHO) * self._chance
-        self._chance = np.where(news, EAGER, np.where(self.sending, self._chance, changed.clip(IDLE, EAGER)))
+        self._chance = np.where(news, EAGER, np.where(self.sending, self._chance, clip(changed, IDLE, EAGER)))
 
     def _rest_when_behind(self, news: Bools, received: Decoding) -> None:
         """When a frame is too full to decode, its top digits still show who is behind, and those rest."""
+        if not (received.crowded | received.flagged | (self._rest > 0)).any():
+            return
         told = received.flagged & ~received.crowded & ~self._complaining
         behind = (received.crowded | told) & self.is_above(received.prefix)
         left = np.maximum(self._rest - 1, 0)
@@ -102,6 +104,8 @@ class Flood:
 
     def _complains(self, received: Decoding, draw: Floats) -> Bools:
         """Nodes that cannot hear each other do not know that they crowd a third, so that one tells them."""
+        if not received.crowded.any():
+            return received.crowded
         stuck = received.crowded & (received.prefix == self._crowd_prefix)
         self._crowd_prefix = np.where(received.crowded, received.prefix, self._crowd_prefix)
         return stuck & ~received.flagged & (draw < COMPLAINT_CHANCE)

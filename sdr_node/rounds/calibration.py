@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta
 
 from baseband import beacon, meters
-from baseband.arrays import Bools, Floats, Ints, Samples, decibels, energy, scramble
+from baseband.arrays import Bools, Floats, Ints, Samples, clip, decibels, energy, scramble
 from baseband.frame import Layout, draw_roles
 from baseband.tones import SAMPLES
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
@@ -95,9 +95,8 @@ class Calibration:
 
     def follow(self, error: Floats) -> None:
         """Meet the others' carrier halfway, once it is far enough off to be worth retuning."""
-        self._retune(
-            np.flatnonzero(np.abs(error) > _WORTH_RETUNING), error[np.abs(error) > _WORTH_RETUNING] / 2
-        )
+        if (worth_it := np.abs(error) > _WORTH_RETUNING).any():
+            self._retune(np.flatnonzero(worth_it), error[worth_it] / 2)
 
     def follow_beacons(self, captures: Samples) -> None:
         """With no lead, the carriers agree as the values do: a node tunes up to any higher beacon."""
@@ -139,7 +138,7 @@ class Calibration:
     def _set_gain(self, rows: slice, wanted_db: Floats) -> None:
         """All choices of gain pass here."""
         if self._settings.rx_gain_db is None:
-            self.rx_gain_db[rows] = np.clip(wanted_db, *self._gain_range_db[rows].T)
+            self.rx_gain_db[rows] = clip(wanted_db, *self._gain_range_db[rows].T)
 
     def senders(self, cue: Cue) -> Bools:
         """Start a step, and say who transmits in it."""

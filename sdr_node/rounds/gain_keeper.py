@@ -37,11 +37,15 @@ class GainKeeper:
         loudest_db = np.maximum(self._loudest_db, self._loudest_before_db)
         fitting_db = np.floor(TARGET_DBFS - loudest_db)
         too_soft = (self._captures >= self._least_captures) & (fitting_db >= gain_db + TOO_SOFT_DB)
+        too_loud = blinded & listened
+        if not (too_soft | too_loud).any():
+            return gain_db
         raised_db = np.where(too_soft, np.minimum(fitting_db, self._highest_db), gain_db)
-        return np.where(blinded & listened, np.minimum(gain_db - BACK_OFF_DB, fitting_db), raised_db)
+        return np.where(too_loud, np.minimum(gain_db - BACK_OFF_DB, fitting_db), raised_db)
 
     def _remember(self, input_db: Floats, listened: Bools) -> None:
-        new_block = listened & (self._captures % BLOCK_CAPTURES == 0)
-        self._loudest_before_db = np.where(new_block, self._loudest_db, self._loudest_before_db)
-        self._loudest_db = np.where(new_block, input_db, np.maximum(self._loudest_db, input_db))
+        if (new_block := listened & (self._captures % BLOCK_CAPTURES == 0)).any():
+            self._loudest_before_db = np.where(new_block, self._loudest_db, self._loudest_before_db)
+            self._loudest_db = np.where(new_block, -np.inf, self._loudest_db)
+        self._loudest_db = np.maximum(self._loudest_db, input_db)
         self._captures = self._captures + listened

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from baseband.arrays import Floats, Ints, scramble
 from baseband.received import emptied
@@ -37,6 +38,7 @@ class ProtocolRunner:
         self._setup = Setup(
             low=mapped.low, high=mapped.high, index=index, grid=mapped.grid, key=mapped.key, **told
         )
+        self._mapped_from: tuple[tuple[int, ...], bytes] | None = None
         self.modem = kind.modem_class()(rules, self._setup)
         with self._blame():
             self.protocol = kind(mapped.inward(values, index), self._setup)
@@ -51,7 +53,13 @@ class ProtocolRunner:
             raise RefusedError(f'protocol "{self._name}" broke: {describe_crash(error)}') from error
 
     def state(self) -> Floats:
+        """In the user's units. They are worked out anew only when the protocol's state has changed."""
         state = np.asarray(self.protocol.state, dtype=float)
+        if (fingerprint := (state.shape, state.tobytes())) != self._mapped_from:
+            self._mapped_from, self._mapped = fingerprint, self._checked_and_mapped(state)
+        return self._mapped.copy()
+
+    def _checked_and_mapped(self, state: Floats) -> Floats:
         if state.shape != self._setup.index.shape or not np.isfinite(state).all():
             raise RefusedError(
                 f'protocol "{self._name}" must keep one finite number per node in `state`. '
@@ -70,13 +78,20 @@ class ProtocolRunner:
         with self._blame():
             self.protocol.offer(self._map.inward(within, self._setup.index), valid)  # type: ignore[attr-defined]
 
+    def _for_each_node(self, given: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+        """A copy. A protocol may give one entry for all its nodes."""
+        shape = self._setup.index.shape
+        return np.array(given if np.shape(given) == shape else np.broadcast_to(given, shape), dtype=dtype)
+
     def send(self, absent: Sequence[int] = ()) -> Outgoing:
         protocol, index = self.protocol, self._setup.index
         protocol.absent = list(absent)
         with self._blame():
             symbols, sending = protocol.send()
-            symbols = np.array(np.broadcast_to(symbols, index.shape), dtype=self.modem.symbol)
-            sending = np.array(np.broadcast_to(sending, index.shape), dtype=bool)
+            symbols, sending = (
+                self._for_each_node(symbols, self.modem.symbol),
+                self._for_each_node(sending, bool),
+            )
         symbols, keys = (
             self.modem.checked(symbols, sending),
             scramble(self._setup.key, index, protocol.round, 1),

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from baseband.arrays import Floats, Ints
+from baseband.arrays import Floats, Ints, clip
 
 MAX_STEPS = 2**32 - 1
 
@@ -69,7 +69,7 @@ class Grid:
     def index(self, values: Floats) -> Ints:
         """The nearest point's k. A value halfway goes up, also when rounding has it a hair below."""
         nearest = np.floor((values - self.low) / self.resolution + 0.5 + 1e-9)
-        return np.clip(nearest, 0, self.steps).astype(np.int64)
+        return clip(nearest, 0, self.steps).astype(np.int64)
 
     def value(self, index: Ints) -> Floats:
         values = self.low + index * self.resolution
