@@ -30,12 +30,22 @@ _STYLE: Any = {
     "savefig.dpi": 130,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
+COLUMN_WIDTH_IN = 3.5  # of an IEEE journal
+_IN_A_COLUMN: Any = {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "lines.linewidth": 1,
+    "lines.markersize": 4,
+    "savefig.dpi": 300,
+}
 
 
 @contextmanager
-def styled(texts: Iterable[str] = ()) -> Iterator[None]:
+def styled(texts: Iterable[str] = (), for_a_column: bool = False) -> Iterator[None]:
     """`texts` are the user's own, which may be in any script."""
-    with matplotlib.rc_context(_STYLE | {"font.family": fonts_for(texts)}):
+    with matplotlib.rc_context(
+        _STYLE | (_IN_A_COLUMN if for_a_column else {}) | {"font.family": fonts_for(texts)}
+    ):
         yield
 
 

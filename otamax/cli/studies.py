@@ -97,6 +97,7 @@ def sweep(
     for warning in found.warnings:
         console.warn(warning)
     console.show(f"Wrote trials.csv, summary.csv, sweep.png and sweep.pdf to {study.folder}")
+    console.show("For a paper, each measure is also a figure of its own there, such as sweep-error.pdf.")
 
 
 def reproduce(

@@ -1,7 +1,8 @@
 """Success, error and cost against a setting, with confidence intervals."""
 
+import math
 from collections.abc import Sequence
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -9,21 +10,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
-from otamax.plotting import COLOURS, literal, log_ticks, save, styled
+from otamax.plotting import COLOURS, COLUMN_WIDTH_IN, literal, log_ticks, styled
 from otamax.scenario.text import parse_number
 from otamax.studies.axis_names import name_and_unit
 from otamax.studies.measure import Row
 
-_PANELS = {
+_Y_LABELS = {
     "success": "agreed, share of trials",
     "error": "worst node's error,\nshare of the range",
+    "agreed_at": "frames until all agree",
+    "slots": "cost, slots",
     "frames": "cost, frames",
     "samples": "cost with perfect timing,\nsamples",
 }
+_OVERVIEW = ("success", "error", "frames", "samples")
 _MARKERS = "os^Dv<>P"
 _LINES = ("-", "--", ":", "-.")
 _LOG_FROM = 10  # the ratio of largest to smallest from which an axis is logarithmic
 _MOST_LABELS = 12
+_PLOT_HEIGHT_IN, _LEGEND_ROW_IN = 2.4, 0.16
+_COLUMN_LETTERS, _HANDLE_LETTERS = 66, 9  # of a legend, that fit in a column; and that its sample line takes
 
 
 def _numbers(labels: list[str]) -> list[float] | None:
@@ -113,37 +119,67 @@ def _scale_x(axes: Axes, key: str, labels: list[str], numbers: list[float] | Non
     axes.xaxis.set_major_formatter(formatter)
 
 
-def draw_curves(summaries: Sequence[Row], keys: Sequence[str], title: str, stem: Path) -> Figure:
-    """The first key with numbers for values runs along x, and the others make the series."""
-    values = {key: list(dict.fromkeys(str(row[key]) for row in summaries)) for key in keys}
-    x_key = next((key for key in keys if len(values[key]) > 1 and _numbers(values[key])), keys[0])
-    labels = values[x_key]
-    numbers = _numbers(labels)
-    place = dict(zip(labels, numbers or range(len(labels)), strict=True))
-    series: dict[str, list[Row]] = {}
-    for row in sorted(summaries, key=lambda row: place[str(row[x_key])]):
-        name = ", ".join(_series_name(key, str(row[key])) for key in keys if key != x_key)
-        series.setdefault(name, []).append(row)
-    others = {key: values[key] for key in keys if key != x_key}
-    styles = _styles([rows[0] for rows in series.values()], others, joined=bool(numbers))
+class Curves:
+    """The first key with numbers for values runs along x, and the others make the series.
 
-    with styled([x_key, *labels, *series]):
+    Draw and save the figures inside `styled`.
+    """
+
+    def __init__(self, summaries: Sequence[Row], keys: Sequence[str]) -> None:
+        values = {key: list(dict.fromkeys(str(row[key]) for row in summaries)) for key in keys}
+        x_key = next((key for key in keys if len(values[key]) > 1 and _numbers(values[key])), keys[0])
+        self._summaries, self._x_key, self._labels = summaries, x_key, values[x_key]
+        self._numbers = _numbers(self._labels)
+        self._place = dict(zip(self._labels, self._numbers or range(len(self._labels)), strict=True))
+        self._others = {key: values[key] for key in keys if key != x_key}
+        self._series: dict[str, list[Row]] = {}
+        for row in sorted(summaries, key=self._x_of):
+            name = ", ".join(_series_name(key, str(row[key])) for key in self._others)
+            self._series.setdefault(name, []).append(row)
+        firsts = [rows[0] for rows in self._series.values()]
+        self._styles = _styles(firsts, self._others, joined=bool(self._numbers))
+
+    def _x_of(self, row: Row) -> float:
+        return self._place[str(row[self._x_key])]
+
+    def styled(self, for_a_column: bool = False) -> AbstractContextManager[None]:
+        return styled([self._x_key, *self._labels, *self._series], for_a_column)
+
+    def _draw(self, axes: Axes, key: str) -> None:
+        for rows, style in zip(self._series.values(), self._styles, strict=True):
+            _draw_series(axes, [self._x_of(row) for row in rows], rows, key, style)
+        axes.set_ylabel(_Y_LABELS[key])
+        _scale_y(axes, key, self._summaries)
+        _scale_x(axes, self._x_key, self._labels, self._numbers)
+
+    def _add_legend(self, figure: Figure, columns: int, **looks: Any) -> None:
+        handles: list[Any] = figure.axes[0].containers
+        names = [literal(name) for name in self._series]
+        figure.legend(handles, names, loc="outside lower center", ncols=columns, **looks)
+
+    def overview(self, trials: int, level: str) -> Figure:
         figure = Figure(figsize=(10, 6.6))
-        for axes, (key, label) in zip(figure.subplots(2, 2).flat, _PANELS.items(), strict=True):
-            for rows, style in zip(series.values(), styles, strict=True):
-                _draw_series(axes, [place[str(row[x_key])] for row in rows], rows, key, style)
-            axes.set_ylabel(label)
-            _scale_y(axes, key, summaries)
-            _scale_x(axes, x_key, labels, numbers)
-        if len(keys) > 1:
-            columns = min(len(series), 5 if len(keys) == 2 and "protocol" in keys else 3)
-            if len(others) == 2:  # a column for each value of the first, where they fit
-                columns = min(columns, len(next(iter(others.values()))))
-            names = [literal(name) for name in series]
-            handles: list[Any] = figure.axes[0].containers
-            figure.legend(handles, names, loc="outside lower center", ncols=columns, handlelength=4)
+        for axes, key in zip(figure.subplots(2, 2).flat, _OVERVIEW, strict=True):
+            self._draw(axes, key)
+        if self._others:
+            columns = min(len(self._series), 5 if list(self._others) == ["protocol"] else 3)
+            if len(self._others) == 2:  # a column for each value of the first, where they fit
+                columns = min(columns, len(next(iter(self._others.values()))))
+            self._add_legend(figure, columns, handlelength=4)
         figure.suptitle(
-            f"{title}. Medians and 95% intervals; costs are of the trials that agreed.", fontsize=10
+            f"{trials} trials a point, simulated at {level}. "
+            "Medians and 95% intervals; costs are of the trials that agreed.",
+            fontsize=10,
         )
-        save(figure, stem)
-    return figure
+        return figure
+
+    def one_column(self, key: str) -> Figure:
+        """One measure, as wide as a journal's column and with no title. The legend adds to its height."""
+        entry_letters = max(map(len, self._series)) + _HANDLE_LETTERS
+        columns = max(1, min(len(self._series), _COLUMN_LETTERS // entry_letters))
+        legend_rows = math.ceil(len(self._series) / columns) if self._others else 0
+        figure = Figure(figsize=(COLUMN_WIDTH_IN, _PLOT_HEIGHT_IN + _LEGEND_ROW_IN * legend_rows))
+        self._draw(figure.subplots(), key)
+        if self._others:
+            self._add_legend(figure, columns, handlelength=3, columnspacing=1)
+        return figure

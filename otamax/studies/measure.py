@@ -19,6 +19,7 @@ from sdr_node.protocols.traits import Ending
 Row = dict[str, Any]
 
 MEASURES = ("error", "agreed_at", "slots", "frames", "samples")
+SIGNED_ERROR = "signed_error"  # a column of each trial, which sweeps before format 3 lack
 _Z = 1.959964  # 95%
 
 
@@ -34,6 +35,7 @@ class Job:
 def measure(job: Job) -> Row:
     """`error` is the worst node's, as a share of the range. Costs are None unless the nodes agreed.
 
+    `signed_error` is that node's state less the target, and so negative where it ends below.
     A protocol that ends by itself pays until it ends. The others pay until `agreed_at`, which flatters
     them: no node of theirs knows that it could stop.
     """
@@ -43,15 +45,18 @@ def measure(job: Job) -> Row:
     frames = (
         result.frames if kind.ending is Ending.BY_ITSELF and result.status == "agreed" else result.agreed_at
     )
-    assert result.error is not None
+    assert result.error is not None and result.true_max is not None
+    span = scenario.range[1] - scenario.range[0]
+    furthest = max((state - result.true_max for state in result.final.values()), key=abs)
     return {
         "trial": job.trial,
         "status": result.status,
-        "error": result.error / (scenario.range[1] - scenario.range[0]),
+        "error": result.error / span,
         "agreed_at": result.agreed_at,
         "slots": None if frames is None else frames * kind.modem_class().slots,
         "frames": frames,
         "samples": None if frames is None else frames * result.frame_samples,
+        SIGNED_ERROR: furthest / span,
     }
 
 
@@ -85,7 +90,15 @@ def summarise(rows: Sequence[Row]) -> Row:
     for key in MEASURES:
         estimate = median_interval([row[key] for row in rows if row[key] is not None])
         summary |= dict(zip((key, f"{key}_low", f"{key}_high"), estimate, strict=True))
-    return summary | {"error_p95": float(np.quantile([row["error"] for row in rows], 0.95))}
+    summary["error_p95"] = float(np.quantile([row["error"] for row in rows], 0.95))
+    summary |= {f"{key}_mean": _mean([row[key] for row in rows]) for key in (*MEASURES, SIGNED_ERROR)}
+    return summary | {"error_mse": _mean([row["error"] ** 2 for row in rows])}
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    """Of those that are known. The exact sum makes it the same in whatever order the trials ended."""
+    known = [value for value in values if value is not None]
+    return math.fsum(known) / len(known) if known else None
 
 
 def _cell(value: object) -> object:

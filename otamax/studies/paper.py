@@ -85,14 +85,16 @@ def reproduce_examples(folder: Path, seed: int) -> list[Row]:
 
 
 @dataclass(frozen=True)
-class _Network:
+class Race:
+    """One random network, on which TDMA and the other protocols are timed."""
+
     number: int
     nodes: int
     seed: int
     level: Level
 
 
-def _race(network: _Network) -> Row:
+def race(network: Race) -> Row:
     count, level = network.nodes, network.level
     scenario = build_scenario(
         range=[0, 1],
@@ -136,7 +138,7 @@ def reproduce_comparison(
     sizes = np.rint(np.linspace(3, 100, networks)).astype(int).tolist()
     rows = []
     for _, row in run_all(
-        _race, [_Network(number, size, seed, level) for number, size in enumerate(sizes)], workers
+        race, [Race(number, size, seed, level) for number, size in enumerate(sizes)], workers
     ):
         rows.append(row)
         status(f"{len(rows)} of {networks} random networks")

@@ -17,11 +17,12 @@ from otamax.engine.peeking import refuse_peeking
 from otamax.engine.simulator import Level, check_simulation
 from otamax.errors import InputError
 from otamax.notebook import html_table
+from otamax.plotting import save
 from otamax.scenario.loader import Change, Scenario, load_with, parse_change
-from otamax.studies.curves import draw_curves
-from otamax.studies.measure import MEASURES, Job, Row, measure, summarise, to_csv
+from otamax.studies.curves import Curves
+from otamax.studies.measure import MEASURES, SIGNED_ERROR, Job, Row, measure, summarise, to_csv
 from otamax.studies.pool import run_all
-from otamax.studies.sweep_folder import JOURNAL, PLOT, SUMMARY, claim, describe
+from otamax.studies.sweep_folder import FORMAT, JOURNAL, PLOT, PLOT_OF, SUMMARY, claim, describe
 from otamax.studies.user_code import Code, refuse_edits_to_otamax
 
 MAX_POINTS = 10_000
@@ -117,10 +118,11 @@ class Sweep:
             check_simulation(scenario, level)
         refuse_peeking(self._scenarios)
         self.warnings = [warning for scenario in self._scenarios for warning in scenario.warnings]
-        self._columns = ["point", *self._keys, "trial", "status", *MEASURES]
         head = describe(level, self._points, self._scenarios, self._code.sources)
         self._claimed = claim(out, head, self._points, self._scenarios)
         self.folder, self._journal = self._claimed.path, self._claimed.path / JOURNAL
+        self._numbers = [*MEASURES, SIGNED_ERROR] if self._claimed.format == FORMAT else [*MEASURES]
+        self._columns = ["point", *self._keys, "trial", "status", *self._numbers]
 
     def _read_journal(self) -> dict[tuple[int, int], Row]:
         rows: dict[tuple[int, int], Row] = {}
@@ -128,8 +130,9 @@ class Sweep:
         try:
             for line in reader:
                 point, trial = int(line["point"]), int(line["trial"])
-                numbers = {key: json.loads(line[key] or "null") for key in MEASURES}
+                numbers = {key: json.loads(line[key] or "null") for key in self._numbers}
                 known = {"trial": trial, "status": line["status"]} | numbers
+                known.setdefault(SIGNED_ERROR, None)
                 rows[point, trial] = {"point": point} | self._points[point] | known
         except (ValueError, TypeError, LookupError, csv.Error) as error:
             raise InputError(
@@ -185,13 +188,25 @@ class Sweep:
         files.replace(self._journal, to_csv(ordered, self._columns))
         by_point = [[rows[number, trial] for trial in range(trials)] for number in range(len(self._points))]
         summaries = [point | summarise(own) for point, own in zip(self._points, by_point, strict=True)]
-        files.replace(self.folder / SUMMARY, to_csv(summaries, list(summaries[0])))
-        title = f"{trials} trials a point, simulated at {self._level}"
-        figure = draw_curves(summaries, self._keys, title, self.folder / PLOT)
+        files.replace(self.folder / SUMMARY, to_csv(summaries, self._summary_columns(summaries[0])))
+        figure = self._draw(Curves(summaries, self._keys), trials)
         idle = [self._explain_idle(key) for key in self._keys if self._changes_nothing(key, by_point)]
         return SweepResult(
             self.folder, ordered, summaries, figure, reused, [*dict.fromkeys(self.warnings), *idle]
         )
+
+    def _summary_columns(self, summary: Row) -> list[str]:
+        """The files of an earlier format stay as they were, without the means."""
+        columns = list(summary)
+        return columns if self._claimed.format == FORMAT else columns[: columns.index("error_p95") + 1]
+
+    def _draw(self, curves: Curves, trials: int) -> Figure:
+        with curves.styled():
+            save(figure := curves.overview(trials, self._level), self.folder / PLOT)
+        with curves.styled(for_a_column=True):
+            for key, stem in PLOT_OF.items():
+                save(curves.one_column(key), self.folder / stem)
+        return figure
 
     def _changes_nothing(self, key: str, by_point: list[list[Row]]) -> bool:
         """Whether every trial came out the same for all of its values, at each setting of the other keys."""

@@ -18,18 +18,20 @@ from otamax.record import layout
 from otamax.scenario.loader import Scenario
 from otamax.scenario.saving import LINKS, MOTION, VALUES, save_scenario
 from otamax.scenario.timetable import Timetable
+from otamax.studies.measure import MEASURES
 from otamax.studies.user_code import Source, digest_of
 from otamax.words import list_some
 
-FORMAT = 2
+FORMAT = 3
+_SAME_HEAD = (2, FORMAT)  # format 3 adds a column to trials.csv
 HEAD, JOURNAL, SUMMARY, PLOT = "sweep.json", "trials.csv", "summary.csv", "sweep"
+PLOT_OF = {measure: f"{PLOT}-{measure}" for measure in ("success", *MEASURES)}
 
 _TABLES = (MOTION, LINKS, VALUES)
 _OWN_FILES = (
     JOURNAL,
     SUMMARY,
-    f"{PLOT}.png",
-    f"{PLOT}.pdf",
+    *(f"{stem}.{kind}" for stem in (PLOT, *PLOT_OF.values()) for kind in ("png", "pdf")),
     layout.SCENARIO,
     *_TABLES,
     HEAD,
@@ -44,6 +46,7 @@ class Folder:
     path: Path
     release: str  # the otamax that ran its trials
     note: str | None = None  # why it starts afresh, or what its trials may not show
+    format: int = FORMAT
 
 
 def _digest(plain: object) -> str:
@@ -115,15 +118,15 @@ def claim(out: Path | None, head: dict[str, Any], points: Points, scenarios: Seq
     if not taken:
         note = None if out else _compare_with_the_last(path, stem, head)
     elif legacy_sweeps.holds(path, stored, head["level"], points, scenarios):
-        return Folder(path, stored["otamax"], legacy_sweeps.CAUTION)
-    elif (stored.get("format"), stored.get("settings")) != (FORMAT, head["settings"]):
+        return Folder(path, stored["otamax"], legacy_sweeps.CAUTION, format=1)
+    elif stored.get("format") not in _SAME_HEAD or stored.get("settings") != head["settings"]:
         raise InputError(f"{path} holds something other than this sweep. Choose another --out.")
     elif stored.get("otamax") != head["otamax"] and set(_changes(stored, head)) <= {_OWN_CODE, _LIBRARIES}:
-        return Folder(path, str(stored.get("otamax")))
+        return Folder(path, str(stored.get("otamax")), format=stored["format"])
     elif changes := _changes(stored, head):
         note = _afresh(changes, _set_aside(path))
     else:
-        return Folder(path, head["otamax"])
+        return Folder(path, head["otamax"], format=stored["format"])
     files.replace(path / HEAD, json.dumps(head, indent=1) + "\n")
     save_scenario(scenarios[0], path / layout.SCENARIO)
     return Folder(path, head["otamax"], note)

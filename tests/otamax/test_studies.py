@@ -10,6 +10,8 @@ import pandas
 import pytest
 from scipy.stats import binomtest
 
+import otamax
+from otamax.studies.curves import Curves
 from otamax.studies.measure import median_interval, wilson
 from tests.support import (
     PATIENCE_S,
@@ -19,6 +21,7 @@ from tests.support import (
     json_lines,
     processes_in,
     read_until,
+    scenario,
     survivors,
     write,
 )
@@ -156,3 +159,42 @@ def test_an_earlier_sweep_opens_whole_and_takes_no_trial_of_another_receiver(nam
     )
     assert extended.returncode == 2 and "none can be added" in extended.stderr
     assert before == {name: Path("old", name).read_text() for name in before}
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    """Without a guard the states end over, and with one short."""
+    plan, out = scenario(rounds=12, frame={"samples": 4096}), tmp_path_factory.mktemp("sweep")
+    return plan, otamax.sweep(
+        plan, {"guard": [0, 6], "objective": ["max", "min"]}, trials=3, out=out, workers=1
+    )
+
+
+def test_the_signed_error_is_the_worst_nodes_state_less_the_target(swept):
+    plan, found = swept
+    trials = pandas.read_csv(found.path / "trials.csv")
+    assert trials.signed_error.abs().tolist() == pytest.approx(trials.error.tolist())
+    assert np.sign(trials.groupby(["guard", "objective"]).signed_error.mean()).tolist() == [1, -1, -1, 1]
+    (short,) = otamax.simulate(plan.replace(guard=6))
+    assert trials.signed_error[6] == pytest.approx((min(short.final.values()) - 27.6) / 20)
+
+
+def test_the_summary_has_the_means_and_the_mean_squared_error(swept):
+    trials, summary = (pandas.read_csv(swept[1].path / name) for name in ("trials.csv", "summary.csv"))
+    means = trials.assign(squared=trials.error**2).groupby("point").mean(numeric_only=True)
+    for column in ("error", "signed_error", "frames", "samples"):
+        assert summary[f"{column}_mean"].tolist() == pytest.approx(means[column].tolist(), nan_ok=True)
+    assert summary.error_mse.tolist() == pytest.approx(means.squared.tolist())
+
+
+@pytest.mark.parametrize("measure", ["success", "error", "agreed_at", "slots", "frames", "samples"])
+def test_each_measure_has_a_figure_one_column_wide_with_no_title(swept, measure):
+    found = swept[1]
+    assert b"/MediaBox [ 0 0 252 " in (found.path / f"sweep-{measure}.pdf").read_bytes()  # 3.5 in, in points
+    assert (found.path / f"sweep-{measure}.png").exists()
+    figure = Curves(found.summary, ["guard", "objective"]).one_column(measure)
+    (axes,) = figure.axes
+    assert (figure.get_suptitle(), axes.get_title(), len(figure.legends[0].texts)) == ("", "", 2)
+    drawn = [np.array(series.lines[0].get_ydata(), dtype=float) for series in axes.containers]
+    wanted = np.array([row[measure] for row in found.summary], dtype=float)
+    assert np.array_equal(np.transpose(drawn).ravel(), wanted, equal_nan=True)
