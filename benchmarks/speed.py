@@ -199,15 +199,18 @@ def process_seconds(command: list) -> float:
 
 def trials() -> None:
     """Whole processes, start-up included, on all cores and on one."""
-    path = Path(__file__).parents[1] / "examples/bench.yaml"
-    script = f"import otamax; otamax.simulate(otamax.load_scenario({str(path)!r}), trials=100)"
+    path = Path(__file__).parents[1] / "examples/random.yaml"
+    plan = f"otamax.load_scenario({str(path)!r}).replace(nodes=8)"
     for name, words in (
-        ("simulate --trials 100", ["-m", "otamax", "simulate", path, "--trials", "100", "--json"]),
-        ("otamax.simulate, 100 trials", ["-c", script]),
+        (
+            "simulate, 60 trials of 8 nodes",
+            ["-m", "otamax", "simulate", path, "--set=nodes=8", "--trials=60"],
+        ),
+        ("otamax.simulate, the same", ["-c", f"import otamax; otamax.simulate({plan}, trials=60)"]),
     ):
         command = [sys.executable, *words]
         pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0))), *command]
-        every, one, ratio = race(partial(process_seconds, command), partial(process_seconds, pinned), 3)
+        every, one, ratio = race(partial(process_seconds, command), partial(process_seconds, pinned), 5)
         detail = f"{every:.1f} s; one core {one:.1f} s"
         report(name, detail, f"{1 / ratio:.2f}", "at least 1.7", 1 / ratio >= 1.7)
 

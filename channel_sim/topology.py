@@ -6,8 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from channel_sim.arrays import Bools, Floats, Ints
 
@@ -153,11 +151,16 @@ def grid(nodes: int, columns: int | None = None) -> Topology:
 
 def count_within_radius(positions: Floats, radius: float) -> int:
     """How many links `within_radius` would make, without making them."""
+    from scipy.spatial import KDTree  # slow to import, and most runs have no positions
+
     tree = KDTree(positions)
     return int(tree.count_neighbors(tree, radius)) - len(positions)
 
 
 def within_radius(positions: Floats, radius: float) -> Topology:
+    from scipy.spatial import KDTree
+    from scipy.spatial.distance import cdist
+
     reach = radius * (1 + 1e-12)  # a pair exactly one radius apart is linked, whatever rounding does
     if (nodes := len(positions)) <= _ALL_DISTANCES_UP_TO:
         near = cdist(positions, positions) <= reach

@@ -2,9 +2,12 @@
 
 import pickle
 import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import ExitStack, closing
+from functools import partial
 
+from baseband.arrays import Bools
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, simulate_trial
@@ -15,8 +18,10 @@ from otamax.scenario.loader import Scenario
 from otamax.studies.pool import processes
 from otamax.studies.user_code import as_it_is_here
 from sdr_node.protocols.registry import lend
+from sdr_node.telemetry import RoundTelemetry
 
 _WORTH_WORKERS_S = 1.5  # a worker takes about half of this to start
+_MOST_WIDTHS_AHEAD = 16  # bounds the results that wait in memory for an earlier one
 _MOST_SAMPLES = 1 << 22  # in a frame of all nodes; larger trials share one's memory and use threads
 
 
@@ -24,40 +29,72 @@ def trials_in_order(
     scenario: Scenario, level: Level, trials: int, trace: bool, listeners: Sequence[RunListener]
 ) -> Iterator[Result]:
     """This process runs trials too, and `listeners` follow only those, unless one of them keeps the run."""
-    started_s = time.monotonic()
-    yield simulate_trial(scenario, level, 0, listeners, trace)
+    here = partial(simulate_trial, scenario, level, listeners=listeners, trace=trace)
     alone = (
         cores() == 1
-        or (time.monotonic() - started_s) * (trials - 2) < _WORTH_WORKERS_S
+        or trials <= 2
         or any(listener.folder for listener in listeners)
         or (level == "iq" and len(scenario.nodes) * frame_samples_of(scenario) > _MOST_SAMPLES)
     )
     if alone or (protocol := as_it_is_here(scenario)) is None:
-        yield from (simulate_trial(scenario, level, trial, listeners, trace) for trial in range(1, trials))
+        yield from map(here, range(trials))
         return
-    with processes(min(cores(), trials - 1) - 1) as (executor, width):
-        ahead: dict[int, Future[Result] | Result] = {}
-        untaken = 1
+    with closing(_Workers(partial(_in_a_worker, protocol, scenario, level, trace), trials)) as workers:
         try:
+            yield here(0, listeners=[*listeners, workers])
             for wanted in range(1, trials):
-                while not _is_ready(ahead.get(wanted)) and untaken < trials and len(ahead) < 16 * width:
-                    busy = sum(not _is_ready(entry) for entry in ahead.values())
-                    if busy < width and untaken < trials - 1:
-                        ahead[untaken] = executor.submit(
-                            _in_a_worker, protocol, scenario, level, untaken, trace
-                        )
-                    else:
-                        ahead[untaken] = simulate_trial(scenario, level, untaken, listeners, trace, threads=1)
-                    untaken += 1
-                entry = ahead.pop(wanted)
-                yield entry if isinstance(entry, Result) else entry.result()
+                yield workers.result_of(wanted, here)
         except BrokenExecutor as error:
             raise BenchError(
                 "a worker died, perhaps for want of memory. Use fewer nodes or cores."
             ) from error
 
 
-def _in_a_worker(protocol: bytes, scenario: Scenario, level: Level, trial: int, trace: bool) -> Result:
+class _Workers(RunListener):
+    """Follows the first trial, and starts the processes as soon as that shows them to be worth it."""
+
+    def __init__(self, work: Callable[[int], Result], trials: int) -> None:
+        self._work, self._trials, self._began_s = work, trials, time.monotonic()
+        self._stack = ExitStack()
+        self._executor: Executor | None = None
+        self._width = 0  # how many trials may be with the workers at once
+        self._ahead: dict[int, Future[Result] | Result] = {}
+        self._untaken = 1
+
+    def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
+        least_saved_s = (time.monotonic() - self._began_s) * (self._trials - 2)
+        if self._executor is None and least_saved_s >= _WORTH_WORKERS_S:
+            count = min(cores(), self._trials - 1) - 1
+            self._executor, self._width = self._stack.enter_context(processes(count))
+            self._hand_out()
+
+    def _hand_out(self) -> None:
+        """The last trial is left for this process, which would otherwise only wait."""
+        busy = sum(not _is_ready(entry) for entry in self._ahead.values())
+        for _ in range(min(self._width - busy, self._trials - 1 - self._untaken)):
+            assert self._executor is not None
+            self._ahead[self._untaken] = self._executor.submit(self._work, self._untaken)
+            self._untaken += 1
+
+    def result_of(self, wanted: int, here: Callable[..., Result]) -> Result:
+        """While a worker has that trial, this process runs later ones."""
+        if self._executor is None:
+            return here(wanted)
+        while not _is_ready(self._ahead.get(wanted)) and self._may_run_ahead():
+            self._hand_out()
+            self._ahead[self._untaken] = here(self._untaken, threads=1)
+            self._untaken += 1
+        entry = self._ahead.pop(wanted)
+        return entry if isinstance(entry, Result) else entry.result()
+
+    def _may_run_ahead(self) -> bool:
+        return self._untaken < self._trials and len(self._ahead) < _MOST_WIDTHS_AHEAD * self._width
+
+    def close(self) -> None:
+        self._stack.close()
+
+
+def _in_a_worker(protocol: bytes, scenario: Scenario, level: Level, trace: bool, trial: int) -> Result:
     lend(scenario.protocol, pickle.loads(protocol))
     return simulate_trial(scenario, level, trial, (), trace)
 

@@ -74,6 +74,17 @@ def test_trials_on_several_cores_come_in_order_and_are_the_same(monkeypatch):
     assert otamax.simulate(plan, trials=9) == [simulate_trial(plan, "iq", trial) for trial in range(9)]
 
 
+@pytest.mark.parametrize(("worth_s", "started"), [(0, ["workers", 0]), (1e9, [0])])
+def test_workers_start_during_the_first_trial_if_they_are_worth_it(monkeypatch, worth_s, started):
+    events, real = [], trials.processes
+    monkeypatch.setattr(trials, "_WORTH_WORKERS_S", worth_s)
+    monkeypatch.setattr(trials, "cores", lambda: 2)
+    monkeypatch.setattr(trials, "processes", lambda count: events.append("workers") or real(count))
+    for result in trials.trials_in_order(scenario(3, rounds=4), "ideal", 4, False, ()):
+        events.append(result.trial)
+    assert events == [*started, 1, 2, 3]
+
+
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
         "import otamax\nfrom otamax.studies import trials\nprint('once', flush=True)\n"
