@@ -23,8 +23,9 @@ TURNS = 20
 ROUNDS_IN_A_TURN = {"ideal": 100, "iq": 4}
 TRACE_NODES = 100
 LOADER = """
-import resource, sys, time, otamax, otamax.api
-def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+import sys, time, otamax, otamax.api
+def peak():  # getrusage would start from the peak of the parent
+    return int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]) / 1024
 before, started = peak(), time.process_time()
 scenario = otamax.load_scenario(sys.argv[1])
 loaded = time.process_time()

@@ -11,22 +11,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from otamax.engine.threads import cores
+from tests import warm_start
 from tests.support import GNURADIO_PYTHON, Plutos, Processes
 
 NEEDS = ("pluto", "browser", "systemd", "hosts", "gnuradio")
-QUICK = (
-    "baseband/test_analog",
-    "test_pilots",
-    "test_receiver_rules",
-    "baseband/test_digital",
-    "test_medium",
-    "test_paper",
-    "test_protocols",
-    "test_exact",
-    "test_flood",
-    "test_sending_rules",
-    "test_layout",
-)
 
 settings.register_profile(
     "seeded",
@@ -68,18 +56,18 @@ def pytest_xdist_auto_num_workers():
 
 
 def pytest_ignore_collect(collection_path, config):
-    """The quick check does not import the other modules, and so needs none of their packages."""
+    """The quick check imports only modules with such tests, and so needs none of the others' packages."""
     if config.option.markexpr.startswith("not slow") and collection_path.match("test_*.py"):
-        wanted = any(part in collection_path.as_posix() for part in (*QUICK, "test_portable"))
-        return None if wanted else True
+        text = collection_path.read_text(encoding="utf-8")
+        return None if "mark.quick" in text or "mark.portable" in text else True
     return None
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Marks as slow all but the quick check. The longest go first, so that none runs alone at the end."""
+    """All is slow that is not marked quick. The longest go first, so that none runs alone at the end."""
     for item in items:
-        if not any(part in item.nodeid for part in QUICK) or any(map(item.get_closest_marker, NEEDS)):
+        if not item.get_closest_marker("quick") or any(map(item.get_closest_marker, NEEDS)):
             item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.parent.name != "project")
 
@@ -123,6 +111,11 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.write_sep(
             "!", f"{reasons.count(reason)} TESTS DID NOT RUN: {reason}", red=True, bold=True
         )
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _warm_start():
+    warm_start.start()
 
 
 @pytest.fixture(autouse=True)

@@ -15,6 +15,7 @@ from channel_sim.pluto.iiod import PlutoServers
 from otamax.api import bench_results
 from otamax.engine.interfaces import RunListener
 from otamax.scenario.derive import medium_of, topology_of
+from tests import warm_start
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -37,14 +38,17 @@ def command(module, *arguments):
 
 
 def cli(*arguments, module="otamax", **options):
-    no_terminal = {} if "input" in options else {"stdin": subprocess.DEVNULL}
-    done = subprocess.run(
-        command(module, *arguments),
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE_S,
-        **no_terminal | options,
-    )
+    if warm_start.possible() and not options:
+        done = warm_start.run(module, [*map(str, arguments)], PATIENCE_S)
+    else:
+        no_terminal = {} if "input" in options else {"stdin": subprocess.DEVNULL}
+        done = subprocess.run(
+            command(module, *arguments),
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE_S,
+            **no_terminal | options,
+        )
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -1,4 +1,4 @@
-"""The settings that advice names, each with a value. benchmarks/advice.py tests whether they help."""
+"""The settings that advice names, each with a value. campaigns/advice.py tests whether they help."""
 
 import math
 

@@ -28,6 +28,8 @@ from baseband.pooling import Pool
 from baseband.scaling import PowerMap
 from sdr_node.told import grid, value_map
 
+pytestmark = pytest.mark.quick
+
 LAYOUT, UNIT, ROLES = Layout(pilot=BALANCED), PowerMap(0, 1), draw_roles(1, 0)
 N = LAYOUT.samples
 

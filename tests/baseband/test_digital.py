@@ -7,6 +7,8 @@ from baseband import beacon, slots, tones
 from baseband.arrays import FRAME_RMS, scramble
 from baseband.packet import PacketFormat
 
+pytestmark = pytest.mark.quick
+
 
 def arrive(rng, frames, snr_db=20, offset=0.0):
     """Each row after an unknown delay and phase, with noise."""

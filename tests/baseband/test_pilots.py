@@ -14,6 +14,8 @@ from baseband.received import Reception
 from baseband.scaling import PowerMap
 from sdr_node.protocols.paper import DEFAULT_GUARD
 
+pytestmark = pytest.mark.quick
+
 ROLES = draw_roles(1, 0)
 
 

@@ -16,6 +16,8 @@ from baseband.pilots import BALANCED
 from baseband.pooling import Pool
 from baseband.received import Reception
 
+pytestmark = pytest.mark.quick
+
 ROLES = draw_roles(3, 0)
 ONES = np.ones((1, GROUPS))
 SMOOTH = Groups(data=ONES / 2, pilot=ONES, empty=ONES, floor=ONES, weights=ONES / GROUPS)

@@ -9,6 +9,8 @@ from channel_sim.config import Band, ChannelConfig, Echo, Interferer
 from channel_sim.ideal import IdealChannel
 from channel_sim.medium import Medium
 
+pytestmark = pytest.mark.quick
+
 N = 8192
 CLEAN = dict.fromkeys(
     (

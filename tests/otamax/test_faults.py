@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import otamax
-from benchmarks.campaign import run_case
+from campaigns.faults import run_case
 from otamax.bench.run import Local, Remote
 from sdr_node.control import messages
 from tests.support import VALUES, child, cli, control, free_address, processes_in, read_until, scenario, write

@@ -34,9 +34,9 @@ def sweep_figure(key, points):
         {key: x} | {measure + end: y for measure in ("success", "error", "frames", "samples") for end in ends}
         for x, y in points.items()
     ]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(curves, "save", lambda figure, stem: None)
-        return curves.draw_curves(rows, [key], "", Path("sweep"))
+    drawn = curves.Curves(rows, [key])
+    with drawn.styled():
+        return drawn.overview(1, "iq")
 
 
 @settings(max_examples=15)

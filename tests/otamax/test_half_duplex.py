@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from sigmf import sigmffile
 
 import otamax
-from benchmarks import follow, hostile
+from campaigns import follow_groups
 from channel_sim.pluto.context import TX, TX_LO
+from experiments import hostile
 from otamax.engine.simulator import simulate_trial
 from sdr_node.errors import RadioError, RefusedError
 from sdr_node.protocols.registry import BUILT_IN
@@ -84,14 +85,15 @@ def test_several_pages_and_a_slow_pace_work(settings):
 
 
 def test_followers_keep_up_on_a_line():
-    verdicts = follow.run(scenario(6, topology="line", channel=LOUD, **HALF), 48, 12)
-    assert verdicts["right"] >= 0.9 * verdicts.total() and verdicts["stale"] == 0
+    verdicts = follow_groups.run(scenario(6, topology="line", channel=LOUD, **HALF), 48, 12)
+    assert verdicts["low"] == verdicts["stale"] == 0 and verdicts["right"] > 50
+    assert verdicts["high"] <= 1  # a fall may come late, since the windows lag more in half duplex
 
 
 @pytest.mark.parametrize("protocol", ["finite-time", "exact"])
 def test_no_hostile_channel_gives_a_wrong_number(protocol):
-    rows = [hostile.run((number, protocol), half=True) for number in range(10)]
-    assert not any(row["wrong"] for row in rows) and sum(row["status"] == "agreed" for row in rows) >= 4
+    rows = [hostile.run_channel(protocol, "half", number)[0] for number in range(10)]
+    assert not any(row["wrong"] for row in rows) and sum(row["agreed"] for row in rows) >= 4
 
 
 @given(st.integers(2, 70))

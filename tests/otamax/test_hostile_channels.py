@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import otamax
-from benchmarks import hostile
+from experiments import hostile
 from tests.support import scenario
 
 SIX = {"a": 20, "b": 61, "c": 35, "d": 48, "e": 10, "f": 55}
@@ -77,8 +77,8 @@ def test_the_fixed_frame_is_there_as_a_baseline_and_bursts_do_bias_it():
 
 @pytest.mark.parametrize(("protocol", "least"), [("finite-time", 18), ("exact", 31), ("async", 30)])
 def test_a_short_campaign_finds_no_wrong_number_and_mostly_agrees(protocol, least):
-    rows = [hostile.run((number, protocol)) for number in range(36)]
-    assert not any(row["wrong"] for row in rows) and sum(row["status"] == "agreed" for row in rows) >= least
+    rows = [hostile.run_channel(protocol, "full", number)[0] for number in range(36)]
+    assert not any(row["wrong"] for row in rows) and sum(row["agreed"] for row in rows) >= least
 
 
 def test_exact_takes_turns_to_get_past_a_near_pair():

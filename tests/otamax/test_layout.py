@@ -7,6 +7,8 @@ import pytest
 import otamax
 from tests.support import scenario
 
+pytestmark = pytest.mark.quick
+
 SHOUT = """
 import numpy as np
 from sdr_node import Protocol

@@ -13,6 +13,8 @@ from sdr_node.protocols.roll_call import ALL_SEATS, LAST_PAGE, RollCall
 from sdr_node.told.grid import Grid
 from tests.support import scenario
 
+pytestmark = pytest.mark.quick
+
 GRID = Grid.over(0, 255, 1)
 
 

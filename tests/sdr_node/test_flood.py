@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from baseband.codewords import Decoding
-from benchmarks.ablation import NETWORKS, frames_to_agree
+from experiments.ablation import NETWORKS, NO_RULE, frames_to_agree
 from sdr_node.protocols.flood import Flood
+
+pytestmark = pytest.mark.quick
 
 SHY, BOLD = 0.99, 0.0  # draws: it sends only if it must, or whenever it may
 
@@ -85,9 +87,9 @@ def test_only_a_silent_node_with_no_recent_news_strains():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "network", "trials"),
-    [("announce", 0, 20), ("rest", 1, 4), ("complain", 2, 4), ("yield", 3, 8), ("strain", 3, 4)],
+    [("Announce", 0, 20), ("Rest", 1, 4), ("Complain", 2, 4), ("Yield", 3, 8), ("Strain", 3, 4)],
 )
 def test_each_rule_saves_frames_on_a_network_that_needs_it(rule, network, trials):
     plan = list(NETWORKS.values())[network].replace(rounds=40)
-    with_it, without = (sum(frames_to_agree((plan, off, t)) for t in range(trials)) for off in (None, rule))
+    with_it, without = (sum(frames_to_agree(plan, off, t) for t in range(trials)) for off in (NO_RULE, rule))
     assert without > 1.05 * with_it

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from baseband.codewords import Decoding, ValueCode
-from benchmarks import follow as benchmark
-from benchmarks import follow_faults
+from campaigns import follow_groups
 from channel_sim import topology
+from experiments import follow_faults
 from sdr_node import Setup
 from sdr_node.protocols import follow
 from sdr_node.protocols.follow import WINDOWS, Follow
@@ -91,8 +91,8 @@ def test_a_node_without_a_reading_has_no_result_of_its_own_and_relays():
 
 
 def test_a_line_follows_through_a_wrap_with_leavers_and_two_groups():
-    verdicts = benchmark.run(scenario(6, topology="line", channel={"fading": "none"}), 24, WINDOWS + 2)
-    assert verdicts["stale"] == 0 and verdicts["right"] > 0.95 * verdicts.total() > 50
+    verdicts = follow_groups.run(scenario(6, topology="line", channel={"fading": "none"}), 24, WINDOWS + 2)
+    assert verdicts["right"] == verdicts.total() > 50
 
 
 def until(process, **wanted):
@@ -215,10 +215,15 @@ def test_numbers_that_chase_each_other_round_a_ring_come_to_rest(monkeypatch):
     assert windows_ended_lately() > 100
 
 
-@pytest.mark.parametrize("number", [59, *range(100, 106)])  # in 59, a laggard feeds the slowest node
+@pytest.mark.parametrize("number", range(100, 106))
 def test_no_node_is_sure_of_a_wrong_result_for_longer_than_two_windows_and_a_crossing(number):
-    found = follow_faults.run(number)
-    assert found["misled"] <= 1 and found["right"] > 0.8 and found["sure"] > 0
+    found = follow_faults.run_network(number)
+    assert found["misled"] <= 1 and found["right"] > 0.995 and found["sure"] > 0
+
+
+def test_a_slow_node_that_a_laggard_feeds_is_often_wrong_but_does_not_claim_to_be_sure():
+    found = follow_faults.run_network(59)
+    assert found["misled"] <= 1 and found["sure"] < 0.2 < 0.8 < found["right"]
 
 
 def test_a_ring_in_which_every_node_hears_a_laggard_comes_to_one_number(monkeypatch):

@@ -12,6 +12,8 @@ from sdr_node import Reception, Setup
 from sdr_node.protocols.paper import FiniteTime
 from tests.support import EXAMPLES, scenario
 
+pytestmark = pytest.mark.quick
+
 
 class Log(RunListener):
     def __init__(self):

@@ -6,6 +6,8 @@ import otamax
 from sdr_node.protocols.registry import BUILT_IN
 from tests.support import scenario
 
+pytestmark = pytest.mark.quick
+
 
 def named(values):
     return {f"n{i}": value for i, value in enumerate(values)}

@@ -23,6 +23,8 @@ from sdr_node.protocols.roll_call import FIRST_SEAT
 from sdr_node.told.grid import Grid
 from tests.sdr_node.test_flood import BOLD, SHY, hear
 
+pytestmark = pytest.mark.quick
+
 HALF = {"radio": {"duplex": "half"}}
 UNSURE = 0.45  # a draw that wins a toss and answers, but is above every chance to send with no reason
 

@@ -1,0 +1,5 @@
+"""Makes the manual's simulated figures. `./run results --list` names them; see docs/results.md."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy is imported: trials have a core each

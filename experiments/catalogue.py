@@ -1,0 +1,29 @@
+"""Every experiment, in the manual's order."""
+
+from experiments.ablation import ASYNC_RULES
+from experiments.follow_days import FOLLOW_DAYS
+from experiments.follow_faults import FOLLOW_FAULTS
+from experiments.from_files import from_file
+from experiments.hostile import HOSTILE
+from experiments.moving import SCATTER, WANDER
+from experiments.paper import AGAINST_TDMA, PAPER_EXAMPLES
+from experiments.receiver import CARRIER_ERROR, GNU_RADIO
+
+EXPERIMENTS = {
+    experiment.name: experiment
+    for experiment in (
+        *map(from_file, ("grenoble", "intel-lab", "finite-time", "exact", "async")),
+        ASYNC_RULES,
+        *map(from_file, ("half-duplex", "against-own-signal", "disturbed", "recorded-noise")),
+        HOSTILE,
+        FOLLOW_DAYS,
+        FOLLOW_FAULTS,
+        SCATTER,
+        WANDER,
+        *map(from_file, ("against-speed", "against-snr", "against-size")),
+        GNU_RADIO,
+        CARRIER_ERROR,
+        PAPER_EXAMPLES,
+        AGAINST_TDMA,
+    )
+}

@@ -1,0 +1,56 @@
+"""How numbers stand in the manual's tables."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from otamax.studies.measure import Row
+
+Column = Callable[[Row], object]
+
+NOTHING = "–"
+
+
+def _minus(text: str) -> str:
+    return text.replace("-", "−")
+
+
+def percent(share: float | None) -> str:
+    """Two digits from 1% on, and hundredths below. Above 99%, the digits show what is missing."""
+    if share is None:
+        return NOTHING
+    size = abs(100 * share)
+    decimals = 0 if size in (0, 100) or 9.95 <= size < 99 else 1 if 0.995 <= size < 99.95 else 2
+    return _minus(f"{100 * share:.{decimals}f}%")
+
+
+def number(value: float | None) -> str:
+    """Whole from 100 on, and otherwise with three digits at most."""
+    if value is None:
+        return NOTHING
+    return _minus(f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 2) + 0:.3g}")
+
+
+def with_interval(key: str, text: Callable[[float | None], str] = number) -> Column:
+    def cell(row: Row) -> str:
+        if row[f"{key}_low"] is None:
+            return text(row[key])
+        return f"{text(row[key])} ({text(row[f'{key}_low']).removesuffix('%')} to {text(row[f'{key}_high'])})"
+
+    return cell
+
+
+def plain(key: str, text: Callable[[float | None], str] = number) -> Column:
+    return lambda row: text(row[key])
+
+
+def label(key: str) -> Column:
+    return lambda row: row[key]
+
+
+def protocol(row: Row) -> str:
+    return f"`{row['protocol']}`"
+
+
+def markdown(rows: Sequence[Row], columns: Mapping[str, Column]) -> str:
+    lines = [list(columns), *([str(cell(row)) for cell in columns.values()] for row in rows)]
+    head, *body = (f"| {' | '.join(line)} |" for line in lines)
+    return "\n".join([head, "|---" * len(columns) + "|", *body])

@@ -1,0 +1,92 @@
+"""One trial of a scenario as a row of numbers, and the summary and tables of many."""
+
+import numpy as np
+
+from baseband.arrays import Bools
+from experiments import cells, estimates
+from otamax import Result, Scenario
+from otamax.engine.interfaces import RunListener, Start
+from otamax.engine.simulator import simulate_trial
+from otamax.scenario.derive import protocol_of
+from otamax.studies.measure import Row
+from sdr_node import Outcome
+from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.protocols.traits import Answer
+from sdr_node.telemetry import RoundTelemetry
+
+MOST_OVER = 0.02  # of the range; an analog state that ends higher is a wrong result
+
+
+class WrongValues(RunListener):
+    """Notes a wrong value of a digital protocol in any round, even one that is withdrawn later."""
+
+    def __init__(self, checks: bool) -> None:
+        self._checks, self.accepted_wrongly, self.invented = checks, False, False
+
+    def began(self, start: Start) -> None:
+        self._states = start.states
+
+    def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
+        self.invented |= not np.isin(telemetry.x, self._states).all()
+        accepted = telemetry.x[telemetry.outcome == Outcome.DONE]
+        self.accepted_wrongly |= self._checks and bool((accepted != self._states.max()).any())
+
+
+def is_analog(protocol: str) -> bool:
+    return BUILT_IN[protocol].answer is Answer.ESTIMATE
+
+
+def outcome_of(result: Result, scenario: Scenario) -> Row:
+    """`short` is the lowest node's distance below the maximum, and `over` the highest node's above it."""
+    assert result.true_max is not None
+    span = scenario.range[1] - scenario.range[0]
+    return {
+        "agreed": result.status == "agreed",
+        "frames": result.frames,
+        "short": max(0, result.true_max - min(result.final.values())) / span,
+        "over": max(0, max(result.final.values()) - result.true_max) / span,
+        "names_a_split": any("split network" in warning for warning in result.warnings),
+    }
+
+
+def run_trial(scenario: Scenario, trial: int, to_the_end: bool = False) -> list[Row]:
+    """`async` never ends by itself, so it is stopped once all nodes are right, unless `to_the_end`."""
+    analog, judge = is_analog(scenario.protocol), WrongValues(protocol_of(scenario).checks_result())
+    result = simulate_trial(
+        scenario, "iq", trial, [judge], until_agreed=not (analog or to_the_end), threads=1
+    )
+    row = outcome_of(result, scenario)
+    return [row | {"wrong": row["over"] > MOST_OVER if analog else judge.accepted_wrongly or judge.invented}]
+
+
+def summary(trials: list[Row]) -> Row:
+    """Frames are those of the trials that agreed."""
+    return (
+        estimates.share("agreed", [trial["agreed"] for trial in trials])
+        | estimates.median("short", [trial["short"] for trial in trials])
+        | {"over_most": max(trial["over"] for trial in trials)}
+        | estimates.median("frames", [trial["frames"] for trial in trials if trial["agreed"]])
+        | estimates.share("wrong", [trial["wrong"] for trial in trials])
+    )
+
+
+AGREED = {"Trials": cells.plain("trials"), "Agreed": cells.with_interval("agreed", cells.percent)}
+_ANALOG = {
+    "Short, median": cells.with_interval("short", cells.percent),
+    "Most short": cells.plain("short_most", cells.percent),
+    "Most over": cells.plain("over_most", cells.percent),
+}
+_DIGITAL = {
+    "Frames, median": cells.with_interval("frames"),
+    "Most frames": cells.plain("frames_most"),
+    "Wrong": cells.plain("wrong_count"),
+}
+
+
+def tables(rows: list[Row]) -> str:
+    """One for the analog protocols, whose rounds are fixed, and one for the others, which are exact."""
+    head = {"Case": cells.label("case"), "Protocol": cells.protocol} | AGREED
+    analog = [row for row in rows if is_analog(row["protocol"])]
+    digital = [row for row in rows if not is_analog(row["protocol"])]
+    parts = ((analog, _ANALOG), (digital, _DIGITAL))
+    return "\n\n".join(cells.markdown(own, head | columns) for own, columns in parts if own)
