@@ -227,6 +227,6 @@ def test_a_listener_whose_radio_lost_its_settings_is_quiet_again(quiet_pluto):
     radio, device, lock = quiet_pluto
     with lock:
         device.write(TX, "hardwaregain", "-10")
-    radio._disconnect()
+    radio.driver._disconnect()
     radio.capture(4096)
     assert device.attributes.number(TX, "hardwaregain") == LEAST_TX_GAIN_DB

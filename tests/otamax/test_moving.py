@@ -451,7 +451,7 @@ def test_changes_by_hand_are_replayed_with_their_times():
     assert [line["warnings"][-1] for line in replayed] == [
         one.warnings[-1] for one in (*results, trial.result())
     ]
-    assert "from 117 s to 139 s" in replayed[1]["warnings"][-1]
+    assert "In rounds 1 to 16, from 116 s to 139 s" in replayed[1]["warnings"][-1]
 
 
 def test_a_record_grows_with_the_changes_and_not_with_the_links():

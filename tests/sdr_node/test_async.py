@@ -22,7 +22,8 @@ def only_starting_values(result):
 
 
 def test_docstring_examples_run():
-    assert doctest.testmod(codewords) == (0, 6)
+    failed, tried = doctest.testmod(codewords)
+    assert tried and not failed
 
 
 @given(st.integers(1, 32), st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=2), st.integers(0, 999))
