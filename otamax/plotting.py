@@ -66,7 +66,20 @@ def log_ticks(axis: Axis, low: float, high: float, formatter: Formatter | str = 
 
 
 def save(figure: Figure, stem: Path) -> None:
-    """Write STEM.png and STEM.pdf."""
-    for suffix in (".png", ".pdf"):
-        with writing(stem.with_suffix(suffix)):
-            figure.savefig(stem.with_suffix(suffix))
+    """Write STEM.png and STEM.pdf. Finding the layout takes as long as drawing, so they share one."""
+    png, pdf = stem.with_suffix(".png"), stem.with_suffix(".pdf")
+    with writing(png):
+        figure.savefig(png)
+    with writing(pdf), _layout_held(figure):
+        figure.savefig(pdf)
+
+
+@contextmanager
+def _layout_held(figure: Figure) -> Iterator[None]:
+    engine = figure.get_layout_engine()
+    with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(engine)
