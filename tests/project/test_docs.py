@@ -1,10 +1,13 @@
 """Runs every example in the README and the manual, page by page and in order.
 
-A block with a file name after its language is saved under that name. `console` blocks change the system
-or need other hosts, and only the pages in hardware/ and deploy/ have them.
+A block with a file name after its language is saved under that name. A `text output` block is what the block
+before it prints. `console` blocks change the system or need other hosts, and only the pages in hardware/ and
+deploy/ have them.
 """
 
+import ast
 import contextlib
+import inspect
 import json
 import os
 import re
@@ -12,11 +15,14 @@ import shutil
 import signal
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 
 import otamax
+from experiments import tutorial
 from otamax.record import layout
 from tests.support import EXAMPLES, PATIENCE_S, ROOT, VALUES, free_port
 
@@ -26,6 +32,7 @@ PAGES = [
     ROOT / "hardware/README.md",
     ROOT / "deploy/README.md",
 ]
+OUTSIDE_A_CLONE = ("python.md", "tutorial.md")
 BLOCK = re.compile(r"^( *)```(\w*) ?(\S*)\n(.*?)^\1```", re.M | re.S)
 SMALLER = {
     r"--trials \d\d+": "--trials 1",
@@ -73,6 +80,11 @@ def shell(script):
             os.killpg(process.pid, signal.SIGKILL)
 
 
+def words_of(output):
+    """Numbers differ with the processor, and with the fewer trials that run here."""
+    return set(re.findall(r"[^\W\d]{2,}", output))
+
+
 def needs(page):
     return [pytest.mark.pluto] * any("pluto" in text for _, _, text in blocks(page))
 
@@ -89,10 +101,11 @@ def test_every_example_runs(page, plutos):
     def on_loopback(text):
         text = re.sub("|".join(swaps), lambda match: swaps[match[0]], text)
         text = text.replace("init bench.yaml", f"init bench.yaml --radio={uris[0]} --radio={uris[1]}")
-        assert not re.search(r"serial:|usb:|ip:(?!127\.0\.0\.1:)", text)
+        # The example driver puts "ip:" before the address that its caller gives.
+        assert not re.search(r'serial:|usb:|ip:(?!127\.0\.0\.1:|" \+ uri)', text)
         return text
 
-    for folder in ("examples", "deploy", "hardware"):
+    for folder in () if page.name in OUTSIDE_A_CLONE else ("examples", "deploy", "hardware"):
         shutil.copytree(ROOT / folder, folder)
     for path in Path("hardware").glob("*.yaml"):
         path.write_text(on_loopback(path.read_text()))
@@ -101,7 +114,9 @@ def test_every_example_runs(page, plutos):
     for kind, name, text in blocks(page):
         if kind in ("sh", "python", "yaml", "csv"):
             text = on_loopback(text)
-        if name:
+        if name == tutorial.OUTPUT:
+            assert text and words_of(text) <= words_of(Path("output.txt").read_text())
+        elif name:
             Path(name).write_text(text)
         if kind == "sh":
             for pattern, smaller in SMALLER.items():
@@ -123,12 +138,41 @@ def test_every_example_runs(page, plutos):
 
 @pytest.mark.parametrize("page", PAGES, ids=label)
 def test_every_link_leads_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)# ]*)#?([^) ]*)[^)]*\)", page.read_text()):
         file = page.parent / target if target else page
         assert file.exists(), target
         if anchor:
             titles = re.findall(r"^#+ (.*)", file.read_text().lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def documented_signatures():
+    """By name, such as `Network.ask`."""
+    text = "".join(text for _, name, text in blocks(ROOT / "docs/python.md") if name == "signatures")
+    found = re.findall(r"^([\w.]+)(\(.*?\) -> .*?)$", text, re.M | re.S)
+    return {name: ast.parse(f"def f{rest}: ...").body[0].args for name, rest in found}
+
+
+def test_the_manual_gives_every_function_with_its_arguments_and_defaults():
+    documented, public = documented_signatures(), {name: getattr(otamax, name) for name in otamax.__all__}
+    functions = {name: thing for name, thing in public.items() if inspect.isfunction(thing)}
+    for kind in ("Network", "Trial", "Record", "Scenario"):
+        methods = inspect.getmembers(public[kind], inspect.isfunction)
+        functions |= {f"{kind}.{name}": method for name, method in methods if not name.startswith("_")}
+    assert set(documented) == set(functions)
+    for name, arguments in documented.items():
+        given = [*arguments.args, *arguments.kwonlyargs]
+        assert all(argument.annotation for argument in given)
+        for argument in given:
+            argument.annotation = None
+        stated = inspect.signature(eval(f"lambda {ast.unparse(arguments)}: 0")).parameters.values()
+        real = [p for p in inspect.signature(functions[name]).parameters.values() if p.name != "self"]
+        assert [(p.name, p.kind, p.default) for p in stated] == [(p.name, p.kind, p.default) for p in real]
+
+
+def test_the_citation_names_this_release():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert citation["version"] == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
 
 
 def test_the_manual_names_every_key_and_column():
