@@ -210,3 +210,44 @@ def test_the_auction_gives_every_robot_the_central_greedy_assignment(first):
 @pytest.mark.pluto
 def test_the_auction_runs_on_virtual_plutos():
     assert holds_an_auction(100, level="bench", radios="virtual-pluto")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ({"scenario": "hall.yaml"}, "needs a Scenario"),
+        ({"level": "real"}, 'no level "real"'),
+        ({"level": "ideal", "record_iq": True}, "no samples to record"),
+        ({"radios": "sim", "bind": "tcp://127.0.0.1:1"}, "choose their own radios"),
+    ],
+)
+def test_arguments_that_cannot_work_are_refused(arguments, complaint):
+    with pytest.raises(otamax.InputError, match=complaint):
+        otamax.connect(**{"scenario": EXACT} | arguments)
+
+
+@pytest.mark.pluto
+@pytest.mark.parametrize(
+    ("limit", "complaint"), [({"bands_mhz": [(863, 870)]}, "863"), ({"max_tx_gain_db": -60}, "-60")]
+)
+def test_the_callers_limits_bind_the_radios(limit, complaint, plutos):
+    servers = plutos(VALUES)
+    with pytest.raises(otamax.InputError, match=complaint):
+        otamax.connect(scenario(servers.nodes()), level="bench", **limit)
+    assert servers.loads == 0
+
+
+@pytest.mark.parametrize(("arguments", "level"), [({}, "iq"), ({"radios": "sim"}, "bench")])
+def test_the_level_follows_from_the_arguments_and_a_trace_is_kept_when_asked_for(arguments, level):
+    with otamax.connect(EXACT, trace=True, **arguments) as network:
+        result = network.ask(VALUES)
+    assert (result.level, result.trace[0], result.trace[-1]) == (level, VALUES, result.final)
+
+
+def test_close_ends_the_open_trial_with_a_result_and_then_the_network():
+    network = otamax.connect(scenario(), level="ideal", out="run")
+    network.start().step()
+    network.close()
+    assert [result.rounds for result in otamax.load_record("run").results] == [1]
+    with pytest.raises(otamax.InputError, match="closed"):
+        network.ask()

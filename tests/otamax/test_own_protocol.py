@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import otamax
-from tests.support import EXAMPLES, cli, write
+from tests.support import EXAMPLES, cli, scenario, write
 
 MEAN = pytest.approx(22.683, abs=1)
 
@@ -64,3 +64,68 @@ def test_a_broken_protocol_is_named_with_its_line():
     )
     done = cli("simulate", write(protocol="broken:P"))
     assert done.returncode == 2 and "broken.py:3: ZeroDivisionError" in done.stderr
+
+
+def own(name, *, send="return self.state, True", update="pass", more="", **settings):
+    """A scenario with a protocol in a new module. The name must be new too, or an earlier import counts."""
+    Path(f"{name}.py").write_text(
+        f"import numpy as np, sdr_node\nclass P(sdr_node.Protocol):\n    {more}\n"
+        f"    def send(self): {send}\n    def update(self, received): {update}\n"
+    )
+    return scenario(protocol=f"{name}:P", **{"rounds": 1, "channel": {"fading": "none"}} | settings)
+
+
+def final(plan):
+    return list(otamax.simulate(plan, level="ideal")[0].final.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "update"), [("not_finite", "self.state = self.state * np.nan"), ("one_state", "self.state = 20")]
+)
+def test_a_state_that_is_not_one_number_for_each_node_is_refused(name, update):
+    with pytest.raises(otamax.InputError, match="one finite number per node"):
+        final(own(name, update=update))
+
+
+def test_a_class_that_is_no_protocol_is_refused():
+    Path("plain_class.py").write_text("class P: pass")
+    with pytest.raises(otamax.InputError, match=r"must be a subclass of sdr_node\.Protocol"):
+        final(scenario(protocol="plain_class:P"))
+
+
+def test_a_value_beyond_the_range_is_sent_as_its_end():
+    plan = own("too_high", send="return self.state + 100, True", update="self.state = received.average")
+    assert final(plan) == pytest.approx([35] * 3)
+
+
+def test_a_protocol_is_told_its_place_the_round_and_the_options():
+    update = "self.state = self.setup.options['base'] + self.setup.index + self.setup.count * self.round"
+    assert final(own("told_all", update=update, options={"base": 20}, rounds=3)) == [26, 27, 28]
+
+
+def test_a_protocol_that_seeks_the_minimum_sees_values_and_range_negated():
+    update = "self.state = np.full(len(self.state), self.setup.high - 1) * (self.state < 0)"
+    assert final(own("negated", update=update, objective="min")) == [16] * 3
+
+
+def test_a_protocols_own_target_is_what_it_is_judged_by():
+    plan = own(
+        "to_twenty", update="self.state = 0 * self.state + 20", more="target = staticmethod(lambda x: 20)"
+    )
+    assert otamax.simulate(plan, level="ideal")[0].status == "agreed"
+
+
+def test_in_half_duplex_a_sender_of_ones_own_protocol_hears_nothing():
+    plan = own(
+        "deaf", send="return self.state, self.setup.index < 2", update="self.state = 20.0 + received.heard"
+    )
+    assert (final(plan), final(plan.replace(radio={"duplex": "half"}))) == ([21] * 3, [20, 20, 21])
+
+
+def test_a_protocol_that_changes_its_state_in_place_is_followed():
+    assert final(own("in_place", update="self.state += 1", rounds=3)) == pytest.approx([24.4, 30.6, 22.2])
+
+
+def test_sending_nan_is_refused():
+    with pytest.raises(otamax.InputError, match="tried to send NaN"):
+        final(own("sends_nan", send="return self.state * np.nan, True"))
