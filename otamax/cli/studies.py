@@ -30,7 +30,7 @@ def _show_summaries(summaries: list[dict[str, Any]], keys: list[str]) -> None:
     console.table([*keys, "success (95%)", "error", "agreed at", "slots", "frames", "samples"], rows)
     console.show(
         "Medians. Error is the worst node's, as a share of the range. Costs are of the trials that agreed:\n"
-        "exact and tdma pay until they end, the others until the observer sees agreement."
+        "counted until all nodes are right or, for exact and tdma, until they stop."
     )
 
 
