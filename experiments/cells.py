@@ -19,7 +19,7 @@ def percent(share: float | None) -> str:
         return NOTHING
     size = abs(100 * share)
     decimals = 0 if size in (0, 100) or 9.95 <= size < 99 else 1 if 0.995 <= size < 99.95 else 2
-    return _minus(f"{100 * share:.{decimals}f}%")
+    return _minus(f"{100 * share:z.{decimals}f}%")
 
 
 def number(value: float | None) -> str:
