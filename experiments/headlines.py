@@ -60,7 +60,7 @@ def headlines(read: Read) -> str:
         "The Intel Lab's 50 sensors: 8 hops with fading, in full duplex, assuming 42 dB": _real_network(
             read("intel-lab"), "Full duplex"
         ),
-        "Tones, bursts, echoes, leaks or recorded noise": _disturbed(
+        "One fault at a time, such as a tone, bursts, an echo or recorded noise": _disturbed(
             read("disturbed") + read("recorded-noise")
         ),
         f"{number(proof['trials'])} channels with a random mix of faults": _hostile(analog, proof),
