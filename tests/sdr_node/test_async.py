@@ -22,8 +22,7 @@ def only_starting_values(result):
 
 
 def test_docstring_examples_run():
-    failed, tried = doctest.testmod(codewords)
-    assert tried and not failed
+    assert doctest.testmod(codewords) == (0, 7)
 
 
 @given(st.integers(1, 32), st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=2), st.integers(0, 999))
