@@ -5,28 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from otamax.studies.measure import Row, median_interval, wilson
-
-
-def _columns(key: str, *estimate: float | None) -> Row:
-    return dict(zip((key, f"{key}_low", f"{key}_high"), estimate, strict=True))
+from otamax.studies.measure import Row, median_interval, wilson, with_interval
 
 
 def median(key: str, values: Sequence[float]) -> Row:
     """With the interval from order statistics, and the largest value as KEY_most."""
-    return _columns(key, *median_interval(values)) | {f"{key}_most": max(values, default=None)}
+    return with_interval(key, *median_interval(values)) | {f"{key}_most": max(values, default=None)}
 
 
 def mean(key: str, values: Sequence[float]) -> Row:
     """With Student's interval. Fewer than two values give no estimate."""
     if len(values) < 2:
-        return _columns(key, None, None, None)
+        return with_interval(key, None, None, None)
     centre, count = float(np.mean(values)), len(values)
     half = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(count))
-    return _columns(key, centre, centre - half, centre + half)
+    return with_interval(key, centre, centre - half, centre + half)
 
 
 def share(key: str, outcomes: Sequence[bool]) -> Row:
     """With Wilson's interval, and the count as KEY_count."""
     count = int(sum(outcomes))
-    return _columns(key, count / len(outcomes), *wilson(count, len(outcomes))) | {f"{key}_count": count}
+    return with_interval(key, count / len(outcomes), *wilson(count, len(outcomes))) | {f"{key}_count": count}

@@ -3,7 +3,6 @@
 A trial is one frame. GNU Radio's blocks run in gnuradio_channel.py, with the Python that has them.
 """
 
-import os
 import subprocess
 import tempfile
 from functools import partial
@@ -16,13 +15,12 @@ from baseband.energy import receive
 from baseband.frame import Layout, draw_roles
 from baseband.pilots import BALANCED
 from baseband.scaling import PowerMap
-from experiments import cells, estimates
+from experiments import GNURADIO_PYTHON, cells, estimates
 from experiments.experiment import Experiment
 from experiments.runner import Case, Runner
 from otamax.errors import InputError
 from otamax.studies.measure import Row
 
-GNURADIO_PYTHON = os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3")
 JOBS, FRAMES_IN_A_JOB = 2, 75
 FRAME_SAMPLES = (4096, 16384, 65536)
 CARRIER_ERRORS_HZ = (0, 120, 400, 490, 700, 1000, 2000)

@@ -10,9 +10,10 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or hundreds of processes woul
 import pytest
 from hypothesis import HealthCheck, settings
 
+from experiments import GNURADIO_PYTHON
 from otamax.engine.threads import cores
 from tests import warm_start
-from tests.support import GNURADIO_PYTHON, Plutos, Processes
+from tests.support import Plutos, Processes
 
 NEEDS = ("pluto", "browser", "systemd", "hosts", "gnuradio")
 

@@ -19,7 +19,6 @@ from tests import warm_start
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
-GNURADIO_PYTHON = "/usr/bin/python3"  # the system's, for which Debian builds it
 PATIENCE_S = 120  # only ever reached when something hangs
 VALUES = {"a": 21.4, "b": 27.6, "c": 19.2}
 
@@ -31,6 +30,20 @@ def scenario(nodes=VALUES, **settings):
 def write(path="scenario.yaml", nodes=VALUES, **settings):
     Path(path).write_text(yaml.safe_dump({"range": [15, 35], "nodes": nodes} | settings, sort_keys=False))
     return str(path)
+
+
+def protocol_text(send="return self.state, True", update="pass", more=""):
+    """A module with a user's protocol, P."""
+    return (
+        f"import numpy as np, sdr_node\nclass P(sdr_node.Protocol):\n    {more}\n"
+        f"    def send(self): {send}\n    def update(self, received): {update}\n"
+    )
+
+
+def with_protocol(name, text, **settings):
+    """A scenario with the P of a new module. Its name must be new too, or an earlier import counts."""
+    Path(f"{name}.py").write_text(text)
+    return scenario(protocol=f"{name}:P", **settings)
 
 
 def command(module, *arguments):

@@ -78,18 +78,18 @@ def median_interval(values: Sequence[float]) -> tuple[float | None, float | None
     return float(np.median(ordered)), float(ordered[outside - 1]), float(ordered[-outside])
 
 
+def with_interval(key: str, *estimate: float | None) -> Row:
+    """An estimate and the ends of its interval, as the columns KEY, KEY_low and KEY_high."""
+    return dict(zip((key, f"{key}_low", f"{key}_high"), estimate, strict=True))
+
+
 def summarise(rows: Sequence[Row]) -> Row:
     agreed = sum(row["status"] == "agreed" for row in rows)
-    low, high = wilson(agreed, len(rows))
-    summary: Row = {
-        "trials": len(rows),
-        "success": agreed / len(rows),
-        "success_low": low,
-        "success_high": high,
-    }
+    summary: Row = {"trials": len(rows)}
+    summary |= with_interval("success", agreed / len(rows), *wilson(agreed, len(rows)))
     for key in MEASURES:
         estimate = median_interval([row[key] for row in rows if row[key] is not None])
-        summary |= dict(zip((key, f"{key}_low", f"{key}_high"), estimate, strict=True))
+        summary |= with_interval(key, *estimate)
     summary["error_p95"] = float(np.quantile([row["error"] for row in rows], 0.95))
     summary |= {f"{key}_mean": _mean([row[key] for row in rows]) for key in (*MEASURES, SIGNED_ERROR)}
     return summary | {"error_mse": _mean([row["error"] ** 2 for row in rows])}

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support import EXAMPLES, GNURADIO_PYTHON, PATIENCE_S
+from experiments import GNURADIO_PYTHON
+from tests.support import EXAMPLES, PATIENCE_S
 
 
 @pytest.mark.pluto

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import otamax
-from tests.support import EXAMPLES, cli, scenario, write
+from tests.support import EXAMPLES, cli, protocol_text, scenario, with_protocol, write
 
 MEAN = pytest.approx(22.683, abs=1)
 
@@ -66,13 +66,9 @@ def test_a_broken_protocol_is_named_with_its_line():
     assert done.returncode == 2 and "broken.py:3: ZeroDivisionError" in done.stderr
 
 
-def own(name, *, send="return self.state, True", update="pass", more="", **settings):
-    """A scenario with a protocol in a new module. The name must be new too, or an earlier import counts."""
-    Path(f"{name}.py").write_text(
-        f"import numpy as np, sdr_node\nclass P(sdr_node.Protocol):\n    {more}\n"
-        f"    def send(self): {send}\n    def update(self, received): {update}\n"
-    )
-    return scenario(protocol=f"{name}:P", **{"rounds": 1, "channel": {"fading": "none"}} | settings)
+def own(name, *, rounds=1, objective="max", options=None, **parts):
+    settings = {"rounds": rounds, "objective": objective, "options": options or {}}
+    return with_protocol(name, protocol_text(**parts), channel={"fading": "none"}, **settings)
 
 
 def final(plan):

@@ -18,7 +18,7 @@ from examples import auction
 from otamax import own_code
 from otamax.engine import peeking
 from tests.otamax.test_connect import greedy
-from tests.support import PATIENCE_S, ROOT, scenario, write
+from tests.support import PATIENCE_S, ROOT, protocol_text, scenario, with_protocol, write
 
 
 def merged(result):
@@ -79,23 +79,13 @@ def test_the_auction_tells_fractional_scores_apart(seed):
     assert all(robot.assignment == greedy(plan.names, scores) for robot in robots)
 
 
-PROTOCOL = """
-import numpy as np
-from sdr_node import Protocol
-
-class P(Protocol):
-    def send(self):
-        return {send}
-
-    def update(self, received):
-        heard = np.where(received.heard, received.average, self.state)
-        self.state = {state}
-"""
+def averaging(send="self.state, True", state="np.maximum(self.state, heard)"):
+    heard = "np.where(received.heard, received.average, self.state)"
+    return protocol_text(f"return {send}", f"heard = {heard}; self.state = {state}")
 
 
-def own(name, send="self.state, True", state="np.maximum(self.state, heard)", **keys):
-    Path(f"{name}.py").write_text(PROTOCOL.format(send=send, state=state))
-    return scenario(**{"nodes": 5} | keys, protocol=f"{name}:P")
+def own(name, *, guard=None, rounds=40, **parts):
+    return with_protocol(name, averaging(**parts), nodes=5, guard=guard, rounds=rounds)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +193,7 @@ def python(script, **environment):
 )
 def test_a_sweep_runs_a_protocol_that_the_script_defines(extra):
     script = (
-        PROTOCOL.format(send="self.state, True", state="np.maximum(self.state, heard)")
+        averaging()
         + f"""
 {extra}
 import otamax

@@ -101,8 +101,7 @@ def test_every_example_runs(page, plutos):
     def on_loopback(text):
         text = re.sub("|".join(swaps), lambda match: swaps[match[0]], text)
         text = text.replace("init bench.yaml", f"init bench.yaml --radio={uris[0]} --radio={uris[1]}")
-        # The example driver puts "ip:" before the address that its caller gives.
-        assert not re.search(r'serial:|usb:|ip:(?!127\.0\.0\.1:|" \+ uri)', text)
+        assert not re.search(r"serial:|usb:|ip:(?!127\.0\.0\.1:)", text)
         return text
 
     for folder in () if page.name in OUTSIDE_A_CLONE else ("examples", "deploy", "hardware"):
@@ -112,7 +111,8 @@ def test_every_example_runs(page, plutos):
     Path("run").write_text(RUN)
     Path("run").chmod(0o755)
     for kind, name, text in blocks(page):
-        if kind in ("sh", "python", "yaml", "csv"):
+        is_a_driver = name == "plain_adi.py"  # it opens only the address that a later block gives it
+        if kind in ("sh", "python", "yaml", "csv") and not is_a_driver:
             text = on_loopback(text)
         if name == tutorial.OUTPUT:
             assert text and words_of(text) <= words_of(Path("output.txt").read_text())
