@@ -1,6 +1,7 @@
 """Another experiment with the same scenario and seed is in earshot, and its values must not be taken."""
 
 import json
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -17,7 +18,7 @@ from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.rounds.protocol_runner import ProtocolRunner
 from sdr_node.told.settings import Rules
 from tests.otamax.test_alone import start
-from tests.support import cli, json_lines, scenario, write
+from tests.support import PATIENCE_S, cli, json_lines, scenario, write
 
 OURS = {"a": 20, "b": 21}
 
@@ -110,13 +111,18 @@ def test_a_result_above_every_value_is_blamed_on_a_foreign_sender():
 def test_two_benches_with_one_scenario_and_seed_keep_to_their_own_values_in_100_questions(protocol):
     both = scenario(dict.fromkeys("abcd", 20), channel={"fading": "none"})
     medium = medium_of(both, topology_of(both))
+    in_step = threading.Barrier(2, timeout=PATIENCE_S)  # or the trial's number alone would tell them apart
 
     def ask(server, lowest):
         nodes = {name: {"radio": server.uris[0]} for name in ("ab" if lowest == 15 else "cd")}
         plan = scenario(nodes, protocol=protocol, resolution=0.1, calibrate=False, radio={"rx_gain_db": 35})
         questions = np.random.default_rng(lowest).uniform(lowest, lowest + 9, (100, 2)).round(1)
+        answers = []
         with otamax.connect(plan, level="bench", out=f"from-{lowest}") as network:
-            return [(set(values), network.ask(values)) for values in questions.tolist()]
+            for values in questions.tolist():
+                in_step.wait()
+                answers.append((set(values), network.ask(values)))
+        return answers
 
     with closing(ChannelServer(medium, both.names)) as server, ThreadPoolExecutor() as pool:
         for answers in pool.map(ask, [server] * 2, (15, 25)):
