@@ -39,6 +39,7 @@ def pytest_addoption(parser):
     )
     parser.addoption("--frequency-mhz", type=float, default=915, help="the bench tests' carrier")
     parser.addoption("--half-duplex", action="store_true", help="run the bench tests in half duplex")
+    parser.addoption("--cold", action="store_true", help="start every command afresh, and not as a fork")
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
 
 
@@ -114,9 +115,19 @@ def pytest_terminal_summary(terminalreporter):
         )
 
 
-@pytest.fixture(autouse=True, scope="session")
-def _warm_start():
-    warm_start.start()
+@pytest.fixture(autouse=True)
+def _warm_start(request, monkeypatch):
+    """Only on Linux is a fork safe after these imports. Real radios get the commands as users start them."""
+    options = request.config.option
+    if sys.platform == "linux" and not (options.cold or options.radio or "cold" in request.keywords):
+        monkeypatch.setattr(subprocess, "Popen", warm_start.Popen)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For a test that looks at none of a sweep's figures, which take two seconds."""
+    monkeypatch.setattr("otamax.studies.sweep.Sweep._draw", lambda *_: None)
+    monkeypatch.setenv("TESTS_UNDRAWN", "1")
 
 
 @pytest.fixture(autouse=True)

@@ -51,17 +51,14 @@ def command(module, *arguments):
 
 
 def cli(*arguments, module="otamax", **options):
-    if warm_start.possible() and not options:
-        done = warm_start.run(module, [*map(str, arguments)], PATIENCE_S)
-    else:
-        no_terminal = {} if "input" in options else {"stdin": subprocess.DEVNULL}
-        done = subprocess.run(
-            command(module, *arguments),
-            capture_output=True,
-            text=True,
-            timeout=PATIENCE_S,
-            **no_terminal | options,
-        )
+    no_terminal = {} if "input" in options else {"stdin": subprocess.DEVNULL}
+    done = subprocess.run(
+        command(module, *arguments),
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE_S,
+        **no_terminal | options,
+    )
     assert "Traceback" not in done.stderr, done.stderr
     return done
 
@@ -94,7 +91,8 @@ def survivors(started, timeout=0):
 
 def child(word):
     """The process that this one started with `word` on its command line."""
-    return next(process for process in psutil.Process().children() if word in process.cmdline())
+    forked = [psutil.Process(p.pid) for p in warm_start.started if word in p.args and p.poll() is None]
+    return next(iter(forked or [p for p in psutil.Process().children() if word in p.cmdline()]))
 
 
 def processes_in(folder):

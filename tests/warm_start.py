@@ -1,63 +1,103 @@
-"""Runs `python -m MODULE` in a fork of a process that has imported the libraries, which saves a second.
+"""Starts the project's commands as forks of a server that has imported them, which saves up to a second each.
 
-The command still has a process of its own, and imports the project's modules by itself.
+Every command still has a process of its own, with its own pipes, signals and exit status. But it is not a
+child of its caller, and `ps` shows the server's command line. A test that minds is marked `cold`.
 """
 
-import multiprocessing
-import multiprocessing.forkserver
+import inspect
+import json
 import os
-import runpy
+import select
+import socket
 import subprocess
 import sys
-import tempfile
+import threading
+import uuid
+import weakref
 from pathlib import Path
 
-LIBRARIES = """matplotlib.backends.backend_agg matplotlib.backends.backend_pdf matplotlib.figure msgspec
-    numpy.random psutil pydantic.main rich.progress rich.table scipy.sparse.csgraph scipy.spatial
-    scipy.special sigmf typer yaml zmq""".split()  # noqa: SIM905
-STREAMS = ("stdin", "stdout", "stderr")
-_PATH_AT_START = os.environ.get("PYTHONPATH")
+MODULES = ("otamax", "sdr_node", "channel_sim")
+_SERVER = Path(__file__).with_name("warm_server.py")
+_ColdPopen = subprocess.Popen
+_lock = threading.Lock()
+_server = None
+address = f"\0otamax-tests-{uuid.uuid4().hex}"  # the leading zero makes it a socket with no file
+started = weakref.WeakSet()
 
 
-def possible():
-    """A fork cannot follow a change of PYTHONPATH, and only on Linux is it safe after these imports."""
-    return sys.platform == "linux" and os.environ.get("PYTHONPATH") == _PATH_AT_START
+def _read_at_start(environment):
+    """What Python reads only as it starts, and a fork therefore cannot follow."""
+    settings = {k: v for k, v in environment.items() if k.startswith(("PYTHON", "LC_", "LANG"))}
+    return {"PYTHONIOENCODING": "utf-8"} | settings
 
 
-def start():
-    """Called outside any test's folder, where the server would look like a process that was left behind."""
-    if possible():
-        multiprocessing.set_forkserver_preload([__name__, *LIBRARIES])
-        multiprocessing.forkserver.ensure_running()
+_ENVIRONMENT = dict(os.environ)
 
 
-def _become(module, arguments, environment, folder):
-    os.environ.clear()
-    os.environ.update(environment)
-    for number, name in enumerate(STREAMS):
-        mode = "w" if number else "r"
-        with open(folder / name, mode) as file:
-            os.dup2(file.fileno(), number)
-        stream = open(number, mode, buffering=1 if name == "stderr" else -1, closefd=False)  # noqa: SIM115
-        setattr(sys, name, stream)
-        setattr(sys, f"__{name}__", stream)
-    multiprocessing.set_start_method(None, force=True)
-    sys.argv = [module, *arguments]
-    runpy.run_module(module, run_name="__main__", alter_sys=True)
+def _connect():
+    global _server
+    connection = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+    with _lock:
+        if connection.connect_ex(address):
+            pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+            words = [sys.executable, _SERVER, address[1:]]
+            _server = _ColdPopen(words, cwd="/", env=_ENVIRONMENT | _read_at_start(_ENVIRONMENT), **pipes)
+            assert _server.stdout.readline(), _server.stderr.read().decode()
+            connection.connect(address)
+    return connection
 
 
-def run(module, arguments, timeout):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "stdin").touch()
-        process = multiprocessing.get_context("forkserver").Process(
-            target=_become, args=(module, arguments, dict(os.environ), folder)
-        )
-        process.start()
-        process.join(timeout)
-        if process.exitcode is None:
-            process.kill()
-            process.join()
-            raise subprocess.TimeoutExpired([module, *arguments], timeout)
-        printed = [(folder / stream).read_text() for stream in ("stdout", "stderr")]
-        return subprocess.CompletedProcess([module, *arguments], process.exitcode, *printed)
+def _can_be_forked(call):
+    words, environment = call["args"], call["env"] or os.environ
+    return (
+        words[:3] == [sys.executable, "-P", "-m"]
+        and words[3] in MODULES
+        and not (call["preexec_fn"] or call["pass_fds"])
+        and _read_at_start(environment) == _read_at_start(_ENVIRONMENT)
+    )
+
+
+class Popen(_ColdPopen):
+    """Forks `python -P -m MODULE`, and starts anything else as usual."""
+
+    _connection = None  # on which the server sends the process's id, and later its exit status
+
+    def _execute_child(self, *arguments):
+        call = inspect.signature(super()._execute_child).bind(*arguments).arguments
+        if not _can_be_forked(call):
+            return super()._execute_child(*arguments)
+        request = {
+            "words": [os.fspath(word) for word in call["args"][3:]],
+            "environment": dict(call["env"] or os.environ),
+            "folder": os.path.abspath(call["cwd"] or "."),
+            "new_session": call["start_new_session"],
+        }
+        given = (call["p2cread"], call["c2pwrite"], call["errwrite"])
+        streams = [own if descriptor == -1 else descriptor for own, descriptor in enumerate(given)]
+        self._connection, self._reading = _connect(), threading.Lock()
+        socket.send_fds(self._connection, [json.dumps(request).encode()], streams)
+        self.pid = int(self._connection.recv(32))
+        ends = ("p2cread", "p2cwrite", "c2pread", "c2pwrite", "errread", "errwrite")
+        self._close_pipe_fds(*(call[end] for end in ends))
+        started.add(self)
+        weakref.finalize(self, self._connection.close)
+
+    def _has_ended(self, within_s):
+        if self.returncode is None and select.select([self._connection], [], [], within_s)[0]:
+            with self._reading:
+                if self.returncode is None:
+                    self.returncode = int(self._connection.recv(32))
+        return self.returncode is not None
+
+    def poll(self):
+        if self._connection is None:
+            return super().poll()
+        self._has_ended(0)
+        return self.returncode
+
+    def wait(self, timeout=None):
+        if self._connection is None:
+            return super().wait(timeout)
+        if not self._has_ended(timeout and max(timeout, 0)):
+            raise subprocess.TimeoutExpired(self.args, timeout)
+        return self.returncode

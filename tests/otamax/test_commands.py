@@ -22,6 +22,7 @@ def test_help_imports_nothing_heavy():
     assert "demo" in done.stdout
 
 
+@pytest.mark.cold
 def test_the_demo_agrees_twice_writes_reports_and_leaves_no_process(tmp_path):
     done = cli("demo", "--json")
     results = json_lines(done.stdout)

@@ -90,6 +90,7 @@ def test_a_full_disk_is_named_and_leaves_whole_rounds(tmp_path):
 
 @pytest.mark.pluto
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.cold
 def test_the_fault_campaign_finds_no_breach(seed):
     case, _, _, breaches = run_case(seed)
     assert not breaches, case

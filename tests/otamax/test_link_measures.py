@@ -423,6 +423,7 @@ def test_a_change_does_to_a_loaded_scenario_what_it_does_to_its_file(heading, va
         assert outcome(lambda: otamax.load_scenario(path).replace(rounds=3).replace(**change)) == on_the_file
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_loaded_scenario_keeps_its_measured_links_without_the_file():
     loaded = otamax.load_scenario(measured_scenario())
     from_the_file = otamax.sweep(

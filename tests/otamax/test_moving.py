@@ -385,6 +385,7 @@ def test_a_pair_keeps_its_share_of_the_spread_while_others_come_and_go():
     assert len(set(gains.values())) == len(gains) > 10 and np.abs([*gains.values()]).max() <= 10
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_every_key_of_the_waypoints_can_be_swept_and_a_changed_table_is_not_reused():
     vary = {"motion.speed_m_s": [0, 20], "motion.area_m": [[60, 60]], "motion.pause_s": [0], "round_s": [1]}
     plan = wanderers(protocol="async", topology={"radius": 15})

@@ -128,6 +128,7 @@ def at_a_terminal(processes, own_job):
 
 
 @pytest.mark.parametrize(("own_job", "promise"), [(True, "stays up until you"), (False, "stays up for 60 s")])
+@pytest.mark.cold
 def test_at_a_terminal_the_page_outlasts_the_run_until_enter(processes, own_job, promise):
     run, keyboard, port = at_a_terminal(processes, own_job)
     assert promise in read_until(run.stderr, "The run is over")

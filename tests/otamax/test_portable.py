@@ -49,6 +49,7 @@ def test_a_port_in_use_is_named():
         assert "--live-port" in cli("run", write(), "--live", f"--live-port={port}").stderr
 
 
+@pytest.mark.cold
 def test_a_bench_that_is_killed_powers_down_and_leaves_no_process(processes):
     run = processes.start(
         "otamax", "run", write(), "--protocol=exact", "--trials=9999", "--json", "--out=run"
@@ -60,6 +61,7 @@ def test_a_bench_that_is_killed_powers_down_and_leaves_no_process(processes):
     assert "oscillators on" not in Path("run/logs/channel.log").read_text()
 
 
+@pytest.mark.cold
 def test_a_sweep_works_on_all_cores_and_no_worker_outlives_it(processes):
     sweep = processes.start("otamax", "sweep", write(), "--vary=seed=1,2", "--trials=9999", "--out=sweep")
     journal = Path("sweep/trials.csv")

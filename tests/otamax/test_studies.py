@@ -84,6 +84,7 @@ def same_numbers(first, second):
     )
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_killed_sweep_resumes_to_the_same_numbers_with_other_workers(processes, tmp_path):
     cli(*sweep("whole", 12, "--workers", 1))
     first = processes.start("otamax", *sweep("cut", 10**6, "--workers", 3))
@@ -94,10 +95,7 @@ def test_a_killed_sweep_resumes_to_the_same_numbers_with_other_workers(processes
     assert "Resuming" in cli(*sweep("cut", 12, "--workers", 2)).stderr
     assert Path("cut/summary.csv").read_text() == Path("whole/summary.csv").read_text()
     trials = pandas.read_csv("whole/trials.csv")
-    assert (
-        trials.groupby(["channel.snr_db", "protocol"]).size().tolist() == [12] * 4
-        and Path("whole/sweep.png").exists()
-    )
+    assert trials.groupby(["channel.snr_db", "protocol"]).size().tolist() == [12] * 4
     assert "other than this sweep" in cli(*sweep("whole", 12, "--seed", 2)).stderr
 
 
@@ -116,9 +114,10 @@ def test_a_sweep_can_vary_the_size_of_a_random_network():
         "--workers",
         1,
     )
-    assert pandas.read_csv("n/summary.csv").frames.tolist() == [3, 30]
+    assert pandas.read_csv("n/summary.csv").frames.tolist() == [3, 30] and Path("n/sweep.png").exists()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
     address = free_address()
     quiet = ["--no-dashboard", "--dashboard-address=127.0.0.1:0"]

@@ -10,6 +10,8 @@ import otamax
 from otamax.studies import sweep_folder
 from tests.support import cli, scenario, write
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 RULE = """
 import numpy as np
 from sdr_node import Protocol
