@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -72,6 +73,10 @@ def pytest_collection_modifyitems(items):
         if not item.get_closest_marker("quick") or any(map(item.get_closest_marker, NEEDS)):
             item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.parent.name != "project")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would search every library again
 
 
 @cache

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from otamax.cli.exits import guarded
 from otamax.errors import BenchError, InputError
+from sdr_node.host.collector import lasting_imports
 
 if TYPE_CHECKING:
     from channel_sim.medium import Medium
@@ -52,14 +53,15 @@ def follow_the_hosts_clock(medium: "Medium", world: "World") -> None:
 
 
 def _serve(arguments: argparse.Namespace) -> None:
-    from channel_sim.pluto.iiod import PlutoServers
-    from channel_sim.server import ChannelServer
-    from channel_sim.steering import Rudder
-    from otamax.scenario.derive import medium_of
-    from otamax.scenario.limits import MAX_IQ_SAMPLES, MAX_PROCESSES
-    from otamax.scenario.loader import load_with, parse_change
-    from otamax.scenario.world import World
-    from sdr_node.cli import stop_on_signals
+    with lasting_imports():
+        from channel_sim.pluto.iiod import PlutoServers
+        from channel_sim.server import ChannelServer
+        from channel_sim.steering import Rudder
+        from otamax.scenario.derive import medium_of
+        from otamax.scenario.limits import MAX_IQ_SAMPLES, MAX_PROCESSES
+        from otamax.scenario.loader import load_with, parse_change
+        from otamax.scenario.world import World
+        from sdr_node.cli import stop_on_signals
 
     scenario = load_with(arguments.scenario, [parse_change(text, "--set") for text in arguments.set])
     count, port = len(scenario.nodes), arguments.port

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from otamax.cli import options as o
+from sdr_node.host.collector import lasting_imports
 
 if TYPE_CHECKING:
     from otamax.bench.run import Local, Remote
@@ -131,7 +132,8 @@ def demo(
 @o.with_run_flags
 def simulate(flags: o.RunFlags, level: o.Level = o.LevelName.iq) -> None:
     """Run all nodes in one process."""
-    from otamax.api import simulated_results
+    with lasting_imports():
+        from otamax.api import simulated_results
 
     scenario, wanted = flags.scenario(), (flags.trials or 1, flags.trace, flags.out, flags.record_iq)
     _finish(flags, scenario, partial(simulated_results, scenario, level.value, *wanted))
@@ -147,7 +149,8 @@ def run(
     allow_band: o.AllowBand = None,
 ) -> None:
     """Start a controller and a process for each node on this host."""
-    from otamax.bench.run import Local
+    with lasting_imports():
+        from otamax.bench.run import Local
 
     scenario, where = (
         flags.scenario(),

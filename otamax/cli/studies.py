@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from otamax.cli import options as o
+from sdr_node.host.collector import lasting_imports
 
 Count = Annotated[int, Option(min=1, metavar="N", help="Trials for each setting.")]
 
@@ -81,8 +82,9 @@ def sweep(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
 ) -> None:
     """Simulate a grid of settings; write CSV and a plot. Run it again to resume."""
-    from otamax.cli import console
-    from otamax.studies.sweep import Axis, Sweep
+    with lasting_imports():
+        from otamax.cli import console
+        from otamax.studies.sweep import Axis, Sweep
 
     axes = [Axis.parse(text) for text in vary]
     study = Sweep(

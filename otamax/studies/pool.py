@@ -1,5 +1,6 @@
 """Runs trials on every core or on a Dask cluster. Where a trial runs has no effect on its numbers."""
 
+import importlib
 import os
 import signal
 import threading
@@ -13,6 +14,7 @@ from loky import ProcessPoolExecutor
 
 from otamax.engine.threads import cores
 from otamax.errors import BenchError, InputError
+from sdr_node.host.collector import lasting_imports
 from sdr_node.host.system import ENDING_SIGNALS, wait_for_end_of_parent
 
 _WAKE_S = 0.5  # on Windows, Ctrl-C does not interrupt a wait
@@ -30,6 +32,8 @@ def _prepare_worker(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    with lasting_imports():
+        importlib.import_module("otamax.engine.simulator")
 
 
 @contextmanager

@@ -125,3 +125,11 @@ def test_a_protocol_that_changes_its_state_in_place_is_followed():
 def test_sending_nan_is_refused():
     with pytest.raises(otamax.InputError, match="tried to send NaN"):
         final(own("sends_nan", send="return self.state * np.nan, True"))
+
+
+@pytest.mark.cold
+def test_a_command_collects_a_protocols_garbage_and_flushes_the_file_that_it_leaves_open():
+    text = protocol_text(update="print(gc.isenabled(), file=LOG)") + "import gc\nLOG = open('log', 'a')\n"
+    Path("logs.py").write_text(text)
+    cli("simulate", write(protocol="logs:P", rounds=2), "--level=ideal")
+    assert set(Path("log").read_text().split()) == {"True"}

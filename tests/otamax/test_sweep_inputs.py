@@ -55,7 +55,7 @@ def test_an_edit_of_the_same_second_and_size_starts_afresh_in_the_same_process(n
     assert edited.path != first.path and (first.path / "trials.csv").read_text().count(",agreed,") == 6
 
 
-@pytest.mark.parametrize("out", [[], ["--out", "study"]])
+@pytest.mark.parametrize("out", [[], ["--out", "study", "--workers=1"]])
 def test_the_command_says_what_changed_what_it_reused_and_where_the_old_results_are(out):
     words = ["sweep", write(protocol="rule:Rule"), "--vary=rounds=2,3", "--trials=2", "--level=ideal", *out]
     assert "Reused 0 of 4" in cli(*words).stderr

@@ -8,6 +8,7 @@ import sys
 import threading
 from contextlib import closing, suppress
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -300,7 +301,9 @@ def test_from_any_state_a_node_gets_the_same_settings_and_radiates_only_what_it_
     for seed in range(100):
         device.write, device.attributes = write_attribute, Attributes(Mode(dual, wide=seed % 2 == 1))
         with servers.network.lock:
-            scramble_state(device, random.Random(seed + 100 * dual))
+            with mock.patch.object(device, "load"):  # only the last state's tones need computing
+                scramble_state(device, random.Random(seed + 100 * dual))
+            device.load()
         woken += device.attributes.read((PHY,), "ensm_mode") == "sleep"
         device.write = watched
         with closing(open_radio(servers.uris[0], "")) as radio:
