@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -213,6 +214,24 @@ def trials() -> None:
         every, one, ratio = race(partial(process_seconds, command), partial(process_seconds, pinned), 5)
         detail = f"{every:.1f} s; one core {one:.1f} s"
         report(name, detail, f"{1 / ratio:.2f}", "at least 1.7", 1 / ratio >= 1.7)
+    report_two_halves([sys.executable, "-m", "otamax", "simulate", path, "--set=nodes=8"])
+
+
+def report_two_halves(command: list) -> None:
+    """What this host's second core gives to two commands that share nothing."""
+    first, second, *_ = sorted(os.sched_getaffinity(0)) * 2
+
+    def on(core: int, trials: int) -> float:
+        return process_seconds(["taskset", "-c", str(core), *command, f"--trials={trials}"])
+
+    def side_by_side() -> float:
+        with ThreadPoolExecutor() as pool:
+            return max(pool.map(on, (first, second), (30, 30)))
+
+    both, one, ratio = race(side_by_side, partial(on, first, 60), 5)
+    report(
+        "Two commands of 30 trials, side by side", f"{both:.1f} s; one core {one:.1f} s", f"{1 / ratio:.2f}"
+    )
 
 
 def thousand() -> None:
