@@ -95,6 +95,15 @@ def median(values: Floats) -> Floats:
     return (ordered[..., (count - 1) // 2, None] + ordered[..., count // 2, None]) / 2
 
 
+def flat_places(table: NDArray[Any], columns: Ints) -> Ints:
+    """Where each row's `columns` lie in the flattened table. `take` and `put` are quicker than two indices.
+
+    >>> flat_places(np.zeros((2, 10)), np.array([[3], [4]])).tolist()
+    [[3], [14]]
+    """
+    return columns + np.arange(0, table.size, table.shape[1])[:, None]
+
+
 def decibels(ratio: ArrayLike) -> Floats:
     """10 log₁₀ of a ratio of powers; −300 for zero.
 

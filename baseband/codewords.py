@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from baseband import slots
-from baseband.arrays import TINY, Bools, Floats, Ints, Samples, median, scramble
+from baseband.arrays import TINY, Bools, Floats, Ints, Samples, flat_places, median, scramble
 from baseband.prefix import OVER_FLOOR, read_prefix
 from baseband.received import Detection
 
@@ -34,6 +34,8 @@ _MOST_CANDIDATES = 1024  # bounds the work for one capture
 _REMEMBERED_VALUES = 1024  # whose tones are kept, since the same few are on the air in frame after frame
 _FEW_VALUES = 4  # more than these are hashed together
 _HASHES = np.arange(2)  # of a value, each good for 16 symbols
+_DIGIT_SHIFTS = np.arange(28, -1, -4)  # of a word's eight digits, from the top
+_FIRST_TONES = 16 * np.arange(GROUPS)  # of the groups
 _LEAST_FILL = 1e-6  # keeps the odds of an empty group finite
 
 
@@ -95,9 +97,10 @@ def _always_safe_count(digits: int) -> int:
 
 def _places_of_many(values: Ints, digits: int, salt: int) -> Ints:
     """The tone that each value lights in each group, (values, 26): its digits, then hashed symbols."""
-    plain = values[:, None] >> 4 * np.arange(digits)[::-1] & 15
+    plain = values[:, None] >> _DIGIT_SHIFTS[-digits:]
     hashed = scramble(salt, values[:, None], _HASHES).astype("<u8", copy=False).view(np.uint8)
-    return 16 * np.arange(GROUPS) + np.concatenate([plain, hashed & 15, hashed >> 4], axis=1)[:, :GROUPS]
+    symbols = np.concatenate([plain, hashed, hashed >> 4], axis=1)[:, :GROUPS] & 15
+    return _FIRST_TONES + symbols
 
 
 @lru_cache(maxsize=_REMEMBERED_VALUES)
@@ -129,7 +132,8 @@ class ValueCode:
     def tones(self, values: Ints, digits: Ints, flag: Bools) -> Bools:
         """Which tones are lit, (nodes, 420): a whole value, or with the `flag` only its first `digits`."""
         lit = np.zeros((len(values), USED), dtype=bool)
-        lit[_rows(lit), self._places(values)] = ~flag[:, None] | (np.arange(GROUPS) < digits[:, None])
+        shown = np.arange(GROUPS) < np.where(flag, digits, GROUPS)[:, None]
+        lit.put(flat_places(lit, self._places(values)), shown)
         lit[:, -FLAG_TONES:] = flag[:, None]
         return lit
 
@@ -158,8 +162,8 @@ class ValueCode:
         heard = values != NO_WORD
         if not heard.any():
             return np.full(len(values), np.nan), np.zeros(len(values), dtype=tilt.dtype)
-        places = self._places(np.maximum(values, 0))
-        power, moment = plain[_rows(plain), places], tilt[_rows(tilt), places]
+        places = flat_places(plain, self._places(np.maximum(values, 0)))
+        power, moment = plain.take(places), tilt.take(places)
         # Medians, since the node's own leak shares a few of these tones.
         snr_db = np.where(heard, slots.snr_db(GROUPS * (median(power) - noise)[:, 0], noise[:, 0]), np.nan)
         return snr_db, heard * median(moment / (power + TINY))[:, 0]
@@ -212,11 +216,6 @@ class ValueCode:
         met = lit.reshape(len(lit), -1)[rows[:, None], self._places(values)[:, self.digits :]].sum(axis=1)
         passed = met >= GROUPS - self.digits - MISSES
         return rows[passed], values[passed]
-
-
-def _rows(table: Floats | Bools) -> Ints:
-    """With an array of columns for each row, this picks entries as `np.take_along_axis` does, but sooner."""
-    return np.arange(len(table))[:, None]
 
 
 def _highest(nodes: int, rows: Ints, values: Ints, lowest: Ints | int) -> Ints:

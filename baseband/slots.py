@@ -12,7 +12,7 @@ from math import comb
 import numpy as np
 
 from baseband import arrays
-from baseband.arrays import FRAME_RMS, PHASORS, TINY, Bools, Floats, Ints, Samples, fft, ifft, power
+from baseband.arrays import FRAME_RMS, PHASORS, TINY, Bools, Floats, Ints, Samples, fft, power
 from baseband.received import Detection
 from baseband.tones import SAMPLES, WINDOW, read_word
 
@@ -25,14 +25,17 @@ _MOST_TONES = 8  # of a slot; more would each get too little power
 _MOST_MISSES = 2  # of a slot's tones, as in the notch of an echo
 _HIGHEST_DARK = 0.25  # the threshold is one of this top share of the dark tones, and so clear of the noise
 _LEAST_RANK = 4  # of that dark tone, so that three interfering tones cannot set it
-_SIDE = 16 + 8 * np.arange(TONES // 2)  # clear of DC, and further apart than the window's main lobe is wide
+_SPACING = 8  # bins from tone to tone, which is more than the window's main lobe is wide
+_SIDE = _SPACING * (2 + np.arange(TONES // 2))  # clear of DC
 _BINS = np.concatenate([SAMPLES - _SIDE[::-1], _SIDE])  # in rising frequency; the reverse are the mirrors
 _READ = _BINS + np.arange(-2, 3)[:, None]  # the carriers may differ by two bins
 _IMAGE = 10 ** (-22 / 10)  # this share of a tone's mirror is discounted, as it may be its IQ image
-_BLOCKS = 8  # a frame repeats this often, so only a burst makes their powers differ
+_BLOCKS = _SPACING  # a frame repeats this often, so only a burst makes their powers differ
 _BURST = 1.6  # times the quietest block's power; noise alone stays under 1.3
 _OVER_NOISE = 2.0  # times the median dark tone, at least, should the dark tones all be alike
 
+_BLOCK_SAMPLES = SAMPLES // _BLOCKS
+_BLOCK_BINS = _BINS // _SPACING  # the same tones, in the spectrum of one block
 _TIME = (np.arange(SAMPLES) + 0.5) / SAMPLES
 _FROM_BLOCK = _BLOCKS * _TIME - 0.5 - np.arange(_BLOCKS)[:, None]
 _BLOCK_WINDOWS = np.cos(np.pi / 2 * np.clip(_FROM_BLOCK, -1, 1)) ** 2 * np.sin(np.pi * _TIME) ** 0.5
@@ -49,21 +52,26 @@ def deal(codes: Ints) -> Ints:
 
 
 def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
-    """Frames of shape (nodes, 4096). The first tones of `order` share full power as `lit` says."""
-    amplitude = FRAME_RMS * np.sqrt(SAMPLES * lit / np.maximum(lit.sum(axis=1, keepdims=True), 1))
-    phases = PHASORS[arrays.scramble(keys[:, None], np.arange(lit.shape[1])) >> np.uint64(56)]
-    spectrum = np.zeros((len(lit), SAMPLES), dtype=np.complex64)
-    spectrum[np.arange(len(lit))[:, None], _BINS[order[:, : lit.shape[1]]]] = amplitude * phases
-    return ifft(spectrum)
+    """Frames of shape (nodes, 4096). The first tones of `order` share full power as `lit` says.
+
+    Only every eighth bin has a tone, so a frame is one block of 512 samples, eight times over.
+    """
+    amplitude = FRAME_RMS * np.sqrt(lit / np.maximum(lit.sum(axis=1, keepdims=True), 1))
+    phases = PHASORS.take(arrays.scramble(keys[:, None], np.arange(lit.shape[1])) >> np.uint64(56))
+    spectrum = np.zeros((len(lit), _BLOCK_SAMPLES), dtype=np.complex64)
+    bins = _BLOCK_BINS.take(order[:, : lit.shape[1]])
+    spectrum.put(arrays.flat_places(spectrum, bins), _BLOCK_SAMPLES * amplitude * phases)
+    block = np.fft.ifft(spectrum)  # which divides by the number of samples
+    return np.concatenate([block] * _BLOCKS, axis=1)
 
 
 def tone_levels(captures: Samples, order: Ints, window: Samples = WINDOW) -> tuple[Floats, Floats, Floats]:
     """The power round each tone as `order` has them, (nodes, 448): less a possible IQ image, plain, and
     weighted by each bin's distance from the tone."""
-    bins = power(fft(captures * window)).take(_READ, axis=1)
+    bins = power(fft(captures * window).take(_READ, axis=1))
     plain, moment = bins.sum(axis=1), bins[:, 3] - bins[:, 1] + 2 * (bins[:, 4] - bins[:, 0])
-    rows = np.arange(len(captures))[:, None]
-    return (plain - _IMAGE * plain[:, ::-1])[rows, order], plain[rows, order], moment[rows, order]
+    dealt = arrays.flat_places(plain, order)
+    return (plain - _IMAGE * plain[:, ::-1]).take(dealt), plain.take(dealt), moment.take(dealt)
 
 
 def snr_db(signal: Floats, tone_noise: Floats) -> Floats:
@@ -141,7 +149,7 @@ def detect(
 
 def _spared_by_bursts(captures: Samples) -> Floats:
     """The quietest block's power over each block's, (nodes, 8). It is small where a burst has hit."""
-    blocks = power(captures).reshape(len(captures), _BLOCKS, SAMPLES // _BLOCKS).mean(axis=2) + TINY
+    blocks = power(captures).reshape(len(captures), _BLOCKS, _BLOCK_SAMPLES).mean(axis=2) + TINY
     return blocks.min(axis=1, keepdims=True) / blocks
 
 

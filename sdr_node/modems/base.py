@@ -27,7 +27,13 @@ class Outgoing:
     holding: Bools  # leaves its last frame on the air
     keys: Ints  # each node's seed for its random phases
 
-    def __getitem__(self, rows: slice | Bools) -> "Outgoing":
+    def __getitem__(self, rows: slice) -> "Outgoing":
+        return self if len(self.keys[rows]) == len(self.keys) else self._only(rows)
+
+    def senders(self) -> "Outgoing":
+        return self if self.sending.all() else self._only(self.sending)
+
+    def _only(self, rows: slice | Bools) -> "Outgoing":
         return Outgoing(
             self.round,
             self.symbols[rows],

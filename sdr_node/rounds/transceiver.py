@@ -133,7 +133,7 @@ class Transceiver:
         self._own: dict[int, Samples | None] = {}
 
         def one(batch: slice) -> float:
-            started, senders = perf_counter(), sent[batch][sent.sending[batch]]
+            started, senders = perf_counter(), sent[batch].senders()
             frames, own = self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
             self._own[batch.start], work_s = own, perf_counter() - started
             self._load(batch, sent.sending, frames, holding)
