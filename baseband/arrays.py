@@ -33,7 +33,7 @@ def _twiddles(length: int, sign: int) -> Samples:
     return np.exp(sign * 2j * np.pi * turns).astype(np.complex64)
 
 
-def _transform(values: Samples, sign: int) -> Samples:
+def _transform(values: Samples, sign: int, may_split: bool = True) -> Samples:
     """numpy vectorises across rows and plans anew for each call, so one long row is slow. Cooley and
     Tukey's split into two passes of many short rows takes about half the time."""
     one_pass = np.fft.fft if sign < 0 else np.fft.ifft
@@ -42,7 +42,7 @@ def _transform(values: Samples, sign: int) -> Samples:
         import scipy.fft  # faster on many rows. A node process has one, and so starts without it.
 
         return (scipy.fft.fft if sign < 0 else scipy.fft.ifft)(values, norm="ortho")
-    if length < _LEAST_TO_SPLIT or length % _FFT_ROWS:
+    if not may_split or length < _LEAST_TO_SPLIT or length % _FFT_ROWS:
         return one_pass(values, norm="ortho")
     half = one_pass(values.reshape(-1, _FFT_ROWS, length // _FFT_ROWS), axis=1, norm="ortho")
     half *= _twiddles(length, sign)
@@ -51,13 +51,16 @@ def _transform(values: Samples, sign: int) -> Samples:
     return out.reshape(values.shape)
 
 
-def fft(samples: Samples) -> Samples:
+def fft(samples: Samples, may_split: bool = True) -> Samples:
     """X(k) = Σ x(n) exp(−j2πkn/N) / √N along the last axis, so a bin's mean power equals a sample's.
+
+    `may_split` changes only the speed and the rounding. A node that has just waited for its radio has cold
+    caches, and then transforms 4,096 samples sooner in one pass.
 
     >>> abs(fft(np.ones(4, np.complex64))).tolist()
     [2.0, 0.0, 0.0, 0.0]
     """
-    return _transform(samples, -1)
+    return _transform(samples, -1, may_split)
 
 
 def ifft(spectrum: Samples) -> Samples:
@@ -101,6 +104,8 @@ def flat_places(table: NDArray[Any], columns: Ints) -> Ints:
     >>> flat_places(np.zeros((2, 10)), np.array([[3], [4]])).tolist()
     [[3], [14]]
     """
+    if len(table) == 1:
+        return columns
     return columns + np.arange(0, table.size, table.shape[1])[:, None]
 
 

@@ -211,15 +211,18 @@ class ValueCode:
         """Rows and values. Each combination of lit digits passes if its hashed symbols are lit too."""
         rows, values = np.arange(len(lit)), np.zeros(len(lit), dtype=np.int64)
         for place in range(self.digits):
-            which, digit = np.nonzero(lit[rows, place])
+            which, digit = lit[:, place].take(rows, axis=0).nonzero()
             rows, values = rows[which], 16 * values[which] + digit
-        met = lit.reshape(len(lit), -1)[rows[:, None], self._places(values)[:, self.digits :]].sum(axis=1)
+        hashed = self._places(values)[:, self.digits :]
+        met = lit.take(16 * GROUPS * rows[:, None] + hashed).sum(axis=1)
         passed = met >= GROUPS - self.digits - MISSES
         return rows[passed], values[passed]
 
 
 def _highest(nodes: int, rows: Ints, values: Ints, lowest: Ints | int) -> Ints:
     """Of each node's values; NO_WORD where it has none."""
+    if not len(rows):
+        return np.full(nodes, NO_WORD)
     if rows.tolist() == list(range(nodes)):  # each has just one, as in most frames
         return values
     best, lowest = np.full(nodes, NO_WORD), np.zeros(nodes, dtype=np.int64) + lowest

@@ -34,6 +34,7 @@ _BLOCKS = _SPACING  # a frame repeats this often, so only a burst makes their po
 _BURST = 1.6  # times the quietest block's power; noise alone stays under 1.3
 _OVER_NOISE = 2.0  # times the median dark tone, at least, should the dark tones all be alike
 
+_TONE_NUMBERS = np.arange(TONES, dtype=np.uint64)
 _BLOCK_SAMPLES = SAMPLES // _BLOCKS
 _BLOCK_BINS = _BINS // _SPACING  # the same tones, in the spectrum of one block
 _TIME = (np.arange(SAMPLES) + 0.5) / SAMPLES
@@ -43,7 +44,7 @@ _BLOCK_WINDOWS = np.cos(np.pi / 2 * np.clip(_FROM_BLOCK, -1, 1)) ** 2 * np.sin(n
 
 @lru_cache(maxsize=64)
 def _order(code: int) -> Ints:
-    return np.argsort(arrays.scramble(np.uint64(code), np.arange(TONES)))
+    return np.argsort(arrays.scramble(code, _TONE_NUMBERS))
 
 
 def deal(codes: Ints) -> Ints:
@@ -57,7 +58,7 @@ def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
     Only every eighth bin has a tone, so a frame is one block of 512 samples, eight times over.
     """
     amplitude = FRAME_RMS * np.sqrt(lit / np.maximum(lit.sum(axis=1, keepdims=True), 1))
-    phases = PHASORS.take(arrays.scramble(keys[:, None], np.arange(lit.shape[1])) >> np.uint64(56))
+    phases = PHASORS[arrays.scramble(keys[:, None], _TONE_NUMBERS[: lit.shape[1]]) >> 56]
     spectrum = np.zeros((len(lit), _BLOCK_SAMPLES), dtype=np.complex64)
     bins = _BLOCK_BINS.take(order[:, : lit.shape[1]])
     spectrum.put(arrays.flat_places(spectrum, bins), _BLOCK_SAMPLES * amplitude * phases)
@@ -68,7 +69,7 @@ def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
 def tone_levels(captures: Samples, order: Ints, window: Samples = WINDOW) -> tuple[Floats, Floats, Floats]:
     """The power round each tone as `order` has them, (nodes, 448): less a possible IQ image, plain, and
     weighted by each bin's distance from the tone."""
-    bins = power(fft(captures * window).take(_READ, axis=1))
+    bins = power(fft(captures * window, may_split=False).take(_READ, axis=1))
     plain, moment = bins.sum(axis=1), bins[:, 3] - bins[:, 1] + 2 * (bins[:, 4] - bins[:, 0])
     dealt = arrays.flat_places(plain, order)
     return (plain - _IMAGE * plain[:, ::-1]).take(dealt), plain.take(dealt), moment.take(dealt)

@@ -34,9 +34,12 @@ class Outcome(IntEnum):
     FAILED = 2
 
 
+_RUNNING, _DONE, _FAILED = map(np.array, Outcome)  # numpy would convert them anew in every frame
+
+
 def outcomes(done: Bools, failed: Bools | bool = False) -> Ints:
     """Each node's `Outcome`. One that is done has not failed."""
-    return np.where(done, Outcome.DONE.value, np.where(failed, Outcome.FAILED.value, Outcome.RUNNING.value))
+    return np.where(done, _DONE, np.where(failed, _FAILED, _RUNNING))
 
 
 class Protocol(ABC):

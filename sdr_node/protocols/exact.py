@@ -64,6 +64,7 @@ class Exact(Protocol):
         assert setup.grid is not None
         self._grid = setup.grid
         self._own = self._grid.index(values)  # the node's value, as its place on the grid
+        self.state = self._grid.value(self._own)
         self._flood = flood_for(setup, self._own, self._grid.steps)
         self._roll_call = roll_call_for(setup)
         self._opening, self._cycle = schedule(self._roll_call.pages, setup.duplex)
@@ -110,7 +111,7 @@ class Exact(Protocol):
         # A node that has given up goes on relaying, and takes heart again at any news.
         gave_up = self._idle >= self._patience
         self.outcome = outcomes(done=passed, failed=gave_up)
-        self.state, self.holds_result = self._grid.value(best), passed & (best == self._own)
+        self.holds_result = passed & (best == self._own)
         self.relaying = passed & ~gave_up
 
     def _hear_values(self, received: Decoding) -> Bools:
@@ -120,5 +121,7 @@ class Exact(Protocol):
         risen = self._flood.hear(
             received, *(self.setup.random(2 * self.round + number) for number in range(2))
         )
-        self._roll_call.forget(risen)
+        if risen.any():
+            self.state = self._grid.value(self._flood.best)
+            self._roll_call.forget(risen)
         return risen

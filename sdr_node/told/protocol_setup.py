@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from baseband.arrays import Floats, Ints, scramble
 from sdr_node.told.grid import Grid
 from sdr_node.told.settings import Duplex, FrameLayout
@@ -34,4 +32,4 @@ class Setup:
 
     def random(self, draw: int) -> Floats:
         """A uniform number in [0, 1) for each node, fixed by the seed, the trial, the node and `draw`."""
-        return (scramble(self.key, self.index, draw) >> np.uint64(11)) * 2.0**-53
+        return (scramble(self.key, self.index, draw) >> 11) * 2.0**-53
