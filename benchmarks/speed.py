@@ -28,6 +28,7 @@ import scipy.fft
 import otamax
 from baseband.arrays import FRAME_RMS, random_phasors
 from channel_sim.air import Air, AirRack
+from experiments import GNURADIO_PYTHON
 from otamax.bench.controller import Controller
 from otamax.bench.run import Local, open_bench
 from otamax.engine.calibrator import Calibrator
@@ -198,6 +199,10 @@ def process_seconds(command: list) -> float:
     return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
 
 
+def on_core(core: int, command: list) -> list:
+    return ["taskset", "-c", str(core), *command]
+
+
 def trials() -> None:
     """Whole processes, start-up included, on all cores and on one."""
     path = Path(__file__).parents[1] / "examples/random.yaml"
@@ -210,7 +215,7 @@ def trials() -> None:
         ("otamax.simulate, the same", ["-c", f"import otamax; otamax.simulate({plan}, trials=60)"]),
     ):
         command = [sys.executable, *words]
-        pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0))), *command]
+        pinned = on_core(min(os.sched_getaffinity(0)), command)
         every, one, ratio = race(partial(process_seconds, command), partial(process_seconds, pinned), 5)
         detail = f"{every:.1f} s; one core {one:.1f} s"
         report(name, detail, f"{1 / ratio:.2f}", "at least 1.7", 1 / ratio >= 1.7)
@@ -222,7 +227,7 @@ def report_two_halves(command: list) -> None:
     first, second, *_ = sorted(os.sched_getaffinity(0)) * 2
 
     def on(core: int, trials: int) -> float:
-        return process_seconds(["taskset", "-c", str(core), *command, f"--trials={trials}"])
+        return process_seconds(on_core(core, [*command, f"--trials={trials}"]))
 
     def side_by_side() -> float:
         with ThreadPoolExecutor() as pool:
@@ -302,7 +307,7 @@ def scale() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="channel,round,node,bench,question,trials,thousand,scale")
-    parser.add_argument("--gnuradio-python", default="/usr/bin/python3")
+    parser.add_argument("--gnuradio-python", default=GNURADIO_PYTHON)
     arguments = parser.parse_args()
     parts = {
         "channel": lambda: channel(arguments.gnuradio_python),

@@ -131,8 +131,8 @@ def _warm_start(request, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For a test that looks at none of a sweep's figures, which take two seconds."""
-    monkeypatch.setattr("otamax.studies.sweep.Sweep._draw", lambda *_: None)
-    monkeypatch.setenv("TESTS_UNDRAWN", "1")
+    warm_start.leave_sweeps_undrawn(monkeypatch.setattr)
+    monkeypatch.setenv(warm_start.UNDRAWN, "1")
 
 
 @pytest.fixture(autouse=True)

@@ -13,6 +13,8 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import warm_start
+
 IMPORTED = """channel_sim.pluto.iiod channel_sim.server otamax.api otamax.bench.alone otamax.cli.channel
     otamax.cli.console otamax.doctor.examine otamax.record.replay otamax.report.page otamax.studies.sweep
     scipy.fft sdr_node.cli sigmf typer._adapters adi""".split()  # noqa: SIM905
@@ -68,15 +70,13 @@ def become(request, streams):
     os.chdir(request["folder"])
     os.environ.clear()
     os.environ.update(request["environment"])
-    if "TESTS_UNDRAWN" in os.environ:  # see the fixture `undrawn`
-        sys.modules["otamax.studies.sweep"].Sweep._draw = lambda *_: None
+    if warm_start.UNDRAWN in os.environ:
+        warm_start.leave_sweeps_undrawn(setattr)
     sys.argv = request["words"]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
 
 
 if __name__ == "__main__":
-    import warm_start
-
     sys.path.pop(0)  # this folder, which a command would not have
     warm_start.address = "\0" + sys.argv[1]
     subprocess.Popen = warm_start.Popen  # a bench that a command starts is forked too

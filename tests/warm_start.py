@@ -17,12 +17,19 @@ import weakref
 from pathlib import Path
 
 MODULES = ("otamax", "sdr_node", "channel_sim")
+UNDRAWN = "TESTS_UNDRAWN"  # in its environment, tells a fork that the test has the fixture `undrawn`
 _SERVER = Path(__file__).with_name("warm_server.py")
 _ColdPopen = subprocess.Popen
 _lock = threading.Lock()
 _server = None
 address = f"\0otamax-tests-{uuid.uuid4().hex}"  # the leading zero makes it a socket with no file
 started = weakref.WeakSet()
+
+
+def leave_sweeps_undrawn(set_attribute):
+    from otamax.studies.sweep import Sweep
+
+    set_attribute(Sweep, "_draw", lambda *_: None)
 
 
 def _read_at_start(environment):

@@ -42,12 +42,13 @@ def replay(
     trace: o.Trace = False,
 ) -> None:
     """Run the receiver and the protocol over a run's captures again."""
-    from otamax.cli import console
-    from otamax.record import replay as replaying
-    from otamax.record.reader import read_run, scenario_of
-    from otamax.scenario.loader import parse_change
-    from sdr_node.errors import RefusedError
-    from sdr_node.protocols.registry import find_protocol
+    with lasting_imports():
+        from otamax.cli import console
+        from otamax.record import replay as replaying
+        from otamax.record.reader import read_run, scenario_of
+        from otamax.scenario.loader import parse_change
+        from sdr_node.errors import RefusedError
+        from sdr_node.protocols.registry import find_protocol
 
     for change in changes or ():
         if change.partition("=")[0].partition(".")[0].strip().lower() not in _REPLAYABLE:

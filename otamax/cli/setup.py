@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 
 from otamax.cli import options as o
 from otamax.errors import BenchError, InputError
+from sdr_node.host.collector import lasting_imports
 
 
 def init(
@@ -43,12 +44,13 @@ def check(
     ] = False,
 ) -> None:
     """Read a scenario and say what it holds. Runs nothing and touches no radio."""
-    from otamax.cli import console
-    from otamax.scenario.derive import topology_of
-    from otamax.scenario.loader import dump_scenario
-    from otamax.scenario.reach import hops_across, usable, usable_from_db, with_snr
-    from otamax.scenario.timed_files import describe_timetables
-    from otamax.words import list_some
+    with lasting_imports():
+        from otamax.cli import console
+        from otamax.scenario.derive import topology_of
+        from otamax.scenario.loader import dump_scenario
+        from otamax.scenario.reach import hops_across, usable, usable_from_db, with_snr
+        from otamax.scenario.timed_files import describe_timetables
+        from otamax.words import list_some
 
     scenario = o.read_scenario(path, changes)
     if resolved:

@@ -46,8 +46,9 @@ def compare(
     as_json: o.Json = False,
 ) -> None:
     """Simulate all six protocols on the same network and seeds."""
-    from otamax.cli import console
-    from otamax.studies import compare as study
+    with lasting_imports():
+        from otamax.cli import console
+        from otamax.studies import compare as study
 
     scenario = o.read_scenario(path, changes, rounds=rounds, seed=seed)
     with console.progress() as progress:

@@ -34,6 +34,13 @@ PAGES = [
 ]
 OUTSIDE_A_CLONE = ("python.md", "tutorial.md")
 BLOCK = re.compile(r"^( *)```(\w*) ?(\S*)\n(.*?)^\1```", re.M | re.S)
+BEYOND_LOOPBACK = re.compile(
+    r"""serial: | usb:
+    | ip:(?!127\.0\.0\.1: | "\ \+\ uri)  # a driver may put this before the address that it is given
+    | adi:(?!127\.0\.0\.1: | "\))  # the scheme of the manual's own driver, which that strips
+    | Pluto\(\)  # pyadi-iio's default address""",
+    re.X,
+)
 SMALLER = {
     r"--trials \d\d+": "--trials 1",
     r"--rounds \d\d\d+": "--rounds 2",
@@ -101,7 +108,7 @@ def test_every_example_runs(page, plutos):
     def on_loopback(text):
         text = re.sub("|".join(swaps), lambda match: swaps[match[0]], text)
         text = text.replace("init bench.yaml", f"init bench.yaml --radio={uris[0]} --radio={uris[1]}")
-        assert not re.search(r"serial:|usb:|ip:(?!127\.0\.0\.1:)", text)
+        assert not BEYOND_LOOPBACK.search(text)
         return text
 
     for folder in () if page.name in OUTSIDE_A_CLONE else ("examples", "deploy", "hardware"):
@@ -111,8 +118,7 @@ def test_every_example_runs(page, plutos):
     Path("run").write_text(RUN)
     Path("run").chmod(0o755)
     for kind, name, text in blocks(page):
-        is_a_driver = name == "plain_adi.py"  # it opens only the address that a later block gives it
-        if kind in ("sh", "python", "yaml", "csv") and not is_a_driver:
+        if kind in ("sh", "python", "yaml", "csv"):
             text = on_loopback(text)
         if name == tutorial.OUTPUT:
             assert text and words_of(text) <= words_of(Path("output.txt").read_text())
@@ -134,6 +140,20 @@ def test_every_example_runs(page, plutos):
             assert (
                 name or kind == "text" or (kind == "console" and page.parent.name in ("hardware", "deploy"))
             )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'adi.Pluto("ip:pluto.local")',
+        'adi.Pluto("ip:")',
+        "adi.Pluto()",
+        "radio: adi:192.0.2.1",
+        "--radio usb:1.5.5",
+    ],
+)
+def test_an_example_that_would_look_for_a_real_radio_is_not_run(text):
+    assert BEYOND_LOOPBACK.search(text)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=label)
