@@ -21,7 +21,8 @@ from sdr_node.protocols.registry import lend
 from sdr_node.telemetry import RoundTelemetry
 
 _WORTH_WORKERS_S = 1.5  # a worker takes about half of this to start
-_MOST_WIDTHS_AHEAD = 16  # bounds the results that wait in memory for an earlier one
+_MOST_QUEUED = 3  # trials for each worker. It may finish two while this process runs one
+_MOST_AHEAD = 32  # trials for each worker; bounds the results that wait in memory for an earlier one
 _MOST_SAMPLES = 1 << 22  # in a frame of all nodes; larger trials share one's memory and use threads
 
 
@@ -50,6 +51,17 @@ def trials_in_order(
             ) from error
 
 
+def to_hand_out(left: int, queued: int, workers: int) -> int:
+    """How many of the trials that are `left` go to the `workers`, who have `queued` unfinished ones.
+
+    So that all end together, a worker gets no more than are left for this process, and never the last.
+    """
+    given = 0
+    while queued + given < workers * min(_MOST_QUEUED, left - given) and left - given > 1:
+        given += 1
+    return given
+
+
 class _Workers(RunListener):
     """Follows the first trial, and starts the processes as soon as that shows them to be worth it."""
 
@@ -57,21 +69,19 @@ class _Workers(RunListener):
         self._work, self._trials, self._began_s = work, trials, time.monotonic()
         self._stack = ExitStack()
         self._executor: Executor | None = None
-        self._width = 0  # how many trials may be with the workers at once
+        self._count = min(cores(), trials - 1) - 1
         self._ahead: dict[int, Future[Result] | Result] = {}
         self._untaken = 1
 
     def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
         least_saved_s = (time.monotonic() - self._began_s) * (self._trials - 2)
         if self._executor is None and least_saved_s >= _WORTH_WORKERS_S:
-            count = min(cores(), self._trials - 1) - 1
-            self._executor, self._width = self._stack.enter_context(processes(count))
+            self._executor, _ = self._stack.enter_context(processes(self._count))
             self._hand_out()
 
     def _hand_out(self) -> None:
-        """The last trial is left for this process, which would otherwise only wait."""
-        busy = sum(not _is_ready(entry) for entry in self._ahead.values())
-        for _ in range(min(self._width - busy, self._trials - 1 - self._untaken)):
+        queued = sum(not _is_ready(entry) for entry in self._ahead.values())
+        for _ in range(to_hand_out(self._trials - self._untaken, queued, self._count)):
             assert self._executor is not None
             self._ahead[self._untaken] = self._executor.submit(self._work, self._untaken)
             self._untaken += 1
@@ -88,7 +98,7 @@ class _Workers(RunListener):
         return entry if isinstance(entry, Result) else entry.result()
 
     def _may_run_ahead(self) -> bool:
-        return self._untaken < self._trials and len(self._ahead) < _MOST_WIDTHS_AHEAD * self._width
+        return self._untaken < self._trials and len(self._ahead) < _MOST_AHEAD * self._count
 
     def close(self) -> None:
         self._stack.close()

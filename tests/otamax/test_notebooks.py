@@ -85,6 +85,14 @@ def test_workers_start_during_the_first_trial_if_they_are_worth_it(monkeypatch, 
     assert events == [*started, 1, 2, 3]
 
 
+@pytest.mark.parametrize(
+    ("left", "queued", "workers", "given"),
+    [(50, 0, 1, 3), (50, 2, 1, 1), (50, 0, 4, 12), (3, 1, 1, 1), (2, 2, 1, 0), (2, 0, 4, 1), (1, 0, 4, 0)],
+)
+def test_workers_get_enough_trials_not_to_wait_but_none_that_would_end_late(left, queued, workers, given):
+    assert trials.to_hand_out(left, queued, workers) == given
+
+
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
         "import otamax\nfrom otamax.studies import trials\nprint('once', flush=True)\n"
