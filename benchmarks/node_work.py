@@ -1,7 +1,8 @@
 """A node's own work against an earlier commit's: python benchmarks/node_work.py [COMMIT]
 
 Two node processes time their own work in each frame. The two commits take turns, and the median of the turns'
-ratios counts. It also compares all that the nodes send, hear and hold in simulated trials, crowded ones too.
+ratios is given with its 95% interval. It also compares all that the nodes send, hear and hold in simulated
+trials, crowded ones too.
 """
 
 import argparse
@@ -14,8 +15,10 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from otamax.studies.measure import median_interval
+
 ROOT = Path(__file__).parents[1]
-TURNS = 9
+TURNS = 25  # on a shared host, single turns scatter by a fifth
 
 TIMER = """
 import sys, numpy as np, otamax
@@ -48,10 +51,11 @@ def output_of(script: str, code: Path, protocol: str) -> str:
 def compare(protocol: str, earlier: Path) -> None:
     turns = [[float(output_of(TIMER, code, protocol)) for code in (ROOT, earlier)] for _ in range(TURNS)]
     now_s, before_s = map(statistics.median, zip(*turns, strict=True))
-    ratio = statistics.median(now / before for now, before in turns)
+    ratio, low, high = median_interval([now / before for now, before in turns])
     same = output_of(DECISIONS, ROOT, protocol) == output_of(DECISIONS, earlier, protocol)
     print(
-        f"{protocol}: {1e3 * now_s:.2f} ms against {1e3 * before_s:.2f} ms, {ratio:.2f} times as long; "
+        f"{protocol}: {1e3 * now_s:.2f} ms against {1e3 * before_s:.2f} ms, "
+        f"{ratio:.2f} times as long ({low:.2f} to {high:.2f}); "
         f"the decisions {'are the same' if same else 'DIFFER'}",
         flush=True,
     )

@@ -37,9 +37,11 @@ from otamax.engine.simulator import iq_nodes
 from otamax.engine.threads import spreading
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import medium_of, rules_of, topology_of, values_of
+from otamax.studies.measure import median_interval
 
 SAMPLES = 16384
 TURNS = 7
+WHOLE_PROCESS_TURNS = 11
 SPREAD = None  # set in main
 
 
@@ -203,6 +205,17 @@ def on_core(core: int, command: list) -> list:
     return ["taskset", "-c", str(core), *command]
 
 
+def report_gain(
+    work: str, on_all: Callable[[], float], on_one: Callable[[], float], least: float | None = None
+) -> None:
+    """What all cores gain over one, with its 95% interval: other users of a host move this ratio most."""
+    pairs = [(on_all(), on_one()) for _ in range(WHOLE_PROCESS_TURNS)]
+    all_s, one_s = map(statistics.median, zip(*pairs, strict=True))
+    gain, low, high = median_interval([one / every for every, one in pairs])
+    target = () if least is None else (f"at least {least}", gain >= least)
+    report(work, f"{all_s:.1f} s; one core {one_s:.1f} s", f"{gain:.2f} ({low:.2f} to {high:.2f})", *target)
+
+
 def trials() -> None:
     """Whole processes, start-up included, on all cores and on one."""
     path = Path(__file__).parents[1] / "examples/random.yaml"
@@ -216,9 +229,7 @@ def trials() -> None:
     ):
         command = [sys.executable, *words]
         pinned = on_core(min(os.sched_getaffinity(0)), command)
-        every, one, ratio = race(partial(process_seconds, command), partial(process_seconds, pinned), 5)
-        detail = f"{every:.1f} s; one core {one:.1f} s"
-        report(name, detail, f"{1 / ratio:.2f}", "at least 1.7", 1 / ratio >= 1.7)
+        report_gain(name, partial(process_seconds, command), partial(process_seconds, pinned), least=1.7)
     report_two_halves([sys.executable, "-m", "otamax", "simulate", path, "--set=nodes=8"])
 
 
@@ -233,10 +244,7 @@ def report_two_halves(command: list) -> None:
         with ThreadPoolExecutor() as pool:
             return max(pool.map(on, (first, second), (30, 30)))
 
-    both, one, ratio = race(side_by_side, partial(on, first, 60), 5)
-    report(
-        "Two commands of 30 trials, side by side", f"{both:.1f} s; one core {one:.1f} s", f"{1 / ratio:.2f}"
-    )
+    report_gain("Two commands of 30 trials, side by side", side_by_side, partial(on, first, 60))
 
 
 def thousand() -> None:

@@ -30,6 +30,19 @@ def test_superposed_tone_frames_read_as_their_or(slot_sets):
     assert tones.detect(frames.sum(axis=0, keepdims=True)).word[0] == np.bitwise_or.reduce(words)
 
 
+@pytest.mark.parametrize("rows", [1, 5])
+def test_a_slot_frame_has_its_power_on_the_lit_tones_and_none_elsewhere(rows):
+    side = 16 + 8 * np.arange(slots.TONES // 2)
+    bins = np.concatenate([-side[::-1], side])
+    order = slots.deal(np.arange(rows))
+    lit = np.random.default_rng(rows).integers(2, size=(rows, 96)).astype(float)
+    frames = slots.light(order, lit, np.arange(rows))
+    for frame, dealt, lights in zip(frames, order, lit, strict=True):
+        wanted = np.zeros(tones.SAMPLES)
+        wanted[bins[dealt[:96]]] = FRAME_RMS * np.sqrt(lights / lights.sum())
+        assert abs(np.fft.fft(frame)) / tones.SAMPLES == pytest.approx(wanted, abs=1e-6)
+
+
 def test_a_strong_tone_anywhere_lights_no_slot():
     rng = np.random.default_rng(1)
     carriers = 3 * np.exp(2j * np.pi * rng.uniform(-0.5, 0.5, (400, 1)) * np.arange(tones.SAMPLES))
