@@ -22,7 +22,8 @@ RISK = 1e-9
 """A capture shows a value that nobody sent with at most this chance."""
 
 FLAG_TONES = 4
-USED = 16 * GROUPS + FLAG_TONES
+_VALUE_TONES = 16 * GROUPS
+USED = _VALUE_TONES + FLAG_TONES
 NO_WORD = -1
 
 _FLAG_NEEDS = 3  # of its tones, so that neither one interferer nor one notch decides
@@ -214,7 +215,8 @@ class ValueCode:
             which, digit = lit[:, place].take(rows, axis=0).nonzero()
             rows, values = rows[which], 16 * values[which] + digit
         hashed = self._places(values)[:, self.digits :]
-        met = lit.take(16 * GROUPS * rows[:, None] + hashed).sum(axis=1)
+        row_starts = _VALUE_TONES * rows[:, None]  # in the flattened `lit`, which is what `take` reads
+        met = lit.take(row_starts + hashed).sum(axis=1)
         passed = met >= GROUPS - self.digits - MISSES
         return rows[passed], values[passed]
 

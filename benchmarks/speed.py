@@ -57,11 +57,17 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return (time.perf_counter() - started) / repeats
 
 
+def take_turns(
+    first: Callable[[], float], second: Callable[[], float], turns: int
+) -> list[tuple[float, float]]:
+    return [(first(), second()) for _ in range(turns)]
+
+
 def race(
     ours: Callable[[], float], theirs: Callable[[], float], turns: int = TURNS
 ) -> tuple[float, float, float]:
     ours()
-    pairs = [(ours(), theirs()) for _ in range(turns)]
+    pairs = take_turns(ours, theirs, turns)
     return tuple(map(statistics.median, zip(*((a, b, a / b) for a, b in pairs), strict=True)))
 
 
@@ -209,7 +215,7 @@ def report_gain(
     work: str, on_all: Callable[[], float], on_one: Callable[[], float], least: float | None = None
 ) -> None:
     """What all cores gain over one, with its 95% interval: other users of a host move this ratio most."""
-    pairs = [(on_all(), on_one()) for _ in range(WHOLE_PROCESS_TURNS)]
+    pairs = take_turns(on_all, on_one, WHOLE_PROCESS_TURNS)
     all_s, one_s = map(statistics.median, zip(*pairs, strict=True))
     gain, low, high = median_interval([one / every for every, one in pairs])
     target = () if least is None else (f"at least {least}", gain >= least)

@@ -122,8 +122,7 @@ class Calibration:
         """After a round under a controller, with each capture's level and its share of clipped samples."""
         if self._keeper is not None:
             wanted_db = self._keeper.next_gain_db(self.rx_gain_db, level_dbfs, clipped > _BLINDED, listened)
-            if wanted_db is not self.rx_gain_db:
-                self._set_gain(slice(None), wanted_db)
+            self._set_gain(slice(None), wanted_db)
 
     def track_gain(self, captures: Samples) -> None:
         """With no controller, the gain follows the loudest recent capture."""
