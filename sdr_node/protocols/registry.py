@@ -59,7 +59,8 @@ def find_protocol(name: str, allowed: Collection[str] = (), folders: Collection[
     """`allowed` lists the module:Class names that may be imported, from `folders` if not installed."""
     if name in BUILT_IN:
         return BUILT_IN[name]
-    points = installed()
+    names_a_class = ":" in name and name in allowed
+    points = {} if names_a_class else installed()  # which reads the files of every installed package
     target = points.get(name, name)
     if ":" not in target:
         raise RefusedError(unknown_protocol(name))
@@ -90,7 +91,8 @@ def _search_in(folders: list[str]) -> None:
 def _forget_namesakes(folders: list[str], earlier: list[str]) -> None:
     for name, module in list(sys.modules.items()) if earlier else ():
         top, file = name.partition(".")[0], getattr(getattr(module, "__spec__", None), "origin", None) or ""
-        came_earlier = any(file.startswith(str(Path(folder, top))) for folder in earlier)
+        holders = [folder for folder in earlier if file.startswith(folder)]
+        came_earlier = any(file.startswith(str(Path(folder, top))) for folder in holders)
         if came_earlier and PathFinder.find_spec(top, folders):
             del sys.modules[name]
 

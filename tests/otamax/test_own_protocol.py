@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import otamax
+from sdr_node.protocols import registry
 from tests.support import EXAMPLES, cli, protocol_text, scenario, with_protocol, write
 
 MEAN = pytest.approx(22.683, abs=1)
@@ -133,3 +134,8 @@ def test_a_command_collects_a_protocols_garbage_and_flushes_the_file_that_it_lea
     Path("logs.py").write_text(text)
     cli("simulate", write(protocol="logs:P", rounds=2), "--level=ideal")
     assert set(Path("log").read_text().split()) == {"True"}
+
+
+def test_a_class_that_is_named_in_full_is_found_without_a_search_of_the_installed_packages(monkeypatch):
+    monkeypatch.delattr(registry, "installed")
+    assert registry.find_protocol("average:Average", ["average:Average"], [EXAMPLES]).__name__ == "Average"
