@@ -132,11 +132,15 @@ def demo(
 @o.with_run_flags
 def simulate(flags: o.RunFlags, level: o.Level = o.LevelName.iq) -> None:
     """Run all nodes in one process."""
-    with lasting_imports():
-        from otamax.api import simulated_results
+    from otamax.studies.crew import Crew
 
-    scenario, wanted = flags.scenario(), (flags.trials or 1, flags.trace, flags.out, flags.record_iq)
-    _finish(flags, scenario, partial(simulated_results, scenario, level.value, *wanted))
+    with closing(Crew(flags.trials or 1)) as crew:
+        crew.start_ahead(level.value, recorded=flags.out is not None or flags.record_iq)
+        with lasting_imports():
+            from otamax.api import simulated_results
+
+        scenario, wanted = flags.scenario(), (flags.trials or 1, flags.trace, flags.out, flags.record_iq)
+        _finish(flags, scenario, partial(simulated_results, scenario, level.value, *wanted, crew=crew))
 
 
 @o.with_run_flags

@@ -1,21 +1,21 @@
 """A scenario's trials in order, on every core."""
 
 import pickle
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import ExitStack, closing
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import closing
 from functools import partial
 
 from baseband.arrays import Bools
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, simulate_trial
-from otamax.engine.threads import cores
 from otamax.errors import BenchError
 from otamax.scenario.derive import frame_samples_of
 from otamax.scenario.loader import Scenario
-from otamax.studies.pool import processes
+from otamax.studies.crew import Crew
 from otamax.studies.user_code import as_it_is_here
 from sdr_node.protocols.registry import lend
 from sdr_node.telemetry import RoundTelemetry
@@ -27,20 +27,27 @@ _MOST_SAMPLES = 1 << 22  # in a frame of all nodes; larger trials share one's me
 
 
 def trials_in_order(
-    scenario: Scenario, level: Level, trials: int, trace: bool, listeners: Sequence[RunListener]
+    scenario: Scenario,
+    level: Level,
+    trials: int,
+    trace: bool,
+    listeners: Sequence[RunListener],
+    crew: Crew | None = None,
 ) -> Iterator[Result]:
     """This process runs trials too, and `listeners` follow only those, unless one of them keeps the run."""
     here = partial(simulate_trial, scenario, level, listeners=listeners, trace=trace)
+    crew = crew or Crew(trials)
     alone = (
-        cores() == 1
-        or trials <= 2
+        crew.size == 0
         or any(listener.folder for listener in listeners)
         or (level == "iq" and len(scenario.nodes) * frame_samples_of(scenario) > _MOST_SAMPLES)
     )
     if alone or (protocol := as_it_is_here(scenario)) is None:
+        crew.close()  # it may have started ahead
         yield from map(here, range(trials))
         return
-    with closing(_Workers(partial(_in_a_worker, protocol, scenario, level, trace), trials)) as workers:
+    workers = _Workers(crew, partial(_in_a_worker, sys.path, protocol, scenario, level, trace), trials)
+    with closing(crew):
         try:
             yield here(0, listeners=[*listeners, workers])
             for wanted in range(1, trials):
@@ -63,32 +70,29 @@ def to_hand_out(left: int, queued: int, workers: int) -> int:
 
 
 class _Workers(RunListener):
-    """Follows the first trial, and starts the processes as soon as that shows them to be worth it."""
+    """Follows the first trial, and gives the crew work as soon as that shows it to be worth it."""
 
-    def __init__(self, work: Callable[[int], Result], trials: int) -> None:
-        self._work, self._trials, self._began_s = work, trials, time.monotonic()
-        self._stack = ExitStack()
-        self._executor: Executor | None = None
-        self._count = min(cores(), trials - 1) - 1
+    def __init__(self, crew: Crew, work: Callable[[int], Result], trials: int) -> None:
+        self._crew, self._work, self._trials, self._began_s = crew, work, trials, time.monotonic()
+        self._sharing = False
         self._ahead: dict[int, Future[Result] | Result] = {}
         self._untaken = 1
 
     def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
         least_saved_s = (time.monotonic() - self._began_s) * (self._trials - 2)
-        if self._executor is None and least_saved_s >= _WORTH_WORKERS_S:
-            self._executor, _ = self._stack.enter_context(processes(self._count))
+        if not self._sharing and least_saved_s >= _WORTH_WORKERS_S:
+            self._sharing = True
             self._hand_out()
 
     def _hand_out(self) -> None:
         queued = sum(not _is_ready(entry) for entry in self._ahead.values())
-        for _ in range(to_hand_out(self._trials - self._untaken, queued, self._count)):
-            assert self._executor is not None
-            self._ahead[self._untaken] = self._executor.submit(self._work, self._untaken)
+        for _ in range(to_hand_out(self._trials - self._untaken, queued, self._crew.size)):
+            self._ahead[self._untaken] = self._crew.submit(self._work, self._untaken)
             self._untaken += 1
 
     def result_of(self, wanted: int, here: Callable[..., Result]) -> Result:
         """While a worker has that trial, this process runs later ones."""
-        if self._executor is None:
+        if not self._sharing:
             return here(wanted)
         while not _is_ready(self._ahead.get(wanted)) and self._may_run_ahead():
             self._hand_out()
@@ -98,13 +102,13 @@ class _Workers(RunListener):
         return entry if isinstance(entry, Result) else entry.result()
 
     def _may_run_ahead(self) -> bool:
-        return self._untaken < self._trials and len(self._ahead) < _MOST_AHEAD * self._count
-
-    def close(self) -> None:
-        self._stack.close()
+        return self._untaken < self._trials and len(self._ahead) < _MOST_AHEAD * self._crew.size
 
 
-def _in_a_worker(protocol: bytes, scenario: Scenario, level: Level, trace: bool, trial: int) -> Result:
+def _in_a_worker(
+    path: list[str], protocol: bytes, scenario: Scenario, level: Level, trace: bool, trial: int
+) -> Result:
+    sys.path[:] = path  # a worker that started ahead lacks the scenario's folder
     lend(scenario.protocol, pickle.loads(protocol))
     return simulate_trial(scenario, level, trial, (), trace)
 

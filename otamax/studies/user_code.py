@@ -166,9 +166,9 @@ def as_it_is_here(scenario: Scenario) -> bytes | None:
 
     So the user's own modules go along as they are in memory. None if they hold something that cannot be sent.
     """
-    own = [
-        sys.modules[s.module] for s in sources_of(scenario) if s.module in sys.modules.keys() - {"__main__"}
-    ]
+    names = {source.module for source in sources_of(scenario)}
+    names |= {name.partition(".")[0] for name in names}  # a folder with no __init__.py is no source
+    own = [sys.modules[name] for name in names & sys.modules.keys() - {"__main__"}]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
