@@ -207,9 +207,9 @@ class Controller:
             # Time in which this process itself stood still is not held against the nodes.
             waited_s += min(time.monotonic() - last_s, 4 * POLL_S)
             last_s = time.monotonic()
-        self._require_two()
+        self.require_two()
 
-    def _require_two(self) -> None:
+    def require_two(self) -> None:
         if len(self._active) < 2:
             reasons = [f"{self._names[node]}: {why}" for node, why in self.losses.items()]
             raise BenchError(f"fewer than two nodes are left. {list_some(reasons, 3)}")
@@ -354,7 +354,7 @@ class Controller:
                     columns[key][node] = done.telemetry[key]
             else:
                 self._lose(node, "its report was malformed")
-        self._require_two()
+        self.require_two()
         return kind(**columns)
 
     def pause(self) -> None:

@@ -107,6 +107,9 @@ class BenchSession(Session):
         if not self.steers_links:
             self._sleep(seconds)
 
+    def check_nodes(self) -> None:
+        self.nodes.require_two()
+
     def set_scene(self, trial: int, round_: int) -> None:
         if self.is_timed and round_ > 0:  # free-running nodes would not wait for their round's links
             self.nodes.keep_in_step()

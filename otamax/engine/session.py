@@ -76,6 +76,9 @@ class Session:
     def keep_time(self) -> None:
         """Before a round, and before `in_use`. Only an air that is not steered has a time of its own."""
 
+    def check_nodes(self) -> None:
+        """Before a round. Raises BenchError if too few nodes have lasted since the round before."""
+
     def set_scene(self, trial: int, round_: int) -> None:
         """Bring positions and links to the present time, for this round; round 0 is a trial's start."""
         if self.world is None or not self.world.changes:

@@ -222,6 +222,7 @@ class Trial:
     def _take_round(self, readings: Floats | None) -> Round:
         session, judge, round_ = self._session, self._judge, self._round + 1
         assert judge is not None
+        session.check_nodes()
         session.set_scene(self._number, round_)
         if session.calibrator is not None:
             session.calibrator.after_pause(self._number, self._round)

@@ -1,6 +1,7 @@
 """An open network: many questions, who won, and the auction that uses both."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -123,6 +124,38 @@ def test_a_node_that_dies_between_questions_is_started_again():
         victim.wait(PATIENCE_S)
         network.ask(VALUES)
         assert network.ask(VALUES).accepted == ["a", "b", "c"]
+
+
+def lose_between_rounds(network, names):
+    """As in a long pause, during which the controller finds them dead."""
+    for victim in [child(f"--name={name}") for name in names]:
+        victim.kill()
+    session, deadline_s = network._session, time.monotonic() + PATIENCE_S
+    with session.in_use():
+        while len(session.nodes.losses) < len(names) and time.monotonic() < deadline_s:
+            session.nodes._pump()
+        session.calibrator.idled(60)
+
+
+@pytest.mark.parametrize("lost", ["abc", "bc"])
+def test_nodes_that_die_between_two_rounds_fail_the_next_and_return_for_the_next_question(lost):
+    with otamax.connect(EXACT, radios="sim") as network:
+        trial = network.start(VALUES)
+        trial.step()
+        lose_between_rounds(network, lost)
+        with pytest.raises(otamax.BenchError, match="fewer than two nodes are left"):
+            trial.step()
+        assert trial.result().status == "failed" and [loss["node"] for loss in trial.result().lost] == [*lost]
+        assert network.ask(VALUES).accepted == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize(("rounds", "status"), [(1, "not-agreed"), (25, "agreed")])
+def test_a_trial_that_ends_after_all_nodes_died_is_judged_on_its_last_round(rounds, status):
+    with otamax.connect(scenario(), radios="sim") as network:
+        trial = network.start(VALUES)
+        last = [trial.step() for _ in range(rounds)][-1]
+        lose_between_rounds(network, "abc")
+        assert (trial.result().status, trial.result().final) == (status, last.states)
 
 
 def test_nodes_started_by_hand_join_with_keys_bring_values_and_print_the_winner(processes):
