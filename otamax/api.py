@@ -19,7 +19,7 @@ from otamax.network import Network, open_bench_session
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
-from otamax.studies.crew import Crew
+from otamax.studies.trial_pool import TrialPool
 from otamax.studies.trials import trials_in_order
 from sdr_node.host.access import DEFAULT_ADDRESS
 from sdr_node.own.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
@@ -51,7 +51,7 @@ def simulated_results(
     out: Path | None,
     record_iq: bool,
     listeners: Sequence[RunListener] = (),
-    crew: Crew | None = None,
+    pool: TrialPool | None = None,
 ) -> Generator[Result, None, None]:
     _check_trials(trials)
     check_simulation(scenario, level)
@@ -59,7 +59,7 @@ def simulated_results(
     refuse_peeking([scenario])
     recorders = [Recorder(scenario, level, out, record_iq)] if out is not None or record_iq else []
     try:
-        yield from trials_in_order(scenario, level, trials, trace, [*recorders, *listeners], crew)
+        yield from trials_in_order(scenario, level, trials, trace, [*recorders, *listeners], pool)
     finally:
         for recorder in recorders:
             recorder.close()

@@ -132,15 +132,15 @@ def demo(
 @o.with_run_flags
 def simulate(flags: o.RunFlags, level: o.Level = o.LevelName.iq) -> None:
     """Run all nodes in one process."""
-    from otamax.studies.crew import Crew
+    from otamax.studies.trial_pool import TrialPool
 
-    with closing(Crew(flags.trials or 1)) as crew:
-        crew.start_ahead(level.value, recorded=flags.out is not None or flags.record_iq)
+    with closing(TrialPool(flags.trials or 1)) as pool:
+        pool.start_ahead(level.value, recorded=flags.out is not None or flags.record_iq)
         with lasting_imports():
             from otamax.api import simulated_results
 
         scenario, wanted = flags.scenario(), (flags.trials or 1, flags.trace, flags.out, flags.record_iq)
-        _finish(flags, scenario, partial(simulated_results, scenario, level.value, *wanted, crew=crew))
+        _finish(flags, scenario, partial(simulated_results, scenario, level.value, *wanted, pool=pool))
 
 
 @o.with_run_flags

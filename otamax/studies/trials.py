@@ -15,7 +15,7 @@ from otamax.engine.simulator import Level, simulate_trial
 from otamax.errors import BenchError
 from otamax.scenario.derive import frame_samples_of
 from otamax.scenario.loader import Scenario
-from otamax.studies.crew import Crew
+from otamax.studies.trial_pool import TrialPool
 from otamax.studies.user_code import as_it_is_here
 from sdr_node.protocols.registry import lend
 from sdr_node.telemetry import RoundTelemetry
@@ -32,22 +32,22 @@ def trials_in_order(
     trials: int,
     trace: bool,
     listeners: Sequence[RunListener],
-    crew: Crew | None = None,
+    pool: TrialPool | None = None,
 ) -> Iterator[Result]:
     """This process runs trials too, and `listeners` follow only those, unless one of them keeps the run."""
     here = partial(simulate_trial, scenario, level, listeners=listeners, trace=trace)
-    crew = crew or Crew(trials)
+    pool = pool or TrialPool(trials)
     alone = (
-        crew.size == 0
+        pool.size == 0
         or any(listener.folder for listener in listeners)
         or (level == "iq" and len(scenario.nodes) * frame_samples_of(scenario) > _MOST_SAMPLES)
     )
     if alone or (protocol := as_it_is_here(scenario)) is None:
-        crew.close()  # it may have started ahead
+        pool.close()  # it may have started ahead
         yield from map(here, range(trials))
         return
-    workers = _Workers(crew, partial(_in_a_worker, sys.path, protocol, scenario, level, trace), trials)
-    with closing(crew):
+    workers = _Workers(pool, partial(_in_a_worker, sys.path, protocol, scenario, level, trace), trials)
+    with closing(pool):
         try:
             yield here(0, listeners=[*listeners, workers])
             for wanted in range(1, trials):
@@ -70,10 +70,10 @@ def to_hand_out(left: int, queued: int, workers: int) -> int:
 
 
 class _Workers(RunListener):
-    """Follows the first trial, and gives the crew work as soon as that shows it to be worth it."""
+    """Follows the first trial, and gives the pool work as soon as that shows it to be worth it."""
 
-    def __init__(self, crew: Crew, work: Callable[[int], Result], trials: int) -> None:
-        self._crew, self._work, self._trials, self._began_s = crew, work, trials, time.monotonic()
+    def __init__(self, pool: TrialPool, work: Callable[[int], Result], trials: int) -> None:
+        self._pool, self._work, self._trials, self._began_s = pool, work, trials, time.monotonic()
         self._sharing = False
         self._ahead: dict[int, Future[Result] | Result] = {}
         self._untaken = 1
@@ -86,8 +86,8 @@ class _Workers(RunListener):
 
     def _hand_out(self) -> None:
         queued = sum(not _is_ready(entry) for entry in self._ahead.values())
-        for _ in range(to_hand_out(self._trials - self._untaken, queued, self._crew.size)):
-            self._ahead[self._untaken] = self._crew.submit(self._work, self._untaken)
+        for _ in range(to_hand_out(self._trials - self._untaken, queued, self._pool.size)):
+            self._ahead[self._untaken] = self._pool.submit(self._work, self._untaken)
             self._untaken += 1
 
     def result_of(self, wanted: int, here: Callable[..., Result]) -> Result:
@@ -102,7 +102,7 @@ class _Workers(RunListener):
         return entry if isinstance(entry, Result) else entry.result()
 
     def _may_run_ahead(self) -> bool:
-        return self._untaken < self._trials and len(self._ahead) < _MOST_AHEAD * self._crew.size
+        return self._untaken < self._trials and len(self._ahead) < _MOST_AHEAD * self._pool.size
 
 
 def _in_a_worker(

@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 
 import otamax
 from otamax.engine.simulator import simulate_trial
-from otamax.studies import crew, trials
+from otamax.studies import trial_pool, trials
 from tests.support import EXAMPLES, PATIENCE_S, cli, scenario, write
 
 
@@ -69,17 +69,17 @@ def test_threads_change_no_result(plan):
 
 def test_trials_on_several_cores_come_in_order_and_are_the_same(monkeypatch):
     monkeypatch.setattr(trials, "_WORTH_WORKERS_S", 0)
-    monkeypatch.setattr(crew, "cores", lambda: 3)
+    monkeypatch.setattr(trial_pool, "cores", lambda: 3)
     plan = scenario(3, rounds=4)
     assert otamax.simulate(plan, trials=9) == [simulate_trial(plan, "iq", trial) for trial in range(9)]
 
 
 @pytest.mark.parametrize(("worth_s", "started"), [(0, ["workers", 0]), (1e9, [0])])
 def test_workers_start_during_the_first_trial_if_they_are_worth_it(monkeypatch, worth_s, started):
-    events, real = [], crew.processes
+    events, real = [], trial_pool.processes
     monkeypatch.setattr(trials, "_WORTH_WORKERS_S", worth_s)
-    monkeypatch.setattr(crew, "cores", lambda: 2)
-    monkeypatch.setattr(crew, "processes", lambda count: events.append("workers") or real(count))
+    monkeypatch.setattr(trial_pool, "cores", lambda: 2)
+    monkeypatch.setattr(trial_pool, "processes", lambda count: events.append("workers") or real(count))
     for result in trials.trials_in_order(scenario(3, rounds=4), "ideal", 4, False, ()):
         events.append(result.trial)
     assert events == [*started, 1, 2, 3]
@@ -95,8 +95,8 @@ def test_workers_get_enough_trials_not_to_wait_but_none_that_would_end_late(left
 
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
-        "import otamax\nfrom otamax.studies import crew, trials\nprint('once', flush=True)\n"
-        "trials._WORTH_WORKERS_S, crew.cores = 0, lambda: 2\n"
+        "import otamax\nfrom otamax.studies import trial_pool, trials\nprint('once', flush=True)\n"
+        "trials._WORTH_WORKERS_S, trial_pool.cores = 0, lambda: 2\n"
         "plan = otamax.build_scenario(range=[0, 1], nodes=3, rounds=2)\n"
         "print(len(otamax.simulate(plan, trials=6)), len(otamax.sweep(plan, {'rounds': [1, 2]}, trials=2, "
         "workers=2).trials))"

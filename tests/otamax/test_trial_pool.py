@@ -9,17 +9,17 @@ import psutil
 import pytest
 
 import otamax
-from otamax.studies import crew, trials
+from otamax.studies import trial_pool, trials
 from tests.support import PATIENCE_S, cli, json_lines, protocol_text, scenario, write
 
-MANY = crew.HEAD_START_FROM_TRIALS
+MANY = trial_pool.HEAD_START_FROM_TRIALS
 
 
 @pytest.fixture
 def ahead(monkeypatch):
-    """A crew of one worker, which has started."""
-    monkeypatch.setattr(crew, "cores", lambda: 2)
-    with closing(crew.Crew(MANY)) as made:
+    """A pool of one worker, which has started."""
+    monkeypatch.setattr(trial_pool, "cores", lambda: 2)
+    with closing(trial_pool.TrialPool(MANY)) as made:
         made.start_ahead("iq", recorded=False)
         yield made
 
@@ -38,16 +38,16 @@ def test_workers_start_ahead_only_for_many_unrecorded_trials_at_iq(
     monkeypatch, cores, count, level, recorded, starts
 ):
     tasks = []
-    monkeypatch.setattr(crew, "cores", lambda: cores)
-    monkeypatch.setattr(crew.Crew, "submit", lambda *task: tasks.append(task))
-    crew.Crew(count).start_ahead(level, recorded)
+    monkeypatch.setattr(trial_pool, "cores", lambda: cores)
+    monkeypatch.setattr(trial_pool.TrialPool, "submit", lambda *task: tasks.append(task))
+    trial_pool.TrialPool(count).start_ahead(level, recorded)
     assert bool(tasks) == starts
 
 
 def test_the_command_starts_them_before_it_imports_numpy():
     script = (
-        "import sys, otamax.cli\nfrom otamax.studies import crew\ncrew.cores = lambda: 2\n"
-        "crew.Crew.submit = lambda *_: sys.exit(f'started, numpy {\"numpy\" in sys.modules}')\n"
+        "import sys, otamax.cli\nfrom otamax.studies import trial_pool\ntrial_pool.cores = lambda: 2\n"
+        "trial_pool.TrialPool.submit = lambda *_: sys.exit(f'started, numpy {\"numpy\" in sys.modules}')\n"
         "otamax.cli.main()"
     )
     words = [sys.executable, "-c", script, "simulate", write(), f"--trials={MANY}"]

@@ -16,7 +16,7 @@ HEAD_START_FROM_TRIALS = 20  # at `iq`, so many nearly always last long enough t
 Outcome = TypeVar("Outcome")
 
 
-class Crew:
+class TrialPool:
     """A worker for each other core, or fewer if the trials are few. None runs until it is needed."""
 
     def __init__(self, trials: int) -> None:
