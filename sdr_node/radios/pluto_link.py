@@ -33,6 +33,7 @@ class PlutoLink:
         self._sending: Any = None
         self._receiving: Any = None
         self._timeout_s = timeout_s
+        self._listed: dict[tuple[str, str], dict[str, Any]] = {}  # attributes, by device and place
         # adi.Pluto would hide why a connection failed, so the context is made here.
         self._context = self._iio.Context(libiio.find_serial(self._iio, rest) if scheme == "serial" else uri)
         try:
@@ -87,6 +88,11 @@ class PlutoLink:
     def _attributes(self, attribute: Attribute) -> dict[str, Any]:
         """All that stand in its place."""
         device, place, _ = attribute
+        if (device, place) not in self._listed:  # pylibiio would list a channel's anew for every request
+            self._listed[device, place] = self._list(device, place)
+        return self._listed[device, place]
+
+    def _list(self, device: str, place: str) -> dict[str, Any]:
         owner = self._devices[device]
         if owner is not None and " " in place:
             owner = owner.find_channel(place.split()[1], place.startswith("out"))
