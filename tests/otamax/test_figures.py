@@ -1,17 +1,23 @@
 """Axes that can be read, and names in any script."""
 
+import io
+import re
 import warnings
+import zlib
 from pathlib import Path
 
 import pytest
+from fontTools import subset
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
+from fontTools.ttLib import TTFont
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from matplotlib import font_manager
+from matplotlib.figure import Figure
 
 import otamax
-from otamax import lettering
+from otamax import lettering, plotting
 from otamax.record.reader import read_run
 from otamax.report.page import draw, write_report
 from otamax.studies import curves
@@ -59,6 +65,17 @@ def test_a_long_logarithmic_axis_gets_round_labels():
 def test_a_key_that_is_not_listed_is_spelt_out():
     assert name_and_unit("channel.interference.0.power_db") == ("interferer's power", "dB")
     assert name_and_unit("options.step_size") == ("step size", "")
+
+
+def test_a_pdf_embeds_the_outlines_of_its_font_but_not_its_typesetting_rules():
+    with plotting.styled():
+        figure = Figure()
+        figure.text(0, 0, "first")
+        plotting.save(figure, Path("figure"))
+    streams = re.findall(rb"\nstream\n(.*?)\nendstream", Path("figure.pdf").read_bytes(), re.S)
+    embedded = [TTFont(io.BytesIO(data)) for data in map(zlib.decompress, streams) if b"glyf" in data]
+    assert embedded and not any("GSUB" in font or "GPOS" in font for font in embedded)
+    assert "GSUB" not in subset.Options().drop_tables  # for the user's own figures
 
 
 @pytest.fixture
