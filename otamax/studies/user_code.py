@@ -4,13 +4,14 @@ import ast
 import hashlib
 import importlib
 import importlib.util
+import os
 import secrets
 import site
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import cloudpickle
@@ -22,8 +23,7 @@ from otamax.scenario.loader import Scenario
 from otamax.words import list_some
 from sdr_node.protocols.registry import BUILT_IN, installed
 
-PROCESS = secrets.token_hex()  # tells this process from the workers, also those on other hosts
-
+_TOKEN = secrets.token_hex()
 _MAIN = "__main__:"
 _IMPORTERS = ("import_module", "__import__")
 
@@ -36,6 +36,11 @@ class Source:
 
 
 _running: dict[str, Source] = {}  # what this process has imported afresh
+
+
+def this_process() -> str:
+    """Tells it from the workers: by the token from those on other hosts, and by its id from its own forks."""
+    return f"{_TOKEN}:{os.getpid()}"
 
 
 def digest_of(path: Path) -> str:
@@ -132,7 +137,7 @@ class Code:
     sources: tuple[Source, ...]
     in_main: bytes | None  # the protocols that the script or notebook defines; None if they cannot be sent
     own_fingerprint: str = own_code.FINGERPRINT
-    process: str = PROCESS  # that runs the sweep
+    process: str = field(default_factory=this_process)  # that runs the sweep
 
     @classmethod
     def of(cls, scenarios: Iterable[Scenario]) -> "Code":
@@ -157,7 +162,7 @@ class Code:
                 "and restart them, or run the sweep again if otamax was edited meanwhile."
             )
         use_sources(self.sources)
-        if self.process != PROCESS and self.in_main is not None:
+        if self.process != this_process() and self.in_main is not None:
             vars(sys.modules["__main__"]).update(cloudpickle.loads(self.in_main))
 
 
