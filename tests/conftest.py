@@ -125,7 +125,7 @@ def _warm_start(request, monkeypatch):
     """Only on Linux is a fork safe after these imports. Real radios get the commands as users start them."""
     options = request.config.option
     if sys.platform == "linux" and not (options.cold or options.radio or "cold" in request.keywords):
-        monkeypatch.setattr(subprocess, "Popen", warm_start.Popen)
+        warm_start.switch_on(monkeypatch.setattr)
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """The server of warm_start.py. It ends when its standard input closes."""
 
+import atexit
+import fcntl
 import gc
 import importlib
 import io
@@ -9,16 +11,20 @@ import runpy
 import select
 import signal
 import socket
-import subprocess
 import sys
+import threading
 from contextlib import suppress
 
+import psutil
 import warm_start
+
+from sdr_node import radios
 
 IMPORTED = """channel_sim.pluto.iiod channel_sim.server otamax.api otamax.bench.alone otamax.cli.channel
     otamax.cli.console otamax.doctor.examine otamax.record.replay otamax.report.page otamax.studies.sweep
-    scipy.fft sdr_node.cli sigmf typer._adapters adi""".split()  # noqa: SIM905
+    scipy.fft scipy.spatial sdr_node.cli sigmf typer._adapters adi""".split()  # noqa: SIM905
 _MOST_REQUEST_BYTES = 1 << 20
+_MOST_DESCRIPTORS = 64
 
 
 def warm_up():
@@ -27,62 +33,130 @@ def warm_up():
             importlib.import_module(module)
     from matplotlib.figure import Figure
 
+    import otamax
     from otamax.plotting import styled
 
     with styled():  # the first figure imports much, and looks for fonts
-        Figure().subplots().figure.savefig(io.BytesIO(), format="pdf")
+        for kind in ("pdf", "png"):
+            Figure().subplots(subplot_kw={"yscale": "log"}).figure.savefig(io.BytesIO(), format=kind)
+    for protocol in ("finite-time", "exact"):  # the first trial builds tables
+        otamax.simulate(otamax.build_scenario(range=[0, 1], nodes=2, rounds=2, protocol=protocol))
+    radios.check_uri("sim:127.0.0.1:1")  # the first look for a driver reads every installed package
     gc.freeze()  # or each fork's collector would copy every page
 
 
-def next_connection(listener):
-    """Returns only in a fork, which is made for that one connection."""
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+def serve(listener):
+    """Returns only in a fork, with its request and the descriptors that came with that."""
+    callers, stand_ins = {}, {}  # each fork's connection by its id, and the reverse if a stand-in holds it
+    signals, signalling = socket.socketpair()
+    signalling.setblocking(False)
+    signal.signal(signal.SIGCHLD, lambda *_: None)
+    signal.set_wakeup_fd(signalling.fileno())
+    while sys.stdin not in (ready := select.select([listener, sys.stdin, signals, *stand_ins], [], [])[0]):
+        for closed in stand_ins.keys() & ready:
+            os.kill(stand_ins.pop(closed), signal.SIGKILL)
+        if signals in ready:
+            signals.recv(1024)
+            report_ends(callers, stand_ins)
+        if listener not in ready:
+            continue
         connection = listener.accept()[0]
-        if os.fork() == 0:
+        text, descriptors, _, _ = socket.recv_fds(connection, _MOST_REQUEST_BYTES, _MOST_DESCRIPTORS)
+        if not text:  # the caller only wanted the server to start, or was killed
+            connection.close()
+            continue
+        request, pid = json.loads(text), os.fork()
+        if pid == 0:
+            signal.set_wakeup_fd(-1)
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-            listener.close()
-            return connection
-        connection.close()
+            for inherited in (listener, signals, signalling, connection, *callers.values()):
+                inherited.close()
+            return request, descriptors
+        for descriptor in descriptors:
+            os.close(descriptor)
+        callers[pid] = connection
+        if request["stand_in"]:
+            stand_ins[connection] = pid
+        with suppress(OSError):
+            connection.send(b"%d" % pid)
     os._exit(0)
 
 
-def fork_and_report(connection):
-    """Returns only in the command's process. Its parent stays to report how it ends."""
-    request, streams, _, _ = socket.recv_fds(connection, _MOST_REQUEST_BYTES, 3)
-    if (pid := os.fork()) == 0:
-        connection.close()
-        return json.loads(request), streams
-    for stream in streams:
-        os.close(stream)
-    with suppress(OSError):
-        connection.send(b"%d" % pid)
-        connection.send(b"%d" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
-    os._exit(0)
+def report_ends(callers, stand_ins):
+    for pid in list(callers):
+        ended, status = os.waitpid(pid, os.WNOHANG)
+        if ended:
+            stand_ins.pop(callers[pid], None)
+            with callers.pop(pid) as connection, suppress(OSError):
+                connection.send(b"%d" % os.waitstatus_to_exitcode(status))
 
 
-def become(request, streams):
-    for number, stream in enumerate(streams):
-        os.dup2(stream, number)
-        os.close(stream)
+def renumber(received, numbers):
+    """Give each descriptor the number that it has in the caller."""
+    out_of_the_way = [fcntl.fcntl(one, fcntl.F_DUPFD, max(numbers) + 1) for one in received]
+    for descriptor in received:
+        os.close(descriptor)
+    for descriptor, number in zip(out_of_the_way, numbers, strict=True):
+        os.dup2(descriptor, number)
+        os.close(descriptor)
+
+
+def become(request, descriptors):
+    renumber(descriptors, request["descriptors"])
     if request["new_session"]:
         os.setsid()
+    if request["stand_in"]:
+        os.getppid = lambda: psutil.Process(request["stand_in"]).ppid()  # a worker watches its parent
     os.chdir(request["folder"])
+    if (paths := request["environment"].get("PYTHONPATH", "")) != os.environ.get("PYTHONPATH", ""):
+        sys.path[:0] = map(os.path.abspath, filter(None, paths.split(os.pathsep)))
+        radios._declared.cache_clear()
     os.environ.clear()
     os.environ.update(request["environment"])
     if warm_start.UNDRAWN in os.environ:
         warm_start.leave_sweeps_undrawn(setattr)
-    sys.argv = request["words"]
-    runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
+
+
+def run(words):
+    """As `python WORDS` would. Returns the exit status."""
+    try:
+        match words:
+            case ["-P", "-m", *command]:
+                sys.argv = command
+                runpy.run_module(command[0], run_name="__main__", alter_sys=True)
+            case ["-m", *command]:
+                sys.argv, sys.path[:0] = command, [os.getcwd()]
+                runpy.run_module(command[0], run_name="__main__", alter_sys=True)
+            case [script, *_]:
+                sys.argv, sys.path[:0] = words, [os.path.dirname(os.path.abspath(script))]
+                runpy.run_path(os.path.abspath(script), run_name="__main__")
+    except SystemExit as ending:
+        if isinstance(ending.code, str):
+            print(ending.code, file=sys.stderr)
+            return 1
+        return ending.code or 0
+    return 0
+
+
+def leave(status):
+    """End as Python does, but free no modules: that copies every page, which takes a fifth of a second."""
+    threading._shutdown()
+    atexit._run_exitfuncs()
+    gc.collect()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
 
 
 if __name__ == "__main__":
     sys.path.pop(0)  # this folder, which a command would not have
-    warm_start.address = "\0" + sys.argv[1]
-    subprocess.Popen = warm_start.Popen  # a bench that a command starts is forked too
+    warm_start.address = sys.argv[1]
+    warm_start.switch_on(setattr)  # what a command starts is forked too
     warm_up()
     listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-    listener.bind(warm_start.address)
+    listener.bind("\0" + warm_start.address)
     listener.listen(128)
     print("ready", flush=True)
-    become(*fork_and_report(next_connection(listener)))
+    request, descriptors = serve(listener)
+    become(request, descriptors)
+    leave(run(request["words"]))

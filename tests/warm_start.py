@@ -1,4 +1,4 @@
-"""Starts the project's commands as forks of a server that has imported them, which saves up to a second each.
+"""Starts commands, scripts and workers as forks of a server that has imported otamax, to save time.
 
 Every command still has a process of its own, with its own pipes, signals and exit status. But it is not a
 child of its caller, and `ps` shows the server's command line. A test that minds is marked `cold`.
@@ -16,14 +16,26 @@ import uuid
 import weakref
 from pathlib import Path
 
-MODULES = ("otamax", "sdr_node", "channel_sim")
+from loky.backend import fork_exec
+
+MODULES = ("otamax", "sdr_node", "channel_sim", "experiments")
 UNDRAWN = "TESTS_UNDRAWN"  # in its environment, tells a fork that the test has the fixture `undrawn`
 _SERVER = Path(__file__).with_name("warm_server.py")
-_ColdPopen = subprocess.Popen
+_STAND_IN = Path(__file__).with_name("stand_in.py")
+_ColdPopen, _start_cold_worker = subprocess.Popen, fork_exec.fork_exec
 _lock = threading.Lock()
 _server = None
-address = f"\0otamax-tests-{uuid.uuid4().hex}"  # the leading zero makes it a socket with no file
+address = f"otamax-tests-{uuid.uuid4().hex}"  # with a zero byte in front, a socket that has no file
 started = weakref.WeakSet()
+
+
+def switch_on(set_attribute):
+    set_attribute(subprocess, "Popen", Popen)
+    set_attribute(fork_exec, "fork_exec", _start_worker)
+
+
+def is_on():
+    return subprocess.Popen is Popen
 
 
 def leave_sweeps_undrawn(set_attribute):
@@ -35,6 +47,7 @@ def leave_sweeps_undrawn(set_attribute):
 def _read_at_start(environment):
     """What Python reads only as it starts, and a fork therefore cannot follow."""
     settings = {k: v for k, v in environment.items() if k.startswith(("PYTHON", "LC_", "LANG"))}
+    settings.pop("PYTHONPATH", None)
     return {"PYTHONIOENCODING": "utf-8"} | settings
 
 
@@ -45,27 +58,46 @@ def _connect():
     global _server
     connection = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
     with _lock:
-        if connection.connect_ex(address):
+        if connection.connect_ex("\0" + address):
             pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-            words = [sys.executable, _SERVER, address[1:]]
+            words = [sys.executable, _SERVER, address]
             _server = _ColdPopen(words, cwd="/", env=_ENVIRONMENT | _read_at_start(_ENVIRONMENT), **pipes)
             assert _server.stdout.readline(), _server.stderr.read().decode()
-            connection.connect(address)
+            connection.connect("\0" + address)
     return connection
 
 
+def stand_in(descriptors=()):
+    """The words that take the place of `python`, for a caller that cannot use `Popen`."""
+    _connect().close()  # which starts the server
+    return [sys.executable, "-IS", str(_STAND_IN), address, json.dumps(sorted(set(descriptors)))]
+
+
+def _start_worker(words, descriptors, env=None):
+    if _read_at_start(os.environ) == _read_at_start(_ENVIRONMENT):
+        words = [*stand_in(descriptors), *words[1:]]
+    return _start_cold_worker(words, descriptors, env)
+
+
+def _is_module_or_script(words):
+    match words:
+        case [sys.executable, "-P", "-m", module, *_]:
+            return module in MODULES
+        case [sys.executable, script, *_]:
+            return str(script).endswith(".py")
+    return False
+
+
 def _can_be_forked(call):
-    words, environment = call["args"], call["env"] or os.environ
     return (
-        words[:3] == [sys.executable, "-P", "-m"]
-        and words[3] in MODULES
+        _is_module_or_script(call["args"])
         and not (call["preexec_fn"] or call["pass_fds"])
-        and _read_at_start(environment) == _read_at_start(_ENVIRONMENT)
+        and _read_at_start(call["env"] or os.environ) == _read_at_start(_ENVIRONMENT)
     )
 
 
 class Popen(_ColdPopen):
-    """Forks `python -P -m MODULE`, and starts anything else as usual."""
+    """Forks `python -P -m MODULE` and `python SCRIPT`, and starts anything else as usual."""
 
     _connection = None  # on which the server sends the process's id, and later its exit status
 
@@ -74,10 +106,12 @@ class Popen(_ColdPopen):
         if not _can_be_forked(call):
             return super()._execute_child(*arguments)
         request = {
-            "words": [os.fspath(word) for word in call["args"][3:]],
+            "words": [os.fspath(word) for word in call["args"][1:]],
             "environment": dict(call["env"] or os.environ),
             "folder": os.path.abspath(call["cwd"] or "."),
+            "descriptors": [0, 1, 2],
             "new_session": call["start_new_session"],
+            "stand_in": None,
         }
         given = (call["p2cread"], call["c2pwrite"], call["errwrite"])
         streams = [own if descriptor == -1 else descriptor for own, descriptor in enumerate(given)]

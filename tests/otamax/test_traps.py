@@ -206,6 +206,7 @@ print([row["error"] for row in found.trials[2:]] == [result.error for result in 
     assert python(script) == "True\n"
 
 
+@pytest.mark.cold
 def test_a_sweep_refuses_to_file_trials_under_code_that_its_process_did_not_import():
     for package in own_code.PACKAGES:
         shutil.copytree(ROOT / package, package, ignore=shutil.ignore_patterns("__pycache__"))

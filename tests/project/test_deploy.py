@@ -56,7 +56,10 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
     servers, address, root = plutos(VALUES), free_address(), tmp_path / "host"
     run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path / "wheels", cwd=ROOT)
     # The host borrows this environment's libraries, but not its otamax, so that nothing is downloaded.
-    venv.create(root / "opt/otamax", symlinks=True, with_pip=True)
+    venv.create(root / "opt/otamax", symlinks=True)
+    pip = root / "opt/otamax/bin/pip"  # borrowed too, as installing it takes seconds
+    pip.write_text(f'#!/bin/sh\nexec "{pip.with_name("python")}" -m pip "$@"\n')
+    pip.chmod(0o755)
     (packages,) = root.glob("opt/otamax/lib/python*/site-packages")
     (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
     host = {

@@ -11,6 +11,7 @@ import inspect
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -24,6 +25,7 @@ import yaml
 import otamax
 from experiments import tutorial
 from otamax.record import layout
+from tests import warm_start
 from tests.support import EXAMPLES, PATIENCE_S, ROOT, VALUES, free_port
 
 PAGES = [
@@ -33,6 +35,8 @@ PAGES = [
     ROOT / "deploy/README.md",
 ]
 OUTSIDE_A_CLONE = ("python.md", "tutorial.md")
+COLD = (ROOT / "README.md", ROOT / "docs/commands.md")  # only a fresh process shows a missing import
+BIN, FORKING = Path(sys.executable).parent, Path(".forking")
 BLOCK = re.compile(r"^( *)```(\w*) ?(\S*)\n(.*?)^\1```", re.M | re.S)
 BEYOND_LOOPBACK = re.compile(
     r"""serial: | usb:
@@ -69,8 +73,21 @@ def label(page):
     return str(page.relative_to(ROOT))
 
 
+def write_forking_commands():
+    """In the shell, these take the place of the installed commands. See warm_start.py."""
+    python = shlex.join(warm_start.stand_in())
+    FORKING.mkdir()
+    for name in ("otamax", "sdr-node", "channel-sim"):
+        (FORKING / name).write_text(f'#!/bin/sh\nexec {python} "{BIN / name}" "$@"\n')
+    (FORKING / "python").write_text(
+        f'#!/bin/sh\ncase $1 in *.py) exec {python} "$@" ;; esac\nexec "{sys.executable}" "$@"\n'
+    )
+    for command in FORKING.iterdir():
+        command.chmod(0o755)
+
+
 def shell(script):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    path = os.pathsep.join(map(str, (FORKING.resolve(), BIN, os.environ["PATH"])))
     with Path("output.txt").open("w") as output:
         process = subprocess.Popen(
             ["bash", "-ec", script],
@@ -92,11 +109,12 @@ def words_of(output):
     return set(re.findall(r"[^\W\d]{2,}", output))
 
 
-def needs(page):
-    return [pytest.mark.pluto] * any("pluto" in text for _, _, text in blocks(page))
+def marks(page):
+    needs_libiio = any("pluto" in text for _, _, text in blocks(page))
+    return [pytest.mark.pluto] * needs_libiio + [pytest.mark.cold] * (page in COLD)
 
 
-@pytest.mark.parametrize("page", [pytest.param(p, marks=needs(p), id=label(p)) for p in PAGES if blocks(p)])
+@pytest.mark.parametrize("page", [pytest.param(p, marks=marks(p), id=label(p)) for p in PAGES if blocks(p)])
 def test_every_example_runs(page, plutos):
     uris = plutos(VALUES | {"d": 20}, channel={"fading": "none"}).uris
     swaps = dict(zip((f"serial:{letter * 4}" for letter in "ABCD"), uris, strict=True))
@@ -115,6 +133,8 @@ def test_every_example_runs(page, plutos):
         shutil.copytree(ROOT / folder, folder)
     for path in Path("hardware").glob("*.yaml"):
         path.write_text(on_loopback(path.read_text()))
+    if warm_start.is_on():
+        write_forking_commands()
     Path("run").write_text(RUN)
     Path("run").chmod(0o755)
     for kind, name, text in blocks(page):
