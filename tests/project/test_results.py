@@ -102,9 +102,7 @@ def test_a_stored_row_comes_out_again(name, place, tmp_path):
 def test_the_command_resumes_after_ctrl_c_and_stores_the_same_rows(results, copy, processes):
     stored = store.path_of(copy, "carrier-error")
     before = store.read(copy, "carrier-error")
-    # A shell's background job, which pytest may be, ignores Ctrl-C and passes that on.
-    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    first = processes.start("experiments", "carrier-error", preexec_fn=heed_ctrl_c)
+    first = processes.start("experiments", "carrier-error")
     stored.unlink()
     while not any(journal.stat().st_size for journal in copy.glob(f"results/*/{JOURNAL}")):
         assert survivors([psutil.Process(first.pid)], 0.01), "it ended"

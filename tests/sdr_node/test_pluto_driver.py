@@ -117,6 +117,7 @@ def test_a_missing_or_mismatched_libiio_gets_the_command_that_fixes_it(tmp_path,
         libiio.load()
 
 
+@pytest.mark.cold  # a fork has the real bindings already
 def test_all_but_the_pluto_path_works_without_libiio(tmp_path, monkeypatch):
     (tmp_path / "iio.py").write_text("raise OSError('no libiio')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
