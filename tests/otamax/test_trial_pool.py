@@ -91,6 +91,7 @@ def own_id(_):
     return psutil.Process().pid
 
 
+@pytest.mark.cold  # a fork ends a moment later than its stand-in
 def test_they_end_at_once_if_the_trials_are_too_large_to_share(ahead, monkeypatch):
     worker = psutil.Process(ahead.submit(own_id, 0).result(PATIENCE_S))
     monkeypatch.setattr(trials, "_MOST_SAMPLES", 0)
