@@ -2,6 +2,7 @@
 - name: Install otamax
   hosts: all
   become: "{{ otamax_prefix is not defined }}"
+  gather_subset: [min]  # the service manager and Python are all that is asked about
   vars:
     project: "{{ playbook_dir }}/.."
     local_otamax: "{{ otamax_command | default(project + '/run') }}"
