@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, settings
 
 from experiments import GNURADIO_PYTHON
 from otamax.engine.threads import cores
-from tests import warm_start
+from tests import shortcuts, warm_start
 from tests.support import Plutos, Processes
 
 NEEDS = ("pluto", "browser", "systemd", "hosts", "gnuradio")
@@ -138,8 +138,13 @@ def _warm_start(request, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For a test that looks at none of a sweep's figures, which take two seconds."""
-    warm_start.leave_sweeps_undrawn(monkeypatch.setattr)
-    monkeypatch.setenv(warm_start.UNDRAWN, "1")
+    shortcuts.take(shortcuts.undrawn, monkeypatch)
+
+
+@pytest.fixture
+def draft(monkeypatch):
+    """For a test that has figures drawn but does not look at them, nor at what a report's twin predicts."""
+    shortcuts.take(shortcuts.draft, monkeypatch)
 
 
 @pytest.fixture(autouse=True)

@@ -19,6 +19,7 @@ from tests import warm_start
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
+BIN = Path(sys.executable).parent
 PATIENCE_S = 120  # only ever reached when something hangs
 VALUES = {"a": 21.4, "b": 27.6, "c": 19.2}
 

@@ -7,6 +7,7 @@ import importlib
 import io
 import json
 import os
+import pkgutil
 import runpy
 import select
 import signal
@@ -16,6 +17,7 @@ import threading
 from contextlib import suppress
 
 import psutil
+import shortcuts
 import warm_start
 
 from sdr_node import radios
@@ -101,6 +103,15 @@ def renumber(received, numbers):
         os.close(descriptor)
 
 
+def look_first_in(folders):
+    """A module there would not replace one that the server has imported, and the test might pass unfairly."""
+    for finder, name, _ in pkgutil.iter_modules(folders):
+        imported = getattr(sys.modules.get(name), "__file__", None)
+        if imported and name != "__main__" and imported != finder.find_spec(name).origin:
+            sys.exit(f"a fork has imported another {name} already: mark the test `cold`")
+    sys.path[:0] = folders
+
+
 def become(request, descriptors):
     renumber(descriptors, request["descriptors"])
     if request["new_session"]:
@@ -109,12 +120,11 @@ def become(request, descriptors):
         os.getppid = lambda: psutil.Process(request["stand_in"]).ppid()  # a worker watches its parent
     os.chdir(request["folder"])
     if (paths := request["environment"].get("PYTHONPATH", "")) != os.environ.get("PYTHONPATH", ""):
-        sys.path[:0] = map(os.path.abspath, filter(None, paths.split(os.pathsep)))
+        look_first_in([os.path.abspath(path) for path in paths.split(os.pathsep) if path])
         radios._declared.cache_clear()
     os.environ.clear()
     os.environ.update(request["environment"])
-    if warm_start.UNDRAWN in os.environ:
-        warm_start.leave_sweeps_undrawn(setattr)
+    shortcuts.take_those_of_the_test()
 
 
 def run(words):
@@ -125,10 +135,12 @@ def run(words):
                 sys.argv = command
                 runpy.run_module(command[0], run_name="__main__", alter_sys=True)
             case ["-m", *command]:
-                sys.argv, sys.path[:0] = command, [os.getcwd()]
+                sys.argv = command
+                look_first_in([os.getcwd()])
                 runpy.run_module(command[0], run_name="__main__", alter_sys=True)
             case [script, *_]:
-                sys.argv, sys.path[:0] = words, [os.path.dirname(os.path.abspath(script))]
+                sys.argv = words
+                look_first_in([os.path.dirname(os.path.abspath(script))])
                 runpy.run_path(os.path.abspath(script), run_name="__main__")
     except SystemExit as ending:
         if isinstance(ending.code, str):

@@ -18,8 +18,7 @@ from pathlib import Path
 
 from loky.backend import fork_exec
 
-MODULES = ("otamax", "sdr_node", "channel_sim", "experiments")
-UNDRAWN = "TESTS_UNDRAWN"  # in its environment, tells a fork that the test has the fixture `undrawn`
+MODULES = ("otamax", "sdr_node", "channel_sim", "experiments", "distributed.cli.dask_worker")
 _SERVER = Path(__file__).with_name("warm_server.py")
 _STAND_IN = Path(__file__).with_name("stand_in.py")
 _ColdPopen, _start_cold_worker = subprocess.Popen, fork_exec.fork_exec
@@ -36,12 +35,6 @@ def switch_on(set_attribute):
 
 def is_on():
     return subprocess.Popen is Popen
-
-
-def leave_sweeps_undrawn(set_attribute):
-    from otamax.studies.sweep import Sweep
-
-    set_attribute(Sweep, "_draw", lambda *_: None)
 
 
 def _read_at_start(environment):

@@ -15,6 +15,7 @@ def start(processes, path, name, uri, *flags):
     return processes.start("otamax", "node", path, f"--name={name}", f"--radio={uri}", "--for=110", *flags)
 
 
+@pytest.mark.usefixtures("draft")
 def test_a_bench_agrees_records_and_replays():
     plan = scenario(protocol="async", resolution=0.1, rounds=15, topology="line")
     results = otamax.run_bench(plan, trials=2, out="run", record_iq=True)

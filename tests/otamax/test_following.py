@@ -118,6 +118,7 @@ def test_under_a_controller_a_node_with_a_sensor_reads_it_in_every_round(process
     assert (result.status, result.true_max) == ("agreed", 27.6) and result.following["late_most"] >= 12
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_follow_can_be_swept():
     found = otamax.sweep(scenario(5, **FOLLOW), {"pace": [1, 0.5]}, trials=2, level="ideal", workers=1)
     assert [row["success"] for row in found.summary] == [1, 1]

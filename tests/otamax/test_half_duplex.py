@@ -157,6 +157,7 @@ def test_the_doctor_surveys_a_line_in_half_duplex_and_its_twin_agrees():
 
 @pytest.mark.pluto
 @pytest.mark.parametrize("protocol", ["finite-time", "exact", "async"])
+@pytest.mark.usefixtures("draft")
 def test_a_line_of_six_plutos_agrees_records_reports_and_replays(plutos, protocol):
     servers = plutos(SIX, **BUILDING)
     plan = scenario(servers.nodes(), protocol=protocol, rounds=80, **HALF)

@@ -33,6 +33,7 @@ def test_the_example_notebook_runs(monkeypatch):
     assert Path("examples/error-against-noise.pdf").stat().st_size > 5000
 
 
+@pytest.mark.usefixtures("draft")
 def test_sweep_returns_what_the_command_writes():
     path = write(nodes=3, rounds=5)
     assert (

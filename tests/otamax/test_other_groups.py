@@ -139,6 +139,7 @@ def test_a_lone_node_on_a_pluto_says_when_it_has_the_default_seed(plutos):
 
 
 @pytest.mark.pluto
+@pytest.mark.usefixtures("draft")
 def test_the_report_and_the_replay_of_the_analog_frame_know_the_nonce(plutos):
     otamax.run_bench(scenario(plutos(OURS).nodes(), rounds=5), out="run", record_iq=True)
     assert int(otamax.load_record("run").info["nonce"]) > 0 and cli("report", "run").returncode == 0

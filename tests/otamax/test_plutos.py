@@ -30,6 +30,7 @@ def test_six_virtual_plutos_with_poor_crystals_need_their_calibration(settings, 
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.usefixtures("draft")
 def test_a_signal_leaves_every_radio_silent_and_a_record_with_every_round(
     plutos, processes, tmp_path, number
 ):

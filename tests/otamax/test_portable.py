@@ -29,6 +29,7 @@ def test_files_are_the_same_bytes_everywhere():
     assert [Path(name).read_bytes() for name in "abc"] == [b"\n\x1a\n", *["温\n".encode()] * 2]
 
 
+@pytest.mark.usefixtures("draft")
 def test_a_bench_with_a_live_page_leaves_a_record_that_replays_and_reports():
     done = cli("run", write(nodes=NAMES), "--protocol=exact", "--live", "--record-iq", "--out=run", "--json")
     assert done.returncode == 0 and "Live page" in done.stderr

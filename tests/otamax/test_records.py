@@ -140,6 +140,7 @@ def test_a_record_of_format_1_opens_whole_and_replays():
         "record-4-half",
     ],
 )
+@pytest.mark.usefixtures("draft")
 def test_a_stored_record_replays_to_its_states_and_draws(name):
     shutil.copytree(ROOT / "tests/data" / name, "old")
     line, (stored,) = json.loads(cli("replay", "old", "--json").stdout), otamax.load_record("old").results

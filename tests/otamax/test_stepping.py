@@ -48,6 +48,7 @@ def test_stepping_to_the_end_gives_what_ask_gives(level, protocol, monkeypatch):
 
 
 @pytest.mark.parametrize("level", ["iq", "bench"])
+@pytest.mark.usefixtures("draft")
 def test_a_question_chooses_its_objective_and_an_early_end_and_both_replay(level):
     plan = scenario(protocol="exact", resolution=0.1, topology="line")
     with otamax.connect(plan, level=level, out="run", record_iq=True) as network:

@@ -54,6 +54,7 @@ def test_compare_counts_the_three_costs():
     )
 
 
+@pytest.mark.usefixtures("draft")
 def test_reproduce_writes_the_examples_and_the_comparison():
     cli("reproduce", "--networks", "5", "--out", "paper")
     examples, races = (
@@ -99,6 +100,7 @@ def test_a_killed_sweep_resumes_to_the_same_numbers_with_other_workers(processes
     assert "other than this sweep" in cli(*sweep("whole", 12, "--seed", 2)).stderr
 
 
+@pytest.mark.usefixtures("draft")
 def test_a_sweep_can_vary_the_size_of_a_random_network():
     cli(
         "sweep",
@@ -142,6 +144,7 @@ def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
 @pytest.mark.parametrize(
     ("name", "release"), [("sweep-1", "0.1.0"), ("sweep-1-of-0.2", "0.2.0"), ("sweep-2", "0.3.0")]
 )
+@pytest.mark.usefixtures("draft")
 def test_an_earlier_sweep_opens_whole_and_takes_no_trial_of_another_receiver(name, release):
     shutil.copytree(ROOT / "tests/data" / name, "old")
     before = {

@@ -134,6 +134,7 @@ def test_code_pages_change_names_and_never_numbers():
 
 
 @pytest.mark.pluto
+@pytest.mark.usefixtures("draft")
 def test_a_twin_has_the_benchs_links_and_clocks_and_predicts_its_error(plutos):
     six = VALUES | {"d": 24.1, "e": 17.5, "f": 26.3}
     servers = plutos(six, channel={"fading": "none", "link_spread_db": 20, "clock_ppm": 25})

@@ -191,6 +191,7 @@ def python(script, **environment):
 @pytest.mark.parametrize(
     "extra", ["", "import threading; LOCK = threading.Lock(); P.update.lock = P.lock = LOCK"]
 )
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_runs_a_protocol_that_the_script_defines(extra):
     script = (
         averaging()

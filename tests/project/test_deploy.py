@@ -14,9 +14,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.support import PATIENCE_S, ROOT, VALUES, free_address, free_port
+from tests.support import BIN, PATIENCE_S, ROOT, VALUES, free_address, free_port
 
-DEPLOY, BIN = ROOT / "deploy", Path(sys.executable).parent
+DEPLOY = ROOT / "deploy"
 
 
 def run(*words, **options):

@@ -26,7 +26,7 @@ import otamax
 from experiments import tutorial
 from otamax.record import layout
 from tests import warm_start
-from tests.support import EXAMPLES, PATIENCE_S, ROOT, VALUES, free_port
+from tests.support import BIN, EXAMPLES, PATIENCE_S, ROOT, VALUES, free_port
 
 PAGES = [
     ROOT / "README.md",
@@ -36,7 +36,7 @@ PAGES = [
 ]
 OUTSIDE_A_CLONE = ("python.md", "tutorial.md")
 COLD = (ROOT / "README.md", ROOT / "docs/commands.md")  # only a fresh process shows a missing import
-BIN, FORKING = Path(sys.executable).parent, Path(".forking")
+FORKING = Path(".forking")
 BLOCK = re.compile(r"^( *)```(\w*) ?(\S*)\n(.*?)^\1```", re.M | re.S)
 BEYOND_LOOPBACK = re.compile(
     r"""serial: | usb:
@@ -115,6 +115,7 @@ def marks(page):
 
 
 @pytest.mark.parametrize("page", [pytest.param(p, marks=marks(p), id=label(p)) for p in PAGES if blocks(p)])
+@pytest.mark.usefixtures("draft")
 def test_every_example_runs(page, plutos):
     uris = plutos(VALUES | {"d": 20}, channel={"fading": "none"}).uris
     swaps = dict(zip((f"serial:{letter * 4}" for letter in "ABCD"), uris, strict=True))

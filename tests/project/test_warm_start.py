@@ -43,3 +43,13 @@ def test_a_fork_ends_with_its_stand_in(processes, number):
     fork = psutil.Process(int(stand_in.stdout.readline()))
     stand_in.send_signal(number)
     assert stand_in.wait(PATIENCE_S) == -number and not survivors([fork], PATIENCE_S)
+
+
+@pytest.mark.parametrize("folder", [".", "site"])
+def test_a_fork_refuses_to_overlook_a_module_that_replaces_one_of_the_servers(folder, monkeypatch):
+    Path(folder).mkdir(exist_ok=True)
+    Path(folder, "yaml.py").touch()
+    Path("script.py").write_text("import yaml")
+    monkeypatch.setenv("PYTHONPATH", "site")
+    done = subprocess.run([*warm_start.stand_in(), "script.py"], capture_output=True, timeout=PATIENCE_S)
+    assert done.returncode == 1 and b"another yaml" in done.stderr

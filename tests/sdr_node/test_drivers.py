@@ -140,6 +140,7 @@ def with_the_example():
 
 
 @pytest.mark.pluto
+@pytest.mark.usefixtures("draft")
 def test_the_example_agrees_within_the_nodes_limits_and_its_record_opens_without_it(plutos, with_the_example):
     servers = plutos(VALUES)
     nodes = {name: node | {"radio": "adi" + node["radio"][2:]} for name, node in servers.nodes().items()}
