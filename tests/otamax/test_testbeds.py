@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -133,8 +134,13 @@ def test_code_pages_change_names_and_never_numbers():
         otamax.load_scenario("old.yaml", encoding="klingon")
 
 
+def reported_row(page, heading):
+    """How many trials a row of the report counts, and their median error."""
+    words = re.sub(r"<[^>]*>", " ", page.split(heading)[1]).split()
+    return int(words[2]), float(words[3])
+
+
 @pytest.mark.pluto
-@pytest.mark.usefixtures("draft")
 def test_a_twin_has_the_benchs_links_and_clocks_and_predicts_its_error(plutos):
     six = VALUES | {"d": 24.1, "e": 17.5, "f": 26.3}
     servers = plutos(six, channel={"fading": "none", "link_spread_db": 20, "clock_ppm": 25})
@@ -151,7 +157,12 @@ def test_a_twin_has_the_benchs_links_and_clocks_and_predicts_its_error(plutos):
     assert [node.clock_ppm for node in twin.nodes] == pytest.approx(crystals - crystals.mean(), abs=0.1)
     assert [node.self_interference_db for node in twin.nodes] == pytest.approx([20] * 6, abs=1)
     ran = otamax.run_bench(twin, trials=7)  # the twin still names the radios
-    ratio = np.median([r.error for r in otamax.simulate(twin, trials=15)]) / np.median([r.error for r in ran])
+    error = np.median([r.error for r in ran])
+    simulated = np.median([r.error for r in otamax.simulate(twin, trials=15)])
+    ratio = simulated / error
     print(json.dumps({"ratio": ratio, "worst_db": max(abs(g - true_db[k]) for k, g in gains(twin).items())}))
     assert 1 / 1.5 < ratio < 1.5
-    assert "Its twin, simulated" in Path(cli("report", ran[0].record).stdout.strip()).read_text()
+    page = Path(cli("report", ran[0].record).stdout.strip()).read_text()
+    assert reported_row(page, "This bench") == (7, pytest.approx(error, rel=0.01))
+    trials, predicted = reported_row(page, "Its twin, simulated")
+    assert trials > 7 and 1 / 1.5 < predicted / simulated < 1.5  # two surveys give two twins
