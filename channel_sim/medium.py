@@ -60,6 +60,7 @@ class Medium:
         self._neighbour_rms = NOISE_AT_0_DB * amplitude(config.snr_db)
         self._buffers: list[Samples | None] = [None] * nodes
         self._starts: dict[int, Samples] = {}
+        self._more_leak: list[complex] = [0j] * nodes  # of the carrier, beyond the configured leak
         self._positions = np.zeros(nodes)
         self._cycles = np.zeros((2, nodes))  # of the transmit and the receive oscillator
         self._sent = self._arrived = np.empty((nodes, 0), dtype=np.complex64)
@@ -71,6 +72,12 @@ class Medium:
     def pass_time(self, seconds: float) -> None:
         """Fading, crystals and interferers go on meanwhile."""
         self.time_s += seconds
+
+    def leak_at_least(self, node: int, level_db: float) -> None:
+        """Raise a radio's carrier leak to this level against a frame, unless the leak is switched off."""
+        if (own_db := self.config.carrier_leak_db) is not None:
+            more = max(amplitude(level_db - own_db) - 1, 0)
+            self._more_leak[node] = complex(self._radios.carrier_leak[node] * more)
 
     def streaming(self, node: int) -> bool:
         return self._buffers[node] is not None
@@ -131,6 +138,8 @@ class Medium:
     def _radiate_many(self, carriers: Carriers, nodes: slice) -> None:
         for node, carrier in enumerate(carriers.rows(nodes), nodes.start):
             self._radiate(node, carrier)
+            if self._more_leak[node] and self.oscillator_on[node]:
+                self._sent[node] += self._more_leak[node] * carrier
 
     def _radiate(self, node: int, carrier: Samples) -> None:
         row, buffer, junk = self._sent[node], self._buffers[node], self._starts.pop(node, None)

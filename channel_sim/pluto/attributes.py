@@ -1,25 +1,21 @@
 """A virtual Pluto's settings: what it accepts, and what it reads back."""
 
+import re
+
 from channel_sim.pluto.context import (
-    DAC,
-    ENGINE,
     FIR,
-    NOMINAL_XO_HZ,
-    PHY,
     RX,
     RX_LO,
     SECOND_RX,
     SECOND_TX,
-    STOCK,
     TX,
     TX_LO,
-    XADC,
-    Mode,
     Place,
     file_name,
     power_on,
 )
 from channel_sim.pluto.errors import Linux, refusal
+from channel_sim.pluto.firmware import DAC, ENGINE, PHY, STOCK, XADC, Mode
 
 _LO_STEP_HZ = 40e6 / 2**24  # the synthesiser's resolution, which shows in the value read back
 _LEAST_RATE_HZ = {"0": 2_083_333, "1": 520_833}  # without and with the FIR filter
@@ -89,9 +85,9 @@ class Attributes:
         return (-1, 73) if frequency_hz <= 1.3e9 else (-3, 71) if frequency_hz <= 4e9 else (-10, 62)
 
     def set_rx_gain(self, gain_db: float, place: Place = RX) -> None:
-        """The driver clamps in silence."""
+        """A fraction of a dB is cut off, and the result is kept within the band's table."""
         low, high = self.rx_gain_range_db()
-        self._values[_key(place, "hardwaregain")] = f"{min(max(round(gain_db), low), high):.6f} dB"
+        self._values[_key(place, "hardwaregain")] = f"{min(max(int(gain_db), low), high):.6f} dB"
 
     def write(self, place: Place, name: str, text: str) -> None:
         self.read(place, name)
@@ -102,7 +98,9 @@ class Attributes:
         elif place in (RX, SECOND_RX) and name == "hardwaregain":
             if self.read(place, "gain_control_mode") != "manual":
                 raise refusal(Linux.EOPNOTSUPP)
-            self.set_rx_gain(_within(text, -1000, 1000), place)
+            if int(gain_db := _within(text, -1000, 1000)) > self.rx_gain_range_db()[1]:
+                raise refusal(Linux.EINVAL)  # whereas one below the table becomes its first entry
+            self.set_rx_gain(gain_db, place)
         else:
             self._values[_key(place, name)] = self._checked(place, name, text)
 
@@ -115,10 +113,20 @@ class Attributes:
         elif place[0] != XADC:
             _within(text, self.rate_hz, self.rate_hz)  # the FPGA's further factor of 8 is not modelled
 
+    def _of_the_engine(self, place: Place, name: str, text: str) -> str:
+        if name in ("state", "core_id", "magic", "version", "waiting_for_supplier"):
+            raise refusal(Linux.EACCES)
+        if name == "polarity" and self.read((ENGINE,), "enable") == "1":
+            return self.read(place, name)  # the FPGA takes no new one while the engine is on
+        if name.endswith("_ms"):
+            return f"{_within(text, 0, 1e6):.6f}"
+        is_switch = name in ("enable", "polarity") or name.startswith("sync_")
+        return str(int(_within(text, 0, 1 if is_switch else 2**32 - 1)))
+
     def _checked(self, place: Place, name: str, text: str) -> str:
         match name:
-            case _ if place[0] == ENGINE and name != "state":
-                return str(int(_within(text, 0, 2**32 - 1 if name == "burst_count" else 1)))
+            case _ if place[0] == ENGINE:
+                return self._of_the_engine(place, name, text)
             case "calibscale" if place[0] == DAC and not self.mode.tones:
                 return "0.000000"
             case "frequency" if place[0] == PHY:
@@ -130,7 +138,8 @@ class Attributes:
             case "rf_bandwidth":
                 return str(int(_within(text, 200e3, 56e6 if place[1] == "INPUT" else 40e6)))
             case "xo_correction":
-                return str(int(_within(text, NOMINAL_XO_HZ - 8000, NOMINAL_XO_HZ + 8000)))
+                at_boot_hz = self.mode.firmware.xo_hz
+                return str(int(_within(text, at_boot_hz - 8000, at_boot_hz + 8000)))
             case "scale" if place[0] == DAC:
                 return f"{_within(text, -1, 1):.6f}"
             case "phase":
@@ -155,10 +164,11 @@ class Attributes:
                 return _one_of(text, "0 " * may_stop + "1" * self._filter_loaded)
             case "filter_fir_config":
                 taps = sum("," in line for line in text.splitlines())
-                if not taps or taps % 16 or taps > 128:
+                factor = re.search(r"DEC ([124])", text)
+                if not taps or taps % 16 or taps > 128 or factor is None:
                     raise refusal(Linux.EINVAL)
                 self._filter_loaded = True
-                return f"FIR Rx: {taps},4 Tx: {taps},4"
+                return f"FIR Rx: {taps},{factor[1]} Tx: {taps},{factor[1]}"
         if (
             name.startswith(_KEPT)
             or name.endswith("_tracking_en")

@@ -1,12 +1,9 @@
-"""What a Rev. C Pluto shows to libiio: its devices, channels, attributes and their power-on values."""
+"""A Pluto's devices, channels and attributes with their power-on values, as real radios list them."""
 
 from functools import cache
-from typing import NamedTuple
-from xml.sax.saxutils import quoteattr
 
-PHY, XADC, DAC, ADC, ENGINE = (f"iio:device{number}" for number in range(5))
-NAMES = {PHY: "ad9361-phy", XADC: "xadc", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
-NAMES[ENGINE] = "iio-axi-tdd-0"
+from channel_sim.pluto.errors import Linux
+from channel_sim.pluto.firmware import ADC, DAC, ENGINE, PHY, PINS, STOCK, SUPPLY, XADC, Firmware, Mode
 
 Place = tuple[str, ...]
 """Words as they stand in a READ command: (device,), (device, DEBUG) or (device, INPUT, channel)."""
@@ -21,39 +18,27 @@ TONES: list[Place] = [(DAC, "OUTPUT", f"altvoltage{number}") for number in range
 SECOND_RX: Place = (PHY, "INPUT", "voltage1")
 SECOND_TX: Place = (PHY, "OUTPUT", "voltage1")
 SECOND_TONES: list[Place] = [(DAC, "OUTPUT", f"altvoltage{number}") for number in range(4, 8)]
-# Only with a timing engine. The second output lets captures start, and the third holds the sender in reset.
+# Only with a timing engine. The second output gates the captures, and the third the frames.
 GATES: list[Place] = [(ENGINE, "OUTPUT", f"channel{number}") for number in range(3)]
-OPEN_GATES = ("0", "1", "0")  # their polarities at power-on
 
-
-class Mode(NamedTuple):
-    """What an owner's firmware and boot settings make of a Pluto."""
-
-    dual: bool = False  # 2r2t: a second receiver and transmitter, on the same oscillators
-    wide: bool = False  # as an AD9364, which tunes further
-    timing_engine: bool = False  # in the FPGA, as stock firmware has had since 2023
-    tones: bool = True  # tezuka's firmware has no tone generators, and no I/Q trims in its sender
-    tdd: bool = False  # the chip either sends or receives
-
-    @property
-    def tuning_hz(self) -> tuple[int, int]:
-        return (70_000_000, 6_000_000_000) if self.wide else (325_000_000, 3_800_000_000)
-
-
-STOCK = Mode()
-
-NOMINAL_XO_HZ = 40_000_159
-_MODEL = "Analog Devices PlutoSDR Rev.C (otamax virtual)"  # other software looks for how it begins
+UNREADABLE = {
+    "dcxo_tune_coarse": Linux.ENODEV,
+    "dcxo_tune_fine": Linux.ENODEV,
+    "fastlock_recall": Linux.EINVAL,
+    "multichip_sync": Linux.EACCES,
+    "samples_pps": Linux.ENODEV,
+    "sync_soft": Linux.EACCES,
+}
+"""They are listed, but reading them fails."""
 
 # The Zynq's supply monitors, with their readings.
 _RAILS = {"vccint": 1387, "vccaux": 2455, "vccbram": 1383, "vccpint": 1387, "vccpaux": 2453}
 _RAILS |= {"vccoddr": 1856, "vrefp": 1721, "vrefn": 14}
-_CHANNEL_NAMES = (
+CHANNEL_NAMES = (
     {RX_LO: "RX_LO", TX_LO: "TX_LO"}
     | {tone: f"TX{1 + n // 4}_{'IQ'[n // 2 % 2]}_F{1 + n % 2}" for n, tone in enumerate(TONES + SECOND_TONES)}
     | {(XADC, "INPUT", f"voltage{number}"): rail for number, rail in enumerate(_RAILS)}
 )
-_FORMATS = {DAC: "le:S16/16>>0", ADC: "le:S12/16>>0"}
 # One file serves all of a device's channels of a kind for these.
 _SHARED: tuple[str, ...] = (
     "filter_fir_en",
@@ -64,20 +49,9 @@ _SHARED: tuple[str, ...] = (
 )
 _SHARED += ("rf_bandwidth_available", "sampling_frequency_available", "select_available", "mode_available")
 
-# libiio validates the document, so it needs a DTD: each element with its children and its attributes.
-_ELEMENTS = {
-    "context": ("(context-attribute|device)*", "name description"),
-    "context-attribute": ("EMPTY", "name value"),
-    "device": ("(channel|attribute|debug-attribute|buffer-attribute)*", "id name"),
-    "channel": ("(scan-element|attribute)*", "id type name"),
-    "scan-element": ("EMPTY", "index format"),
-    "attribute": ("EMPTY", "name filename"),
-    "debug-attribute": ("EMPTY", "name"),
-    "buffer-attribute": ("EMPTY", "name"),
-}
-
 
 def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
+    firmware = mode.firmware
     tuning = {"frequency_available": "[{} 1 {}]".format(*mode.tuning_hz), "powerdown": "0", "external": "0"}
     tuning |= {f"fastlock_{verb}": "0" for verb in ("load", "recall", "save", "store")}
     both = {"filter_fir_en": "0", "rf_bandwidth": "18000000", "sampling_frequency": "30720000"}
@@ -90,6 +64,11 @@ def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
         "TX_MONITOR1 TX_MONITOR2 TX_MONITOR1_2",
     }
     outputs = both | {"rf_bandwidth_available": "[200000 1 40000000]", "rf_port_select_available": "A B"}
+    debug = {"loopback": "0", "bist_prbs": "0", "bist_tone": "0", "direct_reg_access": "0x0"}
+    if firmware.calibrates_powered_down:
+        debug["adi,tx-lo-powerdown-managed-enable"] = "1"
+    # The oldest driver gives the attenuation, in thousandths of a dB.
+    tx_gains = "[0 250 89750]" if firmware.version == "v0.29" else "[-89.750000 0.250000 0.000000]"
     return {
         (PHY,): {
             "calib_mode": "auto",
@@ -104,11 +83,11 @@ def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
             **dict.fromkeys(("rx_path_rates", "tx_path_rates"), ""),
             "trx_rate_governor": "nominal",
             "trx_rate_governor_available": "nominal highest_osr",
-            "xo_correction": str(NOMINAL_XO_HZ),
-            "xo_correction_available": f"[{NOMINAL_XO_HZ - 8000} 1 {NOMINAL_XO_HZ + 8000}]",
+            "xo_correction": str(firmware.xo_hz),
+            "xo_correction_available": f"[{firmware.xo_hz - 8000} 1 {firmware.xo_hz + 8000}]",
         },
-        (PHY, "DEBUG"): dict.fromkeys(("loopback", "bist_prbs", "bist_tone", "direct_reg_access"), "0"),
-        RX_LO: {"frequency": "2400000000", **tuning},
+        (PHY, "DEBUG"): debug,
+        RX_LO: {"frequency": str(firmware.rx_lo_hz), **tuning},
         TX_LO: {"frequency": "2450000000", **tuning},
         RX: {
             "gain_control_mode": "slow_attack",
@@ -120,7 +99,7 @@ def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
         },
         TX: {
             "hardwaregain": "-10.000000 dB",
-            "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
+            "hardwaregain_available": tx_gains,
             "rf_port_select": "A",
             "rssi": "0.00 dB",
             **outputs,
@@ -148,20 +127,47 @@ def power_on(mode: Mode = STOCK) -> dict[Place, dict[str, str]]:
             for place in places
             if place[:2] == (DAC, "OUTPUT")
         }
-    if mode.timing_engine:
-        places[ENGINE,] = dict.fromkeys(("enable", "state", "burst_count", "sync_external", "sync_soft"), "0")
-        places |= {
-            gate: {"enable": "0", "polarity": level} for gate, level in zip(GATES, OPEN_GATES, strict=True)
-        }
+    if mode.firmware.has_labels:
+        places = _with_labels(places, mode.firmware)
     return {
-        place: named for place, named in places.items() if mode.tones or place not in TONES + SECOND_TONES
+        place: named
+        for place, named in places.items()
+        if place[0] in mode.firmware.devices and (mode.tones or place not in TONES + SECOND_TONES)
     }
 
 
+def _with_labels(places: dict[Place, dict[str, str]], firmware: Firmware) -> dict[Place, dict[str, str]]:
+    """And with the other attributes that the later kernels have."""
+    added: dict[Place, dict[str, str]] = {
+        place: {"label": name} for place, name in CHANNEL_NAMES.items() if place in places
+    }
+    added |= {(device,): {"waiting_for_supplier": "0"} for device in firmware.devices}
+    for core, start in ((DAC, "arm"), (ADC, "disarm")):
+        added[core,] |= {"sync_start_enable": start, "sync_start_enable_available": "arm"}
+    return places | {place: places.get(place, {}) | more for place, more in added.items()}
+
+
+def _timing_engine() -> dict[Place, dict[str, str]]:
+    def times(*names: str) -> dict[str, str]:
+        return {f"{name}_{unit}": zero for name in names for unit, zero in (("ms", "0.000000"), ("raw", "0"))}
+
+    switches = ["enable", "state", "burst_count", "core_id"]
+    switches += [f"sync_{kind}" for kind in ("external", "internal", "reset", "soft")]
+    own = dict.fromkeys(switches, "0") | times("frame_length", "internal_sync_period", "startup_delay")
+    own |= {"magic": "0x5444444e", "scratch": "0x00000000", "version": "2.00.b"}
+    return {(ENGINE,): own} | dict.fromkeys(GATES, {"enable": "0", "polarity": "0"} | times("on", "off"))
+
+
+def _buffer(direction: str, firmware: Firmware) -> dict[str, str]:
+    named = {"data_available": "0"}
+    named |= {"direction": direction} if firmware.has_labels else {"watermark": "2048"}
+    return named if firmware.version == "v0.29" else named | {"length_align_bytes": "8"}
+
+
 def _single(mode: Mode) -> dict[Place, dict[str, str]]:
+    """With one receiver and one transmitter, and the devices of every firmware."""
     rate = {"sampling_frequency": "30720000"}
     stream = {"calibphase": "0.000000", "calibscale": "1.000000", "sampling_frequency_available": "", **rate}
-    buffer = {"data_available": "0", "length_align_bytes": "8", "watermark": "2048"}
     return {
         **_transceiver(mode),
         (XADC,): {"sampling_frequency": "961538"},
@@ -177,8 +183,14 @@ def _single(mode: Mode) -> dict[Place, dict[str, str]]:
             for tone, phase in zip(TONES, ("90000", "90000", "0", "0"), strict=True)
         },
         **{(ADC, "INPUT", f"voltage{n}"): {"calibbias": "0", "samples_pps": "0", **stream} for n in range(2)},
-        **{(device, "BUFFER"): buffer for device in (DAC, ADC)},
+        (DAC, "BUFFER"): _buffer("out", mode.firmware),
+        (ADC, "BUFFER"): _buffer("in", mode.firmware),
         **{(device, "DEBUG"): {"direct_reg_access": "0x0"} for device in (DAC, ADC)},
+        (PINS, "INPUT", "voltage0"): {"label": "muxout", "raw": "0"},
+        (PINS, "OUTPUT", "voltage0"): {"label": "phaser_enable", "raw": "0"},
+        (SUPPLY, "INPUT", "voltage0"): {"raw": "724", "scale": "6.433105468"},
+        (SUPPLY, "INPUT", "current0"): {"raw": "853", "scale": "0.516601562"},
+        **_timing_engine(),
     }
 
 
@@ -190,42 +202,6 @@ def file_name(place: Place, name: str) -> str:
     _, direction, channel = place
     if name.endswith(_SHARED):
         channel = channel.rstrip("0123456789")
-    elif place in _CHANNEL_NAMES:
-        channel += "_" + _CHANNEL_NAMES[place]
+    elif place in CHANNEL_NAMES:
+        channel += "_" + CHANNEL_NAMES[place]
     return f"{direction.lower().removesuffix('put')}_{channel}_{name}"
-
-
-def _place_xml(place: Place, attributes: dict[str, str]) -> str:
-    if len(place) < 3:
-        tag = f"{place[1].lower()}-attribute" if len(place) == 2 else "attribute"
-        return "".join(f'<{tag} name="{name}"/>' for name in attributes)
-    device, direction, channel = place
-    body = "".join(f'<attribute name="{name}" filename="{file_name(place, name)}"/>' for name in attributes)
-    if device in _FORMATS and channel.startswith("voltage"):
-        body = f'<scan-element index="{channel[-1]}" format={quoteattr(_FORMATS[device])}/>' + body
-    name = f' name="{_CHANNEL_NAMES[place]}"' if place in _CHANNEL_NAMES else ""
-    return f'<channel id="{channel}" type="{direction.lower()}"{name}>{body}</channel>'
-
-
-def context_xml(serial: str, has_transceiver: bool = True, mode: Mode = STOCK) -> str:
-    dtd = "".join(
-        f"<!ELEMENT {tag} {children}>"
-        + "".join(f"<!ATTLIST {tag} {a} CDATA #IMPLIED>" for a in names.split())
-        for tag, (children, names) in _ELEMENTS.items()
-    )
-    # The word "virtual" is how a run knows never to call its result a measurement on hardware.
-    identity = {"hw_model": _MODEL, "hw_serial": serial, "fw_version": "v0.32"}
-    identity |= {
-        "ad9361-phy,model": "ad9364" if mode.wide else "ad9363a",
-        "ad9361-phy,xo_correction": str(NOMINAL_XO_HZ),
-    }
-    body = "".join(f'<context-attribute name="{key}" value="{value}"/>' for key, value in identity.items())
-    for device in sorted({place[0] for place in power_on(mode)}) if has_transceiver else [XADC]:
-        places = "".join(
-            _place_xml(place, values) for place, values in power_on(mode).items() if place[0] == device
-        )
-        body += f'<device id="{device}" name="{NAMES[device]}">{places}</device>'
-    return (
-        f'<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [{dtd}]>'
-        f'<context name="network" description="otamax virtual Pluto">{body}</context>'
-    )

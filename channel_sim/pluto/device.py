@@ -1,6 +1,7 @@
 """How a virtual Pluto's settings and buffers act on the medium."""
 
 import threading
+import time
 from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,25 +14,20 @@ from channel_sim.medium import Medium
 from channel_sim.pluto import waveforms
 from channel_sim.pluto.attributes import Attributes
 from channel_sim.pluto.context import (
-    ADC,
-    DAC,
-    ENGINE,
     GATES,
-    NOMINAL_XO_HZ,
-    PHY,
     RX,
     RX_LO,
     SECOND_TONES,
     SECOND_TX,
-    STOCK,
     TONES,
     TX,
     TX_LO,
-    Mode,
+    UNREADABLE,
     Place,
 )
 from channel_sim.pluto.errors import Linux, refusal
 from channel_sim.pluto.faults import Faults
+from channel_sim.pluto.firmware import ADC, DAC, ENGINE, PHY, STOCK, Firmware, Mode
 from channel_sim.pluto.registers import KERNEL_BUFFERS, OVERFLOW, UNDERFLOW, Registers
 from channel_sim.pluto.timing_engine import TimingEngine
 
@@ -39,6 +35,7 @@ _MAX_AIR_SAMPLES = 1 << 26  # radios × samples in one frame
 _AGC_TARGET = 10 ** (-12 / 20)
 _RECALIBRATION_HZ = 100e6
 _EQUAL_HZ = 10  # oscillators that are closer mislead the quadrature tracking
+_LONGEST_BUSY_S = 0.05  # that iiod waits for a buffer which is taken
 _NOTHING: Samples = np.empty(0, dtype=np.complex64)
 
 
@@ -61,10 +58,10 @@ class Buffer:
 class PlutoNetwork:
     """The virtual Plutos on one medium. Hold `lock` for every call to one of them."""
 
-    def __init__(self, medium: Medium) -> None:
+    def __init__(self, medium: Medium, firmware: Firmware) -> None:
         self.air = Air(medium, self._before_frame)
         self.lock = threading.Condition()
-        self.plutos = [VirtualPluto(self, node) for node in range(medium.nodes)]
+        self.plutos = [VirtualPluto(self, node, firmware) for node in range(medium.nodes)]
         for pluto in self.plutos:
             pluto.apply_settings()
 
@@ -88,16 +85,19 @@ class PlutoNetwork:
 
 
 class VirtualPluto:
-    def __init__(self, network: PlutoNetwork, node: int) -> None:
+    def __init__(self, network: PlutoNetwork, node: int, firmware: Firmware) -> None:
         self._network, self._medium, self._node = network, network.air.medium, node
         self.serial = f"virtual{node:027x}"
         lowest_hz, highest_hz = STOCK.tuning_hz
-        self.attributes = Attributes(Mode(wide=not lowest_hz <= self._medium.band.frequency_hz <= highest_hz))
+        is_wide = not lowest_hz <= self._medium.band.frequency_hz <= highest_hz
+        self.attributes = Attributes(Mode(wide=is_wide, firmware=firmware))
         self.faults = Faults()
-        self.registers = {DAC: Registers(UNDERFLOW), ADC: Registers(OVERFLOW)}
+        self.registers = {DAC: Registers(UNDERFLOW, firmware.dac_core_version), ADC: Registers(OVERFLOW)}
         self.emissions: deque[Emission] = deque(maxlen=1000)  # the latest different ones
         self.buffers: dict[str, Buffer] = {}
+        self._freed_at_s = dict.fromkeys((ADC, DAC), 0.0)
         self._stream: Samples | None = None  # a cyclic buffer's samples
+        self._is_loaded = True  # the medium has what this radio sends
         self._backlog = _NOTHING  # another buffer's samples that have yet to cross the air
         self._calibrated_hz = self.attributes.number(TX_LO, "frequency")
         self.engine = TimingEngine()
@@ -106,7 +106,8 @@ class VirtualPluto:
 
     @property
     def streaming(self) -> bool:
-        return self._medium.streaming(self._node) or len(self._backlog) > 0
+        is_repeating = self._medium.streaming(self._node) if self._is_loaded else self._repeated() is not None
+        return is_repeating or len(self._backlog) > 0
 
     @property
     def oscillator_on(self) -> bool:
@@ -116,8 +117,19 @@ class VirtualPluto:
     def _looped(self) -> bool:
         return self.attributes.read((PHY, "DEBUG"), "loopback") == "1"
 
+    @property
+    def frames_leave(self) -> bool:
+        """The FPGA, past the timing engine's gate."""
+        return self.engine.lets_frames_leave(self.attributes.mode.firmware.open_gates)
+
+    @property
+    def captures_start(self) -> bool:
+        return self.engine.lets_captures_start(self.attributes.mode.firmware.open_gates)
+
     def read(self, place: Place, name: str) -> str:
         value = self.attributes.read(place, name)
+        if code := self.faults.unreadable.get(name) or UNREADABLE.get(name):
+            raise refusal(code)
         if (place, name) == ((ENGINE,), "state"):
             return self.engine.state
         return self.registers[place[0]].read() if name == "direct_reg_access" and place[0] != PHY else value
@@ -141,7 +153,7 @@ class VirtualPluto:
             self._calibrate()
         self._network.before_change()  # the medium still has the old settings
         self.apply_settings()
-        if place in TONES or name in ("sampling_frequency", "loopback"):
+        if place in TONES or place[0] == ENGINE or name == "sampling_frequency":
             self.load()
         self._note_stream()
 
@@ -171,9 +183,17 @@ class VirtualPluto:
             self.apply_settings()
 
     def _calibrate(self) -> None:
-        """A tone goes out whatever the gain and `powerdown` say. Radios with an open buffer catch it."""
+        """A tone goes out whatever the gain says. Radios with an open buffer catch it.
+
+        With the oscillator powered down, later firmware runs it meanwhile, and the oldest cannot calibrate.
+        """
         medium, node = self._medium, self._node
         self._calibrated_hz = self.attributes.number(TX_LO, "frequency")
+        if (
+            self.attributes.number(TX_LO, "powerdown")
+            and not self.attributes.mode.firmware.calibrates_powered_down
+        ):
+            return
         self._note("calibration", waveforms.CALIBRATION_GAIN_DB)
         listeners = [pluto for pluto in self._network.plutos if pluto is not self and ADC in pluto.buffers]
         for pluto in listeners:
@@ -191,32 +211,42 @@ class VirtualPluto:
     def apply_settings(self) -> None:
         medium, node, settings = self._medium, self._node, self.attributes
         awake = settings.read((PHY,), "ensm_mode") == "fdd"
-        scale = NOMINAL_XO_HZ / settings.number((PHY,), "xo_correction")
+        scale = settings.mode.firmware.xo_hz / settings.number((PHY,), "xo_correction")
         listening = awake and not settings.number(RX_LO, "powerdown")
         medium.tx_hz[node] = settings.number(TX_LO, "frequency") * scale
         medium.rx_hz[node] = settings.number(RX_LO, "frequency") * scale * listening
         medium.tx_gain_db[node] = settings.number(TX, "hardwaregain")
         medium.oscillator_on[node] = awake and not settings.number(TX_LO, "powerdown")
+        medium.leak_at_least(node, waveforms.leak_floor_db(medium.tx_gain_db[node]))
+        if self.oscillator_on and not self._is_loaded:
+            self.load()
 
     def open(self, device: str, samples: int, cyclic: bool) -> None:
         if device not in (ADC, DAC) or samples < 1:
             raise refusal(Linux.EINVAL)
         if samples > min(waveforms.MAX_BUFFER_SAMPLES, _MAX_AIR_SAMPLES // self._medium.nodes):
             raise refusal(Linux.ENOMEM)
-        if not self._network.lock.wait_for(lambda: device not in self.buffers, timeout=0.05):
+
+        def is_free() -> bool:
+            return device not in self.buffers and time.monotonic() >= self._freed_at_s[device]
+
+        if not self._network.lock.wait_for(is_free, _LONGEST_BUSY_S):
             raise refusal(Linux.EBUSY)
         self.buffers[device] = Buffer(samples, cyclic)
+        if device == DAC:
+            self._stream = None
+            self.load()
         self.registers[device].served(samples / self.attributes.rate_hz if device == ADC else None)
 
     def close(self, device: str) -> None:
         del self.buffers[device]
         self.registers[device].served(None)
         if device == DAC:
+            self._freed_at_s[device] = time.monotonic() + self.faults.freeing_s
             self._network.before_change()
-            self._stream, self._backlog = None, _NOTHING
-            for tone in (
-                TONES * self.attributes.mode.tones
-            ):  # the kernel hands the converter back to the tone generators
+            self._stream, self._backlog = self._stream if self.attributes.mode.plays_on else None, _NOTHING
+            # The kernel hands the converter back to the tone generators.
+            for tone in TONES if self.attributes.mode.tones else []:
                 self.attributes.write(tone, "raw", "1")
             self.load()
             self._note_stream()
@@ -226,11 +256,12 @@ class VirtualPluto:
         buffer, samples = self.buffers[DAC], waveforms.from_counts(data)
         if buffer.cyclic and buffer.pushed:
             raise refusal(Linux.EBUSY)
-        self._check_gates()
+        if not (buffer.cyclic or self.frames_leave):  # a cyclic push succeeds once it is queued
+            raise refusal(Linux.ETIMEDOUT)
         self._has_sent = True
         if not buffer.pushed:
             self._network.before_change()
-            if not self._looped:
+            if self.oscillator_on and self.frames_leave:
                 self._medium.disturb_start(self._node, waveforms.junk(self._rng, self._medium.sample_rate_hz))
         buffer.pushed = True
         if buffer.cyclic:
@@ -246,18 +277,23 @@ class VirtualPluto:
         self._note_stream()
 
     def _repeated(self) -> Samples | None:
-        return self._stream if DAC in self.buffers else waveforms.generated_tones(self.attributes)
+        if DAC not in self.buffers and self._stream is None:
+            return waveforms.generated_tones(self.attributes)
+        return self._stream if self.frames_leave else None
 
     def _radiate(self, samples: Samples | None, from_start: bool = False) -> None:
         if samples is not None:
             ratio = self._medium.sample_rate_hz / self.attributes.rate_hz
-            samples = (
-                None if self._looped else waveforms.shape(samples, ratio, (0.3 + 0.618 * self._node) % 1)
-            )
+            samples = waveforms.shape(samples, ratio, (0.3 + 0.618 * self._node) % 1)
         self._medium.load(self._node, samples, from_start=from_start)
 
     def load(self) -> None:
-        self._radiate(self._repeated())
+        """The medium learns nothing while the oscillator is off, so a self-test uses up none of its draws."""
+        repeated = self._repeated()
+        self._is_loaded = self.oscillator_on or repeated is None
+        self._radiate(repeated if self._is_loaded else None)
+        is_cyclic = DAC in self.buffers and self.buffers[DAC].cyclic
+        self.registers[DAC].starve(is_cyclic and repeated is None)
 
     def _plays_once(self) -> bool:
         return DAC in self.buffers and not self.buffers[DAC].cyclic
@@ -272,7 +308,7 @@ class VirtualPluto:
         return min(max(count, 1), waveforms.MAX_BUFFER_SAMPLES)
 
     def play_backlog(self, samples: int) -> None:
-        if self._plays_once() and not self._looped:
+        if self._plays_once():
             self._radiate(
                 self._take_backlog(self._own_samples(samples)) if len(self._backlog) else None, True
             )
@@ -283,13 +319,9 @@ class VirtualPluto:
             buffer.queue.append(self._capture(buffer.samples))
             most -= 1
 
-    def _check_gates(self) -> None:
-        """A real radio would answer so once its timeout has run out."""
-        if not self.engine.lets_samples_pass:
-            raise refusal(Linux.ETIMEDOUT)
-
     def pull(self) -> bytes:
-        self._check_gates()
+        if not self.captures_start:
+            raise refusal(Linux.ETIMEDOUT)  # as a real radio does once its timeout has run out
         buffer = self.buffers[ADC]
         block_s = buffer.samples / self.attributes.rate_hz
 
@@ -313,7 +345,7 @@ class VirtualPluto:
         self._network.run_at(settings.rate_hz)
         self._network.air.prepare(self._node, samples)
         if settings.read(RX, "gain_control_mode") != "manual":
-            settings.set_rx_gain(20 * np.log10(_AGC_TARGET / medium.input_rms(self._node)))
+            settings.set_rx_gain(round(20 * np.log10(_AGC_TARGET / medium.input_rms(self._node))))
         medium.rx_gain_db[self._node] = settings.number(RX, "hardwaregain")
         received = medium.receive(self._node)
         return waveforms.to_counts(waveforms.tracked(received) if self._mistracks() else received)

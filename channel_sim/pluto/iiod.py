@@ -5,13 +5,13 @@ import selectors
 import socket
 import socketserver
 import threading
-import time
 
 from channel_sim.medium import Medium
-from channel_sim.pluto.context import ADC, DAC, NAMES, XADC, context_xml
 from channel_sim.pluto.device import PlutoNetwork, VirtualPluto
 from channel_sim.pluto.errors import Linux, RefusalError, refusal
 from channel_sim.pluto.faults import SILENCE
+from channel_sim.pluto.firmware import ADC, DAC, LATEST, XADC, Firmware
+from channel_sim.pluto.listing import context_xml, device_called
 
 MAX_LINE_BYTES = 1024
 MAX_ATTRIBUTE_BYTES = 1 << 16
@@ -19,7 +19,6 @@ MAX_CONNECTIONS = 64  # for each Pluto
 
 _BOTH_CHANNELS = "00000003"
 _VERBS = ("PRINT", "VERSION", "TIMEOUT", "SET", "READ", "WRITE", "OPEN", "CLOSE", "READBUF", "WRITEBUF")
-_IDS = {name: device for device, name in NAMES.items()}
 
 
 def _count(word: str) -> int:
@@ -55,9 +54,8 @@ class _Session(socketserver.StreamRequestHandler):
 
     def _try(self, words: list[str]) -> bytes:
         if len(words) > 1:
-            words[1] = _IDS.get(words[1], words[1])
-        if self._pluto.faults.delay_s:
-            time.sleep(self._pluto.faults.delay_s)
+            words[1] = device_called(words[1], self._pluto.attributes.mode)
+        self._pluto.faults.hold_up()
         try:
             with self._lock:
                 fault = self._pluto.faults.meet(words[0] if words and words[0] in _VERBS else "")
@@ -171,9 +169,9 @@ class _Listener(socketserver.ThreadingTCPServer):
 class PlutoServers:
     """A virtual Pluto for each radio of `medium`, on ports from `first_port` up, or on free ones."""
 
-    def __init__(self, medium: Medium, first_port: int = 0) -> None:
+    def __init__(self, medium: Medium, first_port: int = 0, firmware: Firmware = LATEST) -> None:
         """Raises OSError if a port is taken."""
-        self.network = PlutoNetwork(medium)
+        self.network = PlutoNetwork(medium, firmware)
         self._listeners: list[_Listener] = []
         with contextlib.ExitStack() as stack:
             for node, pluto in enumerate(self.network.plutos):

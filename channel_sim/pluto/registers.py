@@ -1,4 +1,4 @@
-"""A streaming core's registers, of which only the DMA status and the scratch register are modelled."""
+"""Three of a streaming core's registers: its version, the DMA's status and the scratch register."""
 
 import time
 from collections.abc import Callable
@@ -8,24 +8,30 @@ from channel_sim.pluto.errors import Linux, refusal
 KERNEL_BUFFERS = 4
 UNDERFLOW, OVERFLOW = 1, 4
 
-_STATUS, _SCRATCH = 0x80000088, 0x80000008
+_VERSION, _STATUS, _SCRATCH = 0, 0x80000088, 0x80000008
 
 
 class Registers:
     """The status is the one part of a virtual Pluto that follows the wall clock, as it judges the client.
 
-    `flag` is set when the client leaves the kernel's buffers unserved for longer than they last, and stays
-    until it is written back.
+    `flag` is set when the client leaves the kernel's buffers unserved for longer than they last, and for
+    as long as the stream is `starved`. It stays until it is written back.
     """
 
-    def __init__(self, flag: int, clock: Callable[[], float] = time.monotonic) -> None:
-        self._flag, self.clock = flag, clock
+    def __init__(self, flag: int, version: int = 0, clock: Callable[[], float] = time.monotonic) -> None:
+        self._flag, self._version, self.clock = flag, version, clock
+        self._starved = False
         self._address = self._status = self._scratch = 0
         self._due_s: float | None = None
 
     def _latch(self) -> None:
-        if self._due_s is not None and self.clock() > self._due_s:
+        if self._starved or (self._due_s is not None and self.clock() > self._due_s):
             self._status |= self._flag
+
+    def starve(self, starved: bool) -> None:
+        """Whether the converter asks for samples that do not reach it."""
+        self._latch()
+        self._starved = starved
 
     def served(self, block_s: float | None) -> None:
         """The client has moved a block that lasts this long. None: the stream needs no more."""
@@ -34,7 +40,9 @@ class Registers:
 
     def read(self) -> str:
         self._latch()
-        return hex({_STATUS: self._status, _SCRATCH: self._scratch}.get(self._address, 0))
+        return hex(
+            {_VERSION: self._version, _STATUS: self._status, _SCRATCH: self._scratch}.get(self._address, 0)
+        )
 
     def write(self, text: str) -> None:
         """`ADDRESS` chooses what is read next, and `ADDRESS VALUE` writes."""

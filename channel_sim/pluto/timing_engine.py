@@ -1,24 +1,27 @@
 """The FPGA's timing engine, as far as it decides whether the two sample streams run."""
 
-from channel_sim.pluto.context import OPEN_GATES
-
 IDLE, ARMED, RUNNING = "0", "1", "3"
+
+_CAPTURES, _FRAMES = 1, 2  # the outputs that gate each stream
 
 
 class TimingEngine:
-    """It takes over its outputs' polarities only as it is switched on, and keeps them when it is off.
+    """Its outputs start at the levels that open both gates, though its polarities read 0.
 
-    The pulses that it would send while it runs are not modelled, so the streams stand still then.
+    It takes the polarities over as it is switched on, and keeps them when it is off. The pulses that it
+    would send while it runs are not modelled, so the streams stand still then.
     """
 
     def __init__(self) -> None:
         self.state = IDLE
-        self._levels: tuple[str, ...] = OPEN_GATES
+        self._levels: tuple[str, ...] | None = None  # until it is first switched on
 
     def switch(self, on: bool, polarities: tuple[str, ...]) -> None:
         """Once it runs, it only stops at the end of its burst, and an endless burst has none."""
+        if on:
+            self._levels = polarities
         if on and self.state == IDLE:
-            self.state, self._levels = ARMED, polarities
+            self.state = ARMED
         elif not on and self.state == ARMED:
             self.state = IDLE
 
@@ -26,6 +29,11 @@ class TimingEngine:
         if self.state == ARMED and is_endless:
             self.state = RUNNING
 
-    @property
-    def lets_samples_pass(self) -> bool:
-        return self.state == IDLE and self._levels[1:] == OPEN_GATES[1:]
+    def _is_open(self, gate: int, open_gates: tuple[str, ...]) -> bool:
+        return self.state != RUNNING and (self._levels is None or self._levels[gate] == open_gates[gate])
+
+    def lets_captures_start(self, open_gates: tuple[str, ...]) -> bool:
+        return self._is_open(_CAPTURES, open_gates)
+
+    def lets_frames_leave(self, open_gates: tuple[str, ...]) -> bool:
+        return self._is_open(_FRAMES, open_gates)

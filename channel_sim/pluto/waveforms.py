@@ -16,6 +16,15 @@ CALIBRATION_TONE = phasors(2 * np.pi * np.arange(64) / 16)
 
 _TONE_SAMPLES = 1 << 16
 
+# One user measured the same leak at gains of −30 and −40 dB.
+# Our link budget puts it here, against a frame.
+_LEAK_FLOOR_DB, _AT_GAIN_DB = -24.0, -30.0
+
+
+def leak_floor_db(gain_db: float) -> float:
+    """Against a frame at this gain. A part of the carrier's leak does not fall with the gain."""
+    return _LEAK_FLOOR_DB + _AT_GAIN_DB - gain_db
+
 
 def from_counts(data: bytes) -> Samples:
     """The converter takes the top 12 bits, so samples that were not scaled up vanish."""

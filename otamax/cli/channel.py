@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from channel_sim.pluto.firmware import FIRMWARE, LATEST
 from otamax.cli.exits import guarded
 from otamax.errors import BenchError, InputError
 from sdr_node.host.collector import lasting_imports
@@ -32,6 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--virtual-pluto", action="store_true", help="serve an iiod for each node, for pyadi-iio and iio_info"
     )
+    add("--firmware", choices=FIRMWARE, help=f"of the virtual Plutos (default: {LATEST.version})")
     add("--port", type=int, default=0, help="the port; virtual Plutos count up from it (default: free ones)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the scenario")
     add("--json", action="store_true", help="print the URIs as one line of JSON")
@@ -71,6 +73,8 @@ def _serve(arguments: argparse.Namespace) -> None:
         )
     if not 0 <= port <= 65536 - (count if arguments.virtual_pluto else 1):
         raise InputError(f"--port {port} is out of range. Choose a lower one, or 0 for any.")
+    if arguments.firmware and not arguments.virtual_pluto:
+        raise InputError("--firmware applies to --virtual-pluto. Add that, or remove this.")
     world = World(scenario)
     medium = medium_of(scenario, world.scene.links)
     if world.changes and arguments.steered is None:
@@ -79,7 +83,7 @@ def _serve(arguments: argparse.Namespace) -> None:
     stop_on_signals(stopping, arguments.attached)
     try:
         server = (
-            PlutoServers(medium, port)
+            PlutoServers(medium, port, FIRMWARE.get(arguments.firmware, LATEST))
             if arguments.virtual_pluto
             else ChannelServer(medium, scenario.names, port)
         )

@@ -72,9 +72,9 @@ def test_iiod_refuses_any_malformed_value_or_takes_it(plutos, capfd):
     [
         (b"BINARY\r\n", -22),
         (b"READ iio:device9 x\r\n", -2),
-        (b"OPEN iio:device2 99999999999 00000003\r\n", -12),
+        (b"OPEN iio:device3 99999999999 00000003\r\n", -12),
         (b"WRITE iio:device0 ensm_mode 99999999999\r\n", -27),
-        (b"READBUF iio:device2 64\r\n", -9),
+        (b"READBUF iio:device4 64\r\n", -9),
         (b"A" * 1024, -22),
     ],
 )

@@ -1,10 +1,15 @@
 """Unmodified pyadi-iio and iio_info against the virtual Pluto."""
 
 import errno
+import re
 import subprocess
 
 import numpy as np
 import pytest
+
+from channel_sim.pluto.context import GATES
+from channel_sim.pluto.firmware import ADC, DAC, ENGINE, FIRMWARE, Mode
+from tests.support import write
 
 pytestmark = pytest.mark.pluto
 
@@ -19,7 +24,7 @@ def pair(plutos):
     def make(tuned=True, **channel):
         import adi
 
-        servers = plutos(channel={"fading": "none", "snr_db": 30} | channel)
+        servers = plutos(channel={"fading": "none", "snr_db": 30, "self_interference_db": 0} | channel)
         opened.extend(adi.Pluto(uri) for uri in servers.uris)
         for sdr in opened * tuned:
             sdr.sample_rate, sdr.rx_lo, sdr.tx_lo, sdr.tx_hardwaregain_chan0 = (
@@ -48,15 +53,33 @@ def bin_db(samples, number=400):
     return 20 * np.log10(abs(np.fft.fft(samples)[number]) / N)
 
 
-def test_iio_info_reads_every_attribute(plutos):
-    done = subprocess.run(["iio_info", "-u", plutos().uris[0]], capture_output=True, text=True, timeout=60)
-    assert done.returncode == 0 and not done.stderr and "ERROR" not in done.stdout
-    assert all(text in done.stdout for text in ("ad9361-phy", "le:S12/16>>0", "hw_serial", "debug attr"))
+LISTED = {
+    "v0.39": ["ad9361-phy", "xadc", "one-bit-adc-dac", DAC, ADC, "adi-iio-fakedev (label: iio-axi-tdd-0)"],
+    "v0.32": ["ad9361-phy", "xadc", DAC, ADC],
+    "v0.29": ["adm1177", "ad9361-phy", "xadc", DAC, ADC],
+}
+UNREADABLE = {"dcxo_tune_coarse", "dcxo_tune_fine", "fastlock_recall", "multichip_sync", "samples_pps"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "version"), [([], "v0.39"), (["--firmware=v0.32"], "v0.32"), (["--firmware=v0.29"], "v0.29")]
+)
+def test_iio_info_lists_the_devices_of_each_firmware_and_fails_where_a_real_one_does(
+    processes, flags, version
+):
+    uri = processes.channel(write(), "--virtual-pluto", *flags)["a"]
+    done = subprocess.run(["iio_info", "-u", uri], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0 and not done.stderr and f"fw_version: {version}" in done.stdout
+    devices = re.findall(r"iio:device(\d): (.*?)(?: \(buffer capable\))?$", done.stdout, re.M)
+    assert devices == [(str(number), name) for number, name in enumerate(LISTED[version])]
+    assert set(re.findall(r"(\w+) ERROR", done.stdout)) - {"sync_soft"} == UNREADABLE
+    assert re.findall(r"polarity value: (\d)", done.stdout) == ["0"] * 3 * (version == "v0.39")
+    assert ("powerdown-managed-enable" in done.stdout) == (version != "v0.29")
 
 
 def test_it_starts_in_the_power_on_state(pair):
     servers, sdr, _ = pair(tuned=False)
-    assert (sdr.rx_lo, sdr.tx_lo, sdr.sample_rate) == (2_400_000_000, 2_450_000_000, 30_720_000)
+    assert (sdr.rx_lo, sdr.tx_lo, sdr.sample_rate) == (2_399_999_998, 2_450_000_000, 30_720_000)
     assert (sdr.gain_control_mode_chan0, sdr.rx_hardwaregain_chan0, sdr.tx_hardwaregain_chan0) == (
         "slow_attack",
         71,
@@ -81,10 +104,14 @@ def test_settings_out_of_range_are_refused(pair, name, value):
     assert refusal.value.errno == errno.EINVAL
 
 
-def test_a_receive_gain_out_of_range_is_clamped_in_silence(pair):
+def test_a_receive_gain_above_the_table_is_refused_and_a_fraction_is_cut_off(pair):
     _, a, _ = pair()
-    a.rx_hardwaregain_chan0 = 80
-    assert a.rx_hardwaregain_chan0 == 73
+    with pytest.raises(OSError) as refusal:
+        a.rx_hardwaregain_chan0 = 74
+    assert refusal.value.errno == errno.EINVAL and a.rx_hardwaregain_chan0 == 40
+    for asked_db, taken_db in ((73.9, 73), (30.9, 30), (-20, -1)):
+        a.rx_hardwaregain_chan0 = asked_db
+        assert a.rx_hardwaregain_chan0 == taken_db
 
 
 def test_gains_and_tuning_act_on_the_samples(pair):
@@ -156,7 +183,7 @@ def test_crystals_differ_and_xo_correction_pulls_them(pair):
     _, a, b = pair(clock_ppm=25)
     a.tx(TONE)
     before = abs(np.fft.fft(fresh(b))).argmax()
-    b._set_iio_dev_attr_str("xo_correction", "40000559")
+    b._set_iio_dev_attr_str("xo_correction", "40000520")
     assert before != 400
     assert abs(np.fft.fft(fresh(b))).argmax() - before == pytest.approx(9150 * N / 1e6, abs=1)
 
@@ -178,7 +205,7 @@ def test_it_has_the_real_devices_attributes_under_their_file_names(plutos):
 
     context = iio.Context(plutos().uris[0])
     channels = [a.filename for d in context.devices for c in d.channels for a in c.attrs.values()]
-    assert len(channels) + sum(len(device.attrs) for device in context.devices) == 152
+    assert len(channels) + sum(len(device.attrs) for device in context.devices) == 215
     assert {
         "out_altvoltage0_RX_LO_frequency",
         "in_voltage_rf_bandwidth",
@@ -188,11 +215,11 @@ def test_it_has_the_real_devices_attributes_under_their_file_names(plutos):
     } < set(channels)
 
 
-def test_digital_loopback_returns_the_very_counts_and_radiates_nothing(pair):
+def test_digital_loopback_returns_the_very_counts_and_does_not_mute(pair):
     _, a, b = pair()
     a.loopback, ramp = 1, np.arange(-2048, 2048)
     a.tx(16 * (ramp + 1j * ramp[::-1]))
-    assert (fresh(a) == ramp + 1j * ramp[::-1]).all() and np.std(fresh(b)) < 15
+    assert (fresh(a) == ramp + 1j * ramp[::-1]).all() and np.std(fresh(b)[1000:]) > 100
 
 
 def test_the_status_registers_tell_of_a_client_that_falls_behind(pair):
@@ -229,3 +256,47 @@ def test_a_new_rate_resets_the_gain_and_a_calibration_radiates_while_powered_dow
     a.sample_rate = 2 * 10**6
     assert a.tx_hardwaregain_chan0 == -10 and not servers.devices[0].oscillator_on
     assert {round(e.frequency_hz / 1e6) for e in servers.devices[0].emissions} == {915, 2450}
+
+
+def test_a_part_of_the_carriers_leak_does_not_fall_with_the_gain(pair):
+    _, a, b = pair(dc_offset_dbfs=None, snr_db=40)
+    b._set_iio_attr("altvoltage1", "powerdown", True, 1)
+    a.tx(TONE)
+    fresh(b)
+    frame_db, leaks_db = bin_db(fresh(b)), []
+    a.tx_destroy_buffer()
+    for gain_db in (-30, -89.75, 0):
+        a.tx_hardwaregain_chan0 = gain_db
+        leaks_db.append(bin_db(fresh(b), 0) - frame_db)
+    assert leaks_db == pytest.approx([-24, -24, -50 + 30], abs=0.7)
+
+
+@pytest.mark.parametrize(
+    ("version", "level", "leaves"),
+    [("v0.39", "0", False), ("v0.39", "1", True), ("v0.38", "0", True), ("v0.38", "1", False)],
+)
+def test_no_polarity_opens_both_versions_and_a_blocked_push_succeeds_and_underflows(
+    pair, version, level, leaves
+):
+    servers, a, b = pair()
+    device, status = servers.devices[0], 0x80000088
+    device.attributes.mode = Mode(firmware=FIRMWARE[version])
+    with servers.network.lock:
+        device.write(GATES[1], "polarity", "1")
+        device.write(GATES[2], "polarity", level)
+        assert device.frames_leave  # the engine has not taken them over yet
+        device.write((ENGINE,), "enable", "1")
+        device.write((ENGINE,), "enable", "0")
+    a.tx(TONE)
+    a._txdac.reg_write(status, 1)
+    assert (bin_db(fresh(b)) > 20, a._txdac.reg_read(status)) == (leaves, not leaves)
+
+
+@pytest.mark.parametrize("plays_on", [False, True])
+def test_a_destroyed_buffer_plays_on_by_choice(pair, plays_on):
+    servers, a, b = pair()
+    servers.devices[0].attributes.mode = Mode(plays_on=plays_on)
+    a.tx(TONE)
+    a.tx_destroy_buffer()
+    fresh(b)
+    assert (bin_db(fresh(b)) > 20) == plays_on
