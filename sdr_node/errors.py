@@ -9,6 +9,10 @@ class RefusedError(NodeError):
     """A request that this node will not carry out however often it is asked."""
 
 
+class BlockedError(RefusedError):
+    """Another program has left the radio so that samples cannot pass, until it is plugged in anew."""
+
+
 class OutOfRangeError(NodeError):
     """A sensor's reading that the range cannot carry. The observer must still learn of it."""
 

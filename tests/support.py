@@ -11,6 +11,7 @@ import psutil
 import yaml
 
 import otamax
+from channel_sim.pluto.firmware import FIRMWARE, LATEST
 from channel_sim.pluto.iiod import PlutoServers
 from otamax.api import bench_results
 from otamax.engine.interfaces import RunListener
@@ -139,11 +140,11 @@ class Processes:
 
 
 class Plutos(PlutoServers):
-    def __init__(self, nodes, port=0, **settings):
+    def __init__(self, nodes, port=0, firmware=LATEST.version, **settings):
         self.scenario = scenario(nodes, **settings)
         self.medium = medium_of(self.scenario, topology_of(self.scenario))
         self.frames = self.loads = 0
-        super().__init__(self.medium, port)
+        super().__init__(self.medium, port, FIRMWARE[firmware])
         self.devices = self.network.plutos
         advance, load, before_change = self.medium.advance, self.medium.load, self.network.before_change
 

@@ -1,7 +1,9 @@
 """What every radio can do."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -10,6 +12,22 @@ from sdr_node.told.settings import RadioSettings
 
 USUAL_GAIN_RANGE_DB = (-1.0, 71.0)  # of the receiver; inside a Pluto's at every frequency below 4 GHz
 MARKS = 3600
+
+
+@dataclass(frozen=True)
+class SelfTest:
+    """Whether samples pass between the host and the radio's chip, whatever its antennas do."""
+
+    verdict: Literal["passed", "blocked", "inconclusive"]
+    text: str  # what was seen, and any cure
+
+
+class SelfTesting(ABC):
+    """A driver that has a self-test."""
+
+    @abstractmethod
+    def self_test(self) -> SelfTest:
+        """It radiates nothing, raises nothing, and leaves the radio silent and set as it was."""
 
 
 class Radio(Protocol):
@@ -47,6 +65,9 @@ class Device(Radio, Protocol):
 
     def read_back(self) -> list[str]:
         """In words, each setting that is no longer as it was set."""
+
+    def self_test(self) -> SelfTest | None:
+        """None if its driver has none. The radio must be configured."""
 
     def leave_mark(self, mark: int) -> None:
         """A number below MARKS, which has no effect. Whoever opens the same radio by any name can read it."""

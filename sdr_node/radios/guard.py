@@ -9,6 +9,7 @@ import numpy as np
 
 from baseband.arrays import Samples
 from sdr_node.errors import NodeError, RadioError, RefusedError
+from sdr_node.radios.base import SelfTest, SelfTesting
 from sdr_node.radios.driver import Driver
 from sdr_node.told.settings import RadioSettings
 
@@ -110,6 +111,9 @@ class Guard:
     def read_back(self) -> list[str]:
         with self._doing("read its settings"):
             return self.driver.read_back()
+
+    def self_test(self) -> SelfTest | None:
+        return self.driver.self_test() if isinstance(self.driver, SelfTesting) else None
 
     def leave_mark(self, mark: int) -> None:
         with self._doing("take a mark"):

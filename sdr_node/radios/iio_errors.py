@@ -2,6 +2,10 @@
 
 import errno
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sdr_node.errors import RefusedError
 
 _RADIOS = {
     1: "EPERM",
@@ -77,6 +81,24 @@ _ADVICE = {
 }
 
 
+class GainUnreadError(OSError):
+    """The radio answers, but its driver could not read a gain from the chip."""
+
+    ANSWERS = ("EAGAIN", "EIO", "EINVAL", "EBUSY")
+
+
+@contextmanager
+def unless_unsupported() -> Iterator[None]:
+    """Some firmware lists an attribute that it cannot read or write."""
+    try:
+        yield
+    except RefusedError:
+        pass
+    except OSError as error:
+        if name_of(error) not in UNSUPPORTED:
+            raise
+
+
 def name_of(error: BaseException) -> str:
     """Such as ETIMEDOUT, whoever raised it. Empty for an error with no number."""
     code = getattr(error, "errno", None) or 0
@@ -90,12 +112,16 @@ def failure(name: str, text: str) -> OSError:
 
 
 def reason(error: BaseException) -> str:
+    if isinstance(error, GainUnreadError):
+        return f"the radio answers, but fails to read its gain ({error.strerror})"
     return _REASONS.get(name_of(error)) or getattr(error, "strerror", None) or str(error)
 
 
 def advice(error: BaseException, uri: str, connected: bool) -> str:
     """`connected` says whether the radio has ever answered."""
     name = name_of(error)
+    if isinstance(error, GainUnreadError):
+        return "Close other programs that use it, or plug the Pluto in anew"
     if not connected and uri.startswith("usb:") and name in ("ENODEV", "ENXIO", "EINVAL", "EIO"):
         return (
             "No radio is there: usb: URIs change with every plug-in. Use serial:NUMBER, as `otamax init` does"

@@ -1,5 +1,6 @@
 """One connection to a Pluto's iiod: its attributes and its two buffers."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from sdr_node.radios.iio_errors import failure, name_of
 from sdr_node.radios.pylibiio_internals import destroy_buffer, destroy_context
 
 PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
-ENGINE = "iio-axi-tdd-0"  # the FPGA's timing engine, which older firmware lacks
+ENGINE = "iio-axi-tdd-0"  # the label of the FPGA's timing engine, which older firmware lacks
 
 Attribute = tuple[str, str, str]
 """Device; `in CHANNEL`, `out CHANNEL`, `debug` or empty; and name."""
@@ -22,6 +23,9 @@ Attribute = tuple[str, str, str]
 _TX_FULL_SCALE = 2**14
 _RX_FULL_SCALE = 2**11
 _NEARLY = 0.9  # of the timeout, since libiio keeps time by another clock
+_FREEING_S, _BUSY_PAUSE_S = 1.0, 0.01  # iiod answers CLOSE before it has freed the buffer
+_PLAYS_ON_FROM_KERNEL = [6, 12]  # there, a destroyed cyclic buffer is reported to go on playing
+_ZEROS: Samples = np.zeros(1024, dtype=np.complex64)
 
 
 class PlutoLink:
@@ -62,6 +66,9 @@ class PlutoLink:
             "firmware": facts.get("fw_version", "unknown"),
         }
         self.versions = {"libiio": ".".join(map(str, self._iio.version)), **facts}
+        kernel = [int(number) for number in re.findall(r"\d+", facts.get("local,kernel", ""))]
+        self._plays_on = kernel >= _PLAYS_ON_FROM_KERNEL
+        self._may_be_playing = self._plays_on  # what the last program sent
 
     def has_unique_serial(self) -> bool:
         return libiio.is_unique(self._iio, self.identity["serial"])
@@ -110,14 +117,15 @@ class PlutoLink:
     def write(self, attribute: Attribute, value: float | str, label: str) -> None:
         try:
             with self._request():
-                if label == "sample_rate":
-                    self._sdr.sample_rate = value  # also loads the filter that the rate needs
-                else:
-                    self._find(attribute).value = str(value)
+                self._find(attribute).value = str(value)
         except OSError as error:
             if name_of(error) != "EINVAL":
                 raise
             raise RefusedError(f"{self._uri}: {self._refusal(attribute, value, label)}") from None
+
+    def load_filter_and_rate(self, rate_hz: int) -> None:
+        with self._request():
+            self._sdr.sample_rate = rate_hz
 
     def _refusal(self, attribute: Attribute, value: float | str, label: str) -> str:
         span = self.range_of(attribute)
@@ -136,11 +144,22 @@ class PlutoLink:
         low, _, high = map(float, text.strip("[] ").split())
         return low, high
 
+    def _open(self, device: str, samples: int, cyclic: bool) -> Any:
+        """A buffer. It waits a while for the last one to be freed."""
+        deadline_s = time.monotonic() + _FREEING_S
+        while True:
+            try:
+                with self._request():
+                    return self._iio.Buffer(self._devices[device], samples, cyclic)
+            except OSError as error:
+                if name_of(error) != "EBUSY" or time.monotonic() > deadline_s:
+                    raise
+            time.sleep(_BUSY_PAUSE_S)
+
     def start_sending(self, frame: Samples) -> None:
         # The converter neither scales nor clips.
         counts = np.rint(np.clip(frame.view(np.float32), -1, 1) * _TX_FULL_SCALE).astype("<i2")
-        with self._request():
-            self._sending = self._iio.Buffer(self._devices[DAC], len(frame), True)
+        self._sending, self._may_be_playing = self._open(DAC, len(frame), cyclic=True), self._plays_on
         self._sending.write(bytearray(counts.data))
         with self._request():
             self._sending.push()
@@ -149,10 +168,16 @@ class PlutoLink:
         destroy_buffer(self._sending)
         self._sending = None
 
+    def flush(self) -> None:
+        """After `stop_sending`. Where a destroyed buffer plays on, zeros take its place."""
+        if self._may_be_playing:
+            self.start_sending(_ZEROS)
+            self.stop_sending()
+            self._may_be_playing = False
+
     def receive(self, samples: int) -> Samples:
         if self._receiving is None:
-            with self._request():
-                self._receiving = self._iio.Buffer(self._devices[ADC], samples, False)
+            self._receiving = self._open(ADC, samples, cyclic=False)
         with self._request():
             self._receiving.refill()
         counts = np.frombuffer(self._receiving.read(), dtype="<i2")

@@ -6,6 +6,7 @@ Value = float | str
 
 TONES = [f"tone_{number}_scale" for number in range(8)]  # the last four only in 2r2t mode
 TX_GAINS = ["tx_hardwaregain_chan0", "tx_hardwaregain_chan1"]  # likewise the second
+RX_GAIN = "rx_hardwaregain_chan0"
 MARK: Attribute = (DAC, "out altvoltage0", "phase")  # of a tone that is off, so it has no effect
 REGISTER: Attribute = (ADC, "debug", "direct_reg_access")
 SCRATCH = 0x80000008  # a register of the receiving core that has no effect either, for firmware with no tones
@@ -39,7 +40,7 @@ SETTINGS: dict[str, tuple[Attribute, float]] = {
         for loop in ("quadrature", "rf_dc_offset", "bb_dc_offset")
     },
     "gain_control_mode_chan0": ((PHY, "in voltage0", "gain_control_mode"), 0),
-    "rx_hardwaregain_chan0": ((PHY, "in voltage0", "hardwaregain"), 1),
+    RX_GAIN: ((PHY, "in voltage0", "hardwaregain"), 1),
     **{name: ((PHY, f"out voltage{n}", "hardwaregain"), 0.25) for n, name in enumerate(TX_GAINS)},
     **{name: ((DAC, f"out altvoltage{n}", "scale"), 0) for n, name in enumerate(TONES)},
     **{

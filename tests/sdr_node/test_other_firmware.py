@@ -7,54 +7,23 @@ import pytest
 
 import otamax
 from channel_sim.pluto.attributes import Attributes
-from channel_sim.pluto.context import ADC, ENGINE, GATES, PHY, TX_LO, Mode
+from channel_sim.pluto.context import TX_LO
 from channel_sim.pluto.errors import Linux
+from channel_sim.pluto.firmware import ADC, PHY, Mode
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.radios import open_radio
 from sdr_node.told.settings import RadioSettings
 from tests.sdr_node.test_owners_plutos import leave, send_once
-from tests.sdr_node.test_pluto_faults import TONE, holds_the_tone
+from tests.sdr_node.test_pluto_faults import TONE
 from tests.support import VALUES, cli, scenario, write
 
 pytestmark = pytest.mark.pluto
-
-RADAR = [(GATES[1], "polarity", "0"), ((ENGINE,), "sync_external", "1"), ((ENGINE,), "enable", "1")]
 
 
 def flashed(servers, mode, serial=None):
     for device in servers.devices:
         device.attributes, device.serial = Attributes(mode), serial or device.serial
     return servers
-
-
-@pytest.mark.parametrize(
-    "left",
-    [
-        [],
-        RADAR,
-        [*RADAR, ((ENGINE,), "enable", "0")],  # off, and its outputs stay as they were
-        [(GATES[2], "polarity", "1"), ((ENGINE,), "enable", "1")],
-    ],
-)
-def test_a_timing_engine_that_was_left_in_the_way_is_put_back(plutos, left):
-    servers = flashed(plutos(channel={"fading": "none"}), Mode(timing_engine=True))
-    leave(servers, 0, *left)
-    with closing(open_radio(servers.uris[0], "")) as radio:
-        assert servers.devices[0].engine.lets_samples_pass and servers.loads == 0
-        radio.configure(RadioSettings())
-        radio.adjust(915e6, 30)
-        radio.transmit(TONE)
-        assert holds_the_tone(radio.capture(4096))
-
-
-def test_a_reset_of_it_that_broke_off_is_done_again(plutos):
-    servers = flashed(plutos(), Mode(timing_engine=True))
-    leave(servers, 0, *RADAR)
-    servers.devices[0].faults.refused["sync_external"] = Linux.EBUSY
-    with pytest.raises(NodeError):
-        open_radio(servers.uris[0], "")
-    servers.devices[0].faults.refused.clear()
-    assert send_once(servers.uris[0]) and servers.devices[0].engine.lets_samples_pass
 
 
 @pytest.mark.parametrize("lost_its_link", [False, True])
@@ -66,15 +35,6 @@ def test_a_radio_that_came_back_on_while_it_was_silent_is_powered_down_as_it_is_
         radio.silence()
         leave(servers, 0, (TX_LO, "powerdown", "0"))
     assert not servers.devices[0].oscillator_on
-
-
-def test_one_that_cannot_be_stopped_is_named_before_anything_is_sent_and_can_be_silenced(plutos):
-    servers = flashed(plutos(), Mode(timing_engine=True))
-    leave(servers, 0, *RADAR, ((ENGINE,), "sync_soft", "1"))
-    assert cli("silence", "--radio", servers.uris[0]).returncode == 0
-    with pytest.raises(NodeError, match=r"timing engine.*Plug the Pluto in anew"):
-        send_once(servers.uris[0])
-    assert not servers.devices[0].emissions and not servers.devices[0].oscillator_on
 
 
 def test_a_chip_in_tdd_mode_is_named_with_the_cure_before_anything_is_sent(plutos):

@@ -65,7 +65,7 @@ def test_the_virtual_pluto_answers_with_linuxs_numbers(host):
 
 @pytest.mark.parametrize("host", HOSTS)
 def test_the_radios_timeouts_are_tried_again_and_named(plutos, host):
-    servers = plutos()
+    servers = plutos(firmware="v0.32")  # with no timing engine to suspect
     for code in (110, 11):
         servers.devices[0].faults.fail_next("READBUF", code)
     assert on(host, CAPTURE, servers.uris[0]) == "4096"

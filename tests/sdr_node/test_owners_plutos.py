@@ -16,8 +16,9 @@ import pytest
 import otamax
 from baseband import beacon, tones
 from channel_sim.pluto.attributes import Attributes
-from channel_sim.pluto.context import PHY, RX, SECOND_TONES, SECOND_TX, TX, TX_LO, Mode, power_on
+from channel_sim.pluto.context import RX, SECOND_TONES, SECOND_TX, TX, TX_LO, power_on
 from channel_sim.pluto.faults import SILENCE
+from channel_sim.pluto.firmware import ENGINE, PHY, Mode
 from sdr_node.alone import standalone
 from sdr_node.errors import RefusedError
 from sdr_node.own.transmit_limits import Limits
@@ -273,10 +274,10 @@ def matters(place, name):
 
 def scramble_state(device, rng):
     places = power_on(device.attributes.mode)
-    everything = [(place, name) for place, named in places.items() for name in named]
+    everything = [(place, name) for place, named in places.items() for name in named if place[0] != ENGINE]
     for place, name in [*rng.sample(everything, len(everything)), ((PHY,), "ensm_mode")]:
         words = re.findall(r"[A-Za-z]\w*", places[place].get(f"{name}_available", ""))
-        choices = ["1,1\n" * 16] if name == "filter_fir_config" else words or TEXTS
+        choices = ["DEC 4\n" + "1,1\n" * 16] if name == "filter_fir_config" else words or TEXTS
         for text in rng.sample(choices, len(choices)):
             with suppress(OSError):
                 device.write(place, name, text)

@@ -7,6 +7,7 @@ import pytest
 from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.radios import check_uri, libiio, open_radio
 from sdr_node.radios.pluto import Pluto
+from sdr_node.radios.pluto_setup import PlutoSetup
 from sdr_node.told.settings import RadioSettings
 from tests.support import cli, free_port, write
 
@@ -42,12 +43,12 @@ def test_levels_survive_captures_are_fresh_and_the_end_is_silent_twice_over(serv
 
 
 @pytest.mark.pluto
-@pytest.mark.parametrize("step", ["_drop_queued_captures", "_use_manual_gain", "_power_up", "_power_down"])
+@pytest.mark.parametrize("step", ["_drop_queued_captures", "_use_manual_gain", "power_up", "power_down"])
 def test_taking_a_step_out_of_the_driver_is_noticed(servers, monkeypatch, step):
     def nothing(self):
-        self._powered = step == "_power_up"
+        self.powered = step == "power_up"
 
-    monkeypatch.setattr(Pluto, step, nothing)
+    monkeypatch.setattr(Pluto if hasattr(Pluto, step) else PlutoSetup, step, nothing)
     with pytest.raises((AssertionError, NodeError)):
         exercise(servers)
 

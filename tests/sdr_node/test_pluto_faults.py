@@ -161,8 +161,9 @@ def test_a_radio_that_restarts_in_mid_round_gets_its_settings_and_its_frame_back
 
 def test_an_error_that_lasts_gets_advice_that_fits(linked):
     a, _, device = linked
+    a.capture(4096)
     device.faults.fail_next("READBUF", times=100)
-    with pytest.raises(RadioError, match=r"cannot capture: .* slow or busy"):
+    with pytest.raises(RadioError, match=r"cannot capture: it timed out. The link is slow or busy"):
         a.capture(4096)
 
 
