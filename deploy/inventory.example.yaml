@@ -14,4 +14,7 @@ all:
         - {name: b, radio: "serial:BBBB"}
     pi-2.example:
       otamax_nodes:
-        - {name: c, radio: "serial:CCCC", options: "--value-from /run/sensor/celsius"}
+        - name: c
+          radio: serial:CCCC
+          options: --value-from /run/sensor/celsius
+          follow_options: --window 96

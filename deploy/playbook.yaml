@@ -4,10 +4,11 @@
   become: "{{ otamax_prefix is not defined }}"
   gather_subset: [min]  # the service manager and Python are all that is asked about
   vars:
-    project: "{{ playbook_dir }}/.."
-    local_otamax: "{{ otamax_command | default(project + '/run') }}"
-    local_keys: "{{ otamax_keys | default(project + '/keys') }}"
-    local_wheels: "{{ otamax_wheels | default(project + '/build/deploy') }}"
+    top: "{{ playbook_dir }}/.."  # a clone, or the folder of `otamax demo --copy`
+    project: "{{ otamax_project | default(top) }}"
+    local_otamax: "{{ otamax_command | default(top + '/run' if (top + '/run') is file else 'otamax') }}"
+    local_keys: "{{ otamax_keys | default(top + '/keys') }}"
+    local_wheels: "{{ otamax_wheels | default(top + '/build/deploy') }}"
     root: "{{ otamax_prefix | default('') }}"
     on_system: "{{ otamax_prefix is not defined }}"
     with_systemd: "{{ otamax_prefix is not defined and ansible_facts.service_mgr == 'systemd' }}"
@@ -26,15 +27,26 @@
       become: false
       run_once: true
       block:
+        - name: Check that there is something to install
+          ansible.builtin.assert:
+            that: otamax_wheels is defined or (project + '/sdr_node') is directory
+            fail_msg: >-
+              {{ project }} is no clone of otamax. Set otamax_project to one,
+              or otamax_wheels to a folder with its wheel.
+            quiet: true
         - name: Make the keys that are missing
           ansible.builtin.command:
             argv: ["{{ local_otamax }}", keys, "{{ otamax_scenario }}", --out, "{{ local_keys }}"]
           register: keys_made
           changed_when: "'Made keys' in keys_made.stdout"
-        - name: Resolve the scenario into one file
+        - name: Make a folder for the scenario
+          ansible.builtin.tempfile:
+            state: directory
+          register: bundle
+          changed_when: false
+        - name: Gather the scenario and the files that it names
           ansible.builtin.command:
-            argv: ["{{ local_otamax }}", check, "{{ otamax_scenario }}", --resolved]
-          register: resolved
+            argv: ["{{ local_otamax }}", check, "{{ otamax_scenario }}", --bundle, "{{ bundle.path }}"]
           changed_when: false
         - name: Build the wheel
           ansible.builtin.command:
@@ -128,6 +140,9 @@
           SECONDS_ON_AIR={{ otamax_async_seconds | default(60) }}
           SECONDS_FOLLOWING={{ otamax_follow_seconds | default(86400) }}
           OPTIONS={{ item.options | default('') }}
+          NODE_OPTIONS={{ item.node_options | default('') }}
+          ASYNC_OPTIONS={{ item.async_options | default('') }}
+          FOLLOW_OPTIONS={{ item.follow_options | default('') }}
         mode: "0644"
       loop: "{{ nodes }}"
       notify: Restart the nodes
@@ -143,11 +158,22 @@
               OPTIONS={{ otamax_controller_options | default('') }}
             mode: "0644"
 
-    - name: Write the scenario
+    - name: Copy the scenario and its files
       ansible.builtin.copy:
-        dest: "{{ root }}/etc/otamax/scenario.yaml"
-        content: "{{ resolved.stdout }}\n"
+        src: "{{ bundle.path }}/"
+        dest: "{{ root }}/etc/otamax/"
         mode: "0644"
+        directory_mode: "0755"
+      notify: Restart the nodes
+
+    - name: Remove the scenario's folder from this machine
+      ansible.builtin.file:
+        path: "{{ bundle.path }}"
+        state: absent
+      delegate_to: localhost
+      become: false
+      run_once: true
+      changed_when: false
 
     - name: Copy the units
       ansible.builtin.copy:
@@ -158,7 +184,7 @@
 
     - name: Copy the udev rules
       ansible.builtin.copy:
-        src: "{{ project }}/hardware/53-otamax-pluto.rules"
+        src: "{{ top }}/hardware/53-otamax-pluto.rules"
         dest: "{{ root }}/etc/udev/rules.d/"
         mode: "0644"
       notify: Apply the udev rules

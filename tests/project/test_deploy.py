@@ -11,10 +11,11 @@ import sys
 import venv
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
-from tests.support import BIN, PATIENCE_S, ROOT, VALUES, free_address, free_port
+from tests.support import BIN, PATIENCE_S, ROOT, VALUES, cli, free_address, free_port, write
 
 DEPLOY = ROOT / "deploy"
 
@@ -41,6 +42,10 @@ def test_systemd_accepts_the_units():
     )
 
 
+def listing(folder):
+    return {path.relative_to(folder).as_posix() for path in Path(folder).rglob("*")}
+
+
 def unit_command(root, unit, key, name=""):
     """A unit's line as systemd would expand it, with its files under `root`."""
     text = (root / "etc/systemd/system" / unit).read_text().replace("%i", name)
@@ -62,6 +67,10 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
     pip.chmod(0o755)
     (packages,) = root.glob("opt/otamax/lib/python*/site-packages")
     (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
+    run(BIN / "otamax", "demo", "--copy", "copy")
+    Path("own").mkdir()
+    Path("own/paths.csv").write_text("time_s,name,x,y\n0,a,0,0\n9,a,1,0\n")
+    Path("own/plan.yaml").write_text((DEPLOY / "scenario.yaml").read_text() + "motion: paths.csv\n")
     host = {
         "ansible_connection": "local",
         "ansible_python_interpreter": sys.executable,
@@ -69,12 +78,13 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
         "otamax_command": str(BIN / "otamax"),
         "otamax_keys": str(tmp_path / "keys"),
         "otamax_wheels": str(tmp_path / "wheels"),
-        "otamax_scenario": str(DEPLOY / "scenario.yaml"),
+        "otamax_scenario": str(tmp_path / "own/plan.yaml"),
         "otamax_address": address,
         "otamax_bind": address,
         "otamax_controller": True,
         "otamax_nodes": [
-            {"name": name, "radio": uri} for name, uri in zip(VALUES, servers.uris, strict=True)
+            {"name": name, "radio": uri, "follow_options": "--window 24"}
+            for name, uri in zip(VALUES, servers.uris, strict=True)
         ],
     }
     Path("hosts.yaml").write_text(yaml.safe_dump({"all": {"hosts": {"localhost": host}}}))
@@ -84,7 +94,10 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
         "ANSIBLE_PIPELINING": "1",
         "LC_ALL": "C.UTF-8",
     }
-    run(BIN / "ansible-playbook", "-i", "hosts.yaml", DEPLOY / "playbook.yaml", env=os.environ | own_files)
+    run(BIN / "ansible-playbook", "-i", "hosts.yaml", "copy/deploy/playbook.yaml", env=os.environ | own_files)
+    shutil.rmtree("own")
+    run(root / "opt/otamax/bin/otamax", "demo", "--copy", "from-the-wheel")
+    assert listing("from-the-wheel") == listing("copy") > {"hardware/building.yaml", "deploy/playbook.yaml"}
     assert str(packages) in run(root / "opt/otamax/bin/python", "-c", "import otamax; print(otamax.__file__)")
     assert "Report:" in run(root / "opt/otamax/bin/otamax", "demo")
 
@@ -105,6 +118,7 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
         run(*unit_command(root, "otamax-node@.service", "ExecStopPost", name))
     for unit in ("otamax-async@.service", "otamax-follow@.service"):
         alone = [re.sub(r"--for=\d+", "--for=1", word) for word in unit_command(root, unit, "ExecStart", "a")]
+        assert ("--window" in alone) == ("follow" in unit)
         assert subprocess.check_output(alone, text=True).count('"final": true') == 1
     run(*unit_command(root, "otamax-controller.service", "ExecStopPost"))
     assert servers.silent()
@@ -129,3 +143,23 @@ def test_the_container_file_copies_all_that_a_build_needs():
             (shutil.copytree if target else shutil.copy)(ROOT / source, target or ".")
     run(sys.executable, "-m", "hatchling", "build", "-t", "wheel")
     assert len(list(Path("dist").glob("otamax-*.whl"))) == 1
+
+
+def test_a_bundle_runs_alike_once_the_files_that_its_scenario_named_are_gone():
+    Path("own").mkdir()
+    Path("own/paths.csv").write_text("time_s,name,x,y\n0,a,0,0\n9,a,1,0\n")
+    Path("own/readings.csv").write_text("time_s,name,value\n0,a,20\n0.01,a,33\n")
+    Path("own/shipped.py").write_text("from sdr_node.protocols.follow import Follow\nclass P(Follow): pass")
+    np.random.default_rng(1).standard_normal(8192).astype("<f4").tofile("own/hum.sigmf-data")
+    head = {"core:datatype": "cf32_le", "core:sample_rate": 1e6, "core:version": "1.0.0"}
+    Path("own/hum.sigmf-meta").write_text(json.dumps({"global": head, "captures": [], "annotations": []}))
+    hum = {"interference": [{"kind": "sigmf", "path": "hum.sigmf-meta", "power_db": -10}]}
+    path = write("own/s.yaml", protocol="shipped:P", motion="paths.csv", values="readings.csv", channel=hum)
+    before = json.loads(cli("simulate", path, "--json", "--trace").stdout)["trace"]
+    assert cli("check", path, "--bundle", "packed").returncode == 0
+    assert cli("check", path, "--bundle", "packed").returncode == 2
+    shutil.rmtree("own")
+    Path("packed").rename("elsewhere")
+    assert (
+        json.loads(cli("simulate", "elsewhere/scenario.yaml", "--json", "--trace").stdout)["trace"] == before
+    )

@@ -5,6 +5,7 @@ import shutil
 import signal
 from dataclasses import replace
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -101,7 +102,7 @@ def test_a_stored_row_comes_out_again(name, place, tmp_path):
 
 def test_the_command_resumes_after_ctrl_c_and_stores_the_same_rows(results, copy, processes):
     stored = store.path_of(copy, "carrier-error")
-    before = store.read(copy, "carrier-error")
+    before = [row | {"release": version("otamax")} for row in store.read(copy, "carrier-error")]
     first = processes.start("experiments", "carrier-error")
     stored.unlink()
     while not any(journal.stat().st_size for journal in copy.glob(f"results/*/{JOURNAL}")):

@@ -1,0 +1,53 @@
+"""A scenario in one folder with every file that it names, to take to another host."""
+
+import shutil
+from importlib.machinery import PathFinder
+from pathlib import Path
+
+from msgspec import structs
+
+from channel_sim.config import Interferer
+from otamax import files
+from otamax.errors import InputError
+from otamax.scenario.loader import Scenario
+from otamax.scenario.saving import save_scenario
+
+
+def write_bundle(scenario: Scenario, folder: Path) -> Path:
+    """Returns the scenario's file."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} is taken, and is left as it is. Name a new or an empty folder.")
+    with files.writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        sources = tuple(
+            _with_copied_recording(source, folder, Path("recordings", str(number)))
+            for number, source in enumerate(scenario.channel.interference)
+        )
+        _copy_protocol(scenario, folder)
+    channel = structs.replace(scenario.channel, interference=sources)
+    save_scenario(structs.replace(scenario, channel=channel), path := folder / "scenario.yaml")
+    return path
+
+
+def _with_copied_recording(source: Interferer, folder: Path, place: Path) -> Interferer:
+    from sigmf.sigmffile import get_sigmf_filenames
+
+    if source.path is None:
+        return source
+    (folder / place).mkdir(parents=True)
+    for part in {Path(source.path), *map(Path, get_sigmf_filenames(source.path).values())}:
+        if part.is_file():
+            shutil.copyfile(part, folder / place / part.name)
+    return structs.replace(source, path=(place / Path(source.path).name).as_posix())
+
+
+def _copy_protocol(scenario: Scenario, folder: Path) -> None:
+    """A user's own module or package, unless it is an installed one. It is not imported."""
+    module, is_own, _ = scenario.protocol.partition(":")
+    top = module.partition(".")[0]
+    found = PathFinder.find_spec(top, [str(scenario.folder.resolve()), str(Path.cwd())]) if is_own else None
+    if found is not None and found.submodule_search_locations:
+        package = next(iter(found.submodule_search_locations))
+        shutil.copytree(package, folder / top, ignore=shutil.ignore_patterns("__pycache__", folder.name))
+    elif found is not None and found.origin:
+        shutil.copy(found.origin, folder)
