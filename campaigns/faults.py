@@ -1,7 +1,9 @@
 """A seeded fault campaign: python campaigns/faults.py [--runs 200] [--first 0] [--at-once 3]
 
 Each run has three nodes on virtual Plutos and three trials. Its seed picks how the bench is started, a victim
-(a node, the controller or the channel), a fault (kill, stop or restart) and a moment. Needs the `test` extra.
+(a node, the controller or the channel), a fault (kill, stop or restart) and a moment. In a quarter of the
+runs, a radio freezes for 2 to 4 s or is slow to free its buffers instead, and no node may be lost over that.
+Needs the `test` extra.
 """
 
 import argparse
@@ -16,17 +18,22 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
 import yaml
 
 import otamax
+from channel_sim.pluto.faults import Faults
+from channel_sim.pluto.iiod import PlutoServers
+from otamax.scenario.derive import medium_of, topology_of
 
 VALUES = {"a": 21.4, "b": 27.6, "c": 19.2}
 TOLERANCE, TRIALS = 0.6, 3
-ROUNDS = {"finite-time": 12, "robust": 12, "exact": 3, "tdma": 3}
+ROUNDS = {"finite-time": 12, "robust": 12, "exact": 3, "tdma": 3, "async": 40}
+PASSING_FAULTS, PASSING_SHARE = ("freeze", "busy"), 0.25  # of a radio
+FREEING_S = 0.2  # well beyond the 50 ms that iiod waits before it answers EBUSY
 HANG_S = 120
 
 
@@ -46,7 +53,7 @@ class Case:
         rng = random.Random(seed)
         protocol = rng.choice(list(ROUNDS))
         early = rng.random() < 0.2
-        return cls(
+        case = cls(
             seed,
             start=rng.choice(["run", "named", "by hand"]),
             victim=rng.choice([rng.choice(list(VALUES)), "controller", "channel"]),
@@ -56,6 +63,19 @@ class Case:
             delay_s=rng.uniform(0, 2.0 if early else 0.02),
             stopped_s=rng.uniform(0.5, 6),
         )
+        if rng.random() >= PASSING_SHARE:
+            return case
+        return replace(
+            case,
+            start=rng.choice(["named", "by hand"]),
+            victim=rng.choice(list(VALUES)),
+            fault=rng.choice(PASSING_FAULTS),
+            stopped_s=rng.uniform(2, 4),
+        )
+
+    @property
+    def passes(self) -> bool:
+        return self.fault in PASSING_FAULTS
 
 
 def until(condition: Callable[[], object], seconds: float = HANG_S) -> bool:
@@ -91,6 +111,7 @@ class Bench:
         self.seen: set[psutil.Process] = set()
         self.uris: dict[str, str] = {}
         self.offspring: dict[str, psutil.Process] = {}
+        self.servers: PlutoServers | None = None  # in this process, if a radio is the victim
 
     def start(self, role: str, *words: str) -> psutil.Popen:
         command = self.commands.setdefault(role, [sys.executable, "-P", "-m", *words])
@@ -111,9 +132,9 @@ class Bench:
             "protocol": case.protocol,
             "rounds": ROUNDS[case.protocol],
             "seed": case.seed,
-            "timeout_s": 3,
+            "timeout_s": 10 if case.passes else 3,
         }
-        grid = {"range": [15, 35], "resolution": 0.2 if case.protocol in ("exact", "tdma") else 0.6}
+        grid = {"range": [15, 35], "resolution": 0.2 if case.protocol in ("exact", "tdma", "async") else 0.6}
         text = yaml.safe_dump(
             rules | grid | {"tolerance": TOLERANCE, "nodes": nodes, "channel": {"clock_ppm": 25}}
         )
@@ -125,6 +146,25 @@ class Bench:
         if self.case.start == "run":
             self.start("controller", "otamax", "run", *flags, "--radios=virtual-pluto")
             return
+        self.uris = self.serve_radios() if self.case.passes else self.start_channel()
+        self.write_scenario()
+        if self.case.start == "named":
+            self.start("controller", "otamax", "run", *flags)
+            return
+        address = f"ipc://{self.folder}/control"
+        self.start("controller", "otamax", "controller", *flags, f"--bind={address}", "--wait=15")
+        for name, uri in self.uris.items():
+            self.start(name, "sdr_node", f"--name={name}", f"--radio={uri}", f"--controller={address}")
+
+    def serve_radios(self) -> dict[str, str]:
+        plan = otamax.load_scenario(self.folder / "s.yaml")
+        self.servers = PlutoServers(medium_of(plan, topology_of(plan)))
+        return dict(zip(VALUES, self.servers.uris, strict=True))
+
+    def has_radios(self) -> bool:
+        return self.servers is not None or alive(self.running["channel"])
+
+    def start_channel(self) -> dict[str, str]:
         # A restarted channel needs its ports again, so they lie below those that the system hands out.
         for port in random.sample(range(20_000, 32_000, 4), 20):
             self.commands.clear()
@@ -135,15 +175,7 @@ class Bench:
             until(lambda c=channel, p=printed: p.read_text().endswith("\n") or not alive(c))
             if alive(channel):
                 break
-        self.uris = json.loads(printed.read_text())
-        self.write_scenario()
-        if self.case.start == "named":
-            self.start("controller", "otamax", "run", *flags)
-            return
-        address = f"ipc://{self.folder}/control"
-        self.start("controller", "otamax", "controller", *flags, f"--bind={address}", "--wait=15")
-        for name, uri in self.uris.items():
-            self.start(name, "sdr_node", f"--name={name}", f"--radio={uri}", f"--controller={address}")
+        return json.loads(printed.read_text())
 
     def look(self) -> bool:
         """Note the controller's children. True once it has ended."""
@@ -171,6 +203,9 @@ class Bench:
         time.sleep(case.delay_s)
         if self.look():
             return False
+        if self.servers is not None:
+            self.upset_the_radio(self.servers.network.plutos[list(VALUES).index(case.victim)].faults)
+            return True
         victim = (self.offspring | self.running)[case.victim]
         with suppress(psutil.NoSuchProcess):
             if case.fault == "stop":
@@ -188,11 +223,19 @@ class Bench:
             self.start(case.victim)
         return True
 
+    def upset_the_radio(self, faults: Faults) -> None:
+        if self.case.fault == "freeze":
+            faults.freeze(self.case.stopped_s)
+            return
+        faults.freeing_s = FREEING_S
+        until(self.look, self.case.stopped_s)
+        faults.freeing_s = 0.0
+
     def on_air(self) -> list[str]:
         if self.case.start == "run":
             logs = self.folder.glob("record*/logs/channel.log")
             return [line for log in logs for line in log.read_text().splitlines() if "oscillators on" in line]
-        return [name for name, uri in self.uris.items() if alive(self.running["channel"]) and radiating(uri)]
+        return [name for name, uri in self.uris.items() if self.has_radios() and radiating(uri)]
 
     def breaches(self) -> list[str]:
         found = []
@@ -207,11 +250,7 @@ class Bench:
         )
         if not untouched and not until(lambda: not self.on_air(), 10):
             found.append("transmitter left on")
-        if (
-            self.case.start != "run"
-            and alive(self.running["channel"])
-            and not until(self.nothing_streams, 10)
-        ):
+        if self.case.start != "run" and self.has_radios() and not until(self.nothing_streams, 10):
             found.append("transmitter left streaming")
         for process in sorted(
             self.running.values(), key=lambda process: process is self.running.get("channel")
@@ -222,6 +261,9 @@ class Bench:
                 found.append("deaf to SIGTERM")
         if any("Traceback" in log.read_text() for log in self.logs()):
             found.append("traceback")
+        results = self.results()
+        if self.case.passes and (len(results) < TRIALS or any(result["lost"] for result in results)):
+            found.append("node lost to a passing fault")
         return found + self.judge_records()
 
     def nothing_streams(self) -> bool:
@@ -274,6 +316,8 @@ def run_case(seed: int) -> tuple[Case, bool, list[str], list[str]]:
             for process in filter(alive, bench.seen):
                 process.kill()
             psutil.wait_procs(bench.running.values(), HANG_S)
+            if bench.servers is not None:
+                bench.servers.close()
 
 
 def main() -> None:
@@ -297,8 +341,9 @@ def main() -> None:
                 *map(str.upper, breaches),
                 flush=True,
             )
-            tally.update([*statuses, *["struck"] * struck, *["breached"] * bool(breaches)])
+            tally.update([*statuses, *["struck"] * struck, *["breached"] * bool(breaches), case.fault])
     print(f"{arguments.runs} runs, {tally['struck']} struck, {tally['breached']} with a breach.")
+    print(f"{tally['freeze']} had a radio that froze, and {tally['busy']} one that answered EBUSY.")
     print(f"Trials: {tally['agreed']} agreed, {tally['not-agreed']} not-agreed, {tally['failed']} failed.")
     sys.exit(bool(tally["breached"]))
 

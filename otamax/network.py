@@ -12,7 +12,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from msgspec import structs
 
-from otamax.bench.run import Local, Remote, Say, check_bench, open_bench, with_nonce
+from otamax.bench.controller import Controller
+from otamax.bench.run import Local, Remote, Say, check_bench, first_wait_s, open_bench, with_nonce
 from otamax.bench.session import BenchSession
 from otamax.engine.interfaces import RunListener
 from otamax.engine.peeking import refuse_peeking
@@ -29,7 +30,6 @@ from otamax.scenario.loader import Scenario
 from otamax.scenario.text import Reader, shorten
 from otamax.scenario.world import World
 
-_START_S = 30.0  # for node processes on this host, and a second more for each
 _LOOKS_IN_A_WAIT = 20
 
 
@@ -50,10 +50,10 @@ def open_bench_session(
             scenario, warnings=(*scenario.warnings, *where.rehearsal_warnings(scenario))
         )
     recorder = stack.enter_context(closing(Recorder(scenario, "bench", out, record_iq)))
-    controller = stack.enter_context(open_bench(scenario, where, recorder.path, say))
+    controller = stack.enter_context(open_bench(scenario, where, recorder.path, say, Controller))
     controller.keeps_all_samples = record_iq
     say(f"Recording to {recorder.path}")
-    wait_s = where.wait_s if isinstance(where, Remote) else _START_S + len(scenario.nodes)
+    wait_s = first_wait_s(scenario, where)
     return stack.enter_context(
         closing(BenchSession(scenario, controller, [recorder, *listeners], wait_s, trace))
     )
@@ -181,7 +181,7 @@ class Network:
         return (self._asked, 0) if self._trial is None or self._trial.done else self._trial._next_round
 
     def _set_scene(self) -> None:
-        with self._session.in_use():
+        with self._session.off_the_air():
             self._session.set_scene(*self._next_round)
 
     def _end_open_trial(self) -> None:

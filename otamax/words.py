@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from baseband.arrays import Bools
+from sdr_node.radios.base import SelfTest
 
 
 def list_some(items: Sequence[str], most: int = 8) -> str:
@@ -23,6 +24,16 @@ SELF_CHANGE_ADVICE = (
 )
 IDLE_MOTION = "the nodes move, but the links do not follow. Give `topology` a `radius` or a `path_loss`."
 TRY_HALF_DUPLEX = "Try `radio.duplex: half`, in which a node does not listen while it sends."
+
+
+def after_self_test(found: SelfTest | None) -> str:
+    """What to do about a transmitter that nobody hears, and that is not known to be blocked."""
+    check = "Check the antenna or cable on its TX port. If that is sound, restart or swap the radio."
+    if found is None:
+        return check
+    return (
+        f"Its self-test {'passed' if found.verdict == 'passed' else 'was inconclusive'}: {found.text} {check}"
+    )
 
 
 def provenance(level: str, radios: str | None) -> str:

@@ -42,6 +42,9 @@ class Roster:
         if node is None or self._by_peer.get(peer, node) != node:
             return f'the scenario has no node "{shorten(hello.name)}". {suggest(hello.name, self._numbers)}'
         member = self.members.get(node)
+        if member is not None and member.peer == peer and member.ready and hello.holds == member.hello.ticket:
+            member.seen_s = now_s  # it has only missed this controller for a while
+            return None
         if member is not None and member.peer == peer and hello.ticket <= member.hello.ticket:
             if hello.ticket == member.hello.ticket:
                 member.hello, member.seen_s = hello, now_s

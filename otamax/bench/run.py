@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from msgspec import structs
 
-from otamax.bench.controller import Controller, configuration
+from otamax.bench.controller import Controller
+from otamax.bench.dispatcher import configuration
 from otamax.bench.launcher import Launcher
 from otamax.bench.link import ControlLink
 from otamax.bench.rehearsal import radio_named_twice, refusals
@@ -26,6 +28,9 @@ from sdr_node.radios import check_uri
 from sdr_node.told.settings import MAX_NODES
 
 Say = Callable[[str], None]
+C = TypeVar("C", bound=Controller)
+
+_START_S = 30.0  # for node processes on this host, and a second more for each
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,11 @@ class Remote:
     address: str
     keys: Path | None = None
     wait_s: float = 120.0
+
+
+def first_wait_s(scenario: Scenario, where: Local | Remote) -> float:
+    """For the nodes to join."""
+    return where.wait_s if isinstance(where, Remote) else _START_S + len(scenario.nodes)
 
 
 def with_nonce(scenario: Scenario, where: Local | Remote) -> Scenario:
@@ -108,7 +118,9 @@ def _undisturbed() -> Iterator[None]:
 
 
 @contextmanager
-def open_bench(scenario: Scenario, where: Local | Remote, folder: Path, say: Say) -> Iterator[Controller]:
+def open_bench(
+    scenario: Scenario, where: Local | Remote, folder: Path, say: Say, kind: type[C]
+) -> Iterator[C]:
     """`folder` holds the resolved scenario, and takes the processes' logs."""
     stack, finished = ExitStack(), False
     try:
@@ -121,8 +133,8 @@ def open_bench(scenario: Scenario, where: Local | Remote, folder: Path, say: Say
             link = ControlLink(where.address, scenario.names, where.keys)
             say(f"Waiting for {len(scenario.nodes)} nodes at {link.address}")
         stack.callback(link.close)
-        controller = Controller(scenario, link, say, launcher)
-        stack.callback(lambda: controller.dismiss(finished or launcher is not None))
+        controller = kind(scenario, link, say, launcher)
+        stack.callback(lambda: controller.dismiss((finished and kind.ends_nodes) or launcher is not None))
         if launcher is not None and isinstance(where, Local):
             named = where.named_radios(scenario)
             if scenario.nodes[0].radio and not named[0]:

@@ -56,11 +56,21 @@ class BenchSession(Session):
         self._keeper.start()
 
     def _keep_alive(self) -> None:
-        while not self._closing.wait(HEARTBEAT_S / 2):
-            with self._turn, suppress(BenchError, InputError):  # the next step meets it again
-                if time.monotonic() - self._idle_since_s > _PAUSE_S:
-                    self.nodes.pause()
-                self.nodes.catch_up()
+        while not self._closing.wait(HEARTBEAT_S / 4):
+            with self._turn:
+                self._tend()
+
+    def _tend(self) -> None:
+        with suppress(BenchError, InputError):  # the next step meets it again
+            if time.monotonic() - self._idle_since_s > _PAUSE_S:
+                self.nodes.pause()
+            self.nodes.catch_up()
+
+    @contextmanager
+    def off_the_air(self) -> Iterator[None]:
+        with self._turn:
+            self._tend()  # a caller that does nothing else might leave the thread no turn
+            yield
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -108,7 +118,7 @@ class BenchSession(Session):
             self._sleep(seconds)
 
     def check_nodes(self) -> None:
-        self.nodes.require_two()
+        self.nodes.require_enough()
 
     def set_scene(self, trial: int, round_: int) -> None:
         if self.is_timed and round_ > 0:  # free-running nodes would not wait for their round's links

@@ -53,6 +53,8 @@ MaxTxGain = Annotated[float | None, Option(metavar="DB", help="The limit for rea
 AllowBand = Annotated[
     list[str] | None, Option(metavar="LOW:HIGH", help="A band in MHz for real radios; repeatable.")
 ]
+Keys = Annotated[Path | None, Option(metavar="FOLDER", help="From `otamax keys`; needed beyond loopback.")]
+Wait = Annotated[float, Option(min=0, metavar="SECONDS", help="How long to wait for the nodes.")]
 Workers = Annotated[
     int | None, Option(min=1, metavar="N", help="Processes to use; by default one for each core.")
 ]

@@ -88,31 +88,19 @@ def _bench(flags: o.RunFlags, scenario: "Scenario", where: "Local | Remote") -> 
     )
 
 
-def _copy_examples(folder: Path) -> None:
-    from otamax import files
-
-    package = Path(__file__).parents[1]
-    source = package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
-    examples = [
-        path for path in sorted(source.iterdir()) if path.suffix in (".yaml", ".csv", ".py", ".ipynb")
-    ]
-    for path in examples:
-        files.check_new(folder / path.name)
-    for path in examples:
-        files.create(folder / path.name, path.read_text(encoding="utf-8"))
-    print(f"Copied {len(examples)} examples. Try: otamax simulate {folder / 'bench.yaml'}")
-
-
 def demo(
     out: o.Out = None,
     as_json: o.Json = False,
     copy: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Run nothing; copy the examples here.")
+        Path | None,
+        Option(metavar="FOLDER", help="Run nothing; copy the examples, hardware/ and deploy/ here."),
     ] = None,
 ) -> None:
     """Watch six node processes find a maximum through a simulated channel."""
     if copy is not None:
-        return _copy_examples(copy)
+        from otamax.cli.handouts import copy_handouts
+
+        return print(f"Copied {copy_handouts(copy)} files. Try: otamax simulate {copy / 'bench.yaml'}")
     from otamax.bench.run import Local
     from otamax.cli import console
     from otamax.record.reader import read_run
@@ -167,10 +155,8 @@ def run(
 def controller(
     flags: o.RunFlags,
     bind: Annotated[str, Option(metavar="ADDRESS", help="Where nodes connect.")] = "tcp://127.0.0.1:5570",
-    keys: Annotated[
-        Path | None, Option(metavar="FOLDER", help="From `otamax keys`; needed beyond loopback.")
-    ] = None,
-    wait: Annotated[float, Option(min=0, metavar="SECONDS", help="How long to wait for the nodes.")] = 120.0,
+    keys: o.Keys = None,
+    wait: o.Wait = 120.0,
     live: o.Live = False,
     live_port: o.LivePort = 0,
 ) -> None:

@@ -42,10 +42,15 @@ def check(
     resolved: Annotated[
         bool, Option("--resolved", help="Print the scenario with every default filled in.")
     ] = False,
+    bundle: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Write it here with the files that it names, for another host."),
+    ] = None,
 ) -> None:
     """Read a scenario and say what it holds. Runs nothing and touches no radio."""
     with lasting_imports():
         from otamax.cli import console
+        from otamax.scenario.bundle import write_bundle
         from otamax.scenario.derive import topology_of
         from otamax.scenario.loader import dump_scenario
         from otamax.scenario.reach import hops_across, usable, usable_from_db, with_snr
@@ -53,6 +58,8 @@ def check(
         from otamax.words import list_some
 
     scenario = o.read_scenario(path, changes)
+    if bundle is not None:
+        console.say(f"Wrote {write_bundle(scenario, bundle)}")
     if resolved:
         print(dump_scenario(scenario), end="")
         return
@@ -102,18 +109,33 @@ def doctor(
     save: Annotated[
         Path | None, Option(metavar="FILE", help="Write the measured bench as a scenario.")
     ] = None,
+    bind: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Examine nodes that are started by hand, and connect here."),
+    ] = None,
+    keys: o.Keys = None,
+    wait: o.Wait = 120.0,
 ) -> None:
     """Measure every radio and link, time a round, and say what to fix. Transmits."""
     from otamax import files
-    from otamax.bench.run import Local
+    from otamax.bench.run import Local, Remote
     from otamax.cli import console
     from otamax.doctor.examine import examine
+    from sdr_node.host.access import DEFAULT_ADDRESS
 
+    where: Local | Remote = Local.from_flags(radios, max_tx_gain_db, allow_band)
+    if bind is not None or keys is not None:
+        if radios or max_tx_gain_db is not None or allow_band:
+            raise InputError(
+                "nodes that are started by hand choose their own radios and limits. "
+                "Remove --radios, --max-tx-gain-db and --allow-band, and give each sdr-node its own."
+            )
+        where = Remote(bind or DEFAULT_ADDRESS, keys, wait)
     scenario = o.read_scenario(path, changes)
     for wanted in filter(None, (report, save)):
         files.check_new(wanted)
     with console.progress() as progress:
-        found = examine(scenario, Local.from_flags(radios, max_tx_gain_db, allow_band), progress)
+        found = examine(scenario, where, progress, console.say)
     if report is not None:
         files.create(report, json.dumps(found.report(), allow_nan=False) + "\n")
         console.say(f"Wrote {report}")

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from msgspec import structs
 
 from baseband.arrays import Bools, Floats
-from otamax.engine.calibrator import OCCUPIED_DB, Calibrator, Survey
+from otamax.engine.calibrator import OCCUPIED_DB, Survey, occupied
 from otamax.engine.twin import clock_ppm, twin_settings
 from otamax.record.writer import software
 from otamax.scenario.derive import protocol_of
@@ -15,11 +16,13 @@ from otamax.scenario.loader import Scenario, dump_settings
 from otamax.words import (
     SELF_CHANGE_ADVICE,
     TRY_HALF_DUPLEX,
+    after_self_test,
     describe_parts,
     list_some,
     provenance,
     radio_kinds,
 )
+from sdr_node.radios.base import SelfTest
 
 _GOOD_SNR_DB = 15.0
 _MOST_LEAK_DB = 35.0
@@ -59,15 +62,24 @@ class Diagnosis:
     strongly_connected: bool = False
     hops: int | None = None
     details: dict[str, dict[str, Any]] = field(default_factory=dict)  # by radio, for `report`
+    timed: tuple[str, int] = ("", 0)  # the protocol whose round is timed, and the samples in its frame
     _measured: dict[str, Floats] = field(default_factory=dict)
+    _self_tests: dict[str, SelfTest] = field(default_factory=dict)
+
+    def note_self_test(self, name: str, found: SelfTest) -> None:
+        self._self_tests[name] = found
+        self.radios[name] |= {"self_test": found.verdict, "self_test_saw": found.text}
 
     def _add(self, severity: Severity, kind: str, which: Bools, text: str, advice: str) -> None:
         if names := [name for name, chosen in zip(self.link_snr_db, which, strict=True) if chosen]:
             self.findings.append(Finding(severity, kind, names, f"{list_some(names)}: {text}", advice))
 
-    def interpret(self, names: list[str], calibrator: Calibrator) -> None:
-        assert calibrator.survey is not None
-        found, snr_db = calibrator.found, calibrator.survey.snr_db
+    def interpret(self, present: Bools, calibration: dict[str, Floats], changed: dict[int, str]) -> None:
+        """`calibration` includes a survey. Only the nodes that lasted through it are judged."""
+        nodes = np.flatnonzero(present)
+        names = [self.scenario.names[node] for node in nodes]
+        found = {key: values[np.ix_(*[nodes] * values.ndim)] for key, values in calibration.items()}
+        snr_db = found["link_snr_db"]
         others = np.where(np.eye(len(names), dtype=bool), np.nan, snr_db)
         best_db = np.fmax.reduce(others, axis=1)
         leak_db = np.diag(snr_db) - best_db
@@ -80,20 +92,20 @@ class Diagnosis:
             self.link_snr_db[name] = {
                 sender: _number(value) for sender, value in zip(names, others[row], strict=True)
             }
-        for node, text in calibrator.changed.items():
+        for node, text in changed.items():
             self._add(
                 "fault",
                 "changed-by-itself",
-                np.arange(len(names)) == node,
+                nodes == node,
                 f"its radio changed by itself: {text}.",
                 SELF_CHANGE_ADVICE,
             )
-        if calibrator.changed:
+        if changed:
             return  # the links would be blamed for it
         drowned = self._judge_own_signal(np.diag(snr_db), best_db)
         if len(names) > 1 and not (drowned & np.isnan(best_db)).any():  # or sound ports would be blamed
-            self._judge_links(names, calibrator.survey, others)
-        self._judge_band(calibrator)
+            self._judge_links(names, Survey(snr_db, found["link_scatter_db"]), others)
+        self._judge_band(found)
         self._add(
             "warning",
             "weak-links",
@@ -125,13 +137,10 @@ class Diagnosis:
         return drowned
 
     def _judge_links(self, names: list[str], survey: Survey, others: Floats) -> None:
-        self._add(
-            "fault",
-            "dead-transmitter",
-            np.isfinite(others).sum(axis=0) == 0,
-            "no other radio hears its transmitter.",
-            "Check the antenna or cable on its TX port. If that is sound, restart or swap the radio.",
-        )
+        cures = np.array([after_self_test(self._self_tests.get(name)) for name in names])
+        for cure in dict.fromkeys(cures.tolist()):
+            dead = survey.unheard() & (cures == cure)
+            self._add("fault", "dead-transmitter", dead, "no other radio hears its transmitter.", cure)
         self._add(
             "fault",
             "deaf-receiver",
@@ -149,12 +158,14 @@ class Diagnosis:
         elif len(names) == len(self.radios):
             self.strongly_connected, self.hops = True, links.hops
             given = self.scenario.hops or links.hops
-            if given < links.hops and protocol_of(self.scenario).trusts_hops():
+            if (
+                given < links.hops
+                and protocol_of(structs.replace(self.scenario, protocol=self.timed[0])).trusts_hops()
+            ):
                 text = f"`hops` is {given}, but the network needs {links.hops}."
                 self.findings.append(Finding("fault", "hops", [], text, "Raise `hops`, or remove it."))
 
-    def _judge_band(self, calibrator: Calibrator) -> None:
-        found = calibrator.found
+    def _judge_band(self, found: dict[str, Floats]) -> None:
         worst = int(found["peak_db"].argmax())
         if found["peak_db"][worst] > OCCUPIED_DB:
             where_mhz = (self.scenario.radio.frequency_hz + found["peak_hz"][worst]) / 1e6
@@ -164,7 +175,7 @@ class Diagnosis:
         self._add(
             "fault",
             "occupied-band",
-            calibrator.occupied(),
+            occupied(found),
             f"the band is occupied: while the bench is silent, {what}.",
             "Move radio.frequency_hz by a few MHz within your band, or use cables.",
         )
@@ -182,8 +193,9 @@ class Diagnosis:
         if not timed:
             return None
         parts = {key: max(radio[key] for radio in timed) for key in ("load_ms", "capture_ms", "compute_ms")}
-        air_ms = 1e3 * self.scenario.frame.samples / self.scenario.radio.sample_rate_hz
-        return {"total_ms": round(sum(parts.values()), 2), **parts, "air_ms": round(air_ms, 2)}
+        air_ms, total_ms = 1e3 * self.timed[1] / self.scenario.radio.sample_rate_hz, sum(parts.values())
+        sums = {"air_ms": round(air_ms, 2), "rounds_per_s": round(1e3 / total_ms, 1)}
+        return {"total_ms": round(total_ms, 2), **parts, **sums}
 
     def report(self) -> dict[str, Any]:
         """All that the developers need to see a bench as its user does."""
@@ -223,7 +235,8 @@ class Diagnosis:
         tables = [
             self._table(
                 f"Radios: {self._origin()}",
-                {key: key for key in ("uri", "answers", "model", "serial", "firmware")},
+                {key: key for key in ("uri", "answers", "model", "serial", "firmware")}
+                | {"self_test": "self-test"},
             )
         ]
         if self.link_snr_db:
@@ -247,7 +260,7 @@ class Diagnosis:
             tables.append(("Link SNR in dB (rows send, columns receive)", ["", *self.link_snr_db], rows))
         if self.round_ms():
             steps = {"load_ms": "load the frame", "capture_ms": "capture", "compute_ms": "compute"}
-            tables.append(self._table("Time in a round of the analog frame, ms", steps))
+            tables.append(self._table(f"Time in a round of {self.timed[0]}, ms", steps))
         return tables
 
     def timing(self) -> str:
@@ -256,6 +269,7 @@ class Diagnosis:
         return (
             f"A round takes about {ms['total_ms']:.1f} ms: {ms['load_ms']:.1f} to load the frame, "
             f"{ms['capture_ms']:.1f} to capture and {ms['compute_ms']:.1f} to compute. "
+            f"That allows {ms['rounds_per_s']:.0f} rounds per second at most. "
             f"A real radio's capture includes the frame's {ms['air_ms']:.1f} ms on the air."
         )
 

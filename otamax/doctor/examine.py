@@ -1,53 +1,35 @@
-"""Opens every radio in this process, and calibrates and surveys as a run would."""
+"""Gathers the nodes as a run would, and has them test, calibrate, survey and time their radios."""
 
-from contextlib import ExitStack, closing, suppress
+import tempfile
+from pathlib import Path
 
+import numpy as np
 from msgspec import structs
 
-from channel_sim.pluto.iiod import PlutoServers
-from channel_sim.server import ChannelServer
-from otamax.bench.run import Local
-from otamax.bench.same_radio import find_pairs
+from baseband.arrays import Samples
+from otamax.bench.run import Local, Remote, Say, first_wait_s, open_bench
 from otamax.doctor.diagnosis import Diagnosis, Finding
-from otamax.doctor.timing import TimedRadio, time_rounds
+from otamax.doctor.examiner import Examiner, NobodyLeftError
 from otamax.engine.calibrator import QUIET_FRAMES, Calibrator
 from otamax.engine.interfaces import RunListener
-from otamax.engine.simulator import DeviceNodes
-from otamax.errors import InputError
-from otamax.scenario.derive import medium_of, topology_of
+from otamax.errors import BenchError, InputError
+from otamax.record.layout import SCENARIO
+from otamax.scenario.derive import check_protocol, frame_samples_of
 from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.loader import Scenario
+from otamax.scenario.saving import save_scenario
+from otamax.scenario.timetable import Timetables
 from otamax.words import list_some
-from sdr_node.errors import NodeError, RadioError, RefusedError
+from sdr_node.errors import RefusedError
 from sdr_node.host import system
-from sdr_node.own.transmit_limits import ANY_SETTING, Limits
-from sdr_node.radios import open_radio
-from sdr_node.radios.base import Device
 from sdr_node.radios.iio_errors import USE_USB
 
 _AGAIN = "Follow that advice, then run the doctor again."
-
-
-def _uris(scenario: Scenario, where: Local, stack: ExitStack) -> list[str]:
-    named = where.named_radios(scenario)
-    if any(named):
-        try:
-            where.limits.check(scenario.radio)
-        except RefusedError as error:
-            raise InputError(f"{scenario.source}: {error}") from error
-    if all(named):
-        return [str(uri) for uri in named]
-    medium = medium_of(scenario, topology_of(scenario))
-    server = (
-        PlutoServers(medium) if where.radios == "virtual-pluto" else ChannelServer(medium, scenario.names)
-    )
-    stack.enter_context(closing(server))
-    return [uri or offered for uri, offered in zip(named, server.uris, strict=True)]
-
-
-def _close(radio: Device) -> None:
-    with suppress(RadioError):  # the error that made it unreachable is already on its way
-        radio.close()
+_ONE_NAME_EACH = (
+    "Every Pluto ships with the same address. Name each as `otamax init` does, or give each its own subnet."
+)
+_TIMED_ROUNDS = 7
+_KEPT_SAMPLES, _FULL_SCALE = 4096, 2048  # of a capture in the report, which holds whole counts
 
 
 def _cautions(scenario: Scenario, where: Local) -> list[Finding]:
@@ -70,79 +52,139 @@ def _cautions(scenario: Scenario, where: Local) -> list[Finding]:
     return found
 
 
-def examine(scenario: Scenario, where: Local, listener: RunListener) -> Diagnosis:
+def _check(scenario: Scenario, where: Local) -> None:
     if len(scenario.nodes) > MAX_PROCESSES:
-        raise InputError(f"{scenario.source}: `doctor` examines at most {MAX_PROCESSES} radios.")
-    diagnosis = Diagnosis(scenario, findings=_cautions(scenario, where))
-    with ExitStack() as stack:
-        radios = _open_all(diagnosis, _uris(scenario, where, stack), stack, listener)
-        try:
-            _drop_second_names(diagnosis, radios)
-            _configure_all(diagnosis, radios)
-            if radios:
-                _measure(
-                    diagnosis,
-                    radios,
-                    where.limits if any(where.named_radios(scenario)) else ANY_SETTING,
-                    listener,
-                )
-        except NodeError as error:
-            diagnosis.findings.append(Finding("fault", "dropped-out", [], str(error), _AGAIN))
+        raise InputError(f"{scenario.source}: `doctor` examines at most {MAX_PROCESSES} radios on one host.")
+    try:
+        if any(where.named_radios(scenario)):
+            where.limits.check(scenario.radio)
+    except RefusedError as error:
+        raise InputError(f"{scenario.source}: {error}") from error
+
+
+def _as_examined(diagnosis: Diagnosis) -> Scenario:
+    """The radios can be examined even if the scenario's protocol cannot run."""
+    scenario = structs.replace(diagnosis.scenario, calibrate=True)
+    try:
+        check_protocol(scenario)
+    except InputError as error:
+        advice = "Settle that before a run. The round was timed with `finite-time`."
+        diagnosis.findings.append(Finding("warning", "protocol", [], str(error), advice))
+        plain = {"winner": False, "options": {}, "pace": 1.0, "values": None, "timetables": Timetables()}
+        return structs.replace(scenario, protocol="finite-time", **plain)
+    return scenario
+
+
+def examine(
+    scenario: Scenario, where: Local | Remote, listener: RunListener, say: Say = lambda text: None
+) -> Diagnosis:
+    diagnosis = Diagnosis(scenario)
+    if isinstance(where, Local):
+        _check(scenario, where)
+        diagnosis.findings += _cautions(scenario, where)
+    examined = _as_examined(diagnosis)
+    diagnosis.timed = examined.protocol, frame_samples_of(examined)
+    with tempfile.TemporaryDirectory() as name:
+        (folder := Path(name)).joinpath("logs").mkdir()
+        save_scenario(scenario, folder / SCENARIO)
+        with open_bench(examined, where, folder, say, Examiner) as nodes:
+            _Visit(diagnosis, examined, nodes, listener).pay(first_wait_s(scenario, where))
     return diagnosis
 
 
-def _unreachable(diagnosis: Diagnosis, name: str, error: NodeError) -> None:
-    diagnosis.findings.append(Finding("fault", "unreachable", [name], f"{name}: {error}", _AGAIN))
+class _Visit:
+    """Fills a diagnosis. Each step goes on with the nodes that are left."""
 
+    def __init__(
+        self, diagnosis: Diagnosis, scenario: Scenario, nodes: Examiner, listener: RunListener
+    ) -> None:
+        self._diagnosis, self._scenario, self._nodes, self._listener = diagnosis, scenario, nodes, listener
+        self._names = scenario.names
+        self._explained: set[int] = set()  # the absent nodes that have their finding
 
-def _open_all(
-    diagnosis: Diagnosis, uris: list[str], stack: ExitStack, listener: RunListener
-) -> dict[str, Device]:
-    radios = {}
-    for name, uri in zip(diagnosis.scenario.names, uris, strict=True):
-        listener.status(f"opening {uri}")
-        diagnosis.radios[name] = {"uri": uri, "answers": False}
+    def pay(self, wait_s: float) -> None:
         try:
-            radios[name] = open_radio(uri, name)
-        except NodeError as error:
-            _unreachable(diagnosis, name, error)
-        else:
-            stack.callback(_close, radios[name])
-            diagnosis.radios[name] |= {"answers": True, **radios[name].identity}
-    return radios
+            self._gather(wait_s)
+            self._describe()
+            self._test_radios()
+            self._survey()
+            self._time_rounds()
+            self._describe()
+            self._nodes.rest(complete=False)
+        except NobodyLeftError:
+            pass
+        except BenchError as error:
+            self._diagnosis.findings.append(Finding("fault", "dropped-out", [], str(error), _AGAIN))
+        self._explain_losses("dropped-out")
 
-
-def _drop_second_names(diagnosis: Diagnosis, radios: dict[str, Device]) -> None:
-    advice = (
-        "Every Pluto ships with the same address. "
-        "Name each as `otamax init` does, or give each its own subnet."
-    )
-    for first, second in find_pairs(radios):
-        text = f"{first} and {second} are the same radio."
-        diagnosis.findings.append(Finding("fault", "shared-radio", [first, second], text, advice))
-        del radios[second]
-
-
-def _configure_all(diagnosis: Diagnosis, radios: dict[str, Device]) -> None:
-    for name, radio in list(radios.items()):
+    def _gather(self, wait_s: float) -> None:
+        self._listener.status(f"waiting for {len(self._names)} nodes")
         try:
-            radio.configure(diagnosis.scenario.radio)
-            diagnosis.details[name] = radio.describe()
-        except NodeError as error:
-            _unreachable(diagnosis, name, error)
-            del radios[name]
+            self._nodes.gather(wait_s, everyone=True)
+        finally:
+            identities = self._nodes.identities()
+            for node, named in enumerate(self._scenario.nodes):
+                identity = identities.get(node, {})
+                self._diagnosis.radios[named.name] = {"uri": named.radio, "answers": "kind" in identity}
+                self._diagnosis.radios[named.name] |= identity
+            self._explain_losses("unreachable")
+
+    def _explain_losses(self, kind: str) -> None:
+        nodes = self._nodes
+        for node in sorted(nodes.losses.keys() - self._explained):
+            name = self._names[node]
+            if node in nodes.second_names:
+                first = self._names[nodes.second_names[node]]
+                text = f"{first} and {name} are the same radio."
+                finding = Finding("fault", "shared-radio", [first, name], text, _ONE_NAME_EACH)
+            else:
+                cause = "blocked" if node in nodes.blocked else kind
+                finding = Finding("fault", cause, [name], f"{name}: {nodes.losses[node]}", _AGAIN)
+            if node in nodes.blocked:
+                self._diagnosis.radios[name]["self_test"] = "blocked"
+            self._diagnosis.findings.append(finding)
+            self._explained.add(node)
+
+    def _describe(self) -> None:
+        for node, description in self._nodes.describe().items():
+            self._diagnosis.details.setdefault(self._names[node], {}).update(description)
+
+    def _test_radios(self) -> None:
+        self._listener.status("testing the radios")
+        for node, found in self._nodes.self_test(self._nodes.present).items():
+            self._diagnosis.note_self_test(self._names[node], found)
+            if found.verdict == "blocked":
+                self._nodes.set_aside(node, found.text)
+        self._nodes.require_enough()
+
+    def _survey(self) -> None:
+        calibrator = Calibrator(self._nodes, self._scenario, [self._listener])
+        calibrator.calibrate(0, survey=True, quiet_frames=QUIET_FRAMES)
+        self._diagnosis.interpret(self._nodes.present.copy(), calibrator.found, calibrator.changed)
+
+    def _time_rounds(self) -> None:
+        """Every node sends and listens: at once or, in half duplex, in two rounds."""
+        self._listener.status("timing a round")
+        even = np.arange(len(self._names)) % 2 == 0
+        turns = [even | ~even] if self._scenario.radio.duplex == "full" else [even, ~even]
+        times_s = []
+        captures: dict[int, Samples] = {}
+        for _ in range(_TIMED_ROUNDS):
+            rounds = [self._nodes.time_round(sending) for sending in turns]
+            times_s.append(np.max([taken_s for taken_s, _ in rounds], axis=0))
+            captures |= {node: capture for _, kept in rounds for node, capture in kept.items()}
+        medians_ms = np.round(1e3 * np.median(times_s, axis=0), 2)
+        for node in np.flatnonzero(np.isfinite(medians_ms).all(axis=1)).tolist():
+            name, keys = self._names[node], ("load_ms", "capture_ms", "compute_ms")
+            self._diagnosis.radios[name] |= dict(zip(keys, medians_ms[node].tolist(), strict=True))
+        for node, capture in captures.items():
+            self._diagnosis.details[self._names[node]]["capture"] = _as_counts(capture)
 
 
-def _measure(diagnosis: Diagnosis, radios: dict[str, Device], limits: Limits, listener: RunListener) -> None:
-    scenario, timed = diagnosis.scenario, [TimedRadio(radio) for radio in radios.values()]
-    nodes = tuple(node for node in scenario.nodes if node.name in radios)
-    usable = structs.replace(scenario, nodes=nodes, calibrate=True, protocol="finite-time", winner=False)
-    group = DeviceNodes(usable, timed, list(radios.values()), limits)
-    calibrator = Calibrator(group, usable, [listener])
-    calibrator.calibrate(0, survey=True, quiet_frames=QUIET_FRAMES)
-    diagnosis.interpret(list(radios), calibrator)
-    listener.status("timing a round")
-    times, captures = time_rounds(group, structs.replace(usable, nodes=scenario.nodes), timed)
-    for (name, radio), own, capture in zip(radios.items(), times, captures, strict=True):
-        diagnosis.radios[name] |= own
-        diagnosis.details[name] = radio.describe() | {"capture": capture}
+def _as_counts(capture: Samples) -> dict[str, object]:
+    counts = np.rint(_FULL_SCALE * capture[:_KEPT_SAMPLES])
+    return {
+        "i": counts.real.astype(int).tolist(),
+        "q": counts.imag.astype(int).tolist(),
+        "full_scale": _FULL_SCALE,
+    }

@@ -16,7 +16,8 @@ class Attendance:
 
     def take(self, round_: int) -> None:
         for node in np.flatnonzero(self.present & ~self._nodes.present).tolist():
-            self.lost.append({"node": self._names[node], "round": round_, "reason": self._nodes.losses[node]})
+            if reason := self._nodes.losses.get(node):  # one that only waited for the others is not lost
+                self.lost.append({"node": self._names[node], "round": round_, "reason": reason})
         self.present = self.present & self._nodes.present
 
     def by_name(self, values: Floats) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """The controller's side of calibration. It only calls the steps; each node adjusts itself."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +45,11 @@ class Survey:
         pairs = np.stack([senders, receivers], axis=1)
         return Topology.from_edges(len(self.snr_db), pairs, self.snr_db[receivers, senders])
 
+    def unheard(self) -> Bools:
+        """The senders that no other node heard."""
+        others = np.isfinite(self.snr_db) & ~np.eye(len(self.snr_db), dtype=bool)
+        return others.sum(axis=0) == 0
+
     def dependable_links(self) -> Topology:
         """The good links alone, unless the network needs the weak ones to hold together."""
         good, every = self.links(USABLE_SNR_DB), self.links()
@@ -72,7 +77,8 @@ def _spread(moved_hz: Floats) -> float:
     return float(np.ptp(np.append(np.nan_to_num(moved_hz), 0)))
 
 
-def _occupied(quiet: dict[str, Floats]) -> Bools:
+def occupied(quiet: Mapping[str, Floats]) -> Bools:
+    """Who heard an interferer while all were silent."""
     return (quiet["peak_db"] > OCCUPIED_DB) | (quiet["noise_swing_db"] > UNSTEADY_DB)
 
 
@@ -168,7 +174,7 @@ class Calibrator:
         if self._scenario.calibrate or survey:
             self._status("measuring noise")
             self.found |= self._listen_to_silence(quiet_frames)
-            self._warn(self.occupied(), "{} heard an interferer in the band.")
+            self._warn(occupied(self.found), "{} heard an interferer in the band.")
         if survey:
             self._status("surveying links")
             self.survey, self.changed = self._survey(), self._nodes.read_back()
@@ -226,9 +232,6 @@ class Calibrator:
             "peak_db": peak[loudest],
             "peak_hz": peak_hz[loudest],
         }
-
-    def occupied(self) -> Bools:
-        return _occupied(self.found)
 
     def _survey(self) -> Survey:
         count = len(self._nodes.present)
@@ -328,5 +331,5 @@ class Calibrator:
             return None
         quiet, gain_db = self._listen_to_silence(QUIET_FRAMES), self.found["rx_gain_db"]
         noise_dbfs = self.found["noise_dbfs"] if self.survey else decibels(NOISE_AT_0_DB**2) + gain_db
-        level_db = np.where(_occupied(quiet) & self._nodes.present, quiet["level_dbfs"] - noise_dbfs, -np.inf)
+        level_db = np.where(occupied(quiet) & self._nodes.present, quiet["level_dbfs"] - noise_dbfs, -np.inf)
         return level_db, bool((quiet["noise_swing_db"] > UNSTEADY_DB).any())

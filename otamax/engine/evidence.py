@@ -11,6 +11,7 @@ from otamax.engine.splits import Splits, parts_among
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import usable
 from otamax.words import TRY_HALF_DUPLEX, name_some
+from sdr_node.radios.base import SelfTest
 from sdr_node.telemetry import RoundTelemetry
 
 _CLIPPED = 1e-3  # of a capture's samples: worth a warning
@@ -45,6 +46,8 @@ class Evidence:
         self.interference_db = np.full(links.nodes, -np.inf)  # likewise, once someone has listened for it
         self.bursts = False  # whether that comes and goes
         self.changed: dict[int, str] = {}  # what each radio has done by itself
+        self.unheard: Bools = np.zeros(links.nodes, dtype=bool)  # by every other node, in the survey
+        self.self_tests: dict[int, SelfTest] = {}  # of the radios that nobody seems to have heard
         self.heard: Bools = np.zeros(links.nodes, dtype=bool)  # another node, at any time
         self.listened: Bools = np.full(links.nodes, scenario.radio.duplex == "full")  # in any round
         self.best_snr_db, self.late_snr_db = unknown, unknown  # as each node measured them

@@ -7,6 +7,7 @@ from baseband.arrays import Bools, Floats, Samples
 from channel_sim.topology import Topology
 from otamax.engine.result import Result
 from otamax.scenario.world import Scene
+from sdr_node.radios.base import SelfTest
 from sdr_node.rounds.calibration import Cue
 from sdr_node.rounds.transceiver import Keep
 from sdr_node.telemetry import Arrays, RoundTelemetry
@@ -17,7 +18,7 @@ class NodeGroup(Protocol):
     """All the nodes, in this process or behind the control link. Arrays have shape (nodes,)."""
 
     present: Bools
-    losses: dict[int, str]  # why each absent node is absent
+    losses: dict[int, str]  # why each absent node is absent, unless it only waits for the others
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         """Hand each node its own value. Returns the values that they have; NaN for one that has not said."""
@@ -33,6 +34,9 @@ class NodeGroup(Protocol):
 
     def read_back(self) -> dict[int, str]:
         """What has changed by itself, for each node whose radio is no longer as it was set."""
+
+    def self_test(self, which: Bools) -> dict[int, SelfTest]:
+        """Of those nodes' radios that have one. It radiates nothing."""
 
 
 class Channel(Protocol):

@@ -13,7 +13,7 @@ from otamax.engine.tracker import Tracker
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import hops_across, usable
-from otamax.words import IDLE_MOTION, SELF_CHANGE_ADVICE, name_some
+from otamax.words import IDLE_MOTION, SELF_CHANGE_ADVICE, after_self_test, name_some
 from sdr_node.protocols.base import DEFAULT_GUARD, MORE_ROUNDS, Outcome, Protocol
 from sdr_node.protocols.traits import Answer, Ending
 from sdr_node.telemetry import RoundTelemetry
@@ -129,6 +129,18 @@ class Judge:
         falls_short &= self._changed_at is None
         return falls_short and self._kind.target is Protocol.target
 
+    def left_no_trace(self) -> Bools:
+        """The nodes of which no other has shown a sign, in a trial that fell short."""
+        present, heard = self._who.present, self._evidence.heard & self._who.present
+        if not self.needs_explaining():
+            return np.zeros_like(present)
+        others_heard_nothing = heard.sum() - heard == 0
+        values = np.nan_to_num(self._sign * self._values, nan=-np.inf)
+        is_holder = np.arange(len(values)) == values.argmax()
+        second_best, reached = values[~is_holder].max(), (self._sign * self.states)[present & ~is_holder]
+        best_went_nowhere = bool((reached <= second_best + self._tolerance).all())
+        return present & (others_heard_nothing | (is_holder & best_went_nowhere))
+
     def _flagged(self, flags: Bools) -> list[str] | None:
         checked = self._kind.checks_result() and self._round
         return [name for name, flag in self._who.by_name(1.0 * flags).items() if flag] if checked else None
@@ -172,12 +184,15 @@ class Judge:
         found += [f"In this trial {IDLE_MOTION}"] * evidence.motion_is_idle
         if self._grid is not None and (sigma := evidence.best_sigma()) is not None:
             found += self._kind.warn_of_noise(sigma, self._grid, scenario.guard)
+        if blocked := self._blocked_radios():
+            return found + blocked
         if evidence.changed:
             changes = sorted(evidence.changed.items())
             return found + [
                 f"The radio of {scenario.names[n]} changed by itself: {text}. {SELF_CHANGE_ADVICE}"
                 for n, text in changes
             ]
+        found += self._unheard_radios()
         if never_listened := self._never_listened():
             return found + never_listened
         if self._status() != "agreed" and (changing := self._changing_links()):
@@ -192,6 +207,20 @@ class Judge:
                 scenario, evidence, self._sign * self._values, short, self._tolerance
             ).explain()
         return found
+
+    def _blocked_radios(self) -> list[str]:
+        return [
+            f"The radio of {self._scenario.names[node]} is blocked: {test.text}"
+            for node, test in sorted(self._evidence.self_tests.items())
+            if test.verdict == "blocked"
+        ]
+
+    def _unheard_radios(self) -> list[str]:
+        return [
+            f"Nobody heard {self._scenario.names[node]} in the survey. {after_self_test(test)}"
+            for node, test in sorted(self._evidence.self_tests.items())
+            if self._evidence.unheard[node]
+        ]
 
     def _changing_links(self) -> list[str]:
         """No other cause is named beside these, since the links of one moment do not tell what happened."""

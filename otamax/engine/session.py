@@ -69,6 +69,10 @@ class Session:
         """Surrounds all that a trial does with the nodes. Between two of these, the caller has the time."""
         return nullcontext()
 
+    def off_the_air(self) -> AbstractContextManager[object]:
+        """Surrounds a change between rounds, which does not keep the transmitters on."""
+        return nullcontext()
+
     def handing_out(self) -> AbstractContextManager[object]:
         """Surrounds the nodes' taking their values, which a slow sensor makes a pause."""
         return nullcontext()

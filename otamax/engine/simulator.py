@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from baseband.arrays import Floats
+from baseband.arrays import Bools, Floats
 from channel_sim.air import Air, AirRack, Port
 from channel_sim.ideal import IdealChannel
 from channel_sim.topology import Topology
@@ -28,11 +28,10 @@ from otamax.scenario.derive import (
 )
 from otamax.scenario.loader import Scenario
 from otamax.scenario.world import World
-from sdr_node.own.transmit_limits import Limits
-from sdr_node.radios.base import Device, Radio
-from sdr_node.rounds.calibration import Bounds, Cue
+from sdr_node.radios.base import Radio, SelfTest
+from sdr_node.rounds.calibration import Cue
 from sdr_node.rounds.protocol_runner import ProtocolRunner
-from sdr_node.rounds.transceiver import Keep, Transceiver, bounds_of
+from sdr_node.rounds.transceiver import Keep, Transceiver
 from sdr_node.telemetry import Arrays, RoundTelemetry
 from sdr_node.told.settings import Rules
 
@@ -55,6 +54,9 @@ class _LocalNodes:
     def read_back(self) -> dict[int, str]:
         return {}
 
+    def self_test(self, which: Bools) -> dict[int, SelfTest]:
+        return {}
+
     def offer(self, readings: Floats, is_new: bool) -> Floats:
         if is_new:
             self._runner.offer(readings)
@@ -64,15 +66,9 @@ class _LocalNodes:
 class RadioNodes(_LocalNodes):
     """Nodes whose radios this process holds."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        radios: Sequence[Radio],
-        one_by_one: bool = False,
-        bounds: Sequence[Bounds] | None = None,
-    ) -> None:
+    def __init__(self, scenario: Scenario, radios: Sequence[Radio], one_by_one: bool = False) -> None:
         super().__init__(scenario)
-        self.transceiver = Transceiver(radios, scenario.radio, np.arange(len(radios)), one_by_one, bounds)
+        self.transceiver = Transceiver(radios, scenario.radio, np.arange(len(radios)), one_by_one)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         self.transceiver.begin(self._kind, rules, values)
@@ -86,20 +82,6 @@ class RadioNodes(_LocalNodes):
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
         self.transceiver.transmit_cue(cue)
         return self.transceiver.listen_to_cue(cue)
-
-
-class DeviceNodes(RadioNodes):
-    """Nodes on configured `devices`, which `radios` pass their calls on to."""
-
-    def __init__(
-        self, scenario: Scenario, radios: Sequence[Radio], devices: Sequence[Device], limits: Limits
-    ) -> None:
-        super().__init__(scenario, radios, bounds=[bounds_of(one, limits, scenario.radio) for one in devices])
-        self._devices = devices
-
-    def read_back(self) -> dict[int, str]:
-        found = ("; ".join(device.read_back()) for device in self._devices)
-        return {node: text for node, text in enumerate(found) if text}
 
 
 class IdealNodes(_LocalNodes):

@@ -285,6 +285,12 @@ class Trial:
         # Only a node that hears nobody shows that another goes unheard, unless the trial falls short.
         if judge.needs_explaining() or not evidence.heard[self._attendance.present].all():
             evidence.changed |= self._session.nodes.read_back()
+        if calibrator.survey is not None and not self._session.changes:  # or it may have been heard since
+            evidence.unheard = calibrator.survey.unheard()
+        suspects = evidence.unheard | judge.left_no_trace()
+        suspects[list(evidence.changed)] = True
+        if suspects.any():
+            evidence.self_tests = self._session.nodes.self_test(suspects)
         if judge.needs_explaining() and (found := calibrator.measure_interference()) is not None:
             evidence.interference_db, evidence.bursts = found
 

@@ -21,14 +21,12 @@ from otamax.record import layout
 from otamax.record.reader import (
     StoredRun,
     as_started,
-    links_are_unknown,
-    links_of,
     positions_at,
     radios_of,
     scenario_of,
     starts_of,
 )
-from otamax.report import figures, motion
+from otamax.report import figures, motion, tables
 from otamax.report.prediction import predict
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
@@ -71,16 +69,12 @@ def _figures(
         yield "authorisation", title, "The highest initial value is at the top.", drawing
     drawing = figures.error_figure(states, targets, result.tolerance if result else scenario.tolerance, span)
     yield "error", "Error", "In the scenario's units.", drawing
-    stored = links_of(record, trial)
-    if stored is not None and len(names) <= _MOST_NODES and not links_are_unknown(record, trial, 0):
-        links, measured = stored
-        ideal = record.info["level"] == "ideal"
-        label = "surveyed SNR, dB" if measured else "mean gain as set, dB" if ideal else "mean SNR as set, dB"
-        strength = links.gains_db + (0 if measured or ideal else scenario.channel.snr_db)
+    if len(names) <= _MOST_NODES and (levels := tables.link_levels(record, scenario, trial)):
+        links, label = levels
         values = np.array(start["values"], dtype=float)
         holders = np.flatnonzero(values == target).tolist()
         drawing = figures.network_figure(
-            links, strength, label, names, positions_at(record, scenario, trial, 0)[:, :2], holders
+            links, links.gains_db, label, names, positions_at(record, scenario, trial, 0)[:, :2], holders
         )
         caption = "The half of a line that touches a node shows how well that node hears the other."
         caption += " These are the links at the trial's start." * bool(start.get("links_change"))
@@ -185,6 +179,8 @@ def write_report(record: StoredRun, trial: int | None = None, out: Path | None =
         figures=drawn,
         nodes=nodes,
         key=key,
+        links=tables.link_table(record, scenario, number) if start else None,
+        rounds_per_s=tables.rounds_per_second(record, number) if start else None,
         prediction=predict(record, as_started(scenario, start), start) if start else [],
     )
     files.replace(folder / "report.html", page)

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sdr_node.own.node_options import NodeOptions
 from sdr_node.own.result_line import TrialLine
 from sdr_node.protocols.base import Outcome
 from sdr_node.radios.base import Device
+from sdr_node.radios.timed import TimedRadio
 from sdr_node.rounds.calibration import Cue
 from sdr_node.rounds.free_step import listen_once, take_step
 from sdr_node.rounds.transceiver import Transceiver, bounds_of
@@ -46,6 +47,11 @@ class Transmitting:
     before: Idle | InTrial
 
 
+@dataclass(frozen=True)
+class Timing:
+    """Between an order to time a round and the one to listen."""
+
+
 class Duty:
     """Every method raises NodeError, after which the duty is over."""
 
@@ -56,13 +62,14 @@ class Duty:
             options.starting_value(None, order.rules)
         radio.configure(order.radio)
         self._options, self._names, self._radio = options, order.names, radio
+        self._timed = TimedRadio(radio)
         self._node = Transceiver(
-            [radio],
+            [self._timed],
             order.radio,
             np.array([order.index]),
             bounds=[bounds_of(radio, options.limits, order.radio)],
         )
-        self.state: Idle | InTrial | Transmitting = Idle()
+        self.state: Idle | InTrial | Transmitting | Timing = Idle()
 
     def obey(self, order: messages.Numbered) -> messages.Done:
         if isinstance(order, messages.Listen):
@@ -70,6 +77,13 @@ class Duty:
         if isinstance(order, messages.ReadBack):
             changes = "; ".join(self._radio.read_back())[: messages.MAX_TEXT]
             return messages.Done(order.ticket, order.seq, notes={"changes": changes})
+        if isinstance(order, messages.TestRadio):
+            self.pause()
+            found = self._radio.self_test()
+            notes = (
+                {} if found is None else {k: text[: messages.MAX_TEXT] for k, text in asdict(found).items()}
+            )
+            return messages.Done(order.ticket, order.seq, notes=notes)
         telemetry: dict[str, float] = {}
         if isinstance(order, messages.Begin):
             telemetry["value"] = self._begin(order)
@@ -80,17 +94,30 @@ class Duty:
         elif isinstance(order, messages.Run):
             trial = self._trial("run")
             self.state = trial if self._has_ended else FreeRunning(trial.line, order)
+        elif isinstance(order, messages.TimeLoad):
+            self._time_load(order)
         elif isinstance(order, messages.Pause):
-            self._node.silence()
-            self.state = self._settled()
+            self.pause()
         elif isinstance(order, messages.Rest):
             self._rest(order)
         return messages.Done(order.ticket, order.seq, telemetry)
 
+    def pause(self) -> None:
+        self.silence()
+        self.state = self._settled()
+
+    def silence(self) -> None:
+        """The next step goes on the air again."""
+        self._node.silence()
+
+    @property
+    def is_in_mid_round(self) -> bool:
+        return isinstance(self.state, Transmitting | Timing)
+
     def _settled(self) -> Idle | InTrial:
         """A new order ends the step that was under way."""
         state = self.state.before if isinstance(self.state, Transmitting) else self.state
-        return InTrial(state.line) if isinstance(state, InTrial) else state
+        return InTrial(state.line) if isinstance(state, InTrial) else Idle()
 
     def _trial(self, verb: str) -> InTrial:
         if not isinstance(state := self._settled(), InTrial):
@@ -131,7 +158,22 @@ class Duty:
             self.state = Transmitting(order.cue, self._settled())
             self._node.transmit_cue(order.cue)
 
+    def _time_load(self, order: messages.TimeLoad) -> None:
+        rules = order.rules
+        self._node.begin(self._options.protocol(rules), rules, np.array([sum(rules.range) / 2]))
+        self._node.transmit(really_sent=np.array([order.sends]))
+        self.state = Timing()
+
+    def _time_capture(self, order: messages.Listen) -> messages.Done:
+        self.state = Idle()
+        telemetry, capture = listen_once(self._node)
+        times = {"load_s": self._timed.load_s, "capture_s": self._timed.capture_s}
+        times["work_s"] = _plain(telemetry)["work_s"]
+        return messages.Done(order.ticket, order.seq, times, _as_bytes(capture, order.with_samples))
+
     def _listen(self, order: messages.Listen) -> messages.Done:
+        if isinstance(self.state, Timing):
+            return self._time_capture(order)
         if not isinstance(step := self.state, Transmitting):
             raise NodeError("was told to listen before it was told to transmit")
         self.state = step.before

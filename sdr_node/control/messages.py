@@ -14,7 +14,7 @@ from sdr_node.radios.base import MARKS
 from sdr_node.rounds.calibration import Cue
 from sdr_node.told.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules
 
-VERSION = 4
+VERSION = 5
 """Raise it for any change to these messages or to a waveform."""
 
 MAX_ORDER_BYTES = 1 << 16
@@ -55,6 +55,21 @@ class Mark(Numbered, frozen=True):
 
 class ReadBack(Numbered, frozen=True):
     """Report each setting of the radio that has changed by itself."""
+
+
+class Describe(Numbered, frozen=True):
+    """Report the radio's versions and settings."""
+
+
+class TestRadio(Numbered, frozen=True):
+    """Go silent, and run the radio's self-test if it has one."""
+
+
+class TimeLoad(Numbered, frozen=True):
+    """Begin a round outside any trial, on the middle of the range. The next `Listen` reports its times."""
+
+    rules: Rules
+    sends: bool  # whatever the protocol would choose
 
 
 class Begin(Numbered, frozen=True):
@@ -110,16 +125,19 @@ class Hello(Message, frozen=True):
     software: Text
     radio: dict[Text, Text]
     problem: Text | None = None  # why the radio is not ready
+    # A ticket whose controller has gone quiet. That one may go on with it. Any other takes the new.
+    holds: Annotated[int, Meta(ge=0)] | None = None
 
 
 class Goodbye(Message, frozen=True):
-    """The node has read its dismissal."""
+    """The node has read its dismissal, or is ending of its own accord."""
 
 
 class Done(Numbered, frozen=True):
     telemetry: dict[str, float] = {}
     samples: bytes = b""
     notes: dict[Text, Text] = {}
+    description: dict[str, Any] = {}
 
 
 class Step(Done, frozen=True):
@@ -129,6 +147,7 @@ class Step(Done, frozen=True):
 class Fault(Numbered, frozen=True):
     reason: Text
     refused: bool = False
+    blocked: bool = False  # the reason is that samples cannot pass its radio
     reading: Number | None = None  # the node's value, if that lies outside the range
 
 
@@ -137,6 +156,9 @@ Order = (
     | Configure
     | Mark
     | ReadBack
+    | Describe
+    | TestRadio
+    | TimeLoad
     | Begin
     | Offer
     | Transmit

@@ -25,7 +25,7 @@ from sdr_node.control.messages import (
     Ping,
     Refuse,
 )
-from sdr_node.errors import NodeError, OutOfRangeError, RadioError, RefusedError
+from sdr_node.errors import BlockedError, NodeError, OutOfRangeError, RadioError, RefusedError
 from sdr_node.own.node_options import NodeOptions
 from sdr_node.radios import check_uri, open_radio
 from sdr_node.radios.base import Device
@@ -58,6 +58,13 @@ class Serving(Waiting):
     duty: Duty
 
 
+@dataclass(frozen=True)
+class Holding(Waiting):
+    """Its controller has gone quiet between two rounds. It is silent, and goes on if that one comes back."""
+
+    duty: Duty
+
+
 class NodeProcess:
     def __init__(
         self, options: NodeOptions, uri: str, address: str, keys: Path | None = None, stay: bool = False
@@ -80,24 +87,50 @@ class NodeProcess:
                 while not self.stopping.is_set():
                     self._take_turn()
             finally:
-                if isinstance(self._state, Waiting):
-                    self._state.radio.close()
+                self._leave()
+
+    def _leave(self) -> None:
+        """It says so, or the controller would wait for it."""
+        try:
+            if isinstance(self._state, Waiting):
+                self._state.radio.close()
+        finally:
+            self._link.send(Goodbye(self._ticket))
 
     def _take_turn(self) -> None:
         if not isinstance(self._state, Serving):
             self._seek_controller()
         busy = isinstance(self._state, Serving) and isinstance(self._state.duty.state, FreeRunning)
-        orders = [order for order in self._link.receive(wait=not busy) if order.ticket == self._ticket]
+        orders = self._own_orders(self._link.receive(wait=not busy))
         if orders:
             self._heard_at, self._lonely = time.monotonic(), False
+        elif isinstance(self._state, Serving) and self._quiet_s() > messages.WATCHDOG_S:
+            self._lose_controller(self._state)  # judged here, as a radio that froze delays the next look
         # After a stall, the queue may hold orders that a later dismissal has overtaken.
         for order in [o for o in orders if isinstance(o, Dismiss | Refuse)] or orders:
             self._handle(order)
         if isinstance(self._state, Serving) and isinstance(step := self._state.duty.state, FreeRunning):
             self._take_step(self._state.duty, step)
-        if not orders and isinstance(self._state, Serving) and self._quiet_s() > messages.WATCHDOG_S:
-            log.warning("lost the controller; silent, and waiting for the next")
+
+    def _own_orders(self, orders: list[Order]) -> list[Order]:
+        """A node that is holding has two tickets out. The first that is used decides whom it serves."""
+        tickets = {order.ticket for order in orders}
+        if isinstance(state := self._state, Holding) and self._ticket in tickets:
+            self._state = Serving(state.radio, state.duty)
+        elif isinstance(state, Holding) and self._ticket + 1 in tickets:
             self._start_afresh()
+        return [order for order in orders if order.ticket == self._ticket]
+
+    def _lose_controller(self, state: Serving) -> None:
+        log.warning("lost the controller; silent, and waiting for it or the next")
+        if state.duty.is_in_mid_round:  # the others would hear another round than the one that they think
+            return self._start_afresh()
+        try:
+            state.duty.silence()
+        except RadioError as error:
+            log.error("%s", error)
+            return self._start_afresh(reconnect=True)
+        self._state = Holding(state.radio, state.duty)
 
     def _quiet_s(self) -> float:
         return time.monotonic() - self._heard_at
@@ -110,11 +143,9 @@ class NodeProcess:
             identity, problem = (
                 ({}, state.problem) if isinstance(state, NoRadio) else (state.radio.identity, None)
             )
-            self._link.send(
-                Hello(
-                    self._ticket, self._options.name, self._software, {"uri": self._uri} | identity, problem
-                )
-            )
+            holds = self._ticket if isinstance(state, Holding) else None
+            ticket, radio = self._ticket if holds is None else holds + 1, {"uri": self._uri} | identity
+            self._link.send(Hello(ticket, self._options.name, self._software, radio, problem, holds))
             self._hello_at = time.monotonic()
         if not self._lonely and self._quiet_s() > _LONELY_S:
             self._lonely = True
@@ -157,6 +188,8 @@ class NodeProcess:
             self._state = Serving(state.radio, Duty(self._options, state.radio, order))
             settings = state.radio.describe()["settings"]
             return Done(order.ticket, order.seq, notes={name: str(value) for name, value in settings.items()})
+        if isinstance(order, messages.Describe):
+            return Done(order.ticket, order.seq, description=state.radio.describe())
         if isinstance(order, messages.Mark):
             if order.mark is not None:
                 state.radio.leave_mark(order.mark)
@@ -180,7 +213,8 @@ class NodeProcess:
                 min(max(error.value, -MAX_VALUE), MAX_VALUE) if isinstance(error, OutOfRangeError) else None
             )
             reason = str(error)[: messages.MAX_TEXT]
-            self._link.send(Fault(order.ticket, order.seq, reason, isinstance(error, RefusedError), reading))
+            refused, blocked = isinstance(error, RefusedError), isinstance(error, BlockedError)
+            self._link.send(Fault(order.ticket, order.seq, reason, refused, blocked, reading))
             self._start_afresh(reconnect=isinstance(error, RadioError))
 
     def _start_afresh(self, reconnect: bool = False) -> None:

@@ -80,7 +80,7 @@ def test_a_bench_is_silent_between_questions_outlasts_idling_and_realigns_only_t
     def counted(controller):
         catch_up(controller)
         beats.append(threading.current_thread() is not threading.main_thread())
-        if sum(beats) * messages.HEARTBEAT_S / 2 > 1.5 * messages.WATCHDOG_S:
+        if sum(beats) * messages.HEARTBEAT_S / 4 > 1.5 * messages.WATCHDOG_S:
             idled.set()
 
     with otamax.connect(EXACT.replace(nodes=servers.nodes()), level="bench") as network:

@@ -1,5 +1,6 @@
 """Whole runs through pyadi-iio."""
 
+import errno
 import json
 import signal
 from pathlib import Path
@@ -165,6 +166,6 @@ def test_init_names_radios_on_usb_by_serial_number_where_they_have_their_own(mon
 
 def test_the_doctor_reports_a_radio_that_drops_out(plutos):
     servers = plutos(VALUES)
-    servers.devices[1].faults.fail_next("READBUF", times=100)
-    assert examine(write(nodes=servers.nodes()), "--report", "r.json")[:2] == (3, {"dropped-out": []})
+    servers.devices[1].faults.fail_next("READBUF", errno.ECONNRESET, times=100)
+    assert examine(write(nodes=servers.nodes()), "--report", "r.json")[:2] == (3, {"dropped-out": ["b"]})
     assert json.loads(Path("r.json").read_text())["radios"]["b"]["settings"] and servers.silent()

@@ -1,11 +1,13 @@
 """A trial that its caller steps, at every level, and protocols that say when they are over."""
 
+import threading
 from pathlib import Path
 
 import pytest
 
 import otamax
 from otamax.bench import session
+from otamax.bench.controller import Controller
 from otamax.engine import calibrator
 from otamax.engine.threads import cores
 from otamax.studies import trials
@@ -14,7 +16,7 @@ from sdr_node.protocols.exact import Exact
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.protocols.traits import Answer, Ending
 from tests.otamax.test_connect import events
-from tests.support import VALUES, child, cli, json_lines, scenario
+from tests.support import PATIENCE_S, VALUES, child, cli, json_lines, scenario
 
 
 def stepped(trial):
@@ -124,10 +126,14 @@ def test_a_bench_goes_quiet_while_the_caller_takes_its_time_and_then_goes_on(
     plan = scenario(
         servers.nodes(), protocol=protocol, rounds=60 if protocol == "async" else 19, radio={"duplex": duplex}
     )
+    paused, pause = threading.Event(), Controller.pause
+    monkeypatch.setattr(Controller, "pause", lambda controller: (pause(controller), paused.set()))
     with otamax.connect(plan, level="bench", out="run", record_iq=True) as network:
         trial = network.start()
         for _ in range(2):
             trial.step()
+            paused.clear()
+            assert paused.wait(PATIENCE_S)
             servers.wait_for(servers.silent)
         stepped(trial)
     result = trial.result()
