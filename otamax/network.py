@@ -46,9 +46,8 @@ def open_bench_session(
     """Closing `stack` powers every radio down, and completes the record."""
     check_bench(scenario := with_nonce(scenario, where), where)
     if isinstance(where, Local):
-        scenario = structs.replace(
-            scenario, warnings=(*scenario.warnings, *where.rehearsal_warnings(scenario))
-        )
+        found = where.rehearsal_warnings(scenario) + where.spectrum_warnings(scenario)
+        scenario = structs.replace(scenario, warnings=(*scenario.warnings, *found))
     recorder = stack.enter_context(closing(Recorder(scenario, "bench", out, record_iq)))
     controller = stack.enter_context(open_bench(scenario, where, recorder.path, say, Controller))
     controller.keeps_all_samples = record_iq

@@ -1,10 +1,10 @@
-"""What real radios would refuse of a scenario that simulated ones run."""
+"""What real radios would refuse of a scenario that simulated ones run, or do beyond what it asks."""
 
 from otamax.scenario.loader import Scenario
 from sdr_node.errors import RefusedError
 from sdr_node.own.transmit_limits import Limits
 from sdr_node.radios import PLUTO_SCHEMES, check_uri
-from sdr_node.radios.pluto_settings import STOCK_TUNING_HZ, rx_gain_range_db
+from sdr_node.radios.pluto_settings import CALIBRATION_TONES_HZ, STOCK_TUNING_HZ, rx_gain_range_db
 from sdr_node.told.settings import RadioSettings
 
 
@@ -32,6 +32,20 @@ def refusals(scenario: Scenario, limits: Limits) -> list[str]:
     if any(uri is None or uri.partition(":")[0] in PLUTO_SCHEMES for uri in uris):
         found += _of_a_stock_pluto(scenario.radio)
     return [f"A run on real radios would refuse this: {text}" for text in found if text]
+
+
+def tones_beyond_the_band(radio: RadioSettings, limits: Limits) -> list[str]:
+    """A node's limits hold for its frames, and cannot for the tones with which a Pluto calibrates itself."""
+    margins_hz = [
+        min(radio.frequency_hz - 1e6 * low, 1e6 * high - radio.frequency_hz) for low, high in limits.bands_mhz
+    ]
+    if not 0 <= max(margins_hz, default=-1) < CALIBRATION_TONES_HZ:
+        return []
+    return [
+        f"{radio.frequency_hz / 1e6:g} MHz is near the edge of its band. A Pluto's brief calibration tones "
+        f"lie up to {CALIBRATION_TONES_HZ / 1e6:g} MHz from the carrier, and may fall outside. "
+        "Move radio.frequency_hz inwards."
+    ]
 
 
 def _of_a_stock_pluto(radio: RadioSettings) -> list[str]:

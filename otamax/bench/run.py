@@ -15,7 +15,7 @@ from otamax.bench.controller import Controller
 from otamax.bench.dispatcher import configuration
 from otamax.bench.launcher import Launcher
 from otamax.bench.link import ControlLink
-from otamax.bench.rehearsal import radio_named_twice, refusals
+from otamax.bench.rehearsal import radio_named_twice, refusals, tones_beyond_the_band
 from otamax.errors import InputError
 from otamax.scenario.derive import check_protocol, check_size
 from otamax.scenario.limits import MAX_PROCESSES
@@ -24,7 +24,7 @@ from sdr_node.control import messages
 from sdr_node.errors import RefusedError
 from sdr_node.host.system import ENDING_SIGNALS
 from sdr_node.own.transmit_limits import Limits
-from sdr_node.radios import check_uri
+from sdr_node.radios import PLUTO_SCHEMES, check_uri
 from sdr_node.told.settings import MAX_NODES
 
 Say = Callable[[str], None]
@@ -57,6 +57,12 @@ class Local:
         replaces = any(node.radio for node in scenario.nodes)
         is_rehearsal = not any(self.named_radios(scenario)) and (replaces or self.radios == "virtual-pluto")
         return refusals(scenario, self.limits) if is_rehearsal else []
+
+    def spectrum_warnings(self, scenario: Scenario) -> list[str]:
+        has_plutos = any(
+            uri and uri.partition(":")[0] in PLUTO_SCHEMES for uri in self.named_radios(scenario)
+        )
+        return tones_beyond_the_band(scenario.radio, self.limits) if has_plutos else []
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,10 @@ def _cautions(scenario: Scenario, where: Local) -> list[Finding]:
     found = [
         Finding("warning", "would-refuse", [], text, advice) for text in where.rehearsal_warnings(scenario)
     ]
+    found += [
+        Finding("warning", "band-edge", [], text, "Or use cables.")
+        for text in where.spectrum_warnings(scenario)
+    ]
     if scenario.changes_over_time and not any(named.values()):
         text = "The scenario's links change over time, and these are the ones at 0 s."
         found.append(Finding("warning", "motion", [], text, "A run's report shows the others."))

@@ -10,6 +10,7 @@ RX_GAIN = "rx_hardwaregain_chan0"
 MARK: Attribute = (DAC, "out altvoltage0", "phase")  # of a tone that is off, so it has no effect
 REGISTER: Attribute = (ADC, "debug", "direct_reg_access")
 SCRATCH = 0x80000008  # a register of the receiving core that has no effect either, for firmware with no tones
+CALIBRATION_TONES_HZ = 2e6  # from the carrier; the furthest is a fresh radio's, at 1.92 MHz
 STOCK_TUNING_HZ = (325e6, 3800e6)
 
 _CORES = (("tx", DAC, "out"), ("rx", ADC, "in"))

@@ -13,12 +13,13 @@ from sdr_node.told.settings import LEAST_TX_GAIN_DB, RadioSettings
 
 log = logging.getLogger(__name__)
 
+_OSCILLATORS = ("rx_lo", "tx_lo")
 _FILTER: Attribute = (PHY, "", "filter_fir_config")
 _FILTER_IS_ON: Attribute = (PHY, "in out", "voltage_filter_fir_en")
 _OUR_FILTER = "FIR Rx: 128,4 Tx: 128,4"  # taps and factor of the one that pyadi-iio loads up to 20 MS/s
 _LEAST_RATE_WITHOUT_FILTER_HZ = 2_083_334
 _CALIBRATES_POWERED_DOWN: Attribute = (PHY, "debug", "adi,tx-lo-powerdown-managed-enable")
-_RECALIBRATION_HZ = 100e6  # the radio calibrates its transmitter anew when it is tuned further than this
+_RETUNED_HZ = 1e6  # further than a node ever trims its carrier
 
 
 class PlutoSetup:
@@ -30,6 +31,7 @@ class PlutoSetup:
         self._uri = uri
         self.wanted: dict[str, Value] = {}  # what has been set, to read back and to restore
         self.powered = True  # the transmit oscillator is, as the radio starts, and as a crash leaves it
+        self._owes_calibration = False  # it was tuned at a time when it could not calibrate itself
 
     def present(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if self.radio.has(SETTINGS[name][0])]
@@ -95,6 +97,8 @@ class PlutoSetup:
         # Whenever no buffer is open the tone generators have the converter, whatever their switches say.
         for name in self.present(TONES):
             self._set_if_it_differs(name, 0)
+        if self.readable(["loopback"]).get("loopback"):  # as a self-test that broke off leaves it
+            self.set("loopback", 0)
 
     def configure(self, settings: RadioSettings, adjusted: dict[str, Value]) -> None:
         """`adjusted` are the tuning and the gains to restore. It ends powered down."""
@@ -103,11 +107,15 @@ class PlutoSetup:
             raise BlockedError(f"{self._uri}: {obstacle}")
         self._set_tx_gains(LEAST_TX_GAIN_DB)
         # Tuning comes first: much of what follows runs a calibration, which radiates a tone there.
-        is_tuned_far = abs(float(self.read("tx_lo")) - settings.frequency_hz) > _RECALIBRATION_HZ
-        for name in ("rx_lo", "tx_lo"):
+        if abs(float(self.read("tx_lo")) - settings.frequency_hz) > _RETUNED_HZ:
+            self._owes_calibration |= not self._calibrates_when_tuned()
+        for name in _OSCILLATORS:
             self.set(name, adjusted.get(name, round(settings.frequency_hz)))
         self._undo_other_programs()
-        self._set_rates(int(settings.sample_rate_hz), is_tuned_far)
+        for name in _OSCILLATORS:
+            if self.differences(name):  # one that was external has gone back to an earlier frequency
+                self.set(name, self.wanted[name])
+        self._set_rates(int(settings.sample_rate_hz))
         self._use_manual_gain()
         self.wanted.pop(RX_GAIN, None)
         if RX_GAIN in adjusted:
@@ -116,6 +124,10 @@ class PlutoSetup:
         # Last, as a change of rate may reset them.
         self._set_tx_gains(float(adjusted.get(TX_GAINS[0], settings.tx_gain_db)))
         self.check()
+
+    def _calibrates_when_tuned(self) -> bool:
+        is_automatic = self.readable(["calib_mode"]).get("calib_mode", "auto") == "auto"
+        return is_automatic and self._reads(_CALIBRATES_POWERED_DOWN, "1")
 
     def _use_manual_gain(self) -> None:
         # Automatic gain would move within a capture, and makes the radio ignore the gain that is set.
@@ -148,17 +160,15 @@ class PlutoSetup:
         self.wanted.pop(name, None)
         log.warning("%s: cannot set %s to %s; going on without", self._uri, name, value)
 
-    def _set_rates(self, rate_hz: int, is_tuned_far: bool) -> None:
+    def _set_rates(self, rate_hz: int) -> None:
         """Each write of the filter, the rate or a bandwidth radiates a tone. So none is set a second time."""
-        # The oldest firmware can only calibrate while the oscillator runs. It has missed the far tuning.
-        needs_oscillator = not self._reads(_CALIBRATES_POWERED_DOWN, "1")
-        if needs_oscillator:
-            self.power_up()
+        if not self._reads(_CALIBRATES_POWERED_DOWN, "1"):
+            self.power_up()  # the oldest firmware can only calibrate while the oscillator runs
         if not self._has_our_filter():
             self._load_filter(rate_hz)
-        elif needs_oscillator and is_tuned_far:
+        elif self._owes_calibration:
             self.write("sample_rate", rate_hz)
-        self.wanted["sample_rate"] = rate_hz
+        self.wanted["sample_rate"], self._owes_calibration = rate_hz, False
         if self.differences("sample_rate"):
             self.write("sample_rate", rate_hz)
         actual_hz = int(self.read("sample_rate"))

@@ -13,7 +13,7 @@ CLOSED_GATE = (
 )
 
 _ENABLE, _STATE = (ENGINE, "", "enable"), (ENGINE, "", "state")
-_POLARITIES = [(ENGINE, f"out channel{number}", "polarity") for number in (1, 2)]  # of the two gates
+_OF_THE_GATES = [(ENGINE, f"out channel{n}", name) for n in (1, 2) for name in ("polarity", "enable")]
 
 
 def has_engine(radio: PlutoLink) -> bool:
@@ -26,7 +26,7 @@ def engine_is_on(radio: PlutoLink) -> bool:
 
 def engine_was_set(radio: PlutoLink) -> bool:
     """Since power-on. Only a self-test tells whether that has closed a gate."""
-    return any(radio.has(attribute) and radio.read(attribute) != "0" for attribute in _POLARITIES)
+    return any(radio.has(attribute) and radio.read(attribute) != "0" for attribute in _OF_THE_GATES)
 
 
 def what_is_in_the_way(radio: PlutoLink) -> str | None:

@@ -94,10 +94,11 @@ def test_a_rate_a_filter_or_a_bandwidth_that_is_set_is_not_set_again(plutos, fir
     assert clocks == ["in_voltage_sampling_frequency"]
 
 
-def test_the_oldest_firmware_gets_to_calibrate_after_it_is_tuned_far(plutos):
-    servers = plutos(firmware="v0.29")
+@pytest.mark.parametrize(("firmware", "mode"), [("v0.29", "auto"), ("v0.39", "manual")])
+def test_a_radio_that_could_not_calibrate_as_it_was_tuned_does_so_afterwards(plutos, firmware, mode):
+    servers = plutos(firmware=firmware)
     send_once(servers.uris[0])
-    leave(servers, 0, (TX_LO, "frequency", "2450000000"))
+    leave(servers, 0, ((PHY,), "calib_mode", mode), (TX_LO, "frequency", "975000000"))
     send_once(servers.uris[0])
     assert "calibration" in {emission.kind for emission in servers.devices[0].emissions}
 
@@ -206,6 +207,8 @@ def test_a_self_test_that_breaks_off_is_inconclusive_and_leaves_no_loopback_behi
     a, b, device = linked
     device.faults.fail_next(verb, Linux.EIO, times=4)
     assert a.self_test().verdict == "inconclusive"
+    a.silence()
+    assert device.attributes.read((PHY, "DEBUG"), "loopback") == "0"
     b.transmit(TONE)
     assert holds_the_tone(a.capture(4096)) and not a.read_back()
 
@@ -271,3 +274,35 @@ def test_a_failed_read_of_the_gain_is_tried_again_and_then_named(linked, code): 
     with pytest.raises(RadioError, match="answers, but fails to read its gain") as failure:
         a.adjust(915e6, 42)
     assert "link" not in str(failure.value) and "cable" not in str(failure.value)
+
+
+def test_what_analog_devices_own_example_leaves_is_refused_before_a_round(plutos):
+    servers = plutos()
+    leave(servers, 0, *((gate, "enable", "1") for gate in GATES), ON, OFF)
+    with (
+        closing(open_radio(servers.uris[0], "")) as radio,
+        pytest.raises(BlockedError, match="timing engine"),
+    ):
+        radio.configure(RadioSettings())
+
+
+def test_an_oscillator_that_was_external_is_tuned_again_before_any_tone(plutos):
+    servers = plutos()
+    leave(servers, 0, (TX_LO, "external", "1"))
+    device, write_attribute = servers.devices[0], servers.devices[0].write
+
+    def back_to_the_old_frequency(place, name, text):
+        write_attribute(place, name, text)
+        if name == "external":
+            device.attributes.write(place, "frequency", "960000000")
+
+    device.write = back_to_the_old_frequency
+    send_once(servers.uris[0])
+    assert {round(emission.frequency_hz, -3) for emission in device.emissions} == {915e6}
+
+
+@pytest.mark.parametrize(("mhz", "warns"), [(868.5, True), (866.5, False)])
+def test_a_carrier_whose_calibration_tones_may_leave_the_band_gets_a_warning(plutos, mhz, warns):
+    radio = {"frequency_hz": mhz * 1e6}
+    (result,) = otamax.run_bench(scenario(plutos(VALUES, radio=radio).nodes(), protocol="exact", radio=radio))
+    assert any("calibration tones" in warning for warning in result.warnings) == warns
