@@ -1,10 +1,14 @@
-"""A digital packet for TDMA: one OFDM symbol of coherent BPSK, with pilots and a CRC-16.
+"""A digital packet for TDMA: one OFDM symbol of coherent BPSK, with pilots and a signature.
 
-Each bit is repeated across the band and combined by maximal ratio, so a longer packet trades air time for
-sensitivity. The buffer repeats, so any capture of one packet's length holds a whole packet.
+Each byte of the payload picks a codeword that is spread across the band, so a longer packet trades air time
+for sensitivity. The buffer repeats, so any capture of one packet's length holds a whole packet.
+
+The signature is a long hash of the payload, with one bit in each bin. It need not arrive without
+errors: enough of its bits must match. For a payload that was misread, each matches by a coin's toss.
 """
 
-from binascii import crc_hqx
+import math
+from functools import cache
 
 import numpy as np
 
@@ -23,7 +27,11 @@ from baseband.arrays import (
 )
 from baseband.received import Detection
 
-_CRC_BITS = 16
+RISK = 1e-9
+"""That a capture gives a payload which was not sent, whatever the noise and the interference."""
+
+_PAYLOAD_SHARE = 1 / 3  # of the data bins; the rest carry the signature
+_PART_BITS = 8  # at most, so that the receiver can try every codeword
 _OVERSAMPLING = 4  # the delay is found to a quarter of a sample
 _PILOT_THRESHOLD = (
     12.0  # the pilots' correlation peak over its mean; noise passes it in a packet of a hundred
@@ -34,8 +42,29 @@ _DATA_SHARE = 0.75  # of the bins, at most; the rest are pilots
 _KNOTS = 32  # the response is smoothed over a sixteenth of the band: enough to follow echoes of a few samples
 
 
-def _checksum(payload: int) -> int:
-    return crc_hqx(payload.to_bytes(8, "big"), 0xFFFF)
+@cache
+def least_matches(length: int) -> int:
+    """The fewest of a signature's bits that must match, so that chance does as well at most with `RISK`.
+
+    That chance is Σ C(length, k) / 2^length, over k from this number to `length`.
+
+    >>> least_matches(30), least_matches(224)
+    (30, 157)
+    """
+    allowed, ways, ways_at_k = 2**length // math.ceil(1 / RISK), 0, 1
+    for k in range(length, -1, -1):
+        ways += ways_at_k
+        if ways > allowed:
+            return k + 1
+        ways_at_k = ways_at_k * k // (length - k + 1)
+    raise AssertionError
+
+
+def _codebook(bits: int, length: int) -> Floats:
+    """A row of 0s and 1s for each number: its own bits, so that no two rows are alike, and then a hash."""
+    numbers = np.arange(1 << bits)[:, None]
+    hashed = (scramble(numbers, np.arange(length - bits)) >> 63).reshape(len(numbers), -1)
+    return np.hstack([numbers >> np.arange(bits) & 1, hashed]).astype(np.float32)
 
 
 class PacketFormat:
@@ -45,20 +74,47 @@ class PacketFormat:
     """
 
     def __init__(self, samples: int, bits: int, salt: int = 0) -> None:
-        self.samples, self.bits = samples, bits
-        self._length = bits + _CRC_BITS
+        self.samples, self.bits, self._salt = samples, bits, salt
         side = np.arange(max(2, samples // _DC_SHARE), int(_EDGE * samples))
         bins = np.concatenate([-side, side])
         # Pilots at irregular places leave only one delay that fits them.
         bins = bins[np.argsort(scramble(np.arange(len(bins))))]
-        repeats = int(len(bins) * _DATA_SHARE) // self._length
-        if repeats < 1:
-            raise ValueError(f"{bits} bits and a checksum do not fit in a packet of {samples} samples")
-        self._data, self._pilots = np.split(bins, [repeats * self._length])
+        self._data, self._pilots = np.split(bins, [self._plan_data(int(len(bins) * _DATA_SHARE))])
         turns = scramble(1 ^ salt, np.arange(samples)) % 256 / 256
         self._cover = np.exp(2j * np.pi * turns).astype(np.complex64)
         self._amplitude = FRAME_RMS * np.sqrt(samples / len(bins))
         self._plan_smoothing(samples)
+
+    def _plan_data(self, most_bins: int) -> int:
+        """Returns how many it takes."""
+        parts = math.ceil(self.bits / _PART_BITS)
+        self._part_bits = math.ceil(self.bits / parts)
+        self._shifts = self._part_bits * np.arange(parts)
+        self._codebook = _codebook(
+            self._part_bits, max(int(most_bins * _PAYLOAD_SHARE) // parts, self._part_bits)
+        )
+        self.signature_bits = most_bins - parts * self._codebook.shape[1]
+        if self.signature_bits < math.log2(1 / RISK):
+            raise ValueError(f"{self.bits} bits and a signature do not fit in {self.samples} samples")
+        return most_bins
+
+    def _signatures(self, payloads: Ints) -> Bools:
+        return scramble(self._salt, payloads[:, None], np.arange(self.signature_bits)) >> 63 == 1
+
+    def _encode(self, payloads: Ints) -> Floats | Ints:
+        """The bit in each data bin."""
+        parts = (payloads[:, None] >> self._shifts) % (1 << self._part_bits)
+        return np.hstack([self._codebook[parts].reshape(len(payloads), -1), self._signatures(payloads)])
+
+    def _read(self, soft: Floats) -> tuple[Ints, Bools]:
+        """Each payload, and whether its signature fits. `soft` is negative where a bin seems to hold a 1."""
+        codewords, signature = np.split(soft, [soft.shape[1] - self.signature_bits], axis=1)
+        doubts = (
+            codewords.reshape(len(soft), len(self._shifts), -1) @ self._codebook.T
+        )  # against each one's 1s
+        payloads = doubts.argmin(axis=2) @ (1 << self._shifts)
+        matches = ((signature < 0) == self._signatures(payloads)).sum(axis=1)
+        return payloads, matches >= least_matches(self.signature_bits)
 
     def _plan_smoothing(self, samples: int) -> None:
         """The pilots' weights for the response at each knot, and each bin's nearest knot."""
@@ -70,17 +126,15 @@ class PacketFormat:
 
     def build(self, payloads: Ints) -> Samples:
         """Frames of shape (nodes, samples), at the power of a full analog frame."""
-        words = np.array([int(p) << _CRC_BITS | _checksum(int(p)) for p in payloads], dtype=np.int64)
-        signs = 1 - 2 * ((words[:, None] >> np.arange(self._length)) & 1)
-        spectrum = np.zeros((len(words), self.samples), dtype=np.complex64)
+        spectrum = np.zeros((len(payloads), self.samples), dtype=np.complex64)
         spectrum[:, self._pilots] = self._amplitude
-        spectrum[:, self._data] = self._amplitude * np.tile(signs, len(self._data) // self._length)
+        spectrum[:, self._data] = self._amplitude * (1 - 2 * self._encode(payloads))
         return ifft(spectrum * self._cover)
 
     def decode(self, captures: Samples) -> Detection:
-        """`heard` is True where the pilots were found and the checksum holds.
+        """`heard` is True where the pilots were found and the signature fits.
 
-        A bit is the sign of Σ Re(Y·H*) over its repeats, with H smoothed from the pilots.
+        A bin's evidence is Re(Y·H*), with H smoothed from the pilots. The codeword that fits it best wins.
 
         >>> packets = PacketFormat(512, 16)
         >>> packets.decode(np.roll(packets.build(np.array([1234])), 77)).word.tolist()
@@ -88,11 +142,8 @@ class PacketFormat:
         """
         found, pilots, data = self._synchronise(fft(captures) * self._cover.conj())
         response = pilots @ self._smooth
-        soft = (data * response[:, self._nearest].conj()).real.reshape(len(captures), -1, self._length)
-        payloads, checksums = np.divmod(
-            (soft.sum(axis=1) < 0) @ (1 << np.arange(self._length)), 1 << _CRC_BITS
-        )
-        heard = found & (np.array([_checksum(int(p)) for p in payloads]) == checksums)
+        payloads, is_signed = self._read((data * response[:, self._nearest].conj()).real)
+        heard = found & is_signed
         return Detection(
             np.where(heard, payloads, 0), heard, np.where(heard, self._snr_db(pilots, response), np.nan)
         )

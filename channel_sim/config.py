@@ -36,7 +36,7 @@ class Interferer(Struct, frozen=True):
 
 
 class ChannelConfig(Struct, frozen=True):
-    fading: Literal["none", "static", "rayleigh", "rician"] = "rayleigh"
+    fading: Literal["none", "static", "rayleigh", "rayleigh-power", "rician"] = "rayleigh"
     rician_k: Annotated[float, Meta(ge=0, le=1e6)] = 4.0  # direct over scattered power, not in dB
     doppler_hz: Annotated[float, Meta(ge=0, le=2000, extra={"unit": "Hz"})] | None = None
     snr_db: Annotated[float, Meta(ge=-40, le=70, extra={"unit": "dB"})] = 20.0

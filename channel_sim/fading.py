@@ -7,11 +7,17 @@ from channel_sim.config import ChannelConfig
 from channel_sim.keyed import KeyedDraws, carried_over
 
 _SINUSOIDS = 32
+_MEAN_AMPLITUDE, _LEAST_AMPLITUDE = np.float32(np.pi**0.5 / 2), np.float32(1e-30)  # of a Gaussian gain
 _HOLD_ERROR = 1e-4  # the power of the error from holding a gain for a block, against the link's own
 
 
 def _gaussian(links: int, rng: np.random.Generator | KeyedDraws) -> Samples:
     return rng.standard_normal(2 * links, dtype=np.float32).view(np.complex64) * 0.5**0.5
+
+
+def _with_rayleigh_power(gains: Samples) -> Samples:
+    """As in the paper, ξ = |h|² itself is Rayleigh: a Gaussian gain's amplitude, scaled to a mean of 1."""
+    return gains / np.sqrt(np.maximum(np.abs(gains), _LEAST_AMPLITUDE) * _MEAN_AMPLITUDE)
 
 
 class Fading:
@@ -22,8 +28,8 @@ class Fading:
     """
 
     def __init__(self, config: ChannelConfig, links: int, rng: np.random.Generator, direct: bool = True):
-        self._kind, self._links, self._rng = config.fading, links, rng
-        self._doppler_hz = config.doppler_hz if config.fading in ("rayleigh", "rician") else None
+        self._kind, self._links, self.rng = config.fading, links, rng
+        self._doppler_hz = None if config.fading in ("none", "static") else config.doppler_hz
         self._k = config.rician_k if config.fading == "rician" and direct else 0.0
         self._scattered = np.float32((1 + self._k) ** -0.5)
         self._lasting = self._first = self._draw_lasting(links, rng)
@@ -64,12 +70,16 @@ class Fading:
 
     def gains(self, times_s: Floats) -> Samples:
         """Shape (times, links). Without Doppler, each call is a fresh draw that holds for all its times."""
+        gains = self._plain_gains(times_s)
+        return _with_rayleigh_power(gains) if self._kind == "rayleigh-power" else gains
+
+    def _plain_gains(self, times_s: Floats) -> Samples:
         lasting, shape = self._lasting, (len(times_s), self._links)
         if "steady" in lasting:
             return np.broadcast_to(lasting["steady"], shape)
         sight = lasting.get("sight", np.complex64(0))
         if self._doppler_hz is None:
-            return np.broadcast_to(sight + self._scattered * _gaussian(self._links, self._rng), shape)
+            return np.broadcast_to(sight + self._scattered * _gaussian(self._links, self.rng), shape)
         shifts_hz = lasting["shifts_hz"]
         # The phase at the first time needs double precision; the short steps from there do not.
         start = (2 * np.pi * ((lasting["start_cycles"] + shifts_hz * times_s[0]) % 1)).astype(np.float32)

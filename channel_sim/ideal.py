@@ -56,12 +56,21 @@ class IdealChannel:
         self._faded = config.fading != "none"
         self._mean = 10 ** (topology.gains_db / 10)
         self._frames, self._silent_s = 0, 0.0
+        self._is_relinking = False  # stays set if that breaks off
         self._first, self._key = topology, Stream.FADING.key(seed, trial)
 
     def relink(self, topology: Topology) -> None:
-        if not topology.has_the_links_of(self._topology):
+        if self._is_relinking or not topology.has_the_links_of(self._topology):
+            self._is_relinking = True
             self._fading.relink(self._first.ids, topology.ids, self._key)
         self._topology, self._mean = topology, 10 ** (topology.gains_db / 10)
+        self._is_relinking = False
+
+    def bookmark(self) -> None:
+        """Nobody listens to this channel between trials."""
+
+    def rewind(self) -> None:
+        """So there is nothing to undo."""
 
     def pass_time(self, seconds: float) -> None:
         self._silent_s += seconds

@@ -48,7 +48,7 @@ class Interference:
     """One interferer's waveform, continuous from frame to frame."""
 
     def __init__(self, config: Interferer, sample_rate_hz: float, rng: np.random.Generator) -> None:
-        self._config, self._rng = config, rng
+        self._config, self.rng = config, rng
         self._recording = None if config.path is None else load_recording(config.path, sample_rate_hz)
         self._position = 0
         self._bursting = rng.random() < config.duty
@@ -56,7 +56,7 @@ class Interference:
 
     def _spell_s(self) -> float:
         duty = self._config.duty
-        return self._rng.exponential(self._config.length_s * (1 if self._bursting else (1 - duty) / duty))
+        return self.rng.exponential(self._config.length_s * (1 if self._bursting else (1 - duty) / duty))
 
     def samples(self, start_s: float, count: int, sample_rate_hz: float) -> Samples:
         """The next `count` samples, with a neighbour's power as 1."""
@@ -83,12 +83,12 @@ class Interference:
         wave = np.zeros(count, dtype=np.complex64)
         first, cycle_s = 0, self._config.length_s / self._config.duty
         if start_s - self._switch_at_s > _CYCLES_TO_FORGET * cycle_s:  # time has passed in silence
-            self._bursting = self._rng.random() < self._config.duty
+            self._bursting = self.rng.random() < self._config.duty
             self._switch_at_s = start_s + self._spell_s()
         while True:
             last = min(count, max(first, int((self._switch_at_s - start_s) * sample_rate_hz)))
             if self._bursting and last > first:
-                wave[first:last] = noise(self._rng, last - first)
+                wave[first:last] = noise(self.rng, last - first)
             if last == count:
                 return wave
             first, self._bursting = last, not self._bursting

@@ -1,12 +1,14 @@
 """The shared medium: radios repeat buffers into it, and capture what arrives."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import copy
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from channel_sim.arrays import Carriers, Samples, Stream, amplitude, noise_rows, phasors
+from channel_sim.arrays import Carriers, Floats, Samples, Stream, amplitude, noise_rows, phasors
 from channel_sim.config import Band, ChannelConfig, RadioTraits
 from channel_sim.impairments import NOISE_AT_0_DB, FrontEnds
 from channel_sim.interference import Interference
@@ -15,6 +17,13 @@ from channel_sim.topology import Topology
 
 DEFAULT_RX_GAIN_DB = 40.0
 _SAMPLES_AT_ONCE = 1 << 17  # that one thread radiates
+
+
+class _Bookmark(NamedTuple):
+    time_s: float
+    cycles: Floats
+    interferers: list[Interference]
+    states: list[tuple[np.random.Generator, Mapping[str, Any]]]
 
 
 class Medium:
@@ -62,8 +71,9 @@ class Medium:
         self._starts: dict[int, Samples] = {}
         self._more_leak: list[complex] = [0j] * nodes  # of the carrier, beyond the configured leak
         self._positions = np.zeros(nodes)
-        self._cycles = np.zeros((2, nodes))  # of the transmit and the receive oscillator
+        self._cycles: Floats = np.zeros((2, nodes))  # of the transmit and the receive oscillator
         self._sent = self._arrived = np.empty((nodes, 0), dtype=np.complex64)
+        self._bookmark: _Bookmark | None = None
 
     def relink(self, topology: Topology) -> None:
         """From the next frame on."""
@@ -72,6 +82,23 @@ class Medium:
     def pass_time(self, seconds: float) -> None:
         """Fading, crystals and interferers go on meanwhile."""
         self.time_s += seconds
+
+    def bookmark(self) -> None:
+        """Note the time and all that is random, so that `rewind` can make the next frames unhappen."""
+        generators = [*self._rngs, self._interferer_rng, *self._mixer.generators]
+        generators += [interferer.rng for interferer in self._interferers]
+        states = [(rng, rng.bit_generator.state) for rng in generators]
+        self._bookmark = _Bookmark(
+            self.time_s, self._cycles, [copy(one) for one in self._interferers], states
+        )
+
+    def rewind(self) -> None:
+        """To the bookmark. The radios' controls and buffers stay as they are."""
+        if (mark := self._bookmark) is not None:
+            self.time_s, self._cycles, self._interferers = mark.time_s, mark.cycles, mark.interferers
+            for rng, state in mark.states:
+                rng.bit_generator.state = state
+            self._bookmark = None
 
     def leak_at_least(self, node: int, level_db: float) -> None:
         """Raise a radio's carrier leak to this level against a frame, unless the leak is switched off."""
@@ -112,7 +139,7 @@ class Medium:
         clock = 1 + self._radios.clock_error(self.time_s)
         tx_hz, rx_hz = self.tx_hz * clock, self.rx_hz * clock
         steps = (np.stack([tx_hz, rx_hz]) - self.band.frequency_hz) / rate_hz
-        if self._arrived.shape[1] != samples:
+        if (self._sent.shape[1], self._arrived.shape[1]) != (samples + history, samples):
             self._sent = np.empty((self.nodes, samples + history), dtype=np.complex64)
             self._arrived = np.empty((self.nodes, samples), dtype=np.complex64)
         level = (

@@ -35,16 +35,19 @@ class Mixer:
             for path in paths
         ]
         self._keys = [Stream.FADING.key(seed, trial, path) for path in paths]
-        self._first = self._topology = topology
+        self.generators = [path.rng for path in self._paths]
+        self._first = topology
+        self._laid_out: Topology | None = topology  # None while that is being changed, should it break off
         self._lay_out(topology)
         self.relink(topology)
 
     def relink(self, topology: Topology) -> None:
-        if not topology.has_the_links_of(self._topology):
+        if self._laid_out is None or not topology.has_the_links_of(self._laid_out):
+            self._laid_out = None
             self._lay_out(topology)
             for path, key in zip(self._paths, self._keys, strict=True):
                 path.relink(self._first.ids, topology.ids, key)
-        self._topology = topology
+        self._laid_out = topology
         self._strength = np.sqrt(np.outer(self._shares, 10 ** (topology.gains_db / 10)), dtype="f4")
 
     def _lay_out(self, topology: Topology) -> None:

@@ -9,6 +9,8 @@ import zmq
 from channel_sim.medium import Medium
 from channel_sim.topology import Topology
 
+_LINKS, _TIME, _BOOKMARK, _REWIND = b"L", b"T", b"B", b"R"  # an order's first byte
+
 
 class Helm:
     """The bench's end. Its calls return once the channel has them, or raise TimeoutError."""
@@ -21,14 +23,21 @@ class Helm:
         self.port = self._socket.bind_to_random_port("tcp://127.0.0.1")
 
     def relink(self, topology: Topology) -> None:
-        self._send(b"links", topology.ids.astype("<i8").tobytes(), topology.gains_db.astype("<f8").tobytes())
+        self._send(_LINKS + topology.ids.astype("<i8").tobytes() + topology.gains_db.astype("<f8").tobytes())
 
     def pass_time(self, seconds: float) -> None:
-        self._send(b"time", struct.pack("<d", seconds))
+        self._send(_TIME + struct.pack("<d", seconds))
 
-    def _send(self, *parts: bytes) -> None:
+    def bookmark(self) -> None:
+        self._send(_BOOKMARK)
+
+    def rewind(self) -> None:
+        self._send(_REWIND)
+
+    def _send(self, order: bytes) -> None:
+        """In one part, since Ctrl-C may fall between two."""
         try:
-            self._socket.send_multipart(parts)
+            self._socket.send(order)
             self._socket.recv()
         except zmq.Again as error:
             raise TimeoutError from error
@@ -38,7 +47,7 @@ class Helm:
 
 
 class Rudder:
-    """The channel's end. What it is told takes effect with the next frame, in the thread that makes that."""
+    """The channel's end. Links and time take effect with the next frame, in the thread that makes that."""
 
     def __init__(self, medium: Medium, port: int) -> None:
         self._medium, self._lock = medium, threading.Lock()
@@ -53,13 +62,20 @@ class Rudder:
         """Take one order, if it comes within this time."""
         if not self._socket.poll(round(1000 * seconds)):
             return
-        verb, *body = self._socket.recv_multipart()
+        order = self._socket.recv()
+        verb, body = order[:1], order[1:]
         with self._lock:
-            if verb == b"links":
-                ids, gains_db = np.frombuffer(body[0], "<i8"), np.frombuffer(body[1], "<f8")
-                self._links = Topology.from_ids(self._medium.nodes, ids, gains_db)
+            if verb == _LINKS:
+                ids, gains_db = np.split(np.frombuffer(body, "<i8"), 2)
+                self._links = Topology.from_ids(self._medium.nodes, ids, gains_db.view("<f8"))
+            elif verb == _TIME:
+                self._passed_s += struct.unpack("<d", body)[0]
+            elif verb == _BOOKMARK:
+                self._medium.pass_time(self._passed_s)
+                self._passed_s = 0.0
+                self._medium.bookmark()
             else:
-                self._passed_s += struct.unpack("<d", body[0])[0]
+                self._medium.rewind()
         self._socket.send(b"")
 
     def _carry_out(self) -> None:

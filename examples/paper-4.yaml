@@ -10,4 +10,4 @@ nodes:
   d: {value: 3}
 topology:
   edges: [[a, b], [a, c], [a, d], [b, d], [c, d]]
-channel: {fading: rayleigh}
+channel: {fading: rayleigh-power}

@@ -5,4 +5,4 @@ range: [0, 10]
 rounds: 140
 nodes: 30
 topology: {degree: 3}
-channel: {fading: rayleigh}
+channel: {fading: rayleigh-power}

@@ -1,8 +1,10 @@
 """Running a scenario, for Python programs and the command line alike."""
 
 import logging
+import math
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -19,6 +21,7 @@ from otamax.network import Network, open_bench_session
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
+from otamax.scenario.text import shorten
 from otamax.studies.trial_pool import TrialPool
 from otamax.studies.trials import trials_in_order
 from sdr_node.host.access import DEFAULT_ADDRESS
@@ -33,9 +36,16 @@ _RADIOS_UNUSED = (
 )
 
 
-def _check_trials(trials: int) -> None:
-    if trials < 1:
-        raise InputError(f"trials is {trials}. Ask for at least 1.")
+def _count(name: str, given: object) -> int:
+    """1e2 counts as 100."""
+    if (
+        not isinstance(given, Real)
+        or isinstance(given, bool)
+        or not 1 <= float(given) < math.inf
+        or given % 1
+    ):
+        raise InputError(f"{name} is {shorten(repr(given))}. Ask for a whole number, and at least 1.")
+    return int(float(given))
 
 
 def _check_samples(level: str, record_iq: bool) -> None:
@@ -53,7 +63,7 @@ def simulated_results(
     listeners: Sequence[RunListener] = (),
     pool: TrialPool | None = None,
 ) -> Generator[Result, None, None]:
-    _check_trials(trials)
+    trials = _count("trials", trials)
     check_simulation(scenario, level)
     _check_samples(level, record_iq)
     refuse_peeking([scenario])
@@ -75,7 +85,7 @@ def bench_results(
     say: Callable[[str], None],
     listeners: Sequence[RunListener] = (),
 ) -> Generator[Result, None, None]:
-    _check_trials(trials)
+    trials = _count("trials", trials)
     if isinstance(where, Local):
         check_values(scenario)
     with ExitStack() as stack:
@@ -170,10 +180,10 @@ def sweep(
     """Do what `otamax sweep` does. `vary` maps keys such as "channel.snr_db" to their values."""
     from otamax.studies.sweep import Axis, Sweep
 
-    _check_trials(trials)
+    trials, workers = _count("trials", trials), None if workers is None else _count("workers", workers)
     axes = [Axis.of(key, values) for key, values in vary.items()]
-    if not axes or (workers is not None and workers < 1):
-        raise InputError('a sweep needs a key to vary, as in {"rounds": [20, 40]}, and at least one worker.')
+    if not axes:
+        raise InputError('a sweep needs a key to vary, as in {"rounds": [20, 40]}.')
     source = scenario if isinstance(scenario, Scenario) else Path(scenario)
     log = logging.getLogger("otamax")
     study = Sweep(source, [], axes, level, None if out is None else Path(out))

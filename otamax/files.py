@@ -5,7 +5,7 @@ Text is UTF-8 with \\n, so a record is the same bytes on every system.
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -17,6 +17,16 @@ from sdr_node.host.system import BINARY
 def as_text(cell: str) -> str:
     """An apostrophe in front keeps a spreadsheet from running a cell as a formula."""
     return "'" + cell if cell[:1] in ("=", "+", "-", "@", "'", "\t", "\r") else cell
+
+
+def as_named(cells: Collection[str], names: Collection[str]) -> dict[str, str]:
+    """The name that each cell stands for: itself, unless all are some of `names` as `as_text` wrote them."""
+    guarded = {as_text(name): name for name in names}
+    return (
+        {cell: guarded[cell] for cell in cells}
+        if guarded.keys() >= set(cells)
+        else {cell: cell for cell in cells}
+    )
 
 
 @contextmanager
@@ -67,6 +77,26 @@ def append(path: Path, data: bytes) -> None:
                 raise
         finally:
             os.close(descriptor)
+
+
+class Appender:
+    """Appends to files, and can take back all that it has appended since `mark`."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[Path, int] = {}  # as they were at the mark
+
+    def mark(self) -> None:
+        self._sizes = {}
+
+    def append(self, path: Path, data: bytes) -> None:
+        if path not in self._sizes:
+            self._sizes[path] = path.stat().st_size if path.exists() else 0
+        append(path, data)
+
+    def take_back(self) -> None:
+        for path, size in self._sizes.items():
+            with writing(path), suppress(FileNotFoundError):
+                os.truncate(path, size)
 
 
 def replace(path: Path, text: str) -> None:

@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from msgspec import structs
 
+from baseband.arrays import Floats
 from otamax.bench.controller import Controller
 from otamax.bench.run import Local, Remote, Say, check_bench, first_wait_s, open_bench, with_nonce
 from otamax.bench.session import BenchSession
@@ -21,7 +22,7 @@ from otamax.engine.readings import Values, checked_values
 from otamax.engine.result import Result
 from otamax.engine.simulator import Level, SimulatedSession, check_level
 from otamax.engine.trial import Trial
-from otamax.errors import BenchError, InputError
+from otamax.errors import BenchError, DiskError, InputError
 from otamax.record.writer import Recorder
 from otamax.scenario.by_hand import checked_positions, checked_topology
 from otamax.scenario.derive import check_values
@@ -104,18 +105,41 @@ class Network:
         if values is None and not self._nodes_have_values:
             check_values(self._scenario)
         checked = None if values is None else checked_values(self._scenario, values, self._nodes_have_values)
-        self._asked += 1
-        self._trial = trial = Trial(self._session, self._asked - 1, checked, objective)
+        try:
+            return self._begin(checked, objective)
+        except BaseException:
+            self._break_off_open_trial()  # the caller has no handle by which to end it
+            raise
+
+    def _begin(self, values: Floats | None, objective: str | None) -> Trial:
+        number = self._asked
+        try:
+            self._asked += 1
+            self._trial = trial = Trial(self._session, number, values, objective)
+        except (InputError, DiskError):
+            self._asked = number  # the record has nothing of it
+            raise
         if trial.done:
             raise BenchError(trial.result().bench_error)
         return trial
 
+    def _break_off_open_trial(self) -> None:
+        if self._trial is not None and not self._trial.done:
+            self._trial._break_off()
+
     def ask(self, values: Values | None = None, *, objective: Literal["max", "min"] | None = None) -> Result:
         """Start a trial, and step it to its end."""
-        trial = self.start(values, objective=objective)
-        while not trial.done:
-            trial.step()
-        return trial.result()
+        earlier = self._trial
+        try:
+            trial = self.start(values, objective=objective)
+            self._session.let_run_free()
+            while not trial.done:
+                trial.step()
+            return trial.result()
+        except BaseException:
+            if self._trial is not earlier:
+                self._break_off_open_trial()
+            raise
 
     def move(self, positions: Any) -> None:
         """Put nodes at (x, y) or (x, y, z) in metres, by name or all in their order. The others stay.
@@ -147,12 +171,27 @@ class Network:
             raise InputError(
                 f"wait needs seconds from 0 to {MAX_WAIT_S:,.0f}, and not {shorten(repr(seconds))}."
             )
-        if self._world.changes_by_itself:  # so that the record has the ways that the nodes take meanwhile
-            future, from_s = self._world.fork(), self._session.clock.time_s
+        self._whole(lambda: self._pass_time(float(seconds)))
+
+    def _pass_time(self, seconds: float) -> None:
+        session, from_s = self._session, self._session.clock.time_s
+        if self._world.changes_by_itself:
+            self._world.fork().at(from_s + seconds)  # a refusal must come before the channel's time moves
+            future = self._world.fork()  # so that the record has the ways that the nodes take meanwhile
             for time_s in np.linspace(from_s, from_s + seconds, _LOOKS_IN_A_WAIT, endpoint=False).tolist():
-                self._session.show(*self._next_round, time_s, future.at(time_s))
-        self._session.wait(float(seconds))
-        self._set_scene()
+                session.show(*self._next_round, time_s, future.at(time_s))
+        session.clock.set(from_s + seconds)
+        session.set_scene(*self._next_round)
+        session.stay_silent(seconds)
+
+    def _whole(self, change: Callable[[], None]) -> None:
+        """If it is refused or interrupted, or the disk is full, nothing has changed."""
+        take_back = self._session.mark()
+        try:
+            change()
+        except BaseException:
+            take_back()
+            raise
 
     def _check_open(self) -> None:
         if not self._closer.alive:
@@ -165,23 +204,21 @@ class Network:
         return self._session.world
 
     def _change(self, change: Callable[[World], None]) -> None:
-        """It is tried on a fork, so that a change which passes a limit leaves all as it was."""
         before, after = self._world, self._world.fork()
         change(after)
-        after.at(self._session.clock.time_s)
-        if not before.changes:  # the record has yet to learn how it all began
-            self._session.show(0, 0, 0.0, before.scene, is_still=True)
-        self._session.world = after
-        self._set_scene()
+
+        def switch() -> None:
+            if not before.changes:  # the record has yet to learn how it all began
+                self._session.show(0, 0, 0.0, before.scene, is_still=True)
+            self._session.world = after
+            self._session.set_scene(*self._next_round)
+
+        self._whole(switch)
 
     @property
     def _next_round(self) -> tuple[int, int]:
         """The open trial and its next round, or the next trial and its start."""
         return (self._asked, 0) if self._trial is None or self._trial.done else self._trial._next_round
-
-    def _set_scene(self) -> None:
-        with self._session.off_the_air():
-            self._session.set_scene(*self._next_round)
 
     def _end_open_trial(self) -> None:
         """So that the record has its result, and no later step meets a closed bench."""

@@ -36,6 +36,10 @@ def after_self_test(found: SelfTest | None) -> str:
     )
 
 
+def goal_word(objective: str, is_extreme: bool) -> str:
+    return f"{objective}imum" if is_extreme else "target"
+
+
 def provenance(level: str, radios: str | None) -> str:
     """Where a result comes from. Only real radios make it a measurement."""
     if level != "bench":

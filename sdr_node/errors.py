@@ -23,3 +23,9 @@ class OutOfRangeError(NodeError):
 
 class RadioError(NodeError):
     """The radio is missing, dropped out, or did not take a setting."""
+
+
+def outside_range(value: object, span: tuple[float, float]) -> str:
+    """With every digit, or a value just outside would seem to lie on the range's end."""
+    shown, low, high = (str(number).removesuffix(".0") for number in (value, *span))
+    return f"has value {shown}, outside range [{low}, {high}]. Widen the range or correct the value."

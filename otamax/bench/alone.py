@@ -127,7 +127,7 @@ class _LoneRun:
         known = following is None or following.has_result
         value = self._read() if following is None else following.value
         line = {"node": self._options.name, "protocol": self._rules.protocol, "value": value}
-        line |= {"result": node.result if known else None}
+        line |= {"objective": self._rules.objective, "result": node.result if known else None}
         if node.winner is not None:
             line["winner"] = self._scenario.names[node.winner] if known else None
         if following is not None:
@@ -157,11 +157,6 @@ def run_alone(
         raise InputError(f"--for {seconds:g}: give a time above 0 and up to a year, in seconds.")
     options = replace(options, name=unicodedata.normalize("NFC", options.name))
     place = _find_place(scenario, options, uri)
-    try:
-        if window is not None:
-            Follow.grid_for(rules_of(scenario))
-    except ValueError as error:
-        raise InputError(f"{scenario.source}: {error}") from error
     caught = set_on_signals(stopping := threading.Event())
     try:
         _LoneRun(scenario, options, window, warn).run(place, seconds, stopping)

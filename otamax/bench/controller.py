@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields
+from enum import Enum, auto
 
 import msgspec
 import numpy as np
@@ -24,6 +25,19 @@ from sdr_node.telemetry import Arrays, RoundTelemetry
 from sdr_node.told.settings import Rules
 
 
+class _Mode(Enum):
+    """What the nodes were last told."""
+
+    SILENT = auto()
+    IN_ROUNDS = auto()  # they are on the air, and take each round together
+    READY_TO_RUN = auto()  # the next step lets each take all its steps at its own pace
+    RUNNING = auto()
+
+
+_FREE = (_Mode.READY_TO_RUN, _Mode.RUNNING)
+_AFTER_A_PAUSE = {_Mode.IN_ROUNDS: _Mode.SILENT, _Mode.RUNNING: _Mode.READY_TO_RUN}
+
+
 @dataclass
 class _Begun:
     value: Floats
@@ -43,9 +57,7 @@ class Controller(Dispatcher):
     ) -> None:
         super().__init__(scenario, link, say, supervisor)
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
-        self._free = False  # the nodes take their own steps
-        self._on_air = False  # they have been told to transmit, or to run, and not yet to stop
-        self._running = False  # the last of those orders was to run
+        self._mode = _Mode.SILENT
         self.keeps_all_samples = False
         self.channel: Channel | None = None  # if the supervisor runs one for all nodes
 
@@ -66,7 +78,7 @@ class Controller(Dispatcher):
         def order(node: int, ticket: int, seq: int) -> Begin:
             return Begin(ticket, seq, rules, None if np.isnan(values[node]) else float(values[node]))
 
-        self._free, self._on_air = protocol_of(self._scenario).ending is Ending.OWN_STEPS, False
+        self._mode = _Mode.SILENT
         self._runs.clear()
         self._steps.clear()
         self._outside = {}
@@ -86,30 +98,20 @@ class Controller(Dispatcher):
             own[node] = done.telemetry.get("value", np.nan)
         return own
 
-    def _exchange(
-        self, cue: Cue | None, with_samples: bool = False, nodes: list[int] | None = None
-    ) -> dict[int, Done]:
-        self._on_air, self._running = True, False
-        self.ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent), nodes)
-        listeners = nodes and [node for node in nodes if node in self._active]
-        return self.ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples), listeners)
+    def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
+        self._mode = _Mode.READY_TO_RUN if self._mode in _FREE else _Mode.IN_ROUNDS
+        self.ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))
+        return self.ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples))
 
-    def keep_in_step(self) -> None:
-        """For the rest of this trial, free-running nodes take their steps when they are told to."""
-        if self._free:
-            self.pause()
-            self._free = False
-
-    def _common_round(self, with_samples: bool) -> dict[int, Done]:
-        """A node that had run ahead is silent until its reports are read."""
-        ahead = {node: self._steps[node].popleft() for node in self._active if self._steps[node]}
-        answers = self._exchange(None, with_samples, [node for node in self._active if node not in ahead])
-        return {node: done for node, done in (ahead | answers).items() if node in self._active}
+    def let_run_free(self) -> None:
+        """For the rest of this trial, nodes with steps of their own do not wait for each other."""
+        if protocol_of(self._scenario).ending is Ending.OWN_STEPS:
+            self._mode = _Mode.READY_TO_RUN
 
     def _next_steps(self) -> dict[int, Done]:
         """Each free-running node's next report. The nodes do not wait for it to be read."""
-        if not (self._on_air and self._running) and not all(self._steps[node] for node in self._active):
-            self._on_air = self._running = True
+        if self._mode is _Mode.READY_TO_RUN:
+            self._mode = _Mode.RUNNING
             count = self._scenario.rounds if self.keeps_all_samples else 1
             self._runs.add(self._seq + 1)
             self.ask(lambda _, ticket, seq: messages.Run(ticket, seq, count))
@@ -120,7 +122,7 @@ class Controller(Dispatcher):
         return self._collect(self._exchange(cue), kind)
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
-        answers = self._next_steps() if self._free else self._common_round(keep is not None)
+        answers = self._next_steps() if self._mode in _FREE else self._exchange(None, keep is not None)
         telemetry = self._collect(answers, RoundTelemetry)
         self._absent = self.absent
         if keep is not None:
@@ -143,18 +145,19 @@ class Controller(Dispatcher):
 
     def pause(self) -> None:
         """Every node goes silent, and keeps its state for the next step."""
-        if self._on_air:
-            self._on_air = False
-            self.ask(lambda _, ticket, seq: messages.Pause(ticket, seq))
+        if (paused := _AFTER_A_PAUSE.get(self._mode)) is not None:
+            with suppress(BenchError):  # the next step meets it again
+                self.ask(lambda _, ticket, seq: messages.Pause(ticket, seq))
+            self._mode = paused
 
     def rest(self, complete: bool) -> None:
         """End a trial: every node goes silent and, if it is `complete`, prints its result."""
-        self._on_air = False
+        self._mode = _Mode.SILENT
         with suppress(BenchError):
             self.ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete, len(self.absent)))
 
     def interrupt(self) -> None:
         """Tell every node to go silent, and wait for none."""
-        self._seq, self._on_air = self._seq + 1, False
+        self._seq, self._mode = self._seq + 1, _Mode.SILENT
         for member in self._active.values():
             self._link.send(member.peer, messages.Rest(member.hello.ticket, self._seq, complete=False))

@@ -68,6 +68,7 @@ class Dispatcher:
         self._pinged_s = 0.0
         self._said: set[str] = set()
         self._awaited = set(self.losses)
+        self._unconfigured: set[int] = set()  # outlasts a `gather` that is interrupted
 
     @property
     def absent(self) -> tuple[int, ...]:
@@ -217,15 +218,16 @@ class Dispatcher:
         self._awaited = set()
         newcomers = [node for node in self.absent if self._roster.is_ready(node, time.monotonic())]
         self.losses = {n: self.losses.get(n, _NOT_JOINED) for n in self.absent if n not in newcomers}
+        self._unconfigured |= set(newcomers)
         for node in newcomers:
             self._active[node], self.present[node] = self._roster.members[node], True
-        if newcomers:
+        if self._unconfigured:
             self._check_radios_differ()
-        answers = self.ask(
-            partial(configuration, self._scenario), [n for n in newcomers if n in self._active]
-        )
+        unconfigured = sorted(self._unconfigured & self._active.keys())
+        answers = self.ask(partial(configuration, self._scenario), unconfigured)
         self._settings |= {node: done.notes for node, done in answers.items()}
-        return bool(newcomers)
+        self._unconfigured = set()
+        return bool(unconfigured)
 
     def _missing(self) -> list[int]:
         return sorted(node for node in self._awaited if not self._roster.is_ready(node, time.monotonic()))

@@ -95,6 +95,14 @@ class SteeredChannel:
         with self._answering():
             self.helm.pass_time(seconds)
 
+    def bookmark(self) -> None:
+        with self._answering():
+            self.helm.bookmark()
+
+    def rewind(self) -> None:
+        with self._answering():
+            self.helm.rewind()
+
     @contextmanager
     def _answering(self) -> Iterator[None]:
         try:

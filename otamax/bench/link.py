@@ -20,6 +20,7 @@ class ControlLink:
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
         self._doorman: Doorman | None = None
+        self._is_sending = False
         try:
             address = full_address(address)
             require_keys(address, keys)
@@ -45,15 +46,22 @@ class ControlLink:
         self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def send(self, peer: bytes, message: messages.Message) -> None:
+        data = messages.encode(message)
         with suppress(zmq.Again):
+            if self._is_sending:  # Ctrl-C fell between the two parts. The node ignores an empty message.
+                self._socket.send(b"", zmq.NOBLOCK)
+            self._is_sending = True
             self._socket.send(peer, _MORE_AT_ONCE)
-            self._socket.send(messages.encode(message), zmq.NOBLOCK)
+            self._socket.send(data, zmq.NOBLOCK)
+        self._is_sending = False
 
     def receive(self, wait: bool) -> tuple[bytes, zmq.Frame] | None:
         """The next peer and its message, if one is there or comes within POLL_S."""
         try:
             peer = self._socket.recv(0 if wait else zmq.NOBLOCK)
         except zmq.Again:
+            return None
+        if not self._socket.getsockopt(zmq.RCVMORE):  # the rest of a message whose reading Ctrl-C broke off
             return None
         while (frame := self._socket.recv(copy=False)).more:
             pass

@@ -2,8 +2,9 @@
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 from otamax.bench.controller import Controller
 from otamax.engine.calibrator import Calibrator
@@ -15,7 +16,9 @@ from otamax.scenario.world import World
 from otamax.words import radio_kinds
 from sdr_node.control.messages import HEARTBEAT_S
 
-_PAUSE_S = 0.2  # a shorter gap is no idling, so a run's results do not depend on its host
+T = TypeVar("T")
+
+_PAUSE_S = 0.2  # a shorter gap between two steps is no idling
 _real_time_s = time.monotonic
 
 
@@ -48,6 +51,7 @@ class BenchSession(Session):
         )
         self._zero_s: float | None = None  # the host's time at the scenario's 0 s, on an air of its own
         self._first_wait_s = first_wait_s
+        self._has_told_radios = False
         self.gathered = False  # whether the last trial had its nodes
         self._idle_since_s = self._used_since_s = time.monotonic()
         self._turn = threading.Lock()  # the controller has one user at a time
@@ -57,32 +61,17 @@ class BenchSession(Session):
 
     def _keep_alive(self) -> None:
         while not self._closing.wait(HEARTBEAT_S / 4):
-            with self._turn:
-                self._tend()
+            with self._turn, suppress(BenchError, InputError):  # the next step meets it again
+                if time.monotonic() - self._idle_since_s > _PAUSE_S:
+                    self.nodes.pause()
+                self.nodes.catch_up()
 
-    def _tend(self) -> None:
-        with suppress(BenchError, InputError):  # the next step meets it again
-            if time.monotonic() - self._idle_since_s > _PAUSE_S:
-                self.nodes.pause()
-            self.nodes.catch_up()
-
-    @contextmanager
-    def off_the_air(self) -> Iterator[None]:
+    def use(self, work: Callable[[], T]) -> T:
         with self._turn:
-            self._tend()  # a caller that does nothing else might leave the thread no turn
-            yield
-
-    @contextmanager
-    def in_use(self) -> Iterator[None]:
-        with self._turn:
-            if (gap_s := time.monotonic() - self._idle_since_s) > _PAUSE_S:
-                self.calibrator.idled(gap_s)
+            self._note_pause(time.monotonic() - self._idle_since_s)
             self._used_since_s = time.monotonic()
             try:
-                yield
-            except BaseException:
-                self.nodes.interrupt()
-                raise
+                return work()
             finally:
                 self._idle_since_s = time.monotonic()
 
@@ -90,11 +79,26 @@ class BenchSession(Session):
     def handing_out(self) -> Iterator[None]:
         began_s = time.monotonic()
         yield
-        if (took_s := time.monotonic() - began_s) > _PAUSE_S:
-            self.calibrator.idled(took_s)
+        self._note_pause(time.monotonic() - began_s)
+
+    def _note_pause(self, seconds: float) -> None:
+        """Crystals drift meanwhile, but not those of an air that is steered: it has a time of its own."""
+        if seconds > _PAUSE_S and not self.steers_links:
+            self.calibrator.idled(seconds)
 
     def _round_took_s(self) -> float:
-        return time.monotonic() - self._used_since_s
+        return super()._round_took_s() if self.steers_links else time.monotonic() - self._used_since_s
+
+    def break_off(self) -> None:
+        super().break_off()
+        self._has_told_radios = False  # the record may have taken that back
+        with self._turn:
+            self.nodes.interrupt()
+
+    def let_run_free(self) -> None:
+        if not self.is_timed:  # or they would not wait for their round's links and readings
+            with self._turn:
+                self.nodes.let_run_free()
 
     def keep_time(self) -> None:
         """On an air that is not steered, time is real: a round waits for its time, or takes place late."""
@@ -110,20 +114,14 @@ class BenchSession(Session):
     def _sleep(self, seconds: float) -> None:
         self._closing.wait(seconds)
 
-    def wait(self, seconds: float) -> None:
-        with self.in_use():
-            self.nodes.pause()
-            super().wait(seconds)
+    def stay_silent(self, seconds: float) -> None:
+        self.use(self.nodes.pause)
+        super().stay_silent(seconds)
         if not self.steers_links:
             self._sleep(seconds)
 
     def check_nodes(self) -> None:
         self.nodes.require_enough()
-
-    def set_scene(self, trial: int, round_: int) -> None:
-        if self.is_timed and round_ > 0:  # free-running nodes would not wait for their round's links
-            self.nodes.keep_in_step()
-        super().set_scene(trial, round_)
 
     def rewind(self, trial: int) -> None:
         """So that this trial meets what the simulator's does. Real time cannot be turned back."""
@@ -135,10 +133,13 @@ class BenchSession(Session):
 
     def get_ready(self) -> None:
         """Gather and calibrate ahead of the first trial. Raises BenchError."""
-        with self.in_use():
+
+        def work() -> None:
             self.set_scene(0, 0)
             self.prepare(0)
             self.nodes.rest(complete=False)
+
+        self.use(work)
 
     def prepare(self, trial: int) -> None:
         self._gather()
@@ -156,12 +157,14 @@ class BenchSession(Session):
         first, self.gathered = self.radios is None, False
         for listener in self.listeners:
             listener.status(f"waiting for {len(self.scenario.nodes)} nodes")
-        if self.nodes.gather(self._first_wait_s if first else self.scenario.timeout_s, everyone=first):
+        any_came = self.nodes.gather(self._first_wait_s if first else self.scenario.timeout_s, everyone=first)
+        if any_came or not self._has_told_radios:
             radios = self.nodes.radios()
             self.radios = radio_kinds(radios)
             self.calibrator.forget()
             for listener in self.listeners:
                 listener.joined(radios)
+            self._has_told_radios = True
         self.gathered = True
 
     def close(self) -> None:

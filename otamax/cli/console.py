@@ -14,7 +14,7 @@ from rich.text import Text
 from baseband.arrays import Bools
 from otamax.engine.interfaces import RunListener, Start
 from otamax.engine.result import Result
-from otamax.words import list_some, provenance
+from otamax.words import goal_word, list_some, provenance
 from sdr_node.telemetry import RoundTelemetry
 
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -83,10 +83,11 @@ def progress(trials: int = 1) -> Iterator[Progress]:
         yield Progress(spinner, trials)
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Result, is_extreme: bool) -> str:
+    """`is_extreme` says whether its protocol seeks the maximum or minimum, and no target of its own."""
     if result.bench_error is not None:
         return f"failed: {result.bench_error}"
-    goal = f"the {result.objective}imum" if ":" not in result.protocol else "the target"
+    goal = f"the {goal_word(result.objective, is_extreme)}"
     if result.status == "agreed":
         return (
             f"agreed: every node is within {result.tolerance:.3g} of {goal}, {result.true_max:.12g}, "
@@ -102,7 +103,7 @@ def verdict(result: Result) -> str:
     )
 
 
-def show_result(result: Result, initial: dict[str, float] | None = None) -> None:
+def show_result(result: Result, is_extreme: bool, initial: dict[str, float] | None = None) -> None:
     show(f"\n{result.protocol}, {provenance(result.level, result.radios)}", "bold")
     if result.final and result.true_max is not None:
         errors = {name: x - result.true_max for name, x in result.final.items()}
@@ -132,4 +133,4 @@ def show_result(result: Result, initial: dict[str, float] | None = None) -> None
         show(f"Held by {list_some(result.holders)}")
     if result.winners:
         show(f"Winner, as the nodes have it: {list_some(list(dict.fromkeys(result.winners.values())))}")
-    show(verdict(result), "bold green" if result.status == "agreed" else "bold red")
+    show(verdict(result, is_extreme), "bold green" if result.status == "agreed" else "bold red")

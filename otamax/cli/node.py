@@ -36,9 +36,7 @@ def node(
     max_tx_gain_db: o.MaxTxGain = None,
     allow_band: o.AllowBand = None,
 ) -> None:
-    """Run one `async` node with no controller. Prints a line of JSON for each new result."""
-    from msgspec import structs
-
+    """Run one `async` or `follow` node with no controller. Prints a line of JSON for each new result."""
     from otamax.bench.alone import run_alone
     from otamax.bench.run import Local
     from otamax.cli.console import warn
@@ -50,7 +48,6 @@ def node(
         raise InputError("--window applies to --follow. Add that, or remove this.")
     changes = [*(changes or ()), *([f"options.window={window}"] if window else [])]
     scenario = o.read_scenario(path, changes, seed=seed, protocol="follow" if follow else "async")
-    scenario = structs.replace(scenario, protocol="async")  # whose options and limits a follower has too
     steps = int(window or scenario.options.get("window", DEFAULT_WINDOW_STEPS)) if follow else None
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
     try:

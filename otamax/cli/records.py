@@ -58,7 +58,7 @@ def replay(
     record = read_run(folder)
     scenario = scenario_of(record, [parse_change(change, "--set") for change in changes or ()])
     try:  # a record may come from anyone, so it does not get to choose code
-        find_protocol(scenario.protocol, [allow_protocol or ""], [Path()])
+        kind = find_protocol(scenario.protocol, [allow_protocol or ""], [Path()])
     except RefusedError as error:
         raise InputError(f"{folder}: {error}") from error
     agreed = True
@@ -70,7 +70,7 @@ def replay(
             extra = {"replay_difference": replayed.difference, "departs_at": replayed.departs_at}
             print(json.dumps(json.loads(replayed.result.to_json()) | extra), flush=True)
         else:
-            console.show_result(replayed.result)
+            console.show_result(replayed.result, kind.seeks_the_extreme())
             console.show(f"Largest difference from the recorded states: {replayed.difference:.3g}")
     raise Exit(0 if agreed or len(record.trials) > 1 else 1)
 

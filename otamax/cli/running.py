@@ -31,10 +31,10 @@ def present(
     """Run, and print each result as it comes. Returns the last one."""
     from otamax.cli import console
     from otamax.errors import BenchError
-    from otamax.scenario.derive import values_of
+    from otamax.scenario.derive import protocol_of, values_of
 
     statuses: Counter[str] = Counter()
-    broken = 0
+    broken, is_extreme = 0, protocol_of(scenario).seeks_the_extreme()
     with ExitStack() as stack:
         progress = stack.enter_context(console.progress(trials or 1))
         for result in stack.enter_context(closing(runner([*listeners, progress]))):
@@ -45,13 +45,15 @@ def present(
             if as_json:
                 print(result.to_json(), flush=True)
             elif (trials or 1) > 1 and not result.trace:
-                console.show(f"trial {result.trial}: {console.verdict(result)}")
+                console.show(f"trial {result.trial}: {console.verdict(result, is_extreme)}")
             elif result.bench_error is None and progress.start is not None:
                 # A node process may bring its own value, and a simulated trial may have run elsewhere.
                 values = (
                     progress.start.values if result.level == "bench" else values_of(scenario, result.trial)
                 )
-                console.show_result(result, dict(zip(scenario.names, values.tolist(), strict=True)))
+                console.show_result(
+                    result, is_extreme, dict(zip(scenario.names, values.tolist(), strict=True))
+                )
     if (trials or 1) > 1 and not as_json:
         from otamax.words import provenance
 

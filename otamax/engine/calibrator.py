@@ -16,7 +16,7 @@ from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 from sdr_node.protocols.traits import Ending
 from sdr_node.rounds.calibration import Cue, turns_in_a_look
-from sdr_node.telemetry import AlignTelemetry, GainTelemetry, NoiseTelemetry, SurveyTelemetry
+from sdr_node.telemetry import AlignTelemetry, Arrays, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is an interferer
 UNSTEADY_DB = 4.0
@@ -106,8 +106,18 @@ class Calibrator:
         self.expects_encounters = False  # of nodes that have never heard each other
         self._crystals_differ = not simulated or crystals_err(scenario)
         self._carriers = np.arange(len(group.present))  # the number of each node's, as `Cue` has them
+        self._frames = 0
         self._meetings = 0  # frames of them so far
         self._safe_hz = _SAFE_DRIFT_HZ * scenario.radio.sample_rate_hz / 1e6
+
+    def _frame(self, cue: Cue, kind: type[Arrays]) -> Arrays:
+        self._frames += 1
+        return self._nodes.calibrate(cue, kind)
+
+    def take_frames(self) -> int:
+        """How many it has spent since this was last asked."""
+        frames, self._frames = self._frames, 0
+        return frames
 
     def take_warnings(self) -> list[str]:
         passing, self._passing = self._passing, []
@@ -129,7 +139,7 @@ class Calibrator:
             self._standing.append(text.format(name_some(self._scenario.names, which)))
 
     def forget(self) -> None:
-        """A node has joined, so the next trial begins with a full calibration."""
+        """A node has joined, or a trial was broken off. So the next trial begins with a full calibration."""
         self._is_due = True
 
     def idled(self, seconds: float) -> None:
@@ -148,7 +158,7 @@ class Calibrator:
         return idle_s > _STALE_S or idle_s * self._drift_hz_per_s > _DRIFT_TO_ALLOW * self._safe_hz
 
     def before_trial(self, trial: int, survey: bool = False) -> None:
-        """With `after_trial` and `before_round`, this decides at every level when carriers are aligned."""
+        """With `after_trial` and `ready_for_round`, this decides at every level when carriers are aligned."""
         if self._is_due:
             self.calibrate(trial, survey)
         elif self._is_stale or self._has_idled:
@@ -190,7 +200,7 @@ class Calibrator:
         for look in range(_MAX_LOOKS):
             for turn in range(turns):
                 cue = Cue("gain", restart=look == 0, turn=turn, turns=turns)
-                telemetry = self._nodes.calibrate(cue, GainTelemetry)
+                telemetry = self._frame(cue, GainTelemetry)
             if (telemetry.settled == 1)[self._nodes.present].all():
                 break
         self.found |= {"rx_gain_db": telemetry.rx_gain_db, "headroom_db": telemetry.headroom_db}
@@ -208,7 +218,7 @@ class Calibrator:
             restart = not linked.any()  # a lead that nobody heard must be free to follow the next one
             aligned = (aligned & (not restart)) | (np.arange(len(aligned)) == lead)
             while True:
-                telemetry = group.calibrate(Cue("align", lead, restart, carrier=carrier), AlignTelemetry)
+                telemetry = self._frame(Cue("align", lead, restart, carrier=carrier), AlignTelemetry)
                 followers = (telemetry.aligned == 1) & ~aligned
                 aligned, linked = aligned | followers, linked | followers
                 linked[lead] |= followers.any()
@@ -219,8 +229,8 @@ class Calibrator:
         self.found |= {"trim_hz": telemetry.trim_hz, "aligned": linked.astype(float)}
         return linked
 
-    def _listen_to_silence(self, frames: int) -> dict[str, Floats]:
-        looks = [self._nodes.calibrate(Cue("noise"), NoiseTelemetry) for _ in range(frames)]
+    def _listen_to_silence(self, frames: int, is_aside: bool = False) -> dict[str, Floats]:
+        looks = [self._frame(Cue("noise", is_aside=is_aside), NoiseTelemetry) for _ in range(frames)]
         noise, peak, peak_hz = np.stack([(look.noise_dbfs, look.peak_db, look.peak_hz) for look in looks], 1)
         loudest = np.argmax(np.nan_to_num(peak), axis=0), np.arange(noise.shape[1])
         # A capture in which no count flips does not show how coarse the converter is.
@@ -238,7 +248,7 @@ class Calibrator:
         looks = np.zeros((_SURVEY_FRAMES, count, count))
         for sender in np.flatnonzero(self._nodes.present):
             for look in looks:
-                look[:, sender] = self._nodes.calibrate(Cue("survey", int(sender)), SurveyTelemetry).power
+                look[:, sender] = self._frame(Cue("survey", int(sender)), SurveyTelemetry).power
         power = looks.mean(axis=0)
         snr_db = np.where(power > 0, decibels(power) - self.found["noise_dbfs"][:, None], np.nan)
         return Survey(snr_db, np.std(decibels(np.maximum(looks, power / 100)), axis=0))
@@ -268,7 +278,7 @@ class Calibrator:
         self._first_trim_hz = self._first_trim_hz + np.where(changed, moved_hz, 0)
         return np.where(changed, 0, moved_hz)
 
-    def meet(self, trial: int, round_: int) -> None:
+    def _meet(self, trial: int, round_: int) -> None:
         """Before a round. Groups that were aligned apart need one carrier to read each other."""
         if not (self.expects_encounters and self._crystals_differ and self._scenario.calibrate):
             return
@@ -284,19 +294,22 @@ class Calibrator:
     def _spread_carrier(self, carrier: int) -> None:
         """Its nodes send the beacon, for as long as that wins them followers."""
         while (self._carriers[self._nodes.present] > carrier).any():
-            telemetry = self._nodes.calibrate(Cue("meet", carrier=carrier), AlignTelemetry)
+            telemetry = self._frame(Cue("meet", carrier=carrier), AlignTelemetry)
             if not (followers := (telemetry.aligned == 1) & (self._carriers != carrier)).any():
                 return
             self._carriers[followers] = carrier
             self.found["trim_hz"] = np.where(followers, telemetry.trim_hz, self.found["trim_hz"])
 
-    def after_pause(self, trial: int, rounds_done: int) -> None:
-        """Before each round, also of nodes that keep no common rounds."""
+    def ready_for_round(self, trial: int, rounds_done: int, has_common_rounds: bool) -> None:
+        """Nodes that keep no common rounds are only interrupted after a pause."""
         if self._has_idled:
             self.realign(trial, rounds_done)
+        if has_common_rounds:
+            self._meet(trial, rounds_done)
+            self._check_drift(trial, rounds_done)
 
-    def before_round(self, trial: int, rounds_done: int) -> None:
-        """Check for drift now and then: seldom on a steady bench, often on a restless one."""
+    def _check_drift(self, trial: int, rounds_done: int) -> None:
+        """Now and then: seldom on a steady bench, often on a restless one."""
         if self._due_in == 0 and self._scenario.calibrate:
             lately = self._lately.busy_share
             # Weak links make each alignment a little off. Unlike drift, that does not add up.
@@ -329,7 +342,7 @@ class Calibrator:
         """
         if not self._scenario.calibrate:
             return None
-        quiet, gain_db = self._listen_to_silence(QUIET_FRAMES), self.found["rx_gain_db"]
+        quiet, gain_db = self._listen_to_silence(QUIET_FRAMES, is_aside=True), self.found["rx_gain_db"]
         noise_dbfs = self.found["noise_dbfs"] if self.survey else decibels(NOISE_AT_0_DB**2) + gain_db
         level_db = np.where(occupied(quiet) & self._nodes.present, quiet["level_dbfs"] - noise_dbfs, -np.inf)
         return level_db, bool((quiet["noise_swing_db"] > UNSTEADY_DB).any())

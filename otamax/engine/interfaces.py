@@ -47,6 +47,11 @@ class Channel(Protocol):
     def pass_time(self, seconds: float) -> None:
         """In silence."""
 
+    def bookmark(self) -> None: ...
+
+    def rewind(self) -> None:
+        """All that is random, and the time, go on from the bookmark."""
+
 
 @dataclass(frozen=True)
 class Moment:
@@ -80,6 +85,12 @@ class RunListener:
     """Follows a run. Every method does nothing until it is overridden."""
 
     folder: str | None = None  # where it keeps the run, if it does
+
+    def mark(self) -> None:
+        """A call begins, which happens either whole or not at all."""
+
+    def take_back(self) -> None:
+        """It was interrupted or refused, so nothing since `mark` has happened."""
 
     def status(self, text: str) -> None:
         """What the run is busy with."""

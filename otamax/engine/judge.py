@@ -14,7 +14,7 @@ from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import hops_across, usable
 from otamax.words import IDLE_MOTION, SELF_CHANGE_ADVICE, after_self_test, name_some
-from sdr_node.protocols.base import DEFAULT_GUARD, MORE_ROUNDS, Outcome, Protocol
+from sdr_node.protocols.base import DEFAULT_GUARD, MORE_ROUNDS, Outcome
 from sdr_node.protocols.traits import Answer, Ending
 from sdr_node.telemetry import RoundTelemetry
 
@@ -127,7 +127,7 @@ class Judge:
     def needs_explaining(self) -> bool:
         falls_short = self._round > 0 and self._status() != "agreed" and not self.ended_early
         falls_short &= self._changed_at is None
-        return falls_short and self._kind.target is Protocol.target
+        return falls_short and self._kind.seeks_the_extreme()
 
     def left_no_trace(self) -> Bools:
         """The nodes of which no other has shown a sign, in a trial that fell short."""
@@ -254,7 +254,7 @@ class Judge:
 
     def _merged_values(self) -> list[str]:
         """Values that differ and round to the best point tie, so the nodes cannot tell which is the best."""
-        if self._grid is None or self._kind.target is not Protocol.target:
+        if self._grid is None or not self._kind.seeks_the_extreme():
             return []
         scenario, known = self._scenario, np.nan_to_num(self._values, nan=self.target)
         tied = (self._grid.index(known) == self._grid.index(np.array(self.target))) & ~np.isnan(self._values)
@@ -294,11 +294,13 @@ class Judge:
 
     def _overshoot(self, short: Floats) -> list[str]:
         beyond, scenario = ~self._right() & (-short > self._tolerance), self._scenario
-        if not beyond.any() or self._kind.target is not Protocol.target:
+        if not beyond.any() or not self._kind.seeks_the_extreme():
             return []
-        cause = ""
+        plays_a_recording = any(source.kind == "sigmf" for source in scenario.channel.interference)
+        cause, shares_the_air = "", bool(scenario.nonce) or self._evidence.real or plays_a_recording
         if self._kind.answer is not Answer.ESTIMATE and self._evidence.noisy:
-            cause = f" No node of this run holds such a value, so {_FOREIGN_SENDER}"
+            reason = _FOREIGN_SENDER if shares_the_air else "a frame was misread, or the protocol made it up."
+            cause = f" No node of this run holds such a value, so {reason}"
         elif scenario.guard is not None and scenario.guard < DEFAULT_GUARD:
             cause = " A low guard lets noise push states up. Try `guard: null`."
         elif scenario.nonce:

@@ -13,6 +13,7 @@ from otamax.errors import InputError
 from otamax.scenario.loader import Scenario
 from otamax.scenario.text import shorten, suggest_node
 from otamax.words import list_some
+from sdr_node.errors import outside_range
 
 Values = Mapping[str, float | None] | Iterable[float | None]
 
@@ -40,10 +41,7 @@ def _number(scenario: Scenario, name: str, value: object) -> float:
     if not isinstance(value, Real) or isinstance(value, bool) or value != value:
         raise InputError(f'node "{name}" has {shorten(repr(value))}, which is not a number.')
     if value < low or not value <= high:
-        raise InputError(
-            f'node "{name}" has value {value}, outside range [{low:g}, {high:g}]. '
-            "Widen the range or correct the value."
-        )
+        raise InputError(f'node "{name}" {outside_range(value, scenario.range)}')
     return float(value)
 
 

@@ -31,6 +31,7 @@ class Result:
     holders: list[str] | None = None
     winners: dict[str, str] | None = None
     following: dict[str, float] | None = None
+    overhead_frames: int | None = None  # of calibration, beacons and diagnosis; None up to record format 4
     radios: str | None = None
     lost: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

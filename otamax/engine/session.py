@@ -1,19 +1,24 @@
 """What stays from one trial to the next: the nodes, their links, their calibration and the time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
+from baseband.arrays import Floats
 from channel_sim.topology import Topology
 from otamax.engine.calibrator import Calibrator
 from otamax.engine.clock import Clock
 from otamax.engine.interfaces import Channel, Moment, NodeGroup, RunListener
 from otamax.scenario.derive import air_time_s_of, round_s_of
 from otamax.scenario.loader import Scenario
+from otamax.scenario.reach import with_its_reach
 from otamax.scenario.world import Scene, World
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -33,6 +38,8 @@ class Session:
     channel: Channel | None = None  # None if the air is real, or someone else's simulation
 
     def __post_init__(self) -> None:
+        self.scenario = with_its_reach(self.scenario)
+        self._on_channel: Topology | None = self.links  # None while they are being changed
         self.clock = Clock(round_s_of(self.scenario))
         self._air_time_s = air_time_s_of(self.scenario)
         self._gap_s = max(self.clock.round_s - self._air_time_s, 0.0)  # between two frames
@@ -65,32 +72,69 @@ class Session:
             self._by_snr = self.links, replace(self.links, gains_db=self.links.gains_db + self.to_snr_db)
         return self._by_snr[1]
 
-    def in_use(self) -> AbstractContextManager[object]:
-        """Surrounds all that a trial does with the nodes. Between two of these, the caller has the time."""
-        return nullcontext()
+    @property
+    def warnings(self) -> list[str]:
+        """The scenario's. Once the network has been changed, how it began no longer holds."""
+        outdated = self.scenario.split_warning if self.changes else None
+        return [warning for warning in self.scenario.warnings if warning != outdated]
 
-    def off_the_air(self) -> AbstractContextManager[object]:
-        """Surrounds a change between rounds, which does not keep the transmitters on."""
-        return nullcontext()
+    def use(self, work: Callable[[], T]) -> T:
+        """For all that is done with the nodes. Between two of these, the caller has the time."""
+        return work()
+
+    def mark(self) -> Callable[[], None]:
+        """Returns what puts the time, the scene and the record back to how they are now."""
+        calibrator, world = self.calibrator, self.world
+        before = (
+            world.fork() if world and world.changes else world,
+            copy(self.clock),
+            self.links,
+            self.measured,
+        )
+        expected_encounters = calibrator is not None and calibrator.expects_encounters
+        for listener in self.listeners:
+            listener.mark()
+
+        def take_back() -> None:
+            self.world, self.clock, self.links, self.measured = before
+            if calibrator is not None:
+                calibrator.expects_encounters = expected_encounters
+            for listener in self.listeners:
+                listener.take_back()
+
+        return take_back
+
+    def break_off(self) -> None:
+        """A trial ends in mid-round, perhaps in the middle of a calibration."""
+        if self.calibrator is not None:
+            self.calibrator.forget()
+
+    def let_run_free(self) -> None:
+        """Nothing will change until this trial's end, so nodes with steps of their own need not wait."""
 
     def handing_out(self) -> AbstractContextManager[object]:
         """Surrounds the nodes' taking their values, which a slow sensor makes a pause."""
         return nullcontext()
 
     def keep_time(self) -> None:
-        """Before a round, and before `in_use`. Only an air that is not steered has a time of its own."""
+        """Before a round, and before `use`. Only an air that is not steered has a time of its own."""
 
     def check_nodes(self) -> None:
         """Before a round. Raises BenchError if too few nodes have lasted since the round before."""
 
     def set_scene(self, trial: int, round_: int) -> None:
         """Bring positions and links to the present time, for this round; round 0 is a trial's start."""
-        if self.world is None or not self.world.changes:
+        if self.world is None:
             return
-        scene = self.world.at(self.clock.time_s)
-        if self.channel is not None and scene.links is not self.links:
-            self.links, self.measured = scene.links, False
+        scene = self.world.at(self.clock.time_s) if self.world.changes else self.world.scene
+        if self.channel is not None and scene.links is not self._on_channel:  # also after a `take_back`
+            self._on_channel = None
             self.channel.relink(scene.links)
+            self._on_channel = scene.links
+        if not self.world.changes:
+            return
+        if self.channel is not None:
+            self.links, self.measured = scene.links, False
         if self.calibrator is not None:
             self.calibrator.expects_encounters = True
         self.show(trial, round_, self.clock.time_s, scene)
@@ -99,18 +143,28 @@ class Session:
         for listener in self.listeners:
             listener.moved(Moment(trial, round_, time_s, scene, self.steers_links, is_still))
 
+    def begin_round(self, trial: int, round_: int, has_own_steps: bool) -> None:
+        """Raises BenchError."""
+        self.check_nodes()
+        self.set_scene(trial, round_)
+        if self.calibrator is not None:
+            self.calibrator.ready_for_round(trial, round_ - 1, self.is_timed or not has_own_steps)
+
     def end_round(self) -> None:
         self.clock.count_round()
         if self.calibrator is not None:
             self.calibrator.worked(self._round_took_s())
+
+    def pass_gap(self) -> None:
+        """Until the next round, if `round_s` is longer than a frame."""
         if self._gap_s:
             self._pass_in_silence(self._gap_s)
 
     def _round_took_s(self) -> float:
         return self._air_time_s
 
-    def wait(self, seconds: float) -> None:
-        self.clock.set(self.clock.time_s + seconds)
+    def stay_silent(self, seconds: float) -> None:
+        """For a wait, by which the clock has been moved."""
         self._pass_in_silence(seconds)
 
     def _pass_in_silence(self, seconds: float) -> None:
@@ -119,6 +173,17 @@ class Session:
         self.channel.pass_time(seconds)
         if self.calibrator is not None and self.scenario.channel.clock_drift_ppm_per_s:
             self.calibrator.idled(seconds)
+
+    def measure_interference(self) -> tuple[Floats, bool] | None:
+        """A simulated air is put back afterwards. Or the verdict on this trial would change the next."""
+        if self.calibrator is None:
+            return None
+        if self.channel is not None:
+            self.channel.bookmark()
+        found = self.calibrator.measure_interference()
+        if self.channel is not None:
+            self.channel.rewind()
+        return found
 
     def prepare(self, trial: int) -> None:
         """Before a trial. Raises BenchError."""

@@ -1,8 +1,8 @@
 """All nodes in one process, on the paper's channel or sample by sample."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, closing
-from typing import Literal
+from collections.abc import Callable, Sequence
+from contextlib import closing, nullcontext
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -36,6 +36,7 @@ from sdr_node.telemetry import Arrays, RoundTelemetry
 from sdr_node.told.settings import Rules
 
 Level = Literal["ideal", "iq"]
+T = TypeVar("T")
 
 _WORTH_THREADS = 1 << 17  # samples in a frame of all nodes
 
@@ -165,8 +166,14 @@ class SimulatedSession(Session):
             channel=nodes.channel,
         )
 
-    def in_use(self) -> AbstractContextManager[object]:
-        return super().in_use() if self.level == "ideal" else one_matrix_thread()
+    def use(self, work: Callable[[], T]) -> T:
+        with nullcontext() if self.level == "ideal" else one_matrix_thread():
+            return work()
+
+    def rest(self, complete: bool) -> None:
+        super().rest(complete)
+        if isinstance(self.nodes, RadioNodes):  # as on a bench, and whether or not a diagnosis has done so
+            self.nodes.transceiver.silence()
 
     def close(self) -> None:
         self._helpers.close()

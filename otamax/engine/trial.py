@@ -85,8 +85,9 @@ class Trial:
         self._trace: list[dict[str, float]] = []
         self._result: Result | None = None
         self._broken_off = False  # by an error that leaves no result
+        given = self._first_values()
         with suppress(BenchError):  # its result says so
-            self._in_session(self._begin)
+            self._in_session(lambda: self._begin(given))
 
     @property
     def done(self) -> bool:
@@ -114,8 +115,7 @@ class Trial:
             readings = checked_readings(
                 self._scenario, values, self._readings if readings is None else readings
             )
-        self._rows_offered = rows
-        return self._in_session(lambda: self._take_round(readings))
+        return self._in_session(lambda: self._take_round(rows, readings))
 
     def _tabled_readings(self) -> tuple[Ints | None, Floats | None]:
         """The rows that hold now in the scenario's table of values, and the readings if any are new."""
@@ -138,25 +138,40 @@ class Trial:
         return self._result
 
     def _in_session(self, work: Callable[[], T]) -> T:
+        """If it is interrupted or refused, the time, the scene and the record stay as they were before it.
+
+        The nodes may then be in mid-round, so the trial cannot go on.
+        """
+        take_back = self._session.mark()
         try:
-            with self._session.in_use():
-                try:
-                    return work()
-                except BenchError as error:
-                    self._attendance.take(self._round + bool(self._round))
-                    self._conclude(bench_error=str(error))
-                    raise
+            return self._session.use(lambda: self._unless_the_bench_fails(work))
+        except BenchError:
+            raise
         except BaseException as error:
-            self._broken_off = self._result is None
+            if self._result is None:
+                take_back()
+            self._break_off()
             if isinstance(error, RefusedError):
                 raise InputError(f"{self._scenario.source}: {error}") from error
             raise
 
-    def _begin(self) -> None:
+    def _unless_the_bench_fails(self, work: Callable[[], T]) -> T:
+        try:
+            return work()
+        except BenchError as error:
+            if self._result is None:
+                self._attendance.take(self._round + bool(self._round))
+                self._conclude(bench_error=str(error))
+            raise
+
+    def _break_off(self) -> None:
+        self._broken_off = self._result is None
+        self._session.break_off()
+
+    def _begin(self, given: Floats) -> None:
         scenario, session = self._scenario, self._session
         session.set_scene(self._number, 0)
         session.prepare(self._number)
-        given = self._first_values()
         needs_hops = self._kind.ending is Ending.BY_ITSELF
         hops = (scenario.hops or hop_bound(session)) if needs_hops else None
         self._rules = rules_of(scenario, self._number, hops or 1)
@@ -219,16 +234,11 @@ class Trial:
             for listener in self._session.listeners:
                 listener.offered(self._number, round_, own, judge.target)
 
-    def _take_round(self, readings: Floats | None) -> Round:
+    def _take_round(self, rows: Ints | None, readings: Floats | None) -> Round:
         session, judge, round_ = self._session, self._judge, self._round + 1
         assert judge is not None
-        session.check_nodes()
-        session.set_scene(self._number, round_)
-        if session.calibrator is not None:
-            session.calibrator.after_pause(self._number, self._round)
-        if session.calibrator is not None and (self._kind.ending is not Ending.OWN_STEPS or session.is_timed):
-            session.calibrator.meet(self._number, self._round)
-            session.calibrator.before_round(self._number, self._round)
+        self._rows_offered = rows
+        session.begin_round(self._number, round_, has_own_steps=self._kind.ending is Ending.OWN_STEPS)
         if self._kind.takes_readings():
             self._offer(judge, readings, round_)
         keepers = [listener for listener in session.listeners if listener.wants_samples(self._number, round_)]
@@ -247,6 +257,7 @@ class Trial:
         present = self._attendance.present
         for listener in session.listeners:
             listener.stepped(self._number, round_, telemetry, present)
+        session.pass_gap()
         if self._kind.is_over(self._rules, round_, judge.all_ended):
             self._finish(early=False)
         return Round(round_, session.clock.time_s, self._names, present, judge.states, telemetry)
@@ -291,7 +302,7 @@ class Trial:
         suspects[list(evidence.changed)] = True
         if suspects.any():
             evidence.self_tests = self._session.nodes.self_test(suspects)
-        if judge.needs_explaining() and (found := calibrator.measure_interference()) is not None:
+        if judge.needs_explaining() and (found := self._session.measure_interference()) is not None:
             evidence.interference_db, evidence.bursts = found
 
     def _conclude(self, bench_error: str | None) -> None:
@@ -299,17 +310,18 @@ class Trial:
         verdict: dict[str, Any] = {"true_max": None, "final": {}} if judge is None else judge.verdict()
         if judge is None or bench_error:
             verdict |= {"status": "failed", "agreed_at": None}
-        warnings = [*scenario.warnings, *self._notes]
+        warnings = [*session.warnings, *self._notes]
         warnings += session.calibrator.take_warnings() if session.calibrator else []
         warnings += self._attendance.warnings()
         warnings += judge.warnings(complete=not bench_error) if judge and self._round else []
-        self._result = Result(
+        result = Result(
             protocol=scenario.protocol,
             level=session.level,
             rounds=min(self._round, scenario.rounds)
             if self._kind.ending is Ending.OWN_STEPS
             else self._round,
             frames=self._round,
+            overhead_frames=session.calibrator.take_frames() if session.calibrator else 0,
             frame_samples=frame_samples_of(scenario),
             objective=scenario.objective,
             seed=scenario.seed,
@@ -323,7 +335,8 @@ class Trial:
             **verdict,
         )
         for listener in session.listeners:
-            listener.finished(self._result)
+            listener.finished(result)
+        self._result = result
         session.rest(complete=bench_error is None)
 
 
@@ -333,6 +346,7 @@ def run_to_the_end(trial: Trial, until_agreed: bool = False) -> Result:
     It ends a trial there, unless the protocol ends by itself, since that has to pay until it does.
     """
     judge = trial._judge if until_agreed and trial._kind.ending is not Ending.BY_ITSELF else None
+    trial._session.let_run_free()
     with suppress(BenchError):
         while not trial.done and (judge is None or judge.agreed_at is None):
             trial.step()

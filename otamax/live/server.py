@@ -23,7 +23,7 @@ from otamax.engine.result import Result
 from otamax.errors import BenchError
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
-from otamax.scenario.reach import usable, with_snr
+from otamax.scenario.reach import usable, with_its_reach, with_snr
 from otamax.words import provenance, radio_kinds
 from sdr_node.host import system
 from sdr_node.telemetry import Column, RoundTelemetry, filled
@@ -51,7 +51,7 @@ class LiveView(RunListener):
         self._set(origin="", status="starting", trial=0, target=None, warnings=[], over=False)
         self._rounds: deque[tuple[int, dict[str, Column]]] = deque(maxlen=_ROUNDS_KEPT)
         self._moments: deque[Moment] = deque(maxlen=_ROUNDS_KEPT)
-        self._scenario, self._asked = scenario, False
+        self._scenario, self._asked = with_its_reach(scenario), False
         self._captures: dict[int, tuple[int, int, Samples, int | None]] = {}  # trial, round, samples, dropped
         self.viewed, self.end_viewed = threading.Event(), threading.Event()
 

@@ -29,7 +29,8 @@ class IqWriter:
     """Samples go to disk at once. They follow the order of the node's rows in rounds.csv, so a run that is
     killed before it writes its annotations can still be replayed."""
 
-    def __init__(self, folder: Path, scenario: Scenario, level: str) -> None:
+    def __init__(self, folder: Path, scenario: Scenario, level: str, appender: files.Appender) -> None:
+        self._appender = appender
         self._folder, self._scenario, self._level = folder, scenario, level
         self._paths = [data_path(folder, node, name) for node, name in enumerate(scenario.names)]
         self._radios: dict[str, dict[str, str]] = {}
@@ -41,7 +42,7 @@ class IqWriter:
         self._radios |= radios
 
     def add(self, trial: int, round_: int, node: int, samples: Samples) -> None:
-        files.append(self._paths[node], samples.astype("<c8", copy=False).tobytes())
+        self._appender.append(self._paths[node], samples.astype("<c8", copy=False).tobytes())
         if node not in self._samples:
             self._samples[node] = len(samples)
             self._write_meta(node, [f"trial {trial} round {round_}"])

@@ -25,6 +25,8 @@ from otamax.record.scenes import moments_of
 from otamax.scenario.loader import Change, Scenario, load_with
 from otamax.scenario.tree import Item
 from otamax.scenario.world import given_positions
+from otamax.words import goal_word
+from sdr_node.protocols.registry import BUILT_IN
 
 _INDEX = ("trial", "round", "node")
 
@@ -201,8 +203,20 @@ def scenario_of(record: StoredRun, changes: Iterable[Change] = ()) -> Scenario:
     """The record's scenario without its interferers, whose recordings may be on another host."""
     implied = [("channel.interference", Item(None, layout.SCENARIO))]
     implied += implied_settings(record.info["format"], layout.SCENARIO)
-    scenario = load_with(record.path / layout.SCENARIO, [*implied, *changes])
+    scenario = load_with(record.path / layout.SCENARIO, [*implied, *changes], is_stored=True)
     nonce = str(record.info.get("nonce", 0))
     if not (nonce.isdecimal() and len(nonce) < 20 and int(nonce) < 2**63):
         raise InputError(f"{record.path / layout.HEAD}: its `nonce` is damaged. Restore the file.")
-    return structs.replace(scenario, record_format=record.info["format"], nonce=int(nonce))
+    least_db = record.info.get("least_snr_db")  # so that a user's protocol need not be loaded
+    return structs.replace(
+        scenario,
+        record_format=record.info["format"],
+        nonce=int(nonce),
+        least_snr_db=least_db if isinstance(least_db, float) else None,
+    )
+
+
+def goal_of(record: StoredRun, scenario: Scenario) -> str:
+    """What the states should reach, in a word. Up to format 4, only a built-in protocol's is known."""
+    is_extreme = record.info.get("seeks_the_extreme", scenario.protocol in BUILT_IN)
+    return goal_word(scenario.objective, is_extreme)

@@ -187,4 +187,9 @@ def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterat
                 "the nodes sent then, so from there on it shows this receiver, and not a whole new run."
             )
             result = replace(result, warnings=[*result.warnings, note])
-        yield Replayed(replace(result, record=str(record.path)), group.difference, group.departs_at)
+        overhead = next((old.overhead_frames for old in record.results if old.trial == number), None)
+        yield Replayed(
+            replace(result, record=str(record.path), overhead_frames=overhead),
+            group.difference,
+            group.departs_at,
+        )

@@ -5,6 +5,8 @@ import io
 import json
 import platform
 import time
+from copy import copy
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -21,8 +23,9 @@ from otamax.engine.result import Result
 from otamax.record import layout
 from otamax.record.iq import IqWriter
 from otamax.record.scenes import SceneWriter
-from otamax.scenario.derive import round_s_of
+from otamax.scenario.derive import protocol_of, round_s_of
 from otamax.scenario.loader import Scenario
+from otamax.scenario.reach import least_snr_db, with_its_reach
 from otamax.scenario.saving import save_scenario
 from sdr_node.telemetry import Column, RoundTelemetry, filled
 
@@ -40,6 +43,18 @@ def _quoted(name: str) -> str:
     return text.getvalue()
 
 
+@dataclass
+class _Written:
+    """What the record already has, and need not be told again."""
+
+    scenes: SceneWriter
+    links: Topology | None = None
+    has_spectrum: bool = False
+
+    def copy(self) -> "_Written":
+        return _Written(copy(self.scenes), self.links, self.has_spectrum)
+
+
 class Recorder(RunListener):
     def __init__(self, scenario: Scenario, level: str, out: Path | None, record_iq: bool = False) -> None:
         self.path = files.new_folder(out, Path(scenario.source).stem)
@@ -47,9 +62,9 @@ class Recorder(RunListener):
         self._labels = [f"{node},{_quoted(name)}" for node, name in enumerate(scenario.names)]
         self._started_s = time.perf_counter()
         self._level = level
-        self._has_spectrum = False
-        self._last_links: Topology | None = None
-        self._scenes = SceneWriter(len(scenario.nodes), round_s_of(scenario))
+        self._appender = files.Appender()
+        self._written = self._at_mark = _Written(SceneWriter(len(scenario.nodes), round_s_of(scenario)))
+        self._is_taking_back = False
         head = {
             "format": layout.FORMAT,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -59,14 +74,33 @@ class Recorder(RunListener):
             "names": scenario.names,
             "software": software(),
             "iq": record_iq,
+            # What a report needs of the protocol, whose code it must not load.
+            "seeks_the_extreme": protocol_of(scenario).seeks_the_extreme(),
+            "least_snr_db": least_snr_db(with_its_reach(scenario)),
         }
         save_scenario(scenario, self.path / layout.SCENARIO)
         files.append(self.path / layout.ROUNDS, (",".join(layout.KEYS + layout.COLUMNS) + "\n").encode())
         files.replace(self.path / layout.HEAD, json.dumps(head, indent=1) + "\n")
-        self._iq = IqWriter(self.path, scenario, level) if record_iq else None
+        self._iq = IqWriter(self.path, scenario, level, self._appender) if record_iq else None
+
+    def mark(self) -> None:
+        self._finish_taking_back()
+        self._appender.mark()
+        self._at_mark = self._written.copy()
+
+    def take_back(self) -> None:
+        self._is_taking_back = True
+        self._appender.take_back()
+        self._written = self._at_mark.copy()
+        self._is_taking_back = False
+
+    def _finish_taking_back(self) -> None:
+        """A second Ctrl-C may have broken that off."""
+        if self._is_taking_back:
+            self.take_back()
 
     def _event(self, entry: dict[str, Any]) -> None:
-        files.append(self.path / layout.EVENTS, (json.dumps(entry) + "\n").encode())
+        self._appender.append(self.path / layout.EVENTS, (json.dumps(entry) + "\n").encode())
 
     def joined(self, radios: dict[str, dict[str, str]]) -> None:
         self._event({"kind": "radios", "radios": radios})
@@ -89,19 +123,19 @@ class Recorder(RunListener):
         }
         if start.links_change:
             entry["links_change"] = True
-        elif links is not self._last_links and len(links.senders) <= _MAX_LINKS_KEPT:
+        elif links is not self._written.links and len(links.senders) <= _MAX_LINKS_KEPT:
             entry["links"] = {
                 "measured": start.measured,
                 "senders": links.senders.tolist(),
                 "receivers": links.receivers.tolist(),
                 "gains_db": np.round(links.gains_db, 2).tolist(),
             }
-        self._last_links = links
+        self._written.links = links
         self._event(entry)
         self._add_rows(start.trial, 0, {"x": start.states}, ~np.isnan(start.states))
 
     def moved(self, moment: Moment) -> None:
-        if (event := self._scenes.event(moment)) is not None:
+        if (event := self._written.scenes.event(moment)) is not None:
             self._event(event)
 
     def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
@@ -111,11 +145,11 @@ class Recorder(RunListener):
         )
 
     def wants_samples(self, trial: int, round_: int) -> bool:
-        return self._level != "ideal" and (self._iq is not None or not self._has_spectrum)
+        return self._level != "ideal" and (self._iq is not None or not self._written.has_spectrum)
 
     def captured(self, trial: int, round_: int, node: int, samples: Samples) -> None:
-        if not self._has_spectrum and len(samples) >= 128 and not len(samples) & (len(samples) - 1):
-            self._has_spectrum = True
+        if not self._written.has_spectrum and len(samples) >= 128 and not len(samples) & (len(samples) - 1):
+            self._written.has_spectrum = True
             density = np.round(spectrum_dbfs(samples, 1024), 1).tolist()
             self._event({"kind": "spectrum", "trial": trial, "round": round_, "node": node, "dbfs": density})
         if self._iq is not None:
@@ -134,14 +168,15 @@ class Recorder(RunListener):
         for node in np.flatnonzero(present):
             cells = ("" if cell != cell else repr(cell).removesuffix(".0") for cell in table[node].tolist())
             lines.append(f"{trial},{round_},{self._labels[node]},{','.join(cells)}\n")
-        files.append(self.path / layout.ROUNDS, "".join(lines).encode())
+        self._appender.append(self.path / layout.ROUNDS, "".join(lines).encode())
 
     def ended_early(self, trial: int) -> None:
         self._event({"kind": "ended-early", "trial": trial})
 
     def finished(self, result: Result) -> None:
-        files.append(self.path / layout.RESULTS, (result.to_json() + "\n").encode())
+        self._appender.append(self.path / layout.RESULTS, (result.to_json() + "\n").encode())
 
     def close(self) -> None:
+        self._finish_taking_back()
         if self._iq is not None:
             self._iq.annotate()

@@ -21,6 +21,7 @@ from otamax.record import layout
 from otamax.record.reader import (
     StoredRun,
     as_started,
+    goal_of,
     positions_at,
     radios_of,
     scenario_of,
@@ -59,7 +60,7 @@ def _figures(
     scenario = as_started(scenario, start)
     trial, target, names = start["trial"], start["true_max"], labels_for(record.names)
     states, span = record.array("x", trial), scenario.range[1] - scenario.range[0]
-    goal = "target" if ":" in scenario.protocol else f"true {scenario.objective}imum"
+    goal = goal if (goal := goal_of(record, scenario)) == "target" else f"true {goal}"
     targets = _targets(record, start, len(states))
     drawing = figures.states_figure(states, names, targets, goal)
     yield "states", "States", f"Only the observer knows the {goal}.", drawing

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from baseband.arrays import Floats
+from channel_sim.topology import Topology
 from otamax.errors import InputError
 from otamax.notebook import html_table
 from otamax.record.reader import (
@@ -20,6 +21,7 @@ from otamax.record.reader import (
     scenario_of,
 )
 from otamax.scenario.derive import topology_of
+from otamax.scenario.reach import with_snr
 from otamax.words import provenance, radio_kinds
 
 if TYPE_CHECKING:
@@ -39,16 +41,30 @@ class Record(StoredRun):
         return np.array([positions_at(self, scenario, trial, round_) for round_ in range(rows)])
 
     def links(self, trial: int = 0, round: int = 0) -> dict[tuple[str, str], float]:
-        """The mean gains in dB, by sender and receiver. Those that a bench surveyed are SNRs."""
+        """Each link's level in dB, by sender and receiver. `link_measure` says what kind of level."""
+        return self._by_names(self._links_in(trial, round)[0])
+
+    def link_measure(self, trial: int = 0, round: int = 0) -> Literal["gain", "snr"]:
+        """A simulation stores gains over `channel.snr_db`, and a survey on radios measures SNRs."""
+        return "snr" if self._links_in(trial, round)[1] else "gain"
+
+    def link_snr_db(self, trial: int = 0, round: int = 0) -> dict[tuple[str, str], float]:
+        """Each link's mean SNR, whichever the record stores."""
+        links, is_surveyed = self._links_in(trial, round)
+        return self._by_names(links if is_surveyed else with_snr(scenario_of(self), links))
+
+    def _links_in(self, trial: int, round: int) -> tuple[Topology, bool]:
+        """And whether they were surveyed."""
         if not 0 <= round < (rows := len(self.array("x", trial))):
             raise InputError(f"{self.path}: trial {trial} has the rounds 0 to {rows - 1}, and not {round}.")
         if links_are_unknown(self, trial, round):
             raise InputError(f"{self.path}: the links are not known, since the run did not simulate the air.")
         moment = change_at(self, trial, round)
         if moment is not None and moment.has_links:
-            links = replace(moment.scene).links  # of a copy, lest the record keep every round's gains
-        else:
-            links = stored[0] if (stored := links_of(self, trial)) else topology_of(scenario_of(self), trial)
+            return replace(moment.scene).links, False  # of a copy, lest the record keep every round's gains
+        return links_of(self, trial) or (topology_of(scenario_of(self), trial), False)
+
+    def _by_names(self, links: Topology) -> dict[tuple[str, str], float]:
         ends = zip(links.senders.tolist(), links.receivers.tolist(), links.gains_db.tolist(), strict=True)
         return {(self.names[sender], self.names[receiver]): gain_db for sender, receiver, gain_db in ends}
 

@@ -5,6 +5,7 @@ MAX_LINK_FILE_BYTES = 128 << 20  # unpacked
 MAX_LINK_ROWS = 2_000_000
 MAX_LEGS = 100_000  # of random waypoints, from one moment to the next
 MAX_METRES = 1e12
+MAX_TIME_S = 1e12  # in a table or a trace
 MAX_WAIT_S = 1e7  # in one call
 MAX_DEPTH = 16
 MAX_ALIASES = 10_000

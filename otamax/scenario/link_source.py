@@ -11,6 +11,7 @@ import numpy as np
 from msgspec import structs
 
 from otamax.errors import InputError
+from otamax.files import as_named
 from otamax.scenario.limits import MAX_LINK_ROWS
 from otamax.scenario.link_graph import PlainGraph, read_graph
 from otamax.scenario.link_square import Square, read_square
@@ -73,9 +74,12 @@ class FileLinks:
 
     def for_nodes(self, names: list[str]) -> tuple[Edge, ...]:
         """A bare matrix's rows belong to the scenario's nodes in their order, whatever their names."""
-        if not self.by_position or len(names) != len(self.names) or set(names) == set(self.names):
+        if self.by_position and len(names) == len(self.names) and set(names) != set(self.names):
+            own = dict(zip(self.names, names, strict=True))
+        else:
+            own = as_named(self.names, names)
+        if all(cell == name for cell, name in own.items()):
             return self.edges
-        own = dict(zip(self.names, names, strict=True))
         return tuple(Edge(own[edge.sender], own[edge.receiver], edge.gain_db) for edge in self.edges)
 
 

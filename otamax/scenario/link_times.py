@@ -8,6 +8,7 @@ import numpy as np
 
 from baseband.arrays import Floats, Ints
 from otamax.errors import InputError
+from otamax.files import as_named
 from otamax.scenario.link_rows import LinkRow, LinkRows
 from otamax.scenario.times import TimeReader
 from otamax.scenario.timetable import Timetable
@@ -27,7 +28,9 @@ class LinkHistory:
 
     def timetable(self, names: Sequence[str], directed: bool) -> Timetable:
         """Its owners are `Topology.ids`, and its number the level. Rows of one time are averaged."""
-        place = {name: number for number, name in enumerate(names)}
+        number_of = {name: number for number, name in enumerate(names)}
+        meant = as_named({end for ends in self.ends for end in ends}, names)
+        place = {cell: number_of[name] for cell, name in meant.items()}
         senders, receivers = np.array([(place[a], place[b]) for a, b in self.ends]).T[:, self.links]
         ids, times_s, levels_db = receivers * len(names) + senders, self.times_s, self.levels_db
         if not directed:

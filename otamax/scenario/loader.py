@@ -11,7 +11,7 @@ from msgspec import Struct, structs
 
 from channel_sim.interference import load_recording
 from otamax.errors import InputError
-from otamax.scenario.derive import rules_of, takes_no_readings, topology_of
+from otamax.scenario.derive import rules_of, takes_no_readings
 from otamax.scenario.link_graph import PlainGraph
 from otamax.scenario.link_rows import natural_order
 from otamax.scenario.link_source import FileLinks, with_sources
@@ -25,13 +25,14 @@ from otamax.scenario.network import (
     read_network,
     read_nodes,
 )
-from otamax.scenario.reach import usable, usable_from_db, with_snr
+from otamax.scenario.options import check_options
+from otamax.scenario.reach import with_split_warning
 from otamax.scenario.schema import canonical_key, convert, fields
 from otamax.scenario.text import Reader, shorten
 from otamax.scenario.timed_files import TimedKeys, names_a_file, warn_of_late_tables
 from otamax.scenario.tree import Item, from_python, parse_yaml
 from otamax.scenario.world import given_positions
-from otamax.words import IDLE_MOTION, describe_parts, list_some
+from otamax.words import IDLE_MOTION, list_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 from sdr_node.radios import check_uri
@@ -67,7 +68,8 @@ def build_scenario(**settings: Any) -> Scenario:
     return _resolve(from_python(settings, "scenario"), "scenario")
 
 
-def load_with(path: Path | Scenario, changes: Iterable[Change]) -> Scenario:
+def load_with(path: Path | Scenario, changes: Iterable[Change], is_stored: bool = False) -> Scenario:
+    """A file that `is_stored` in a record has run, and is not refused for what later releases object to."""
     changes, reader = list(changes), Reader()
     if isinstance(path, Scenario):
         return _changed(path, changes)
@@ -77,7 +79,7 @@ def load_with(path: Path | Scenario, changes: Iterable[Change]) -> Scenario:
         given = dict(changes).get("encoding", Item(named and named[1], str(path)))
         reader = Reader(_check_encoding(given))
         text = reader.text(path)
-    return _resolve(_apply(parse_yaml(text, path), changes), str(path), reader.warnings)
+    return _resolve(_apply(parse_yaml(text, path), changes), str(path), reader.warnings, is_stored)
 
 
 def _changed(scenario: Scenario, changes: list[Change]) -> Scenario:
@@ -178,7 +180,7 @@ def _merge(key: str, section: Item, inner: str, new: Item) -> Item:
     return Item(fields(section, known, f"`{key}`") | fields(change, known, f"`{key}`"), new.where)
 
 
-def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
+def _resolve(root: Item, source: str, warnings: Iterable[str] = (), is_stored: bool = False) -> Scenario:
     given = fields(root, _KEYS, "a scenario")
     root = Item(given, root.where)
     if "range" not in given:
@@ -255,11 +257,13 @@ def _resolve(root: Item, source: str, warnings: Iterable[str] = ()) -> Scenario:
             raise given["values"].error(takes_no_readings(scenario))
     reader.warnings += _warn_of_drivers(nodes, places)
     reader.warnings += warn_of_late_tables(scenario, root.where)
-    if scenario.changes_over_time:  # how it starts says little, so a trial tells when it was split
-        found = _warn_of_idle_motion(scenario, root.get("motion"))
+    reader.warnings += check_options(scenario, root.get("options"), is_stored)
+    if scenario.changes_over_time:
+        reader.warnings += _warn_of_idle_motion(scenario, root.get("motion"))
     else:
-        found = _warn_of_parts(scenario, root.get("topology")) + _warn_of_places(scenario, topology)
-    return structs.replace(scenario, warnings=tuple(reader.warnings + found))
+        reader.warnings += _warn_of_places(scenario, topology)
+    scenario = structs.replace(scenario, warnings=tuple(reader.warnings))
+    return with_split_warning(scenario, root.get("topology").where)
 
 
 def _warn_of_drivers(nodes: tuple[Node, ...], places: list[Item]) -> list[str]:
@@ -363,25 +367,3 @@ def _locate_recordings(scenario: Scenario, place: Item) -> Scenario:
             )
         sources.append(source)
     return structs.replace(scenario, channel=structs.replace(scenario.channel, interference=tuple(sources)))
-
-
-def _warn_of_parts(scenario: Scenario, place: Item) -> list[str]:
-    network = scenario.topology
-    if network.edges is None and network.radius is None and network.path_loss is None:
-        return []
-    links = with_snr(scenario, topology_of(scenario))
-    parts = usable(scenario, links).parts
-    if len(parts) == 1:
-        return []
-    fix, pairs = (
-        "Link them in both directions",
-        {(edge.sender, edge.receiver) for edge in network.edges or ()},
-    )
-    if network.directed and not any((receiver, sender) in pairs for sender, receiver in pairs):
-        fix = "No link has one back. If each goes both ways, set `directed: false`"
-    if len(links.parts) < len(parts):
-        fix = f"In noise, `{scenario.protocol}` cannot use a link under {usable_from_db(scenario):.0f} dB SNR"
-    return [
-        f"{place.where}: the network is not strongly connected, so its nodes may not agree. "
-        f"Its parts are {describe_parts(parts, scenario.names)}. {fix}."
-    ]

@@ -138,6 +138,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     timetables: Timetables = Timetables()
     source: str = "scenario"
     warnings: tuple[str, ...] = ()
+    split_warning: str | None = None  # the one of `warnings` that says that the network begins in parts
+    least_snr_db: float | None = None  # of a user's protocol, once its class has been asked
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting, defaults included, in the shape of a scenario file."""
@@ -177,4 +179,6 @@ LOADER_FIELDS = (
     "timetables",
     "source",
     "warnings",
+    "split_warning",
+    "least_snr_db",
 )

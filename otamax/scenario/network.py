@@ -17,7 +17,7 @@ from otamax.scenario.schema import canonical_key, convert, fields
 from otamax.scenario.table import read_table
 from otamax.scenario.text import Reader, node_name, shorten, suggest
 from otamax.scenario.tree import Item
-from sdr_node.errors import RefusedError
+from sdr_node.errors import RefusedError, outside_range
 from sdr_node.radios import check_form
 from sdr_node.told.settings import MAX_NODES
 
@@ -97,10 +97,7 @@ def read_nodes(
         if name in seen:
             raise entry.error(f'node "{name}" is already given at {seen[name].where}. Remove or rename one.')
         if node.value is not None and not span[0] <= node.value <= span[1]:
-            raise entry.get("value").error(
-                f'node "{name}" has value {node.value:.15g}, outside range [{span[0]:.15g}, {span[1]:.15g}]. '
-                "Widen the range or correct the value."
-            )
+            raise entry.get("value").error(f'node "{name}" {outside_range(node.value, span)}')
         if node.radio is not None:
             try:
                 check_form(node.radio)

@@ -10,6 +10,7 @@ import numpy as np
 
 from otamax.errors import InputError
 from otamax.scenario.cells import TITLE_LINES
+from otamax.scenario.limits import MAX_METRES, MAX_TIME_S
 from otamax.scenario.text import shorten
 from otamax.scenario.timed_table import TimedRows
 from otamax.scenario.timetable import TIME_DECIMALS, Timetable
@@ -59,6 +60,10 @@ def read_ns2(lines: list[str], path: Path) -> TimedRows:
                 "Remove this one, or put # before it."
             )
         first_lines.setdefault(int(found[1]), number)
+        if timed and abs(float(timed[1])) > MAX_TIME_S:
+            raise InputError(
+                f"{path}:{number}: this time is beyond the limit of {MAX_TIME_S:g} s. Correct it."
+            )
     if not first_lines:
         raise InputError(f"{path}: the trace places no node. Name the file that has the lines with `set X_`.")
     nodes, paths = sorted(first_lines), []
@@ -70,6 +75,11 @@ def read_ns2(lines: list[str], path: Path) -> TimedRows:
                 "`set Y_`."
             )
         paths.append(_path((x, y, 0.0 if math.isnan(z) else z), np.frombuffer(orders.pop(node, b""))))
+        if not (paths[-1][-1, 0] <= MAX_TIME_S and np.abs(paths[-1][:, 1:]).max() <= MAX_METRES):
+            raise InputError(
+                f"{path}:{first_lines[node]}: node {node} goes beyond the limit of {MAX_METRES:g} m, or "
+                f"arrives after that of {MAX_TIME_S:g} s. Correct its places and speeds."
+            )
         if math.isnan(z) and not paths[-1][:, 3].any():
             paths[-1][:, 3] = math.nan  # so that the node keeps its own
     counts, table = [len(rows) for rows in paths], np.concatenate(paths)
@@ -102,5 +112,5 @@ def _path(start: Point, orders: np.ndarray) -> np.ndarray:
         left_s, arrives_s = time_s, time_s + (math.dist(here, goal) / speed if speed > 0 else 0)
     rows.extend([arrives_s, *goal])
     table = np.frombuffer(rows).reshape(-1, 4)
-    table[:, 0] = np.round(table[:, 0], TIME_DECIMALS)
+    table[:, 0] = np.round(np.minimum(table[:, 0], 2 * MAX_TIME_S), TIME_DECIMALS)  # so late a one is refused
     return table[np.append(np.diff(table[:, 0]) > 0, True)]  # of the rows for one time, the last holds

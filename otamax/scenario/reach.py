@@ -1,11 +1,18 @@
 """Which links a protocol's receiver can use, and how many hops they make. All gains here are SNRs."""
 
 from dataclasses import replace
+from typing import TypeVar
+
+from msgspec import structs
 
 from channel_sim.topology import Topology
+from otamax.scenario.derive import protocol_of, topology_of
 from otamax.scenario.model import Settings
+from otamax.words import describe_parts
 from sdr_node.modems.base import Modem
 from sdr_node.protocols.registry import BUILT_IN
+
+S = TypeVar("S", bound=Settings)
 
 FADING_DB = 6.0
 """With Rayleigh fading, a link this far over the receiver's least SNR delivers four frames in five, and one
@@ -17,14 +24,26 @@ def with_snr(scenario: Settings, links: Topology) -> Topology:
     return replace(links, gains_db=links.gains_db + scenario.channel.snr_db)
 
 
-def _least_snr_db(scenario: Settings) -> float:
-    """Reading a scenario imports no code, so a user's protocol is credited with the default modem's reach."""
-    kind = BUILT_IN.get(scenario.protocol)
-    return (kind.modem_class() if kind else Modem).least_snr_db(scenario.frame)
+def least_snr_db(scenario: Settings) -> float:
+    """Reading a scenario imports no code. So until it runs, a user's protocol has the default modem's."""
+    if (kind := BUILT_IN.get(scenario.protocol)) is not None:
+        return kind.modem_class().least_snr_db(scenario.frame)
+    return Modem.least_snr_db(scenario.frame) if scenario.least_snr_db is None else scenario.least_snr_db
+
+
+def with_its_reach(scenario: S) -> S:
+    """For a run, which loads a user's protocol and so can ask its modem how weak a link it can use."""
+    if scenario.protocol in BUILT_IN or scenario.least_snr_db is not None:
+        return scenario
+    least_db = protocol_of(scenario).modem_class().least_snr_db(scenario.frame)
+    others = tuple(warning for warning in scenario.warnings if warning != scenario.split_warning)
+    return with_split_warning(
+        structs.replace(scenario, least_snr_db=least_db, warnings=others), scenario.source
+    )
 
 
 def usable_from_db(scenario: Settings) -> float:
-    return _least_snr_db(scenario) - FADING_DB
+    return least_snr_db(scenario) - FADING_DB
 
 
 def usable(scenario: Settings, links: Topology) -> Topology:
@@ -34,7 +53,7 @@ def usable(scenario: Settings, links: Topology) -> Topology:
 
 def dependable(scenario: Settings, links: Topology) -> Topology:
     """The links that deliver most frames."""
-    return links.above(_least_snr_db(scenario) + FADING_DB)
+    return links.above(least_snr_db(scenario) + FADING_DB)
 
 
 def hops_across(scenario: Settings, links: Topology) -> int:
@@ -45,3 +64,31 @@ def hops_across(scenario: Settings, links: Topology) -> int:
         if len(kept.senders) == len(links.senders) or len(kept.parts) == len(links.parts):
             break
     return hops
+
+
+def with_split_warning(scenario: S, where: str) -> S:
+    warning = _warn_of_parts(scenario, where)
+    warnings = scenario.warnings if warning is None else (*scenario.warnings, warning)
+    return structs.replace(scenario, warnings=warnings, split_warning=warning)
+
+
+def _warn_of_parts(scenario: Settings, where: str) -> str | None:
+    network = scenario.topology
+    if scenario.changes_over_time:  # how it starts says little, so a trial tells when it was split
+        return None
+    if network.edges is None and not network.follows_positions:
+        return None
+    links = with_snr(scenario, topology_of(scenario))
+    parts = usable(scenario, links).parts
+    if len(parts) == 1:
+        return None
+    fix = "Link them in both directions"
+    pairs = {(edge.sender, edge.receiver) for edge in network.edges or ()}
+    if network.directed and not any((receiver, sender) in pairs for sender, receiver in pairs):
+        fix = "No link has one back. If each goes both ways, set `directed: false`"
+    if len(links.parts) < len(parts):
+        fix = f"In noise, `{scenario.protocol}` cannot use a link under {usable_from_db(scenario):.0f} dB SNR"
+    return (
+        f"{where}: the network is not strongly connected, so its nodes may not agree. "
+        f"Its parts are {describe_parts(parts, scenario.names)}. {fix}."
+    )

@@ -20,7 +20,8 @@ _ROWS_AT_ONCE = 10_000
 
 def save_scenario(scenario: Scenario, path: Path) -> None:
     """What changes over time goes into tables beside it, in seconds and metres."""
-    settings, tables, names = scenario.to_dict(), scenario.timetables, np.array(scenario.names, dtype=object)
+    settings, tables = scenario.to_dict(), scenario.timetables
+    names = np.array([files.as_text(name) for name in scenario.names], dtype=object)
     if tables.paths is not None:
         rows = _rows(tables.paths, [names[tables.paths.owners]], tables.paths.numbers)
         files.replace(path.with_name(MOTION), _table(("time_s", "name", "x_m", "y_m", "z_m"), rows))

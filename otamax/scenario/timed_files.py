@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from otamax.errors import InputError
+from otamax.files import as_named
 from otamax.scenario.links import read_lines
 from otamax.scenario.model import Node, RandomWaypoint, Settings
 from otamax.scenario.network import locate
@@ -18,6 +19,7 @@ from otamax.scenario.text import Reader, shorten, suggest
 from otamax.scenario.timed_table import TimedRows, read_paths, read_readings
 from otamax.scenario.timetable import LinkTimetable, Timetable, Timetables
 from otamax.scenario.tree import Item
+from sdr_node.errors import outside_range
 
 _KEPT = 2  # files, since a sweep loads its scenario once for each setting
 _lately: OrderedDict[tuple[object, ...], TimedRows] = OrderedDict()
@@ -152,7 +154,8 @@ def _locate_values(values: Item, folder: Path) -> Path:
 def _places(table: TimedRows, names: Sequence[str]) -> np.ndarray:
     """Of the table's nodes, in the scenario."""
     known = {str(n) if table.by_position else name: n for n, name in enumerate(names)}
-    for name, row in zip(table.names, table.rows.first_rows, strict=True):
+    meant = list(as_named(table.names, names).values()) if not table.by_position else table.names
+    for name, row in zip(meant, table.rows.first_rows, strict=True):
         if name in known:
             continue
         if table.by_position:
@@ -161,7 +164,7 @@ def _places(table: TimedRows, names: Sequence[str]) -> np.ndarray:
                 f"{len(names):,}. Write `nodes: {int(table.names[-1]) + 1}`, or leave `nodes` out."
             )
         raise InputError(f'{table.where(row)}: there is no node "{shorten(name)}". {suggest(name, names)}')
-    return np.array([known[name] for name in table.names])
+    return np.array([known[name] for name in meant])
 
 
 def _with_heights(paths: Timetable, nodes: Sequence[Node]) -> Timetable:
@@ -173,9 +176,6 @@ def _with_heights(paths: Timetable, nodes: Sequence[Node]) -> Timetable:
 def _within(readings: TimedRows, span: tuple[float, float]) -> Timetable:
     values = readings.rows.numbers[:, 0]
     for row in np.flatnonzero((values < span[0]) | (values > span[1]))[:1]:
-        raise InputError(
-            f'{readings.where(row)}: node "{readings.names[readings.rows.owners[row]]}" has value '
-            f"{values[row]:.15g}, outside range [{span[0]:.15g}, {span[1]:.15g}]. Widen the range or correct "
-            "the value."
-        )
+        name = readings.names[readings.rows.owners[row]]
+        raise InputError(f'{readings.where(row)}: node "{name}" {outside_range(values[row], span)}')
     return readings.rows

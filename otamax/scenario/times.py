@@ -10,6 +10,7 @@ import numpy as np
 from baseband.arrays import Floats
 from otamax.errors import InputError
 from otamax.scenario.cells import DecimalMarks, heading_unit, read_quantity
+from otamax.scenario.limits import MAX_TIME_S
 from otamax.scenario.text import shorten
 from otamax.scenario.timetable import TIME_DECIMALS
 
@@ -94,6 +95,11 @@ class TimeReader:
             raise InputError(
                 f"{self._where(line)}: this time is {farthest_s:.3g} s, which is centuries. Give the "
                 "column's unit, as in time[ms]."
+            )
+        if farthest_s > MAX_TIME_S:
+            raise InputError(
+                f"{self._where(line)}: this time is {farthest_s:.3g} s from 0, beyond the limit of "
+                f"{MAX_TIME_S:g} s. Correct it."
             )
         kind = self._first[0] if self._first else _A_NUMBER
         if kind == _A_TIME_OF_DAY and np.diff(np.unique(times_s)).max(initial=0) > _HALF_A_DAY_S:

@@ -1,11 +1,15 @@
 """Random waypoints: a node goes straight to a random point of the area, pauses there, and picks the next."""
 
+import math
+
 import numpy as np
 
 from baseband.arrays import Floats
 from channel_sim.keyed import KeyedDraws
 from otamax.scenario.limits import MAX_LEGS
 from otamax.scenario.model import RandomWaypoint
+
+_WITH_EASE = 1.05  # the mean of so many legs is known to a fraction of a percent
 
 
 class Wanderers:
@@ -26,11 +30,17 @@ class Wanderers:
         draws = KeyedDraws(self._key, self._legs * nodes + np.arange(nodes)).random((nodes, 2))
         return np.column_stack([draws * self._motion.area_m, self._heights])
 
+    def _is_far_ahead(self, time_s: float) -> bool:
+        """Whether legs of the mean length would pass the limit with ease, so that none need be walked."""
+        rms_leg_m = math.hypot(*self._motion.area_m) / math.sqrt(6)  # which is no less than the mean
+        leg_s = rms_leg_m / self._motion.speed_m_s + self._motion.pause_s
+        return bool(time_s - self._next_s.min() > _WITH_EASE * MAX_LEGS * leg_s)
+
     def at(self, time_s: float) -> Floats:
         """Raises ValueError if that is too many legs ahead."""
         if self._motion.speed_m_s == 0:
             return self._from
-        for _ in range(MAX_LEGS):
+        for _ in range(0 if self._is_far_ahead(time_s) else MAX_LEGS):
             if not (due := self._next_s <= time_s).any():
                 share = np.minimum((time_s - self._left_s) / self._travel_s, 1)
                 return self._from + share[:, None] * (self._to - self._from)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from otamax.plotting import COLOURS, COLUMN_WIDTH_IN, literal, log_ticks, styled
@@ -23,6 +24,16 @@ _Y_LABELS = {
     "frames": "cost, frames",
     "samples": "cost with perfect timing,\nsamples",
 }
+_COSTS = ("agreed_at", "slots", "frames", "samples")  # are of the trials that agreed
+_LEAST_SUCCESS = 0.9  # below this, a cost leaves out so many trials that its point is crossed out
+_CROSS: dict[str, Any] = {
+    "color": "black",
+    "marker": "x",
+    "markersize": 9,
+    "markeredgewidth": 0.8,
+    "linestyle": "none",
+}
+_CROSS_MEANS = f"under {_LEAST_SUCCESS:.0%} of trials agreed"
 _OVERVIEW = ("success", "error", "frames", "samples")
 _MARKERS = "os^Dv<>P"
 _LINES = ("-", "--", ":", "-.")
@@ -145,27 +156,45 @@ class Curves:
     def styled(self, for_a_column: bool = False) -> AbstractContextManager[None]:
         return styled([self._x_key, *self._labels, *self._series], for_a_column)
 
+    def _doubtful(self, key: str) -> list[Row]:
+        """The points of a cost that looks low, perhaps only because its hard trials failed."""
+        drawn = [row for row in self._summaries if key in _COSTS and row[key] is not None]
+        return [row for row in drawn if row["success"] < _LEAST_SUCCESS]
+
+    def _legend_names(self, key: str) -> list[str]:
+        names = list(self._series) if self._others else []
+        return [*names, _CROSS_MEANS] if self._doubtful(key) else names
+
     def _draw(self, axes: Axes, key: str) -> None:
         for rows, style in zip(self._series.values(), self._styles, strict=True):
             _draw_series(axes, [self._x_of(row) for row in rows], rows, key, style)
+        if doubtful := self._doubtful(key):
+            axes.plot(
+                [self._x_of(row) for row in doubtful], [row[key] for row in doubtful], zorder=3, **_CROSS
+            )
         axes.set_ylabel(_Y_LABELS[key])
         _scale_y(axes, key, self._summaries)
         _scale_x(axes, self._x_key, self._labels, self._numbers)
 
-    def _add_legend(self, figure: Figure, columns: int, **looks: Any) -> None:
-        handles: list[Any] = figure.axes[0].containers
-        names = [literal(name) for name in self._series]
-        figure.legend(handles, names, loc="outside lower center", ncols=columns, **looks)
+    def _add_legend(self, figure: Figure, names: list[str], columns: int, **looks: Any) -> None:
+        handles: list[Any] = [*(figure.axes[0].containers if self._others else ()), Line2D([], [], **_CROSS)]
+        figure.legend(
+            handles[: len(names)],
+            [literal(name) for name in names],
+            loc="outside lower center",
+            ncols=columns,
+            **looks,
+        )
 
     def overview(self, trials: int, level: str) -> Figure:
         figure = Figure(figsize=(10, 6.6))
         for axes, key in zip(figure.subplots(2, 2).flat, _OVERVIEW, strict=True):
             self._draw(axes, key)
-        if self._others:
-            columns = min(len(self._series), 5 if list(self._others) == ["protocol"] else 3)
+        if names := self._legend_names("frames"):
+            columns = min(len(names), 5 if list(self._others) == ["protocol"] else 3)
             if len(self._others) == 2:  # a column for each value of the first, where they fit
                 columns = min(columns, len(next(iter(self._others.values()))))
-            self._add_legend(figure, columns, handlelength=4)
+            self._add_legend(figure, names, columns, handlelength=4)
         figure.suptitle(
             f"{trials} trials a point, simulated at {level}. "
             "Medians and 95% intervals; costs are of the trials that agreed.",
@@ -175,11 +204,12 @@ class Curves:
 
     def one_column(self, key: str) -> Figure:
         """One measure, as wide as a journal's column and with no title. The legend adds to its height."""
-        entry_letters = max(map(len, self._series)) + _HANDLE_LETTERS
-        columns = max(1, min(len(self._series), _COLUMN_LETTERS // entry_letters))
-        legend_rows = math.ceil(len(self._series) / columns) if self._others else 0
+        names = self._legend_names(key)
+        entry_letters = max(map(len, names), default=0) + _HANDLE_LETTERS
+        columns = max(1, min(len(names), _COLUMN_LETTERS // entry_letters))
+        legend_rows = math.ceil(len(names) / columns)
         figure = Figure(figsize=(COLUMN_WIDTH_IN, _PLOT_HEIGHT_IN + _LEGEND_ROW_IN * legend_rows))
         self._draw(figure.subplots(), key)
-        if self._others:
-            self._add_legend(figure, columns, handlelength=3, columnspacing=1)
+        if names:
+            self._add_legend(figure, names, columns, handlelength=3, columnspacing=1)
         return figure

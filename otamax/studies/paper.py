@@ -18,6 +18,7 @@ from otamax.scenario.loader import Scenario, build_scenario
 from otamax.studies.measure import Job, Row, measure, to_csv
 from otamax.studies.pool import run_all
 
+_FADING = "rayleigh-power"  # the paper's
 _MOST_ROUNDS = {"ideal": 20_000, "iq": 400}
 
 
@@ -39,15 +40,20 @@ def examples() -> dict[str, tuple[Scenario, str]]:
     """
     five = "ab ac ad bd cd"
     large = build_scenario(
-        protocol="finite-time", range=[0, 10], rounds=140, nodes=30, topology={"degree": 3}
+        protocol="finite-time",
+        range=[0, 10],
+        rounds=140,
+        nodes=30,
+        topology={"degree": 3},
+        channel={"fading": _FADING},
     )
     return {
         "1": (_four("asymptotic", five), "never"),
         "2": (_four("asymptotic", five, a=3.1), "4"),
         "3": (_four("asymptotic", "ab ac ad bd"), "7"),
-        "4": (_four("asymptotic", five, fading="rayleigh"), "finite"),
+        "4": (_four("asymptotic", five, fading=_FADING), "finite"),
         "5": (_four("finite-time", five), "8"),
-        "5, fading": (_four("finite-time", five, fading="rayleigh"), "finite"),
+        "5, fading": (_four("finite-time", five, fading=_FADING), "finite"),
         "6": (large, "27, on its own network"),
     }
 
@@ -102,6 +108,7 @@ def race(network: Race) -> Row:
         seed=network.seed,
         rounds=_MOST_ROUNDS[level],
         topology={"random": min(1.0, math.log(count) / count)},
+        channel={"fading": _FADING},
     )
     links = topology_of(scenario, network.number)
     holder = int(values_of(scenario, network.number).argmax())

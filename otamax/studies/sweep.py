@@ -35,12 +35,13 @@ class Axis:
 
     @classmethod
     def of(cls, key: str, values: Iterable[object]) -> "Axis":
+        listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
         texts = [
             json.dumps(value) if value is None or isinstance(value, dict | list | tuple) else str(value)
-            for value in (
-                values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-            )
+            for value in itertools.islice(listed, MAX_POINTS + 1)
         ]
+        if len(texts) > MAX_POINTS:
+            raise InputError(f"`vary` has more than {MAX_POINTS:,} values for {key}. Split the sweep.")
         if not texts or len(set(texts)) < len(texts):
             raise InputError(f"`vary` needs a list of different values for {key}.")
         return cls(key, texts)

@@ -8,7 +8,7 @@ import numpy as np
 
 from baseband.arrays import Samples
 from sdr_node.control import messages
-from sdr_node.errors import NodeError
+from sdr_node.errors import NodeError, OutOfRangeError
 from sdr_node.own.node_options import NodeOptions
 from sdr_node.own.result_line import TrialLine
 from sdr_node.protocols.base import Outcome
@@ -129,10 +129,19 @@ class Duty:
         rules = order.rules
         if rules.winner and len(self._names) != rules.count:
             raise NodeError("was told to name a winner, but not the nodes' names")
-        value, kind = self._options.starting_value(order.value, rules), self._options.protocol(rules)
-        self._node.begin(kind, rules, np.array([value]))
-        line = TrialLine(self._options.name, rules.trial, rules.protocol, value, result=value)
+        kind = self._options.protocol(rules)
+        line = TrialLine(
+            self._options.name, rules.trial, rules.protocol, None, None, objective=rules.objective
+        )
         line.checked = False if kind.checks_result() else None
+        try:
+            line.value = line.result = value = self._options.starting_value(order.value, rules)
+        except NodeError as error:  # whoever reads a line for each trial must not fall out of step
+            line.value = error.value if isinstance(error, OutOfRangeError) else None
+            line.sat_out, line.missing = str(error), None
+            line.announce()
+            raise
+        self._node.begin(kind, rules, np.array([value]))
         self.state = InTrial(line)
         return value
 
@@ -153,7 +162,7 @@ class Duty:
     def _transmit(self, order: messages.Transmit) -> None:
         if order.cue is None:
             self.state = Transmitting(None, self._trial("transmit"))
-            self._node.transmit(order.absent)
+            self._node.transmit(order.absent, may_hold=False)
         else:
             self.state = Transmitting(order.cue, self._settled())
             self._node.transmit_cue(order.cue)

@@ -57,6 +57,9 @@ if sys.platform == "win32":
             return False
         return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
 
+    def has_lost_its_reader(descriptor: int) -> bool:
+        return False  # only a write that fails would show it
+
     def in_background() -> bool:
         return False
 
@@ -92,6 +95,12 @@ else:
 
     def is_terminal(descriptor: int) -> bool:
         return os.isatty(descriptor)
+
+    def has_lost_its_reader(descriptor: int) -> bool:
+        """Of a pipe or a socket."""
+        watcher = select.poll()
+        watcher.register(descriptor, select.POLLOUT)
+        return any(events & (select.POLLERR | select.POLLHUP) for _, events in watcher.poll(0))
 
     def in_background() -> bool:
         try:

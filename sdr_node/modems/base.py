@@ -76,6 +76,10 @@ class Modem(ABC):
         """At which half of a lone sender's frames are heard, over a link that does not fade."""
         return _LEAST_SNR_DB
 
+    def word_bits(self) -> int | None:
+        """How many a symbol has, if it is a plain whole number."""
+        return None
+
     def checked(self, symbols: NDArray[Any], sending: Bools) -> NDArray[Any]:
         """The symbols as they can go on the air."""
         return symbols

@@ -13,10 +13,13 @@ from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
 from sdr_node.told.settings import FrameSettings
 
 _LEAST_PACKET_SNR_DB = -7.0  # at the default length
-_packet_format = lru_cache(maxsize=4)(PacketFormat)
+_PACKET_BITS = 32  # of a protocol with no grid
 
 
 class ToneModem(Modem):
+    def word_bits(self) -> int:
+        return tones.SLOTS
+
     def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
         return tones.build(senders.symbols, senders.keys, self._setup.salt), None
 
@@ -49,18 +52,22 @@ class SlotModem(Modem):
 
 
 class PacketModem(Modem):
+    packets = staticmethod(lru_cache(maxsize=4)(PacketFormat))
+
     @staticmethod
     def samples(frame: FrameSettings) -> int:
         return frame.packet_samples
 
     @staticmethod
     def least_snr_db(frame: FrameSettings) -> float:
-        """A bit's repeats add up in phase, so twice the samples reach 3 dB lower."""
+        """A codeword's bins add up in phase, so twice the samples reach 3 dB lower."""
         return _LEAST_PACKET_SNR_DB - 10 * math.log10(frame.packet_samples / FrameSettings().packet_samples)
 
+    def word_bits(self) -> int:
+        return self._setup.grid.bits if self._setup.grid else _PACKET_BITS
+
     def _format(self) -> PacketFormat:
-        bits = self._setup.grid.bits if self._setup.grid else 32
-        return _packet_format(self._rules.frame.packet_samples, bits, self._setup.salt)
+        return self.packets(self._rules.frame.packet_samples, self.word_bits(), self._setup.salt)
 
     def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
         return self._format().build(senders.symbols), None

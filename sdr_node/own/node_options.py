@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
-from sdr_node.errors import NodeError, OutOfRangeError, RefusedError
+from sdr_node.errors import NodeError, OutOfRangeError, RefusedError, outside_range
 from sdr_node.own.sensor import read_value
 from sdr_node.own.sensor_stream import SensorStream, is_stream
 from sdr_node.own.transmit_limits import Limits
@@ -65,9 +65,6 @@ class NodeOptions:
             )
         low, high = rules.range
         if not low <= value <= high:
-            problem = (
-                f"has value {value:g}, outside range [{low:g}, {high:g}]. "
-                "Widen the range or correct the value."
-            )
+            problem = outside_range(value, rules.range)
             raise OutOfRangeError(problem, value) if self.value is None else RefusedError(problem)
         return value

@@ -4,14 +4,18 @@ import json
 import logging
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from sdr_node.host import system
 from sdr_node.protocols.base import Outcome
 from sdr_node.telemetry import RoundTelemetry
 
 log = logging.getLogger(__name__)
+
+_write_failed = threading.Event()
 
 
 @dataclass
@@ -26,8 +30,10 @@ class TrialLine:
     rounds: int = 0
     checked: bool | None = None  # None: the protocol has no check
     holds_result: bool | None = None
-    missing: int = 0
+    missing: int | None = 0  # None: it sat the trial out, and so was not told
     winner: str | None = None
+    objective: str = "max"
+    sat_out: str | None = None  # why
 
     def note(self, telemetry: RoundTelemetry, names: Sequence[str]) -> None:
         if telemetry.winner is not None:
@@ -43,9 +49,14 @@ class TrialLine:
         announce(asdict(self))
 
 
+def nobody_reads() -> bool:
+    return _write_failed.is_set() or system.has_lost_its_reader(1)
+
+
 def announce(line: dict[str, Any]) -> None:
     try:
         print(json.dumps(line) + "\n", end="", flush=True)  # one write, as nodes may share an output
     except OSError:
         log.warning("nobody reads this node's results any more")
+        _write_failed.set()
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from sdr_node.errors import NodeError
 from sdr_node.host import system
+from sdr_node.own.result_line import nobody_reads
 from sdr_node.own.sensor import COMMAND_TIMEOUT_S, parse_reading
 
 STANDARD_INPUT = "-"
@@ -33,11 +34,16 @@ def _lines(descriptor: int) -> Iterator[bytes]:
 
 
 class SensorStream:
-    """A reading holds until the next line, or until it is `max_age_s` old."""
+    """A reading holds until the next line, or until it is `max_age_s` old.
+
+    It also ends with the program that gave it, which is gone once the node's input and output are closed.
+    """
 
     def __init__(self, source: str, max_age_s: float | None) -> None:
         self._source, self._max_age_s = source, math.inf if max_age_s is None else max_age_s
         self._latest: tuple[float | str, float] | None = None  # a value or what is wrong, and when it came
+        self._has_writer = False
+        self._orphaned_at_s: float | None = None  # when it was first seen that both are closed
         self._begun = threading.Event()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -57,11 +63,19 @@ class SensorStream:
             self._begun.set()
 
     def _take_lines(self, descriptor: int) -> None:
+        self._has_writer = True
         for line in filter(bytes.strip, _lines(descriptor)):
             try:
                 self._note(parse_reading(line.decode("utf-8-sig", "replace"), self._source))
             except NodeError as error:
                 self._note(str(error))
+        self._has_writer = False
+
+    def _is_from_a_dead_program(self, came_at_s: float) -> bool:
+        """A named pipe may get a new writer, whose lines count again."""
+        if self._orphaned_at_s is None and not self._has_writer and nobody_reads():
+            self._orphaned_at_s = time.monotonic()
+        return self._orphaned_at_s is not None and came_at_s <= self._orphaned_at_s
 
     def _note(self, reading: float | str) -> None:
         self._latest = reading, time.monotonic()
@@ -76,6 +90,11 @@ class SensorStream:
         reading, came_at_s = self._latest
         if isinstance(reading, str):
             raise NodeError(reading)
+        if self._is_from_a_dead_program(came_at_s):
+            raise NodeError(
+                f"--value-from {self._source}: the node's input and output have both closed, so the program "
+                "that gave its last value has ended. Start the node anew with that program."
+            )
         if time.monotonic() - came_at_s > self._max_age_s:
             raise NodeError(f"--value-from {self._source} has given no line for over {self._max_age_s:g} s.")
         return reading

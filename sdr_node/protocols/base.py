@@ -58,6 +58,7 @@ class Protocol(ABC):
     answer: ClassVar[Answer] = Answer.ESTIMATE
     checks: ClassVar[bool] = False
     """If set, a node is DONE only once it has confirmed its result, and then counts as `accepted`."""
+    option_names: ClassVar[tuple[str, ...]] = ()  # that a built-in protocol takes
     # Other ways to give `ending` and `answer`, which `reconcile_flags` translates.
     ends_by_itself = free_running = is_exact = carries_words = False
     needs_hops = True
@@ -94,6 +95,11 @@ class Protocol(ABC):
     def target(values: Floats) -> float:
         """Where all states should end. Only the observer calls this."""
         return float(np.max(values))
+
+    @classmethod
+    def seeks_the_extreme(cls) -> bool:
+        """Whether its `target` is the maximum, or with `objective: min` the minimum."""
+        return cls.target is Protocol.target
 
     @classmethod
     def modem_class(cls) -> type[Modem]:

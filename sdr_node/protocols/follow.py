@@ -63,6 +63,7 @@ class Follow(Protocol):
     modem = WindowModem
     default_steps = 2**16 - 1
     answer = Answer.EXACT_COPY
+    option_names = ("window",)
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)

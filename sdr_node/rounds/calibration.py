@@ -43,6 +43,9 @@ class Cue:
     turns: Annotated[int, Meta(ge=1, le=_MOST_TURNS)] = 1
     # A carrier is numbered as the node that first had it. This is the lead's, or the one that sends to meet.
     carrier: Annotated[int, Meta(ge=0, lt=MAX_NODES)] = 0
+    is_aside: bool = (
+        False  # a diagnosis, which must leave the phases of later beacons as they would have been
+    )
 
 
 def turns_in_a_look(duplex: Duplex, count: int) -> int:
@@ -142,7 +145,7 @@ class Calibration:
 
     def senders(self, cue: Cue) -> Bools:
         """Start a step, and say who transmits in it."""
-        self._steps += 1
+        self._steps += not cue.is_aside
         if cue.task == "gain" and cue.restart:
             self._loudest_db[:], self._softest_db[:], self._looks[:] = -np.inf, np.inf, 0
             self._carrier, self._keeper = np.array(self._index), None

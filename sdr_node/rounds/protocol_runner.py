@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from baseband.arrays import Floats, Ints, scramble
+from baseband.arrays import Bools, Floats, Ints, scramble
 from baseband.received import emptied
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.legacy import choice as legacy
@@ -40,6 +40,8 @@ class ProtocolRunner:
         )
         self._mapped_from: tuple[tuple[int, ...], bytes] | None = None
         self.modem = kind.modem_class()(rules, self._setup)
+        # A record is replayed as it was made, also if its release cut words.
+        self._word_bits = None if legacy.cut_words(rules) else self.modem.word_bits()
         with self._blame():
             self.protocol = kind(mapped.inward(values, index), self._setup)
 
@@ -78,20 +80,32 @@ class ProtocolRunner:
         with self._blame():
             self.protocol.offer(self._map.inward(within, self._setup.index), valid)  # type: ignore[attr-defined]
 
-    def _for_each_node(self, given: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+    def _for_each_node(self, given: ArrayLike, dtype: DTypeLike | None) -> NDArray[Any]:
         """A copy. A protocol may give one entry for all its nodes."""
         shape = self._setup.index.shape
         return np.array(given if np.shape(given) == shape else np.broadcast_to(given, shape), dtype=dtype)
+
+    def _as_words(self, symbols: NDArray[Any], sending: Bools, bits: int) -> NDArray[Any]:
+        """Refuses what would be cut. A silent node's entry does not matter."""
+        with np.errstate(invalid="ignore"):
+            fits = (symbols >= 0) & (symbols < 2**bits) & (symbols % 1 == 0)
+        for row in np.flatnonzero(sending & ~fits)[:1]:
+            grid = "" if self._setup.grid is None else " For a value, send `self.setup.grid.index(value)`."
+            raise RefusedError(
+                f'protocol "{self._name}" sent {symbols.tolist()[row]!r} in round {self.protocol.round + 1}. '
+                f"Its modem carries whole numbers of {bits} bits, from 0 to {2**bits - 1:,}.{grid}"
+            )
+        return np.where(fits, symbols, 0)
 
     def send(self, absent: Sequence[int] = ()) -> Outgoing:
         protocol, index = self.protocol, self._setup.index
         protocol.absent = list(absent)
         with self._blame():
             symbols, sending = protocol.send()
-            symbols, sending = (
-                self._for_each_node(symbols, self.modem.symbol),
-                self._for_each_node(sending, bool),
-            )
+            sending = self._for_each_node(sending, bool)
+            if self._word_bits is not None:
+                symbols = self._as_words(self._for_each_node(symbols, None), sending, self._word_bits)
+            symbols = self._for_each_node(symbols, self.modem.symbol)
         symbols, keys = (
             self.modem.checked(symbols, sending),
             scramble(self._setup.key, index, protocol.round, 1),

@@ -120,15 +120,20 @@ class Transceiver:
         self._send_or_listen(everyone := np.ones(len(self._radios), dtype=bool))
         self._load(slice(0, len(everyone)), everyone, beacon.build(keys))
 
-    def transmit(self, absent: Sequence[int] = (), really_sent: Bools | None = None) -> None:
-        """`really_sent` overrides who is on the air, for a replay, whose captures are already made."""
+    def transmit(
+        self, absent: Sequence[int] = (), really_sent: Bools | None = None, may_hold: bool = True
+    ) -> None:
+        """`really_sent` overrides who is on the air, for a replay, whose captures are already made.
+
+        Unless it `may_hold`, a node loads even a frame that it keeps. A pause before then changes nothing.
+        """
         started = perf_counter()
         sent = self.runner.send(absent)
         self._sent = sent = sent if really_sent is None else replace(sent, sending=really_sent)
         self._work_s = perf_counter() - started
         self._adjust(self.calibration.gain_db(sent.straining))
         self._send_or_listen(sent.sending)
-        holding = sent.holding if self._has_frames or sent.round == 0 else None
+        holding = sent.holding if may_hold and (self._has_frames or sent.round == 0) else None
         self._has_frames = True
         self._own: dict[int, Samples | None] = {}
 

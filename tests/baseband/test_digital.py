@@ -59,10 +59,10 @@ def test_packets_decode_at_any_delay_and_the_power_of_a_full_frame(samples, bits
     assert np.mean(abs(frames) ** 2) == pytest.approx(FRAME_RMS**2, rel=1e-3)
 
 
-def test_the_checksum_drops_damaged_packets():
+def test_the_signature_drops_damaged_packets():
     rng, packets = np.random.default_rng(1), PacketFormat(512, 16)
     payloads = rng.integers(2**16, size=1000)
-    found = packets.decode(arrive(rng, packets.build(payloads), -5))
+    found = packets.decode(arrive(rng, packets.build(payloads), -7))
     assert 50 < found.heard.sum() < 950
     assert (found.word == payloads)[found.heard].all()
 

@@ -131,10 +131,9 @@ def lose_between_rounds(network, names):
     for victim in [child(f"--name={name}") for name in names]:
         victim.kill()
     session, deadline_s = network._session, time.monotonic() + PATIENCE_S
-    with session.in_use():
-        while len(session.nodes.losses) < len(names) and time.monotonic() < deadline_s:
-            session.nodes._pump()
-        session.calibrator.idled(60)
+    while len(session.nodes.losses) < len(names) and time.monotonic() < deadline_s:
+        session.use(session.nodes._pump)
+    session.calibrator.idled(60)
 
 
 @pytest.mark.parametrize("lost", ["abc", "bc"])
@@ -175,7 +174,8 @@ def test_nodes_started_by_hand_join_with_keys_bring_values_and_print_the_winner(
         [],
         33,
     ) and "c used a value of its own" in last.warnings[0]
-    assert [line["winner"] for line in json_lines(nodes[1].communicate(timeout=PATIENCE_S)[0])] == ["a", "c"]
+    lines = json_lines(nodes[1].communicate(timeout=PATIENCE_S)[0])
+    assert [line["winner"] for line in lines] == ["a", None, "c"]  # it sat out the question that it refused
 
 
 @given(

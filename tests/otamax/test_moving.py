@@ -240,7 +240,7 @@ def test_nodes_that_never_met_find_one_carrier_and_nobody_speaks_of_drift(duplex
 
     result = after_meeting()
     assert result.status == "agreed" and not any("drift" in warning for warning in result.warnings)
-    monkeypatch.setattr(Calibrator, "meet", lambda *_: None)
+    monkeypatch.setattr(Calibrator, "_meet", lambda *_: None)
     if protocol == "exact":  # the others are aligned before every question
         assert after_meeting().agreed_at > result.agreed_at
 

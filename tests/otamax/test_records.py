@@ -28,7 +28,7 @@ def test_a_record_holds_every_round_and_opens_in_pandas():
     record, table = otamax.load_record("run"), pandas.read_csv("run/rounds.csv")
     assert (
         record.results == [result]
-        and record.info["format"] == 4
+        and record.info["format"] == 5
         and record.info["software"]["numpy"] == np.__version__
     )
     assert record.array("x").tolist() == [list(states.values()) for states in result.trace]
@@ -138,6 +138,8 @@ def test_a_record_of_format_1_opens_whole_and_replays():
         "record-3",
         "record-3-exact",
         "record-4-half",
+        "record-4-tdma",
+        "record-5-tdma",
     ],
 )
 @pytest.mark.usefixtures("draft")

@@ -196,7 +196,8 @@ def test_each_measure_has_a_figure_one_column_wide_with_no_title(swept, measure)
     assert (found.path / f"sweep-{measure}.png").exists()
     figure = Curves(found.summary, ["guard", "objective"]).one_column(measure)
     (axes,) = figure.axes
-    assert (figure.get_suptitle(), axes.get_title(), len(figure.legends[0].texts)) == ("", "", 2)
+    curves = [text for text in figure.legends[0].texts if "agreed" not in text.get_text()]
+    assert (figure.get_suptitle(), axes.get_title(), len(curves)) == ("", "", 2)
     drawn = [np.array(series.lines[0].get_ydata(), dtype=float) for series in axes.containers]
     wanted = np.array([row[measure] for row in found.summary], dtype=float)
     assert np.array_equal(np.transpose(drawn).ravel(), wanted, equal_nan=True)

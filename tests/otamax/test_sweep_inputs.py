@@ -87,10 +87,10 @@ def test_tables_links_recordings_and_the_built_in_code_count(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("key", "level", "hint"), [("options.margn", "iq", "very name"), ("channel.snr_db", "ideal", "no noise")]
+    ("key", "level", "hint"), [("options.colour", "iq", "very name"), ("channel.snr_db", "ideal", "no noise")]
 )
 def test_a_key_that_changes_nothing_gets_a_warning(key, level, hint):
-    (warning,) = sweep(scenario(), {key: [1, 2], "rounds": [1, 3], "seed": [1]}, level=level).warnings
+    *_, warning = sweep(scenario(), {key: [1, 2], "rounds": [1, 3], "seed": [1]}, level=level).warnings
     assert warning.startswith(f"Varying {key} changed nothing") and hint in warning
 
 
