@@ -21,8 +21,8 @@ from otamax.network import Network, open_bench_session
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text import shorten
-from otamax.studies.trial_pool import TrialPool
+from otamax.scenario.text.words import shorten
+from otamax.studies.pool import Pool
 from otamax.studies.trials import trials_in_order
 from sdr_node.host.access import DEFAULT_ADDRESS
 from sdr_node.own.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
@@ -61,7 +61,7 @@ def simulated_results(
     out: Path | None,
     record_iq: bool,
     listeners: Sequence[RunListener] = (),
-    pool: TrialPool | None = None,
+    pool: Pool | None = None,
 ) -> Generator[Result, None, None]:
     trials = _count("trials", trials)
     check_simulation(scenario, level)

@@ -28,7 +28,8 @@ from otamax.scenario.by_hand import checked_positions, checked_topology
 from otamax.scenario.derive import check_values
 from otamax.scenario.limits import MAX_WAIT_S
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text import Reader, shorten
+from otamax.scenario.text.reader import Reader
+from otamax.scenario.text.words import shorten
 from otamax.scenario.world import World
 
 _LOOKS_IN_A_WAIT = 20

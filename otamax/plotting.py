@@ -30,7 +30,6 @@ _STYLE: Any = {
     "savefig.dpi": 130,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
-_TYPESETTING_TABLES = ("GSUB", "GPOS", "GDEF", "kern", "MATH")  # of a font: ligatures, kerning, formulas
 COLUMN_WIDTH_IN = 3.5  # of an IEEE journal
 _IN_A_COLUMN: Any = {
     "font.size": 8,
@@ -71,7 +70,7 @@ def save(figure: Figure, stem: Path) -> None:
     png, pdf = stem.with_suffix(".png"), stem.with_suffix(".pdf")
     with writing(png):
         figure.savefig(png)
-    with writing(pdf), _layout_held(figure), _fonts_without_typesetting_rules():
+    with writing(pdf), _layout_held(figure):
         figure.savefig(pdf)
 
 
@@ -84,19 +83,3 @@ def _layout_held(figure: Figure) -> Iterator[None]:
         yield
     finally:
         figure.set_layout_engine(engine)
-
-
-@contextmanager
-def _fonts_without_typesetting_rules() -> Iterator[None]:
-    """A PDF places every glyph itself, and trimming a font's rules for that takes longer than the drawing.
-
-    matplotlib has no setting for it. If fontTools renames its list, the rules are embedded, and no harm done.
-    """
-    from fontTools.subset import Options  # slow to import, and only a PDF needs it
-
-    dropped = getattr(Options, "_drop_tables_default", [])
-    Options._drop_tables_default = [*dropped, *_TYPESETTING_TABLES]
-    try:
-        yield
-    finally:
-        Options._drop_tables_default = dropped

@@ -25,6 +25,14 @@ class RadioError(NodeError):
     """The radio is missing, dropped out, or did not take a setting."""
 
 
+class RuleError(ValueError):
+    """A protocol cannot run by a trial's rules. The first of the `keys` that a scenario has is at fault."""
+
+    def __init__(self, message: str, keys: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
 def outside_range(value: object, span: tuple[float, float]) -> str:
     """With every digit, or a value just outside would seem to lie on the range's end."""
     shown, low, high = (str(number).removesuffix(".0") for number in (value, *span))

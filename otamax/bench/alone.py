@@ -16,7 +16,7 @@ from msgspec import structs
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import rules_of, values_of
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text import suggest
+from otamax.scenario.text.words import suggest
 from sdr_node.alone.following import READINGS_IN_A_WINDOW, FollowingNode
 from sdr_node.alone.standalone import StandaloneNode
 from sdr_node.errors import NodeError, RadioError

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from otamax.scenario.text import shorten, suggest
+from otamax.scenario.text.words import shorten, suggest
 from sdr_node.control.messages import Hello
 
 _RESTART_S = 2.0  # a namesake replaces a node that has been quiet for this long

@@ -61,7 +61,8 @@ def _serve(arguments: argparse.Namespace) -> None:
         from channel_sim.steering import Rudder
         from otamax.scenario.derive import medium_of
         from otamax.scenario.limits import MAX_IQ_SAMPLES, MAX_PROCESSES
-        from otamax.scenario.loader import load_with, parse_change
+        from otamax.scenario.loader import load_with
+        from otamax.scenario.loading.changes import parse_change
         from otamax.scenario.world import World
         from sdr_node.cli import stop_on_signals
 

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from otamax.scenario.loader import Change, Scenario
+    from otamax.scenario.loader import Scenario
+    from otamax.scenario.loading.changes import Change
 
 
 class LevelName(StrEnum):
@@ -96,8 +97,8 @@ def with_run_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_changes(changes: list[str] | None, **flags: object) -> list["Change"]:
     """--set, and the flags that were given."""
-    from otamax.scenario.loader import parse_change
-    from otamax.scenario.tree import from_python
+    from otamax.scenario.loading.changes import parse_change
+    from otamax.scenario.text.tree import from_python
 
     given = [(key, from_python(value, f"--{key}")) for key, value in flags.items() if value is not None]
     return [*(parse_change(text, "--set") for text in changes or ()), *given]

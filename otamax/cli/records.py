@@ -46,7 +46,7 @@ def replay(
         from otamax.cli import console
         from otamax.record import replay as replaying
         from otamax.record.reader import read_run, scenario_of
-        from otamax.scenario.loader import parse_change
+        from otamax.scenario.loading.changes import parse_change
         from sdr_node.errors import RefusedError
         from sdr_node.protocols.registry import find_protocol
 

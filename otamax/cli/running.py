@@ -122,10 +122,10 @@ def demo(
 @o.with_run_flags
 def simulate(flags: o.RunFlags, level: o.Level = o.LevelName.iq) -> None:
     """Run all nodes in one process."""
-    from otamax.studies.trial_pool import TrialPool
+    from otamax.studies.pool import Pool
 
-    with closing(TrialPool(flags.trials or 1)) as pool:
-        pool.start_ahead(level.value, recorded=flags.out is not None or flags.record_iq)
+    with closing(Pool.for_trials(flags.trials or 1)) as pool:
+        pool.start_ahead(flags.trials or 1, level.value, recorded=flags.out is not None or flags.record_iq)
         with lasting_imports():
             from otamax.api import simulated_results
 

@@ -52,9 +52,9 @@ def check(
         from otamax.cli import console
         from otamax.scenario.bundle import write_bundle
         from otamax.scenario.derive import topology_of
+        from otamax.scenario.describing import describe_tables
         from otamax.scenario.loader import dump_scenario
         from otamax.scenario.reach import hops_across, usable, usable_from_db, with_snr
-        from otamax.scenario.timed_files import describe_timetables
         from otamax.words import list_some
 
     scenario = o.read_scenario(path, changes)
@@ -77,15 +77,13 @@ def check(
         f"{len(scenario.nodes):,} nodes"
         + (f", values from {min(values):.12g} to {max(values):.12g}" if values else "")
     )
-    if scenario.link_origin.summary:
-        console.show(scenario.link_origin.summary)
     hops, dead = hops_across(scenario, links), len(every.senders) - len(links.senders)
     shape = f"at most {hops} hops across" if len(links.parts) == 1 else f"in {len(links.parts)} parts"
     too_weak = (
         f"; {dead:,} more are under {usable_from_db(scenario):.0f} dB SNR, too weak for {scenario.protocol}"
     )
     when = " at the start" * scenario.changes_over_time
-    for line in describe_timetables(scenario):
+    for line in describe_tables(scenario):
         console.show(line)
     console.show(
         f"Simulated network{when}: {len(links.senders):,} directed links, {shape}{too_weak * bool(dead)}"

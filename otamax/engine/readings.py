@@ -11,7 +11,7 @@ import numpy as np
 from baseband.arrays import Floats
 from otamax.errors import InputError
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text import shorten, suggest_node
+from otamax.scenario.text.words import shorten, suggest_node
 from otamax.words import list_some
 from sdr_node.errors import outside_range
 

@@ -33,6 +33,8 @@ def twin_settings(scenario: Scenario, names: list[str], measured: Mapping[str, A
     gains_db = np.round(gains_db - simulated.snr_db, 2)
     ppm = clock_ppm(measured["trim_hz"], measured["aligned"], scenario.radio.frequency_hz)
     settings["motion"] = None  # the links are those of one moment
+    if settings.pop("columns", None) and scenario.timetables.readings is not None:
+        settings["values"] = "random"  # its table cannot be read without them
     given = {node.name: node for node in scenario.nodes}
     settings["nodes"] = {}
     for row, name in enumerate(names):

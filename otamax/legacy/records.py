@@ -4,8 +4,9 @@ import numpy as np
 
 from baseband.arrays import Floats
 from baseband.legacy.fixed_frame.frame import IS_DATA, Layout
-from otamax.scenario.loader import Change, Scenario
-from otamax.scenario.tree import Item
+from otamax.scenario.loader import Scenario
+from otamax.scenario.loading.changes import Change
+from otamax.scenario.text.tree import Item
 
 
 def absent_columns(format_: int) -> list[str]:

@@ -22,8 +22,9 @@ from otamax.errors import InputError
 from otamax.legacy.records import absent_columns, implied_settings
 from otamax.record import layout
 from otamax.record.scenes import moments_of
-from otamax.scenario.loader import Change, Scenario, load_with
-from otamax.scenario.tree import Item
+from otamax.scenario.loader import Scenario, load_with
+from otamax.scenario.loading.changes import Change
+from otamax.scenario.text.tree import Item
 from otamax.scenario.world import given_positions
 from otamax.words import goal_word
 from sdr_node.protocols.registry import BUILT_IN

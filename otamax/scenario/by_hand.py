@@ -10,13 +10,14 @@ from msgspec import structs
 from baseband.arrays import Floats, Ints
 from otamax.errors import InputError
 from otamax.scenario.limits import MAX_METRES
-from otamax.scenario.link_source import with_sources
-from otamax.scenario.links import NoLinksError
+from otamax.scenario.links.reader import NoLinksError
+from otamax.scenario.links.source import with_sources
+from otamax.scenario.loading.network import read_link_file, read_network
 from otamax.scenario.model import Network, Settings
-from otamax.scenario.network import read_link_file, read_network
-from otamax.scenario.text import Reader, shorten, suggest_node
+from otamax.scenario.text.reader import Reader
+from otamax.scenario.text.tree import Item, from_python
+from otamax.scenario.text.words import shorten, suggest_node
 from otamax.scenario.timetable import LinkTimetable
-from otamax.scenario.tree import Item, from_python
 
 _WHERE = "set_topology"
 

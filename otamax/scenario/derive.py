@@ -13,9 +13,10 @@ from channel_sim.topology import Topology
 from otamax.errors import InputError
 from otamax.scenario.limits import MAX_IQ_SAMPLES
 from otamax.scenario.model import Settings
+from otamax.scenario.text.tree import Item
 from otamax.scenario.world import World
 from otamax.words import list_some
-from sdr_node.errors import RefusedError
+from sdr_node.errors import RefusedError, RuleError
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
 from sdr_node.told.settings import Rules
@@ -94,18 +95,21 @@ def check_size(scenario: Settings) -> None:
         )
 
 
-def check_protocol(scenario: Settings) -> None:
-    """The loader does this for the built-in ones; a user's is not imported until it runs."""
+def check_protocol(scenario: Settings, given: Item | None = None) -> None:
+    """Whether it can run by the scenario's keys. An error points at the key, if they are `given`."""
+    kind, place = protocol_of(scenario), given or Item(None, scenario.source)
     try:
-        protocol_of(scenario).grid_for(rules_of(scenario))
-    except InputError:
-        raise
+        kind.grid_for(rules_of(scenario))
     except ValueError as error:
-        raise InputError(f"{scenario.source}: {error}") from error
-    if scenario.pace < 1 and not protocol_of(scenario).takes_pace():
-        raise InputError(f"{scenario.source}: `{scenario.protocol}` needs common rounds. Remove `pace`.")
-    if scenario.timetables.readings is not None and not protocol_of(scenario).takes_readings():
-        raise InputError(f"{scenario.source}: {takes_no_readings(scenario)}")
+        keys = error.keys if isinstance(error, RuleError) else ("protocol",)
+        at_fault = (place.get(key) for key in keys if place.get(key) is not place)
+        raise next(at_fault, place).error(str(error)) from error
+    if scenario.pace < 1 and not kind.takes_pace():
+        raise place.get("pace").error(
+            f"`{scenario.protocol}` needs common rounds. Remove `pace`, or use `async`."
+        )
+    if scenario.timetables.readings is not None and not kind.takes_readings():
+        raise place.get("values").error(takes_no_readings(scenario))
 
 
 def takes_no_readings(scenario: Settings) -> str:

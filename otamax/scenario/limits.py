@@ -1,8 +1,8 @@
 """Bounds on input, each far above real use and checked before the memory is spent."""
 
 MAX_FILE_BYTES = 16 << 20
-MAX_LINK_FILE_BYTES = 128 << 20  # unpacked
-MAX_LINK_ROWS = 2_000_000
+MAX_TABLE_BYTES = 128 << 20  # unpacked; of links, motion or values
+MAX_TABLE_ROWS = 2_000_000
 MAX_LEGS = 100_000  # of random waypoints, from one moment to the next
 MAX_METRES = 1e12
 MAX_TIME_S = 1e12  # in a table or a trace

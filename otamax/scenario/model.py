@@ -1,5 +1,6 @@
 """What a scenario holds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,6 +9,7 @@ import msgspec
 from msgspec import Meta, Struct, structs
 
 from channel_sim.config import ChannelConfig, Decibels
+from otamax.scenario.tables.places import Origin
 from otamax.scenario.timetable import Timetables
 from sdr_node.told import settings
 from sdr_node.told.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
@@ -23,6 +25,7 @@ class Node(Struct, frozen=True, omit_defaults=True):
     # For a simulated radio, in place of the channel's.
     clock_ppm: Annotated[float, Meta(ge=-100, le=100, extra={"unit": "ppm"})] | None = None
     self_interference_db: Annotated[float, Meta(ge=-200, le=100, extra={"unit": "dB"})] | None = None
+    motion: str | None = None  # a table of its own path
 
 
 class Edge(Struct, frozen=True, array_like=True):
@@ -98,6 +101,10 @@ class AsGiven:
     listed: frozenset[str] = field(
         default=frozenset(), repr=False, compare=False
     )  # have theirs from `values`
+    columns: Mapping[str, str] = field(default_factory=dict, compare=False)  # all that the key had
+    origin: Origin | None = field(default=None, compare=False)  # of positions that were given in degrees
+    nodes_in_degrees: bool = field(default=False, compare=False)  # and so tied to that origin
+    notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # how each table was read
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -120,7 +127,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     calibrate: bool = True
     timeout_s: Annotated[float, Meta(ge=0.5, le=3600, extra={"unit": "s"})] = 10.0
     encoding: str | None = None
-    values: str | None = None  # "random", or the path of a table over time
+    columns: dict[str, str] = {}  # new headings, for the tables that it still names
+    values: str | None = None  # "random", or a table over time: its path or its text
     round_s: Annotated[float, Meta(ge=1e-6, le=1e6, extra={"unit": "s"})] | None = None
     motion: str | RandomWaypoint | None = None
     nodes: tuple[Node, ...]
@@ -147,7 +155,7 @@ class Settings(Struct, frozen=True, kw_only=True):
         data = msgspec.json.decode(msgspec.json.encode(plain))
         if (links := self.timetables.links) is not None:
             data["topology"] |= links.keys
-        for key in LOADER_FIELDS:
+        for key in LOADER_FIELDS + ("columns",) * (not self.columns):
             del data[key]
         data["nodes"] = len(self.nodes) if self.counted else {n.pop("name"): n for n in data["nodes"]}
         return data
@@ -159,7 +167,11 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def changes_over_time(self) -> bool:
         """Whether its positions or its links do."""
-        return self.motion is not None or self.timetables.links is not None
+        return self.moves or self.timetables.links is not None
+
+    @property
+    def moves(self) -> bool:
+        return self.motion is not None or self.timetables.paths is not None
 
     @property
     def names(self) -> list[str]:
@@ -182,3 +194,4 @@ LOADER_FIELDS = (
     "split_warning",
     "least_snr_db",
 )
+KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from otamax import files
+from otamax.scenario.links.measures import MEASURES
 from otamax.scenario.loader import Scenario, dump_settings
-from otamax.scenario.measures import MEASURES
 from otamax.scenario.timetable import LinkTimetable, Timetable
 
 MOTION, LINKS, VALUES = "motion.csv", "links.csv", "values.csv"
@@ -21,6 +21,9 @@ _ROWS_AT_ONCE = 10_000
 def save_scenario(scenario: Scenario, path: Path) -> None:
     """What changes over time goes into tables beside it, in seconds and metres."""
     settings, tables = scenario.to_dict(), scenario.timetables
+    settings.pop("columns", None)  # these tables have the usual headings
+    for node in () if scenario.counted else settings["nodes"].values():
+        node.pop("motion", None)
     names = np.array([files.as_text(name) for name in scenario.names], dtype=object)
     if tables.paths is not None:
         rows = _rows(tables.paths, [names[tables.paths.owners]], tables.paths.numbers)

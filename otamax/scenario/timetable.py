@@ -1,6 +1,7 @@
 """What changes over time, as rows of an owner, a time and some numbers. An owner is a node or a link."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,16 @@ class Timetable:
         if not self.dated_as:
             return self
         return Timetable(self.owners, np.round(self.times_s - start_s, 6), self.numbers)
+
+    @classmethod
+    def joined(cls, tables: Sequence["Timetable"]) -> "Timetable":
+        """Of tables that have no owner in common, and no dates."""
+        if len(tables) == 1:
+            return tables[0]
+        columns = zip(*((own.owners, own.times_s, own.numbers) for own in tables), strict=True)
+        owners, times_s, numbers = map(np.concatenate, columns)
+        order = np.argsort(owners, kind="stable")
+        return cls(owners[order], times_s[order], numbers[order])
 
     def renumbered(self, owners: Ints) -> "Timetable":
         """`owners` has the new number of each."""

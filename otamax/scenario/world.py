@@ -14,8 +14,8 @@ from channel_sim.topology import Topology
 from otamax.errors import InputError
 from otamax.scenario.limits import MAX_LINKS
 from otamax.scenario.model import Network, PathLoss, RandomWaypoint, Settings
+from otamax.scenario.motion.waypoints import Wanderers
 from otamax.scenario.timetable import LinkTimetable
-from otamax.scenario.waypoints import Wanderers
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class World:
 
     @property
     def changes_by_itself(self) -> bool:
-        return self._timetable is not None or (self._scenario.motion is not None and not self._by_hand.all())
+        return self._timetable is not None or (self._scenario.moves and not self._by_hand.all())
 
     @property
     def moves_are_idle(self) -> bool:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from otamax.plotting import COLOURS, COLUMN_WIDTH_IN, literal, log_ticks, styled
-from otamax.scenario.text import parse_number
+from otamax.scenario.text.numbers import parse_number
 from otamax.studies.axis_names import name_and_unit
 from otamax.studies.measure import Row
 

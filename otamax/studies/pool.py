@@ -1,4 +1,7 @@
-"""Runs trials on every core or on a Dask cluster. Where a trial runs has no effect on its numbers."""
+"""Runs trials on every core or on a Dask cluster. Where a trial runs has no effect on its numbers.
+
+This module imports no numpy, so that a command can start its workers before its own slow imports.
+"""
 
 import importlib
 import os
@@ -6,9 +9,10 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from loky import ProcessPoolExecutor
 
@@ -18,6 +22,9 @@ from sdr_node.host.collector import lasting_imports
 from sdr_node.host.system import ENDING_SIGNALS, wait_for_end_of_parent
 
 _WAKE_S = 0.5  # on Windows, Ctrl-C does not interrupt a wait
+_QUEUED = 4  # tasks for each worker, so that none waits while an earlier task is awaited
+
+HEAD_START_FROM_TRIALS = 20  # at `iq`, so many nearly always last long enough to be worth workers
 
 Task = TypeVar("Task")
 Row = TypeVar("Row")
@@ -54,7 +61,7 @@ def _signals_wait() -> Iterator[None]:
             signal.raise_signal(first)
 
 
-class _Pool(ProcessPoolExecutor):  # type: ignore[misc]
+class _Processes(ProcessPoolExecutor):  # type: ignore[misc]
     def submit(self, *arguments: Any, **keywords: Any) -> Future[Any]:
         with _signals_wait():  # the first call starts the workers
             return super().submit(*arguments, **keywords)
@@ -68,9 +75,9 @@ class _Pool(ProcessPoolExecutor):  # type: ignore[misc]
 def processes(workers: int) -> Iterator[tuple[Executor, int]]:
     # Unlike the standard library's, loky's workers do not run the caller's script again.
     one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-    pool = _Pool(workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread)
+    pool = _Processes(workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread)
     try:
-        yield pool, 2 * workers
+        yield pool, _QUEUED * workers
     finally:
         pool.shutdown(kill_workers=True)  # a trial may take minutes, and is redone on resuming
 
@@ -89,11 +96,73 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         raise BenchError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
         try:
-            yield client.get_executor(pure=False), max(64, 4 * sum(client.nthreads().values()))
+            yield client.get_executor(pure=False), max(64, _QUEUED * sum(client.nthreads().values()))
         except (KilledWorker, ImportError) as error:
             raise BenchError(
                 f"Dask could not run a trial: {error}. Do its workers have this otamax?"
             ) from error
+
+
+class Pool:
+    """Worker processes, or those of a Dask `scheduler`. None is started until it is needed."""
+
+    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+        self._workers, self._scheduler = workers or cores(), scheduler
+        self.is_this_process = self._workers == 1 and scheduler is None
+        self.stack = ExitStack()
+
+    @classmethod
+    def for_trials(cls, trials: int) -> "Pool":
+        """Of which this process runs the first."""
+        return cls(1 if trials == 1 else min(cores(), max(2, trials - 1)))
+
+    @cached_property
+    def started(self) -> tuple[Executor, int]:
+        """With the most tasks that it should hold at a time."""
+        opened = processes(self._workers) if self._scheduler is None else _cluster(self._scheduler)
+        return self.stack.enter_context(opened)
+
+    def start_ahead(self, trials: int, level: str, recorded: bool) -> None:
+        """Before the scenario is read, start the workers if the run is likely to use them."""
+        if not self.is_this_process and trials >= HEAD_START_FROM_TRIALS and level == "iq" and not recorded:
+            self.started[0].submit(abs, 0)  # any task starts them all
+
+    def close(self) -> None:
+        self.stack.close()
+
+
+class Schedule(Generic[Task, Row]):
+    """Hands tasks to a pool. Only a few are held at a time."""
+
+    def __init__(self, pool: Pool, work: Callable[[Task], Row], tasks: Iterable[Task]) -> None:
+        self._pool, self._work, self._waiting = pool, work, iter(tasks)
+        self._running: dict[Future[Any], Task] = {}
+
+    def hand_out(self) -> None:
+        executor, width = self._pool.started
+        for task in islice(self._waiting, width - len(self._running)):
+            self._running[executor.submit(self._work, task)] = task
+
+    def results(self, in_order: bool = False) -> Iterator[tuple[Task, Row]]:
+        """As they finish, or in the order of the tasks. Ends the pool."""
+        if self._pool.is_this_process:
+            yield from ((task, self._work(task)) for task in self._waiting)
+            return
+        with self._pool.stack:
+            try:
+                self.hand_out()
+                while self._running:
+                    awaited = list(self._running)[: 1 if in_order else None]
+                    for future in wait(awaited, _WAKE_S, return_when=FIRST_COMPLETED).done:
+                        if future.cancelled():
+                            raise BenchError("the scheduler went away. Run the same command again.")
+                        yield self._running.pop(future), future.result()
+                    self.hand_out()
+            except BrokenExecutor as error:
+                raise BenchError(
+                    "a worker died, perhaps for want of memory. Run again with fewer nodes, or with fewer "
+                    "--workers or cores."
+                ) from error
 
 
 def run_all(
@@ -102,25 +171,5 @@ def run_all(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Iterator[tuple[Task, Row]]:
-    """In the order in which they finish. Only a few tasks are held at a time."""
-    workers, waiting = workers or cores(), iter(tasks)
-    if scheduler is None and workers == 1:
-        yield from ((task, work(task)) for task in waiting)
-        return
-    with processes(workers) if scheduler is None else _cluster(scheduler) as (executor, width):
-        running: dict[Future[Any], Task] = {}
-        try:
-            while True:
-                running |= {
-                    executor.submit(work, task): task for task in islice(waiting, width - len(running))
-                }
-                if not running:
-                    return
-                for future in wait(running, _WAKE_S, return_when=FIRST_COMPLETED).done:
-                    if future.cancelled():
-                        raise BenchError("the scheduler went away. Run the same command again.")
-                    yield running.pop(future), future.result()
-        except BrokenExecutor as error:
-            raise BenchError(
-                "a worker died, perhaps for want of memory. Run again with fewer --workers."
-            ) from error
+    """In the order in which they finish."""
+    return Schedule(Pool(workers, scheduler), work, tasks).results()

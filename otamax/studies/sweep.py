@@ -18,7 +18,8 @@ from otamax.engine.simulator import Level, check_simulation
 from otamax.errors import InputError
 from otamax.notebook import html_table
 from otamax.plotting import save
-from otamax.scenario.loader import Change, Scenario, load_with, parse_change
+from otamax.scenario.loader import Scenario, load_with
+from otamax.scenario.loading.changes import Change, parse_change
 from otamax.studies.curves import Curves
 from otamax.studies.measure import MEASURES, SIGNED_ERROR, Job, Row, measure, summarise, to_csv
 from otamax.studies.pool import run_all
@@ -114,7 +115,7 @@ class Sweep:
             for point in self._points
         ]
         refuse_edits_to_otamax()
-        self._code = Code.of(self._scenarios)
+        self._code = Code.afresh(self._scenarios)
         for scenario in self._scenarios:
             check_simulation(scenario, level)
         refuse_peeking(self._scenarios)
@@ -164,10 +165,11 @@ class Sweep:
             for point, scenario in enumerate(self._scenarios)
             if (point, trial) not in rows
         )
-        work = partial(_measure_with, self._code)
-        if self._code.in_main is None:
+        work = partial(self._code.run, measure)
+        if not self._code.can_be_sent:
             say(
-                "The protocol cannot be sent to workers, so this process runs all trials. Put it in a module."
+                "The protocol cannot be sent to workers, so this process runs all trials. Let it open its "
+                "files and connections in `__init__`, and not as its module is imported."
             )
             workers, scheduler = 1, None
         for count, (job, row) in enumerate(run_all(work, jobs, workers, scheduler), done + 1):
@@ -227,8 +229,3 @@ class Sweep:
         elif self._level == "ideal" and section in ("channel", "radio", "frame", "receiver"):
             why = "The level `ideal` has no noise and no radios. Use the level `iq`."
         return f"Varying {key} changed nothing: each trial gave the same numbers for all its values. {why}"
-
-
-def _measure_with(code: Code, job: Job) -> Row:
-    code.use()
-    return measure(job)

@@ -1,4 +1,4 @@
-"""The code that a sweep's trials run: finding it, and making sure that every process runs the same."""
+"""The code that trials run: finding it, and making sure that every process runs the same."""
 
 import ast
 import hashlib
@@ -9,10 +9,12 @@ import secrets
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import Any, TypeVar
 
 import cloudpickle
 
@@ -21,10 +23,12 @@ from otamax.errors import InputError
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import list_some
-from sdr_node.protocols.registry import BUILT_IN, installed
+from sdr_node.protocols.base import Protocol
+from sdr_node.protocols.registry import BUILT_IN, installed, lend
+
+T = TypeVar("T")
 
 _TOKEN = secrets.token_hex()
-_MAIN = "__main__:"
 _IMPORTERS = ("import_module", "__import__")
 
 
@@ -132,54 +136,66 @@ def refuse_edits_to_otamax() -> None:
 
 @dataclass(frozen=True)
 class Code:
-    """Goes to the workers with every trial."""
+    """Goes to the workers with every trial: the user's protocols, as this process has them in memory."""
 
-    sources: tuple[Source, ...]
-    in_main: bytes | None  # the protocols that the script or notebook defines; None if they cannot be sent
+    protocols: bytes | None  # their classes by name, pickled; None if they hold something that cannot be
+    sources: tuple[Source, ...] = ()  # files that must stay as they are, since a function may yet import one
+    path: tuple[str, ...] = field(default_factory=lambda: tuple(sys.path))
     own_fingerprint: str = own_code.FINGERPRINT
-    process: str = field(default_factory=this_process)  # that runs the sweep
+    process: str = field(default_factory=this_process)  # that sends it
 
     @classmethod
-    def of(cls, scenarios: Iterable[Scenario]) -> "Code":
-        distinct = {scenario.protocol: scenario for scenario in scenarios}
-        sources = tuple(dict.fromkeys(source for one in distinct.values() for source in sources_of(one)))
-        use_sources(sources)
-        in_main = {
-            name.removeprefix(_MAIN): protocol_of(one)
-            for name, one in distinct.items()
-            if name.startswith(_MAIN)
-        }
-        try:
-            return cls(sources, cloudpickle.dumps(in_main))
-        except Exception:  # a class may refer to anything, such as an open file
-            return cls(sources, None)
+    def in_memory(cls, scenarios: Iterable[Scenario]) -> "Code":
+        """The files may have been edited since this process imported them."""
+        own = [one for one in _distinct(scenarios) if one.protocol not in BUILT_IN]
+        protocols = {one.protocol: protocol_of(one) for one in own}
+        return cls(_pickled(protocols, {source.module for one in own for source in sources_of(one)}))
 
-    def use(self) -> None:
-        """Make this process run that code."""
+    @classmethod
+    def afresh(cls, scenarios: Sequence[Scenario]) -> "Code":
+        """As the files are now. A sweep needs that, since it names its trials by them."""
+        sources = tuple(dict.fromkeys(source for one in _distinct(scenarios) for source in sources_of(one)))
+        use_sources(sources)
+        return replace(cls.in_memory(scenarios), sources=sources)
+
+    @property
+    def can_be_sent(self) -> bool:
+        return self.protocols is not None
+
+    def run(self, work: Callable[..., T], *arguments: Any) -> T:
+        """In whichever process it has been sent to."""
         if self.own_fingerprint != own_code.FINGERPRINT:
             raise InputError(
-                "a worker has other code of otamax than this sweep. Install the same on every Dask worker "
-                "and restart them, or run the sweep again if otamax was edited meanwhile."
+                "a worker has other code of otamax than this program. Install the same on every Dask worker "
+                "and restart them, or start again if otamax was edited meanwhile."
             )
         use_sources(self.sources)
-        if self.process != this_process() and self.in_main is not None:
-            vars(sys.modules["__main__"]).update(cloudpickle.loads(self.in_main))
+        if self.process != this_process() and self.protocols is not None:
+            sys.path += [folder for folder in self.path if folder not in sys.path]
+            for name, kind in _unpickled(self.protocols).items():
+                lend(name, kind)
+        return work(*arguments)
 
 
-def as_it_is_here(scenario: Scenario) -> bytes | None:
-    """The protocol's class, for a worker. The files may have been edited since this process imported them.
+def _distinct(scenarios: Iterable[Scenario]) -> Iterable[Scenario]:
+    return {scenario.protocol: scenario for scenario in scenarios}.values()
 
-    So the user's own modules go along as they are in memory. None if they hold something that cannot be sent.
-    """
-    names = {source.module for source in sources_of(scenario)}
-    names |= {name.partition(".")[0] for name in names}  # a folder with no __init__.py is no source
+
+def _pickled(protocols: dict[str, type[Protocol]], modules: set[str]) -> bytes | None:
+    """What these `modules` define goes along whole, and not just by its name."""
+    names = modules | {
+        name.partition(".")[0] for name in modules
+    }  # a folder with no __init__.py is no source
     own = [sys.modules[name] for name in names & sys.modules.keys() - {"__main__"}]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(protocol_of(scenario))
+        return cloudpickle.dumps(protocols)
     except Exception:  # a class may refer to anything, such as an open file
         return None
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+_unpickled = lru_cache(maxsize=1)(cloudpickle.loads)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints
+from sdr_node.errors import RuleError
 from sdr_node.modems.analog import AnalogModem
 from sdr_node.modems.base import Modem
 from sdr_node.modems.digital import PacketModem, ToneModem
@@ -151,9 +152,10 @@ class Protocol(ABC):
     def grid_for(cls, rules: Rules) -> Grid | None:
         """The grid in the user's units. Raises ValueError if the resolution or a winner cannot be had."""
         if rules.winner and cls.answer is Answer.ESTIMATE:
-            raise ValueError(
+            raise RuleError(
                 f"`{rules.protocol}` carries no names, so it cannot tell a `winner`. "
-                "Use async, exact, follow or tdma."
+                "Use async, exact, follow or tdma.",
+                ("winner",),
             )
         if cls.default_steps is None:
             return None

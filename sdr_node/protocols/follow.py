@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints
 from baseband.codewords import Decoding
+from sdr_node.errors import RuleError
 from sdr_node.modems.codeword import ValueModem
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.half_duplex import flood_for
@@ -99,9 +100,10 @@ class Follow(Protocol):
     def grid_for(cls, rules: Rules) -> Grid:
         window = rules.options.get("window", DEFAULT_WINDOW_STEPS)
         if isinstance(window, str) or window % 1 or not LEAST_WINDOW_STEPS <= window <= MOST_WINDOW_STEPS:
-            raise ValueError(
+            raise RuleError(
                 f"`options.window` is {window}. Give a whole number of steps from {LEAST_WINDOW_STEPS} to "
-                f"{MOST_WINDOW_STEPS:,}."
+                f"{MOST_WINDOW_STEPS:,}.",
+                ("options",),
             )
         grid = super().grid_for(rules)
         assert grid is not None

@@ -8,8 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from baseband.arrays import Floats, Ints, clip
+from sdr_node.errors import RuleError
 
 MAX_STEPS = 2**32 - 1
+
+_KEYS = ("resolution", "bits", "range")  # of a scenario, which set the grid
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,16 @@ class Grid:
         """Ends at the point that `high` rounds to."""
         steps = (high - low) / resolution
         if not 0.5 <= steps < MAX_STEPS + 0.5:
-            raise ValueError(
+            raise RuleError(
                 f"resolution {resolution:g} cuts the range into {steps:.3g} steps. "
-                f"Choose one from {(high - low) / MAX_STEPS:.3g} to {high - low:g}."
+                f"Choose one from {(high - low) / MAX_STEPS:.3g} to {high - low:g}.",
+                _KEYS,
             )
         if resolution < 16 * math.ulp(max(abs(low), abs(high))):
-            raise ValueError(
+            raise RuleError(
                 f"resolution {resolution:g} is finer than floating point holds for this range. "
-                "Subtract the common offset from the values."
+                "Subtract the common offset from the values.",
+                _KEYS,
             )
         return cls(low, resolution, math.floor(steps + 0.5 + 1e-9), high)
 
@@ -50,8 +55,9 @@ class Grid:
         """Raises ValueError unless a word holds a point of this grid together with one of `choices`."""
         if (self.steps + 1) * choices > MAX_STEPS + 1:
             bits = ((MAX_STEPS + 1) // choices).bit_length() - 1
-            raise ValueError(
-                f"a grid of {self.bits} bits leaves no room in 32 for {what}. Set `bits: {bits}` or fewer."
+            raise RuleError(
+                f"a grid of {self.bits} bits leaves no room in 32 for {what}. Set `bits: {bits}` or fewer.",
+                _KEYS,
             )
 
     @property

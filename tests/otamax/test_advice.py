@@ -9,7 +9,8 @@ import pytest
 
 import otamax
 from otamax.bench.run import Remote
-from otamax.scenario.loader import load_with, parse_change
+from otamax.scenario.loader import load_with
+from otamax.scenario.loading.changes import parse_change
 from tests.otamax.test_hostile_channels import line, six
 from tests.support import PATIENCE_S, cli, control, free_address, json_lines, scenario, write
 

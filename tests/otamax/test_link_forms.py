@@ -91,8 +91,8 @@ def test_measure_says_what_a_weight_is():
     [
         (BARE, {}, "links:1: .* what is the third column"),
         ("source,target,weight\na,b,0.5", {}, 'what is the column "weight"'),
-        ("one,other,level\na,b,1\nb,a,2", {"measure": "snr"}, 'which of the columns "one", "other", "level"'),
-        ("u,v\n1,2\n2,1", {"measure": "adjacency"}, 'which of the columns "u", "v"'),
+        ("one,other,level\na,b,1\nb,a,2", {"measure": "snr"}, "columns: {one: sender, other: receiver}"),
+        ("u,v\n1,2\n2,1", {"measure": "adjacency"}, 'The headings are "u", "v"'),
         ("from,to,snr\na,b,1", {"min_pdr": 0.5}, "holds no delivery ratios"),
         ("from,to,pdr\na,b,-70", {}, "links:2: .* no delivery ratio"),
         (",a,b\na,0,2\nb,1,0", {"measure": "adjacency"}, "neither 0 nor 1"),
@@ -109,7 +109,7 @@ def test_positions_load_with_their_own_header_and_an_unknown_header_is_quoted():
     plan = table("moteid x_location y_location\n1 0 0\n2 3 4\n3 6 8", values="random", topology={"radius": 5})
     assert plan.names == ["1", "2", "3"] and len(topology_of(plan).senders) == 4
     assert table("id,sensor,value\np,hot,1\nq,hot,2").names == ["p", "q"]
-    with pytest.raises(otamax.InputError, match='which of the columns "room", "temp" holds the names'):
+    with pytest.raises(otamax.InputError, match=r'"room", "temp".*columns: \{room: name\}'):
         table("room,temp\na,1\nb,2")
 
 

@@ -12,9 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otamax
-from otamax.scenario import link_graph
 from otamax.scenario.derive import topology_of
-from otamax.scenario.loader import load_with, parse_change
+from otamax.scenario.links import graph as link_graph
+from otamax.scenario.loader import load_with
+from otamax.scenario.loading.changes import parse_change
 from otamax.scenario.reach import FADING_DB, usable_from_db
 from otamax.studies.measure import Job, measure
 from tests.otamax.test_testbeds import K7, load
@@ -77,7 +78,7 @@ def test_a_file_is_read_as_it_says(text, keys, links):
         ),
         ("pathloss,a,b\na,,60\nb,70,", {"measure": "gain"}, "holds path loss, and `measure` says otherwise"),
         ("src,dst,rssi\na,b,-70", {"measure": "snr"}, "holds RSSI, and `measure` says otherwise"),
-        ("src,dst,rssi (dBFS)\na,b,-70", {}, 'links:1: the unit is given as "dbfs"'),
+        ("src,dst,rssi (dBFS)\na,b,-70", {}, 'links:1: "dbfs" is no unit of RSSI'),
         ("src,dst,snr\na,b,-70 dBm", {}, "links:2: .* in no unit of SNR"),
         ("src,dst,rssi (mW)\na,b,1e-7", {"unit": "dBm"}, "is in mW, and `unit` differs"),
         ("src,dst,snr\na,b,3", {"unit": "mW"}, "the units of SNR are: dB, linear"),

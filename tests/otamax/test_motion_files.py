@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otamax
-from otamax.scenario import links as link_files
 from otamax.scenario.derive import values_of
 from otamax.scenario.saving import save_scenario
+from otamax.scenario.text import reader
 from otamax.scenario.world import World
 from tests.support import cli, write
 
@@ -85,8 +85,8 @@ def test_a_node_goes_straight_between_its_rows_and_stands_before_and_after(text)
         ("time[frames],name,x,y\n0,a,0,0\n", 'path.csv:1: "frames" is no unit of time'),
         (WALK + "7,c,0,0\n", 'path.csv:6: there is no node "c"'),
         (WALK + "7,,0,0\n", "path.csv:6: this row names no node"),
-        (WALK + "7,a,nan,0\n", 'path.csv:6: x is "nan"'),
-        (WALK + "7,a,1e300,0\n", "path.csv:6: x is 1e.300, beyond the limit"),
+        (WALK + "7,a,nan,0\n", 'path.csv:6: `x` is "nan"'),
+        (WALK + "7,a,1e300,0\n", "path.csv:6: `x` is 1e.300, beyond the limit"),
         (WALK + "6,a,9,4\n", 'path.csv:6: "a" has another row for this time in line 5'),
         (WALK + "2020-01-01,a,9,4\n", "path.csv:6: .* is a date, and line 2 has a number"),
         (WALK + "01/02/2020,a,9,4\n", 'path.csv:6: "01/02/2020" is no time'),
@@ -97,7 +97,6 @@ def test_a_node_goes_straight_between_its_rows_and_stands_before_and_after(text)
         (NS2_START + "exec touch hacked\n", "path.csv:5: cannot read 'exec touch hacked'"),
         (NS2_START + '$ns_ at 1 "$node_(0) setdest 1 1 [exec ls]"\n', "path.csv:5: cannot read"),
         (NS2_START + '$ns_ at 1 "$node_(0) setdest 1 1 -2"\n', "path.csv:5: .* no speed below 0"),
-        (NS2_START + "$node_(2) set X_ 1\n", "path.csv:5: node 2 has no place to start from"),
         (NS2_START + "$node_(4) set X_ 1\n$node_(4) set Y_ 1\n", "path.csv:5: this is node 4.* `nodes: 5`"),
     ],
 )
@@ -233,11 +232,9 @@ def test_a_change_of_table_acts_as_it_would_in_the_file():
     assert len(moving(NS2_START, nodes=None).replace(seed=2).replace(motion="three.tcl").nodes) == 3
 
 
-def test_a_table_of_nodes_in_another_unit_is_refused_beside_motion():
+def test_a_table_of_nodes_in_another_unit_is_in_metres_beside_motion():
     Path("nodes.csv").write_text("name,value,x[cm],y[cm]\na,1,0,0\nb,2,500,0\n")
-    assert otamax.build_scenario(range=[0, 9], nodes="nodes.csv").nodes[1].x == 500
-    with pytest.raises(otamax.InputError, match=r"nodes.csv:1: these positions are in cm"):
-        moving(WALK, nodes="nodes.csv")
+    assert where(moving("time,name,x,y\n0,a,0,0\n", nodes="nodes.csv"), 0, node=1) == [5, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -250,7 +247,7 @@ def test_odd_times_are_read_back_and_a_node_keeps_its_height(text):
 
 
 def test_a_file_beyond_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(link_files, "MAX_LINK_ROWS", 10)
+    monkeypatch.setattr(reader, "MAX_TABLE_ROWS", 10)
     with pytest.raises(otamax.InputError, match="more than the limit of 10 rows"):
         moving(WALK + "9,a,1,1\n" * 200)
 

@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 
 import otamax
 from otamax.engine.simulator import simulate_trial
-from otamax.studies import trial_pool, trials
+from otamax.studies import pool, trials
 from tests.support import EXAMPLES, PATIENCE_S, cli, scenario, write
 
 
@@ -70,34 +70,26 @@ def test_threads_change_no_result(plan):
 
 def test_trials_on_several_cores_come_in_order_and_are_the_same(monkeypatch):
     monkeypatch.setattr(trials, "_WORTH_WORKERS_S", 0)
-    monkeypatch.setattr(trial_pool, "cores", lambda: 3)
+    monkeypatch.setattr(pool, "cores", lambda: 3)
     plan = scenario(3, rounds=4)
     assert otamax.simulate(plan, trials=9) == [simulate_trial(plan, "iq", trial) for trial in range(9)]
 
 
 @pytest.mark.parametrize(("worth_s", "started"), [(0, ["workers", 0]), (1e9, [0])])
 def test_workers_start_during_the_first_trial_if_they_are_worth_it(monkeypatch, worth_s, started):
-    events, real = [], trial_pool.processes
+    events, real = [], pool.processes
     monkeypatch.setattr(trials, "_WORTH_WORKERS_S", worth_s)
-    monkeypatch.setattr(trial_pool, "cores", lambda: 2)
-    monkeypatch.setattr(trial_pool, "processes", lambda count: events.append("workers") or real(count))
+    monkeypatch.setattr(pool, "cores", lambda: 2)
+    monkeypatch.setattr(pool, "processes", lambda count: events.append("workers") or real(count))
     for result in trials.trials_in_order(scenario(3, rounds=4), "ideal", 4, False, ()):
         events.append(result.trial)
     assert events == [*started, 1, 2, 3]
 
 
-@pytest.mark.parametrize(
-    ("left", "queued", "workers", "given"),
-    [(50, 0, 1, 3), (50, 2, 1, 1), (50, 0, 4, 12), (3, 1, 1, 1), (2, 2, 1, 0), (2, 0, 4, 1), (1, 0, 4, 0)],
-)
-def test_workers_get_enough_trials_not_to_wait_but_none_that_would_end_late(left, queued, workers, given):
-    assert trials.to_hand_out(left, queued, workers) == given
-
-
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
-        "import otamax\nfrom otamax.studies import trial_pool, trials\nprint('once', flush=True)\n"
-        "trials._WORTH_WORKERS_S, trial_pool.cores = 0, lambda: 2\n"
+        "import otamax\nfrom otamax.studies import pool, trials\nprint('once', flush=True)\n"
+        "trials._WORTH_WORKERS_S, pool.cores = 0, lambda: 2\n"
         "plan = otamax.build_scenario(range=[0, 1], nodes=3, rounds=2)\n"
         "print(len(otamax.simulate(plan, trials=6)), len(otamax.sweep(plan, {'rounds': [1, 2]}, trials=2, "
         "workers=2).trials))"

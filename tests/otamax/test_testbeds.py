@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otamax
-from otamax.scenario import links
 from otamax.scenario.derive import topology_of, values_of
+from otamax.scenario.text import reader
 from tests.support import VALUES, cli, write
 
 LINKS = {("a", "Süd"): -3.5, ("Süd", "a"): 1.25, ("Süd", "n10"): 10.0}
@@ -87,10 +87,10 @@ def test_a_doubtful_file_of_links_is_refused_with_its_cause(text, keys, complain
 
 
 def test_a_gzipped_file_past_the_limits_is_refused(monkeypatch):
-    monkeypatch.setattr(links, "MAX_LINK_ROWS", 1000)
+    monkeypatch.setattr(reader, "MAX_TABLE_ROWS", 1000)
     with pytest.raises(otamax.InputError, match="limit of 1,000 rows"):
         load("from,to\n" + "a,b\n" * 2000, pack=True)
-    monkeypatch.setattr(links, "MAX_LINK_FILE_BYTES", 1 << 20)
+    monkeypatch.setattr(reader, "MAX_TABLE_BYTES", 1 << 20)
     with pytest.raises(otamax.InputError, match="unpacked is larger than the limit of 1 MiB"):
         load("a" * (2 << 20), pack=True)
 

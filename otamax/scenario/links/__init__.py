@@ -1,0 +1,1 @@
+"""Measured links, in each form that they come in."""

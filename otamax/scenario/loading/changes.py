@@ -1,0 +1,96 @@
+"""Applies changes, from flags and from Python's keywords, to a scenario as it is given."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from msgspec import Struct, structs
+
+from otamax.errors import InputError
+from otamax.scenario.links.source import with_sources
+from otamax.scenario.loading.listed_values import are_numbers, is_listed
+from otamax.scenario.loading.network import TOPOLOGY_KEYS, names_a_kind
+from otamax.scenario.model import KEYS, Node, RandomWaypoint, Settings
+from otamax.scenario.tables.frames import frame_as_text, is_frame
+from otamax.scenario.text.schema import fields
+from otamax.scenario.text.tree import Item, from_python, parse_yaml
+
+_SECTIONS: dict[str, type[Struct]] = {
+    field.name: type(field.default)
+    for field in structs.fields(Settings)
+    if isinstance(field.default, Struct) and field.name in KEYS
+} | {"motion": RandomWaypoint}
+
+Change = tuple[str, Item]
+"""A dotted key, such as `channel.snr_db`, and its new value."""
+
+
+def parse_change(text: str, flag: str) -> Change:
+    """`KEY=VALUE` from a command line, with the value in YAML."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{flag} {text}: write KEY=VALUE, as in channel.snr_db=10.")
+    return key.strip(), parse_yaml(value, f"{flag} {key}", lines=False)
+
+
+def item_of(key: str, value: Any, where: str) -> Item:
+    """A key's value as Python gives it."""
+    plain = with_sources(value, where) if key == "topology" else _without_frames(key, value)
+    return from_python(plain, where)
+
+
+def _without_frames(key: str, value: Any) -> Any:
+    """A DataFrame is the table that it holds, unless it is one of nodes that has a column for each."""
+    if is_frame(value) and key in ("nodes", "motion", "values"):
+        is_turned = key == "nodes" and len(value) > 0 and set(value.index) <= set(Node.__struct_fields__)
+        return (
+            value if is_turned and not {"name", "value"} & set(value.columns) else frame_as_text(value, key)
+        )
+    if key == "nodes" and isinstance(value, Mapping):
+        return {name: _with_its_path(node) for name, node in value.items()}
+    return [_with_its_path(node) for node in value] if key == "nodes" and isinstance(value, list) else value
+
+
+def _with_its_path(node: Any) -> Any:
+    if isinstance(node, Mapping) and "motion" in node:
+        return {**node, "motion": _without_frames("motion", node["motion"])}
+    return node
+
+
+def from_keywords(changes: Mapping[str, Any]) -> list[Change]:
+    """A section that is given as a mapping merges with the one that is there."""
+    flat: list[Change] = []
+    for key, value in changes.items():
+        item = item_of(key, value, f"argument {key}")
+        keys = item.value if key in _SECTIONS and isinstance(item.value, dict) else None
+        if keys is None or (key == "topology" and names_a_kind(keys)):
+            flat.append((key, item))
+        else:
+            flat += [(f"{key}.{inner}", child) for inner, child in keys.items()]
+    return flat
+
+
+def apply(root: Item, changes: Iterable[Change]) -> Item:
+    top = fields(root, KEYS, "a scenario")
+    for dotted, new in changes:
+        head, _, inner = dotted.partition(".")
+        (key,) = fields(Item({head: new}, new.where), KEYS, "a scenario")
+        if key == "nodes" and "values" in top and (is_listed(top["values"]) or are_numbers(new)):
+            del top["values"]  # they belonged to the nodes that are replaced
+        if key in ("bits", "resolution"):
+            top.pop("resolution" if key == "bits" else "bits", None)
+        top[key] = _merge(key, top.get(key, Item(None, new.where)), inner, new) if inner else new
+    return Item(top, root.where)
+
+
+def _merge(key: str, section: Item, inner: str, new: Item) -> Item:
+    if key in ("options", "columns"):
+        return Item((section.value if isinstance(section.value, dict) else {}) | {inner: new}, new.where)
+    if key not in _SECTIONS:
+        raise new.error(f"`{key}` is not a section. Give it a whole new value.")
+    if key == "motion" and isinstance(section.value, str):
+        section = Item(None, section.where)  # waypoints take the place of a file
+    if key == "topology" and isinstance(section.value, str):
+        section = Item({"shape": section}, section.where)
+    known = TOPOLOGY_KEYS if key == "topology" else _SECTIONS[key].__struct_fields__
+    change = Item({inner: new}, new.where)
+    return Item(fields(section, known, f"`{key}`") | fields(change, known, f"`{key}`"), new.where)

@@ -1,0 +1,88 @@
+"""Checks the keys of a scenario that need no other."""
+
+from collections.abc import Collection
+from typing import TypeVar
+
+from msgspec import structs
+
+from channel_sim.interference import load_recording
+from otamax.scenario.model import Network, Settings
+from otamax.scenario.text.reader import Reader
+from otamax.scenario.text.schema import convert
+from otamax.scenario.text.tree import Item
+from otamax.scenario.text.words import quote_some, shorten, suggest
+from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
+
+S = TypeVar("S", bound=Settings)
+
+
+def read_plain_keys(given: Item, kind: type[S], source: str) -> S:
+    """All but the nodes, their values, their links and their motion."""
+    if given.get("range") is given:
+        raise given.error("a scenario needs `range`. Add a line such as `range: [0, 100]`.")
+    later = {"nodes": (), "topology": Network("complete"), "motion": None, "values": None, "source": source}
+    plain = convert(given, kind, "a scenario", later)
+    low, high = plain.range
+    if not high - low > 1e-150:
+        raise given.get("range").error(
+            f"range [{low:g}, {high:g}] is empty. Write the lower end first, then a higher one."
+        )
+    if plain.resolution is not None and plain.bits is not None:
+        raise given.get("bits").error("`bits` and `resolution` both set the grid. Keep one.")
+    plain = structs.replace(plain, protocol=_protocol_name(plain.protocol, given.get("protocol")))
+    return _locate_recordings(plain, given.get("channel", "interference"))
+
+
+def check_encoding(item: Item) -> str | None:
+    try:
+        if item.value is None or b"-1.5,;".decode(str(item.value)) == "-1.5,;":
+            return None if item.value is None else str(item.value)
+    except (LookupError, ValueError):
+        pass
+    if str(item.value).lower().startswith("utf"):
+        return None  # Unicode is recognised anyway
+    raise item.error(f"`encoding` is {item.describe()}. Name a code page, such as windows-1250 or shift_jis.")
+
+
+def check_columns(place: Item, reader: Reader, settled: Collection[tuple[str, str]]) -> None:
+    """Once all tables are read. An entry that is `settled` did its work at an earlier loading."""
+    for old, new in reader.columns.items():
+        if old not in reader.renamed and (old, new) not in settled:
+            headings = list(dict.fromkeys(reader.headings))
+            hint = suggest(old, headings)
+            hint = hint if hint.startswith("Did") else f"The headings are {quote_some(headings)}."
+            raise place.get(old).error(
+                f'`columns` renames "{shorten(old)}", and no table of the scenario has that heading. '
+                + (hint if headings else "Remove it.")
+            )
+
+
+def _protocol_name(name: str, place: Item) -> str:
+    plain = name.lower().replace("_", "-")
+    if plain in BUILT_IN:
+        return plain
+    module, _, attribute = name.partition(":")
+    if (
+        len(name) <= 200 and all(part.isidentifier() for part in (*module.split("."), attribute))
+    ) or name in installed():
+        return name
+    raise place.error(unknown_protocol(shorten(name)))
+
+
+def _locate_recordings(scenario: S, place: Item) -> S:
+    sources = []
+    for source in scenario.channel.interference:
+        if source.path is not None:
+            try:
+                source = structs.replace(source, path=str((scenario.folder / source.path).resolve()))
+                load_recording(str(source.path), scenario.radio.sample_rate_hz)
+            except (ValueError, OSError) as error:
+                raise place.error(
+                    f"{error}. Check `path`, which starts from the scenario's folder."
+                ) from error
+        if abs(source.offset_hz) >= scenario.radio.sample_rate_hz / 2:
+            raise place.error(
+                "`offset_hz` lies outside the sampled band. Keep it under half the sample rate."
+            )
+        sources.append(source)
+    return structs.replace(scenario, channel=structs.replace(scenario.channel, interference=tuple(sources)))

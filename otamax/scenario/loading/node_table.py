@@ -1,0 +1,121 @@
+"""The table of nodes."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from otamax.errors import InputError
+from otamax.scenario.tables.asking import ask_for, open_table
+from otamax.scenario.tables.columns import IGNORE, Column
+from otamax.scenario.tables.places import PLACES, Origin, is_in_degrees, lacking_axes, take_axes
+from otamax.scenario.tables.rows import SUMMARIES, Sheet
+from otamax.scenario.tables.table import INDEX_OF_NAMES, Kind, Table
+from otamax.scenario.text.reader import Reader
+from otamax.scenario.text.tree import Item
+from otamax.scenario.text.words import shorten, suggest
+from sdr_node.told.settings import MAX_NODES
+
+_RARER_NAMES = ("mote", "moteid", "mote_id", "nodeid", "node_id", "sensor", "sensorid", "sensor_id")
+NAME = Column("name", [["name"], ["id", "node", "mac"], _RARER_NAMES, [INDEX_OF_NAMES]], holds_names=True)
+VALUE = Column("value", [["value"]])
+RADIO = Column("radio", [["radio"]])
+
+
+def _lacks(named: Mapping[Column, int]) -> list[Column]:
+    """One of the rarer words alone is more likely part of a title, such as "Sensor readings"."""
+    is_rare = NAME in named and NAME.headings[named[NAME]] is _RARER_NAMES and named[NAME] > 0
+    return [NAME] * (NAME not in named or (is_rare and len(named) == 1))
+
+
+NODES = Kind((NAME, VALUE, *PLACES, RADIO), _lacks)
+
+_SLIPS = ("value", "x", "y", "radio")  # a heading that is spelt nearly like one of these is asked about
+
+
+def of_node(error: InputError, name: str) -> InputError:
+    """With the node's name in front of the key that the error is about."""
+    return InputError(re.sub(r": (?=`)", lambda _: f': node "{shorten(name)}": ', str(error), count=1))
+
+
+@dataclass
+class NodeTable:
+    """Reads one. What the rest of the scenario says decides which of its columns are needed."""
+
+    reader: Reader
+    needs_values: bool
+    needs_positions: bool
+    origin: Origin | None  # becomes the first position, if that is in degrees and there is none yet
+    was_in_degrees: bool = False
+
+    def read(self, sheet: Sheet) -> list[Item]:
+        """A mapping for each node. Latitudes that cannot be read are passed over, if nothing needs them."""
+        table = open_table(sheet, NODES, self.reader)
+        if is_in_degrees(table):
+            try:
+                return self._read(table, in_degrees=True)
+            except InputError:
+                if self.needs_positions:
+                    raise
+            table = open_table(sheet, NODES, self.reader)
+        return self._read(table, in_degrees=False)
+
+    def _read(self, table: Table, in_degrees: bool) -> list[Item]:
+        texts = {own.column.name: own.place for own in map(table.take, (NAME, RADIO)) if own}
+        axes = dict(zip("xyz", take_axes(table, in_degrees), strict=True))
+        numbers = {key: (axis[0].place, axis[1]) for key, axis in axes.items() if axis}
+        if (value := table.take(VALUE)) is not None:
+            numbers["value"] = value.place, table.reader_of(value)
+        self._check_unread(table)
+        nodes: list[dict[str, str | float]] = []
+        places: list[str] = []
+        for line, cells in table.rows(optional=texts.get("radio") == len(table.headings) - 1):
+            places.append(table.sheet.where(line))
+            if len(nodes) == MAX_NODES:
+                raise InputError(f"{places[-1]}: more than the limit of {MAX_NODES:,} nodes.")
+            nodes.append({key: cells[place] for key, place in texts.items() if cells[place]})
+            try:
+                nodes[-1] |= {key: read(cells[n], line) for key, (n, read) in numbers.items() if cells[n]}
+            except InputError as error:
+                raise of_node(error, str(nodes[-1].get("name", ""))) from error
+        # A spreadsheet's total would pass for the largest value.
+        if nodes and str(nodes[-1].get("name")).lower().rstrip(":") in SUMMARIES:
+            raise InputError(
+                f"{places[-1]}: this last row looks like a summary. Remove it, or give the node another name."
+            )
+        if in_degrees:
+            self._to_metres(nodes, places)
+        table.close()
+        return [
+            Item({key: Item(str(cell), where) for key, cell in node.items()}, where)
+            for node, where in zip(nodes, places, strict=True)
+        ]
+
+    def _check_unread(self, table: Table) -> None:
+        """A column that is passed over must not be a slip for one that is missing."""
+        missing = [column.name for column in NODES.columns if column.name in _SLIPS and not table.has(column)]
+        for heading in (table.headings[place] for place in table.unread):
+            if (hint := suggest(heading.name, missing)).startswith("Did"):
+                raise InputError(
+                    f'{table.where}: there is no column "{shorten(heading.written)}". {hint} If not, add '
+                    f"this to the scenario: {table.columns_line({heading.written: IGNORE})}"
+                )
+        lacking = [VALUE] * (self.needs_values and not table.has(VALUE))
+        lacking += lacking_axes({own.column: own.rank for own in table.fields}) * self.needs_positions
+        if lacking and table.unread:
+            raise ask_for(table, lacking)
+
+    def _to_metres(self, nodes: list[dict[str, str | float]], places: list[str]) -> None:
+        for node, where in zip(nodes, places, strict=True):
+            if ("x" in node) != ("y" in node):
+                raise InputError(f"{where}: this row has only one of latitude and longitude. Add the other.")
+        placed = [number for number, node in enumerate(nodes) if "x" in node]
+        if not placed:
+            return
+        degrees = np.array([(nodes[number]["x"], nodes[number]["y"]) for number in placed])
+        self.origin = self.origin or Origin(*degrees[0].tolist())
+        metres = self.origin.metres(degrees, lambda row: places[placed[row]])
+        self.was_in_degrees = True
+        for number, (x, y) in zip(placed, metres.tolist(), strict=True):
+            nodes[number] |= {"x": x, "y": y}

@@ -1,0 +1,195 @@
+"""The steps from a scenario as it is given to one that is checked and whole. None changes what is given."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec import structs
+
+from otamax.scenario.derive import check_protocol
+from otamax.scenario.links.graph import PlainGraph
+from otamax.scenario.links.rows import natural_order
+from otamax.scenario.links.source import FileLinks
+from otamax.scenario.loading.cautions import CAUTIONS
+from otamax.scenario.loading.keys import S, check_columns, check_encoding, read_plain_keys
+from otamax.scenario.loading.listed_values import are_numbers, is_listed
+from otamax.scenario.loading.network import TOPOLOGY_KEYS, needs_positions, read_link_file, read_network
+from otamax.scenario.loading.node_table import NodeTable
+from otamax.scenario.loading.nodes import is_count, read_nodes, warn_of_drivers
+from otamax.scenario.loading.options import check_options
+from otamax.scenario.model import KEYS, AsGiven, LinkOrigin, Node
+from otamax.scenario.motion.files import TimedKeys, names_a_table
+from otamax.scenario.reach import with_split_warning
+from otamax.scenario.tables.places import Origin
+from otamax.scenario.text.reader import Reader
+from otamax.scenario.text.schema import fields
+from otamax.scenario.text.tree import Item
+from otamax.scenario.text.words import numbered
+from otamax.words import list_some
+from sdr_node.protocols.registry import BUILT_IN
+
+_FIRST_TIME = AsGiven()
+
+
+@dataclass(frozen=True)
+class _Roll:
+    """What says who the nodes are, and where their values come from."""
+
+    nodes: Item
+    listed: Item | None  # values that stand apart from the nodes
+    is_random: bool
+    from_links: bool = False
+    from_tables: bool = False
+
+
+@dataclass(frozen=True)
+class _Nodes:
+    nodes: tuple[Node, ...]
+    places: list[Item]  # where each was given
+    timed: TimedKeys  # with their own paths
+    origin: Origin | None
+    names: list[str]
+
+
+def resolve(
+    root: Item,
+    kind: type[S],
+    source: str,
+    warnings: Iterable[str] = (),
+    is_stored: bool = False,
+    before: AsGiven = _FIRST_TIME,
+) -> S:
+    """`before` is that of the scenario which this one is a change of."""
+    keys = fields(root, KEYS, "a scenario")
+    given, folder = Item(keys, root.where), Path(source).parent
+    plain = read_plain_keys(given, kind, source)
+    topology = keys.get("topology", Item(None, given.get("nodes").where))
+
+    for_links = Reader(check_encoding(keys.get("encoding", Item(None, source))), plain.columns)
+    links = read_link_file(topology, folder, for_links, plain.channel.snr_db)
+    for_times, reader = for_links.fresh(), for_links.fresh()
+    timed = TimedKeys.read(keys, folder, for_times)
+    roll = _call_the_roll(given, topology, links, timed, reader.warnings)
+    table = NodeTable(
+        reader,
+        needs_values=roll.listed is None and not roll.is_random and timed.readings is None,
+        needs_positions=needs_positions(topology) and timed.motion is None,
+        origin=before.origin if before.nodes_in_degrees else timed.origin,
+    )
+    read = _read_nodes(roll, plain.range, folder, table, timed, for_times)
+    edges = links.for_nodes(read.names) if links else None
+    network = read_network(topology, read.nodes, read.places, edges, read.timed.moving(read.names))
+    over_time = links.timetable(read.names, network.directed) if links else None
+
+    said = _all_said(Reader(columns=plain.columns, warnings=list(warnings)), for_links, for_times, reader)
+    check_columns(given.get("columns"), said, before.columns.items())
+    still_needed = for_times.renamed | (for_links.renamed if over_time else set())
+    scenario = structs.replace(
+        plain,
+        nodes=read.nodes,
+        topology=network,
+        counted=is_count(roll.nodes) and roll.listed is None and timed.readings is None,
+        values="random" if roll.is_random else timed.values,
+        motion=timed.motion,
+        columns={old: new for old, new in plain.columns.items() if old in still_needed},
+        timetables=read.timed.timetables(read.nodes, plain.range, over_time, read.origin),
+        link_origin=links.origin if links else LinkOrigin(),
+        as_given=AsGiven(
+            _remembered(topology, links),
+            network,
+            roll.from_links,
+            roll.from_tables,
+            _names_with_listed_values(roll, read.names),
+            plain.columns,
+            read.origin,
+            table.was_in_degrees or before.nodes_in_degrees,
+            tuple(said.notes),
+        ),
+    )
+    return _checked(scenario, given, said.warnings + warn_of_drivers(read.nodes, read.places), is_stored)
+
+
+def _call_the_roll(
+    given: Item, topology: Item, links: FileLinks | None, timed: TimedKeys, warnings: list[str]
+) -> _Roll:
+    """The nodes are those of `nodes`, else of the links, else of the tables over time, else of the values."""
+    nodes, values = (None if given.get(key) is given else given.get(key) for key in ("nodes", "values"))
+    values = values if values is not None and values.value is not None else None
+    listed = values if values is not None and is_listed(values) else None
+    is_random = values is not None and listed is None and not names_a_table(values)
+    if nodes is not None and values is None and are_numbers(nodes):
+        nodes, listed = None, nodes
+    if nodes is not None and links is not None and _counts_a_graph(nodes, links):
+        nodes, is_random = None, listed is None and timed.readings is None
+    if nodes is not None:
+        return _Roll(nodes, listed, is_random)
+    if topology.get("edges") is topology and (of_tables := timed.nodes(given.where)) is not None:
+        return _Roll(of_tables, listed, is_random, from_tables=True)
+    return _Roll(
+        _nodes_of_links(links, topology, listed, given, warnings), listed, is_random, from_links=True
+    )
+
+
+def _read_nodes(
+    roll: _Roll, span: tuple[float, float], folder: Path, table: NodeTable, timed: TimedKeys, reader: Reader
+) -> _Nodes:
+    nodes, places = read_nodes(roll.nodes, span, folder, roll.listed, table)
+    timed, nodes = timed.with_own_paths(nodes, places, folder, reader)
+    return _Nodes(nodes, places, timed, table.origin or timed.origin, [node.name for node in nodes])
+
+
+def _all_said(first: Reader, *others: Reader) -> Reader:
+    for other in others:
+        first.absorb(other)
+    return first
+
+
+def _names_with_listed_values(roll: _Roll, names: list[str]) -> frozenset[str]:
+    if roll.listed is None:
+        return frozenset()
+    return frozenset(names).intersection(roll.listed.value if isinstance(roll.listed.value, dict) else names)
+
+
+def _checked(scenario: S, given: Item, warnings: list[str], is_stored: bool) -> S:
+    """With its warnings. A user's protocol is not imported until it runs, and is checked then."""
+    if scenario.protocol in BUILT_IN:
+        check_protocol(scenario, given)
+    cautions = [warning for caution in CAUTIONS for warning in caution(scenario, given)]
+    of_options = check_options(scenario, given.get("options"), is_stored)
+    scenario = structs.replace(scenario, warnings=(*warnings, *cautions, *of_options))
+    return with_split_warning(scenario, given.get("topology").where)
+
+
+def _remembered(topology: Item, links: FileLinks | None) -> Item | None:
+    if links is None:
+        return None
+    given = fields(topology, TOPOLOGY_KEYS, "`topology`")
+    return Item(given | {"edges": Item(links.source, given["edges"].where)}, topology.where)
+
+
+def _counts_a_graph(nodes: Item, links: FileLinks) -> bool:
+    """`nodes: 5` beside a graph of five means the graph's own nodes."""
+    is_graph = isinstance(links.source.content, PlainGraph)
+    return is_graph and nodes.value == str(len(links.names))
+
+
+def _nodes_of_links(
+    links: FileLinks | None, topology: Item, values: Item | None, root: Item, warnings: list[str]
+) -> Item:
+    names, edges = links.names if links else [], topology.get("edges").value
+    in_order = values is not None and isinstance(values.value, list)
+    if not names and isinstance(edges, list):
+        ends = (end.value for link in edges if isinstance(link.value, list) for end in link.value[:2])
+        names = list(dict.fromkeys(end for end in ends if isinstance(end, str)))
+        names = sorted(names, key=natural_order) if in_order else names
+    if not names and values is not None:
+        names = numbered(len(values.value or ())) if in_order else list(map(str, values.value or ()))
+    if not names:
+        raise root.error(
+            "a scenario needs `nodes`. Add a line such as `nodes: {a: {value: 21}, b: {value: 27}}`."
+        )
+    if in_order and names != sorted(names, key=natural_order):
+        warnings.append(
+            f"{topology.where}: the values go to the nodes in the graph's order: {list_some(names)}."
+        )
+    return Item({name: Item(None, topology.where) for name in names}, topology.where)

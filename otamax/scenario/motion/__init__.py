@@ -1,0 +1,1 @@
+"""What nodes do over time: their paths, and their readings."""

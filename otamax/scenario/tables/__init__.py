@@ -1,0 +1,1 @@
+"""The one reader of tables. Each kind of table declares its columns to it."""

@@ -1,0 +1,50 @@
+"""Names as users give them, and how an error quotes them."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+
+from otamax.errors import InputError
+from otamax.scenario.limits import MAX_NAME_LENGTH
+from otamax.words import list_some
+
+
+def node_name(text: str, where: str) -> str:
+    # An accent may be one character or two, depending on the system that saved the file.
+    name = unicodedata.normalize("NFC", text.strip())
+    if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
+        raise InputError(
+            f'{where}: "{shorten(name)}" cannot be a name. Use 1 to {MAX_NAME_LENGTH} printable characters.'
+        )
+    return name
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    known = list(choices)
+    lowered = {choice.lower(): choice for choice in known}
+    close = difflib.get_close_matches(word.lower()[:100], lowered, n=1)
+    if close:
+        return f'Did you mean "{lowered[close[0]]}"?'
+    return f"Choose from {', '.join(known[:24])}{', ...' if len(known) > 24 else ''}."
+
+
+def suggest_node(name: str, names: Iterable[str]) -> str:
+    """For a value that is given under a name which no node has."""
+    by_index = " A pandas Series gives its values by its index. To give them in order, pass its `to_numpy()`."
+    return suggest(name, names) + by_index * name.isdecimal()
+
+
+def shorten(text: str) -> str:
+    """Input that an error quotes, made safe for one line of a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60]) + (
+        "..." if len(text) > 60 else ""
+    )
+
+
+def quote_some(texts: Iterable[str], most: int = 20) -> str:
+    return list_some([f'"{shorten(text)}"' for text in texts], most)
+
+
+def numbered(count: int) -> list[str]:
+    """The names of nodes that were given none."""
+    return [f"n{number + 1}" for number in range(count)]
