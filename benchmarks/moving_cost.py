@@ -1,8 +1,9 @@
-"""What motion costs: python benchmarks/moving_cost.py [rounds] [traces] [records]
+"""What motion costs: python benchmarks/moving_cost.py [rounds] [traces] [records] [against FOLDER]
 
 rounds: a round with moving nodes against one with the same nodes standing. The two take turns.
 traces: the time and the memory to load 1,000,000 rows against 100,000, each in a process of its own.
 records: the bytes of a record's events for each round.
+against FOLDER: the time to load 1,000,000 rows, against that of the otamax in another checkout.
 """
 
 import subprocess
@@ -15,13 +16,22 @@ from pathlib import Path
 import numpy as np
 
 import otamax
-from otamax.engine.simulator import SimulatedSession
-from otamax.engine.trial import Trial
+from otamax.engine.run.simulator import SimulatedSession
+from otamax.engine.run.trial import Trial
 
 LINKS = {"radius": {"radius": 40}, "path loss": {"shape": "complete", "path_loss": {"reference_m": 40}}}
 TURNS = 20
 ROUNDS_IN_A_TURN = {"ideal": 100, "iq": 4}
 TRACE_NODES = 100
+TRACES = ("a table of motion", "an ns-2 trace", "links over time", "values over time")
+LOAD_ONLY = """
+import sys, time
+sys.path.insert(0, sys.argv[2])
+import otamax, otamax.api
+started = time.process_time()
+otamax.load_scenario(sys.argv[1])
+print(time.process_time() - started)
+"""
 LOADER = """
 import sys, time, otamax, otamax.api
 def peak():  # getrusage would start from the peak of the parent
@@ -100,13 +110,24 @@ def write_trace(kind: str, rows: int, folder: Path) -> Path:
 
 
 def traces(folder: Path) -> None:
-    for kind in ("a table of motion", "an ns-2 trace", "links over time", "values over time"):
+    for kind in TRACES:
         small, large = (
             np.array(subprocess.check_output([sys.executable, "-c", LOADER, path]).split(), dtype=float)
             for path in (write_trace(kind, rows, folder) for rows in (100_000, 1_000_000))
         )
         parts = zip(("s to load", "s to run through", "MiB"), large, large / small, strict=True)
         print(f"{kind}: " + "; ".join(f"{size:.1f} {what}, {ratio:.1f} times" for what, size, ratio in parts))
+
+
+def against(folder: Path, other: str) -> None:
+    def load_s(path: Path, checkout: Path | str) -> float:
+        return float(subprocess.check_output([sys.executable, "-c", LOAD_ONLY, path, checkout]))
+
+    for kind in TRACES:
+        path = write_trace(kind, 1_000_000, folder)
+        turns = np.array([(load_s(path, Path(__file__).parents[1]), load_s(path, other)) for _ in range(3)])
+        ratio = np.median(turns[:, 0] / turns[:, 1])
+        print(f"{kind}: {np.median(turns[:, 0]):.1f} s to load, {ratio:.2f} times as long as in {other}")
 
 
 def records(folder: Path) -> None:
@@ -124,3 +145,5 @@ if __name__ == "__main__":
         for study in (rounds, traces, records):
             if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 study(Path(scratch))
+        if "against" in sys.argv[1:-1]:
+            against(Path(scratch), sys.argv[sys.argv.index("against") + 1])

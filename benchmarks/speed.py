@@ -31,9 +31,9 @@ from channel_sim.air import Air, AirRack
 from experiments import GNURADIO_PYTHON
 from otamax.bench.controller import Controller
 from otamax.bench.run import Local, open_bench
-from otamax.engine.calibrator import Calibrator
+from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.interfaces import NodeGroup
-from otamax.engine.simulator import iq_nodes
+from otamax.engine.run.simulator import iq_nodes
 from otamax.engine.threads import spreading
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import medium_of, rules_of, topology_of, values_of
@@ -268,7 +268,7 @@ import json, sys, time, otamax
 def peak_mib():
     return int(next(l for l in open("/proc/self/status") if "VmHWM" in l).split()[1]) / 1024
 settings, level, trials = json.loads(sys.argv[1])
-from otamax.engine.simulator import simulate_trial
+from otamax.engine.run.simulator import simulate_trial
 scenario = otamax.build_scenario(range=[0, 1], **settings)
 before, started = peak_mib(), time.perf_counter()
 for trial in range(trials):

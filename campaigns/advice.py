@@ -12,8 +12,8 @@ from collections import defaultdict
 import numpy as np
 
 import otamax
-from experiments.hostile import PROTOCOLS, draw
-from otamax.engine.simulator import simulate_trial
+from experiments.questions.hostile import PROTOCOLS, draw
+from otamax.engine.run.simulator import simulate_trial
 from otamax.scenario.loader import load_with
 from otamax.scenario.loading.changes import parse_change
 from otamax.studies.pool import run_all

@@ -17,8 +17,8 @@ import numpy as np
 from msgspec import structs
 
 import otamax
-from otamax.engine.calibrator import Calibrator
-from otamax.engine.simulator import iq_nodes
+from otamax.engine.calibration.calibrator import Calibrator
+from otamax.engine.run.simulator import iq_nodes
 from otamax.scenario.derive import rules_of, topology_of
 from sdr_node.protocols.follow import WINDOWS, Follow
 

@@ -1,13 +1,13 @@
 """Every experiment, in the manual's order."""
 
-from experiments.ablation import ASYNC_RULES
-from experiments.follow_days import FOLLOW_DAYS
-from experiments.follow_faults import FOLLOW_FAULTS
-from experiments.from_files import from_file
-from experiments.hostile import HOSTILE
-from experiments.moving import SCATTER, WANDER
-from experiments.paper import AGAINST_TDMA, PAPER_EXAMPLES
-from experiments.receiver import CARRIER_ERROR, GNU_RADIO
+from experiments.questions.ablation import ASYNC_RULES
+from experiments.questions.follow_days import FOLLOW_DAYS
+from experiments.questions.follow_faults import FOLLOW_FAULTS
+from experiments.questions.from_files import from_file
+from experiments.questions.hostile import HOSTILE
+from experiments.questions.moving import SCATTER, WANDER
+from experiments.questions.paper import AGAINST_TDMA, PAPER_EXAMPLES
+from experiments.questions.receiver import CARRIER_ERROR, GNU_RADIO
 
 EXPERIMENTS = {
     experiment.name: experiment

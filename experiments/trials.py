@@ -6,7 +6,7 @@ from baseband.arrays import Bools
 from experiments import cells, estimates
 from otamax import Result, Scenario
 from otamax.engine.interfaces import RunListener, Start
-from otamax.engine.simulator import simulate_trial
+from otamax.engine.run.simulator import simulate_trial
 from otamax.scenario.derive import protocol_of
 from otamax.studies.measure import Row
 from sdr_node import Outcome

@@ -8,7 +8,7 @@ import otamax.own_code  # noqa: F401  # notes the code as it is now, for the swe
 if TYPE_CHECKING:
     from otamax.api import connect, run_bench, simulate, sweep
     from otamax.engine.result import Result
-    from otamax.engine.trial import Round, Trial
+    from otamax.engine.run.trial import Round, Trial
     from otamax.errors import BenchError, InputError
     from otamax.network import Network
     from otamax.report.record import Record, load_record

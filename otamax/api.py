@@ -12,10 +12,10 @@ from msgspec import structs
 
 from otamax.bench.run import Local, Remote
 from otamax.engine.interfaces import RunListener
-from otamax.engine.peeking import refuse_peeking
 from otamax.engine.result import Result
-from otamax.engine.simulator import Level, check_simulation
-from otamax.engine.trial import Trial, run_to_the_end
+from otamax.engine.run.peeking import refuse_peeking
+from otamax.engine.run.simulator import Level, check_simulation
+from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
 from otamax.network import Network, open_bench_session
 from otamax.record.writer import Recorder

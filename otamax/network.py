@@ -17,11 +17,11 @@ from otamax.bench.controller import Controller
 from otamax.bench.run import Local, Remote, Say, check_bench, first_wait_s, open_bench, with_nonce
 from otamax.bench.session import BenchSession
 from otamax.engine.interfaces import RunListener
-from otamax.engine.peeking import refuse_peeking
-from otamax.engine.readings import Values, checked_values
 from otamax.engine.result import Result
-from otamax.engine.simulator import Level, SimulatedSession, check_level
-from otamax.engine.trial import Trial
+from otamax.engine.run.peeking import refuse_peeking
+from otamax.engine.run.readings import Values, checked_values
+from otamax.engine.run.simulator import Level, SimulatedSession, check_level
+from otamax.engine.run.trial import Trial
 from otamax.errors import BenchError, DiskError, InputError
 from otamax.record.writer import Recorder
 from otamax.scenario.by_hand import checked_positions, checked_topology

@@ -17,6 +17,6 @@ def html_table(
     body = "".join(
         "<tr>" + "".join(f"<td>{_cell(v)}</td>" for v in row) + "</tr>" for row in rows[:_MOST_ROWS]
     )
-    more = [f"... and {len(rows) - _MOST_ROWS} more rows"] * (len(rows) > _MOST_ROWS)
+    more = [f"... and {len(rows) - _MOST_ROWS} more rows"] if len(rows) > _MOST_ROWS else []
     foot = "".join(f"<p>{escape(note)}</p>" for note in [*more, *notes[:5]])
     return f"<table><caption>{escape(caption)}</caption><tr>{head}</tr>{body}</table>{foot}"

@@ -133,7 +133,12 @@ class Launcher:
             self._say("Some nodes name a radio and some do not. The two groups cannot hear each other.")
 
     def _start_channel(self, virtual_pluto: bool) -> dict[str, str]:
-        arguments = [str(self._folder / SCENARIO), "--json", "--port=0", *["--virtual-pluto"] * virtual_pluto]
+        arguments = [
+            str(self._folder / SCENARIO),
+            "--json",
+            "--port=0",
+            *(["--virtual-pluto"] if virtual_pluto else []),
+        ]
         arguments += [f"--steered={self.steered.helm.port}"] if self.steered else []
         self._channel = _Child(
             "channel_sim", arguments, self._folder / "logs" / "channel.log", subprocess.PIPE

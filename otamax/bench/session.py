@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from otamax.bench.controller import Controller
-from otamax.engine.calibrator import Calibrator
+from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.interfaces import RunListener
-from otamax.engine.session import Session
+from otamax.engine.run.session import Session
 from otamax.errors import BenchError, InputError
 from otamax.scenario.loader import Scenario
 from otamax.scenario.world import World

@@ -82,11 +82,11 @@ def check(
     too_weak = (
         f"; {dead:,} more are under {usable_from_db(scenario):.0f} dB SNR, too weak for {scenario.protocol}"
     )
-    when = " at the start" * scenario.changes_over_time
+    when = " at the start" if scenario.changes_over_time else ""
     for line in describe_tables(scenario):
         console.show(line)
     console.show(
-        f"Simulated network{when}: {len(links.senders):,} directed links, {shape}{too_weak * bool(dead)}"
+        f"Simulated network{when}: {len(links.senders):,} directed links, {shape}{too_weak if dead else ''}"
     )
     console.show(
         f"{radios} nodes name a radio; {scenario.radio.frequency_hz / 1e6:g} MHz, "

@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import structs
 
 from baseband.arrays import Bools, Floats
-from otamax.engine.calibrator import OCCUPIED_DB, Survey, occupied
-from otamax.engine.twin import clock_ppm, twin_settings
+from otamax.engine.calibration.calibrator import OCCUPIED_DB, Survey, occupied
+from otamax.engine.calibration.twin import clock_ppm, twin_settings
 from otamax.record.writer import software
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario, dump_settings
@@ -277,4 +277,6 @@ class Diagnosis:
         note = " Use --json for the link matrix." if len(self.link_snr_db) > _MOST_MATRIX_NODES else ""
         if not self.strongly_connected:
             return "The network is not strongly connected." + note
-        return f"The network is strongly connected, {self.hops} hop{'s' * (self.hops != 1)} across.{note}"
+        return (
+            f"The network is strongly connected, {self.hops} hop{'' if self.hops == 1 else 's'} across.{note}"
+        )

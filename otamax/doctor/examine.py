@@ -10,7 +10,7 @@ from baseband.arrays import Samples
 from otamax.bench.run import Local, Remote, Say, first_wait_s, open_bench
 from otamax.doctor.diagnosis import Diagnosis, Finding
 from otamax.doctor.examiner import Examiner, NobodyLeftError
-from otamax.engine.calibrator import QUIET_FRAMES, Calibrator
+from otamax.engine.calibration.calibrator import QUIET_FRAMES, Calibrator
 from otamax.engine.interfaces import RunListener
 from otamax.errors import BenchError, InputError
 from otamax.record.layout import SCENARIO

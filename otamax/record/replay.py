@@ -10,9 +10,9 @@ from msgspec import structs
 from baseband.arrays import Floats, Samples
 from otamax.engine.interfaces import Moment
 from otamax.engine.result import Result
-from otamax.engine.session import Session
-from otamax.engine.simulator import RadioNodes
-from otamax.engine.trial import Trial, run_to_the_end
+from otamax.engine.run.session import Session
+from otamax.engine.run.simulator import RadioNodes
+from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path, has_capture
 from otamax.record.reader import (

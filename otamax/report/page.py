@@ -78,11 +78,11 @@ def _figures(
             links, links.gains_db, label, names, positions_at(record, scenario, trial, 0)[:, :2], holders
         )
         caption = "The half of a line that touches a node shows how well that node hears the other."
-        caption += " These are the links at the trial's start." * bool(start.get("links_change"))
+        caption += " These are the links at the trial's start." if start.get("links_change") else ""
         yield (
             "network",
             "Network",
-            caption + f" An orange node starts with the {goal}." * bool(holders),
+            caption + (f" An orange node starts with the {goal}." if holders else ""),
             drawing,
         )
     yield from _motion_figures(record, scenario, trial, names)
@@ -95,7 +95,7 @@ def _figures(
             f"{spectrum['trial']}"
         )
         caption += ", its own leak included." if scenario.radio.duplex == "full" else "."
-        caption += " This protocol has no data and pilot bands." * (not analog)
+        caption += " This protocol has no data and pilot bands." if not analog else ""
         yield "spectrum", "Spectrum", caption, drawing
 
 
@@ -109,8 +109,8 @@ def _motion_figures(
         yield "paths", "Paths", f"{span} Seen from above.", motion.paths_figure(positions, names)
     if story[-1].has_links:
         parts = motion.count_parts(story, scenario, has_noise=record.info["level"] != "ideal")
-        caption = f"{span} Within a part, every node can reach every other." + " No round found it split." * (
-            max(parts) == 1
+        caption = f"{span} Within a part, every node can reach every other." + (
+            " No round found it split." if max(parts) == 1 else ""
         )
         drawing = motion.splits_figure([moment.time_s for moment in story], parts)
         yield "splits", "When the network was split", caption, drawing

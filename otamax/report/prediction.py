@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
+from otamax.engine.calibration.twin import twin_settings
 from otamax.engine.result import Result
-from otamax.engine.simulator import simulate_trial
-from otamax.engine.twin import twin_settings
+from otamax.engine.run.simulator import simulate_trial
 from otamax.errors import InputError
 from otamax.record.reader import StoredRun, all_moments, readings_of
 from otamax.scenario.derive import frame_samples_of

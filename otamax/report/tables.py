@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from channel_sim.topology import Topology
-from otamax.engine.calibrator import Survey
+from otamax.engine.calibration.calibrator import Survey
 from otamax.record.reader import StoredRun, links_are_unknown, links_of
 from otamax.scenario.loader import Scenario
 

@@ -155,8 +155,10 @@ class Settings(Struct, frozen=True, kw_only=True):
         data = msgspec.json.decode(msgspec.json.encode(plain))
         if (links := self.timetables.links) is not None:
             data["topology"] |= links.keys
-        for key in LOADER_FIELDS + ("columns",) * (not self.columns):
+        for key in LOADER_FIELDS:
             del data[key]
+        if not self.columns:
+            del data["columns"]
         data["nodes"] = len(self.nodes) if self.counted else {n.pop("name"): n for n in data["nodes"]}
         return data
 

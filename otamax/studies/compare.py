@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from otamax.engine.simulator import Level, check_simulation
+from otamax.engine.run.simulator import Level, check_simulation
 from otamax.scenario.loader import Scenario
 from otamax.studies.measure import Job, Row, measure, summarise
 from otamax.studies.pool import run_all

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
-from otamax.engine.simulator import Level, simulate_trial
+from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.files import as_text
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario

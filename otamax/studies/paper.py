@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from otamax import files
-from otamax.engine.simulator import Level, simulate_trial
+from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.plotting import log_ticks, save, styled
 from otamax.report.figures import draw_states
 from otamax.scenario.derive import topology_of, values_of
@@ -158,7 +158,9 @@ def reproduce_comparison(
             axes.semilogy(sizes, ratio, "o", markersize=4)
             axes.axhline(1, color="#D55E00", linewidth=1.2)
             missing = int(np.isnan(ratio).sum())
-            axes.set(title=title, xlabel="nodes" + f" ({missing} without agreement left out)" * bool(missing))
+            axes.set(
+                title=title, xlabel="nodes" + (f" ({missing} without agreement left out)" if missing else "")
+            )
             log_ticks(axes.yaxis, *axes.get_ylim())
         figure.supylabel("cost ratio; TDMA wins below 1", fontsize=10)
         figure.suptitle(f"{networks} random networks, simulated at {level}", fontsize=10)

@@ -40,7 +40,7 @@ def _prepare_worker(parent: int) -> None:
 
     threading.Thread(target=follow_parent, daemon=True).start()
     with lasting_imports():
-        importlib.import_module("otamax.engine.simulator")
+        importlib.import_module("otamax.engine.run.simulator")
 
 
 @contextmanager

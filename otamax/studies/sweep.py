@@ -13,8 +13,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from otamax import files
-from otamax.engine.peeking import refuse_peeking
-from otamax.engine.simulator import Level, check_simulation
+from otamax.engine.run.peeking import refuse_peeking
+from otamax.engine.run.simulator import Level, check_simulation
 from otamax.errors import InputError
 from otamax.notebook import html_table
 from otamax.plotting import save

@@ -8,7 +8,7 @@ from functools import partial
 from baseband.arrays import Bools
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
-from otamax.engine.simulator import Level, simulate_trial
+from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.scenario.derive import frame_samples_of
 from otamax.scenario.loader import Scenario
 from otamax.studies.pool import Pool, Schedule

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import otamax
-from otamax.engine.calibrator import Calibrator
-from otamax.engine.simulator import iq_nodes
+from otamax.engine.calibration.calibrator import Calibrator
+from otamax.engine.run.simulator import iq_nodes
 from otamax.scenario.derive import medium_of, topology_of
 from tests.support import scenario
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import otamax
-from otamax.engine.simulator import SimulatedSession
-from otamax.engine.trial import Trial
+from otamax.engine.run.simulator import SimulatedSession
+from otamax.engine.run.trial import Trial
 from tests.support import scenario
 
 

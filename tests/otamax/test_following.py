@@ -7,7 +7,7 @@ import pytest
 
 import otamax
 from otamax.bench.run import Remote
-from otamax.engine.tracker import Tracker
+from otamax.engine.verdict.tracker import Tracker
 from tests.support import cli, control, free_address, json_lines, scenario, write
 
 FOLLOW = {"protocol": "follow", "resolution": 0.1, "options": {"window": 12}, "topology": "line"}

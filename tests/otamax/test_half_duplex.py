@@ -14,8 +14,8 @@ from sigmf import sigmffile
 import otamax
 from campaigns import follow_groups
 from channel_sim.pluto.context import TX, TX_LO
-from experiments import hostile
-from otamax.engine.simulator import simulate_trial
+from experiments.questions import hostile
+from otamax.engine.run.simulator import simulate_trial
 from sdr_node.errors import RadioError, RefusedError
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.radios import open_radio

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import otamax
 from otamax.bench import session as bench_session
 from otamax.cli import channel as channel_command
-from otamax.engine.calibrator import Calibrator
+from otamax.engine.calibration.calibrator import Calibrator
 from otamax.scenario.derive import medium_of
 from otamax.scenario.world import World
 from tests.support import EXAMPLES, cli, json_lines, write

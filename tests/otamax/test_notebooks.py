@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
 import otamax
-from otamax.engine.simulator import simulate_trial
+from otamax.engine.run.simulator import simulate_trial
 from otamax.studies import pool, trials
 from tests.support import EXAMPLES, PATIENCE_S, cli, scenario, write
 

@@ -7,7 +7,7 @@ import pytest
 import otamax
 from channel_sim.medium import Medium
 from otamax.bench import session
-from otamax.engine import calibrator
+from otamax.engine.calibration import calibrator
 from tests.support import VALUES, scenario
 
 WHERE = {

@@ -8,7 +8,7 @@ import pytest
 import otamax
 from otamax.bench import session
 from otamax.bench.controller import Controller
-from otamax.engine import calibrator
+from otamax.engine.calibration import calibrator
 from otamax.engine.threads import cores
 from otamax.studies import trials
 from sdr_node import Protocol

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import otamax
 from examples import auction
 from otamax import own_code
-from otamax.engine import peeking
+from otamax.engine.run import peeking
 from tests.otamax.test_connect import greedy
 from tests.support import PATIENCE_S, ROOT, protocol_text, scenario, with_protocol, write
 

@@ -17,9 +17,10 @@ from scipy import stats
 
 import otamax
 from experiments import __main__ as command
-from experiments import cells, estimates, from_files, manual, public_data, store, trials
+from experiments import cells, estimates, manual, public_data, store, trials
 from experiments.catalogue import EXPERIMENTS
 from experiments.experiment import SCENARIOS, least_trials
+from experiments.questions import from_files
 from experiments.runner import JOURNAL, Case, Runner
 from sdr_node.protocols.flood import Flood
 from sdr_node.protocols.roll_call import RollCall

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from baseband.codewords import Decoding
-from experiments.ablation import NETWORKS, NO_RULE, frames_to_agree
+from experiments.questions.ablation import NETWORKS, NO_RULE, frames_to_agree
 from sdr_node.protocols.flood import Flood
 
 pytestmark = pytest.mark.quick

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from baseband.codewords import Decoding, ValueCode
 from campaigns import follow_groups
 from channel_sim import topology
-from experiments import follow_faults
+from experiments.questions import follow_faults
 from sdr_node import Setup
 from sdr_node.protocols import follow
 from sdr_node.protocols.follow import WINDOWS, Follow

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import otamax
 from otamax.engine.interfaces import RunListener
-from otamax.engine.simulator import simulate_trial
+from otamax.engine.run.simulator import simulate_trial
 from otamax.scenario.derive import topology_of
 from otamax.studies.paper import examples
 from sdr_node import Reception, Setup

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import otamax
 from baseband.codewords import NO_WORD, Decoding
 from baseband.received import Detection, Reception, emptied
-from otamax.engine.simulator import simulate_trial
+from otamax.engine.run.simulator import simulate_trial
 from sdr_node import Setup
 from sdr_node.protocols import exact
 from sdr_node.protocols.follow import Follow

@@ -109,7 +109,7 @@ class CellReader:
             return
         row = levels.lowest_row if side == "low" else levels.highest_row
         cause = measure.likely_cause(levels.lowest, levels.highest)
-        what = f"too {side} for {self._reading.words}" + ", as are all the others" * each_fits
+        what = f"too {side} for {self._reading.words}" + (", as are all the others" if each_fits else "")
         raise self._error(row, row.strength, f"{what}. {cause}")
 
     def _could_be(self, claimed: Reading) -> bool:

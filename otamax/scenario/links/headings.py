@@ -112,9 +112,9 @@ def settle(said: Said, options: LinkFileOptions, where: str) -> Reading:
     if said.measure is None or said.measure is measure:
         return _with_unit(measure, said.unit, options, where)
     if said.unit and said.unit not in said.measure.units:  # the heading contradicts itself
-        return _with_unit(measure, said.unit * (said.unit not in ("db", "dbm")), options, where)
+        return _with_unit(measure, "" if said.unit in ("db", "dbm") else said.unit, options, where)
     own = Reading(said.measure, said.measure.units.get(said.unit, said.measure.default_unit))
-    unit = said.unit * (own.unit != own.measure.default_unit)
+    unit = "" if own.unit == own.measure.default_unit else said.unit
     reading = _with_unit(measure, unit, options, where)
     either_is_strength = measure.is_strength or own.measure.is_strength
     return Reading(measure, reading.unit, reading.unit_is_given, own if either_is_strength else None)

@@ -39,17 +39,15 @@ class _LastReading:
     said: Reader  # with its warnings and notes
 
 
-class LinkSource(str):
-    """Stands in a scenario's tree where the name of a file of links would."""
-
+@dataclass(frozen=True, eq=False)
+class LinkSource:
+    label: str  # in messages
     content: Content
-    last: _LastReading | None
+    last: _LastReading | None = None
 
-    @classmethod
-    def of(cls, label: str, content: Content, last: _LastReading | None = None) -> "LinkSource":
-        source = cls(label)
-        source.content, source.last = content, last
-        return source
+    def as_item(self, where: str) -> Item:
+        """To stand in a scenario's tree where the name of a file of links would."""
+        return Item(self.label, where, self)
 
 
 @dataclass(frozen=True)
@@ -114,14 +112,14 @@ def _source_of(links: Any, where: str) -> Item | None:
         content = Square([(number, list(map(str, row))) for number, row in enumerate(links.tolist(), 1)])
     else:
         return None
-    return Item(LinkSource.of(where, content), where)
+    return LinkSource(where, content).as_item(where)
 
 
 def _measure(source: LinkSource, options: LinkFileOptions, reader: Reader, snr_db: float) -> _LastReading:
     keys = structs.replace(options, noise_dbm=None), reader.encoding, reader.columns
     if source.last is not None and source.last.keys == keys:
         return source.last
-    content, label = source.content, str(source)
+    content, label = source.content, source.label
     if isinstance(content, PlainGraph):
         found = read_graph(content, label, options, reader)
     elif isinstance(content, Square):
@@ -137,21 +135,23 @@ def read_links(source: LinkSource, options: LinkFileOptions, reader: Reader, snr
     links, measure = last.links, last.links.reading.measure
     reader.absorb(last.said)
     if options.noise_dbm is not None and measure.counts_from != "dBm":
-        raise InputError(f"{source} holds no RSSI or path loss, so `noise_dbm` has no effect. Remove it.")
-    noise_dbm = _noise_by_receiver(links, options, str(source), reader.warnings)
+        raise InputError(
+            f"{source.label} holds no RSSI or path loss, so `noise_dbm` has no effect. Remove it."
+        )
+    noise_dbm = _noise_by_receiver(links, options, source.label, reader.warnings)
     edges = tuple(
         Edge(*ends, round(measure.snr_db(level_db, snr_db, noise_dbm[ends[1]]) - snr_db, 6))
         for ends, level_db in links.levels_db.items()
     )
     for edge in (edge for edge in edges if abs(edge.gain_db) > _MOST_GAIN_DB):
         raise InputError(
-            f'{source}: the link from "{edge.sender}" to "{edge.receiver}" has a gain of {edge.gain_db:g} '
+            f'{source.label}: the link from "{edge.sender}" to "{edge.receiver}" has a gain of {edge.gain_db:g} '
             "dB. "
             "Check its unit, and `noise_dbm`."
         )
     origin = LinkOrigin(measure.counts_from, noise_dbm[edges[0].receiver])
-    origin = replace(origin, summary=_summary(str(source), links, edges, snr_db, origin.noise_dbm, options))
-    remembered = LinkSource.of(source, source.content, last)
+    origin = replace(origin, summary=_summary(source.label, links, edges, snr_db, origin.noise_dbm, options))
+    remembered = replace(source, last=last)
     return FileLinks(links.names, edges, origin, remembered, links.by_position, options, snr_db)
 
 

@@ -156,6 +156,6 @@ def read_square(square: Square, label: str, where: str, options: LinkFileOptions
         if {_number(text) for text in {cell[3] for cell in cells}} != {0, 1}:
             raise InputError(f"{where}: the matrix has no header, so what are these numbers? {WHICH_MEASURE}")
         said = Said(MEASURES["adjacency"])
-    order = ", in the order of the scenario's nodes" * (square.names is None)
+    order = ", in the order of the scenario's nodes" if square.names is None else ""
     reader.notes.append(f"{label}: {ROWS_SEND}{order}")
     return replace(matrix_rows(settle(said, options, where), cells), by_position=square.names is None)

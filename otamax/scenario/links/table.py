@@ -7,7 +7,7 @@ from msgspec import structs
 
 from otamax.errors import InputError
 from otamax.scenario.links.headings import MEASURE_COLUMNS, RECEIVER, SENDER, Said, read_corner, settle
-from otamax.scenario.links.measures import MEASURES, WHICH_MEASURE, Measure
+from otamax.scenario.links.measures import MEASURES, Measure
 from otamax.scenario.links.rows import LinkRow, LinkRows, natural_order
 from otamax.scenario.model import LinkFileOptions
 from otamax.scenario.tables.asking import ask_for
@@ -16,7 +16,7 @@ from otamax.scenario.tables.rows import Sheet
 from otamax.scenario.tables.table import Field, Kind, Table
 from otamax.scenario.tables.times import DATE, TIME, TIME_WORDS, TimeReader, take_times
 from otamax.scenario.text.reader import Reader
-from otamax.scenario.text.words import quote_some, shorten, suggest
+from otamax.scenario.text.words import did_you_mean, quote_some, shorten
 from otamax.words import list_some
 
 CHANNEL = Column("channel", [["channel"]])
@@ -30,6 +30,7 @@ LINKS = Kind(
 
 _STRENGTHS = [MEASURE_COLUMNS[name] for name, measure in MEASURES.items() if measure.is_strength]
 _MOST_WORDS = 3  # between spaces and with no reading, more make a title, such as "Links from May to June"
+_MEASURES_ARE = f"A `measure` is one of {', '.join(MEASURES)}."
 _NO_KEYS = LinkFileOptions()
 
 
@@ -81,11 +82,10 @@ def _meant_by_measure(table: Table, wanted: Measure | None) -> Field:
     if wanted is not None and not others:
         return Field(MEASURE_COLUMNS[wanted.name], place, heading, 0, read_corner(heading.text).unit)
     name = shorten(heading.written)
-    hint = suggest(name, ("gain_db", "snr_db", "rssi", "pathloss", "pdr"))
-    hint = hint if hint.startswith("Did") else WHICH_MEASURE * (wanted is None and not others)
+    hint = did_you_mean(name, ("gain_db", "snr_db", "rssi", "pathloss", "pdr")) or _MEASURES_ARE
     line = table.columns_line({name: wanted.name if wanted else "rssi"})
     raise InputError(
-        f'{table.where}: what is the column "{name}"? {hint}{" " * bool(hint)}The headings are '
+        f'{table.where}: what is the column "{name}"? {hint} The headings are '
         f"{quote_some(own.written for own in table.headings if own.written)}. Name its measure, or else "
         f"`{IGNORE}`, with a line such as this in the scenario: {line}"
     )

@@ -52,7 +52,7 @@ def _late_tables(scenario: Settings, given: Item) -> list[str]:
 def _idle_motion(scenario: Settings, given: Item) -> list[str]:
     is_idle = scenario.moves and not scenario.topology.follows_positions
     is_simulated = not all(node.radio for node in scenario.nodes)
-    return [f"{given.get('motion').where}: {IDLE_MOTION}"] * (is_simulated and is_idle)
+    return [f"{given.get('motion').where}: {IDLE_MOTION}"] if is_simulated and is_idle else []
 
 
 def _shared_places(scenario: Settings, given: Item) -> list[str]:
@@ -61,10 +61,14 @@ def _shared_places(scenario: Settings, given: Item) -> list[str]:
     first: dict[tuple[float, ...], str] = {}
     spots = zip(scenario.names, map(tuple, given_positions(scenario).tolist()), strict=True)
     pairs = [f"{first[spot]} and {name}" for name, spot in spots if first.setdefault(spot, name) != name]
-    return [
-        f"{given.get('topology').where}: nodes stand in one place, so path loss makes their links far too "
-        f"strong: {list_some(pairs, 3)}. Give each its own x, y and z."
-    ] * bool(pairs)
+    return (
+        [
+            f"{given.get('topology').where}: nodes stand in one place, so path loss makes their links far too "
+            f"strong: {list_some(pairs, 3)}. Give each its own x, y and z."
+        ]
+        if pairs
+        else []
+    )
 
 
 def _tiny_area(scenario: Settings, given: Item) -> list[str]:

@@ -10,7 +10,7 @@ from otamax.scenario.model import Network, Settings
 from otamax.scenario.text.reader import Reader
 from otamax.scenario.text.schema import convert
 from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import quote_some, shorten, suggest
+from otamax.scenario.text.words import did_you_mean, quote_some, shorten
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
 S = TypeVar("S", bound=Settings)
@@ -49,8 +49,7 @@ def check_columns(place: Item, reader: Reader, settled: Collection[tuple[str, st
     for old, new in reader.columns.items():
         if old not in reader.renamed and (old, new) not in settled:
             headings = list(dict.fromkeys(reader.headings))
-            hint = suggest(old, headings)
-            hint = hint if hint.startswith("Did") else f"The headings are {quote_some(headings)}."
+            hint = did_you_mean(old, headings) or f"The headings are {quote_some(headings)}."
             raise place.get(old).error(
                 f'`columns` renames "{shorten(old)}", and no table of the scenario has that heading. '
                 + (hint if headings else "Remove it.")

@@ -55,16 +55,21 @@ def read_link_file(item: Item, folder: Path, reader: Reader, snr_db: float) -> F
     """The names and the links, if the topology `item` names a file of them or holds a graph."""
     given = fields(item, TOPOLOGY_KEYS, "`topology`") if isinstance(item.value, dict) else {}
     own = {key: given[key] for key in LinkFileOptions.__struct_fields__ if key in given}
-    if "edges" not in given or not isinstance(source := given["edges"].value, str):
+    if "edges" not in given or not isinstance(given["edges"].value, str):
         for key, place in own.items():
             raise place.error(f"`{key}` applies to links from a file. Remove it, or write `edges: FILE`.")
         return None
-    if is_text(given["edges"]):
-        source = LinkSource.of("`edges`", source)
-    elif not isinstance(source, LinkSource):
-        path = locate(given["edges"], folder, "file of links")
-        source = LinkSource.of(str(path), path.resolve())
-    return read_links(source, convert(Item(own, item.where), LinkFileOptions, "`topology`"), reader, snr_db)
+    options = convert(Item(own, item.where), LinkFileOptions, "`topology`")
+    return read_links(_source_of(given["edges"], folder), options, reader, snr_db)
+
+
+def _source_of(edges: Item, folder: Path) -> LinkSource:
+    if isinstance(edges.stands_for, LinkSource):
+        return edges.stands_for
+    if is_text(edges):
+        return LinkSource("`edges`", str(edges.value))
+    path = locate(edges, folder, "file of links")
+    return LinkSource(str(path), path.resolve())
 
 
 def names_a_kind(topology: Iterable[str]) -> bool:

@@ -1,6 +1,5 @@
 """The table of nodes."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -14,7 +13,7 @@ from otamax.scenario.tables.rows import SUMMARIES, Sheet
 from otamax.scenario.tables.table import INDEX_OF_NAMES, Kind, Table
 from otamax.scenario.text.reader import Reader
 from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import shorten, suggest
+from otamax.scenario.text.words import did_you_mean, shorten
 from sdr_node.told.settings import MAX_NODES
 
 _RARER_NAMES = ("mote", "moteid", "mote_id", "nodeid", "node_id", "sensor", "sensorid", "sensor_id")
@@ -26,17 +25,12 @@ RADIO = Column("radio", [["radio"]])
 def _lacks(named: Mapping[Column, int]) -> list[Column]:
     """One of the rarer words alone is more likely part of a title, such as "Sensor readings"."""
     is_rare = NAME in named and NAME.headings[named[NAME]] is _RARER_NAMES and named[NAME] > 0
-    return [NAME] * (NAME not in named or (is_rare and len(named) == 1))
+    return [NAME] if NAME not in named or (is_rare and len(named) == 1) else []
 
 
 NODES = Kind((NAME, VALUE, *PLACES, RADIO), _lacks)
 
 _SLIPS = ("value", "x", "y", "radio")  # a heading that is spelt nearly like one of these is asked about
-
-
-def of_node(error: InputError, name: str) -> InputError:
-    """With the node's name in front of the key that the error is about."""
-    return InputError(re.sub(r": (?=`)", lambda _: f': node "{shorten(name)}": ', str(error), count=1))
 
 
 @dataclass
@@ -75,10 +69,8 @@ class NodeTable:
             if len(nodes) == MAX_NODES:
                 raise InputError(f"{places[-1]}: more than the limit of {MAX_NODES:,} nodes.")
             nodes.append({key: cells[place] for key, place in texts.items() if cells[place]})
-            try:
-                nodes[-1] |= {key: read(cells[n], line) for key, (n, read) in numbers.items() if cells[n]}
-            except InputError as error:
-                raise of_node(error, str(nodes[-1].get("name", ""))) from error
+            whose = f'node "{shorten(cells[texts["name"]])}": '
+            nodes[-1] |= {key: read(cells[n], line, whose) for key, (n, read) in numbers.items() if cells[n]}
         # A spreadsheet's total would pass for the largest value.
         if nodes and str(nodes[-1].get("name")).lower().rstrip(":") in SUMMARIES:
             raise InputError(
@@ -96,13 +88,14 @@ class NodeTable:
         """A column that is passed over must not be a slip for one that is missing."""
         missing = [column.name for column in NODES.columns if column.name in _SLIPS and not table.has(column)]
         for heading in (table.headings[place] for place in table.unread):
-            if (hint := suggest(heading.name, missing)).startswith("Did"):
+            if hint := did_you_mean(heading.name, missing):
                 raise InputError(
                     f'{table.where}: there is no column "{shorten(heading.written)}". {hint} If not, add '
                     f"this to the scenario: {table.columns_line({heading.written: IGNORE})}"
                 )
-        lacking = [VALUE] * (self.needs_values and not table.has(VALUE))
-        lacking += lacking_axes({own.column: own.rank for own in table.fields}) * self.needs_positions
+        lacking = [VALUE] if self.needs_values and not table.has(VALUE) else []
+        if self.needs_positions:
+            lacking += lacking_axes({own.column: own.rank for own in table.fields})
         if lacking and table.unread:
             raise ask_for(table, lacking)
 

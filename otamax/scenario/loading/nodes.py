@@ -4,10 +4,9 @@ from pathlib import Path
 
 from msgspec import structs
 
-from otamax.errors import InputError
 from otamax.scenario.limits import MAX_FILE_BYTES
 from otamax.scenario.loading.listed_values import named, with_values
-from otamax.scenario.loading.node_table import NodeTable, of_node
+from otamax.scenario.loading.node_table import NodeTable
 from otamax.scenario.model import Node
 from otamax.scenario.tables.frames import sheet_of
 from otamax.scenario.text.schema import convert, fields
@@ -44,13 +43,13 @@ def _entries(item: Item, folder: Path, table: NodeTable) -> list[Item]:
 
 
 def _read_node(entry: Item) -> Node:
-    try:
+    """An error in one of its keys names the node."""
+    name = entry.get("name")
+    if name is entry or not isinstance(name.value, str) or not isinstance(entry.value, dict):
         return convert(entry, Node, "a node")
-    except InputError as error:
-        name = entry.get("name")
-        if name is entry or not isinstance(name.value, str):
-            raise
-        raise of_node(error, name.value) from error
+    whose = f'node "{shorten(name.value)}"'
+    keys = {key: Item(own.value, f"{own.where}: {whose}") for key, own in entry.value.items()}
+    return convert(Item(keys, entry.where), Node, "a node")
 
 
 def read_nodes(

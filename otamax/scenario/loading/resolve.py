@@ -164,7 +164,7 @@ def _remembered(topology: Item, links: FileLinks | None) -> Item | None:
     if links is None:
         return None
     given = fields(topology, TOPOLOGY_KEYS, "`topology`")
-    return Item(given | {"edges": Item(links.source, given["edges"].where)}, topology.where)
+    return Item(given | {"edges": links.source.as_item(given["edges"].where)}, topology.where)
 
 
 def _counts_a_graph(nodes: Item, links: FileLinks) -> bool:

@@ -21,7 +21,7 @@ from otamax.scenario.tables.rows import Sheet
 from otamax.scenario.text.reader import Reader
 from otamax.scenario.text.schema import convert
 from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import shorten, suggest
+from otamax.scenario.text.words import did_you_mean, shorten
 from otamax.scenario.timetable import LinkTimetable, Timetable, Timetables
 from sdr_node.errors import outside_range
 
@@ -150,11 +150,7 @@ class TimedKeys:
 
 def _check_for_a_slip(values: Item) -> None:
     text = str(values.value)
-    if (
-        not is_text(values)
-        and not Path(text).suffix
-        and (hint := suggest(text, ["random"])).startswith("Did")
-    ):
+    if not is_text(values) and not Path(text).suffix and (hint := did_you_mean(text, ["random"])):
         raise values.error(f"`values` cannot be {values.describe()}. {hint}")
 
 

@@ -20,7 +20,7 @@ from otamax.scenario.text.words import shorten
 
 
 def _lacks(named: Mapping[Column, int]) -> list[Column]:
-    return lacking_time(named) + [NAME] * (NAME not in named) + lacking_axes(named)
+    return lacking_time(named) + ([NAME] if NAME not in named else []) + lacking_axes(named)
 
 
 PATHS = Kind((TIME, DATE, NAME, *PLACES), _lacks)

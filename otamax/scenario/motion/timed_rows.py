@@ -140,7 +140,7 @@ class TimedReader:
         if name is not None and len(rows.listed) == len(rows.owners) and np.ptp(rows.times_s) > 0:
             other = next((self._table.headings[place].written for place in self._table.unread), None)
             line = self._table.columns_line({name.heading.written: IGNORE, shorten(other or ""): "name"})
-            fix = f" If another column holds the names, add a line such as this: {line}" * bool(other)
+            fix = f" If another column holds the names, add a line such as this: {line}" if other else ""
             self._warnings.append(
                 f"{self._table.where}: no node has a second row, so each row is a node.{fix}"
             )

@@ -107,4 +107,4 @@ def _likeness(column: Column, heading: str, cell: str) -> tuple[bool, bool, floa
     is_a_date = begins_as_a_number(cell) and as_number(cell) is None
     fits = not begins_as_a_number(cell) if column.holds_names else as_number(cell) is not None
     spelling = difflib.SequenceMatcher(None, column.name, heading.lower()[:100]).ratio()
-    return has_a_word or (is_a_date and column.name == "time"), fits, spelling * (spelling > _ALIKE)
+    return has_a_word or (is_a_date and column.name == "time"), fits, spelling if spelling > _ALIKE else 0

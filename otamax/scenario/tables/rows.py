@@ -89,8 +89,8 @@ class Sheet:
     def common_rows(self) -> list[EarlyRow]:
         """Where no header helps: as split by the delimiter that makes the most early lines equally wide."""
         shapes: dict[tuple[str, int], list[EarlyRow]] = {}
-        for row in self.early_rows:
-            if (width := len(row.filled)) > 1 and not row.cells[0].startswith("#"):
+        for row in self.possible_headers:
+            if (width := len(row.filled)) > 1 and not row.is_comment:
                 shapes.setdefault((row.delimiter, width), []).append(row)
         return max(
             shapes.values(), key=lambda rows: (len(rows), -DELIMITERS.index(rows[0].delimiter)), default=[]

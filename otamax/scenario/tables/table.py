@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 from otamax.errors import InputError
 from otamax.scenario.tables.columns import IGNORE, Column, Heading, enter_headings
@@ -15,6 +15,11 @@ from otamax.scenario.text.units import plain_unit
 from otamax.scenario.text.words import shorten
 
 INDEX_OF_NAMES, INDEX_OF_TIMES = "index_of_names", "index_of_times"  # headings for a DataFrame's bare index
+
+
+class CellReader(Protocol):
+    def __call__(self, text: str, line: int, whose: str = "") -> float:
+        """An error begins with `whose`."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +161,7 @@ class Table:
         header = replace(self.header, line=self._line_of_units or self.header.line)
         return self.sheet.rows_under(header, optional)
 
-    def reader_of(self, own: Field, most: float = float("inf")) -> Callable[[str, int], float]:
+    def reader_of(self, own: Field, most: float = float("inf")) -> CellReader:
         """A function from a cell and its line to its number, in the default unit and no more than `most`."""
         quantity, read, what = own.column.quantity, self.numbers.read, f"`{shorten(own.heading.name)}`"
         usual = quantity.unit(own.unit, self.where, self.other_unit(own)) if quantity else None
@@ -164,12 +169,12 @@ class Table:
             self.read_as(own.place, f"{own.column.name} in {usual.name}")
         factor = usual.factor if usual else 1.0
 
-        def number_of(text: str, line: int) -> float:
+        def number_of(text: str, line: int, whose: str = "") -> float:
             try:
                 number, unit = read(text, line, quantity)
             except CellError as error:
                 raise InputError(
-                    f'{self.sheet.where(line)}: {what} is "{shorten(text)}", which is {error}'
+                    f'{self.sheet.where(line)}: {whose}{what} is "{shorten(text)}", which is {error}'
                 ) from error
             number *= unit.factor if unit else factor
             if abs(number) > most:

@@ -87,7 +87,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', None) or error}.") from error
     if len(data) > limit:
         raise InputError(
-            f"{path}: the file{' unpacked' * packed} is larger than the limit of {limit >> 20} MiB."
+            f"{path}: the file{' unpacked' if packed else ''} is larger than the limit of {limit >> 20} MiB."
         )
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a spreadsheet or an archive, not text. Save it as CSV.")

@@ -23,6 +23,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 class Item:
     value: "str | list[Item] | dict[str, Item] | None"
     where: str  # file:line; for a mapping's value, that of its key
+    stands_for: object = None  # what text cannot hold, such as a graph; `value` then only names it
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.where}: {message}")

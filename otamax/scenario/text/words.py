@@ -19,19 +19,24 @@ def node_name(text: str, where: str) -> str:
     return name
 
 
+def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
+    """If it is spelt nearly like one of them."""
+    lowered = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower()[:100], lowered, n=1)
+    return f'Did you mean "{lowered[close[0]]}"?' if close else None
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
-    lowered = {choice.lower(): choice for choice in known}
-    close = difflib.get_close_matches(word.lower()[:100], lowered, n=1)
-    if close:
-        return f'Did you mean "{lowered[close[0]]}"?'
+    if hint := did_you_mean(word, known):
+        return hint
     return f"Choose from {', '.join(known[:24])}{', ...' if len(known) > 24 else ''}."
 
 
 def suggest_node(name: str, names: Iterable[str]) -> str:
     """For a value that is given under a name which no node has."""
     by_index = " A pandas Series gives its values by its index. To give them in order, pass its `to_numpy()`."
-    return suggest(name, names) + by_index * name.isdecimal()
+    return suggest(name, names) + (by_index if name.isdecimal() else "")
 
 
 def shorten(text: str) -> str:

@@ -11,7 +11,7 @@ from experiments import cells, estimates, trials
 from experiments.experiment import Experiment, least_trials
 from experiments.runner import Case, Runner
 from otamax import Scenario
-from otamax.engine.simulator import Level, simulate_trial
+from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.plotting import log_ticks, styled
 from otamax.studies.measure import Row
 from otamax.studies.paper import RACES, Race, examples, race, ratios

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from channel_sim.topology import Topology
-from otamax.engine.session import Session
+from otamax.engine.run.session import Session
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import hops_across, usable

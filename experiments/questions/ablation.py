@@ -11,7 +11,7 @@ from baseband.arrays import Bools
 from experiments import cells, estimates
 from experiments.experiment import Experiment, least_trials
 from experiments.runner import Case, Runner
-from otamax.engine.simulator import simulate_trial
+from otamax.engine.run.simulator import simulate_trial
 from otamax.studies.measure import Row
 from sdr_node.protocols.flood import Flood
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from baseband.arrays import Floats
 from channel_sim.topology import Topology
-from otamax.engine.calibrator import Calibrator
-from otamax.engine.clock import Clock
+from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.interfaces import Channel, Moment, NodeGroup, RunListener
+from otamax.engine.run.clock import Clock
 from otamax.scenario.derive import air_time_s_of, round_s_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import with_its_reach

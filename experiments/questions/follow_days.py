@@ -7,9 +7,10 @@ import numpy as np
 
 import otamax
 from baseband.arrays import Floats
-from experiments import cells, estimates, from_files, public_data
+from experiments import cells, estimates, public_data
 from experiments.experiment import Experiment
-from experiments.follow_faults import CROSSING_STEPS_PER_HOP
+from experiments.questions import from_files
+from experiments.questions.follow_faults import CROSSING_STEPS_PER_HOP
 from experiments.runner import Case, Runner
 from otamax.scenario.derive import topology_of
 from otamax.studies.measure import Row

@@ -10,12 +10,12 @@ from baseband.arrays import Bools, Floats
 from channel_sim.air import Air, AirRack, Port
 from channel_sim.ideal import IdealChannel
 from channel_sim.topology import Topology
-from otamax.engine.calibrator import Calibrator
+from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
-from otamax.engine.session import Session
+from otamax.engine.run.session import Session
+from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.engine.threads import Helpers, Spread, one_matrix_thread
-from otamax.engine.trial import Trial, run_to_the_end
 from otamax.errors import InputError
 from otamax.scenario.derive import (
     air_time_s_of,

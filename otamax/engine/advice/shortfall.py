@@ -7,9 +7,9 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from channel_sim.topology import Topology
-from otamax.engine import remedies
-from otamax.engine.bottleneck import Bottleneck, find_bottleneck
-from otamax.engine.evidence import Evidence
+from otamax.engine.advice import remedies
+from otamax.engine.advice.bottleneck import Bottleneck, find_bottleneck
+from otamax.engine.verdict.evidence import Evidence
 from otamax.scenario.derive import crystals_err, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import dependable, usable
@@ -188,7 +188,7 @@ class Shortfall:
         )
         against = f"{_relative(link.level_db - link.snr_db)} its link from {sender}"
         if link.disturbance == "interference":
-            move = "Move to a quieter frequency, or use cables. " * self.evidence.real
+            move = "Move to a quieter frequency, or use cables. " if self.evidence.real else ""
             return (
                 f"Interference limited this run: in silence, {receiver} heard a signal {against}. "
                 f"{move}{self._effort}"

@@ -9,14 +9,15 @@ import numpy as np
 from msgspec import structs
 
 from baseband.arrays import Bools, Floats, Ints, Samples
-from otamax.engine.attendance import Attendance
-from otamax.engine.evidence import Evidence
-from otamax.engine.hops import hop_bound
+from otamax.engine.advice.warnings import warnings_of
 from otamax.engine.interfaces import Start
-from otamax.engine.judge import Judge
-from otamax.engine.readings import Values, checked_readings
 from otamax.engine.result import Result
-from otamax.engine.session import Session
+from otamax.engine.run.hops import hop_bound
+from otamax.engine.run.readings import Values, checked_readings
+from otamax.engine.run.session import Session
+from otamax.engine.verdict.attendance import Attendance
+from otamax.engine.verdict.evidence import Evidence
+from otamax.engine.verdict.judge import Judge
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import frame_samples_of, protocol_of, rules_of, takes_no_readings, values_of
 from otamax.words import may_be_real, name_some
@@ -313,7 +314,7 @@ class Trial:
         warnings = [*session.warnings, *self._notes]
         warnings += session.calibrator.take_warnings() if session.calibrator else []
         warnings += self._attendance.warnings()
-        warnings += judge.warnings(complete=not bench_error) if judge and self._round else []
+        warnings += warnings_of(judge, complete=not bench_error) if judge and self._round else []
         result = Result(
             protocol=scenario.protocol,
             level=session.level,

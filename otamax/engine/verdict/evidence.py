@@ -7,7 +7,7 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from channel_sim.topology import Topology
-from otamax.engine.splits import Splits, parts_among
+from otamax.engine.verdict.splits import Splits, parts_among
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import usable
 from otamax.words import TRY_HALF_DUPLEX, name_some

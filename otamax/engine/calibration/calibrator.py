@@ -122,7 +122,9 @@ class Calibrator:
     def take_warnings(self) -> list[str]:
         passing, self._passing = self._passing, []
         return (
-            self._standing + passing[:3] + [f"... and {len(passing) - 3} more drifts."] * (len(passing) > 3)
+            self._standing
+            + passing[:3]
+            + ([f"... and {len(passing) - 3} more drifts."] if len(passing) > 3 else [])
         )
 
     def _tell(self, trial: int, round_: int, kind: str, found: dict[str, Floats]) -> None:

@@ -1,0 +1,1 @@
+"""The experiments that need code. The others are scenarios, which `from_files` reads."""

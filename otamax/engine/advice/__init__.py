@@ -1,0 +1,1 @@
+"""A result's warnings: what went wrong, why, and what would help."""

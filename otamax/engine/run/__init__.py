@@ -1,0 +1,1 @@
+"""Sessions and trials, round by round."""

@@ -1,0 +1,1 @@
+"""What the observer sees of a trial, and whether its nodes agreed."""
