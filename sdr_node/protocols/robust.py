@@ -69,11 +69,9 @@ class Robust(Protocol):
     def warn_of_noise(best_sigma: float, grid: Grid, guard: float | None) -> list[str]:
         """A node takes the last step only if κσ is under 0.8 steps, so the best rounds must manage that."""
         finest = (DEFAULT_GUARD if guard is None else guard) * best_sigma / (1 - MARGIN_STEPS)
-        return (
-            [
-                f"Resolution {grid.resolution:g} is too fine for the measured noise (σ is {best_sigma:.2g} in "
-                f"the best rounds), so `robust` may stall. Try `resolution: {_SPARE * finest:.2g}`."
-            ]
-            if finest > grid.resolution
-            else []
-        )
+        if finest <= grid.resolution:
+            return []
+        return [
+            f"Resolution {grid.resolution:g} is too fine for the measured noise (σ is {best_sigma:.2g} in "
+            f"the best rounds), so `robust` may stall. Try `resolution: {_SPARE * finest:.2g}`."
+        ]

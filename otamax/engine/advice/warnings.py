@@ -122,11 +122,8 @@ def _still_following(judge: Judge) -> list[str]:
 def _cut_off(judge: Judge) -> list[str]:
     running = judge.who.present & (judge.outcome == Outcome.RUNNING)
     if judge.kind.ending is not Ending.BY_ITSELF or not running.any():
-        return (
-            ["The trial was ended before its nodes agreed."]
-            if judge.ended_early and judge.agreed_at is None
-            else []
-        )
+        was_too_early = judge.ended_early and judge.agreed_at is None
+        return ["The trial was ended before its nodes agreed."] if was_too_early else []
     more = f" Try `rounds: {MORE_ROUNDS * judge.round}`." if not judge.ended_early else ""
     names = name_some(judge.scenario.names, running)
     return [f"The run was cut off after {judge.round} rounds, before {names} had ended.{more}"]

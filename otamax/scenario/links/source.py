@@ -145,9 +145,8 @@ def read_links(source: LinkSource, options: LinkFileOptions, reader: Reader, snr
     )
     for edge in (edge for edge in edges if abs(edge.gain_db) > _MOST_GAIN_DB):
         raise InputError(
-            f'{source.label}: the link from "{edge.sender}" to "{edge.receiver}" has a gain of {edge.gain_db:g} '
-            "dB. "
-            "Check its unit, and `noise_dbm`."
+            f'{source.label}: the link from "{edge.sender}" to "{edge.receiver}" has a gain of '
+            f"{edge.gain_db:g} dB. Check its unit, and `noise_dbm`."
         )
     origin = LinkOrigin(measure.counts_from, noise_dbm[edges[0].receiver])
     origin = replace(origin, summary=_summary(source.label, links, edges, snr_db, origin.noise_dbm, options))

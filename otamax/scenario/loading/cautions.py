@@ -61,14 +61,12 @@ def _shared_places(scenario: Settings, given: Item) -> list[str]:
     first: dict[tuple[float, ...], str] = {}
     spots = zip(scenario.names, map(tuple, given_positions(scenario).tolist()), strict=True)
     pairs = [f"{first[spot]} and {name}" for name, spot in spots if first.setdefault(spot, name) != name]
-    return (
-        [
-            f"{given.get('topology').where}: nodes stand in one place, so path loss makes their links far too "
-            f"strong: {list_some(pairs, 3)}. Give each its own x, y and z."
-        ]
-        if pairs
-        else []
-    )
+    if not pairs:
+        return []
+    return [
+        f"{given.get('topology').where}: nodes stand in one place, so path loss makes their links far too "
+        f"strong: {list_some(pairs, 3)}. Give each its own x, y and z."
+    ]
 
 
 def _tiny_area(scenario: Settings, given: Item) -> list[str]:
