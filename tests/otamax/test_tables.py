@@ -391,3 +391,21 @@ def test_a_run_on_a_dataframe_is_recorded_with_its_table():
     )
     otamax.simulate(plan, level="ideal", out="run")
     np.testing.assert_array_equal(where(otamax.load_scenario("run/scenario.yaml"), 2), [0.2, 0, 0])
+
+
+def test_a_row_of_units_may_give_none_and_brackets_may_be_wide():
+    assert snrs(load(f"snr,a,b,c\n,-,-,-{RING}")) == FORWARD
+    assert readings(followed("t,name,value\n-,,-\n0,a,1\n0,b,2"), 0) == {"a": 1, "b": 2}
+    assert table("name,value,x （km）,y\nunknown,,1,0\nb,2,0,0").nodes[0].x == 1000
+
+
+def test_a_column_of_remarks_in_a_matrix_or_a_wide_table_is_named_and_can_be_ignored():
+    ignored = {"columns": {"note": "ignore"}}
+    assert snrs(load("snr,a,b,note\na,,3,fine\nb,4,,", top=ignored)) == {"ab": 3, "ba": 4}
+    with pytest.raises(otamax.InputError, match='"note" has "fine" in line 2, which is not a number'):
+        followed("t,a,b,note\n0,1,2,fine")
+    assert followed("t,a,b,note\n0,1,2,fine", **ignored).names == ["a", "b"]
+
+
+def test_a_name_that_is_spelt_in_two_ways_in_a_table_of_links_gets_a_warning():
+    assert '"hall" and "HALL" are read as two nodes' in load("src,dst\nhall,b\nb,HALL").warnings[0]

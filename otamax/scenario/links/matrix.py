@@ -20,7 +20,7 @@ from otamax.scenario.links.rows import TRUTH, LinkRows, is_reading
 from otamax.scenario.model import LinkFileOptions
 from otamax.scenario.tables.columns import Heading, enter_headings
 from otamax.scenario.tables.rows import SUMMARIES, TITLE_LINES, EarlyRow, Row, Sheet
-from otamax.scenario.text.numbers import NO_READING, as_number
+from otamax.scenario.text.numbers import BLANKS, NO_READING, as_number
 from otamax.scenario.text.reader import Reader
 from otamax.scenario.text.words import shorten
 
@@ -44,7 +44,8 @@ def find_names(sheet: Sheet) -> EarlyRow | None:
         if len(cells) < 2 or not all(cells[1:]) or delimiter not in sheet.lines[line - 1]:
             continue
         below = [own for _, own in sheet.split(delimiter, line, line + TITLE_LINES) if any(own)]
-        below = below[1:] if below and _names_the_rows(below[0], cells) else below
+        if below and (_names_the_rows(below[0], cells) or BLANKS.issuperset(below[0])):
+            below = below[1:]
         if below and delimiter == " " and len(below[0]) == len(cells) + 1:
             cells = ["", *cells]
         above = sheet.lines[: line - 1]
@@ -89,14 +90,17 @@ def warn_of_titles(sheet: Sheet, titles: int, reader: Reader) -> None:
 
 
 def read_matrix(sheet: Sheet, header: EarlyRow, options: LinkFileOptions, reader: Reader) -> LinkRows:
-    where, corner = sheet.where(header.line), Heading.of(header.cells[0], reader)
-    enter_headings([corner], reader)
+    where, (corner, *others) = sheet.where(header.line), [Heading.of(cell, reader) for cell in header.cells]
+    enter_headings([corner, *others], reader)
+    names = {
+        place: own.new or header.cells[place + 1] for place, own in enumerate(others) if not own.is_ignored
+    }
     rows, label = _labelled_rows(sheet, header)
     is_turned = rows_receive(corner.text if corner.is_renamed else label or corner.text)
     cells = [
-        (line, name, own, cell) if is_turned else (line, own, name, cell)
+        (line, name, own, row[place]) if is_turned else (line, own, name, row[place])
         for line, (own, *row) in rows
-        for name, cell in zip(header.cells[1:], row, strict=False)
+        for place, name in names.items()
     ]
     if (said := read_corner(corner.text)) == Said():
         said = title_heading(sheet.lines[: header.line - 1])
@@ -146,6 +150,8 @@ def _labelled_rows(sheet: Sheet, header: EarlyRow) -> tuple[list[Row], str]:
         label, where = cells[0], sheet.where(line)
         if not rows and _names_the_rows(cells, names):
             heading = label
+            continue
+        if not rows and BLANKS.issuperset(cells):  # a row of units that gives none
             continue
         is_pandas_margin = label == "All" == names[-1]
         if is_pandas_margin or (label.lower() in SUMMARIES and label not in names):

@@ -16,7 +16,7 @@ from otamax.scenario.links.rows import LinkRow, LinkRows, natural_order
 from otamax.scenario.links.times import Ends, LinkHistory
 from otamax.scenario.model import LinkFileOptions
 from otamax.scenario.text.units import PERCENT
-from otamax.scenario.text.words import node_name
+from otamax.scenario.text.words import node_name, warn_of_twins
 
 _CHANGE_DB, _CHANGE_IN_DELIVERY = 1.0, 0.1  # over time; less is a receiver's own scatter
 _NUMPYS_NUMBER = re.compile(r"\d\.\d{18}e\+\d\d")  # as `savetxt` writes a node's number by default
@@ -165,6 +165,7 @@ class LinkReader:
 
     def _warn(self, rows: _Rows, history: LinkHistory | None) -> None:
         measure, cells, say = self._found.reading.measure, self._cells, self._warnings.append
+        self._warnings += warn_of_twins(dict.fromkeys(self._names.values()), self._source)
         if measure.name == "pdr":
             say(
                 f"{self._source}: a delivery ratio gives no strength, so every link that delivers anything "

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 from otamax.errors import InputError
 from otamax.scenario.motion.timed_rows import NAME, TimedReader, TimedRows, lacking_time
-from otamax.scenario.tables.asking import lack_of_columns, likely_table
-from otamax.scenario.tables.columns import Column, words_of
+from otamax.scenario.tables.asking import ask_for, lack_of_columns, likely_table
+from otamax.scenario.tables.columns import IGNORE, Column, words_of
 from otamax.scenario.tables.rows import Sheet
 from otamax.scenario.tables.table import Field, Kind, Table
 from otamax.scenario.tables.times import DATE, TIME
@@ -31,9 +31,18 @@ def read_readings(sheet: Sheet, reader: Reader) -> TimedRows:
     if (table := Table.find(sheet, READINGS, reader)) is not None:
         return _read_long(table, reader)
     table = likely_table(sheet, READINGS, reader)
-    if table is not None and table.lacking == [NAME, VALUE] and _is_wide(table.opened()):
-        return _read_wide(table, reader)
-    raise lack_of_columns(sheet, READINGS, reader)
+    if table is None or table.lacking != [NAME, VALUE] or not _could_be_wide(table.opened()):
+        raise lack_of_columns(sheet, READINGS, reader)
+    line, first = next(table.rows())
+    for place in _node_places(table):
+        if first[place].lower() not in NO_READING and as_number(first[place]) is None:
+            heading = shorten(table.headings[place].written)
+            if_wide = (
+                f'If it has a column for each node, then "{heading}" has "{shorten(first[place])}" in line '
+                f"{line}, which is not a number. Correct that, or rename the column to `{IGNORE}`."
+            )
+            raise ask_for(table, table.lacking, if_wide)
+    return _read_wide(table, reader)
 
 
 def _reading_of(table: Table, own: Field) -> Callable[[list[str], int], float]:
@@ -57,13 +66,11 @@ def _node_places(table: Table) -> list[int]:
     return [place for place in table.unread if place not in {own.place for own in table.fields}]
 
 
-def _is_wide(table: Table) -> bool:
-    """All its other columns begin with readings, and none is headed like a column of names."""
-    places, (_, first) = _node_places(table), next(table.rows(), (0, []))
+def _could_be_wide(table: Table) -> bool:
+    """It has rows and other columns, and none of these is headed like a column of names."""
+    places = _node_places(table)
     last_words = {word for place in places for word in words_of(table.headings[place].name)[-1:]}
-    cells = [first[place] for place in places] if first else []
-    are_readings = all(cell.lower() in NO_READING or as_number(cell) is not None for cell in cells)
-    return bool(cells) and are_readings and not last_words & _NO_NODES_WORDS
+    return bool(places) and any(table.rows()) and not last_words & _NO_NODES_WORDS
 
 
 def _read_wide(table: Table, reader: Reader) -> TimedRows:
@@ -74,7 +81,7 @@ def _read_wide(table: Table, reader: Reader) -> TimedRows:
         if heading.name in readers:
             raise InputError(
                 f'{table.where}: the node "{shorten(heading.name)}" has two columns. Keep one, with a line '
-                f"such as this in the scenario: {table.columns_line({heading.written: 'ignore'})}"
+                f"such as this in the scenario: {table.columns_line({heading.written: IGNORE})}"
             )
         readers[heading.name] = _reading_of(table, Field(VALUE, place, heading, 0, ""))
         table.read_as(place, f"the value of {shorten(heading.name)}")

@@ -1,6 +1,5 @@
 """What the tables of paths and of readings share: rows of a time, a node and some numbers."""
 
-import unicodedata
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from otamax.scenario.tables.columns import IGNORE, Column
 from otamax.scenario.tables.table import INDEX_OF_NAMES, Table
 from otamax.scenario.tables.times import DATE, TIME, TimeReader, take_times
 from otamax.scenario.text.numbers import begins_as_a_number
-from otamax.scenario.text.words import node_name, shorten, suggest
+from otamax.scenario.text.words import node_name, shorten, suggest, warn_of_twins
 from otamax.scenario.timetable import Timetable
 
 _THINGS = ("node", "mote", "sensor", "robot", "agent", "vehicle")
@@ -84,7 +83,7 @@ class TimedReader:
         table.numbers.check()
         numbers = self._without_repeats(numbers[np.lexsort((numbers[:, 2], numbers[:, 1]))])
         table.close()
-        self._warnings += _warn_of_twins(self._names, table.sheet.label)
+        self._warnings += warn_of_twins(self._names, table.sheet.label)
         rows = Timetable(numbers[:, 1].astype(int), numbers[:, 2].copy(), numbers[:, 3:].copy(), dated_as)
         return TimedRows(table.sheet.label, list(self._names), rows, numbers[:, 0].astype(int))
 
@@ -144,14 +143,3 @@ class TimedReader:
             self._warnings.append(
                 f"{self._table.where}: no node has a second row, so each row is a node.{fix}"
             )
-
-
-def _warn_of_twins(names: Iterable[str], label: str) -> list[str]:
-    """A slip in one row would otherwise make a node of its own."""
-    first: dict[str, str] = {}
-    plain = {name: unicodedata.normalize("NFKC", name).casefold().strip(".,;: ") for name in names}
-    return [
-        f'{label}: "{first[key]}" and "{name}" are read as two nodes. If they are one, spell it alike.'
-        for name, key in plain.items()
-        if first.setdefault(key, name) != name
-    ][:1]

@@ -58,13 +58,14 @@ def lack_of_columns(sheet: Sheet, kind: Kind, reader: Reader) -> InputError:
     return InputError(f"{sheet.where(line)}: no header row found. Add one with these columns: {needed}.")
 
 
-def ask_for(table: Table, columns: list[Column]) -> InputError:
+def ask_for(table: Table, columns: list[Column], *more: str) -> InputError:
     """The line that it shows is a suggestion, and nothing is read by it."""
     renamed = _suggested(table, columns)
     missing = " or ".join(f'"{column.name}"' for column in columns)
     headings = quote_some(heading.written for heading in table.headings if heading.written)
     said = [f"{table.where}: no column is called {missing}. The headings are {headings}."]
     said += [column.if_missing for column in columns if column.name not in renamed.values()]
+    said += more
     if renamed:
         line = table.columns_line(renamed)
         said.append(f"Say which is which, with a line such as this in the scenario: {line}")

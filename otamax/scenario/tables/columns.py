@@ -9,7 +9,7 @@ from otamax.scenario.text.units import Quantity, plain_unit
 
 IGNORE = "ignore"  # as a new name in `columns`
 
-_BRACKETS = re.compile(r"[(\[](.*)[)\]]")
+_BRACKETS = re.compile(r"[(\[（［](.*)[)\]）］]")
 _FILLERS = ("mean", "avg", "average", "median", "in", "link", "links", "matrix")
 
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from otamax.errors import InputError
 from otamax.scenario.tables.columns import IGNORE, Column, Heading, enter_headings
 from otamax.scenario.tables.rows import EarlyRow, Row, Sheet
-from otamax.scenario.text.numbers import NO_READING, CellError, NumberReader, begins_as_a_number
+from otamax.scenario.text.numbers import BLANKS, CellError, NumberReader, begins_as_a_number
 from otamax.scenario.text.reader import Reader
 from otamax.scenario.text.tree import one_line
 from otamax.scenario.text.units import plain_unit
@@ -97,15 +97,15 @@ class Table:
 
     def _are_units(self, cells: list[str]) -> bool:
         """A row with no number, that names no node or has a known unit under each column that takes one."""
-        if any(map(begins_as_a_number, cells)) or NO_READING.issuperset(cells):
+        if any(map(begins_as_a_number, cells)):
             return False
         known = [cells[own.place] in own.column.quantity.units for own in self.fields if own.column.quantity]
         names = [cells[own.place] for own in self.fields if own.column.holds_names]
-        return NO_READING.issuperset(names) or (bool(known) and all(known))
+        return BLANKS.issuperset(names) or (bool(known) and all(known))
 
     def _with_unit(self, own: Field, unit: str, line: int) -> Field:
         units = own.column.quantity.units if own.column.quantity else None
-        if units is None or unit in NO_READING or (own.unit and own.heading.is_renamed):
+        if units is None or unit in BLANKS or (own.unit and own.heading.is_renamed):
             return own
         if own.unit and units.get(own.unit, own.unit) != units.get(unit, unit):
             raise InputError(

@@ -10,9 +10,8 @@ from otamax.errors import InputError
 from otamax.scenario.text.units import KEY_UNITS, Quantity, Unit, plain_unit
 from otamax.scenario.text.words import shorten
 
-NO_READING = frozenset(
-    ("", "-", "–", "—", "nan", "na", "n/a", "<na>", "none", "null", "-inf", "unavailable", "unknown")
-)
+BLANKS = frozenset(("", "-", "–", "—"))
+NO_READING = BLANKS.union(("nan", "na", "n/a", "<na>", "none", "null", "-inf", "unavailable", "unknown"))
 """What a cell may say, in lower case, where nothing was measured."""
 
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(\S*)", re.ASCII)

@@ -53,3 +53,14 @@ def quote_some(texts: Iterable[str], most: int = 20) -> str:
 def numbered(count: int) -> list[str]:
     """The names of nodes that were given none."""
     return [f"n{number + 1}" for number in range(count)]
+
+
+def warn_of_twins(names: Iterable[str], label: str) -> list[str]:
+    """A slip in one row would otherwise make a node of its own."""
+    first: dict[str, str] = {}
+    plain = {name: unicodedata.normalize("NFKC", name).casefold().strip(".,;: ") for name in names}
+    return [
+        f'{label}: "{first[key]}" and "{name}" are read as two nodes. If they are one, spell it alike.'
+        for name, key in plain.items()
+        if first.setdefault(key, name) != name
+    ][:1]
