@@ -35,7 +35,7 @@ __all__ = [
 _MODULES = {
     "errors": ("BenchError", "InputError"),
     "engine.result": ("Result",),
-    "engine.trial": ("Round", "Trial"),
+    "engine.run.trial": ("Round", "Trial"),
     "scenario.loader": ("Scenario", "build_scenario", "load_scenario"),
     "report.record": ("Record", "load_record"),
     "network": ("Network",),

@@ -95,7 +95,7 @@ def read_link_table(table: Table, options: LinkFileOptions, warnings: list[str])
     sender, receiver, channel = table.take(SENDER), table.take(RECEIVER), table.take(CHANNEL)
     assert sender is not None and receiver is not None
     when = _take_times(table)
-    if options.over_time and not when and table.unread:
+    if options.over_time and not when and set(table.unread) - {own.place for own in table.fields}:
         raise ask_for(table, [WHEN])
     readings = _take_readings(table, MEASURES[options.measure] if options.measure else None)
     if options.channel is not None and channel is None:
