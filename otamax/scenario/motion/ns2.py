@@ -45,14 +45,16 @@ def read_ns2(sheet: Sheet, reader: Reader) -> TimedRows:
         if not (text := line.strip()) or text[0] == "#":
             continue
         timed = _AT.fullmatch(text) if len(text) < _LONGEST_LINE else None
-        command = timed[2] if timed else text[:_LONGEST_LINE]
-        if timed and (found := _SETDEST.fullmatch(command)) and float(found[5]) >= 0:
-            orders[int(found[1])].extend([float(part or "nan") for part in (timed[1], *found.groups()[1:])])
+        time_s, command = (float(timed[1]), timed[2]) if timed else (0.0, text[:_LONGEST_LINE])
+        if timed and (found := _SETDEST.fullmatch(command)) and (speed := float(found[5])) >= 0:
+            orders[int(found[1])].extend(
+                (time_s, float(found[2]), float(found[3]), float(found[4] or "nan"), speed)
+            )
         elif found := _SET.fullmatch(command):
             axis = "XYZ".index(found[2])
             if timed:
                 place = [float(found[3]) if other == axis else math.nan for other in range(3)]
-                orders[int(found[1])].extend([float(timed[1]), *place, _JUMP])
+                orders[int(found[1])].extend([time_s, *place, _JUMP])
             else:
                 starts[int(found[1])][axis] = float(found[3])
         elif _HOP_COUNTS.fullmatch(command):
@@ -64,7 +66,7 @@ def read_ns2(sheet: Sheet, reader: Reader) -> TimedRows:
                 "Remove this one, or put # before it."
             )
         first_lines.setdefault(int(found[1]), number)
-        if timed and abs(float(timed[1])) > MAX_TIME_S:
+        if abs(time_s) > MAX_TIME_S:
             raise InputError(
                 f"{path}:{number}: this time is beyond the limit of {MAX_TIME_S:g} s. Correct it."
             )
