@@ -109,6 +109,11 @@ def flat_places(table: NDArray[Any], columns: Ints) -> Ints:
     return columns + np.arange(0, table.size, table.shape[1])[:, None]
 
 
+def in_any_element(flags: Bools) -> Bools:
+    """For each node, from flags of shape (nodes,) or (nodes, elements)."""
+    return np.asarray(flags.reshape(len(flags), -1).any(axis=1))
+
+
 def decibels(ratio: ArrayLike) -> Floats:
     """10 log₁₀ of a ratio of powers; −300 for zero.
 

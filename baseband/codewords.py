@@ -27,7 +27,8 @@ USED = _VALUE_TONES + FLAG_TONES
 NO_WORD = -1
 
 _FLAG_NEEDS = 3  # of its tones, so that neither one interferer nor one notch decides
-_WORDS = 1 << 32
+WORD_BITS = 48  # at most
+_WORDS = 1 << WORD_BITS
 _LADDER = 3.0 ** np.arange(10)  # higher thresholds pick strong senders out of a full frame
 _OVER_NOISE = 3.5  # the lowest threshold; noise alone passes it in about one tone of a hundred
 _DARK_OVER_ALL = 1.5  # the dark tones' median counts up to this many times that of all, as they are few
@@ -35,7 +36,7 @@ _MOST_CANDIDATES = 1024  # bounds the work for one capture
 _REMEMBERED_VALUES = 1024  # whose tones are kept, since the same few are on the air in frame after frame
 _FEW_VALUES = 4  # more than these are hashed together
 _HASHES = np.arange(2)  # of a value, each good for 16 symbols
-_DIGIT_SHIFTS = np.arange(28, -1, -4)  # of a word's eight digits, from the top
+_DIGIT_SHIFTS = np.arange(WORD_BITS - 4, -1, -4)  # of a word's digits, from the top
 _FIRST_TONES = 16 * np.arange(GROUPS)  # of the groups
 _LEAST_FILL = 1e-6  # keeps the odds of an empty group finite
 
@@ -76,24 +77,24 @@ def chance_by_accident(fill: Floats) -> Floats:
     return fill.prod(axis=-1) * (1 + total + (total**2 - (odds**2).sum(axis=-1)) / 2)
 
 
-def _is_safe(counts: Ints, digits: int) -> Bools:
-    """Whether candidates × `chance_by_accident` stays within one threshold's share of RISK.
+def _is_safe(counts: Ints, digits: int, most_risk: float = RISK) -> Bools:
+    """Whether candidates × `chance_by_accident` stays within one threshold's share of `most_risk`.
 
     The last axis of `counts` has each group's lit tones.
     """
     candidates = counts[..., :digits].prod(axis=-1, dtype=float)
     risk = candidates * chance_by_accident(counts[..., digits:] / 16)
-    return (risk <= RISK / len(_LADDER)) & (candidates <= _MOST_CANDIDATES)
+    return (risk <= most_risk / len(_LADDER)) & (candidates <= _MOST_CANDIDATES)
 
 
 @cache
-def _always_safe_count(digits: int) -> int:
+def _always_safe_count(digits: int, most_risk: float = RISK) -> int:
     """The risk grows with every lit tone, so a frame is safe if no group has more than this many.
 
     >>> _always_safe_count(digits=4)
     3
     """
-    return max(count for count in range(16) if _is_safe(np.full(GROUPS, count), digits))
+    return max(count for count in range(16) if _is_safe(np.full(GROUPS, count), digits, most_risk))
 
 
 def _places_of_many(values: Ints, digits: int, salt: int) -> Ints:
@@ -119,12 +120,17 @@ class ValueCode:
     [40000]
     """
 
-    def __init__(self, bits: int, salt: int) -> None:
-        self.digits, self._salt = -(-bits // 4), salt
+    def __init__(self, bits: int, salt: int, risk: float = RISK) -> None:
+        self.digits, self._salt, self._risk = -(-bits // 4), salt, risk
         self._order = slots.deal(np.array([salt], dtype=np.uint64))
 
-    def _places(self, values: Ints) -> Ints:
+    def _with_lane(self, values: Ints, rows: Ints) -> Ints:
+        """What is hashed for the values of these rows. Its bits above WORD_BITS light no digit."""
+        return values
+
+    def _places(self, values: Ints, rows: Ints | None = None) -> Ints:
         """(values, 26). A full frame has many candidates, which are hashed together and not remembered."""
+        values = self._with_lane(values, np.arange(len(values)) if rows is None else rows)
         if len(values) > _FEW_VALUES:
             return _places_of_many(values, self.digits, self._salt)
         known = [_places_of(value, self.digits, self._salt) for value in values.tolist()]
@@ -150,13 +156,19 @@ class ValueCode:
         lowest: Ints | int = 0,
     ) -> Decoding:
         """`own`, (nodes, any), lists the values that a node's own leak may hold. `rank` explains `lowest`."""
-        level, plain, tilt = slots.tone_levels(captures, self._order)
+        level, plain, tilt = self._levels(captures)
         noise = np.minimum(median(plain[:, USED:]), _DARK_OVER_ALL * median(plain)) + TINY
-        strong = np.sort(level, axis=1)[:, -GROUPS // 2, None]  # a typical tone of the strongest sender
-        floor = np.maximum(_OVER_NOISE * noise, strong * 10 ** (-dynamic_range_db / 10))
+        floor = np.maximum(_OVER_NOISE * noise, self._strongest(level) * 10 ** (-dynamic_range_db / 10))
         found = self._read(level[:, :USED] / floor, sending, own, lowest)
         snr_db, offset_bins = self._measure(found["other"], plain, tilt, noise)
         return Decoding(**found, snr_db=snr_db, others_snr_db=snr_db, offset=offset_bins / captures.shape[1])
+
+    def _levels(self, captures: Samples) -> tuple[Floats, Floats, Floats]:
+        return slots.tone_levels(captures, self._order)
+
+    def _strongest(self, level: Floats) -> Floats:
+        """A typical tone of the strongest sender."""
+        return np.sort(level, axis=1)[:, -GROUPS // 2, None]
 
     def _measure(self, values: Ints, plain: Floats, tilt: Floats, noise: Floats) -> tuple[Floats, Floats]:
         """The SNR of each node's value and its tones' offset in bins; NaN and 0 where it is NO_WORD."""
@@ -202,9 +214,9 @@ class ValueCode:
     def _safely_lit(self, groups: Floats) -> tuple[Bools, Bools]:
         """The tones above the lowest threshold that is safe, and who is crowded: needs a higher one."""
         lit = groups > _LADDER[0]
-        if lit.sum(axis=2).max() <= _always_safe_count(self.digits):
+        if lit.sum(axis=2).max() <= _always_safe_count(self.digits, self._risk):
             return lit, np.zeros(len(groups), dtype=bool)
-        safe = _is_safe((groups[:, None] > _LADDER[:, None, None]).sum(axis=3), self.digits)
+        safe = _is_safe((groups[:, None] > _LADDER[:, None, None]).sum(axis=3), self.digits, self._risk)
         threshold = np.where(safe.any(axis=1), _LADDER[safe.argmax(axis=1)], np.inf)
         return groups > threshold[:, None, None], ~safe[:, 0]
 
@@ -214,7 +226,7 @@ class ValueCode:
         for place in range(self.digits):
             which, digit = lit[:, place].take(rows, axis=0).nonzero()
             rows, values = rows[which], 16 * values[which] + digit
-        hashed = self._places(values)[:, self.digits :]
+        hashed = self._places(values, rows)[:, self.digits :]
         row_starts = _VALUE_TONES * rows[:, None]  # in the flattened `lit`, which is what `take` reads
         met = lit.take(row_starts + hashed).sum(axis=1)
         passed = met >= GROUPS - self.digits - MISSES

@@ -31,7 +31,7 @@ RISK = 1e-9
 """That a capture gives a payload which was not sent, whatever the noise and the interference."""
 
 _PAYLOAD_SHARE = 1 / 3  # of the data bins; the rest carry the signature
-_PART_BITS = 8  # at most, so that the receiver can try every codeword
+PART_BITS = 8  # at most, so that the receiver can try every codeword
 _OVERSAMPLING = 4  # the delay is found to a quarter of a sample
 _PILOT_THRESHOLD = (
     12.0  # the pilots' correlation peak over its mean; noise passes it in a packet of a hundred
@@ -43,15 +43,15 @@ _KNOTS = 32  # the response is smoothed over a sixteenth of the band: enough to 
 
 
 @cache
-def least_matches(length: int) -> int:
-    """The fewest of a signature's bits that must match, so that chance does as well at most with `RISK`.
+def least_matches(length: int, risk: float = RISK) -> int:
+    """The fewest of a signature's bits that must match, so that chance does as well at most with `risk`.
 
     That chance is Σ C(length, k) / 2^length, over k from this number to `length`.
 
     >>> least_matches(30), least_matches(224)
     (30, 157)
     """
-    allowed, ways, ways_at_k = 2**length // math.ceil(1 / RISK), 0, 1
+    allowed, ways, ways_at_k = 2**length // math.ceil(1 / risk), 0, 1
     for k in range(length, -1, -1):
         ways += ways_at_k
         if ways > allowed:
@@ -60,7 +60,7 @@ def least_matches(length: int) -> int:
     raise AssertionError
 
 
-def _codebook(bits: int, length: int) -> Floats:
+def codebook(bits: int, length: int) -> Floats:
     """A row of 0s and 1s for each number: its own bits, so that no two rows are alike, and then a hash."""
     numbers = np.arange(1 << bits)[:, None]
     hashed = (scramble(numbers, np.arange(length - bits)) >> 63).reshape(len(numbers), -1)
@@ -87,10 +87,10 @@ class PacketFormat:
 
     def _plan_data(self, most_bins: int) -> int:
         """Returns how many it takes."""
-        parts = math.ceil(self.bits / _PART_BITS)
+        parts = math.ceil(self.bits / PART_BITS)
         self._part_bits = math.ceil(self.bits / parts)
         self._shifts = self._part_bits * np.arange(parts)
-        self._codebook = _codebook(
+        self._codebook = codebook(
             self._part_bits, max(int(most_bins * _PAYLOAD_SHARE) // parts, self._part_bits)
         )
         self.signature_bits = most_bins - parts * self._codebook.shape[1]
@@ -131,6 +131,12 @@ class PacketFormat:
         spectrum[:, self._data] = self._amplitude * (1 - 2 * self._encode(payloads))
         return ifft(spectrum * self._cover)
 
+    def pilots_alone(self) -> Samples:
+        """What all packets have in common, of shape (1, samples)."""
+        spectrum = np.zeros((1, self.samples), dtype=np.complex64)
+        spectrum[:, self._pilots] = self._amplitude
+        return ifft(spectrum * self._cover)
+
     def decode(self, captures: Samples) -> Detection:
         """`heard` is True where the pilots were found and the signature fits.
 
@@ -144,9 +150,8 @@ class PacketFormat:
         response = pilots @ self._smooth
         payloads, is_signed = self._read((data * response[:, self._nearest].conj()).real)
         heard = found & is_signed
-        return Detection(
-            np.where(heard, payloads, 0), heard, np.where(heard, self._snr_db(pilots, response), np.nan)
-        )
+        payloads[~heard] = 0
+        return Detection(payloads, heard, np.where(heard, self._snr_db(pilots, response), np.nan))
 
     def _synchronise(self, spectrum: Samples) -> tuple[Bools, Samples, Samples]:
         """Whether the pilots fit some delay, and the pilots and the data with that delay undone."""

@@ -26,9 +26,7 @@ _MOST_MISSES = 2  # of a slot's tones, as in the notch of an echo
 _HIGHEST_DARK = 0.25  # the threshold is one of this top share of the dark tones, and so clear of the noise
 _LEAST_RANK = 4  # of that dark tone, so that three interfering tones cannot set it
 _SPACING = 8  # bins from tone to tone, which is more than the window's main lobe is wide
-_SIDE = _SPACING * (2 + np.arange(TONES // 2))  # clear of DC
-_BINS = np.concatenate([SAMPLES - _SIDE[::-1], _SIDE])  # in rising frequency; the reverse are the mirrors
-_READ = _BINS + np.arange(-2, 3)[:, None]  # the carriers may differ by two bins
+_REACH = np.arange(-2, 3)[:, None]  # the bins that are read round a tone: the carriers may differ by two
 _IMAGE = 10 ** (-22 / 10)  # this share of a tone's mirror is discounted, as it may be its IQ image
 _BLOCKS = _SPACING  # a frame repeats this often, so only a burst makes their powers differ
 _BURST = 1.6  # times the quietest block's power; noise alone stays under 1.3
@@ -36,7 +34,6 @@ _OVER_NOISE = 2.0  # times the median dark tone, at least, should the dark tones
 
 _TONE_NUMBERS = np.arange(TONES, dtype=np.uint64)
 _BLOCK_SAMPLES = SAMPLES // _BLOCKS
-_BLOCK_BINS = _BINS // _SPACING  # the same tones, in the spectrum of one block
 _TIME = (np.arange(SAMPLES) + 0.5) / SAMPLES
 _FROM_BLOCK = _BLOCKS * _TIME - 0.5 - np.arange(_BLOCKS)[:, None]
 _BLOCK_WINDOWS = np.cos(np.pi / 2 * np.clip(_FROM_BLOCK, -1, 1)) ** 2 * np.sin(np.pi * _TIME) ** 0.5
@@ -52,24 +49,37 @@ def deal(codes: Ints) -> Ints:
     return np.array([_order(code) for code in codes.tolist()])
 
 
-def light(order: Ints, lit: Floats, keys: Ints) -> Samples:
-    """Frames of shape (nodes, 4096). The first tones of `order` share full power as `lit` says.
+@cache
+def _bins(lanes: int) -> Ints:
+    """Of the tones in a frame `lanes` times as long, in rising frequency. The reverse are the mirrors."""
+    side = _SPACING * (2 * lanes + np.arange(lanes * TONES // 2))  # clear of DC
+    return np.concatenate([lanes * SAMPLES - side[::-1], side])
 
-    Only every eighth bin has a tone, so a frame is one block of 512 samples, eight times over.
+
+def light(order: Ints, lit: Floats, keys: Ints, lanes: int = 1) -> Samples:
+    """Frames of shape (nodes, lanes · 4096). The first tones of `order` share full power as `lit` says.
+
+    Only every eighth bin has a tone, so a frame is one block, eight times over.
     """
     amplitude = FRAME_RMS * np.sqrt(lit / np.maximum(lit.sum(axis=1, keepdims=True), 1))
-    phases = PHASORS[arrays.scramble(keys[:, None], _TONE_NUMBERS[: lit.shape[1]]) >> 56]
-    spectrum = np.zeros((len(lit), _BLOCK_SAMPLES), dtype=np.complex64)
-    bins = _BLOCK_BINS.take(order[:, : lit.shape[1]])
-    spectrum.put(arrays.flat_places(spectrum, bins), _BLOCK_SAMPLES * amplitude * phases)
+    phases = PHASORS[arrays.scramble(keys[:, None], np.arange(lit.shape[1], dtype=np.uint64)) >> 56]
+    spectrum = np.zeros((len(lit), lanes * _BLOCK_SAMPLES), dtype=np.complex64)
+    bins = _bins(lanes).take(order[:, : lit.shape[1]]) // _SPACING
+    spectrum.put(arrays.flat_places(spectrum, bins), spectrum.shape[1] * amplitude * phases)
     block = np.fft.ifft(spectrum)  # which divides by the number of samples
     return np.concatenate([block] * _BLOCKS, axis=1)
 
 
+@cache
+def _read_bins(lanes: int) -> Ints:
+    return _bins(lanes) + _REACH
+
+
 def tone_levels(captures: Samples, order: Ints, window: Samples = WINDOW) -> tuple[Floats, Floats, Floats]:
-    """The power round each tone as `order` has them, (nodes, 448): less a possible IQ image, plain, and
+    """The power round each tone as `order` has them, (nodes, tones): less a possible IQ image, plain, and
     weighted by each bin's distance from the tone."""
-    bins = power(fft(captures * window, may_split=False).take(_READ, axis=1))
+    read = _read_bins(captures.shape[1] // SAMPLES)
+    bins = power(fft(captures * window, may_split=False).take(read, axis=1))
     plain, moment = bins.sum(axis=1), bins[:, 3] - bins[:, 1] + 2 * (bins[:, 4] - bins[:, 0])
     dealt = arrays.flat_places(plain, order)
     return (plain - _IMAGE * plain[:, ::-1]).take(dealt), plain.take(dealt), moment.take(dealt)
@@ -81,7 +91,7 @@ def snr_db(signal: Floats, tone_noise: Floats) -> Floats:
     >>> snr_db(np.array([8192.0]), np.array([1.0])).round(3).tolist()
     [10.0]
     """
-    return arrays.decibels(signal / (tone_noise.astype(float) * SAMPLES / len(_READ) + TINY))
+    return arrays.decibels(signal / (tone_noise.astype(float) * SAMPLES / len(_REACH) + TINY))
 
 
 def false_light(tones: int, needed: int, dark: int, rank: int) -> float:
@@ -145,7 +155,7 @@ def detect(
             captures[hit], order[hit], window, slots, dynamic_range_db
         )
         lit[hit] |= more
-    return read_word(lit, signal, noise.astype(float) * SAMPLES / len(_READ), own)
+    return read_word(lit, signal, noise.astype(float) * SAMPLES / len(_REACH), own)
 
 
 def _spared_by_bursts(captures: Samples) -> Floats:

@@ -21,10 +21,15 @@ _THRESHOLD = 3.5  # times the noise in a pair; noise alone passes it in about on
 _REACH = np.arange(-2, 3)  # bins read round each tone: the carriers may differ by two bins
 _ALL_PAIRS = 216
 
-_ANGLE = 2 * np.pi * np.arange(SAMPLES) / SAMPLES
-_BLACKMAN_HARRIS = np.cos(np.outer(_ANGLE, range(4))) @ [0.35875, -0.48829, 0.14128, -0.01168]
-WINDOW = (_BLACKMAN_HARRIS / np.sqrt(np.mean(_BLACKMAN_HARRIS**2))).astype(np.complex64)
-"""Side lobes at −92 dB keep a strong tone out of the next one's bins. Scaled to leave power unchanged."""
+
+def window(samples: int) -> Samples:
+    """Side lobes at −92 dB keep a strong tone out of the next one's bins. Scaled to leave power unchanged."""
+    angle = 2 * np.pi * np.arange(samples) / samples
+    blackman_harris = np.cos(np.outer(angle, range(4))) @ [0.35875, -0.48829, 0.14128, -0.01168]
+    return (blackman_harris / np.sqrt(np.mean(blackman_harris**2))).astype(np.complex64)
+
+
+WINDOW = window(SAMPLES)
 
 
 @lru_cache(maxsize=4)

@@ -59,6 +59,11 @@ class IdealChannel:
         self._is_relinking = False  # stays set if that breaks off
         self._first, self._key = topology, Stream.FADING.key(seed, trial)
 
+    def use_frames(self, frame_s: float) -> None:
+        """From now on, a frame takes this long. The time so far stays as it is."""
+        self._silent_s += self._frames * (self._frame_s - frame_s)
+        self._frame_s = frame_s
+
     def relink(self, topology: Topology) -> None:
         if self._is_relinking or not topology.has_the_links_of(self._topology):
             self._is_relinking = True

@@ -37,13 +37,9 @@ def build(half: bool) -> otamax.Scenario:
 
 
 def find_boxes(network: otamax.Network, positions: np.ndarray) -> np.ndarray:
-    """Four questions. Each robot has its own answers: (robots, lowest or highest, x or y)."""
-    answers = [
-        list(network.ask(coordinate, objective=objective).final.values())
-        for objective in ("min", "max")
-        for coordinate in positions.T
-    ]
-    return np.transpose(answers).reshape(-1, 2, 2)
+    """One question of four elements. Each robot has its own answer: (robots, lowest or highest, x or y)."""
+    answer = network.ask(np.hstack([positions, positions]), objective=["min", "min", "max", "max"])
+    return np.reshape(list(answer.final.values()), (-1, 2, 2))
 
 
 def drive(positions: np.ndarray, boxes: np.ndarray) -> np.ndarray:

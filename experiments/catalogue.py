@@ -8,6 +8,7 @@ from experiments.questions.hostile import HOSTILE
 from experiments.questions.moving import SCATTER, WANDER
 from experiments.questions.paper import AGAINST_TDMA, PAPER_EXAMPLES
 from experiments.questions.receiver import CARRIER_ERROR, GNU_RADIO
+from experiments.questions.vectors import AGAINST_ELEMENTS, HOSTILE_VECTORS
 
 EXPERIMENTS = {
     experiment.name: experiment
@@ -16,6 +17,9 @@ EXPERIMENTS = {
         ASYNC_RULES,
         *map(from_file, ("half-duplex", "against-own-signal", "disturbed", "recorded-noise")),
         HOSTILE,
+        *map(from_file, ("vectors", "vectors-grenoble")),
+        HOSTILE_VECTORS,
+        AGAINST_ELEMENTS,
         FOLLOW_DAYS,
         FOLLOW_FAULTS,
         SCATTER,

@@ -27,9 +27,9 @@ class WrongValues(RunListener):
         self._states = start.states
 
     def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
-        self.invented |= not np.isin(telemetry.x, self._states).all()
+        self.invented |= not (telemetry.x[:, None] == self._states).any(axis=1).all()
         accepted = telemetry.x[telemetry.outcome == Outcome.DONE]
-        self.accepted_wrongly |= self._checks and bool((accepted != self._states.max()).any())
+        self.accepted_wrongly |= self._checks and bool((accepted != self._states.max(axis=0)).any())
 
 
 def is_analog(protocol: str) -> bool:
@@ -40,11 +40,12 @@ def outcome_of(result: Result, scenario: Scenario) -> Row:
     """`short` is the lowest node's distance below the maximum, and `over` the highest node's above it."""
     assert result.true_max is not None
     span = scenario.range[1] - scenario.range[0]
+    errors = np.subtract(list(result.final.values()), result.true_max)
     return {
         "agreed": result.status == "agreed",
         "frames": result.frames,
-        "short": max(0, result.true_max - min(result.final.values())) / span,
-        "over": max(0, max(result.final.values()) - result.true_max) / span,
+        "short": max(0.0, -float(errors.min())) / span,
+        "over": max(0.0, float(errors.max())) / span,
         "names_a_split": any("split network" in warning for warning in result.warnings),
     }
 

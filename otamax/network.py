@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from numbers import Real
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from msgspec import structs
@@ -19,7 +19,7 @@ from otamax.bench.session import BenchSession
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
 from otamax.engine.run.peeking import refuse_peeking
-from otamax.engine.run.readings import Values, checked_values
+from otamax.engine.run.readings import Values, as_asked, checked_objective, checked_values
 from otamax.engine.run.simulator import Level, SimulatedSession, check_level
 from otamax.engine.run.trial import Trial
 from otamax.errors import BenchError, DiskError, InputError
@@ -91,7 +91,7 @@ class Network:
             self._stack = stack.pop_all()
         self._closer = weakref.finalize(self, self._stack.close)  # also when Python exits
 
-    def start(self, values: Values | None = None, *, objective: Literal["max", "min"] | None = None) -> Trial:
+    def start(self, values: Values | None = None, *, objective: str | Sequence[str] | None = None) -> Trial:
         """Begin a trial, with the nodes' values by name or in their order; by default the scenario's.
 
         Raises InputError for a bad value, and BenchError if the bench fails. It stays usable after either.
@@ -101,18 +101,18 @@ class Network:
             raise InputError(
                 "the last trial is still open. Step it to its end, or end it with its `result()`."
             )
-        if objective not in (None, "max", "min"):
-            raise InputError(f'`objective` is {shorten(repr(objective))}. Choose "max" or "min".')
+        wanted = checked_objective(objective)
         if values is None and not self._nodes_have_values:
             check_values(self._scenario)
         checked = None if values is None else checked_values(self._scenario, values, self._nodes_have_values)
+        self._session.check_question(as_asked(self._scenario, checked, wanted))
         try:
-            return self._begin(checked, objective)
+            return self._begin(checked, wanted)
         except BaseException:
             self._break_off_open_trial()  # the caller has no handle by which to end it
             raise
 
-    def _begin(self, values: Floats | None, objective: str | None) -> Trial:
+    def _begin(self, values: Floats | None, objective: Any) -> Trial:
         number = self._asked
         try:
             self._asked += 1
@@ -128,12 +128,12 @@ class Network:
         if self._trial is not None and not self._trial.done:
             self._trial._break_off()
 
-    def ask(self, values: Values | None = None, *, objective: Literal["max", "min"] | None = None) -> Result:
+    def ask(self, values: Values | None = None, *, objective: str | Sequence[str] | None = None) -> Result:
         """Start a trial, and step it to its end."""
         earlier = self._trial
         try:
             trial = self.start(values, objective=objective)
-            self._session.let_run_free()
+            trial._let_run_free()
             while not trial.done:
                 trial.step()
             return trial.result()

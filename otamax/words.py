@@ -10,6 +10,13 @@ def list_some(items: Sequence[str], most: int = 8) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
+def as_words(value: float | Sequence[float], digits: int, sign: str = "") -> str:
+    """A node's value, or the first elements of its vector."""
+    if isinstance(value, Sequence):
+        return f"[{list_some([as_words(own, digits, sign) for own in value])}]"
+    return f"{value:{sign}.{digits}g}"
+
+
 def name_some(names: Sequence[str], which: Bools) -> str:
     return list_some([name for name, chosen in zip(names, which, strict=True) if chosen])
 
@@ -36,7 +43,9 @@ def after_self_test(found: SelfTest | None) -> str:
     )
 
 
-def goal_word(objective: str, is_extreme: bool) -> str:
+def goal_word(objective: str | Sequence[str], is_extreme: bool) -> str:
+    if not isinstance(objective, str):
+        return goal_word(objective[0], is_extreme) if len(set(objective)) == 1 else "target"
     return f"{objective}imum" if is_extreme else "target"
 
 

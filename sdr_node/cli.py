@@ -13,7 +13,16 @@ from sdr_node.host.access import DEFAULT_ADDRESS
 from sdr_node.host.signals import set_on_signals
 from sdr_node.host.system import wait_for_end_of_input
 from sdr_node.own.node_options import NodeOptions
+from sdr_node.own.sensor import parse_flag
 from sdr_node.own.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
+from sdr_node.told.settings import Value
+
+
+def _value(text: str) -> Value:
+    try:
+        return parse_flag(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{text[:40]!r} is no number and no vector: {error}") from error
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -33,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--controller", default=DEFAULT_ADDRESS, metavar="ADDRESS", help="default: %(default)s")
     add("--keys", type=Path, metavar="FOLDER", help="from `otamax keys`; needed beyond loopback")
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("--value", type=float, help="use this value, not the scenario's")
+    source.add_argument("--value", type=_value, help="use this value, or a vector such as 3,4.5")
     source.add_argument(
         "--value-from", metavar="SOURCE", help="a file, cmd:COMMAND, a named pipe, or - for standard input"
     )

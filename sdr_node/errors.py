@@ -1,5 +1,7 @@
 """Errors that a node reports in words, with no traceback."""
 
+from collections.abc import Sequence
+
 
 class NodeError(Exception):
     """The message says what is wrong and what to do."""
@@ -16,7 +18,7 @@ class BlockedError(RefusedError):
 class OutOfRangeError(NodeError):
     """A sensor's reading that the range cannot carry. The observer must still learn of it."""
 
-    def __init__(self, message: str, value: float) -> None:
+    def __init__(self, message: str, value: float | tuple[float, ...]) -> None:
         super().__init__(message)
         self.value = value
 
@@ -33,7 +35,29 @@ class RuleError(ValueError):
         self.keys = keys
 
 
-def outside_range(value: object, span: tuple[float, float]) -> str:
+def wrong_length(value: float | Sequence[float], elements: int | None) -> str | None:
+    """What is wrong with a node's value, if the question has so many `elements`; None for a single value."""
+    length = len(value) if isinstance(value, Sequence) else None
+    if length == elements:
+        return None
+    if length is None:
+        return f"has a single value, and the question has {elements} elements. Give it one for each."
+    if elements is None:
+        return f"has {length} elements, and the question is a single value. For vectors, set `elements`."
+    odd = f"Element {length} is missing" if length < elements else f"Element {elements} is one too many"
+    return f"has {length} elements, and the question has {elements}. {odd}, counted from 0."
+
+
+def any_outside(value: float | Sequence[float], span: tuple[float, float]) -> str | None:
+    """What is wrong with a node's value, or with the first of its elements that the range cannot carry."""
+    if not isinstance(value, Sequence):
+        return None if span[0] <= value <= span[1] else outside_range(value, span)
+    outside = (element for element, own in enumerate(value) if not span[0] <= own <= span[1])
+    element = next(outside, None)
+    return None if element is None else outside_range(value[element], span, f" in element {element}")
+
+
+def outside_range(value: object, span: tuple[float, float], where: str = "") -> str:
     """With every digit, or a value just outside would seem to lie on the range's end."""
     shown, low, high = (str(number).removesuffix(".0") for number in (value, *span))
-    return f"has value {shown}, outside range [{low}, {high}]. Widen the range or correct the value."
+    return f"has value {shown}{where}, outside range [{low}, {high}]. Widen the range or correct the value."

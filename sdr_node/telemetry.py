@@ -1,6 +1,7 @@
 """What nodes report to the observer after a step. None of it goes on to another node.
 
-Every field is an array of shape (nodes,). On a bench it holds floats, with NaN for an absent node.
+Every field is an array of shape (nodes,), or those in OF_EACH_ELEMENT (nodes, elements) for vectors.
+On a bench it holds floats, with NaN for an absent node.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 Column = NDArray[Any]
 Arrays = TypeVar("Arrays")
+
+OF_EACH_ELEMENT = ("x", "winner", "holds_result", "value")
 
 
 @dataclass(kw_only=True)

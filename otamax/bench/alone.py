@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import structs
 
 from otamax.errors import BenchError, InputError
-from otamax.scenario.derive import rules_of, values_of
+from otamax.scenario.derive import as_value, check_protocol, rules_of, values_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.text.words import suggest
 from sdr_node.alone.following import READINGS_IN_A_WINDOW, FollowingNode
@@ -22,12 +22,12 @@ from sdr_node.alone.standalone import StandaloneNode
 from sdr_node.errors import NodeError, RadioError
 from sdr_node.host.signals import set_on_signals
 from sdr_node.own.node_options import NodeOptions
-from sdr_node.own.result_line import announce
+from sdr_node.own.result_line import announce, named
 from sdr_node.own.sensor import PolledSensor
 from sdr_node.protocols.follow import Follow
 from sdr_node.radios import open_radio
 from sdr_node.rounds.free_step import STEP_S
-from sdr_node.told.settings import DEFAULT_SEED, Rules
+from sdr_node.told.settings import DEFAULT_SEED, Rules, Value
 
 _MOST_SECONDS = 366 * 86400
 _LONGEST_PAUSE_S = 1.0  # between two readings, however long a window is
@@ -46,7 +46,7 @@ class _Place:
     """What the scenario has for a node."""
 
     index: int
-    value: float | None
+    value: Value | None
     uri: str
 
 
@@ -63,7 +63,7 @@ def _find_place(scenario: Scenario, options: NodeOptions, uri: str | None) -> _P
     if name in scenario.names:
         index = scenario.names.index(name)
         given, uri = values_of(scenario, 0)[index], uri or scenario.nodes[index].radio
-        offered = None if np.isnan(given) else float(given)
+        offered = as_value(given)
     elif scenario.winner or not brings_value:
         otherwise = "With `winner`, every node needs its entry." if scenario.winner else "Or pass --value."
         raise InputError(
@@ -82,7 +82,7 @@ class _LoneRun:
         self._rules = structs.replace(rules_of(scenario), rounds=2**62, pace=1.0)
         self._following: FollowingNode | None = None
 
-    def _reader(self, stack: ExitStack, offered: float | None) -> Callable[[], float | None]:
+    def _reader(self, stack: ExitStack, offered: Value | None) -> Callable[[], Any]:
         if self._window is None or self._options.value_from is None:
             value = self._options.starting_value(offered, self._rules)
             return lambda: value
@@ -129,7 +129,7 @@ class _LoneRun:
         line = {"node": self._options.name, "protocol": self._rules.protocol, "value": value}
         line |= {"objective": self._rules.objective, "result": node.result if known else None}
         if node.winner is not None:
-            line["winner"] = self._scenario.names[node.winner] if known else None
+            line["winner"] = named(node.winner, self._scenario.names) if known else None
         if following is not None:
             line |= {
                 "sure": following.sure,
@@ -156,6 +156,7 @@ def run_alone(
     if not 0 < seconds <= _MOST_SECONDS:
         raise InputError(f"--for {seconds:g}: give a time above 0 and up to a year, in seconds.")
     options = replace(options, name=unicodedata.normalize("NFC", options.name))
+    check_protocol(scenario)
     place = _find_place(scenario, options, uri)
     caught = set_on_signals(stopping := threading.Event())
     try:

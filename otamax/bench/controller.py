@@ -13,7 +13,7 @@ from otamax.bench.dispatcher import Dispatcher, Supervisor
 from otamax.bench.link import ControlLink
 from otamax.engine.interfaces import Channel
 from otamax.errors import BenchError
-from otamax.scenario.derive import protocol_of
+from otamax.scenario.derive import as_value, protocol_of
 from otamax.scenario.loader import Scenario
 from sdr_node.control import messages
 from sdr_node.control.messages import Begin, Done, Listen
@@ -21,7 +21,7 @@ from sdr_node.protocols.traits import Ending
 from sdr_node.radios.base import SelfTest
 from sdr_node.rounds.calibration import Cue
 from sdr_node.rounds.transceiver import Keep
-from sdr_node.telemetry import Arrays, RoundTelemetry
+from sdr_node.telemetry import OF_EACH_ELEMENT, Arrays, RoundTelemetry
 from sdr_node.told.settings import Rules
 
 
@@ -58,6 +58,7 @@ class Controller(Dispatcher):
         super().__init__(scenario, link, say, supervisor)
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
         self._mode = _Mode.SILENT
+        self._elements: tuple[int, ...] = ()  # the shape of one node's value in this trial
         self.keeps_all_samples = False
         self.channel: Channel | None = None  # if the supervisor runs one for all nodes
 
@@ -76,14 +77,15 @@ class Controller(Dispatcher):
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         def order(node: int, ticket: int, seq: int) -> Begin:
-            return Begin(ticket, seq, rules, None if np.isnan(values[node]) else float(values[node]))
+            return Begin(ticket, seq, rules, as_value(values[node]))
 
         self._mode = _Mode.SILENT
         self._runs.clear()
         self._steps.clear()
-        self._outside = {}
+        self._outside, self._elements = {}, values.shape[1:]
         own = self._collect(self.ask(order), _Begun).value
-        own[list(self._outside)] = list(self._outside.values())
+        for node, reading in self._outside.items():
+            own[node] = reading if np.shape(reading) == self._elements else np.nan
         self._absent = self.absent
         return own
 
@@ -95,7 +97,8 @@ class Controller(Dispatcher):
 
         own = np.full(len(readings), np.nan)
         for node, done in self.ask(order).items():
-            own[node] = done.telemetry.get("value", np.nan)
+            reading = done.telemetry.get("value")
+            own[node] = reading if isinstance(reading, float) else np.nan
         return own
 
     def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
@@ -133,11 +136,14 @@ class Controller(Dispatcher):
 
     def _collect(self, answers: dict[int, Done], kind: type[Arrays]) -> Arrays:
         required = {field.name: field.default is MISSING for field in fields(kind)}  # type: ignore[arg-type]
-        columns = {key: np.full(len(self._names), np.nan) for key in required}
+        shapes = {key: self._elements if key in OF_EACH_ELEMENT else () for key in required}
+        columns = {key: np.full((len(self._names), *shapes[key]), np.nan) for key in required}
         for node, done in answers.items():
-            if all(np.isfinite(done.telemetry.get(key, np.nan)) for key in required if required[key]):
-                for key in columns.keys() & done.telemetry.keys():
-                    columns[key][node] = done.telemetry[key]
+            told = {key: np.array(own) for key, own in done.telemetry.items() if key in required}
+            is_whole = all(key in told and np.isfinite(told[key]).all() for key in required if required[key])
+            if is_whole and all(own.shape == shapes[key] for key, own in told.items()):
+                for key, own in told.items():
+                    columns[key][node] = own
             else:
                 self._lose(node, "its report was malformed")
         self.require_enough()

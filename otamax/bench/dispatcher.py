@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import zmq
@@ -61,7 +61,9 @@ class Dispatcher:
         self.losses = dict.fromkeys(range(len(self._names)), _NOT_JOINED)
         self._answers: dict[int, Done] = {}
         self._settings: dict[int, dict[str, str]] = {}  # of each radio, as it read them back
-        self._outside: dict[int, float] = {}  # this trial's readings that the range cannot carry
+        self._outside: dict[
+            int, float | tuple[float, ...]
+        ] = {}  # this trial's readings that the range cannot carry
         self._steps: dict[int, deque[Done]] = defaultdict(deque)  # free-running nodes' unread reports
         self._runs: set[int] = set()  # the numbers of this trial's orders to run
         self._seq = 0
@@ -267,7 +269,8 @@ class Dispatcher:
         read = self.ask(
             lambda _, ticket, seq: messages.Mark(ticket, seq), [n for n in marks if n in self._active]
         )
-        for pair in pairs_on_one_radio({node: read[node].telemetry.get("mark") for node in sorted(read)}):
+        found: dict[int, Any] = {node: read[node].telemetry.get("mark") for node in sorted(read)}
+        for pair in pairs_on_one_radio(found):
             self._share_a_radio(pair)
 
     def _share_a_radio(self, pair: tuple[int, int]) -> None:

@@ -3,7 +3,9 @@
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
+import numpy as np
 from rich import box
 from rich.console import Console
 from rich.live import Live
@@ -13,8 +15,8 @@ from rich.text import Text
 
 from baseband.arrays import Bools
 from otamax.engine.interfaces import RunListener, Start
-from otamax.engine.result import Result
-from otamax.words import goal_word, list_some, provenance
+from otamax.engine.result import Result, furthest
+from otamax.words import as_words, goal_word, list_some, provenance
 from sdr_node.telemetry import RoundTelemetry
 
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -23,6 +25,7 @@ _warned: set[str] = set()
 
 _LOG_EVERY_S = 3.0  # where there is no terminal to redraw
 _MOST_ROWS = 60
+_MOST_ELEMENTS = 8
 
 
 def say(text: str) -> None:
@@ -90,8 +93,8 @@ def verdict(result: Result, is_extreme: bool) -> str:
     goal = f"the {goal_word(result.objective, is_extreme)}"
     if result.status == "agreed":
         return (
-            f"agreed: every node is within {result.tolerance:.3g} of {goal}, {result.true_max:.12g}, "
-            f"from round {result.agreed_at} of {result.frames}"
+            f"agreed: every node is within {result.tolerance:.3g} of {goal}, "
+            f"{as_words(result.true_max, 12)}, from round {result.agreed_at} of {result.frames}"
         )
     if result.status == "failed":
         return (
@@ -99,28 +102,43 @@ def verdict(result: Result, is_extreme: bool) -> str:
         )
     return (
         f"not-agreed: after {result.rounds} rounds a node is {result.error:.3g} from {goal}, "
-        f"{result.true_max:.12g}; the tolerance is {result.tolerance:.3g}"
+        f"{as_words(result.true_max, 12)}; the tolerance is {result.tolerance:.3g}"
     )
 
 
-def show_result(result: Result, is_extreme: bool, initial: dict[str, float] | None = None) -> None:
+def _show_who(holders: list[str] | None, winners: list[str], of_what: str = "") -> None:
+    if holders:
+        show(f"{of_what}Held by {list_some(holders)}")
+    if winners:
+        show(f"{of_what}Winner, as the nodes have it: {list_some(list(dict.fromkeys(winners)))}")
+
+
+def _show_elements(result: Result) -> None:
+    for element in range(min(len(result.true_max), _MOST_ELEMENTS)):
+        winners = [own[element] for own in (result.winners or {}).values()]
+        _show_who(result.holders[element] if result.holders else None, winners, f"Element {element}: ")
+
+
+def show_result(result: Result, is_extreme: bool, initial: dict[str, Any] | None = None) -> None:
     show(f"\n{result.protocol}, {provenance(result.level, result.radios)}", "bold")
     if result.final and result.true_max is not None:
-        errors = {name: x - result.true_max for name, x in result.final.items()}
+        errors = {name: furthest(np.subtract(x, result.true_max)) for name, x in result.final.items()}
         names = list(errors)
         if len(names) > _MOST_ROWS:
             names = sorted(names, key=lambda name: -abs(errors[name]))[:10]
             show(f"The 10 of {len(errors):,} nodes with the largest error:")
         digits = (
-            6 if (result.tolerance or 1) > 1e-4 * abs(result.true_max) and result.accepted is None else 11
+            6
+            if (result.tolerance or 1) > 1e-4 * np.abs(result.true_max).max() and result.accepted is None
+            else 11
         )
         columns = {"initial": initial, "final": result.final} if initial else {"final": result.final}
-        rows = [[n, *(f"{c[n]:.{digits}g}" for c in columns.values()), f"{errors[n]:+.3g}"] for n in names]
+        rows = [[n, *(as_words(c[n], digits) for c in columns.values()), f"{errors[n]:+.3g}"] for n in names]
         table(["node", *columns, "error"], rows)
     if result.trace:
         names = list(result.trace[0])
         rounds = (
-            [k, *(f"{x[name]:.6g}" if name in x else "" for name in names)]
+            [k, *(as_words(x[name], 6) if name in x else "" for name in names)]
             for k, x in enumerate(result.trace)
         )
         table(["k", *names], rounds)
@@ -129,8 +147,8 @@ def show_result(result: Result, is_extreme: bool, initial: dict[str, float] | No
             f"{following['right']:.1%} of the results were right, and none was over {following['late_most']} "
             "rounds late."
         )
-    if result.holders:
-        show(f"Held by {list_some(result.holders)}")
-    if result.winners:
-        show(f"Winner, as the nodes have it: {list_some(list(dict.fromkeys(result.winners.values())))}")
+    if isinstance(result.true_max, list):
+        _show_elements(result)
+    else:
+        _show_who(result.holders, list((result.winners or {}).values()))
     show(verdict(result, is_extreme), "bold green" if result.status == "agreed" else "bold red")

@@ -16,7 +16,7 @@ def node(
     radio: Annotated[
         str | None, Option(metavar="URI", help="By default the one that the scenario names.")
     ] = None,
-    value: Annotated[float | None, Option(help="Use this value, not the scenario's.")] = None,
+    value: Annotated[str | None, Option(help="Use this value, or a vector such as 3,4.5.")] = None,
     value_from: Annotated[
         str | None,
         Option(metavar="SOURCE", help="A file, cmd:COMMAND, a named pipe, or - for standard input."),
@@ -42,6 +42,7 @@ def node(
     from otamax.cli.console import warn
     from sdr_node.errors import RefusedError
     from sdr_node.own.node_options import NodeOptions
+    from sdr_node.own.sensor import parse_flag
     from sdr_node.protocols.follow import DEFAULT_WINDOW_STEPS
 
     if window is not None and not follow:
@@ -51,7 +52,11 @@ def node(
     steps = int(window or scenario.options.get("window", DEFAULT_WINDOW_STEPS)) if follow else None
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
     try:
-        options = NodeOptions(name, value, value_from, limits, max_age_s=max_age)
+        own = None if value is None else parse_flag(value)
+    except ValueError as error:
+        raise InputError(f"--value {str(value)[:40]} is no number and no vector: {error}") from error
+    try:
+        options = NodeOptions(name, own, value_from, limits, max_age_s=max_age)
     except RefusedError as error:
         raise InputError(str(error)) from error
     run_alone(scenario, options, radio, seconds, steps, warn)

@@ -63,8 +63,9 @@ def check(
     if resolved:
         print(dump_scenario(scenario), end="")
         return
-    values = [node.value for node in scenario.nodes if node.value is not None]
-    if scenario.values is None and not scenario.counted and len(values) < len(scenario.nodes):
+    given = [node.value for node in scenario.nodes if node.value is not None]
+    values = [number for own in given for number in (own if isinstance(own, tuple) else (own,))]
+    if scenario.values is None and not scenario.counted and len(given) < len(scenario.nodes):
         names = list_some([node.name for node in scenario.nodes if node.value is None])
         console.warn(f"{path}: no value for {names}. Start each with --value or --value-from.")
     every = with_snr(scenario, topology_of(scenario))
@@ -75,6 +76,7 @@ def check(
     )
     console.show(
         f"{len(scenario.nodes):,} nodes"
+        + (f" with vectors of {scenario.elements:,} elements" if scenario.elements else "")
         + (f", values from {min(values):.12g} to {max(values):.12g}" if values else "")
     )
     hops, dead = hops_across(scenario, links), len(every.senders) - len(links.senders)

@@ -15,7 +15,7 @@ from sdr_node.told.settings import Rules
 
 
 class NodeGroup(Protocol):
-    """All the nodes, in this process or behind the control link. Arrays have shape (nodes,)."""
+    """All the nodes, in this process or behind the control link. Arrays have a row for each node."""
 
     present: Bools
     losses: dict[int, str]  # why each absent node is absent, unless it only waits for the others
@@ -72,13 +72,15 @@ class Start:
     trial: int
     values: Floats  # before rounding; NaN for a node that never said its own
     states: Floats  # x(0); NaN for an absent node
-    target: float
+    target: Any  # a number, or one for each element
     hops: int | None
     links: Topology
     measured: bool  # the links' gains are SNRs from a survey, not the scenario's gains
-    objective: str
+    objective: str | tuple[str, ...]
     time_s: float
     links_change: bool  # they are then those of the `Moment`s
+    frame_samples: int
+    round_s: float
 
 
 class RunListener:

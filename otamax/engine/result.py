@@ -4,8 +4,17 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from otamax.notebook import html_table
 from otamax.words import provenance
+
+
+def furthest(errors: ArrayLike) -> float:
+    """The one that is furthest from 0, with its sign."""
+    flat = np.ravel(errors)
+    return float(flat[np.abs(flat).argmax()])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,21 +24,21 @@ class Result:
     protocol: str
     level: Literal["ideal", "iq", "bench"]
     status: Literal["agreed", "not-agreed", "failed"]
-    true_max: float | None
+    true_max: Any  # a number or, for vectors, a list of them; None if no node began
     rounds: int
     frames: int
     frame_samples: int
     agreed_at: int | None
-    final: dict[str, float]
-    objective: str
+    final: dict[str, Any]  # likewise, for each node
+    objective: str | list[str]
     seed: int
     trial: int
     tolerance: float | None = None
     error: float | None = None
     hops: int | None = None
     accepted: list[str] | None = None
-    holders: list[str] | None = None
-    winners: dict[str, str] | None = None
+    holders: list[Any] | None = None
+    winners: dict[str, Any] | None = None
     following: dict[str, float] | None = None
     overhead_frames: int | None = None  # of calibration, beacons and diagnosis; None up to record format 4
     radios: str | None = None
@@ -37,7 +46,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     bench_error: str | None = None
     record: str | None = None
-    trace: list[dict[str, float]] | None = None
+    trace: list[dict[str, Any]] | None = None
 
     def to_json(self) -> str:
         return json.dumps(

@@ -41,6 +41,10 @@ _POLICY = (
 )
 
 
+def _first_element(columns: dict[str, Column]) -> dict[str, Column]:
+    return {key: column if column.ndim == 1 else column[:, 0] for key, column in columns.items()}
+
+
 def _plain(values: Floats) -> list[float | None]:
     return [None if value != value else value for value in np.asarray(values, dtype=float).tolist()]
 
@@ -65,8 +69,9 @@ class LiveView(RunListener):
         self._set(origin=provenance("bench", radio_kinds(radios)))
 
     def began(self, start: Start) -> None:
-        self._rounds = deque([(0, {"x": start.states})], maxlen=_ROUNDS_KEPT)
-        self._set(status="running", trial=start.trial, target=start.target)
+        self._rounds = deque([(0, _first_element({"x": start.states}))], maxlen=_ROUNDS_KEPT)
+        status = "running" if start.states.ndim == 1 else "running; the plot shows element 0"
+        self._set(status=status, trial=start.trial, target=float(np.ravel(start.target)[0]))
 
     def moved(self, moment: Moment) -> None:
         if moment.round == 0:
@@ -115,7 +120,7 @@ class LiveView(RunListener):
         return {"node": node, "k": round_, "khz": khz, "dbfs": dbfs, "dropped": spans.tolist()}
 
     def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
-        self._rounds.append((round_, filled(telemetry)))
+        self._rounds.append((round_, _first_element(filled(telemetry))))
         for node, (_, taken_in, samples, _) in list(self._captures.items()):
             if taken_in == round_ and telemetry.dropped is not None:
                 self._captures[node] = trial, round_, samples, int(np.nan_to_num(telemetry.dropped[node]))

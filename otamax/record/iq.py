@@ -4,6 +4,7 @@ in which the node listened."""
 import csv
 import json
 from collections import defaultdict
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -34,30 +35,36 @@ class IqWriter:
         self._folder, self._scenario, self._level = folder, scenario, level
         self._paths = [data_path(folder, node, name) for node, name in enumerate(scenario.names)]
         self._radios: dict[str, dict[str, str]] = {}
-        self._samples: dict[int, int] = {}
+        self._samples: dict[int, int] = {}  # in a capture, by the trial
+        self._nodes: set[int] = set()  # that have any
         with files.writing(folder / "iq"):
             (folder / "iq").mkdir()
 
     def describe(self, radios: dict[str, dict[str, str]]) -> None:
         self._radios |= radios
 
+    def begin(self, trial: int, frame_samples: int) -> None:
+        self._samples[trial] = frame_samples
+
     def add(self, trial: int, round_: int, node: int, samples: Samples) -> None:
         self._appender.append(self._paths[node], samples.astype("<c8", copy=False).tobytes())
-        if node not in self._samples:
-            self._samples[node] = len(samples)
-            self._write_meta(node, [f"trial {trial} round {round_}"])
+        if node not in self._nodes:
+            self._nodes.add(node)
+            self._write_meta(node, [(trial, round_)])
 
     def annotate(self) -> None:
-        labels: dict[int, list[str]] = defaultdict(list)
+        rounds: dict[int, list[tuple[int, int]]] = defaultdict(list)
         with (self._folder / layout.ROUNDS).open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
                 if row["round"] != "0" and has_capture(self._scenario, np.array(row["y"] == "1")):
-                    labels[int(row["node"])].append(f"trial {row['trial']} round {row['round']}")
-        for node in self._samples:
-            self._write_meta(node, labels[node])
+                    rounds[int(row["node"])].append((int(row["trial"]), int(row["round"])))
+        for node in self._nodes:
+            self._write_meta(node, rounds[node])
 
-    def _write_meta(self, node: int, labels: list[str]) -> None:
-        name, radio, samples = self._scenario.nodes[node].name, self._scenario.radio, self._samples[node]
+    def _write_meta(self, node: int, rounds: list[tuple[int, int]]) -> None:
+        name, radio = self._scenario.nodes[node].name, self._scenario.radio
+        counts = [self._samples[trial] for trial, _ in rounds]
+        starts = list(accumulate(counts, initial=0))[:-1]
         identity = self._radios.get(name, {})
         origin = provenance(self._level, identity.get("kind"))
         meta: dict[str, Any] = {
@@ -70,12 +77,15 @@ class IqWriter:
                 "core:description": f"Node {name}, {origin}. Full scale is 1.",
             },
             "captures": [
-                {"core:sample_start": k * samples, "core:frequency": radio.frequency_hz}
-                for k in range(len(labels))
+                {"core:sample_start": start, "core:frequency": radio.frequency_hz} for start in starts
             ],
             "annotations": [
-                {"core:sample_start": k * samples, "core:sample_count": samples, "core:label": label}
-                for k, label in enumerate(labels)
+                {
+                    "core:sample_start": start,
+                    "core:sample_count": count,
+                    "core:label": f"trial {trial} round {k}",
+                }
+                for start, count, (trial, k) in zip(starts, counts, rounds, strict=True)
             ],
         }
         files.replace(self._paths[node].with_suffix(".sigmf-meta"), json.dumps(meta, indent=1))

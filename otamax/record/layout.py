@@ -10,11 +10,17 @@ FORMAT = 5
 HEAD = "record.json"
 SCENARIO = "scenario.yaml"
 ROUNDS = "rounds.csv"
+VECTORS = "vectors.csv"
 EVENTS = "events.jsonl"
 RESULTS = "results.jsonl"
 
 KEYS = ("trial", "round", "node", "name")
 COLUMNS = (*(f.name for f in fields(RoundTelemetry) if f.name not in ("holds_result", "relaying")), "time_s")
+VECTOR_KEYS, VECTOR_COLUMNS = ("trial", "round", "node", "element"), ("x", "winner")
+
+
+def as_cell(number: float) -> str:
+    return "" if number != number else repr(number).removesuffix(".0")
 
 
 def file_stem(node: int, name: str) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from baseband.arrays import Floats
+from baseband.arrays import Bools, Floats
 from channel_sim.topology import Topology
 from otamax import files
 from otamax.engine.interfaces import Moment
@@ -22,6 +22,7 @@ from otamax.errors import InputError
 from otamax.legacy.records import absent_columns, implied_settings
 from otamax.record import layout
 from otamax.record.scenes import moments_of
+from otamax.record.vectors import in_every_round, read_vectors
 from otamax.scenario.loader import Scenario, load_with
 from otamax.scenario.loading.changes import Change
 from otamax.scenario.text.tree import Item
@@ -41,6 +42,7 @@ class StoredRun:
     results: list[Result]  # of the trials that ended
     events: list[dict[str, Any]] = field(repr=False)  # radios, calibrations, links
     _rows: Floats = field(repr=False)
+    _vectors: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
 
     @property
     def names(self) -> list[str]:
@@ -52,9 +54,15 @@ class StoredRun:
         return np.unique(self._rows[:, 0]).astype(int).tolist()
 
     def array(self, column: str, trial: int = 0) -> Floats:
-        """One column as (rounds + 1, nodes). Row 0 is the initial state; NaN is what was not measured."""
+        """One column as (rounds + 1, nodes). Row 0 is the initial state; NaN is what was not measured.
+
+        For vectors, `x` and `winner` have shape (rounds + 1, nodes, elements).
+        """
         if column not in layout.COLUMNS:
             raise InputError(f'a record has no column "{column}". Choose from {", ".join(layout.COLUMNS)}.')
+        if column in layout.VECTOR_COLUMNS and (elements := _elements_in(self.events).get(trial)):
+            rows = self._vectors[self._vectors[:, 0] == trial]
+            return in_every_round(rows, column, presence(self, trial), elements)
         rows = self._rows[self._rows[:, 0] == trial]
         if not len(rows):
             raise InputError(
@@ -83,7 +91,31 @@ class StoredRun:
             dict.fromkeys(_INDEX, int)
         )
         table.insert(len(_INDEX), "name", [self.names[node] for node in table["node"]])
-        return table
+        return _with_elements(self, table) if _elements_in(self.events) else table
+
+
+def _with_elements(record: StoredRun, table: Any) -> Any:
+    """A row of a trial of vectors becomes one for each element. Any other has no `element`."""
+    import pandas
+
+    parts, lengths = [], _elements_in(record.events)
+    for trial, rows in table.groupby("trial"):
+        if elements := lengths.get(trial):
+            rows = rows.loc[rows.index.repeat(elements)].assign(element=np.tile(range(elements), len(rows)))
+            places = tuple(rows[key] for key in ("round", "node", "element"))
+            rows = rows.assign(**{key: record.array(key, trial)[places] for key in layout.VECTOR_COLUMNS})
+        parts.append(rows)
+    return pandas.concat(parts, ignore_index=True).astype({"element": "Int64"}) if parts else table
+
+
+def _elements_in(events: list[dict[str, Any]]) -> dict[int, int]:
+    """By the trial, for those of vectors."""
+    return {event["trial"]: event["elements"] for event in events if "elements" in event}
+
+
+def presence(record: StoredRun, trial: int) -> Bools:
+    """Who took part in each round, as (rounds + 1, nodes)."""
+    return ~np.isnan(record.array("time_s", trial))
 
 
 def _read_json_lines(path: Path) -> list[dict[str, Any]]:
@@ -128,7 +160,9 @@ def read_run(path: str | Path) -> StoredRun:
         lines = _read_json_lines(folder / layout.RESULTS)
         results = [Result(**{key: value for key, value in line.items() if key in known}) for line in lines]
         rows = _read_rounds(folder / layout.ROUNDS, len(info["names"]), info["format"])
-        return StoredRun(folder, info, results, _read_json_lines(folder / layout.EVENTS), rows)
+        events = _read_json_lines(folder / layout.EVENTS)
+        vectors = read_vectors(folder / layout.VECTORS, len(info["names"]), _elements_in(events))
+        return StoredRun(folder, info, results, events, rows, vectors)
     except InputError:
         raise
     except OSError as error:
@@ -156,8 +190,10 @@ def readings_of(record: StoredRun, trial: int) -> dict[int, Floats]:
 
 
 def as_started(scenario: Scenario, start: dict[str, Any]) -> Scenario:
-    """With the objective of the trial that `start` began, which a question may have chosen."""
-    return structs.replace(scenario, objective=start.get("objective", scenario.objective))
+    """With the objective and the length of the trial that `start` began, which a question may have chosen."""
+    objective = start.get("objective", scenario.objective)
+    objective = objective if isinstance(objective, str) else tuple(objective)
+    return structs.replace(scenario, objective=objective, elements=start.get("elements"))
 
 
 def all_moments(record: StoredRun) -> list[Moment]:

@@ -20,12 +20,13 @@ from otamax.record.reader import (
     as_started,
     change_at,
     links_of,
+    presence,
     radios_of,
     readings_of,
     starts_of,
 )
 from otamax.record.scenes import time_in
-from otamax.scenario.derive import frame_samples_of, protocol_of, topology_of
+from otamax.scenario.derive import as_array, frame_samples_of, protocol_of, topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
 from sdr_node.rounds.transceiver import Keep
@@ -78,7 +79,8 @@ class _TapeNodes(RadioNodes):
         if protocol_of(scenario).default_steps is not None:
             self._x = np.minimum(self._x, scenario.range[1])  # up to format 3, a grid could end beyond it
         self._round = 0
-        self.present = ~np.isnan(self._x[0])
+        self._present = presence(record, trial)
+        self.present = self._present[0]
         self.losses = dict.fromkeys(range(len(tapes)), "its record ends here")
         self.difference = 0.0
         self.departs_at: int | None = None
@@ -103,7 +105,7 @@ class _TapeNodes(RadioNodes):
             raise BenchError("the recording ends before the trial does")
         x, y = self._x[self._round], self._y[self._round] == 1
         absent = np.flatnonzero(~self.present).tolist()
-        self.present = self.present & ~np.isnan(x)
+        self.present = self.present & self._present[self._round]
         for tape, here in zip(self._tapes, self.present, strict=True):
             tape.blank = not here
         self.transceiver.transmit(really_sent=y, absent=absent)
@@ -163,23 +165,23 @@ def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterat
     if not record.trials:
         raise InputError(f"{record.path} holds no rounds, so there is nothing to replay.")
     tapes = [_Tape(data_path(record.path, node, name)) for node, name in enumerate(record.names)]
-    samples = frame_samples_of(scenario)
-    used = np.zeros(len(tapes), dtype=int)
+    used = np.zeros(len(tapes), dtype=int)  # samples
     for number, start in starts_of(record).items():
-        for tape, frames in zip(tapes, used.tolist(), strict=True):
-            tape.seek(frames * samples)
-        took_part, sent = np.isfinite(record.array("x", number)[1:]), record.array("y", number)[1:] == 1
-        used += (took_part & has_capture(scenario, sent)).sum(axis=0)
-        links, measured = links_of(record, number) or (topology_of(scenario, number), False)
-        values = np.array(start["values"], dtype=float)
-        group = _TapeNodes(record, scenario, number, tapes, values)
         as_run = structs.replace(as_started(scenario, start), hops=start["hops"])
+        for tape, position in zip(tapes, used.tolist(), strict=True):
+            tape.seek(position)
+        took_part, sent = presence(record, number)[1:], record.array("y", number)[1:] == 1
+        used += (took_part & has_capture(scenario, sent)).sum(axis=0) * frame_samples_of(as_run)
+        links, measured = links_of(record, number) or (topology_of(scenario, number), False)
+        values = as_array(start["values"], as_run.elements)
+        group = _TapeNodes(record, scenario, number, tapes, values)
         radios = radio_kinds(radios_of(record))
         session = _TapeSession(
             as_run, record.info["level"], group, links, measured, radios=radios, trace=trace, record=record
         )
         session.clock.set(start.get("time_s", 0.0))
-        result = _replayed(Trial(session, number, values if scenario.timetables.readings else None), group)
+        is_its_own = scenario.timetables.readings is not None or as_run.elements != scenario.elements
+        result = _replayed(Trial(session, number, values if is_its_own else None), group)
         if group.departs_at is not None:
             note = (
                 f"The replay departs from the record in round {group.departs_at}. "

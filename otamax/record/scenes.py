@@ -26,7 +26,7 @@ class SceneWriter:
     """Gains are stored without their path loss, which follows from the positions."""
 
     def __init__(self, nodes: int, round_s: float) -> None:
-        self._last, self._round_s = _empty(nodes), round_s
+        self._last, self.round_s = _empty(nodes), round_s
         self._written: Moment | None = None
 
     def event(self, moment: Moment) -> dict[str, Any] | None:
@@ -44,7 +44,7 @@ class SceneWriter:
     def _is_on_time(self, moment: Moment) -> bool:
         if self._written is None or self._written.trial != moment.trial or self._written.is_still:
             return False
-        return abs(moment.time_s - time_in(self._written, moment.round, self._round_s)) < 1e-6
+        return abs(moment.time_s - time_in(self._written, moment.round, self.round_s)) < 1e-6
 
 
 def time_in(moment: Moment, round_: int, round_s: float) -> float:

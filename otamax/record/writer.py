@@ -6,7 +6,7 @@ import json
 import platform
 import time
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -23,7 +23,8 @@ from otamax.engine.result import Result
 from otamax.record import layout
 from otamax.record.iq import IqWriter
 from otamax.record.scenes import SceneWriter
-from otamax.scenario.derive import protocol_of, round_s_of
+from otamax.record.vectors import VectorWriter
+from otamax.scenario.derive import as_value, protocol_of, round_s_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import least_snr_db, with_its_reach
 from otamax.scenario.saving import save_scenario
@@ -50,9 +51,10 @@ class _Written:
     scenes: SceneWriter
     links: Topology | None = None
     has_spectrum: bool = False
+    vectors: VectorWriter = field(default_factory=VectorWriter)
 
     def copy(self) -> "_Written":
-        return _Written(copy(self.scenes), self.links, self.has_spectrum)
+        return _Written(copy(self.scenes), self.links, self.has_spectrum, copy(self.vectors))
 
 
 class Recorder(RunListener):
@@ -116,11 +118,16 @@ class Recorder(RunListener):
             "kind": "trial",
             "trial": start.trial,
             "objective": start.objective,
-            "true_max": start.target,
+            "true_max": np.array(start.target).tolist(),
             "hops": start.hops,
             "time_s": start.time_s,
-            "values": [None if np.isnan(value) else value for value in start.values.tolist()],
+            "values": [as_value(own) for own in start.values],
         }
+        if start.values.ndim > 1:
+            entry["elements"] = start.values.shape[1]
+        self._written.scenes.round_s = start.round_s
+        if self._iq is not None:
+            self._iq.begin(start.trial, start.frame_samples)
         if start.links_change:
             entry["links_change"] = True
         elif links is not self._written.links and len(links.senders) <= _MAX_LINKS_KEPT:
@@ -132,7 +139,8 @@ class Recorder(RunListener):
             }
         self._written.links = links
         self._event(entry)
-        self._add_rows(start.trial, 0, {"x": start.states}, ~np.isnan(start.states))
+        present = ~np.isnan(start.states.reshape(len(start.states), -1)[:, 0])
+        self._add_rows(start.trial, 0, {"x": start.states}, present)
 
     def moved(self, moment: Moment) -> None:
         if (event := self._written.scenes.event(moment)) is not None:
@@ -159,16 +167,25 @@ class Recorder(RunListener):
         self._add_rows(trial, round_, filled(telemetry), present)
 
     def _add_rows(self, trial: int, round_: int, columns: dict[str, Column], present: Bools) -> None:
+        if columns["x"].ndim > 1:
+            self._add_vectors(
+                self._written.vectors.rows(trial, round_, columns["x"], columns.get("winner"), present)
+            )
         table = np.full((len(present), len(layout.COLUMNS)), np.nan)
         for number, column in enumerate(layout.COLUMNS):
-            if column in columns:
+            if column in columns and columns[column].ndim == 1:
                 table[:, number] = columns[column]
         table[:, -1] = round(time.perf_counter() - self._started_s, 6)
         lines = []
         for node in np.flatnonzero(present):
-            cells = ("" if cell != cell else repr(cell).removesuffix(".0") for cell in table[node].tolist())
+            cells = map(layout.as_cell, table[node].tolist())
             lines.append(f"{trial},{round_},{self._labels[node]},{','.join(cells)}\n")
         self._appender.append(self.path / layout.ROUNDS, "".join(lines).encode())
+
+    def _add_vectors(self, rows: str) -> None:
+        path, header = self.path / layout.VECTORS, ",".join(layout.VECTOR_KEYS + layout.VECTOR_COLUMNS) + "\n"
+        is_new = not path.exists() or path.stat().st_size == 0
+        self._appender.append(path, (header + rows if is_new else rows).encode())
 
     def ended_early(self, trial: int) -> None:
         self._event({"kind": "ended-early", "trial": trial})

@@ -28,10 +28,11 @@ from otamax.record.reader import (
     starts_of,
 )
 from otamax.report import figures, motion, tables
+from otamax.report.elements import element_rows, element_shown, one_element
 from otamax.report.prediction import predict
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
-from otamax.words import provenance, radio_kinds
+from otamax.words import as_words, provenance, radio_kinds
 
 _MOST_NODES = 2000  # in the table and on the map
 
@@ -58,18 +59,28 @@ def _figures(
 ) -> Iterator[tuple[str, str, str, Figure]]:
     """Each figure's file name, title, caption and drawing."""
     scenario = as_started(scenario, start)
-    trial, target, names = start["trial"], start["true_max"], labels_for(record.names)
-    states, span = record.array("x", trial), scenario.range[1] - scenario.range[0]
+    trial, names, span = start["trial"], labels_for(record.names), scenario.range[1] - scenario.range[0]
+    whole, element = record.array("x", trial), element_shown(record, start)
+    errors_of = whole
+    if element is not None:
+        errors_of = np.abs(whole - start["true_max"]).max(axis=2)
+        scenario, start = one_element(scenario, start, element)
+    states, target = whole if element is None else whole[..., element], start["true_max"]
+    which = (
+        "" if element is None else f" This is element {element}, which came out worst or else took longest."
+    )
     goal = goal if (goal := goal_of(record, scenario)) == "target" else f"true {goal}"
     targets = _targets(record, start, len(states))
     drawing = figures.states_figure(states, names, targets, goal)
-    yield "states", "States", f"Only the observer knows the {goal}.", drawing
+    yield "states", "States", f"Only the observer knows the {goal}.{which}", drawing
+    tolerance = result.tolerance if result else scenario.tolerance
     if len(states) > 1:
         drawing = figures.authorisation_figure(record.array("y", trial), states[0], names)
         title = "Who was authorised" if scenario.radio.duplex == "full" else "Who sent"
         yield "authorisation", title, "The highest initial value is at the top.", drawing
-    drawing = figures.error_figure(states, targets, result.tolerance if result else scenario.tolerance, span)
-    yield "error", "Error", "In the scenario's units.", drawing
+    drawing = figures.error_figure(errors_of, targets if element is None else 0.0, tolerance, span)
+    of_which = "" if element is None else " A node's error is that of its worst element."
+    yield "error", "Error", f"In the scenario's units.{of_which}", drawing
     if len(names) <= _MOST_NODES and (levels := tables.link_levels(record, scenario, trial)):
         links, label = levels
         values = np.array(start["values"], dtype=float)
@@ -130,7 +141,7 @@ def _node_rows(record: StoredRun, trial: int) -> list[list[str]]:
     rows = []
     for node, name in enumerate(record.names[:_MOST_NODES]):
         heard = snr_db[np.isfinite(snr_db[:, node]), node]
-        numbers = ["lost" if np.isnan(x) else f"{x:.8g}" for x in states[[0, -1], node]]
+        numbers = ["lost" if np.isnan(x).any() else as_words(x.tolist(), 8) for x in states[[0, -1], node]]
         radio = radios.get(name, {})
         serial = radio.get("serial", "") if radio.get("kind") != "sim" else ""
         rows.append([name, *numbers, f"{np.median(heard):.1f}" if len(heard) else "", serial])
@@ -179,6 +190,8 @@ def write_report(record: StoredRun, trial: int | None = None, out: Path | None =
         warnings=warnings,
         figures=drawn,
         nodes=nodes,
+        target=as_words(result.true_max, 10) if result and result.true_max is not None else None,
+        elements=element_rows(record, start, result) if start else [],
         key=key,
         links=tables.link_table(record, scenario, number) if start else None,
         rounds_per_s=tables.rounds_per_second(record, number) if start else None,

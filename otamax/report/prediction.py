@@ -41,7 +41,8 @@ def predict(record: StoredRun, scenario: Scenario, start: dict[str, Any]) -> lis
         return []
     if not scenario.random_values:
         nodes = (
-            structs.replace(node, value=x) for node, x in zip(scenario.nodes, start["values"], strict=True)
+            structs.replace(node, value=x if np.ndim(x) == 0 else tuple(x))
+            for node, x in zip(scenario.nodes, start["values"], strict=True)
         )
         scenario = structs.replace(scenario, nodes=tuple(nodes))
     try:

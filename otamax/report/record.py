@@ -16,6 +16,7 @@ from otamax.record.reader import (
     links_are_unknown,
     links_of,
     positions_at,
+    presence,
     radios_of,
     read_run,
     scenario_of,
@@ -37,7 +38,7 @@ class Record(StoredRun):
 
     def positions(self, trial: int = 0) -> Floats:
         """x, y and z in metres, as (rounds + 1, nodes, 3). Row k holds in round k, and row 0 at the start."""
-        scenario, rows = scenario_of(self), len(self.array("x", trial))
+        scenario, rows = scenario_of(self), len(presence(self, trial))
         return np.array([positions_at(self, scenario, trial, round_) for round_ in range(rows)])
 
     def links(self, trial: int = 0, round: int = 0) -> dict[tuple[str, str], float]:
@@ -55,7 +56,7 @@ class Record(StoredRun):
 
     def _links_in(self, trial: int, round: int) -> tuple[Topology, bool]:
         """And whether they were surveyed."""
-        if not 0 <= round < (rows := len(self.array("x", trial))):
+        if not 0 <= round < (rows := len(presence(self, trial))):
             raise InputError(f"{self.path}: trial {trial} has the rounds 0 to {rows - 1}, and not {round}.")
         if links_are_unknown(self, trial, round):
             raise InputError(f"{self.path}: the links are not known, since the run did not simulate the air.")

@@ -1,5 +1,6 @@
 """What follows from a scenario for one trial, and whether it can run."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ from otamax.words import list_some
 from sdr_node.errors import RefusedError, RuleError
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
-from sdr_node.told.settings import Rules
+from sdr_node.protocols.vectors import Frames, frames_of, vector_form
+from sdr_node.told.settings import Rules, Value
 
 
 def protocol_of(scenario: Settings) -> type[Protocol]:
@@ -30,8 +32,14 @@ def protocol_of(scenario: Settings) -> type[Protocol]:
         raise InputError(f"{scenario.source}: {error}") from error
 
 
+def frames_in(scenario: Settings) -> Frames:
+    if scenario.elements is None:  # as most are, and this is asked often
+        return Frames(protocol_of(scenario).modem_class().samples(scenario.frame))
+    return frames_of(protocol_of(scenario), rules_of(scenario))
+
+
 def frame_samples_of(scenario: Settings) -> int:
-    return protocol_of(scenario).modem_class().samples(scenario.frame)
+    return frames_in(scenario).samples
 
 
 def round_s_of(scenario: Settings) -> float:
@@ -42,15 +50,28 @@ def air_time_s_of(scenario: Settings) -> float:
     return frame_samples_of(scenario) / scenario.radio.sample_rate_hz
 
 
+def as_array(values: Sequence[Any], elements: int | None) -> Floats:
+    """Of shape (nodes,) or (nodes, elements), with NaN for None."""
+    nothing = None if elements is None else [None] * elements
+    return np.array([nothing if value is None else value for value in values], dtype=float)
+
+
+def as_value(own: Floats) -> Value | None:
+    """One node's entry of such an array."""
+    if np.isnan(own).any():
+        return None
+    return tuple(own.tolist()) if own.ndim else float(own)
+
+
 def values_of(scenario: Settings, trial: int, time_s: float = 0.0) -> Floats:
     """NaN for a node that brings its own, or that has no reading in a table of values."""
-    given = np.array([node.value for node in scenario.nodes], dtype=float)
+    given = as_array([node.value for node in scenario.nodes], scenario.elements)
     if (readings := scenario.timetables.readings) is not None:
         rows = readings.rows_at(time_s)
         given[readings.listed[rows >= 0]] = readings.numbers[rows[rows >= 0], 0]
     if not scenario.random_values:
         return given
-    drawn = Stream.VALUES.rng(scenario.seed, trial).uniform(*scenario.range, len(given))
+    drawn = Stream.VALUES.rng(scenario.seed, trial).uniform(*scenario.range, given.T.shape).T
     return np.where(np.isnan(given), drawn, given)
 
 
@@ -107,6 +128,16 @@ def check_protocol(scenario: Settings, given: Item | None = None) -> None:
     if scenario.pace < 1 and not kind.takes_pace():
         raise place.get("pace").error(
             f"`{scenario.protocol}` needs common rounds. Remove `pace`, or use `async`."
+        )
+    if scenario.elements is not None and kind.takes_readings():
+        raise place.get("protocol").error(
+            f"`{scenario.protocol}` follows one value that changes, and takes no vectors. "
+            "Use `async` or `exact`."
+        )
+    if scenario.elements is not None and scenario.pace < 1 and vector_form(kind) is None:
+        raise place.get("pace").error(
+            f"`{scenario.protocol}` takes a vector's elements in turn, which needs common rounds. "
+            "Remove `pace`."
         )
     if scenario.timetables.readings is not None and not kind.takes_readings():
         raise place.get("values").error(takes_no_readings(scenario))

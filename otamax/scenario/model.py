@@ -17,7 +17,7 @@ from sdr_node.told.settings import FrameSettings, Number, Positive, RadioSetting
 
 class Node(Struct, frozen=True, omit_defaults=True):
     name: str
-    value: Number | None = None  # None: the node brings its own
+    value: Number | settings.Vector | None = None  # None: the node brings its own
     x: Number | None = None
     y: Number | None = None
     radio: str | None = None
@@ -111,7 +111,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     """The keys of a scenario, which docs/scenario.md lists."""
 
     protocol: str = "finite-time"
-    objective: Literal["max", "min"] = "max"
+    objective: settings.Objective | settings.Objectives = "max"
     range: tuple[Number, Number]
     resolution: Positive | None = None
     bits: settings.Bits | None = None
@@ -129,6 +129,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     encoding: str | None = None
     columns: dict[str, str] = {}  # new headings, for the tables that it still names
     values: str | None = None  # "random", or a table over time: its path or its text
+    elements: settings.Elements | None = None  # of each node's vector; None for single values
     round_s: Annotated[float, Meta(ge=1e-6, le=1e6, extra={"unit": "s"})] | None = None
     motion: str | RandomWaypoint | None = None
     nodes: tuple[Node, ...]
@@ -157,6 +158,10 @@ class Settings(Struct, frozen=True, kw_only=True):
             data["topology"] |= links.keys
         for key in LOADER_FIELDS:
             del data[key]
+        if self.elements is None or any(isinstance(node.value, tuple) for node in self.nodes):
+            del data["elements"]  # the values say it
+        if self.elements is None and self.frame.lanes == FrameSettings().lanes:
+            del data["frame"]["lanes"]
         if not self.columns:
             del data["columns"]
         data["nodes"] = len(self.nodes) if self.counted else {n.pop("name"): n for n in data["nodes"]}

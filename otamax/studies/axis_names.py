@@ -32,6 +32,8 @@ _NAMES = {
     "radio.tx_gain_db": ("transmit gain", "dB"),
     "radio.rx_gain_db": ("receive gain", "dB"),
     "frame.samples": ("frame length", "samples"),
+    "elements": ("length of the vector", "elements"),
+    "frame.lanes": ("lanes in a frame", ""),
     "frame.layout": ("frame layout", ""),
     "frame.packet_samples": ("packet length", "samples"),
     "receiver.pool_rounds": ("pool of the guard", "rounds"),

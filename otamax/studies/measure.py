@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
+from otamax.engine.result import furthest
 from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.files import as_text
 from otamax.scenario.derive import protocol_of
@@ -47,7 +48,7 @@ def measure(job: Job) -> Row:
     )
     assert result.error is not None and result.true_max is not None
     span = scenario.range[1] - scenario.range[0]
-    furthest = max((state - result.true_max for state in result.final.values()), key=abs)
+    signed_error = furthest(np.subtract(list(result.final.values()), result.true_max))
     return {
         "trial": job.trial,
         "status": result.status,
@@ -56,7 +57,7 @@ def measure(job: Job) -> Row:
         "slots": None if frames is None else frames * kind.modem_class().slots,
         "frames": frames,
         "samples": None if frames is None else frames * result.frame_samples,
-        SIGNED_ERROR: furthest / span,
+        SIGNED_ERROR: signed_error / span,
     }
 
 

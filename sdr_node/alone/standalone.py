@@ -3,15 +3,17 @@
 import logging
 import random
 import threading
+from typing import Any
 
 import numpy as np
 
+from baseband import tones
 from sdr_node.own.transmit_limits import Limits
 from sdr_node.protocols.base import Protocol
 from sdr_node.radios.base import Device
 from sdr_node.rounds.free_step import stay_on_air, take_step
 from sdr_node.rounds.transceiver import Transceiver, bounds_of
-from sdr_node.told.settings import RadioSettings, Rules
+from sdr_node.told.settings import RadioSettings, Rules, Value
 
 log = logging.getLogger(__name__)
 
@@ -39,16 +41,17 @@ class StandaloneNode:
         return float(self.transceiver.calibration.trim_hz[0])
 
     @property
-    def result(self) -> float:
-        return float(self.transceiver.runner.state()[0])
+    def result(self) -> Any:
+        """A number, or a list of them."""
+        return self.transceiver.runner.state()[0].tolist()
 
     @property
-    def winner(self) -> int | None:
-        """Its place in the scenario, if the rules ask for it."""
+    def winner(self) -> Any:
+        """Its place in the scenario, or each element's, if the rules ask for it."""
         winners = self.transceiver.runner.winners()
-        return None if winners is None else int(winners[0])
+        return None if winners is None else winners[0]
 
-    def begin(self, kind: type[Protocol], rules: Rules, value: float) -> None:
+    def begin(self, kind: type[Protocol], rules: Rules, value: Value) -> None:
         self.transceiver.begin(kind, rules, np.array([value]))
 
     def step(self) -> None:
@@ -63,7 +66,7 @@ class StandaloneNode:
         if capture is not None and at_usual_gain:
             node.calibration.track_gain(capture[None])
         if capture is not None and not telemetry.y[0]:
-            node.calibration.follow_beacons(capture[None])
+            node.calibration.follow_beacons(capture[None, : tones.SAMPLES])
         if self.steps % _READ_BACK_STEPS == 0 and (changes := self._radio.read_back()):
             log.warning("The radio changed by itself: %s.", "; ".join(changes))
             self._radio.silence()  # the next frame checks the transmitter, and powers it up again

@@ -3,6 +3,7 @@
 import math
 import threading
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from sdr_node.rounds.calibration import Cue
 from sdr_node.rounds.free_step import listen_once, take_step
 from sdr_node.rounds.transceiver import Transceiver, bounds_of
 from sdr_node.telemetry import filled
+from sdr_node.told.settings import Value
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Duty:
                 {} if found is None else {k: text[: messages.MAX_TEXT] for k, text in asdict(found).items()}
             )
             return messages.Done(order.ticket, order.seq, notes=notes)
-        telemetry: dict[str, float] = {}
+        telemetry: dict[str, Any] = {}
         if isinstance(order, messages.Begin):
             telemetry["value"] = self._begin(order)
         elif isinstance(order, messages.Offer):
@@ -124,7 +126,7 @@ class Duty:
             raise NodeError(f"was told to {verb} before a trial began")
         return state
 
-    def _begin(self, order: messages.Begin) -> float:
+    def _begin(self, order: messages.Begin) -> Value:
         self._node.silence()  # a sensor may be slow, and the watchdog cannot run meanwhile
         rules = order.rules
         if rules.winner and len(self._names) != rules.count:
@@ -157,7 +159,7 @@ class Duty:
         if is_new:
             line.value = reading
             self._node.runner.offer(np.array([reading], dtype=float))
-        return math.nan if line.value is None else line.value
+        return math.nan if line.value is None else float(np.array(line.value))
 
     def _transmit(self, order: messages.Transmit) -> None:
         if order.cue is None:
@@ -169,14 +171,15 @@ class Duty:
 
     def _time_load(self, order: messages.TimeLoad) -> None:
         rules = order.rules
-        self._node.begin(self._options.protocol(rules), rules, np.array([sum(rules.range) / 2]))
+        middle = np.full((1, *rules.seeks_the_least.shape), sum(rules.range) / 2)
+        self._node.begin(self._options.protocol(rules), rules, middle)
         self._node.transmit(really_sent=np.array([order.sends]))
         self.state = Timing()
 
     def _time_capture(self, order: messages.Listen) -> messages.Done:
         self.state = Idle()
         telemetry, capture = listen_once(self._node)
-        times = {"load_s": self._timed.load_s, "capture_s": self._timed.capture_s}
+        times: dict[str, Any] = {"load_s": self._timed.load_s, "capture_s": self._timed.capture_s}
         times["work_s"] = _plain(telemetry)["work_s"]
         return messages.Done(order.ticket, order.seq, times, _as_bytes(capture, order.with_samples))
 
@@ -215,8 +218,8 @@ class Duty:
         self.state = Idle()
 
 
-def _plain(telemetry: object) -> dict[str, float]:
-    return {name: float(column[0]) for name, column in filled(telemetry).items()}
+def _plain(telemetry: object) -> dict[str, Any]:
+    return {name: column[0].astype(float).tolist() for name, column in filled(telemetry).items()}
 
 
 def _as_bytes(capture: Samples | None, wanted: bool) -> bytes:

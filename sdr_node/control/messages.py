@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 
 from sdr_node.radios.base import MARKS
 from sdr_node.rounds.calibration import Cue
-from sdr_node.told.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules
+from sdr_node.told.settings import MAX_FRAME_SAMPLES, MAX_NODES, Number, RadioSettings, Rules, Vector
 
 VERSION = 5
 """Raise it for any change to these messages or to a waveform."""
@@ -74,7 +74,7 @@ class TimeLoad(Numbered, frozen=True):
 
 class Begin(Numbered, frozen=True):
     rules: Rules
-    value: Number | None  # the node's own, unless it brings one
+    value: Number | Vector | None  # the node's own, unless it brings one
 
 
 class Offer(Numbered, frozen=True):
@@ -134,7 +134,7 @@ class Goodbye(Message, frozen=True):
 
 
 class Done(Numbered, frozen=True):
-    telemetry: dict[str, float] = {}
+    telemetry: dict[str, float | list[float]] = {}  # a list has an entry for each element
     samples: bytes = b""
     notes: dict[Text, Text] = {}
     description: dict[str, Any] = {}
@@ -148,7 +148,7 @@ class Fault(Numbered, frozen=True):
     reason: Text
     refused: bool = False
     blocked: bool = False  # the reason is that samples cannot pass its radio
-    reading: Number | None = None  # the node's value, if that lies outside the range
+    reading: Number | Vector | None = None  # the node's value, if that lies outside the range
 
 
 Order = (

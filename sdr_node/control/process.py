@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 from sdr_node.control import messages
 from sdr_node.control.controller_link import ControllerLink
 from sdr_node.control.duty import Duty, FreeRunning
@@ -209,9 +211,9 @@ class NodeProcess:
             yield
         except NodeError as error:
             log.error("%s", error)
-            reading = (
-                min(max(error.value, -MAX_VALUE), MAX_VALUE) if isinstance(error, OutOfRangeError) else None
-            )
+            reading = None
+            if isinstance(error, OutOfRangeError):
+                reading = np.clip(error.value, -MAX_VALUE, MAX_VALUE).tolist()
             reason = str(error)[: messages.MAX_TEXT]
             refused, blocked = isinstance(error, RefusedError), isinstance(error, BlockedError)
             self._link.send(Fault(order.ticket, order.seq, reason, refused, blocked, reading))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints, Samples, scramble
-from baseband.codewords import NO_WORD, USED, Decoding, ValueCode
+from baseband.codewords import NO_WORD, Decoding, ValueCode
 from sdr_node.modems.base import IdealAir, Modem, Outgoing
 from sdr_node.told.protocol_setup import Setup
 from sdr_node.told.settings import FrameSettings, Rules
@@ -62,13 +62,17 @@ class ValueModem(Modem):
         return self._code.receive(captures, sent.sending, reach_db, leaking, sent.symbols["lowest"])
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Decoding:
-        words = self._tones(sent).reshape(-1, USED // len(_BITS), len(_BITS)) @ _BITS
-        arrived = np.stack([air.any_bits(column) for column in words.T], axis=1)
-        lit = (arrived[..., None] & _BITS > 0).reshape(-1, USED)
-        return self._code.decode(_CLEARLY_LIT * lit, lowest=sent.symbols["lowest"])
+        return self._code.decode(lit_on_the_ideal_air(air, self._tones(sent)), lowest=sent.symbols["lowest"])
 
     def carrier_error(self, sent: Outgoing, received: Decoding) -> Floats:
         return received.offset * ~sent.sending  # a sender's own leak would pull the estimate
+
+
+def lit_on_the_ideal_air(air: IdealAir, tones: Bools) -> Floats:
+    """The level of each tone at each node, from those that each node lights."""
+    words = tones.reshape(len(tones), -1, len(_BITS)) @ _BITS
+    arrived = np.stack([air.any_bits(column) for column in words.T], axis=1)
+    return _CLEARLY_LIT * (arrived[..., None] & _BITS > 0).reshape(tones.shape)
 
 
 def _value_sent(symbols: NDArray[np.void], sending: Bools) -> Ints:

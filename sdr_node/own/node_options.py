@@ -4,14 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
-from sdr_node.errors import NodeError, OutOfRangeError, RefusedError, outside_range
+from sdr_node.errors import NodeError, OutOfRangeError, RefusedError, any_outside, wrong_length
 from sdr_node.own.sensor import read_value
 from sdr_node.own.sensor_stream import SensorStream, is_stream
 from sdr_node.own.transmit_limits import Limits
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.registry import find_protocol
-from sdr_node.told.settings import Rules
+from sdr_node.told.settings import Rules, Value
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class NodeOptions:
     """What the node's own user has decided."""
 
     name: str
-    value: float | None = None
+    value: Value | None = None
     value_from: str | None = None
     limits: Limits = field(default_factory=Limits)
     allowed_protocols: tuple[str, ...] = ()
@@ -33,8 +34,11 @@ class NodeOptions:
             raise RefusedError(f"--max-age {self.max_age_s:g}: give a time above 0, in seconds.")
 
     @cached_property
-    def read_sensor(self) -> Callable[[], float]:
-        """Gives the present reading of `value_from`, or raises NodeError. A stream is read from now on."""
+    def read_sensor(self) -> Callable[..., Any]:
+        """Gives the present reading of `value_from`, of so many elements if it is told. Raises NodeError.
+
+        A stream is read from now on.
+        """
         assert self.value_from is not None
         if is_stream(self.value_from):
             return SensorStream(self.value_from, self.max_age_s).read
@@ -55,16 +59,16 @@ class NodeOptions:
             raise RefusedError(str(error)) from error
         return kind
 
-    def starting_value(self, offered: float | None, rules: Rules) -> float:
+    def starting_value(self, offered: Value | None, rules: Rules) -> Value:
         value = offered if self.value is None else self.value
         if self.value_from is not None:
-            value = self.read_sensor()
+            value = self.read_sensor(rules.elements)
         if value is None:
             raise RefusedError(
                 "has no value. Give one in the scenario, or start it with --value or --value-from."
             )
-        low, high = rules.range
-        if not low <= value <= high:
-            problem = outside_range(value, rules.range)
+        if problem := wrong_length(value, rules.elements):
+            raise RefusedError(problem) if self.value_from is None else NodeError(problem)
+        if problem := any_outside(value, rules.range):
             raise OutOfRangeError(problem, value) if self.value is None else RefusedError(problem)
         return value

@@ -12,6 +12,7 @@ from typing import Any
 from sdr_node.host import system
 from sdr_node.protocols.base import Outcome
 from sdr_node.telemetry import RoundTelemetry
+from sdr_node.told.settings import Value
 
 log = logging.getLogger(__name__)
 
@@ -25,28 +26,33 @@ class TrialLine:
     node: str
     trial: int
     protocol: str
-    value: float | None
-    result: float | None
+    value: Value | None
+    result: Value | None
     rounds: int = 0
     checked: bool | None = None  # None: the protocol has no check
-    holds_result: bool | None = None
+    holds_result: bool | list[bool] | None = None
     missing: int | None = 0  # None: it sat the trial out, and so was not told
-    winner: str | None = None
-    objective: str = "max"
+    winner: str | list[str] | None = None
+    objective: str | tuple[str, ...] = "max"
     sat_out: str | None = None  # why
 
     def note(self, telemetry: RoundTelemetry, names: Sequence[str]) -> None:
         if telemetry.winner is not None:
-            self.winner = names[telemetry.winner[0]]
-        self.rounds, self.result = self.rounds + 1, float(telemetry.x[0])
+            self.winner = named(telemetry.winner[0], names)
+        self.rounds, self.result = self.rounds + 1, telemetry.x[0].tolist()
         if self.checked is not None:
             self.checked = bool(telemetry.outcome[0] == Outcome.DONE)
-            self.holds_result = bool(telemetry.holds_result[0])
+            self.holds_result = telemetry.holds_result[0].astype(bool).tolist()
         if self.checked is False:  # or a consumer might take what failed its check for the maximum
             self.result = self.winner = None
 
     def announce(self) -> None:
         announce(asdict(self))
+
+
+def named(places: Any, names: Sequence[str]) -> str | list[str]:
+    """The name of a place in the scenario, or those of each element's."""
+    return [names[place] for place in places] if places.ndim else names[places]
 
 
 def nobody_reads() -> bool:

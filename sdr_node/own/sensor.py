@@ -8,12 +8,14 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 from sdr_node.errors import NodeError
 from sdr_node.host import system
+from sdr_node.told.settings import Value
 
 COMMAND_TIMEOUT_S = 2.0
-_MAX_BYTES = 4096
+_MAX_BYTES = 1 << 16
 _NUMBER = r"[-+]?(?:\d+(?:_\d+)*[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _UNIT = r"[^\s\d.,:;+-][^\s\d,:;]*|\s[^\s\d.,:;+-][^\s,:;]*"  # after a space it may hold digits, as m2 does
 _READING = re.compile(rf"({_NUMBER})[ \t]*(?:{_UNIT})?")
@@ -39,7 +41,7 @@ def _run(command: str) -> bytes:
         return output.read(_MAX_BYTES)
 
 
-def read_value(source: str) -> float:
+def read_value(source: str, elements: int | None = None) -> Any:
     """`source` is `cmd:COMMAND`, `file:PATH` or a path."""
     try:
         if source.startswith("cmd:"):
@@ -55,7 +57,44 @@ def read_value(source: str) -> float:
         raise NodeError(
             f"--value-from {source}: {getattr(error, 'strerror', None) or error}.{hint}"
         ) from error
-    return parse_reading(text, source)
+    return parse_value(text, source, elements)
+
+
+def parse_value(text: str, source: str, elements: int | None) -> Value:
+    """For a question of so many `elements`, or for a single value."""
+    if elements is None:
+        return parse_reading(text, source)
+    try:
+        return parse_vector(text)
+    except ValueError as error:
+        raise NodeError(f"--value-from {source} gave {text[:40]!r}: {error}") from error
+
+
+def parse_vector(text: str) -> tuple[float, ...]:
+    """Numbers with decimal points, between commas, semicolons or spaces. Raises ValueError.
+
+    >>> parse_vector("[3, 4.5]"), parse_vector("3 4.5"), parse_vector("3;4,5")
+    ((3.0, 4.5), (3.0, 4.5), (3.0, 4.5))
+    """
+    plain = text.strip().strip("[]()").strip().replace("−", "-")
+    has_decimal_commas = ";" in plain
+    cells = (
+        plain.replace(",", ".").split(";")
+        if has_decimal_commas
+        else plain.split("," if "," in plain else None)
+    )
+    for element, cell in enumerate(cells):
+        if not re.fullmatch(_NUMBER, cell.strip()) or not math.isfinite(float(cell)):
+            raise ValueError(f"element {element} is {cell.strip()[:20]!r}, which is not a number.")
+    return tuple(map(float, cells))
+
+
+def parse_flag(text: str) -> Value:
+    """The flag --value. Raises ValueError."""
+    try:
+        return float(text)
+    except ValueError:
+        return parse_vector(text)
 
 
 def parse_reading(text: str, source: str) -> float:

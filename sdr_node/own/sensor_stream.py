@@ -7,14 +7,15 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 from sdr_node.errors import NodeError
 from sdr_node.host import system
 from sdr_node.own.result_line import nobody_reads
-from sdr_node.own.sensor import COMMAND_TIMEOUT_S, parse_reading
+from sdr_node.own.sensor import COMMAND_TIMEOUT_S, parse_value
 
 STANDARD_INPUT = "-"
-_MAX_LINE_BYTES = 4096
+_MAX_LINE_BYTES = 1 << 16
 
 
 def is_stream(source: str) -> bool:
@@ -41,7 +42,7 @@ class SensorStream:
 
     def __init__(self, source: str, max_age_s: float | None) -> None:
         self._source, self._max_age_s = source, math.inf if max_age_s is None else max_age_s
-        self._latest: tuple[float | str, float] | None = None  # a value or what is wrong, and when it came
+        self._latest: tuple[str | NodeError, float] | None = None  # a line or what is wrong, and when it came
         self._has_writer = False
         self._orphaned_at_s: float | None = None  # when it was first seen that both are closed
         self._begun = threading.Event()
@@ -58,17 +59,14 @@ class SensorStream:
                 finally:
                     os.close(descriptor)
         except OSError as error:
-            self._note(f"--value-from {self._source}: {error.strerror}.")
+            self._note(NodeError(f"--value-from {self._source}: {error.strerror}."))
         finally:
             self._begun.set()
 
     def _take_lines(self, descriptor: int) -> None:
         self._has_writer = True
         for line in filter(bytes.strip, _lines(descriptor)):
-            try:
-                self._note(parse_reading(line.decode("utf-8-sig", "replace"), self._source))
-            except NodeError as error:
-                self._note(str(error))
+            self._note(line.decode("utf-8-sig", "replace"))
         self._has_writer = False
 
     def _is_from_a_dead_program(self, came_at_s: float) -> bool:
@@ -77,19 +75,20 @@ class SensorStream:
             self._orphaned_at_s = time.monotonic()
         return self._orphaned_at_s is not None and came_at_s <= self._orphaned_at_s
 
-    def _note(self, reading: float | str) -> None:
+    def _note(self, reading: str | NodeError) -> None:
         self._latest = reading, time.monotonic()
         self._begun.set()
 
-    def read(self) -> float:
+    def read(self, elements: int | None = None) -> Any:
         """The latest reading. Only the first call waits for one. Raises NodeError."""
         self._begun.wait(COMMAND_TIMEOUT_S)
         self._begun.set()
         if self._latest is None:
             raise NodeError(f"--value-from {self._source} has given no line yet.")
-        reading, came_at_s = self._latest
-        if isinstance(reading, str):
-            raise NodeError(reading)
+        line, came_at_s = self._latest
+        if isinstance(line, NodeError):
+            raise NodeError(str(line))
+        reading = parse_value(line, self._source, elements)
         if self._is_from_a_dead_program(came_at_s):
             raise NodeError(
                 f"--value-from {self._source}: the node's input and output have both closed, so the program "

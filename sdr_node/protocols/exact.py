@@ -29,7 +29,7 @@ PATIENCE_FRAMES, PATIENCE_PER_HOP = 60, 4  # without news, for each attempt and 
 _MOST_PATIENCES = 50  # these rules end far sooner, but those of a subclass may never
 
 
-def _patience(attempts: int, hops: int, pages: int) -> int:
+def patience(attempts: int, hops: int, pages: int) -> int:
     return attempts * (PATIENCE_FRAMES + PATIENCE_PER_HOP * hops) * pages
 
 
@@ -68,14 +68,14 @@ class Exact(Protocol):
         self._flood = flood_for(setup, self._own, self._grid.steps)
         self._roll_call = roll_call_for(setup)
         self._opening, self._cycle = schedule(self._roll_call.pages, setup.duplex)
-        self._patience = _patience(setup.attempts, setup.hops, self._roll_call.pages)
+        self._patience = patience(setup.attempts, setup.hops, self._roll_call.pages)
         self._idle = np.zeros(len(values), dtype=int)  # frames since the node heard of a new value or seat
         self._excused: list[int] = []
 
     @classmethod
     def most_rounds(cls, rules: Rules) -> int:
         return max(
-            rules.rounds, _MOST_PATIENCES * _patience(rules.attempts, rules.hops, pages_for(rules.count))
+            rules.rounds, _MOST_PATIENCES * patience(rules.attempts, rules.hops, pages_for(rules.count))
         )
 
     @classmethod

@@ -1,5 +1,7 @@
 """Spreads the highest word through a network, in value frames. docs/protocols.md lists the rules."""
 
+from copy import copy
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -49,6 +51,26 @@ class Flood:
         for name, array in vars(other).items():
             if isinstance(array, np.ndarray):
                 setattr(self, name, np.where(rows, array, getattr(self, name)))
+
+    def rows(self, rows: Ints | Bools) -> "Flood":
+        """A flood of these rows alone."""
+        part = copy(self)
+        vars(part).update(
+            {name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        )
+        return part
+
+    def put(self, rows: Ints, part: "Flood") -> None:
+        """The reverse of `rows`."""
+        for name, array in vars(part).items():
+            if isinstance(array, np.ndarray):
+                whole = getattr(self, name).copy()
+                whole[rows] = array
+                setattr(self, name, whole)
+
+    def join_in(self, on_air: Bools) -> None:
+        """For a lane whose node is on the air anyway: it sends too, unless it rests."""
+        self.sending = self.sending | (on_air & (self._rest == 0))
 
     def restart(self, rows: Bools, words: Ints) -> None:
         """These nodes begin anew, with a word of their own."""

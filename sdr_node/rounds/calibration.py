@@ -96,9 +96,9 @@ class Calibration:
         raised = straining & (self._settings.rx_gain_db is None)
         return np.where(raised, np.maximum(self.rx_gain_db, CONVERTER_LIMITED_DB), self.rx_gain_db)
 
-    def follow(self, error: Floats) -> None:
+    def follow(self, error: Floats, closeness: int = 1) -> None:
         """Meet the others' carrier halfway, once it is far enough off to be worth retuning."""
-        if (worth_it := np.abs(error) > _WORTH_RETUNING).any():
+        if (worth_it := np.abs(error) > _WORTH_RETUNING / closeness).any():
             self._retune(np.flatnonzero(worth_it), error[worth_it] / 2)
 
     def follow_beacons(self, captures: Samples) -> None:

@@ -14,6 +14,7 @@ from sdr_node.legacy import choice as legacy
 from sdr_node.modems.base import Outgoing
 from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.registry import describe_crash
+from sdr_node.protocols.vectors import vector_form
 from sdr_node.telemetry import RoundTelemetry
 from sdr_node.told.protocol_setup import Setup
 from sdr_node.told.settings import Rules
@@ -24,10 +25,11 @@ class ProtocolRunner:
     def __init__(self, kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> None:
         self._name, self._sign, kind = rules.protocol, rules.sign, legacy.choose(kind, rules)
         self._map = mapped = value_map(rules, kind.grid_for(rules))
+        kind = (rules.elements and vector_form(kind)) or kind
         self._range, self._own = rules.range, mapped.rounded(values)
         told = {
             key: getattr(rules, key)
-            for key in ("count", "hops", "salt", "attempts", "options", "rounds", "pace", "duplex")
+            for key in ("count", "hops", "salt", "attempts", "options", "rounds", "pace", "duplex", "lanes")
         }
         told |= {
             "guard": kind.default_guard if rules.guard is None else rules.guard,
@@ -62,7 +64,7 @@ class ProtocolRunner:
         return self._mapped.copy()
 
     def _checked_and_mapped(self, state: Floats) -> Floats:
-        if state.shape != self._setup.index.shape or not np.isfinite(state).all():
+        if state.shape != self._own.shape or not np.isfinite(state).all():
             raise RefusedError(
                 f'protocol "{self._name}" must keep one finite number per node in `state`. '
                 "`average` is NaN where `heard` is False."
@@ -131,7 +133,7 @@ class ProtocolRunner:
             winner=self.winners(),
             sure=protocol.sure,
         )
-        if telemetry.winner is not None:  # the protocol takes only the winner for a holder
-            telemetry.holds_result = (protocol.outcome == Outcome.DONE) & (telemetry.x == self._own)
+        if telemetry.winner is not None or self._own.ndim > 1:  # such a protocol sees only words
+            telemetry.holds_result = ((protocol.outcome == Outcome.DONE) & (telemetry.x == self._own).T).T
         self.modem.report(telemetry, self._sent, received, self._sign)
         return telemetry

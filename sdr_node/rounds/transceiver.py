@@ -12,9 +12,10 @@ from baseband import beacon, meters, tones
 from baseband.arrays import Bools, Floats, Ints, Samples, keep_memory_mapped
 from sdr_node.own.transmit_limits import Limits
 from sdr_node.protocols.base import Protocol
+from sdr_node.protocols.vectors import frames_of
 from sdr_node.radios.base import Device, PlainRack, Rack, Radio
 from sdr_node.rounds.calibration import Bounds, Calibration, Cue, level_dbfs_of
-from sdr_node.rounds.protocol_runner import ProtocolRunner
+from sdr_node.rounds.in_turn import runner_for
 from sdr_node.telemetry import RoundTelemetry, join
 from sdr_node.told.settings import LEAST_TX_GAIN_DB, RadioSettings, Rules
 
@@ -55,9 +56,10 @@ class Transceiver:
         keep_memory_mapped()
 
     def begin(self, kind: type[Protocol], rules: Rules, values: Floats) -> None:
-        self.runner = ProtocolRunner(kind, rules, self._index, values)
+        self.runner = runner_for(kind, rules, self._index, values)
         self.calibration.begin_trial()
-        self._frame_samples = self.runner.modem.samples(rules.frame)
+        frames = frames_of(kind, rules)
+        self._frame_samples, self._closeness = frames.samples, frames.closeness
 
     def _batches(self, samples: int) -> list[slice]:
         size = 1 if self._one_by_one else max(1, _SAMPLES_AT_ONCE // samples)
@@ -159,7 +161,7 @@ class Transceiver:
         started = perf_counter()
         telemetry = self.runner.update(joined := join(received))
         if (error := self.runner.modem.carrier_error(self._sent, joined)) is not None:
-            self.calibration.follow(error)
+            self.calibration.follow(error, self._closeness)
         listened = ~self._deaf & (self._gain_db <= self.calibration.rx_gain_db)  # and did not strain
         telemetry.clipped = np.where(listened, np.concatenate(clipped), np.nan)
         telemetry.rx_gain_db = self._gain_db.copy()

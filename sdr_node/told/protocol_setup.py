@@ -28,6 +28,7 @@ class Setup:
     salt: int = 0  # goes into every frame, and into no node's own draws
     rounds: int = 40  # the steps that a free-running node may take
     pace: float = 1.0  # its chance to take one in a frame
+    lanes: int = 1  # of a frame that carries several elements of a vector
     duplex: Duplex = "full"  # in "half", a node receives nothing in a round in which it sends
 
     def random(self, draw: int) -> Floats:

@@ -2,14 +2,17 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+import numpy as np
+from msgspec import Meta, Struct, structs
 
-from baseband.arrays import scramble
+from baseband.arrays import Bools, scramble
 
 MAX_NODES = 100_000
 MAX_FRAME_SAMPLES = 1 << 18
 MAX_PACKET_SAMPLES = 1 << 14
 MAX_ATTEMPTS = 100
+MAX_ELEMENTS = 1024
+MAX_LANES = 16
 MAX_VALUE = 1e150  # leaves room to square a difference
 DEFAULT_SEED = 1
 LEAST_TX_GAIN_DB = -89.75  # a Pluto's
@@ -26,6 +29,11 @@ Attempts = Annotated[int, Meta(ge=1, le=MAX_ATTEMPTS)]
 Frequency = Annotated[float, Meta(ge=70e6, le=6e9, extra={"unit": "Hz"})]
 FrameLayout = Literal["balanced", "shuffled", "fixed"]
 TxGain = Annotated[float, Meta(ge=LEAST_TX_GAIN_DB, le=0, extra={"unit": "dB"})]
+Objective = Literal["max", "min"]
+Elements = Annotated[int, Meta(ge=1, le=MAX_ELEMENTS)]
+Vector = Annotated[tuple[Number, ...], Meta(max_length=MAX_ELEMENTS)]
+Objectives = Annotated[tuple[Objective, ...], Meta(max_length=MAX_ELEMENTS)]
+Value = float | tuple[float, ...]  # a node's
 Duplex = Literal["full", "half"]  # whether a node listens while it sends
 
 
@@ -47,10 +55,12 @@ class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
     layout: FrameLayout = "balanced"
     packet_samples: Annotated[int, Meta(ge=128, le=MAX_PACKET_SAMPLES)] = 512
     power_range: tuple[Share, Share] = (0.0, 1.0)  # the paper's P, as shares of full power
+    lanes: Annotated[int, Meta(ge=1, le=MAX_LANES)] = 4  # the most elements of a vector in one frame
 
     def __post_init__(self) -> None:
         _check_power_of_two("samples", self.samples)
         _check_power_of_two("packet_samples", self.packet_samples)
+        _check_power_of_two("lanes", self.lanes)
         if self.power_range[0] >= self.power_range[1]:
             raise ValueError("`power_range` is empty. Write the lower end first, as in [0, 1].")
 
@@ -68,7 +78,7 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     protocol: Annotated[str, Meta(max_length=200)]
     range: tuple[Number, Number]
     count: Annotated[int, Meta(ge=2, le=MAX_NODES)]
-    objective: Literal["max", "min"] = "max"
+    objective: Objective | Objectives = "max"
     resolution: Positive | None = None
     bits: Bits | None = None
     guard: Guard | None = None
@@ -85,10 +95,33 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     duplex: Duplex = "full"
     nonce: Seed = 0  # drawn for each run on an air that others may use too; else 0
     record_format: int | None = None  # in a replay
+    elements: Elements | None = None  # of each node's vector; None for a single value
 
     def __post_init__(self) -> None:
         if self.range[0] >= self.range[1]:
             raise ValueError("`range` is empty")
+        if not isinstance(self.objective, str) and len(self.objective) != self.elements:
+            raise ValueError("`objective` needs an entry for each element")
+
+    def of_element(self, element: int) -> "Rules":
+        """As for a single value. Each element but the first draws from a seed of its own."""
+        objective = self.objective if isinstance(self.objective, str) else self.objective[element]
+        seed = int(scramble(self.seed, element)[0]) >> 1 if element else self.seed
+        return structs.replace(self, elements=None, objective=objective, seed=seed)
+
+    @property
+    def lanes(self) -> int:
+        """In use: no more than the least power of two that holds all elements."""
+        return min(self.frame.lanes, 1 << ((self.elements or 1) - 1).bit_length())
+
+    @property
+    def lane_turns(self) -> int:
+        return -(-(self.elements or 1) // self.lanes)
+
+    @property
+    def seeks_the_least(self) -> Bools:
+        """For each element; of shape () for a single value."""
+        return np.broadcast_to(np.array(self.objective) == "min", (self.elements,) if self.elements else ())
 
     @property
     def key(self) -> int:
@@ -102,4 +135,5 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
 
     @property
     def sign(self) -> float:
-        return 1.0 if self.objective == "max" else -1.0
+        """Of a single value."""
+        return -1.0 if self.objective == "min" else 1.0

@@ -1,6 +1,11 @@
 """From the user's values to those that a protocol sees, and back."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from msgspec import structs
+from numpy.typing import NDArray
 
 from baseband.arrays import Floats, Ints, scramble
 from sdr_node.told.grid import Grid
@@ -66,5 +71,37 @@ class NamedValueMap(ValueMap):
         return self._count - 1 - state.astype(np.int64) % self._count
 
 
+class VectorMap(ValueMap):
+    """From vectors to words, of which the highest is the best whatever an element's objective."""
+
+    def __init__(self, rules: Rules, grid: Grid) -> None:
+        single = structs.replace(rules, elements=None, objective="max")
+        self._maps = value_map(single, grid), value_map(structs.replace(single, objective="min"), grid)
+        self._is_min, self._user_grid = rules.seeks_the_least, grid
+        assert self._maps[0].grid is not None
+        self.grid = Grid(0.0, 1.0, self._maps[0].grid.steps)
+        self.low, self.high = 0.0, self.grid.high
+        # Nodes that differ in what a word means must not read each other.
+        meaning = np.array([grid.low + 0.0, grid.resolution, self.grid.steps]).view(np.uint64)
+        objectives = int(scramble(np.arange(len(self._is_min)), self._is_min).sum())
+        self.key = int(scramble(self._maps[0].key, objectives, *meaning)[0]) >> 1
+
+    def _each(self, convert: Callable[[ValueMap, Grid], NDArray[Any]]) -> NDArray[Any]:
+        """By the map of each element's objective."""
+        as_max, as_min = (convert(own, own.grid) for own in self._maps)  # type: ignore[arg-type]
+        return np.where(self._is_min, as_min, as_max)
+
+    def inward(self, values: Floats, index: Ints) -> Floats:
+        return self._each(lambda own, grid: grid.index(own.inward(values, index[:, None]))).astype(float)
+
+    def outward(self, state: Floats) -> Floats:
+        return self._each(lambda own, grid: own.outward(grid.value(state.astype(np.int64))))
+
+    def winners(self, state: Floats) -> Ints | None:
+        return self._maps[0].winners(state)
+
+
 def value_map(rules: Rules, grid: Grid | None) -> ValueMap:
+    if rules.elements is not None and grid is not None:
+        return VectorMap(rules, grid)
     return NamedValueMap(rules, grid) if rules.winner and grid is not None else ValueMap(rules, grid)

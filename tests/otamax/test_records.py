@@ -140,6 +140,7 @@ def test_a_record_of_format_1_opens_whole_and_replays():
         "record-4-half",
         "record-4-tdma",
         "record-5-tdma",
+        "record-5-vectors",
     ],
 )
 @pytest.mark.usefixtures("draft")

@@ -85,7 +85,7 @@ def test_no_stored_trial_gave_a_wrong_number_unless_its_guard_was_off():
     assert [row["case"] for row in rows if row.get("wrong_count")] == ["4 nodes with no guard"]
 
 
-@pytest.mark.parametrize("name", ["exact", "async", "half-duplex", "finite-time", "disturbed"])
+@pytest.mark.parametrize("name", ["exact", "async", "half-duplex", "finite-time", "disturbed", "vectors"])
 def test_a_files_cases_are_the_stored_rows(name, tmp_path):
     cases, rows = from_files.cases_of(from_files.read(name), Runner(tmp_path)), store.read(ROOT, name)
     assert [case.labels | {"trials": case.jobs} for case in cases] == [
@@ -93,7 +93,7 @@ def test_a_files_cases_are_the_stored_rows(name, tmp_path):
     ]
 
 
-@pytest.mark.parametrize(("name", "place"), [("exact", 0), ("async", 0), ("half-duplex", 5)])
+@pytest.mark.parametrize(("name", "place"), [("exact", 0), ("async", 0), ("half-duplex", 5), ("vectors", 0)])
 def test_a_stored_row_comes_out_again(name, place, tmp_path):
     runner = Runner(tmp_path, workers=1)
     (row,) = runner.summarise([from_files.cases_of(from_files.read(name), runner)[place]], trials.summary)

@@ -1,11 +1,15 @@
 """The warnings of one trial. Each function gives those of one kind, and `warnings_of` puts them together."""
 
+from collections.abc import Callable
+from itertools import islice
+
 import numpy as np
 
 from baseband.arrays import Floats
 from otamax.engine.advice import remedies
 from otamax.engine.advice.shortfall import Shortfall
 from otamax.engine.verdict.judge import Judge
+from otamax.engine.verdict.vector_judge import VectorJudge
 from otamax.scenario.reach import hops_across, usable
 from otamax.words import IDLE_MOTION, SELF_CHANGE_ADVICE, after_self_test, name_some
 from sdr_node.protocols.base import DEFAULT_GUARD, MORE_ROUNDS, Outcome
@@ -30,11 +34,12 @@ def warnings_of(judge: Judge, complete: bool) -> list[str]:
 def _observations(judge: Judge, complete: bool) -> list[str]:
     """What is worth knowing, whatever else went wrong."""
     evidence = judge.evidence
+    one, about = _in_focus(judge)
     if judge.changed_at is None:
-        found = [*_unknown_values(judge), *evidence.clipping(), *_deaf_nodes(judge), *_overshoot(judge)]
+        found = [*_unknown_values(one), *evidence.clipping(), *_deaf_nodes(judge), *about(_overshoot(one))]
     else:  # a state above the target is then an old reading, and a node may have none
         found = [*evidence.clipping(), *_deaf_nodes(judge), *_still_following(judge)]
-    found += _merged_values(judge) + (_cut_off(judge) if complete else [])
+    found += _any_merged_values(judge) + (_cut_off(judge) if complete else [])
     found += [f"In this trial {IDLE_MOTION}"] if evidence.motion_is_idle else []
     if judge.grid is not None and (sigma := evidence.best_sigma()) is not None:
         found += judge.kind.warn_of_noise(sigma, judge.grid, judge.scenario.guard)
@@ -46,7 +51,28 @@ def _causes(judge: Judge, complete: bool) -> list[str]:
     if of_the_radios := _blocked_radios(judge) or _changed_radios(judge):
         return of_the_radios
     cause = _never_listened(judge) or _changing_links(judge) or _too_few_hops(judge)
-    return _unheard_radios(judge) + (cause or _unlearnt_winner(judge) + _shortfall(judge, complete))
+    one, about = _in_focus(judge)
+    return _unheard_radios(judge) + (cause or about(_unlearnt_winner(one) + _shortfall(one, complete)))
+
+
+def _in_focus(judge: Judge) -> tuple[Judge, Callable[[list[str]], list[str]]]:
+    """A vector is explained by the element that came out worst. The function makes warnings say which."""
+    if not isinstance(judge, VectorJudge):
+        return judge, list
+    element = judge.worst_element()
+    return judge.of_element(element), lambda warnings: [f"Element {element}: {text}" for text in warnings]
+
+
+def _any_merged_values(judge: Judge) -> list[str]:
+    """Of a vector, the first element that has any."""
+    if not isinstance(judge, VectorJudge):
+        return _merged_values(judge)
+    found = (
+        f"Element {element}: {text}"
+        for element in range(len(judge.target))
+        for text in _merged_values(judge.of_element(element))
+    )
+    return list(islice(found, 1))
 
 
 def _short_by(judge: Judge) -> Floats:

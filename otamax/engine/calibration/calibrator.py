@@ -11,10 +11,11 @@ from baseband.arrays import Bools, Floats, Ints, decibels
 from channel_sim.impairments import NOISE_AT_0_DB
 from channel_sim.topology import Topology
 from otamax.engine.interfaces import NodeGroup, RunListener
-from otamax.scenario.derive import crystals_err, frame_samples_of, protocol_of
+from otamax.scenario.derive import crystals_err, frames_in, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 from sdr_node.protocols.traits import Ending
+from sdr_node.protocols.vectors import Frames
 from sdr_node.rounds.calibration import Cue, turns_in_a_look
 from sdr_node.telemetry import AlignTelemetry, Arrays, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
@@ -32,6 +33,7 @@ _SAFE_DRIFT_HZ = 400.0  # at 1 MS/s; the gaps of every frame take up 490
 _DRIFT_TO_ALLOW = 0.4  # of that, until the next alignment
 _FIRST_CHECK, _RAREST_CHECK = 20, 320  # rounds between checks for drift
 _STALE_S = 1.0  # of idling, after which the carriers are aligned again; warm crystals stay within 400 Hz
+_FEWER_LANES = " The lanes of a vector need them within {:.0f} Hz. Try `frame.lanes: {}`."
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,21 @@ class Calibrator:
         self._carriers = np.arange(len(group.present))  # the number of each node's, as `Cue` has them
         self._frames = 0
         self._meetings = 0  # frames of them so far
-        self._safe_hz = _SAFE_DRIFT_HZ * scenario.radio.sample_rate_hz / 1e6
+        self._in_use = frames_in(scenario)
+
+    @property
+    def _safe_hz(self) -> float:
+        return _SAFE_DRIFT_HZ * self._scenario.radio.sample_rate_hz / 1e6 / self._in_use.closeness
+
+    @property
+    def _first_check(self) -> int:
+        return max(_FIRST_CHECK // self._in_use.closeness**2, 1)
+
+    def use_frames(self, frames: Frames) -> None:
+        """A frame L times as long sees L times the drift and bears an L-th, so checks come sooner."""
+        longer, self._in_use = (self._in_use.closeness / frames.closeness) ** 2, frames
+        self._due_in = min(int(longer * self._due_in), _RAREST_CHECK)
+        self._interval = int(np.clip(longer * self._interval, 1, _RAREST_CHECK))
 
     def _frame(self, cue: Cue, kind: type[Arrays]) -> Arrays:
         self._frames += 1
@@ -157,7 +173,10 @@ class Calibrator:
     def _has_idled(self) -> bool:
         """For so long that the carriers may have drifted apart, at the rate that they have so far."""
         idle_s = self._lately.idle_s
-        return idle_s > _STALE_S or idle_s * self._drift_hz_per_s > _DRIFT_TO_ALLOW * self._safe_hz
+        return (
+            idle_s > _STALE_S / self._in_use.closeness
+            or idle_s * self._drift_hz_per_s > _DRIFT_TO_ALLOW * self._safe_hz
+        )
 
     def before_trial(self, trial: int, survey: bool = False) -> None:
         """With `after_trial` and `ready_for_round`, this decides at every level when carriers are aligned."""
@@ -182,7 +201,7 @@ class Calibrator:
                 "{} did not follow the calibration beacon, and may be off frequency.",
             )
             self._first_trim_hz, self._rounds = self.found["trim_hz"], 0
-            self._interval = self._due_in = _FIRST_CHECK
+            self._interval = self._due_in = self._first_check
         if self._scenario.calibrate or survey:
             self._status("measuring noise")
             self.found |= self._listen_to_silence(quiet_frames)
@@ -271,6 +290,11 @@ class Calibrator:
                 f"The carriers drifted {moved_hz:.0f} Hz apart in rounds "
                 f"{max(1, round_ - self._interval + 1)} "
                 f"to {round_}, which may have biased them. They were realigned. Let the radios warm up."
+                + (
+                    _FEWER_LANES.format(self._safe_hz, self._in_use.closeness // 2)
+                    if self._in_use.has_lanes
+                    else ""
+                )
             )
         return moved_hz
 
@@ -316,7 +340,7 @@ class Calibrator:
             lately = self._lately.busy_share
             # Weak links make each alignment a little off. Unlike drift, that does not add up.
             lately_hz = (lately * self.realign(trial, rounds_done) - self._safe_hz / 2) / self._interval
-            overall_hz = self._overall.busy_share * self._overall_drift_hz() / self._rounds
+            overall_hz = self._overall.busy_share * self._overall_drift_hz() / max(self._rounds, 1)
             self._check_again_in(max(lately_hz, overall_hz), min(2 * self._interval, _RAREST_CHECK))
         self._due_in -= 1
         self._rounds += 1
@@ -333,7 +357,7 @@ class Calibrator:
         self._align()
         frames = _SURVEY_FRAMES * self._nodes.present.sum()
         hz_per_sample = (self._overall_drift_hz() - self._safe_hz / 2) / (frames * tones.SAMPLES)
-        self._check_again_in(hz_per_sample * frame_samples_of(self._scenario), _FIRST_CHECK)
+        self._check_again_in(hz_per_sample * self._in_use.samples, self._first_check)
         self._first_trim_hz = self.found["trim_hz"]
 
     def measure_interference(self) -> tuple[Floats, bool] | None:

@@ -13,6 +13,12 @@ class Clock:
     def set(self, time_s: float) -> None:
         self._set_s, self._rounds, self.time_s = time_s, 0, round(time_s, TIME_DECIMALS)
 
+    def pace(self, round_s: float) -> None:
+        """From now on, a round takes this long."""
+        if round_s != self.round_s:
+            self.round_s = round_s
+            self.set(self.time_s)
+
     def after(self, rounds: int) -> float:
         return round(self._set_s + (self._rounds + rounds) * self.round_s, TIME_DECIMALS)
 

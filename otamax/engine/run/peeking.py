@@ -57,6 +57,7 @@ class _Comparison:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, count = scenario, len(scenario.nodes)
         self._kind, self._rules = protocol_of(scenario), rules_of(scenario, hops=scenario.hops or count - 1)
+        self._rules = self._rules.of_element(0)
         self._span, self._rng = scenario.range[1] - scenario.range[0], np.random.default_rng(0)
         self._values = self._rng.uniform(*scenario.range, count)
         self._channel = IdealChannel(topology.line(count), ChannelConfig(), frame_s=1, seed=0)

@@ -6,26 +6,59 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-import numpy as np
+from msgspec import structs
 
 from baseband.arrays import Floats
 from otamax.errors import InputError
+from otamax.scenario.derive import as_array, check_protocol
 from otamax.scenario.loader import Scenario
 from otamax.scenario.text.words import shorten, suggest_node
 from otamax.words import list_some
-from sdr_node.errors import outside_range
+from sdr_node.errors import outside_range, wrong_length
+from sdr_node.told.settings import MAX_ELEMENTS, Value
 
-Values = Mapping[str, float | None] | Iterable[float | None]
+Values = Mapping[str, Any] | Iterable[Any]  # each a number, a vector or None
 
 
 def checked_values(scenario: Scenario, values: Values, may_lack: bool) -> Floats:
-    """For the start of a trial. NaN for a node that is left out, which it only `may_lack`."""
+    """For the start of a trial: (nodes,) or (nodes, elements). NaN for a node that it `may_lack`."""
     given = _by_name(values, scenario.names)
     if (lacking := [name for name in scenario.names if name not in given]) and not may_lack:
         raise InputError(f"the question has no value for {list_some(lacking)}. Give each node one.")
-    return np.array(
-        [_number(scenario, name, given[name]) if name in given else math.nan for name in scenario.names]
+    checked = {name: _value(scenario, name, own) for name, own in given.items()}
+    lengths = (len(own) for own in checked.values() if isinstance(own, tuple))
+    elements = next(lengths, None if checked else scenario.elements)
+    for name, own in checked.items():
+        if problem := wrong_length(own, elements):
+            raise InputError(f'node "{name}" {problem}')
+    return as_array([checked.get(name) for name in scenario.names], elements)
+
+
+def checked_objective(objective: Any) -> str | tuple[str, ...] | None:
+    """One word, or one for each element."""
+    words = tuple(objective) if _is_listed(objective) else (objective,)
+    for element, word in enumerate(words if objective is not None else ()):
+        if not isinstance(word, str) or word not in ("max", "min"):
+            what = f"element {element} of `objective`" if _is_listed(objective) else "`objective`"
+            raise InputError(f'{what} is {shorten(repr(word))}. Choose "max" or "min".')
+    return tuple(map(str, words)) if _is_listed(objective) else objective
+
+
+def as_asked(scenario: Scenario, values: Floats | None, objective: Any) -> Scenario:
+    """With a question's own objective and length. Raises InputError if they do not go together."""
+    elements = scenario.elements if values is None else (*values.shape, None)[1]
+    asked = structs.replace(
+        scenario, elements=elements, objective=scenario.objective if objective is None else objective
     )
+    if not isinstance(asked.objective, str) and len(asked.objective) != elements:
+        question = "is a single value" if elements is None else f"has {elements} elements"
+        raise InputError(
+            f"`objective` has {len(asked.objective)} entries, and the question {question}. Pass one for each "
+            "element, or one word for all."
+        )
+    if elements != scenario.elements:
+        check_protocol(asked)
+    return asked
 
 
 def checked_readings(scenario: Scenario, values: Values, before: Floats) -> Floats:
@@ -36,16 +69,30 @@ def checked_readings(scenario: Scenario, values: Values, before: Floats) -> Floa
     return readings
 
 
-def _number(scenario: Scenario, name: str, value: object) -> float:
+def _is_listed(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _value(scenario: Scenario, name: str, value: Any) -> Value:
+    if not _is_listed(value):
+        return _number(scenario, name, value)
+    if not 1 <= len(value) <= MAX_ELEMENTS:
+        raise InputError(f'node "{name}" has {len(value):,} elements. Give from 1 to {MAX_ELEMENTS:,}.')
+    return tuple(_number(scenario, name, own, f" in element {element}") for element, own in enumerate(value))
+
+
+def _number(scenario: Scenario, name: str, value: object, where: str = "") -> float:
     low, high = scenario.range
     if not isinstance(value, Real) or isinstance(value, bool) or value != value:
-        raise InputError(f'node "{name}" has {shorten(repr(value))}, which is not a number.')
+        raise InputError(f'node "{name}" has {shorten(repr(value))}{where}, which is not a number.')
     if value < low or not value <= high:
-        raise InputError(f'node "{name}" {outside_range(value, scenario.range)}')
+        raise InputError(f'node "{name}" {outside_range(value, scenario.range, where)}')
     return float(value)
 
 
 def _by_name(values: Any, names: list[str]) -> dict[str, object]:
+    if hasattr(values, "iterrows"):  # a DataFrame, with a row for each node
+        values = dict(zip(values.index, values.to_numpy(), strict=True))
     if hasattr(values, "items"):
         given = {unicodedata.normalize("NFC", str(name)): value for name, value in values.items()}
         for name in sorted(given.keys() - set(names)):

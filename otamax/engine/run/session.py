@@ -13,7 +13,7 @@ from channel_sim.topology import Topology
 from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.interfaces import Channel, Moment, NodeGroup, RunListener
 from otamax.engine.run.clock import Clock
-from otamax.scenario.derive import air_time_s_of, round_s_of
+from otamax.scenario.derive import air_time_s_of, frames_in, round_s_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import with_its_reach
 from otamax.scenario.world import Scene, World
@@ -42,7 +42,6 @@ class Session:
         self._on_channel: Topology | None = self.links  # None while they are being changed
         self.clock = Clock(round_s_of(self.scenario))
         self._air_time_s = air_time_s_of(self.scenario)
-        self._gap_s = max(self.clock.round_s - self._air_time_s, 0.0)  # between two frames
         self._by_snr: tuple[Topology, Topology] | None = None  # the last links, and the same by their SNRs
 
     @property
@@ -109,6 +108,16 @@ class Session:
         if self.calibrator is not None:
             self.calibrator.forget()
 
+    def check_question(self, asked: Scenario) -> None:
+        """Raises InputError if these nodes cannot take it."""
+
+    def use_frames_of(self, asked: Scenario) -> None:
+        """Before a trial. A question of another length has other frames."""
+        self._air_time_s = air_time_s_of(asked)
+        self.clock.pace(round_s_of(asked))
+        if self.calibrator is not None:
+            self.calibrator.use_frames(frames_in(asked))
+
     def let_run_free(self) -> None:
         """Nothing will change until this trial's end, so nodes with steps of their own need not wait."""
 
@@ -157,8 +166,8 @@ class Session:
 
     def pass_gap(self) -> None:
         """Until the next round, if `round_s` is longer than a frame."""
-        if self._gap_s:
-            self._pass_in_silence(self._gap_s)
+        if (gap_s := self.clock.round_s - self._air_time_s) > 0:
+            self._pass_in_silence(gap_s)
 
     def _round_took_s(self) -> float:
         return self._air_time_s

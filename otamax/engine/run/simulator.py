@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from otamax.scenario.loader import Scenario
 from otamax.scenario.world import World
 from sdr_node.radios.base import Radio, SelfTest
 from sdr_node.rounds.calibration import Cue
-from sdr_node.rounds.protocol_runner import ProtocolRunner
+from sdr_node.rounds.in_turn import Runner, runner_for
 from sdr_node.rounds.transceiver import Keep, Transceiver
 from sdr_node.telemetry import Arrays, RoundTelemetry
 from sdr_node.told.settings import Rules
@@ -42,7 +42,7 @@ _WORTH_THREADS = 1 << 17  # samples in a frame of all nodes
 
 
 class _LocalNodes:
-    _runner: ProtocolRunner  # of the present trial
+    _runner: Runner  # of the present trial
 
     def __init__(self, scenario: Scenario) -> None:
         self.present = np.ones(len(scenario.nodes), dtype=bool)
@@ -91,7 +91,7 @@ class IdealNodes(_LocalNodes):
         self.channel = IdealChannel(links, scenario.channel, air_time_s_of(scenario), scenario.seed, trial)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
-        self._runner = ProtocolRunner(self._kind, rules, np.arange(len(values)), values)
+        self._runner = runner_for(self._kind, rules, np.arange(len(values)), values)
         return values
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
@@ -105,13 +105,19 @@ class AirNodes(RadioNodes):
     def __init__(self, scenario: Scenario, links: Topology, trial: int) -> None:
         self.air = Air(medium_of(scenario, links, trial))
         self.channel = self.air.medium
-        self.air.medium.straddle_samples = frame_samples_of(scenario) * (scenario.pace < 1)
         super().__init__(scenario, [Port(self.air, node) for node in range(links.nodes)])
         self.transceiver.rack = AirRack(self.air)
+        self._spread: Any = map
+        self.use_frames(frame_samples_of(scenario))
 
     def use_threads(self, spread: Spread) -> None:
-        if len(self.present) * frame_samples_of(self._scenario) > _WORTH_THREADS:
-            self.air.medium.spread = self.transceiver.spread = spread
+        self._spread = spread
+        self.use_frames(frame_samples_of(self._scenario))
+
+    def use_frames(self, samples: int) -> None:
+        self.air.medium.straddle_samples = samples if self._scenario.pace < 1 else 0
+        is_worth_it = len(self.present) * samples > _WORTH_THREADS
+        self.air.medium.spread = self.transceiver.spread = self._spread if is_worth_it else map
 
 
 def iq_nodes(scenario: Scenario, links: Topology, trial: int, spread: Spread | None = None) -> AirNodes:
@@ -165,6 +171,17 @@ class SimulatedSession(Session):
             world=world,
             channel=nodes.channel,
         )
+
+    def check_question(self, asked: Scenario) -> None:
+        if self.level == "iq":
+            check_size(asked)
+
+    def use_frames_of(self, asked: Scenario) -> None:
+        super().use_frames_of(asked)
+        if isinstance(self.nodes, AirNodes):
+            self.nodes.use_frames(frame_samples_of(asked))
+        elif isinstance(self.nodes, IdealNodes):
+            self.nodes.channel.use_frames(air_time_s_of(asked))
 
     def use(self, work: Callable[[], T]) -> T:
         with nullcontext() if self.level == "ideal" else one_matrix_thread():

@@ -8,18 +8,19 @@ from typing import Any, TypeVar
 import numpy as np
 from msgspec import structs
 
-from baseband.arrays import Bools, Floats, Ints, Samples
+from baseband.arrays import Bools, Floats, Ints, Samples, in_any_element
 from otamax.engine.advice.warnings import warnings_of
 from otamax.engine.interfaces import Start
 from otamax.engine.result import Result
 from otamax.engine.run.hops import hop_bound
-from otamax.engine.run.readings import Values, checked_readings
+from otamax.engine.run.readings import Values, as_asked, checked_readings
 from otamax.engine.run.session import Session
 from otamax.engine.verdict.attendance import Attendance
 from otamax.engine.verdict.evidence import Evidence
 from otamax.engine.verdict.judge import Judge
+from otamax.engine.verdict.vector_judge import VectorJudge
 from otamax.errors import BenchError, InputError
-from otamax.scenario.derive import frame_samples_of, protocol_of, rules_of, takes_no_readings, values_of
+from otamax.scenario.derive import frames_in, protocol_of, rules_of, takes_no_readings, values_of
 from otamax.words import may_be_real, name_some
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.traits import Ending
@@ -49,7 +50,7 @@ class Round:
         }
 
     @cached_property
-    def states(self) -> dict[str, float]:
+    def states(self) -> dict[str, Any]:
         return self._by_name(self._states.tolist())
 
     @cached_property
@@ -70,11 +71,11 @@ class Trial:
     """Make one with `Network.start`. It is over when its protocol says so, or when `result` ends it."""
 
     def __init__(
-        self, session: Session, number: int, values: Floats | None = None, objective: str | None = None
+        self, session: Session, number: int, values: Floats | None = None, objective: Any = None
     ) -> None:
         """`values` replace the scenario's, with NaN for a node that brings its own."""
-        scenario = session.scenario
-        self._scenario = scenario = structs.replace(scenario, objective=objective or scenario.objective)
+        self._scenario = scenario = as_asked(session.scenario, values, objective)
+        self._frames = frames_in(scenario)
         self._session, self._number, self._values = session, number, values
         self._kind, self._names = protocol_of(scenario), scenario.names
         self._attendance = Attendance(self._names, session.nodes)
@@ -83,7 +84,7 @@ class Trial:
         self._still_s: tuple[float, float] | None = None  # from when to when nothing had ever changed
         self._notes: list[str] = []
         self._judge: Judge | None = None
-        self._trace: list[dict[str, float]] = []
+        self._trace: list[dict[str, Any]] = []
         self._result: Result | None = None
         self._broken_off = False  # by an error that leaves no result
         given = self._first_values()
@@ -98,6 +99,15 @@ class Trial:
     def _next_round(self) -> tuple[int, int]:
         """With this trial's number."""
         return self._number, self._round + 1
+
+    @property
+    def _has_own_steps(self) -> bool:
+        """Elements that take turns, and lanes whose carriers must be checked, need common rounds."""
+        return self._kind.ending is Ending.OWN_STEPS and self._scenario.elements is None
+
+    def _let_run_free(self) -> None:
+        if self._has_own_steps:
+            self._session.let_run_free()
 
     def step(self, values: Values | None = None) -> Round:
         """One round: all transmit, then all listen. Raises BenchError if the bench fails, which ends it.
@@ -172,6 +182,7 @@ class Trial:
     def _begin(self, given: Floats) -> None:
         scenario, session = self._scenario, self._session
         session.set_scene(self._number, 0)
+        session.use_frames_of(scenario)
         session.prepare(self._number)
         needs_hops = self._kind.ending is Ending.BY_ITSELF
         hops = (scenario.hops or hop_bound(session)) if needs_hops else None
@@ -183,9 +194,10 @@ class Trial:
         calibration = session.calibrator.found if session.calibrator else {}
         real, noisy = may_be_real(session.radios), session.level != "ideal"
         self._evidence = Evidence(scenario, session.links_by_snr, calibration, real, noisy)
-        self._judge = judge = Judge(scenario, session.level, values, self._evidence, hops, self._attendance)
+        kind = Judge if scenario.elements is None else VectorJudge
+        self._judge = judge = kind(scenario, session.level, values, self._evidence, hops, self._attendance)
         self._note_states(judge)
-        states = np.where(self._attendance.present, judge.states, np.nan)
+        states = np.where(self._attendance.present, judge.states.T, np.nan).T
         start = Start(
             self._number,
             np.where(self._unread & (values == given), np.nan, values),
@@ -197,6 +209,8 @@ class Trial:
             scenario.objective,
             session.clock.time_s,
             session.changes and session.steers_links,
+            self._frames.samples,
+            session.clock.round_s,
         )
         for listener in session.listeners:
             listener.began(start)
@@ -220,7 +234,7 @@ class Trial:
         with self._session.handing_out():
             own = self._session.nodes.begin(self._rules, given)
         values = np.where(np.isnan(own), given, own)
-        overruled = name_some(self._names, (values != given) & ~np.isnan(given))
+        overruled = name_some(self._names, in_any_element((values != given) & ~np.isnan(given)))
         if self._values is not None and overruled:
             self._notes.append(f"{overruled} used a value of its own, and not the one in the question.")
         return values
@@ -239,7 +253,7 @@ class Trial:
         session, judge, round_ = self._session, self._judge, self._round + 1
         assert judge is not None
         self._rows_offered = rows
-        session.begin_round(self._number, round_, has_own_steps=self._kind.ending is Ending.OWN_STEPS)
+        session.begin_round(self._number, round_, self._has_own_steps)
         if self._kind.takes_readings():
             self._offer(judge, readings, round_)
         keepers = [listener for listener in session.listeners if listener.wants_samples(self._number, round_)]
@@ -259,7 +273,7 @@ class Trial:
         for listener in session.listeners:
             listener.stepped(self._number, round_, telemetry, present)
         session.pass_gap()
-        if self._kind.is_over(self._rules, round_, judge.all_ended):
+        if self._kind.is_over(self._rules, round_ // self._frames.turns, judge.all_ended):
             self._finish(early=False)
         return Round(round_, session.clock.time_s, self._names, present, judge.states, telemetry)
 
@@ -318,13 +332,13 @@ class Trial:
         result = Result(
             protocol=scenario.protocol,
             level=session.level,
-            rounds=min(self._round, scenario.rounds)
+            rounds=min(self._round, scenario.rounds * self._frames.turns)
             if self._kind.ending is Ending.OWN_STEPS
             else self._round,
             frames=self._round,
             overhead_frames=session.calibrator.take_frames() if session.calibrator else 0,
-            frame_samples=frame_samples_of(scenario),
-            objective=scenario.objective,
+            frame_samples=self._frames.samples,
+            objective=scenario.objective if isinstance(scenario.objective, str) else list(scenario.objective),
             seed=scenario.seed,
             trial=self._number,
             radios=session.radios,
@@ -347,7 +361,7 @@ def run_to_the_end(trial: Trial, until_agreed: bool = False) -> Result:
     It ends a trial there, unless the protocol ends by itself, since that has to pay until it does.
     """
     judge = trial._judge if until_agreed and trial._kind.ending is not Ending.BY_ITSELF else None
-    trial._session.let_run_free()
+    trial._let_run_free()
     with suppress(BenchError):
         while not trial.done and (judge is None or judge.agreed_at is None):
             trial.step()

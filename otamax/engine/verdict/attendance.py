@@ -20,7 +20,7 @@ class Attendance:
                 self.lost.append({"node": self._names[node], "round": round_, "reason": reason})
         self.present = self.present & self._nodes.present
 
-    def by_name(self, values: Floats) -> dict[str, float]:
+    def by_name(self, values: Floats) -> dict[str, Any]:
         return {
             name: x for name, x, here in zip(self._names, values.tolist(), self.present, strict=True) if here
         }

@@ -38,17 +38,18 @@ class Judge:
             who,
         )
         self.kind, rules = protocol_of(scenario), rules_of(scenario)
-        self._span, self.sign = scenario.range[1] - scenario.range[0], rules.sign
+        self._span = scenario.range[1] - scenario.range[0]
+        self.sign: Any = rules.sign if rules.elements is None else np.where(rules.seeks_the_least, -1.0, 1.0)
         self.grid = grid = self.kind.grid_for(rules)
-        self.target = self._target_of(values)
+        self.target: Any = self._target_of(values)
         default = grid.resolution / 2 if grid else self._span * _DEFAULT_TOLERANCE[level]
         self.tolerance = default if scenario.tolerance is None else scenario.tolerance
         self.states = values if grid is None else grid.snap(np.nan_to_num(values)) + 0 * values
-        self._winners: Floats = np.arange(len(values), dtype=float)  # as each node believes
-        self.winner = int(np.nanargmax(self.sign * self.states))  # the first, as rounding may make a tie
-        self.agreed_at = 0 if self.knows()[who.present].all() else None
+        self.winners: Floats = np.indices(values.shape, dtype=float)[0]  # as each node believes
+        self.winner: Any = np.nanargmax(self.sign * self.states, axis=0)  # the first, as rounding may tie
+        self.agreed_at = 0 if self._informed()[who.present].all() else None
         self.round = 0
-        self.outcome, self._holds = np.zeros((2, len(values)))
+        self.outcome, self.holds = np.zeros((2, len(values)))
         self._relaying = False
         self._tracker = Tracker(len(values)) if self.kind.takes_readings() else None
         self.changed_at: int | None = None  # the round in which the readings last did
@@ -73,23 +74,31 @@ class Judge:
             return near
         low, high = self.scenario.range
         # A reading beyond the range would round to its end, which is not that reading.
-        exactly = (self.states == self.grid.snap(np.array([self.target]))) & (low <= self.target <= high)
+        exactly = (
+            (self.states == self.grid.snap(np.array([self.target])))
+            & (low <= self.target)
+            & (self.target <= high)
+        )
         if self.scenario.tolerance is None:
             return exactly  # not `near`: a target halfway between two points is near to both
         return near & exactly if self.kind.answer is Answer.EXACT_COPY else near
 
     def knows(self) -> Bools:
         """Which nodes have the target and, if the scenario asks for it, the winner."""
-        return self.right() & ((self._winners == self.winner) | (not self.scenario.winner))
+        return self.right() & ((self.winners == self.winner) | (not self.scenario.winner))
+
+    def _informed(self) -> Bools:
+        """Which nodes know all that there is to know."""
+        return self.knows()
 
     def see(self, round_: int, telemetry: RoundTelemetry) -> None:
         present = self.who.present
-        self.round, self.outcome, self._holds = round_, telemetry.outcome, telemetry.holds_result
+        self.round, self.outcome, self.holds = round_, telemetry.outcome, telemetry.holds_result
         self._relaying = telemetry.relaying is not None and bool((telemetry.relaying == 1).any())
-        self.states = np.where(present, telemetry.x, self.states)
+        self.states = np.where(present, telemetry.x.T, self.states.T).T
         if telemetry.winner is not None:
-            self._winners = np.where(present, telemetry.winner, self._winners)
-        knows = self.knows()
+            self.winners = np.where(present, telemetry.winner.T, self.winners.T).T
+        knows = self._informed()
         if self._tracker is not None and not np.isnan(self.values).all():
             self._tracker.see(knows, present if telemetry.sure is None else telemetry.sure != 0, present)
         if not knows[present].all():
@@ -108,7 +117,7 @@ class Judge:
     def status(self) -> str:
         if not (self.outcome == Outcome.FAILED)[self.who.present].any():
             return "not-agreed" if self.agreed_at is None else "agreed"
-        misled = ((self.outcome == Outcome.DONE) & ~self.knows())[self.who.present].any()
+        misled = ((self.outcome == Outcome.DONE) & ~self._informed())[self.who.present].any()
         return "not-agreed" if misled else "failed"
 
     def needs_explaining(self) -> bool:
@@ -132,25 +141,29 @@ class Judge:
         checked = self.kind.checks_result() and self.round
         return [name for name, flag in self.who.by_name(1.0 * flags).items() if flag] if checked else None
 
+    def _holders(self) -> Any:
+        return self._flagged(self.holds == 1)
+
     def _named_winners(self) -> dict[str, str]:
         names = self.scenario.names
         return {
-            name: names[int(place) % len(names)] for name, place in self.who.by_name(self._winners).items()
+            name: names[int(place) % len(names)] for name, place in self.who.by_name(self.winners).items()
         }
 
     def verdict(self) -> dict[str, Any]:
         """The fields of a Result that say how the trial came out."""
         status, final = self.status(), self.who.by_name(self.states)
+        errors = np.abs(self.states - self.target)[self.who.present]
         return {
             "status": status,
-            "true_max": self.target,
+            "true_max": np.array(self.target).tolist(),
             "agreed_at": self.agreed_at if status == "agreed" else None,
             "final": final,
             "tolerance": self.tolerance,
-            "error": max((abs(x - self.target) for x in final.values()), default=None),
+            "error": float(errors.max()) if errors.size else None,
             "hops": self.hops,
             "accepted": self._flagged(self.outcome == Outcome.DONE),
-            "holders": self._flagged(self._holds == 1),
+            "holders": self._holders(),
             "following": self._tracker.summary() if self._tracker else None,
             "winners": self._named_winners() if self.scenario.winner else None,
         }

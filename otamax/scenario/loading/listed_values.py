@@ -12,7 +12,8 @@ def is_listed(values: Item) -> bool:
 def are_numbers(nodes: Item) -> bool:
     """A list with any number in it holds values, so that a NaN among them is refused and is no name."""
     return isinstance(nodes.value, list) and any(
-        isinstance(entry.value, str) and as_number(entry.value) is not None for entry in nodes.value
+        as_number(entry.value) is not None if isinstance(entry.value, str) else are_numbers(entry)
+        for entry in nodes.value
     )
 
 

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from otamax.errors import InputError
+from otamax.scenario.loading.vectors import value_reader
 from otamax.scenario.tables.asking import ask_for, open_table
 from otamax.scenario.tables.columns import IGNORE, Column
 from otamax.scenario.tables.places import PLACES, Origin, is_in_degrees, lacking_axes, take_axes
 from otamax.scenario.tables.rows import SUMMARIES, Sheet
 from otamax.scenario.tables.table import INDEX_OF_NAMES, Kind, Table
 from otamax.scenario.text.reader import Reader
-from otamax.scenario.text.tree import Item
+from otamax.scenario.text.tree import Item, from_python
 from otamax.scenario.text.words import did_you_mean, shorten
 from sdr_node.told.settings import MAX_NODES
 
@@ -59,10 +61,9 @@ class NodeTable:
         texts = {own.column.name: own.place for own in map(table.take, (NAME, RADIO)) if own}
         axes = dict(zip("xyz", take_axes(table, in_degrees), strict=True))
         numbers = {key: (axis[0].place, axis[1]) for key, axis in axes.items() if axis}
-        if (value := table.take(VALUE)) is not None:
-            numbers["value"] = value.place, table.reader_of(value)
-        self._check_unread(table)
-        nodes: list[dict[str, str | float]] = []
+        value_of = value_reader(table, VALUE, may_be_numbered=self.needs_values)
+        self._check_unread(table, has_values=value_of is not None)
+        nodes: list[dict[str, Any]] = []
         places: list[str] = []
         for line, cells in table.rows(optional=texts.get("radio") == len(table.headings) - 1):
             places.append(table.sheet.where(line))
@@ -71,6 +72,8 @@ class NodeTable:
             nodes.append({key: cells[place] for key, place in texts.items() if cells[place]})
             whose = f'node "{shorten(cells[texts["name"]])}": '
             nodes[-1] |= {key: read(cells[n], line, whose) for key, (n, read) in numbers.items() if cells[n]}
+            if value_of is not None and (value := value_of(cells, line, whose)) is not None:
+                nodes[-1]["value"] = value
         # A spreadsheet's total would pass for the largest value.
         if nodes and str(nodes[-1].get("name")).lower().rstrip(":") in SUMMARIES:
             raise InputError(
@@ -79,12 +82,9 @@ class NodeTable:
         if in_degrees:
             self._to_metres(nodes, places)
         table.close()
-        return [
-            Item({key: Item(str(cell), where) for key, cell in node.items()}, where)
-            for node, where in zip(nodes, places, strict=True)
-        ]
+        return [from_python(node, where) for node, where in zip(nodes, places, strict=True)]
 
-    def _check_unread(self, table: Table) -> None:
+    def _check_unread(self, table: Table, has_values: bool) -> None:
         """A column that is passed over must not be a slip for one that is missing."""
         missing = [column.name for column in NODES.columns if column.name in _SLIPS and not table.has(column)]
         for heading in (table.headings[place] for place in table.unread):
@@ -93,13 +93,13 @@ class NodeTable:
                     f'{table.where}: there is no column "{shorten(heading.written)}". {hint} If not, add '
                     f"this to the scenario: {table.columns_line({heading.written: IGNORE})}"
                 )
-        lacking = [VALUE] if self.needs_values and not table.has(VALUE) else []
+        lacking = [VALUE] if self.needs_values and not has_values else []
         if self.needs_positions:
             lacking += lacking_axes({own.column: own.rank for own in table.fields})
         if lacking and table.unread:
             raise ask_for(table, lacking)
 
-    def _to_metres(self, nodes: list[dict[str, str | float]], places: list[str]) -> None:
+    def _to_metres(self, nodes: list[dict[str, Any]], places: list[str]) -> None:
         for node, where in zip(nodes, places, strict=True):
             if ("x" in node) != ("y" in node):
                 raise InputError(f"{where}: this row has only one of latitude and longitude. Add the other.")

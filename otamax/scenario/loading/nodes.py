@@ -12,7 +12,7 @@ from otamax.scenario.tables.frames import sheet_of
 from otamax.scenario.text.schema import convert, fields
 from otamax.scenario.text.tree import Item
 from otamax.scenario.text.words import node_name, numbered, shorten
-from sdr_node.errors import RefusedError, outside_range
+from sdr_node.errors import RefusedError, any_outside
 from sdr_node.radios import check_form, check_uri
 from sdr_node.told.settings import MAX_NODES
 
@@ -48,8 +48,13 @@ def _read_node(entry: Item) -> Node:
     if name is entry or not isinstance(name.value, str) or not isinstance(entry.value, dict):
         return convert(entry, Node, "a node")
     whose = f'node "{shorten(name.value)}"'
-    keys = {key: Item(own.value, f"{own.where}: {whose}") for key, own in entry.value.items()}
+    keys = {key: _placed_in(own, whose) for key, own in entry.value.items()}
     return convert(Item(keys, entry.where), Node, "a node")
+
+
+def _placed_in(item: Item, whose: str) -> Item:
+    value = [_placed_in(own, whose) for own in item.value] if isinstance(item.value, list) else item.value
+    return Item(value, f"{item.where}: {whose}")
 
 
 def read_nodes(
@@ -71,8 +76,8 @@ def read_nodes(
         name = node_name(node.name, entry.where)
         if name in seen:
             raise entry.error(f'node "{name}" is already given at {seen[name].where}. Remove or rename one.')
-        if node.value is not None and not span[0] <= node.value <= span[1]:
-            raise entry.get("value").error(f'node "{name}" {outside_range(node.value, span)}')
+        if node.value is not None and (problem := any_outside(node.value, span)):
+            raise entry.get("value").error(f'node "{name}" {problem}')
         if node.radio is not None:
             try:
                 check_form(node.radio)

@@ -17,6 +17,7 @@ from otamax.scenario.loading.network import TOPOLOGY_KEYS, needs_positions, read
 from otamax.scenario.loading.node_table import NodeTable
 from otamax.scenario.loading.nodes import is_count, read_nodes, warn_of_drivers
 from otamax.scenario.loading.options import check_options
+from otamax.scenario.loading.vectors import count_elements
 from otamax.scenario.model import KEYS, AsGiven, LinkOrigin, Node
 from otamax.scenario.motion.files import TimedKeys, names_a_table
 from otamax.scenario.reach import with_split_warning
@@ -88,6 +89,7 @@ def resolve(
         plain,
         nodes=read.nodes,
         topology=network,
+        elements=count_elements(plain, read.nodes, read.places, given),
         counted=is_count(roll.nodes) and roll.listed is None and timed.readings is None,
         values="random" if roll.is_random else timed.values,
         motion=timed.motion,

@@ -79,6 +79,8 @@ def _convert(item: Item, info: inspect.Type, name: str, unit: str | None = None)
             kinds = [kind for kind in info.types if not isinstance(kind, inspect.NoneType)]
             if value is None and info.includes_none:
                 return None
+            if isinstance(kinds[-1], inspect.VarTupleType) and len(kinds) > 1:  # one, or one for each element
+                return _convert(item, kinds[-1] if isinstance(value, list) else kinds[0], name, unit)
             if len(kinds) > 1 and isinstance(value, str):  # a number if it reads as one, else text
                 try:
                     return float(parse_number(value))
@@ -99,7 +101,12 @@ def _convert(item: Item, info: inspect.Type, name: str, unit: str | None = None)
             children = [] if value is None else value if isinstance(value, list) else [item]
             if info.max_length is not None and len(children) > info.max_length:
                 raise item.error(f"{name} has {len(children)} entries. The limit is {info.max_length}.")
-            return tuple(_convert(child, info.item_type, name) for child in children)
+            return tuple(
+                _convert(child, info.item_type, f"element {element} of {name}")
+                if isinstance(info.item_type, inspect.FloatType | inspect.LiteralType)
+                else _convert(child, info.item_type, name)
+                for element, child in enumerate(children)
+            )
         case inspect.DictType():
             raise item.error(f"{name} is {item.describe()}, but needs keys and values.")
     if not isinstance(value, str):

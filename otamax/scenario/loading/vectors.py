@@ -1,0 +1,87 @@
+"""Vectors in a scenario: how many elements they have, and how a table of nodes gives them."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from otamax.errors import InputError
+from otamax.scenario.model import Node, Settings
+from otamax.scenario.tables.columns import Column
+from otamax.scenario.tables.table import Field, Table
+from otamax.scenario.text.tree import Item
+from sdr_node.errors import wrong_length
+from sdr_node.own.sensor import parse_vector
+from sdr_node.told.settings import Value
+
+_ValueReader = Callable[[list[str], int, str], Value | None]  # from a row's cells, its line, and whose it is
+
+
+def count_elements(plain: Settings, nodes: Sequence[Node], places: Sequence[Item], given: Item) -> int | None:
+    """By the key `elements`, else by the first node that has a vector, else by a list of objectives."""
+    lengths = (len(node.value) for node in nodes if isinstance(node.value, tuple) and node.value)
+    objectives = None if isinstance(plain.objective, str) else len(plain.objective)
+    elements = plain.elements or next(lengths, objectives)
+    for node, place in zip(nodes, places, strict=True):
+        if node.value is not None and (problem := wrong_length(node.value, elements)):
+            raise place.get("value").error(f'node "{node.name}" {problem}')
+    if objectives is not None and (objectives != elements or not objectives):
+        raise given.get("objective").error(
+            f"`objective` has {objectives} entries for {elements or 'single'} elements. Give one for each, "
+            "or one word for all."
+        )
+    return elements
+
+
+def value_reader(table: Table, column: Column, may_be_numbered: bool) -> _ValueReader | None:
+    """A value in a table is a number, a cell such as `[3, 4]`, or columns such as `value_1` and `value_2`."""
+    numbered = _numbered_places(table, column.name)
+    if (
+        len(numbered) > 1
+        and (may_be_numbered or table.has(column))
+        and not _has_a_plain(table, column, numbered)
+    ):
+        return _of_numbered_columns(table, column, numbered)
+    if (own := table.take(column)) is None:
+        return None
+    number_of = table.reader_of(own)
+
+    def value_of(cells: list[str], line: int, whose: str) -> Value | None:
+        if not (cell := cells[own.place]).startswith("["):
+            return number_of(cell, line, whose) if cell else None
+        try:
+            return parse_vector(cell)
+        except ValueError as error:
+            raise InputError(f"{table.sheet.where(line)}: {whose}{error}") from error
+
+    return value_of
+
+
+def _numbered_places(table: Table, name: str) -> list[tuple[int, int]]:
+    """Each such column's number and place, in the order of the numbers."""
+    found = (re.fullmatch(rf"(?i){name}[ _\[]*(\d{{1,4}})\]?", heading.text) for heading in table.headings)
+    return sorted((int(number[1]), place) for place, number in enumerate(found) if number)
+
+
+def _has_a_plain(table: Table, column: Column, numbered: list[tuple[int, int]]) -> bool:
+    places = {place for _, place in numbered}
+    return any(own.column is column and own.place not in places for own in table.fields)
+
+
+def _of_numbered_columns(table: Table, column: Column, numbered: list[tuple[int, int]]) -> _ValueReader:
+    first, readers = min(numbered[0][0], 1), []
+    for element, (number, place) in enumerate(numbered):
+        if number != first + element:
+            raise InputError(
+                f'{table.where}: "{table.headings[place].text}" stands where {column.name} number '
+                f"{first + element} should. Number the columns from 0 or from 1, with no gap."
+            )
+        readers.append((place, table.reader_of(Field(column, place, table.headings[place], 0, ""))))
+        table.read_as(place, f"element {element}")
+
+    def value_of(cells: list[str], line: int, whose: str) -> Value | None:
+        if not any(cells[place] for place, _ in readers):
+            return None
+        return tuple(
+            read(cells[place], line, f"{whose}element {n}: ") for n, (place, read) in enumerate(readers)
+        )
+
+    return value_of
