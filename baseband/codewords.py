@@ -120,8 +120,9 @@ class ValueCode:
     [40000]
     """
 
-    def __init__(self, bits: int, salt: int, risk: float = RISK) -> None:
-        self.digits, self._salt, self._risk = -(-bits // 4), salt, risk
+    def __init__(self, bits: int, salt: int, lanes: int = 1) -> None:
+        """So many `lanes` share RISK."""
+        self.digits, self._salt, self._risk = -(-bits // 4), salt, RISK / lanes
         self._order = slots.deal(np.array([salt], dtype=np.uint64))
 
     def _with_lane(self, values: Ints, rows: Ints) -> Ints:

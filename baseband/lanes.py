@@ -9,7 +9,7 @@ import numpy as np
 
 from baseband import arrays, slots, tones
 from baseband.arrays import Bools, Floats, Ints, Samples
-from baseband.codewords import RISK, USED, WORD_BITS, ValueCode
+from baseband.codewords import USED, WORD_BITS, ValueCode
 
 
 class LaneCode(ValueCode):
@@ -25,7 +25,7 @@ class LaneCode(ValueCode):
     """
 
     def __init__(self, bits: int, salt: int, lanes: int) -> None:
-        super().__init__(bits, salt, risk=RISK / lanes)
+        super().__init__(bits, salt, lanes)
         self._lanes = lanes
         # Each lane's tones, counted from the lowest frequency: (lanes, 448).
         self._dealt = lanes * self._order + np.arange(lanes)[:, None]

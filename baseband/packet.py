@@ -114,7 +114,7 @@ class PacketFormat:
         )  # against each one's 1s
         payloads = doubts.argmin(axis=2) @ (1 << self._shifts)
         matches = ((signature < 0) == self._signatures(payloads)).sum(axis=1)
-        return payloads, matches >= least_matches(self.signature_bits)
+        return payloads, matches >= least_matches(self.signature_bits, RISK)
 
     def _plan_smoothing(self, samples: int) -> None:
         """The pilots' weights for the response at each knot, and each bin's nearest knot."""
