@@ -147,10 +147,18 @@ def lane_tones(words: Ints, codes: Ints, slots: int) -> Bools:
 
 def read_lane(levels: Floats, codes: Ints, slots: int) -> Ints:
     """The word that such a lane shows under each node's code. `levels` are 1 at the least that counts."""
-    dealt, (tones, needed, rank) = np.take_along_axis(levels, deal(codes), axis=1), plan_slots(slots)
+    _, deciding, bar = _ranked(np.take_along_axis(levels, deal(codes), axis=1), slots)
+    return (deciding > np.maximum(bar, 1)[:, None]) @ (1 << np.arange(slots))
+
+
+def _ranked(dealt: Floats, slots: int) -> tuple[Floats, Floats, Floats]:
+    """The rank rule: a slot is lit if its deciding tone is over the bar, which is a high dark tone.
+
+    Returns each slot's levels in rising order, (nodes, slots, tones), its deciding one, and the bar.
+    """
+    tones, needed, rank = plan_slots(slots)
     level = np.sort(dealt[:, : slots * tones].reshape(-1, slots, tones), axis=2)
-    floor = np.maximum(np.sort(dealt[:, slots * tones :], axis=1)[:, -rank], 1)
-    return (level[..., -needed] > floor[:, None]) @ (1 << np.arange(slots))
+    return level, level[..., -needed], np.sort(dealt[:, slots * tones :], axis=1)[:, -rank]
 
 
 def detect(
@@ -187,11 +195,10 @@ def _read_slots(
     captures: Samples, order: Ints, window: Samples, slots: int, dynamic_range_db: float
 ) -> tuple[Bools, Floats, Floats]:
     """Which slots are lit and their power over the noise, (nodes, slots), and one tone's noise."""
-    tones, needed, rank = plan_slots(slots)
+    tones = plan_slots(slots)[0]
     clean, plain, _ = tone_levels(captures, order, window)
-    used = slots * tones
-    noise = arrays.median(plain[:, used:])[:, 0]
-    level = np.sort(clean[:, :used].reshape(-1, slots, tones), axis=2)
-    floor = np.maximum(np.sort(clean[:, used:], axis=1)[:, -rank], OVER_NOISE * noise) + TINY
+    noise = arrays.median(plain[:, slots * tones :])[:, 0]
+    level, deciding, bar = _ranked(clean, slots)
+    floor = np.maximum(bar, OVER_NOISE * noise) + TINY
     floor = np.maximum(floor, level[..., tones // 2].max(axis=1) * 10 ** (-dynamic_range_db / 10))
-    return level[..., -needed] > floor[:, None], level.sum(axis=2) - tones * noise[:, None], noise
+    return deciding > floor[:, None], level.sum(axis=2) - tones * noise[:, None], noise

@@ -60,7 +60,7 @@ class StoredRun:
         """
         if column not in layout.COLUMNS:
             raise InputError(f'a record has no column "{column}". Choose from {", ".join(layout.COLUMNS)}.')
-        if column in layout.VECTOR_COLUMNS and (elements := _elements_in(self.events).get(trial)):
+        if column in layout.VECTOR_COLUMNS and (elements := self._elements.get(trial)):
             rows = self._vectors[self._vectors[:, 0] == trial]
             return in_every_round(rows, column, presence(self, trial), elements)
         rows = self._rows[self._rows[:, 0] == trial]
@@ -72,6 +72,10 @@ class StoredRun:
         out = np.full((rounds.max() + 1, len(self.names)), np.nan)
         out[rounds, nodes] = rows[:, len(_INDEX) + layout.COLUMNS.index(column)]
         return out
+
+    @cached_property
+    def _elements(self) -> dict[int, int]:
+        return _elements_in(self.events)
 
     @cached_property
     def _moments(self) -> list[Moment]:
@@ -91,7 +95,7 @@ class StoredRun:
             dict.fromkeys(_INDEX, int)
         )
         table.insert(len(_INDEX), "name", [self.names[node] for node in table["node"]])
-        return _with_elements(self, table) if _elements_in(self.events) else table
+        return _with_elements(self, table) if self._elements else table
 
 
 def _with_elements(record: StoredRun, table: Any) -> Any:
