@@ -1,4 +1,4 @@
-"""Makes the manual's simulated figures. `./run results --list` names them; see docs/results.md."""
+"""Makes the manual's simulated figures; see docs/internals/experiments.md."""
 
 import os
 

@@ -45,7 +45,7 @@ def _public_files(arguments: argparse.Namespace) -> dict[str, Path]:
 def _lack(name: str, public: dict[str, Path]) -> str | None:
     needs = EXPERIMENTS[name].needs if name in EXPERIMENTS else ()
     flags = " and ".join(f"--{need} FILE" for need in needs if need not in public)
-    return f"{name} needs {flags}. docs/results.md says where to get such files." if flags else None
+    return f"{name} needs {flags}. For such files, see docs/internals/experiments.md." if flags else None
 
 
 def _choose(names: list[str], public: dict[str, Path]) -> list[str]:

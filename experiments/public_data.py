@@ -1,4 +1,4 @@
-"""The public files that some experiments need. None is part of this project; docs/results.md says where."""
+"""The public files that some experiments need. docs/internals/experiments.md says where to get them."""
 
 import json
 import shutil
