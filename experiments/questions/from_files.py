@@ -49,8 +49,8 @@ def _run_sweep(described: Keys, runner: Runner) -> list[Row]:
     return sweep.run(SWEEP_TRIALS, runner.workers, None, runner.status, runner.say).summary
 
 
-def _plot_sweep(keys: list[str], rows: list[Row], path: Path) -> None:
-    curves = Curves(rows, keys)
+def _plot_sweep(described: Keys, rows: list[Row], path: Path) -> None:
+    curves = Curves(rows, list(described["vary"]), described["scenario"].get("protocol"))
     with curves.styled():
         curves.overview(rows[0]["trials"], "iq").savefig(path)
 
@@ -62,7 +62,7 @@ def read(name: str) -> Keys:
 def from_file(name: str) -> Experiment:
     described = read(name)
     if "vary" in described:
-        plot = partial(_plot_sweep, list(described["vary"]))
+        plot = partial(_plot_sweep, described)
         return Experiment(name, described["about"], partial(_run_sweep, described), plot=plot)
     needs = tuple(described.get("needs", ()))
     return Experiment(name, described["about"], partial(_run_cases, described), trials.tables, needs=needs)

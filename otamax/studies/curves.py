@@ -69,10 +69,13 @@ def series_name(key: str, value: str) -> str:
     return f"{name}: {value} {unit * has_no_unit}".rstrip()
 
 
-def _styles(series: list[Row], values: dict[str, list[str]], joined: bool) -> list[dict[str, Any]]:
+def _styles(
+    series: list[Row], values: dict[str, list[str]], joined: bool, protocol: str | None
+) -> list[dict[str, Any]]:
     """Of two keys that make the series, one sets the line, and the other the colour.
 
     The latter is the protocol if the lines then suffice, and otherwise the key with more `values`.
+    A lone series has the colour of its `protocol`.
     """
 
     def colour_of(row: Row, key: str) -> int:
@@ -80,7 +83,9 @@ def _styles(series: list[Row], values: dict[str, list[str]], joined: bool) -> li
         return colour_numbers(values[key])[place] if key == "protocol" else place
 
     looks = [(number, 0) for number in range(len(series))]
-    if len(values) == 1:
+    if len(series) == 1 and protocol:
+        looks = [(colour_numbers([protocol])[0], 0)]
+    elif len(values) == 1:
         looks = [(colour_of(row, *values), 0) for row in series]
     elif joined and len(values) == 2:
         fit_the_lines = [key for key in values if len(values[key]) <= len(_LINES)][::-1]
@@ -155,10 +160,10 @@ def _scale_x(axes: Axes, key: str, labels: list[str], numbers: list[float] | Non
 class Curves:
     """The first key with numbers for values runs along x, and the others make the series.
 
-    Draw and save the figures inside `styled`.
+    `protocol` is that of all rows, if they have the same. Draw and save the figures inside `styled`.
     """
 
-    def __init__(self, summaries: Sequence[Row], keys: Sequence[str]) -> None:
+    def __init__(self, summaries: Sequence[Row], keys: Sequence[str], protocol: str | None = None) -> None:
         values = {key: list(dict.fromkeys(str(row[key]) for row in summaries)) for key in keys}
         x_key = next((key for key in keys if len(values[key]) > 1 and _numbers(values[key])), keys[0])
         self._summaries, self._x_key, self._labels = summaries, x_key, values[x_key]
@@ -170,7 +175,7 @@ class Curves:
             name = ", ".join(series_name(key, str(row[key])) for key in self._others)
             self._series.setdefault(name, []).append(row)
         firsts = [rows[0] for rows in self._series.values()]
-        self._styles = _styles(firsts, self._others, joined=bool(self._numbers))
+        self._styles = _styles(firsts, self._others, bool(self._numbers), protocol)
 
     def _x_of(self, row: Row) -> float:
         return self._place[str(row[self._x_key])]

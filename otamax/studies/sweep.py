@@ -197,7 +197,8 @@ class Sweep:
         by_point = [[rows[number, trial] for trial in range(trials)] for number in range(len(self._points))]
         summaries = [point | summarise(own) for point, own in zip(self._points, by_point, strict=True)]
         files.replace(self.folder / SUMMARY, to_csv(summaries, self._summary_columns(summaries[0])))
-        figure = self._draw(Curves(summaries, self._keys), by_point)
+        protocol, *others = {scenario.protocol for scenario in self._scenarios}
+        figure = self._draw(Curves(summaries, self._keys, None if others else protocol), by_point)
         idle = [self._explain_idle(key) for key in self._keys if self._changes_nothing(key, by_point)]
         return SweepResult(
             self.folder, ordered, summaries, figure, reused, [*dict.fromkeys(self.warnings), *idle]

@@ -142,3 +142,9 @@ def test_a_protocol_keeps_its_colour_whichever_others_are_drawn(duplexes):
     assert (
         colours(["tdma", "exact"]) == colours(["async", "robust", "tdma"]) == {*plotting.colours_of(["tdma"])}
     )
+
+
+def test_a_lone_curve_has_the_colour_of_its_protocol():
+    swept = otamax.sweep(scenario(2, protocol="tdma"), {"nodes": [2, 3]}, trials=1, level="ideal", workers=1)
+    (bars,) = swept.figure.axes[0].containers
+    assert [bars.lines[0].get_color()] == plotting.colours_of(["tdma"])
