@@ -62,7 +62,7 @@ def test_every_experiment_stands_in_the_manual_and_every_stored_result_has_one()
 def test_a_changed_number_on_either_side_is_found_and_put_right(copy):
     page, readme, plot = copy / "docs/results.md", copy / "README.md", copy / "docs/img/against-speed.png"
     before = page.read_text()
-    page.write_text(before.replace("| A line of 8 | 100 |", "| A line of 8 | 101 |"))
+    page.write_text(before.replace("| `async` | full | 200 |", "| `async` | full | 201 |"))
     assert manual.update(copy) == [page] and page.read_text() == before
     for name, key in (("grenoble", "short"), ("against-speed", "success")):
         store.write(copy, name, [row | {key: row[key] / 2} for row in store.read(copy, name)])
