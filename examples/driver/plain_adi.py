@@ -34,13 +34,13 @@ class PlainAdi(Driver):
         self.sdr.tx_destroy_buffer()
         self.powerdown.value = "0"
         if frame is not None:
-            self.sdr.tx(frame * 2**14)  # pyadi-iio's usual scale, which leaves the filters room
+            self.sdr.tx(frame * 2**14)  # half the DAC's full scale, which leaves the filters room
 
     def capture(self, samples: int) -> np.ndarray:
         self.sdr.rx_buffer_size = LEAD_IN + samples
         counts = self.sdr.rx()
         self.sdr.rx_destroy_buffer()  # one that stays open would queue old samples
-        return counts[LEAD_IN:] / 2**11  # the converter has 12 bits
+        return counts[LEAD_IN:] / 2**11  # the ADC's full scale
 
     def silence(self) -> None:
         self.sdr.tx_destroy_buffer()
