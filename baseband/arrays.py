@@ -140,12 +140,12 @@ def _mix_many(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return state ^ (state >> by_31)
 
 
-def scramble(*words: ArrayLike) -> NDArray[np.uint64]:
+def hash64(*words: ArrayLike) -> NDArray[np.uint64]:
     """Hash nonnegative integers to 64 bits, elementwise, with SplitMix64's finaliser.
 
     Nodes on different hosts must derive the same patterns, and numpy's distributions may change by version.
 
-    >>> hex(scramble(0)[0]), scramble(np.array([[1]]), np.arange(3)).shape
+    >>> hex(hash64(0)[0]), hash64(np.array([[1]]), np.arange(3)).shape
     ('0xe220a8397b1dcdaf', (1, 3))
     """
     state: Any = 0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from baseband.arrays import TINY, Floats, Samples, decibels, fft, power
-from baseband.beacon import median_noise
-from baseband.tones import SAMPLES, WINDOW
+from baseband.multitone.tones import SAMPLES, WINDOW
+from baseband.sync.beacon import median_noise
 
 _RAIL = 0.99  # a converter's highest count lies a step under full scale
 _PLUTO_STEP = 2.0**-11  # one count of 12 bits

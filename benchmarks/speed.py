@@ -27,7 +27,7 @@ import scipy.fft
 
 import otamax
 from baseband.arrays import FRAME_RMS, random_phasors
-from channel_sim.air import Air, AirRack
+from channel_sim.models.air import Air, AirRack
 from experiments import GNURADIO_PYTHON
 from otamax.bench.controller import Controller
 from otamax.bench.run import Local, open_bench

@@ -14,8 +14,8 @@ from contextlib import closing
 import numpy as np
 
 import otamax
-from channel_sim.pluto.faults import Faults
-from channel_sim.pluto.iiod import PlutoServers
+from channel_sim.servers.pluto.faults import Faults
+from channel_sim.servers.pluto.iiod import PlutoServers
 from otamax.scenario.derive import medium_of, topology_of
 from otamax.studies.measure import median_interval
 

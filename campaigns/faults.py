@@ -25,8 +25,8 @@ import psutil
 import yaml
 
 import otamax
-from channel_sim.pluto.faults import Faults
-from channel_sim.pluto.iiod import PlutoServers
+from channel_sim.servers.pluto.faults import Faults
+from channel_sim.servers.pluto.iiod import PlutoServers
 from otamax.scenario.derive import medium_of, topology_of
 
 VALUES = {"a": 21.4, "b": 27.6, "c": 19.2}

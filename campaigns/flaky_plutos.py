@@ -13,8 +13,8 @@ from contextlib import closing
 import numpy as np
 
 import otamax
-from channel_sim.pluto.faults import SILENCE, Faults
-from channel_sim.pluto.iiod import PlutoServers
+from channel_sim.servers.pluto.faults import SILENCE, Faults
+from channel_sim.servers.pluto.iiod import PlutoServers
 from otamax.scenario.derive import medium_of, topology_of, values_of
 
 

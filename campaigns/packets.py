@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from baseband.arrays import FRAME_RMS
-from baseband.packet import PacketFormat
+from baseband.packet.ofdm import PacketFormat
 
 SAMPLES, BITS, AT_ONCE = 512, 16, 500
 SNRS_DB = (-12.0, -6.0)

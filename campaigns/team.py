@@ -16,7 +16,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import otamax
-from channel_sim.pluto.iiod import PlutoServers
+from channel_sim.servers.pluto.iiod import PlutoServers
 from otamax.scenario.derive import medium_of, topology_of
 
 NAMES = ("a", "b", "c", "d")

@@ -22,17 +22,17 @@ import psutil
 import otamax
 from campaigns.faults import alive, until
 from campaigns.team import is_of_its_question, is_right, start_controller, value_of
-from channel_sim.pluto.iiod import PlutoServers
+from channel_sim.servers.pluto.iiod import PlutoServers
 from otamax.scenario.derive import medium_of, rules_of, topology_of
-from sdr_node.own.transmit_limits import Limits
+from sdr_node.config.question import Question
+from sdr_node.config.transmit_limits import Limits
+from sdr_node.protocols.acks import ALL_ACKS
 from sdr_node.protocols.proved import ProvedAsync
-from sdr_node.protocols.roll_call import ALL_SEATS
+from sdr_node.protocols.runner import ProtocolRunner
 from sdr_node.radios import open_radio
-from sdr_node.rounds.protocol_runner import ProtocolRunner
-from sdr_node.team.messages import Ask, Joining
-from sdr_node.team.parts import Parts
-from sdr_node.team.unserved import MOST_LINGER_S
-from sdr_node.told.question import Question
+from sdr_node.runtime.team.messages import Ask, Joining
+from sdr_node.runtime.team.parts import Parts
+from sdr_node.runtime.team.unserved import MOST_LINGER_S
 
 NAMES, STRANGER = ["a", "b", "c"], "old"
 FAULTS = ("kill", "freeze", "restart", "kill its node", "nonce", "objective", "without", "radio left on")
@@ -102,7 +102,7 @@ def leave_a_radio_on(plan: otamax.Scenario, case: Case, uri: str, stack: ExitSta
         joining, Ask(Question(case.from_question, case.elements, "max", ()), values, 1, 0)
     ).present()
     sent = (runner := ProtocolRunner(ProvedAsync, rules, np.array([0]), np.array([own]))).send()
-    sent.symbols["word"], sent.symbols["lit"] = ALL_SEATS, True
+    sent.symbols["word"], sent.symbols["lit"] = ALL_ACKS, True
     radio = stack.enter_context(closing(open_radio(uri, STRANGER)))
     radio.configure(plan.radio)
     radio.adjust(plan.radio.frequency_hz, 40)

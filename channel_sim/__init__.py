@@ -3,17 +3,7 @@
 The names below are the public interface, for writing a fading model of your own.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from channel_sim.fading_model import FadingModel, Links
-
-__all__ = ["FadingModel", "Links"]
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that a command can set numpy's threads before it is loaded."""
-    if name not in __all__:
-        raise AttributeError(f"module 'channel_sim' has no attribute {name!r}")
-    return getattr(import_module("channel_sim.fading_model"), name)
+# `__init__.pyi` lists the names. Each is imported on first use, once a command has set numpy's threads.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

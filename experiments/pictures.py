@@ -9,7 +9,7 @@ from experiments import tutorial
 from experiments.drawings import analog, digital, over_time, paper
 from experiments.experiment import ROOT
 from otamax.errors import InputError
-from otamax.plotting import styled
+from otamax.views.plots.style import styled
 
 ABOUT = "The pictures of the frames, the protocols, the demo, the robots and the tutorial"
 

@@ -15,19 +15,19 @@ from otamax.bench.run import Local, Remote
 from otamax.bench.serving import serve
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
-from otamax.engine.run.peeking import refuse_peeking
+from otamax.engine.run.locality_check import check_locality
 from otamax.engine.run.simulator import Level, check_simulation
 from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
+from otamax.formats.text.words import shorten
 from otamax.network import Network, open_bench_session
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text.words import shorten
 from otamax.studies.pool import Pool
 from otamax.studies.trials import trials_in_order
+from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 from sdr_node.host.access import DEFAULT_ADDRESS
-from sdr_node.own.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 
 if TYPE_CHECKING:
     from otamax.studies.sweep import SweepResult
@@ -68,7 +68,7 @@ def simulated_results(
     trials = _count("trials", trials)
     check_simulation(scenario, level)
     _check_samples(level, record_iq)
-    refuse_peeking([scenario])
+    check_locality([scenario])
     recorders = [Recorder(scenario, level, out, record_iq)] if out is not None or record_iq else []
     try:
         yield from trials_in_order(scenario, level, trials, trace, [*recorders, *listeners], pool)

@@ -18,18 +18,18 @@ from otamax.bench.run import Local, Remote, Say, check_bench, first_wait_s, open
 from otamax.bench.session import BenchSession
 from otamax.engine.interfaces import RunListener, Turnout
 from otamax.engine.result import Result
-from otamax.engine.run.peeking import refuse_peeking
+from otamax.engine.run.locality_check import check_locality
 from otamax.engine.run.readings import Values, as_asked, checked_objective, checked_values, checked_without
 from otamax.engine.run.simulator import Level, SimulatedSession, check_level
 from otamax.engine.run.trial import Trial
 from otamax.errors import BenchError, DiskError, InputError
+from otamax.formats.limits import MAX_WAIT_S
+from otamax.formats.text.reader import Reader
+from otamax.formats.text.words import shorten
 from otamax.record.writer import Recorder
 from otamax.scenario.by_hand import checked_positions, checked_topology
 from otamax.scenario.derive import check_values
-from otamax.scenario.limits import MAX_WAIT_S
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text.reader import Reader
-from otamax.scenario.text.words import shorten
 from otamax.scenario.world import World
 
 _LOOKS_IN_A_WAIT = 20
@@ -79,7 +79,7 @@ class Network:
         with ExitStack() as stack:
             if isinstance(where, str):
                 check_level(scenario, where)
-                refuse_peeking([scenario])
+                check_locality([scenario])
                 recorder = stack.enter_context(closing(Recorder(scenario, where, out, record_iq)))
                 self._session = stack.enter_context(
                     closing(SimulatedSession(scenario, where, [recorder], trace))

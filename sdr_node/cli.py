@@ -7,15 +7,15 @@ import threading
 import unicodedata
 from pathlib import Path
 
-from sdr_node.control.process import NodeProcess
+from sdr_node.config.settings import Value
+from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.host.access import DEFAULT_ADDRESS
 from sdr_node.host.signals import set_on_signals
 from sdr_node.host.system import wait_for_end_of_input
-from sdr_node.own.node_options import NodeOptions
-from sdr_node.own.sensor import parse_flag
-from sdr_node.own.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
-from sdr_node.told.settings import Value
+from sdr_node.runtime.commanded.process import NodeProcess
+from sdr_node.runtime.node_options import NodeOptions
+from sdr_node.values.sensor import parse_flag
 
 
 def _value(text: str) -> Value:

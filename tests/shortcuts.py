@@ -12,12 +12,12 @@ def undrawn(set_attribute):
 
 
 def draft(set_attribute):
-    from otamax import plotting
-    from otamax.report import prediction
+    from otamax.views.plots import style
+    from otamax.views.report import prediction
 
     coarse = {"savefig.dpi": 30, "figure.constrained_layout.use": False, "pdf.fonttype": 3}
-    set_attribute(plotting, "_STYLE", plotting._STYLE | coarse)
-    set_attribute(plotting, "_IN_A_COLUMN", plotting._IN_A_COLUMN | coarse)
+    set_attribute(style, "_STYLE", style._STYLE | coarse)
+    set_attribute(style, "_IN_A_COLUMN", style._IN_A_COLUMN | coarse)
     set_attribute(prediction, "_MOST_TRIALS", 1)
 
 

@@ -11,8 +11,8 @@ import psutil
 import yaml
 
 import otamax
-from channel_sim.pluto.firmware import FIRMWARE, LATEST
-from channel_sim.pluto.iiod import PlutoServers
+from channel_sim.servers.pluto.firmware import FIRMWARE, LATEST
+from channel_sim.servers.pluto.iiod import PlutoServers
 from otamax.api import bench_results
 from otamax.engine.interfaces import RunListener
 from otamax.scenario.derive import medium_of, topology_of

@@ -22,8 +22,9 @@ import warm_start
 
 from sdr_node import radios
 
-IMPORTED = """channel_sim.pluto.iiod channel_sim.server otamax.api otamax.bench.alone otamax.cli.channel
-    otamax.cli.console otamax.doctor.examine otamax.record.replay otamax.report.page otamax.studies.sweep
+IMPORTED = """channel_sim.servers.pluto.iiod channel_sim.servers.radio_server otamax.api
+    otamax.client.standalone otamax.cli.channel otamax.cli.console otamax.bench.doctor.examine
+    otamax.record.replay otamax.views.report.page otamax.studies.sweep
     scipy.fft scipy.spatial sdr_node.cli sigmf typer._adapters adi""".split()  # noqa: SIM905
 _MOST_REQUEST_BYTES = 1 << 20
 _MOST_DESCRIPTORS = 64
@@ -36,7 +37,7 @@ def warm_up():
     from matplotlib.figure import Figure
 
     import otamax
-    from otamax.plotting import styled
+    from otamax.views.plots.style import styled
 
     with styled():  # the first figure imports much, and looks for fonts
         for kind in ("pdf", "png"):

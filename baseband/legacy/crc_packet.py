@@ -5,7 +5,7 @@ from binascii import crc_hqx
 import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
-from baseband.packet import PacketFormat
+from baseband.packet.ofdm import PacketFormat
 
 _CRC_BITS = 16
 

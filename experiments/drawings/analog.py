@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from baseband.analog.frame import DATA, PILOT, Layout, cell_edges, draw_roles
+from baseband.analog.pilots import PILOTS
 from baseband.arrays import FRAME_RMS, fft, power
-from baseband.frame import DATA, PILOT, Layout, cell_edges, draw_roles
-from baseband.pilots import PILOTS
-from otamax.plotting import COLOURS
+from otamax.views.plots.style import COLOURS
 
 STATES, GAINS = (0.2, 0.8), (3, 1)  # of two senders, as in the manual's example
 SYMBOLS, SYMBOLS_SHOWN = 100_000, 60

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from baseband import slots
 from baseband.arrays import fft, power
-from baseband.codewords import GROUPS, ValueCode
-from baseband.lanes import LaneCode
-from otamax.plotting import COLOURS
-from sdr_node.protocols.roll_call import FIRST_SEAT
+from baseband.multitone import slots
+from baseband.multitone.lanes import LaneCode
+from baseband.multitone.value_code import GROUPS, ValueCode
+from otamax.views.plots.style import COLOURS
+from sdr_node.protocols.acks import FIRST_ACK
 
 BITS, DIGITS = 16, 4
 VALUES = (0x72A4, 0x79C1)
@@ -59,14 +59,14 @@ def lanes() -> Figure:
 
 def seats() -> Figure:
     figure, rng = Figure(figsize=(8.5, 3.4)), np.random.default_rng(1)
-    axes, count, code = figure.subplots(), FIRST_SEAT + NODES, np.array([7], dtype=np.uint64)
-    frame = slots.build(np.array([SEATS_LIT << FIRST_SEAT]), code, count, np.array([1]))
+    axes, count, code = figure.subplots(), FIRST_ACK + NODES, np.array([7], dtype=np.uint64)
+    frame = slots.build(np.array([SEATS_LIT << FIRST_ACK]), code, count, np.array([1]))
     noise_rms = np.sqrt(power(frame).mean() * 10 ** (-SEATS_SNR_DB / 10) / 2)
     capture = frame + rng.normal(0, noise_rms, 2 * frame.size).view(complex)
     _, levels, _ = slots.tone_levels(capture.astype(np.complex64), slots.deal(code))
     tones, _, rank = slots.plan_slots(count)
     dark = levels[0, tones * count :]
-    groups = [*levels[0, : tones * count].reshape(count, tones)[FIRST_SEAT:], dark]
+    groups = [*levels[0, : tones * count].reshape(count, tones)[FIRST_ACK:], dark]
     for place, own in enumerate(groups):
         spread = np.linspace(-0.3, 0.3, len(own))
         colour, size = (COLOURS[-1], 2.5) if own is dark else (COLOURS[0], 5)

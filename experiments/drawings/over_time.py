@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 import otamax
-from otamax.plotting import COLOURS, colours_of
+from otamax.views.plots.style import COLOURS, colours_of
 from sdr_node import Outcome
+from sdr_node.protocols.acks import FIRST_ACK
 from sdr_node.protocols.exact import CYCLE, OPENING
-from sdr_node.protocols.roll_call import FIRST_SEAT
 
 VALUES = {"a": 9, "b": 4, "c": 6, "d": 2}
 STAGES = {"below the maximum": "#f1f1f1", "at the maximum": "#cde6f5", "has passed": "#a9dfcd"}
@@ -42,7 +42,7 @@ def exact() -> Figure:
             if round_ and states[round_, node] > states[round_ - 1, node]:
                 seats = 1 << node
             if kind == "R":
-                seats |= int(np.nan_to_num(heard[round_, node])) >> FIRST_SEAT
+                seats |= int(np.nan_to_num(heard[round_, node])) >> FIRST_ACK
             listed = "".join(name for seat, name in enumerate(VALUES) if seats >> seat & 1)
             text = f"{states[round_, node]:g}" if kind != "R" else "✓" if passed[round_, node] else listed
             axes.text(round_ + 0.5, node + 0.5, text, ha="center", va="center")

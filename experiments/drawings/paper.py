@@ -8,9 +8,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 import otamax
-from otamax.plotting import COLOURS, colours_of
 from otamax.scenario.derive import topology_of, values_of
 from otamax.studies.paper import examples
+from otamax.views.plots.style import COLOURS, colours_of
 
 GRAPHS = {"1": "Examples 1, 2, 4 and 5", "3": "Example 3", "6": "Example 6: one of its random networks"}
 CORNERS = {0: (0, 1), 1: (1, 1), 2: (0, 0), 3: (1, 0)}

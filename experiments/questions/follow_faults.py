@@ -10,16 +10,16 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
 from channel_sim.config import ChannelConfig
-from channel_sim.ideal import IdealChannel
-from channel_sim.topology import Topology
+from channel_sim.models.ideal import IdealChannel
+from channel_sim.models.topology import Topology
 from experiments import cells, estimates
 from experiments.experiment import Experiment, least_trials
 from experiments.runner import Case, Runner
 from otamax.studies.measure import Row
+from sdr_node.config.settings import Rules
 from sdr_node.protocols.asynchronous import pace_draw
 from sdr_node.protocols.follow import WINDOWS, Follow
-from sdr_node.rounds.protocol_runner import ProtocolRunner
-from sdr_node.told.settings import Rules
+from sdr_node.protocols.runner import ProtocolRunner
 
 STEPS_PER_HOP = 6  # as the manual advises for a window
 CROSSING_STEPS_PER_HOP = 3

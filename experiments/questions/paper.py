@@ -13,9 +13,9 @@ from experiments.experiment import Experiment, least_trials
 from experiments.runner import Case, Runner
 from otamax import Scenario
 from otamax.engine.run.simulator import Level, simulate_trial
-from otamax.plotting import log_ticks, styled
 from otamax.studies.measure import Row
 from otamax.studies.paper import RACES, Race, examples, race, ratios
+from otamax.views.plots.style import log_ticks, styled
 
 SIZES = (5, 10, 15, 20, 30, 50, 100)
 LEVELS: tuple[Level, ...] = ("ideal", "iq")

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from baseband.analog.energy import receive
+from baseband.analog.frame import Layout, draw_roles
+from baseband.analog.pilots import BALANCED
+from baseband.analog.scaling import PowerMap
 from baseband.arrays import FRAME_RMS, Floats, Samples, ifft
-from baseband.energy import receive
-from baseband.frame import Layout, draw_roles
-from baseband.pilots import BALANCED
-from baseband.scaling import PowerMap
 from experiments import GNURADIO_PYTHON, cells, estimates
 from experiments.experiment import Experiment
 from experiments.runner import Case, Runner

@@ -16,8 +16,8 @@ from experiments.curves import draw_medians
 from experiments.experiment import Experiment, least_trials
 from experiments.runner import Case, Runner
 from otamax.engine.run.simulator import simulate_trial
-from otamax.plotting import colours_of, log_ticks, styled
 from otamax.studies.measure import Job, Row, measure
+from otamax.views.plots.style import colours_of, log_ticks, styled
 from sdr_node import Protocol, Reception
 
 SHARES = (0.2, 0.45, 0.7, 0.9)  # the sensors' values, in a range of 1

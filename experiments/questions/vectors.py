@@ -16,8 +16,8 @@ from experiments.questions import hostile
 from experiments.runner import Case, Runner
 from otamax.engine.run.simulator import SimulatedSession
 from otamax.engine.run.trial import Trial, run_to_the_end
-from otamax.plotting import colours_of, log_ticks, styled
 from otamax.studies.measure import Row
+from otamax.views.plots.style import colours_of, log_ticks, styled
 
 CHANNELS_IN_EACH_MODE = 500
 SIZES, LENGTHS = (4, 20), (1, 2, 4, 8, 16)

@@ -18,14 +18,14 @@ from otamax.engine.interfaces import SPECTRUM_ROUNDS, Channel, Turnout
 from otamax.errors import BenchError
 from otamax.scenario.derive import as_value, protocol_of
 from otamax.scenario.loader import Scenario
-from sdr_node.control import messages
-from sdr_node.control.messages import Begin, Done, Listen
+from sdr_node.config.settings import Rules
+from sdr_node.link.calibration import Cue
+from sdr_node.link.transceiver import Keep
 from sdr_node.protocols.traits import Ending
 from sdr_node.radios.base import SelfTest
-from sdr_node.rounds.calibration import Cue
-from sdr_node.rounds.transceiver import Keep
+from sdr_node.runtime.commanded import messages
+from sdr_node.runtime.commanded.messages import Begin, Done, Listen
 from sdr_node.telemetry import OF_EACH_ELEMENT, Arrays, RoundTelemetry
-from sdr_node.told.settings import Rules
 
 
 class _Mode(Enum):

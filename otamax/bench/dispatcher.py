@@ -17,9 +17,19 @@ from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import list_some
-from sdr_node.control import messages
-from sdr_node.control.messages import Asked, Configure, Dismiss, Done, Fault, Goodbye, Hello, Ping, Refuse
-from sdr_node.told.settings import Value
+from sdr_node.config.settings import Value
+from sdr_node.runtime.commanded import messages
+from sdr_node.runtime.commanded.messages import (
+    Asked,
+    Configure,
+    Dismiss,
+    Done,
+    Fault,
+    Goodbye,
+    Hello,
+    Ping,
+    Refuse,
+)
 
 _FAREWELL_S = 2.0
 _BACKLOG = 100  # messages from each node, so that a flood of them cannot hold a run up

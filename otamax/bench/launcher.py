@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from channel_sim.steering import Helm
-from channel_sim.topology import Topology
+from channel_sim.models.topology import Topology
+from channel_sim.servers.steering import SteeringClient
 from otamax.bench.silence import silence_radio
 from otamax.errors import BenchError
 from otamax.record.layout import SCENARIO, file_stem
 from otamax.scenario.loader import Scenario
+from sdr_node.config.transmit_limits import ANY_SETTING, Limits
 from sdr_node.host import system
-from sdr_node.own.transmit_limits import ANY_SETTING, Limits
 from sdr_node.protocols.registry import BUILT_IN
 
 _MAX_RESTARTS = 3  # for each node
@@ -59,7 +59,7 @@ class _Child:
         finally:
             impatience.cancel()
 
-    def epitaph(self) -> str:
+    def exit_reason(self) -> str:
         code = self.process.returncode
         if code < 0:
             return f"its process was killed by signal {-code}"
@@ -85,7 +85,7 @@ class SteeredChannel:
     """The links and the time of the channel's process."""
 
     def __init__(self, timeout_s: float) -> None:
-        self.helm = Helm(timeout_s)
+        self.helm = SteeringClient(timeout_s)
 
     def relink(self, topology: Topology) -> None:
         with self._answering():
@@ -147,7 +147,7 @@ class Launcher:
         line = self._channel.first_line()
         if not line.endswith(b"\n"):
             self._channel.reap(time.monotonic() + 1)
-            raise BenchError(f"the channel did not start: {self._channel.epitaph()}")
+            raise BenchError(f"the channel did not start: {self._channel.exit_reason()}")
         return json.loads(line)
 
     def start_nodes(self, address: str, limits: Limits) -> None:
@@ -166,9 +166,11 @@ class Launcher:
 
     def dead(self) -> dict[int, str]:
         if self._channel is not None and self._channel.process.poll() is not None:
-            raise BenchError(f"the channel is gone: {self._channel.epitaph()}")
+            raise BenchError(f"the channel is gone: {self._channel.exit_reason()}")
         return {
-            node: child.epitaph() for node, child in self._nodes.items() if child.process.poll() is not None
+            node: child.exit_reason()
+            for node, child in self._nodes.items()
+            if child.process.poll() is not None
         }
 
     def stop_node(self, node: int) -> None:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import zmq
 
-from otamax.bench.doorman import Doorman
+from otamax.bench.auth import KeyAuthenticator
 from otamax.errors import BenchError, InputError
-from sdr_node.control import messages
 from sdr_node.errors import RefusedError
 from sdr_node.host.access import full_address, load_key, require_keys
+from sdr_node.runtime.commanded import messages
 
 POLL_S = 0.05
 _MORE_AT_ONCE = int(zmq.SNDMORE | zmq.NOBLOCK)
@@ -19,7 +19,7 @@ class ControlLink:
     def __init__(self, address: str, names: list[str], keys: Path | None = None) -> None:
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
-        self._doorman: Doorman | None = None
+        self._authenticator: KeyAuthenticator | None = None
         self._is_sending = False
         try:
             address = full_address(address)
@@ -29,7 +29,9 @@ class ControlLink:
             if keys is not None:
                 socket.curve_publickey, socket.curve_secretkey = load_key(keys, None, secret=True)
                 socket.curve_server = True
-                self._doorman = Doorman(self._context, {name: load_key(keys, name)[0] for name in names})
+                self._authenticator = KeyAuthenticator(
+                    self._context, {name: load_key(keys, name)[0] for name in names}
+                )
             socket.bind(address)
         except RefusedError as error:
             self.close()
@@ -69,12 +71,12 @@ class ControlLink:
 
     def may_be(self, frame: zmq.Frame, name: str) -> bool:
         """Whether the sender holds the key of `name`. One node's key must not let it pose as another."""
-        if self._doorman is None or name not in self._doorman.keys:
+        if self._authenticator is None or name not in self._authenticator.keys:
             return True
-        return frame.get("User-Id") == self._doorman.keys[name].decode()
+        return frame.get("User-Id") == self._authenticator.keys[name].decode()
 
     def close(self) -> None:
         self._socket.close(linger=1000)
-        if self._doorman is not None:
-            self._doorman.stop()
+        if self._authenticator is not None:
+            self._authenticator.stop()
         self._context.term()

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from otamax.scenario.text.words import shorten, suggest
-from sdr_node.control.messages import Asked, Hello
+from otamax.formats.text.words import shorten, suggest
+from sdr_node.runtime.commanded.messages import Asked, Hello
 
 _RESTART_S = 2.0  # a namesake replaces a node that has been quiet for this long
 _OVERLAP_S = 0.3  # a killed node's last messages may still arrive for this long

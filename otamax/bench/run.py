@@ -17,16 +17,16 @@ from otamax.bench.launcher import Launcher
 from otamax.bench.link import ControlLink
 from otamax.bench.rehearsal import radio_named_twice, refusals, tones_beyond_the_band
 from otamax.errors import InputError
+from otamax.formats.limits import MAX_PROCESSES
 from otamax.scenario.derive import check_protocol, check_size
-from otamax.scenario.limits import MAX_PROCESSES
 from otamax.scenario.loader import Scenario
-from otamax.scenario.own_fading import check_fading
-from sdr_node.control import messages
+from otamax.scenario.user_fading import check_fading
+from sdr_node.config.settings import MAX_NODES
+from sdr_node.config.transmit_limits import Limits
 from sdr_node.errors import RefusedError
 from sdr_node.host.system import ENDING_SIGNALS
-from sdr_node.own.transmit_limits import Limits
 from sdr_node.radios import PLUTO_SCHEMES, check_uri
-from sdr_node.told.settings import MAX_NODES
+from sdr_node.runtime.commanded import messages
 
 Say = Callable[[str], None]
 C = TypeVar("C", bound=Controller)

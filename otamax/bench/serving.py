@@ -17,8 +17,8 @@ from otamax.engine.result import Result
 from otamax.engine.run.readings import as_asked
 from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.errors import InputError
-from sdr_node.control.messages import Asked
-from sdr_node.told.question import Question, digest
+from sdr_node.config.question import Question, digest
+from sdr_node.runtime.commanded.messages import Asked
 
 LEAST_RESERVE_S = 2.0  # before the first robot's timeout, in which a question without the late ones can run
 RESERVE_TRIALS = 2  # and as many times the last question's duration

@@ -15,7 +15,7 @@ from otamax.errors import BenchError, InputError
 from otamax.scenario.loader import Scenario
 from otamax.scenario.world import World
 from otamax.words import radio_kinds
-from sdr_node.control.messages import HEARTBEAT_S
+from sdr_node.runtime.commanded.messages import HEARTBEAT_S
 
 T = TypeVar("T")
 

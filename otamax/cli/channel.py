@@ -10,13 +10,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from channel_sim.pluto.firmware import FIRMWARE, LATEST
+from channel_sim.servers.pluto.firmware import FIRMWARE, LATEST
 from otamax.cli.exits import guarded
 from otamax.errors import BenchError, InputError
-from sdr_node.host.collector import lasting_imports
+from sdr_node.host.garbage_collection import lasting_imports
 
 if TYPE_CHECKING:
-    from channel_sim.medium import Medium
+    from channel_sim.models.medium import Medium
     from otamax.scenario.world import World
 
 _LINGER_S = 5.0
@@ -65,11 +65,11 @@ def _serve(arguments: argparse.Namespace) -> None:
     with lasting_imports():
         from msgspec import structs
 
-        from channel_sim.pluto.iiod import PlutoServers
-        from channel_sim.server import ChannelServer
-        from channel_sim.steering import Rudder
+        from channel_sim.servers.pluto.iiod import PlutoServers
+        from channel_sim.servers.radio_server import ChannelServer
+        from channel_sim.servers.steering import SteeringServer
+        from otamax.formats.limits import MAX_IQ_SAMPLES, MAX_PROCESSES
         from otamax.scenario.derive import medium_of
-        from otamax.scenario.limits import MAX_IQ_SAMPLES, MAX_PROCESSES
         from otamax.scenario.loader import load_with
         from otamax.scenario.loading.changes import parse_change
         from otamax.scenario.world import World
@@ -101,7 +101,7 @@ def _serve(arguments: argparse.Namespace) -> None:
     except OSError as error:
         raise BenchError(f"cannot listen on port {port}: {error.strerror}. Choose another --port.") from error
     with closing(server), ExitStack() as stack:
-        rudder = arguments.steered and stack.enter_context(closing(Rudder(medium, arguments.steered)))
+        rudder = arguments.steered and stack.enter_context(closing(SteeringServer(medium, arguments.steered)))
         uris = dict(zip(scenario.names, server.uris, strict=True))
         for warning in scenario.warnings:
             print(f"warning: {warning}", file=sys.stderr)

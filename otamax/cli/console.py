@@ -13,11 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from baseband.arrays import Bools
-from otamax.account.nodes import Standings
-from otamax.account.numbers import PLAIN_DIGITS, shown
-from otamax.account.outcome import Outcome
 from otamax.engine.interfaces import RunListener, Start
 from otamax.engine.result import Result
+from otamax.views.summary.nodes import Standings
+from otamax.views.summary.numbers import PLAIN_DIGITS, shown
+from otamax.views.summary.outcome import Outcome
 from otamax.words import provenance
 from sdr_node.telemetry import RoundTelemetry
 

@@ -37,13 +37,13 @@ def node(
     allow_band: o.AllowBand = None,
 ) -> None:
     """Run one `async` or `follow` node with no controller. Prints a line of JSON for each new result."""
-    from otamax.bench.alone import run_alone
     from otamax.bench.run import Local
     from otamax.cli.console import warn
+    from otamax.client.standalone import run_alone
     from sdr_node.errors import RefusedError
-    from sdr_node.own.node_options import NodeOptions
-    from sdr_node.own.sensor import parse_flag
     from sdr_node.protocols.follow import DEFAULT_WINDOW_STEPS
+    from sdr_node.runtime.node_options import NodeOptions
+    from sdr_node.values.sensor import parse_flag
 
     if window is not None and not follow:
         raise InputError("--window applies to --follow. Add that, or remove this.")
@@ -79,8 +79,8 @@ def join(
 ) -> None:
     """A robot's node. Each line of input is its value in the next question, and gets one line of JSON."""
     from otamax.bench.run import Local
-    from otamax.team import node as team
-    from otamax.team.lines import answer_lines
+    from otamax.client import node as team
+    from otamax.client.lines import answer_lines
 
     scenario, limits = (
         o.read_scenario(path, changes),

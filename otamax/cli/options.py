@@ -99,8 +99,8 @@ def with_run_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_changes(changes: list[str] | None, **flags: object) -> list["Change"]:
     """--set, and the flags that were given."""
+    from otamax.formats.text.tree import from_python
     from otamax.scenario.loading.changes import parse_change
-    from otamax.scenario.text.tree import from_python
 
     given = [(key, from_python(value, f"--{key}")) for key, value in flags.items() if value is not None]
     return [*(parse_change(text, "--set") for text in changes or ()), *given]

@@ -9,7 +9,7 @@ from typer import Exit, Option
 
 from otamax.cli import options as o
 from otamax.errors import InputError
-from sdr_node.host.collector import lasting_imports
+from sdr_node.host.garbage_collection import lasting_imports
 
 _REPLAYABLE = ("guard", "tolerance", "receiver")
 
@@ -26,7 +26,7 @@ def report(
     """Draw a run as one HTML page, with each figure as PDF and PNG too."""
     with lasting_imports():
         from otamax.record.reader import read_run
-        from otamax.report.page import write_report
+        from otamax.views.report.page import write_report
 
     print(write_report(read_run(folder), trial, out))
 

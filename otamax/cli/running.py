@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from otamax.cli import options as o
-from sdr_node.host.collector import lasting_imports
+from sdr_node.host.garbage_collection import lasting_imports
 
 if TYPE_CHECKING:
     from otamax.bench.run import Local, Remote
@@ -28,10 +28,10 @@ def present(
     listeners: Sequence["RunListener"] = (),
 ) -> "Result":
     """Run, and print each result as it comes. Returns the last one."""
-    from otamax.account.outcome import Outcome, tally
     from otamax.cli import console
     from otamax.errors import BenchError
     from otamax.scenario.derive import protocol_of
+    from otamax.views.summary.outcome import Outcome, tally
     from otamax.words import provenance
 
     statuses: list[str] = []
@@ -80,7 +80,7 @@ def _watchers(scenario: "Scenario", live_port: int | None) -> Iterator[list["Run
         yield []
         return
     from otamax.cli.console import say
-    from otamax.live.server import live_page
+    from otamax.views.live.server import live_page
 
     with live_page(scenario, live_port, say) as view:
         yield [view]
@@ -93,10 +93,10 @@ def _finish(flags: o.RunFlags, scenario: "Scenario", runner: Runner, live_port: 
 
 
 def _serve(flags: o.RunFlags, scenario: "Scenario", where: "Remote", live_port: int | None) -> None:
-    from otamax.account.outcome import Outcome
     from otamax.api import served_results
     from otamax.cli import console
     from otamax.scenario.derive import protocol_of
+    from otamax.views.summary.outcome import Outcome
 
     is_extreme = protocol_of(scenario).seeks_the_extreme()
     wanted = (flags.trials, flags.trace, flags.out, flags.record_iq, console.say)
@@ -138,7 +138,7 @@ def demo(
     from otamax.bench.run import Local
     from otamax.cli import console
     from otamax.record.reader import read_run
-    from otamax.report.page import write_report
+    from otamax.views.report.page import write_report
 
     results = []
     for protocol, changes in (("finite-time", []), ("async", ["resolution=0.1", "rounds=20"])):

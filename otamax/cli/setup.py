@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from otamax.cli import options as o
 from otamax.errors import BenchError, InputError
-from sdr_node.host.collector import lasting_imports
+from sdr_node.host.garbage_collection import lasting_imports
 
 
 def init(
@@ -118,9 +118,9 @@ def doctor(
 ) -> None:
     """Measure every radio and link, time a round, and say what to fix. Transmits."""
     from otamax import files
+    from otamax.bench.doctor.examine import examine
     from otamax.bench.run import Local, Remote
     from otamax.cli import console
-    from otamax.doctor.examine import examine
     from sdr_node.host.access import DEFAULT_ADDRESS
 
     where: Local | Remote = Local.from_flags(radios, max_tx_gain_db, allow_band)

@@ -14,18 +14,18 @@ import numpy as np
 from msgspec import structs
 
 from baseband.arrays import Bools, Floats
-from channel_sim.topology import Topology
+from channel_sim.models.topology import Topology
 from otamax import files
 from otamax.engine.interfaces import Moment
 from otamax.engine.result import Result
 from otamax.errors import InputError
-from otamax.legacy.records import absent_columns, implied_settings
+from otamax.formats.text.tree import Item
 from otamax.record import layout
+from otamax.record.older_formats import absent_columns, implied_settings
 from otamax.record.scenes import moments_of
 from otamax.record.vectors import in_every_round, read_vectors
 from otamax.scenario.loader import Scenario, load_with
 from otamax.scenario.loading.changes import Change
-from otamax.scenario.text.tree import Item
 from otamax.scenario.world import given_positions
 from otamax.words import goal_word
 from sdr_node.protocols.registry import BUILT_IN

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from channel_sim.topology import Topology
+from channel_sim.models.topology import Topology
 from otamax.engine.interfaces import Moment
 from otamax.scenario.model import PathLoss
 from otamax.scenario.world import Scene

@@ -16,7 +16,7 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Samples
 from baseband.meters import spectrum_dbfs
-from channel_sim.topology import Topology
+from channel_sim.models.topology import Topology
 from otamax import files
 from otamax.engine.interfaces import SPECTRUM_ROUNDS, Moment, RunListener, Start
 from otamax.engine.result import Result

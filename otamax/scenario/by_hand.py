@@ -9,15 +9,15 @@ from msgspec import structs
 
 from baseband.arrays import Floats, Ints
 from otamax.errors import InputError
-from otamax.scenario.limits import MAX_METRES
-from otamax.scenario.links.reader import NoLinksError
-from otamax.scenario.links.source import with_sources
+from otamax.formats.limits import MAX_METRES
+from otamax.formats.links.reader import NoLinksError
+from otamax.formats.text.reader import Reader
+from otamax.formats.text.tree import Item, from_python
+from otamax.formats.text.words import shorten, suggest_node
+from otamax.formats.timetable import LinkTimetable
+from otamax.scenario.loading.link_source import with_sources
 from otamax.scenario.loading.network import read_link_file, read_network
 from otamax.scenario.model import Network, Settings
-from otamax.scenario.text.reader import Reader
-from otamax.scenario.text.tree import Item, from_python
-from otamax.scenario.text.words import shorten, suggest_node
-from otamax.scenario.timetable import LinkTimetable
 
 _WHERE = "set_topology"
 

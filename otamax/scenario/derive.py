@@ -10,21 +10,21 @@ import numpy as np
 from baseband.arrays import FRAME_RMS, Floats, keep_memory_mapped
 from channel_sim.arrays import Stream
 from channel_sim.config import Band, RadioTraits
-from channel_sim.medium import Medium
-from channel_sim.topology import Topology
+from channel_sim.models.medium import Medium
+from channel_sim.models.topology import Topology
 from otamax.errors import InputError
-from otamax.scenario.limits import MAX_IQ_SAMPLES
+from otamax.formats.limits import MAX_IQ_SAMPLES
+from otamax.formats.text.tree import Item
 from otamax.scenario.model import Settings
-from otamax.scenario.own_fading import Fail, fading_model_of, refuse
-from otamax.scenario.text.tree import Item
+from otamax.scenario.user_fading import Fail, fading_model_of, refuse
 from otamax.scenario.world import World
 from otamax.words import list_some
+from sdr_node.config.settings import Rules, Value
 from sdr_node.errors import RefusedError, RuleError, place_of
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.proved import with_proof
 from sdr_node.protocols.registry import find_protocol
 from sdr_node.protocols.vectors import Frames, frames_of, vector_form
-from sdr_node.told.settings import Rules, Value
 
 
 def protocol_of(scenario: Settings) -> type[Protocol]:
@@ -39,7 +39,9 @@ def protocol_of(scenario: Settings) -> type[Protocol]:
 def frames_in(scenario: Settings) -> Frames:
     kind = protocol_of(scenario)
     try:
-        is_plain = scenario.elements is None and not scenario.proof and not kind.modem_class().is_the_users
+        is_plain = (
+            scenario.elements is None and not scenario.proof and not kind.modem_class().is_user_waveform
+        )
         if is_plain:  # as most are, and this is asked often
             return Frames(kind.modem_class().samples(scenario.frame))
         return frames_of(kind, rules_of(scenario))

@@ -9,13 +9,13 @@ from typing import Any
 import yaml
 from msgspec import structs
 
+from otamax.formats.text.reader import Reader
+from otamax.formats.text.schema import canonical_key, fields
+from otamax.formats.text.tree import Item, from_python, parse_yaml
 from otamax.scenario.loading.changes import Change, apply, from_keywords, item_of
 from otamax.scenario.loading.keys import check_encoding
 from otamax.scenario.loading.resolve import resolve
 from otamax.scenario.model import KEYS, Settings
-from otamax.scenario.text.reader import Reader
-from otamax.scenario.text.schema import canonical_key, fields
-from otamax.scenario.text.tree import Item, from_python, parse_yaml
 
 
 class Scenario(Settings, frozen=True, kw_only=True):

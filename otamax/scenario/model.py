@@ -9,10 +9,10 @@ import msgspec
 from msgspec import Meta, Struct, structs
 
 from channel_sim.config import ChannelConfig, Decibels
-from otamax.scenario.tables.places import Origin
-from otamax.scenario.timetable import Timetables
-from sdr_node.told import settings
-from sdr_node.told.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
+from otamax.formats.tables.places import Origin
+from otamax.formats.timetable import Timetables
+from sdr_node.config import settings
+from sdr_node.config.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
 
 
 class Node(Struct, frozen=True, omit_defaults=True):
@@ -67,18 +67,6 @@ class RandomWaypoint(Struct, frozen=True, kw_only=True):
     area_m: tuple[Length, Length]
     speed_m_s: Annotated[float, Meta(ge=0, le=1e6, extra={"unit": "m/s"})]
     pause_s: Annotated[float, Meta(ge=0, le=1e9, extra={"unit": "s"})] = 0.0
-
-
-class LinkFileOptions(Struct, frozen=True):
-    """Keys of `topology` that say how to read a file of links. They are gone once it is read."""
-
-    channel: Annotated[int, Meta(ge=0, le=10**6)] | None = None
-    noise_dbm: Annotated[float, Meta(ge=-200, le=0, extra={"unit": "dB"})] | None = None
-    measure: Literal["gain", "snr", "rssi", "pathloss", "pathgain", "pdr", "adjacency"] | None = None
-    unit: str | None = None
-    zero_is_link: bool | None = None
-    min_pdr: settings.Share | None = None
-    over_time: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from msgspec import structs
 
-from channel_sim.topology import Topology
+from channel_sim.models.topology import Topology
 from otamax.scenario.derive import protocol_of, topology_of
 from otamax.scenario.model import Settings
 from otamax.words import describe_parts

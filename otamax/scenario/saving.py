@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from otamax import files
-from otamax.scenario.links.measures import MEASURES
+from otamax.formats.links.measures import MEASURES
+from otamax.formats.timetable import LinkTimetable, Timetable
 from otamax.scenario.loader import Scenario, dump_settings
-from otamax.scenario.timetable import LinkTimetable, Timetable
 
 MOTION, LINKS, VALUES = "motion.csv", "links.csv", "values.csv"
 

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from baseband.arrays import Floats, Ints
-from channel_sim import topology
 from channel_sim.arrays import Stream
-from channel_sim.keyed import KeyedDraws, carried_over
-from channel_sim.topology import Topology
+from channel_sim.models import topology
+from channel_sim.models.keyed_random import KeyedDraws, carried_over
+from channel_sim.models.topology import Topology
 from otamax.errors import InputError
-from otamax.scenario.limits import MAX_LINKS
+from otamax.formats.limits import MAX_LINKS
+from otamax.formats.timetable import LinkTimetable
 from otamax.scenario.model import Network, PathLoss, RandomWaypoint, Settings
-from otamax.scenario.motion.waypoints import Wanderers
-from otamax.scenario.timetable import LinkTimetable
+from otamax.scenario.waypoints import Wanderers
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
-from otamax.plotting import COLOURS, COLUMN_WIDTH_IN, colour_numbers, literal, log_ticks, styled
-from otamax.scenario.text.numbers import parse_number
+from otamax.formats.text.numbers import parse_number
 from otamax.studies.axis_names import name_and_unit
 from otamax.studies.measure import Row
+from otamax.views.plots.style import COLOURS, COLUMN_WIDTH_IN, colour_numbers, literal, log_ticks, styled
 
 _Y_LABELS = {
     "success": "agreed, share of trials",

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from otamax.plotting import COLOURS, COLUMN_WIDTH_IN, colour_numbers, literal, log_ticks
 from otamax.studies.curves import series_name
+from otamax.views.plots.style import COLOURS, COLUMN_WIDTH_IN, colour_numbers, literal, log_ticks
 
 MOST_CURVES = 16
 

@@ -11,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from otamax import files
 from otamax.engine.run.simulator import Level, simulate_trial
-from otamax.plotting import log_ticks, save, styled
-from otamax.report.figures import draw_states
 from otamax.scenario.derive import topology_of, values_of
 from otamax.scenario.loader import Scenario, build_scenario
 from otamax.studies.measure import Job, Row, measure, to_csv
 from otamax.studies.pool import run_all
+from otamax.views.plots.style import log_ticks, save, styled
+from otamax.views.report.figures import draw_states
 
 _FADING = "rayleigh-power"  # the paper's
 _MOST_ROUNDS = {"ideal": 20_000, "iq": 400}

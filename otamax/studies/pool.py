@@ -18,7 +18,7 @@ from loky import ProcessPoolExecutor
 
 from otamax.engine.threads import cores
 from otamax.errors import BenchError, InputError
-from sdr_node.host.collector import lasting_imports
+from sdr_node.host.garbage_collection import lasting_imports
 from sdr_node.host.system import ENDING_SIGNALS, wait_for_end_of_parent
 
 _WAKE_S = 0.5  # on Windows, Ctrl-C does not interrupt a wait

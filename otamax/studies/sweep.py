@@ -13,11 +13,10 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from otamax import files
-from otamax.engine.run.peeking import refuse_peeking
+from otamax.engine.run.locality_check import check_locality
 from otamax.engine.run.simulator import Level, check_simulation
 from otamax.errors import InputError
 from otamax.notebook import html_table
-from otamax.plotting import save
 from otamax.scenario.loader import Scenario, load_with
 from otamax.scenario.loading.changes import Change, parse_change
 from otamax.studies.curves import Curves
@@ -26,6 +25,7 @@ from otamax.studies.measure import LATER_COSTS, MEASURES, SIGNED_ERROR, Job, Row
 from otamax.studies.pool import run_all
 from otamax.studies.sweep_folder import DISTRIBUTION, JOURNAL, PLOT, PLOT_OF, SUMMARY, claim, describe
 from otamax.studies.user_code import Code, refuse_edits_to_otamax
+from otamax.views.plots.style import save
 
 MAX_POINTS = 10_000
 
@@ -124,7 +124,7 @@ class Sweep:
         self._code = Code.afresh(self._scenarios)
         for scenario in self._scenarios:
             check_simulation(scenario, level)
-        refuse_peeking(self._scenarios)
+        check_locality(self._scenarios)
         self.warnings = [warning for scenario in self._scenarios for warning in scenario.warnings]
         head = describe(level, self._points, self._scenarios, self._code.sources)
         self._claimed = claim(out, head, self._points, self._scenarios)

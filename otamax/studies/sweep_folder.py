@@ -13,11 +13,11 @@ from typing import Any
 
 from otamax import files, own_code
 from otamax.errors import InputError
-from otamax.legacy import sweeps as legacy_sweeps
+from otamax.formats.timetable import Timetable
 from otamax.record import layout
 from otamax.scenario.loader import Scenario
 from otamax.scenario.saving import LINKS, MOTION, VALUES, save_scenario
-from otamax.scenario.timetable import Timetable
+from otamax.studies import older_formats as legacy_sweeps
 from otamax.studies.measure import LATER_COSTS, MEASURES
 from otamax.studies.user_code import Source, digest_of
 from otamax.words import list_some

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats
-from baseband.codewords import Decoding
-from sdr_node.modems.codeword import ValueModem
+from baseband.multitone.value_code import Decoding
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.modems.values import ValueModem
 from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.told.protocol_setup import Setup
 
 _EAGER, _IDLE, _LEAST = 0.8, 0.3, 0.01  # chances to send: with something to tell, without, and at the least
 _FRESH_STEPS = 3  # a new value is sent this often for sure, unless a higher one shows
@@ -93,8 +93,6 @@ class Async02(Protocol):
         wanted["flag"] = complains
         self._symbols, self.holding = np.where(acts, wanted, self._symbols), ~acts
         self._sending = np.where(acts, tells | complains, self._sending)
-        self.straining = np.where(
-            acts, ~self._sending & (self._age > 3) & (second_draw > 0.5), self.straining
-        )
+        self.boosting = np.where(acts, ~self._sending & (self._age > 3) & (second_draw > 0.5), self.boosting)
         self.state = self._grid.value(self._best)
         self.outcome = np.where(self._steps < self.setup.rounds, Outcome.RUNNING, Outcome.DONE)

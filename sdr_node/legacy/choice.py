@@ -1,5 +1,6 @@
 """The one place that puts an earlier release's code in place of today's."""
 
+from sdr_node.config.settings import Rules
 from sdr_node.legacy import crc_packet
 from sdr_node.legacy.async_0_2 import Async02
 from sdr_node.legacy.exact_0_1 import Exact01
@@ -8,7 +9,6 @@ from sdr_node.legacy.fixed_frame import on_the_fixed_frame
 from sdr_node.protocols.asynchronous import Async
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.exact import Exact
-from sdr_node.told.settings import Rules
 
 _AS_RECORDED: dict[tuple[type[Protocol], int | None], type[Protocol]] = {  # by the record's format
     (Exact, 1): Exact01,

@@ -5,10 +5,10 @@ Its check takes a lack of objections for consent, so nodes that mask the others 
 
 import numpy as np
 
-from baseband.arrays import Bools, Floats, Ints, scramble
+from baseband.arrays import Bools, Floats, Ints, hash64
 from baseband.received import Detection
+from sdr_node.config.protocol_setup import Setup
 from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.told.protocol_setup import Setup
 
 # Digits use slots 1 to 15; a zero lights nothing. The check uses all 43 slots, as follows.
 _GROUPS, _GROUP_SLOTS, _ALIVE_SLOTS = 3, 11, 8
@@ -68,10 +68,10 @@ class Exact01(Protocol):
     def _check_slots(self) -> tuple[Ints, Ints]:
         """This frame's checksum and alive slots. Both change by frame, so that a clash does not last."""
         groups = np.arange(_GROUPS)
-        symbols = scramble(self._belief[:, None], self.round, groups) % _GROUP_SLOTS
+        symbols = hash64(self._belief[:, None], self.round, groups) % _GROUP_SLOTS
         checksum = np.sum(1 << symbols.astype(np.int64) + _GROUP_SLOTS * groups, axis=1)
         index = self.setup.index
-        turn = (scramble(index // _ALIVE_SLOTS, self.round) % _ALIVE_SLOTS).astype(np.int64)
+        turn = (hash64(index // _ALIVE_SLOTS, self.round) % _ALIVE_SLOTS).astype(np.int64)
         return checksum, 1 << _FIRST_ALIVE + (index + turn) % _ALIVE_SLOTS
 
     def send(self) -> tuple[Ints, Bools]:

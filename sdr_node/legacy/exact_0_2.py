@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Floats, Ints, scramble
+from baseband.arrays import Bools, Floats, Ints, hash64
 from baseband.received import Detection
+from sdr_node.config.protocol_setup import Setup
 from sdr_node.modems.digital import SlotModem
 from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.told.protocol_setup import Setup
 
 _CLAIM, _COMPLETE, _FIRST_SEAT = 1, 2, 2  # a roll call's first two slots, and where the nodes' own begin
 _PAGE = 50  # nodes in one roll call
@@ -83,13 +83,13 @@ class Exact02(Protocol):
         in_digits = self._stage < self._digits
         symbols = np.empty(len(self._own), dtype=SlotModem.symbol)
         symbols["word"] = self._word
-        symbols["code"] = scramble(self.setup.key, self.round, 0 if in_digits else self._belief + 1)
+        symbols["code"] = hash64(self.setup.key, self.round, 0 if in_digits else self._belief + 1)
         symbols["slots"] = 16 if in_digits else _FIRST_SEAT + self._page
         sending = self._word > in_digits  # the digit 0 lights nothing
         if self._attempt >= _TURNS_FROM:
             # A node hears a weak neighbour only while it is silent itself, and its near neighbours too.
             sending &= self._news | (self.setup.random(self.round) < _CHANCES[self.round % len(_CHANCES)])
-            self.straining = ~sending & (self.round % 4 > 0)
+            self.boosting = ~sending & (self.round % 4 > 0)
         return symbols, sending
 
     def update(self, received: Detection) -> None:

@@ -5,11 +5,11 @@ from msgspec import structs
 from baseband.arrays import Bools, Samples
 from baseband.legacy.fixed_frame import energy, frame, pooling
 from baseband.received import Reception
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import Rules
 from sdr_node.modems.analog import AnalogModem
 from sdr_node.modems.base import Outgoing
 from sdr_node.protocols.base import Protocol
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import Rules
 
 
 class FixedFrameModem(AnalogModem):

@@ -5,16 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from baseband import energy, frame
+from baseband.analog import energy, frame
+from baseband.analog.pilots import PILOTS
+from baseband.analog.scaling import PowerMap
 from baseband.arrays import Bools, Floats, Samples
-from baseband.pilots import PILOTS
 from baseband.received import Reception
-from baseband.scaling import PowerMap
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import FrameSettings, Rules
 from sdr_node.errors import RefusedError
 from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
 from sdr_node.telemetry import RoundTelemetry
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import FrameSettings, Rules
 
 _LEAST_SNR_DB = -9.0  # at the default length
 _ROUNDING = 1e-12  # of the range: without it, states would end a few floats short of the maximum

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from baseband.arrays import Bools, Floats, Ints, Samples
 from baseband.meters import Silence
-from baseband.tones import SAMPLES
+from baseband.multitone.tones import SAMPLES
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import FRAME_REACH, FrameSettings, Rules
 from sdr_node.telemetry import RoundTelemetry
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import FRAME_REACH, FrameSettings, Rules
 
 _LEAST_SNR_DB = -11.0  # of a tone frame with four slots lit
 
@@ -24,7 +24,7 @@ class Outgoing:
     round: int
     symbols: NDArray[Any]
     sending: Bools
-    straining: Bools  # listens with more gain
+    boosting: Bools  # listens with more gain
     holding: Bools  # leaves its last frame on the air
     keys: Ints  # each node's seed for its random phases
 
@@ -39,7 +39,7 @@ class Outgoing:
             self.round,
             self.symbols[rows],
             self.sending[rows],
-            self.straining[rows],
+            self.boosting[rows],
             self.holding[rows],
             self.keys[rows],
         )
@@ -64,7 +64,7 @@ class Modem(ABC):
     symbol: ClassVar[DTypeLike] = np.int64
     slots: ClassVar[int] = 1  # a frame's cost as the paper counts it
     is_analog: ClassVar[bool] = False  # noise then moves a state, where otherwise it loses a word
-    is_the_users: ClassVar[bool] = False  # it then gets a gain that stays, and `silence` as measured
+    is_user_waveform: ClassVar[bool] = False  # it then gets a gain that stays, and `silence` as measured
     reach: ClassVar[float] = FRAME_REACH
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
@@ -108,7 +108,7 @@ class Modem(ABC):
     def ideal(self, air: IdealAir, sent: Outgoing) -> Any:
         """The same on the paper's channel."""
 
-    def carrier_error(self, sent: Outgoing, received: Any) -> Floats | None:
+    def cfo(self, sent: Outgoing, received: Any) -> Floats | None:
         """For nodes that follow drift: the others' carrier less their own, over the sample rate."""
         return None
 

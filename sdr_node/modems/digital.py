@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from baseband import slots, tones
 from baseband.arrays import Samples
-from baseband.packet import PacketFormat
+from baseband.multitone import slots, tones
+from baseband.packet.ofdm import PacketFormat
 from baseband.received import Detection
+from sdr_node.config.settings import FrameSettings
 from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
-from sdr_node.told.settings import FrameSettings
 
 _LEAST_PACKET_SNR_DB = -7.0  # at the default length
 _PACKET_BITS = 32  # of a protocol with no grid

@@ -7,17 +7,17 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Floats, Ints, Samples, decibels, in_any_element, scramble
-from baseband.codewords import NO_WORD, Decoding, ToneLevels
-from baseband.lanes import LaneCode, quietest_part
-from baseband.long_packet import LongPacket
+from baseband.arrays import Bools, Floats, Ints, Samples, decibels, hash64, in_any_element
+from baseband.multitone.lanes import LaneCode, quietest_part
+from baseband.multitone.value_code import NO_WORD, Decoding, ToneLevels
+from baseband.packet.train import LongPacket
 from baseband.received import Detection
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import MAX_FRAME_SAMPLES, Rules
 from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
-from sdr_node.modems.codeword import lit_on_the_ideal_air
 from sdr_node.modems.digital import PacketModem, SlotModem
+from sdr_node.modems.values import lit_on_the_ideal_air
 from sdr_node.telemetry import RoundTelemetry
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import MAX_FRAME_SAMPLES, Rules
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class LaneModem(Modem):
         self.symbol = self.symbol_for(setup.lanes)  # type: ignore[misc]
         self._shift = 4 * -(-setup.grid.bits // 4)  # of the turn, which begins at a whole digit
         turn_bits = (rules.lane_turns - 1).bit_length()
-        salt = int(scramble(setup.key ^ setup.salt, setup.lanes)[0])
+        salt = int(hash64(setup.key ^ setup.salt, setup.lanes)[0])
         self._code = self._code_kind(self._shift + turn_bits, salt, setup.lanes)
         self._roll_call = SlotModem(rules, setup)
 
@@ -112,7 +112,7 @@ class LaneModem(Modem):
             **parts | {"prefix": prefix * is_own, "known": parts["known"] * is_own}, other_turn=other_turn
         )
 
-    def carrier_error(self, sent: Outgoing, received: Detection) -> Floats | None:
+    def cfo(self, sent: Outgoing, received: Detection) -> Floats | None:
         if not isinstance(received, LaneDecoding):
             return None
         lanes_heard = np.maximum((received.other != NO_WORD).sum(axis=1), 1)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baseband.arrays import Samples
-from sdr_node.told.protocol_setup import Setup
+from sdr_node.config.protocol_setup import Setup
 
 
 @dataclass(frozen=True)

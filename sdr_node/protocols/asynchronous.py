@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats
-from baseband.codewords import Decoding
-from sdr_node.modems.codeword import ValueModem
+from baseband.multitone.value_code import Decoding
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.modems.values import ValueModem
 from sdr_node.protocols.base import Protocol, outcomes
 from sdr_node.protocols.half_duplex import flood_for
 from sdr_node.protocols.traits import Answer, Ending
-from sdr_node.told.protocol_setup import Setup
 
 _DRAWS = 4  # a frame's share of the numbers for `Setup.random`
 _FLOOD_DRAWS, _SPARE_DRAW, _PACE_DRAW = (0, 1), 2, 3
@@ -68,5 +68,5 @@ class Async(Protocol):
         if self.holding.any():
             self._flood.take_rows(before, self.holding)
         self._steps += ~self.holding
-        self.straining, self.state = self._flood.straining, self._grid.value(self._flood.best)
+        self.boosting, self.state = self._flood.boosting, self._grid.value(self._flood.best)
         self.outcome = outcomes(done=self._steps >= self.setup.rounds)

@@ -9,16 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints
+from baseband.received import Detection as Detection
+from baseband.received import Reception as Reception
+from sdr_node.config.grid import Grid
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import MAX_FRAME_SAMPLES, Rules
 from sdr_node.errors import RefusedError, RuleError, place_of
 from sdr_node.modems.analog import AnalogModem
 from sdr_node.modems.base import Modem
 from sdr_node.modems.digital import PacketModem, ToneModem
-from sdr_node.modems.own import modem_for
+from sdr_node.modems.user_waveform import modem_for
 from sdr_node.modems.waveform import Waveform
 from sdr_node.protocols.traits import Answer, Ending, reconcile_flags
-from sdr_node.told.grid import Grid
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import MAX_FRAME_SAMPLES, Rules
 
 DEFAULT_GUARD = 4.5  # a normal error passes it once in 300,000 rounds, and then by little
 MORE_ROUNDS = 3  # times as many, in advice
@@ -79,7 +81,7 @@ class Protocol(ABC):
         self.state: Floats = np.array(values, dtype=float)  # x
         self.round = 0  # k: how many updates lie behind
         self.absent: list[int] = []  # the places of nodes that have dropped out of the trial
-        self.straining: Bools = np.zeros(len(values), dtype=bool)  # listens to this frame with more gain
+        self.boosting: Bools = np.zeros(len(values), dtype=bool)  # listens to this frame with more gain
         self.holding: Bools = np.zeros(len(values), dtype=bool)  # leaves its last frame on the air
         self.outcome: Ints = np.full(len(values), Outcome.RUNNING)  # each node's own verdict
         self.relaying: Bools = np.zeros(

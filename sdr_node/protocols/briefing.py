@@ -1,10 +1,10 @@
 """What a protocol is told of a trial's rules."""
 
 from baseband.arrays import Ints
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import Rules
+from sdr_node.config.value_map import ValueMap, value_map, whole_vector_map
 from sdr_node.protocols.base import Protocol
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import Rules
-from sdr_node.told.value_map import ValueMap, value_map, whole_vector_map
 
 _AS_THEY_ARE = ("count", "hops", "salt", "attempts", "options", "rounds", "pace", "duplex", "lanes")
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Floats, Ints, scramble
-from baseband.codewords import Decoding
+from baseband.arrays import Bools, Floats, Ints, hash64
+from baseband.multitone.value_code import Decoding
 from baseband.received import Detection
-from sdr_node.modems.two_frames import TwoFrameModem
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import MAX_ATTEMPTS, Duplex, Rules
+from sdr_node.modems.ack_rounds import TwoFrameModem
+from sdr_node.protocols.acks import Seats, pages_for
 from sdr_node.protocols.base import MORE_ROUNDS, Protocol, Setting, outcomes
 from sdr_node.protocols.half_duplex import flood_for, roll_call_for
-from sdr_node.protocols.roll_call import Seats, pages_for
 from sdr_node.protocols.traits import Answer, Ending
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import MAX_ATTEMPTS, Duplex, Rules
 
 OPENING = "VVRVRVVVR"
 """Value frames and roll calls. The first five settle a small network in earshot. One that is still at it
@@ -119,8 +119,8 @@ class ProvingInRounds(Proving):
         if self._carries_values():
             return self._send_values()
         symbols, held = self._for_a_roll_call()
-        symbols["word"], sending, self.straining = self._roll_call.call(self.setup.random(2 * self.round))
-        symbols["code"] = scramble(self.setup.key ^ self.setup.salt, self.round, held)
+        symbols["word"], sending, self.boosting = self._roll_call.call(self.setup.random(2 * self.round))
+        symbols["code"] = hash64(self.setup.key ^ self.setup.salt, self.round, held)
         symbols["slots"] = self._roll_call.slots
         return symbols, sending
 
@@ -150,7 +150,7 @@ class Exact(ProvingInRounds):
         return schedule(self._roll_call.pages, self.setup.duplex)
 
     def _send_values(self) -> tuple[NDArray[np.void], Bools]:
-        self.straining = self._flood.straining
+        self.boosting = self._flood.boosting
         return TwoFrameModem.widen(self._flood.symbols()), self._flood.sending
 
     def _for_a_roll_call(self) -> tuple[NDArray[np.void], Ints]:

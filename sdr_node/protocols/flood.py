@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints, clip
-from baseband.codewords import Decoding, rank
-from sdr_node.modems.codeword import ValueModem
+from baseband.multitone.value_code import Decoding, rank
+from sdr_node.modems.values import ValueModem
 
 OWN_REPEATS, RELAY_REPEATS = 3, 1  # steps in which a node sends a new word for sure: its own, and one heard
 EAGER, IDLE = 0.8, 0.3  # the most and the least chance to send after that
@@ -15,7 +15,7 @@ AFTER_AN_ECHO, AFTER_NO_ECHO = 0.6, 1.2  # times that chance, so it settles wher
 REST_STEPS = 1  # for a node that sees itself that it is behind
 TOLD_REST_STEPS = 4  # for one that is told so, since the complainer has to listen in between
 COMPLAINT_CHANCE = 0.5  # so that a complainer hears every other frame
-STRAIN_AFTER_STEPS, STRAIN_CHANCE = 4, 0.5  # news comes sooner from near neighbours, which straining clips
+STRAIN_AFTER_STEPS, STRAIN_CHANCE = 4, 0.5  # news comes sooner from near neighbours, which boosting clips
 
 
 class Flood:
@@ -31,7 +31,7 @@ class Flood:
         self.best = words  # the highest word that the node knows
         self.lowest = zeros  # words are compared upwards from this one
         self.sending: Bools = ~no  # in the next frame
-        self.straining: Bools = no  # listens to it with more gain
+        self.boosting: Bools = no  # listens to it with more gain
         self._complaining: Bools = no  # sends `_prefix` in it, and not `best`
         self._prefix, self._known = zeros, zeros  # the top digits of the last frame, and how many
         self._age = zeros  # steps since `best` rose
@@ -95,7 +95,7 @@ class Flood:
         tells = (self._rest == 0) & self._wants_to_tell(news, heard, received, draw)
         self._complaining = ~tells & self._complains(received, second_draw)
         self.sending = tells | self._complaining
-        self.straining = self._strains(second_draw)
+        self.boosting = self._strains(second_draw)
         self._prefix, self._known = received.prefix, received.known
         return news
 

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints
-from baseband.codewords import Decoding
+from baseband.multitone.value_code import Decoding
+from sdr_node.config.grid import Grid
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import Rules
 from sdr_node.errors import RuleError
-from sdr_node.modems.codeword import ValueModem
+from sdr_node.modems.values import ValueModem
 from sdr_node.protocols.asynchronous import flood_draws, spare_draw, takes_a_step
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.half_duplex import flood_for
 from sdr_node.protocols.traits import Answer
-from sdr_node.told.grid import Grid
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import Rules
 
 WINDOWS = 15  # numbers before they wrap. Odd, so that of two, one is always the later; one more base-16 digit
 DEFAULT_WINDOW_STEPS = 48  # six for each hop of a network that is eight across
@@ -153,7 +153,7 @@ class Follow(Protocol):
         if self.holding.any():
             self._undo_step(before)
             self._flood.take_rows(flood_before, self.holding)
-        self.straining = self._flood.straining
+        self.boosting = self._flood.boosting
         self._show_result()
 
     def _acts(self, frame: int) -> Bools:

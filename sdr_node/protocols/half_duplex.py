@@ -6,10 +6,10 @@ What a node does with the frames that it hears is the same as in full duplex, an
 import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
-from baseband.codewords import Decoding
+from baseband.multitone.value_code import Decoding
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.protocols.acks import RollCall
 from sdr_node.protocols.flood import Flood
-from sdr_node.protocols.roll_call import RollCall
-from sdr_node.told.protocol_setup import Setup
 
 ANALOG_CHANCE = 0.35  # to send on the paper's frame. Above 0.5, too few listen and learn that they lag
 TOSS_CHANCE = 0.5  # to send first, where all have something to say: half of them send and half listen
@@ -21,7 +21,7 @@ _TOSS_DRAW = 1 << 62  # for `Setup.random`, beyond those of any frame
 
 
 class HalfDuplexFlood(Flood):
-    """Resting, complaining and straining are those of `Flood`. There is no leak to yield to."""
+    """Resting, complaining and boosting are those of `Flood`. There is no leak to yield to."""
 
     def __init__(self, words: Ints, highest_word: int, draw: Floats) -> None:
         super().__init__(words, highest_word)
@@ -62,9 +62,9 @@ class HalfDuplexRollCall(RollCall):
         self._sent = np.zeros((len(index), self.pages), dtype=bool)  # in each page's last turn
 
     def call(self, draw: Floats) -> tuple[Ints, Bools, Bools]:
-        word, sending, straining = super().call(draw)
+        word, sending, boosting = super().call(draw)
         self._sent[:, self._calls % self.pages] = sending
-        return word, sending, straining
+        return word, sending, boosting
 
     def _wants_to_tell(self, word: Ints, turn: int, page: int, draw: Floats) -> Bools:
         wants = np.where(

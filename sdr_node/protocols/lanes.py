@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Floats, Ints, in_any_element, scramble
-from baseband.codewords import NO_WORD, Decoding
+from baseband.arrays import Bools, Floats, Ints, hash64, in_any_element
+from baseband.multitone.value_code import NO_WORD, Decoding
+from sdr_node.config.protocol_setup import Setup
 from sdr_node.modems.vectors import LaneDecoding, LaneModem
 from sdr_node.protocols.half_duplex import flood_for
-from sdr_node.told.protocol_setup import Setup
 
 
 class LaneFloods:
@@ -34,7 +34,7 @@ class LaneFloods:
     @property
     def fingerprints(self) -> Ints:
         """Two vectors that differ have the same with a chance of 2⁻⁶⁴."""
-        return scramble(self._key, np.arange(self._elements), self.best).sum(axis=1)
+        return hash64(self._key, np.arange(self._elements), self.best).sum(axis=1)
 
     def _rows(self, turns: Ints) -> Ints:
         """From the turn of each lane of each node, or of each node."""
@@ -64,7 +64,7 @@ class LaneFloods:
         symbols = np.zeros(self._nodes, dtype=LaneModem.symbol_for(self._lanes))
         symbols["words"], symbols["digits"], symbols["flag"] = lanes["word"], lanes["digits"], lanes["flag"]
         symbols["lit"], symbols["turn"] = (flood.sending & used).reshape(self._nodes, -1), turns
-        return symbols, self._sending, ~self._sending & self._any(flood.straining & used)
+        return symbols, self._sending, ~self._sending & self._any(flood.boosting & used)
 
     def hear(self, received: LaneDecoding, acting: Bools, draw: Floats, second_draw: Floats) -> Bools:
         """Of the frame that `send` began, for the nodes that are `acting`. Returns who had news."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from baseband.analog.pilots import PILOTS
+from baseband.analog.pooling import Pool
 from baseband.arrays import Bools, Floats
-from baseband.pilots import PILOTS
-from baseband.pooling import Pool
 from baseband.received import Reception
+from sdr_node.config.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.half_duplex import ANALOG_CHANCE
-from sdr_node.told.protocol_setup import Setup
 
 DEFAULT_GUARD = Protocol.default_guard
 

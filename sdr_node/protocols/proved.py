@@ -3,18 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband import slots
-from baseband.arrays import Bools, Floats, Ints, scramble
+from baseband.arrays import Bools, Floats, Ints, hash64
+from baseband.multitone import slots
+from sdr_node.config.grid import Grid
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import Rules
 from sdr_node.errors import RuleError
-from sdr_node.modems.seated import SeatedDecoding, SeatedModem
+from sdr_node.modems.ack_lane import SeatedDecoding, SeatedModem
+from sdr_node.protocols.acks import ALL_ACKS, PAGE, Seats
 from sdr_node.protocols.asynchronous import Async, flood_draws, spare_draw, takes_a_step
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.exact import Proving
 from sdr_node.protocols.lanes import LaneFloods
-from sdr_node.protocols.roll_call import ALL_SEATS, PAGE, Seats
-from sdr_node.told.grid import Grid
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import Rules
 
 MOST_NODES = PAGE  # pages would need a common count of the frames
 HELP_CHANCE = {"full": 0.5, "half": 0.9}  # to answer a neighbour that lacks seats
@@ -56,15 +56,15 @@ class ProvedAsync(Proving):
 
     def _take_the_best(self) -> None:
         self.state = self._grid.value(self._floods.best.reshape(self._own.shape))
-        self._codes = scramble(self.setup.key ^ self.setup.salt, self._floods.fingerprints)
+        self._codes = hash64(self.setup.key ^ self.setup.salt, self._floods.fingerprints)
 
-    def seats_in(self, received: SeatedDecoding) -> Ints:
+    def acks_in(self, received: SeatedDecoding) -> Ints:
         """The slots that were lit by nodes with the same state."""
         return slots.read_lane(received.seat_levels, self._codes, self.seats.slots)
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
         self._excuse_the_absent()
-        symbols, sending, self.straining = self._floods.send(self._steps % self.setup.turns, self._eager)
+        symbols, sending, self.boosting = self._floods.send(self._steps % self.setup.turns, self._eager)
         symbols["word"], symbols["code"], symbols["slots"] = self.seats.word(), self._codes, self.seats.slots
         sending = sending & self._has_begun
         self.seats.note_told(sending, symbols["word"])
@@ -76,7 +76,7 @@ class ProvedAsync(Proving):
         if risen.any():
             self._take_the_best()
             self.seats.forget(risen)
-        heard = self.seats_in(received) * acting
+        heard = self.acks_in(received) * acting
         self._take_stock(self.seats.add(heard) | risen, acting)
         self._eager = np.where(acting, self._has_new_seats(heard) | self._helps(heard), self._eager)
         self._steps, self._has_begun, self.holding = self._steps + acting, self._has_begun | acting, ~acting
@@ -88,7 +88,7 @@ class ProvedAsync(Proving):
 
     def _helps(self, heard: Ints) -> Bools:
         """A node that hears a list which lacks some of its own seats answers, by chance."""
-        lacks_some = (heard > 0) & (heard & ALL_SEATS == 0) & (heard != self.seats.word())
+        lacks_some = (heard > 0) & (heard & ALL_ACKS == 0) & (heard != self.seats.word())
         return lacks_some & (spare_draw(self.setup, self.round) < HELP_CHANCE[self.setup.duplex])
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats
 from baseband.received import Reception
+from sdr_node.config.grid import Grid
+from sdr_node.config.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.half_duplex import ANALOG_CHANCE
-from sdr_node.told.grid import Grid
-from sdr_node.told.protocol_setup import Setup
 
 DEFAULT_GUARD = 6.0  # more than the paper's protocols have, since an error here costs a whole step
 MARGIN_STEPS = 0.2  # covers bias that σ does not

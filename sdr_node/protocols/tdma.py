@@ -4,10 +4,10 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
 from baseband.received import Detection
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import MAX_PACKET_SAMPLES, Rules
 from sdr_node.protocols.base import LONGER_FRAME, Outcome, Protocol, Setting
 from sdr_node.protocols.traits import Answer, Ending
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import MAX_PACKET_SAMPLES, Rules
 
 
 class Tdma(Protocol):

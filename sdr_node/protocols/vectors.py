@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from baseband import tones
 from baseband.arrays import Bools, Floats, Ints
-from baseband.codewords import Decoding
-from baseband.lanes import SEAT_LANES
-from baseband.long_packet import plan_train, train_samples
+from baseband.multitone import tones
+from baseband.multitone.lanes import ACK_LANES
+from baseband.multitone.value_code import Decoding
+from baseband.packet.train import plan_train, train_samples
 from baseband.received import Detection
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.config.settings import MAX_FRAME_SAMPLES, Rules
+from sdr_node.config.value_map import value_map
 from sdr_node.modems.vectors import LaneDecoding, LaneModem, LongPacketModem
 from sdr_node.protocols.asynchronous import Async, flood_draws, takes_a_step
 from sdr_node.protocols.base import Outcome, Protocol, outcomes
@@ -19,9 +22,6 @@ from sdr_node.protocols.exact import Exact, ProvingInRounds
 from sdr_node.protocols.lanes import LaneFloods
 from sdr_node.protocols.proved import ProvedAsync
 from sdr_node.protocols.tdma import Tdma
-from sdr_node.told.protocol_setup import Setup
-from sdr_node.told.settings import MAX_FRAME_SAMPLES, Rules
-from sdr_node.told.value_map import value_map
 
 _MOST_CALLS_IN_A_ROW = 8
 _TRIES_IN_EARSHOT = 3
@@ -57,7 +57,7 @@ class VectorAsync(Protocol):
         self._has_begun = ~self.holding
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
-        symbols, sending, self.straining = self._floods.send(self._steps % self.setup.turns)
+        symbols, sending, self.boosting = self._floods.send(self._steps % self.setup.turns)
         return symbols, sending & self._has_begun
 
     def update(self, received: LaneDecoding) -> None:
@@ -101,7 +101,7 @@ class VectorExact(ProvingInRounds):
 
     def _send_values(self) -> tuple[NDArray[np.void], Bools]:
         turns = np.full(len(self.state), self._value_frames % self.setup.turns)
-        symbols, sending, self.straining = self._floods.send(turns)
+        symbols, sending, self.boosting = self._floods.send(turns)
         return symbols, sending
 
     def _for_a_roll_call(self) -> tuple[NDArray[np.void], Ints]:
@@ -162,13 +162,13 @@ class Frames:
 
     samples: int
     turns: int = 1  # so many frames carry every element once
-    closeness: int = 1  # carriers must agree so many times as well as for one value
+    cfo_sensitivity: int = 1  # carriers must agree so many times as well as for one value
     has_lanes: bool = False  # more than one
 
 
 def frames_of(kind: type[Protocol], rules: Rules) -> Frames:
     if kind is ProvedAsync:
-        lanes = rules.lanes + SEAT_LANES
+        lanes = rules.lanes + ACK_LANES
         return Frames(lanes * tones.SAMPLES, rules.lane_turns, lanes, has_lanes=rules.lanes > 1)
     form = vector_form(kind) if rules.elements else None
     if form is None or kind.takes_vectors:
@@ -181,4 +181,4 @@ def frames_of(kind: type[Protocol], rules: Rules) -> Frames:
     words, short = value_map(rules, kind.grid_for(rules)).grid, rules.frame.packet_samples
     assert words is not None and rules.elements is not None
     times, _, symbols = plan_train(short, words.bits, rules.elements, MAX_FRAME_SAMPLES)
-    return Frames(train_samples(times * short, symbols), closeness=times)
+    return Frames(train_samples(times * short, symbols), cfo_sensitivity=times)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from baseband.arrays import Bools, Samples
-from sdr_node.told.settings import RadioSettings
+from sdr_node.config.settings import RadioSettings
 
 USUAL_GAIN_RANGE_DB = (-1.0, 71.0)  # of the receiver; inside a Pluto's at every frequency below 4 GHz
 MARKS = 3600

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from baseband.arrays import Samples
+from sdr_node.config.settings import RadioSettings
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
-from sdr_node.told.settings import RadioSettings
 
 
 class Driver(ABC):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Samples
+from sdr_node.config.settings import RadioSettings
 from sdr_node.errors import NodeError, RadioError, RefusedError
 from sdr_node.radios.base import SelfTest, SelfTesting
 from sdr_node.radios.driver import Driver
-from sdr_node.told.settings import RadioSettings
 
 _MOST_OF_FULL_SCALE = 8.0  # leaves room for a filter's overshoot
 

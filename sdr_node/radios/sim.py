@@ -1,4 +1,4 @@
-"""A radio in `channel-sim`, reached over ZMQ. channel_sim.server describes the requests."""
+"""A radio in `channel-sim`, reached over ZMQ. channel_sim.servers.radio_server describes the requests."""
 
 import struct
 from typing import Any
@@ -7,10 +7,10 @@ import numpy as np
 import zmq
 
 from baseband.arrays import Samples
+from sdr_node.config.settings import RadioSettings
 from sdr_node.errors import RadioError, RefusedError
 from sdr_node.host.access import is_local
 from sdr_node.radios.driver import Driver
-from sdr_node.told.settings import RadioSettings
 
 _TIMEOUT_MS = 5000
 _VERB_BYTES = 16

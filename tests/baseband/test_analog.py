@@ -5,28 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baseband import (
-    arrays,
-    beacon,
-    cancel,
-    energy,
-    frame,
-    meters,
-    packet,
-    pilots,
-    pooling,
-    prefix,
-    scaling,
-    slots,
-    tones,
-)
+from baseband import arrays, meters
+from baseband.analog import cancel, energy, frame, pilots, pooling, scaling
+from baseband.analog.energy import receive
+from baseband.analog.frame import Layout, draw_roles
+from baseband.analog.pilots import BALANCED, PILOTS, SHUFFLED
+from baseband.analog.pooling import Pool
+from baseband.analog.scaling import PowerMap
 from baseband.arrays import FRAME_RMS, fft, ifft
-from baseband.energy import receive
-from baseband.frame import Layout, draw_roles
-from baseband.pilots import BALANCED, PILOTS, SHUFFLED
-from baseband.pooling import Pool
-from baseband.scaling import PowerMap
-from sdr_node.told import grid, value_map
+from baseband.multitone import prefix, slots, tones
+from baseband.packet import ofdm
+from baseband.sync import beacon
+from sdr_node.config import grid, value_map
 
 pytestmark = pytest.mark.quick
 
@@ -81,7 +71,7 @@ def errors(senders, trials, offset_hz=0.0, scale=UNIT, seed=1):
         arrays,
         beacon,
         meters,
-        packet,
+        ofdm,
         tones,
     ],
 )

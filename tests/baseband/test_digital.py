@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baseband import beacon, slots, tones
-from baseband.arrays import FRAME_RMS, scramble
-from baseband.packet import PacketFormat
+from baseband.arrays import FRAME_RMS, hash64
+from baseband.multitone import slots, tones
+from baseband.packet.ofdm import PacketFormat
+from baseband.sync import beacon
 
 pytestmark = pytest.mark.quick
 
@@ -20,7 +21,7 @@ def arrive(rng, frames, snr_db=20, offset=0.0):
 
 
 def test_scramble_is_splitmix64():
-    assert int(scramble(0)[0]) == 0xE220A8397B1DCDAF
+    assert int(hash64(0)[0]) == 0xE220A8397B1DCDAF
 
 
 @given(st.lists(st.sets(st.integers(0, tones.SLOTS - 1), max_size=5), min_size=1, max_size=4))

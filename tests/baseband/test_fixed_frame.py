@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from baseband.analog.scaling import PowerMap
 from baseband.arrays import FRAME_RMS
 from baseband.legacy.fixed_frame.energy import receive
 from baseband.legacy.fixed_frame.frame import Layout
 from baseband.legacy.fixed_frame.pooling import Pool
-from baseband.scaling import PowerMap
 
 LAYOUT, UNIT = Layout(), PowerMap(0, 1)
 N = LAYOUT.samples

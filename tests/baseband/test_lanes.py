@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from baseband import codewords
-from baseband.lanes import LaneCode, quietest_part
-from baseband.long_packet import LongPacket
-from baseband.packet import RISK, PacketFormat, least_matches
+from baseband.multitone import value_code
+from baseband.multitone.lanes import LaneCode, quietest_part
+from baseband.packet.ofdm import RISK, PacketFormat, least_matches
+from baseband.packet.train import LongPacket
 from tests.baseband.test_digital import arrive
 
 LANES = 4
@@ -40,11 +40,11 @@ def test_a_carrier_error_of_whole_tones_moves_no_value_into_another_lane(tones_o
 
 def test_all_lanes_together_keep_the_risk_of_one_value_frame():
     """Between the risk of one frame and a quarter of it, a lane is too full where a value frame is not."""
-    fills = np.random.default_rng(1).integers(2, 6, (10_000, codewords.GROUPS))
-    risks = fills[:, :4].prod(axis=1) * codewords.chance_by_accident(fills[:, 4:] / 16)
+    fills = np.random.default_rng(1).integers(2, 6, (10_000, value_code.GROUPS))
+    risks = fills[:, :4].prod(axis=1) * value_code.chance_by_accident(fills[:, 4:] / 16)
     counts = fills[(risks > 0.3e-10) & (risks < 1e-10)][0]  # each of the ten thresholds has a tenth of RISK
-    level = np.append(2.0 * (np.arange(16) < counts[:, None]), np.zeros(codewords.FLAG_TONES))[None]
-    assert not codewords.ValueCode(16, 1).decode(level).crowded.any()
+    level = np.append(2.0 * (np.arange(16) < counts[:, None]), np.zeros(value_code.FLAG_TONES))[None]
+    assert not value_code.ValueCode(16, 1).decode(level).crowded.any()
     assert LaneCode(16, 1, LANES).decode(level.repeat(LANES, axis=0)).crowded.all()
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from baseband import packet
 from baseband.legacy.crc_packet import CrcPacketFormat
-from baseband.packet import RISK, PacketFormat, least_matches
+from baseband.packet import ofdm
+from baseband.packet.ofdm import RISK, PacketFormat, least_matches
 from campaigns.packets import send_batch
 
 
@@ -36,8 +36,8 @@ def test_a_misread_payloads_signature_matches_as_coins_would():
 
 
 def test_the_bound_holds_where_it_is_loose_enough_to_count(monkeypatch):
-    monkeypatch.setattr(packet, "RISK", 1e-2)
-    monkeypatch.setattr(packet, "least_matches", least_matches.__wrapped__)
+    monkeypatch.setattr(ofdm, "RISK", 1e-2)
+    monkeypatch.setattr(ofdm, "least_matches", least_matches.__wrapped__)
     packets, rng = PacketFormat(512, 16), np.random.default_rng(2)
     wrong = sum(send_batch(packets, rng)[1] for _ in range(20))
     assert 0 < wrong <= 1e-2 * 20 * 500

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from baseband.analog.energy import receive
+from baseband.analog.frame import GROUPS, Layout, draw_roles
+from baseband.analog.pilots import BALANCED, PILOTS
+from baseband.analog.pooling import Pool
+from baseband.analog.scaling import PowerMap
 from baseband.arrays import FRAME_RMS, fft, ifft
-from baseband.energy import receive
-from baseband.frame import GROUPS, Layout, draw_roles
-from baseband.pilots import BALANCED, PILOTS
-from baseband.pooling import Pool
 from baseband.received import Reception
-from baseband.scaling import PowerMap
 from sdr_node.protocols.paper import DEFAULT_GUARD
 
 pytestmark = pytest.mark.quick

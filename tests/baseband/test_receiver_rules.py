@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import otamax
-from baseband import energy
+from baseband.analog import energy
+from baseband.analog.cancel import cancel_own_frame
+from baseband.analog.frame import CELLS, DATA, EMPTY, GROUPS, PILOT, Layout, draw_roles
+from baseband.analog.groups import Groups, _expected_variance, read_groups
+from baseband.analog.pilots import BALANCED
+from baseband.analog.pooling import Pool
 from baseband.arrays import random_phasors
-from baseband.cancel import cancel_own_frame
-from baseband.codewords import USED, ValueCode
-from baseband.frame import CELLS, DATA, EMPTY, GROUPS, PILOT, Layout, draw_roles
-from baseband.groups import Groups, _expected_variance, read_groups
-from baseband.pilots import BALANCED
-from baseband.pooling import Pool
+from baseband.multitone.value_code import USED, ValueCode
 from baseband.received import Reception
 
 pytestmark = pytest.mark.quick

@@ -4,7 +4,7 @@ from scipy import special, stats
 
 from channel_sim.arrays import noise
 from channel_sim.config import ChannelConfig
-from channel_sim.fading import Fading
+from channel_sim.models.fading import Fading
 
 
 def fading(links=5000, **settings):

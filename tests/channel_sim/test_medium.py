@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from channel_sim import mixer, topology
-from channel_sim.air import Air, AirRack, Port
 from channel_sim.config import Band, ChannelConfig, Echo, Interferer
-from channel_sim.ideal import IdealChannel
-from channel_sim.medium import Medium
+from channel_sim.models import mixer, topology
+from channel_sim.models.air import Air, AirRack, Port
+from channel_sim.models.ideal import IdealChannel
+from channel_sim.models.medium import Medium
 
 pytestmark = pytest.mark.quick
 

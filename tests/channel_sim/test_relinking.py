@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from channel_sim.config import Band, ChannelConfig, Echo, Interferer
-from channel_sim.fading import Fading
-from channel_sim.keyed import KeyedDraws
-from channel_sim.medium import Medium
-from channel_sim.mixer import Mixer
-from channel_sim.topology import Topology, complete, within_radius
+from channel_sim.models.fading import Fading
+from channel_sim.models.keyed_random import KeyedDraws
+from channel_sim.models.medium import Medium
+from channel_sim.models.mixer import Mixer
+from channel_sim.models.topology import Topology, complete, within_radius
 
 LASTING = [
     ChannelConfig(fading="none"),

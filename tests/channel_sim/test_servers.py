@@ -9,7 +9,7 @@ import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from channel_sim.server import ChannelServer
+from channel_sim.servers.radio_server import ChannelServer
 from otamax.scenario.derive import medium_of, topology_of
 from sdr_node.errors import RadioError
 from sdr_node.radios import open_radio
@@ -52,7 +52,7 @@ def test_iiod_survives_malformed_input(plutos, capfd):
 
 
 def test_iiod_refuses_any_malformed_value_or_takes_it(plutos, capfd):
-    from channel_sim.pluto.context import power_on
+    from channel_sim.servers.pluto.context import power_on
 
     uri = plutos().uris[0]
     targets = [" ".join((*place, name)).encode() for place, names in power_on().items() for name in names]

@@ -7,8 +7,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from channel_sim.pluto.context import GATES
-from channel_sim.pluto.firmware import ADC, DAC, ENGINE, FIRMWARE, Mode
+from channel_sim.servers.pluto.context import GATES
+from channel_sim.servers.pluto.firmware import ADC, DAC, ENGINE, FIRMWARE, Mode
 from tests.support import write
 
 pytestmark = pytest.mark.pluto

@@ -12,7 +12,7 @@ import otamax
 from examples import auction
 from otamax.bench import session
 from otamax.bench.controller import Controller
-from sdr_node.control import messages
+from sdr_node.runtime.commanded import messages
 from tests.support import (
     EXAMPLES,
     PATIENCE_S,

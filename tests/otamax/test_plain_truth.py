@@ -11,14 +11,14 @@ from scipy import stats
 
 import otamax
 from channel_sim.config import ChannelConfig
-from channel_sim.fading import Fading
+from channel_sim.models.fading import Fading
 from otamax.scenario.derive import protocol_of
 from otamax.studies import paper
 from otamax.studies.curves import Curves
 from otamax.studies.measure import summarise
+from sdr_node.config.settings import Rules
 from sdr_node.errors import NodeError
-from sdr_node.own.node_options import NodeOptions
-from sdr_node.told.settings import Rules
+from sdr_node.runtime.node_options import NodeOptions
 from tests.support import (
     EXAMPLES,
     VALUES,

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import otamax
 from examples import auction
 from otamax import own_code
-from otamax.engine.run import peeking
+from otamax.engine.run import locality_check
 from tests.otamax.test_connect import greedy
 from tests.support import PATIENCE_S, ROOT, protocol_text, scenario, with_protocol, write
 
@@ -144,10 +144,12 @@ def test_a_protocol_that_is_cut_off_before_it_ends_is_told_so():
 
 def test_a_sweep_checks_each_protocol_once_when_its_time_is_up(monkeypatch):
     checked = []
-    monkeypatch.setattr(peeking, "_BUDGET_S", 0)
-    monkeypatch.setattr(peeking._Comparison, "run", lambda self, _: checked.append(self._scenario.protocol))
+    monkeypatch.setattr(locality_check, "_BUDGET_S", 0)
+    monkeypatch.setattr(
+        locality_check._Comparison, "run", lambda self, _: checked.append(self._scenario.protocol)
+    )
     plans = [own("first"), own("second")]
-    peeking.refuse_peeking(plan.replace(options={"step": step}) for step in range(9) for plan in plans)
+    locality_check.check_locality(plan.replace(options={"step": step}) for step in range(9) for plan in plans)
     assert checked == ["first:P", "second:P"]
 
 

@@ -60,7 +60,8 @@ RUN = f"""#!/bin/sh
 [ "$*" = demo ] && exit
 [ "$1" = test ] || exec otamax "$@"
 shift
-cd "{ROOT}" && exec python -m pytest -p no:cacheprovider --collect-only "$@" tests/otamax/test_bench_radios.py
+cd "{ROOT}" || exit
+exec python -m pytest -p no:cacheprovider --collect-only "$@" tests/otamax/bench/test_bench_radios.py
 """
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from baseband.analog.cancel import FITTED, gain_and_slope
 from baseband.arrays import Floats, Samples, energy, ifft
-from baseband.cancel import FITTED, gain_and_slope
 from baseband.legacy.fixed_frame.frame import Layout
 
 

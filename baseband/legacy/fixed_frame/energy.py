@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from baseband.analog.scaling import PowerMap
 from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Samples, decibels, energy, fft
 from baseband.legacy.fixed_frame.cancel import cancel_own_frame
 from baseband.legacy.fixed_frame.frame import IS_DATA, SUBBANDS, Layout
 from baseband.received import Reception
-from baseband.scaling import PowerMap
 
 PAIRS = SUBBANDS // 2
 _HANN_BINS_PER_DRAW = 35 / 18  # a Hann window ties neighbouring bins together

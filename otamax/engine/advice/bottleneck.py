@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from baseband.arrays import Floats
-from channel_sim.topology import Topology
+from channel_sim.models.topology import Topology
 
 Disturbance = Literal["noise", "interference", "neighbour", "leak"]
 

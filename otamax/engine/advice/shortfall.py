@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from channel_sim.topology import Topology
+from channel_sim.models.topology import Topology
 from otamax.engine.advice import remedies
 from otamax.engine.advice.bottleneck import Bottleneck, find_bottleneck
 from otamax.engine.verdict.evidence import Evidence

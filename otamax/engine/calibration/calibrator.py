@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from baseband import tones
 from baseband.arrays import Bools, Floats, Ints, decibels
-from channel_sim.impairments import NOISE_AT_0_DB
-from channel_sim.topology import Topology
+from baseband.multitone import tones
+from channel_sim.models.impairments import NOISE_AT_0_DB
+from channel_sim.models.topology import Topology
 from otamax.engine.interfaces import NodeGroup, RunListener
 from otamax.scenario.derive import crystals_err, frames_in, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
+from sdr_node.link.calibration import Cue, turns_in_a_look
 from sdr_node.protocols.traits import Ending
 from sdr_node.protocols.vectors import Frames
-from sdr_node.rounds.calibration import Cue, turns_in_a_look
 from sdr_node.telemetry import AlignTelemetry, Arrays, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is an interferer
@@ -120,15 +120,15 @@ class Calibrator:
 
     @property
     def _safe_hz(self) -> float:
-        return _SAFE_DRIFT_HZ * self._scenario.radio.sample_rate_hz / 1e6 / self._in_use.closeness
+        return _SAFE_DRIFT_HZ * self._scenario.radio.sample_rate_hz / 1e6 / self._in_use.cfo_sensitivity
 
     @property
     def _first_check(self) -> int:
-        return max(_FIRST_CHECK // self._in_use.closeness**2, 1)
+        return max(_FIRST_CHECK // self._in_use.cfo_sensitivity**2, 1)
 
     def use_frames(self, frames: Frames) -> None:
         """A frame L times as long sees L times the drift and bears an L-th, so checks come sooner."""
-        longer, self._in_use = (self._in_use.closeness / frames.closeness) ** 2, frames
+        longer, self._in_use = (self._in_use.cfo_sensitivity / frames.cfo_sensitivity) ** 2, frames
         self._due_in = min(int(longer * self._due_in), _RAREST_CHECK)
         self._interval = int(np.clip(longer * self._interval, 1, _RAREST_CHECK))
 
@@ -182,7 +182,7 @@ class Calibrator:
         """For so long that the carriers may have drifted apart, at the rate that they have so far."""
         idle_s = self._lately.idle_s
         return (
-            idle_s > _STALE_S / self._in_use.closeness
+            idle_s > _STALE_S / self._in_use.cfo_sensitivity
             or idle_s * self._drift_hz_per_s > _DRIFT_TO_ALLOW * self._safe_hz
         )
 
@@ -212,7 +212,7 @@ class Calibrator:
             )
             self._first_trim_hz, self._rounds = self.found["trim_hz"], 0
             self._interval = self._due_in = self._first_check
-        has_a_waveform = protocol_of(self._scenario).modem_class().is_the_users
+        has_a_waveform = protocol_of(self._scenario).modem_class().is_user_waveform
         if self._scenario.calibrate or survey or has_a_waveform:
             self._status("measuring noise")
             self.found |= self._listen_to_silence(
@@ -266,9 +266,10 @@ class Calibrator:
         self.found |= {"trim_hz": telemetry.trim_hz, "aligned": linked.astype(float)}
         return linked
 
-    def _listen_to_silence(self, frames: int, is_aside: bool = False) -> dict[str, Floats]:
+    def _listen_to_silence(self, frames: int, is_diagnostic: bool = False) -> dict[str, Floats]:
         cues = (
-            Cue("noise", restart=frame == 0 and not is_aside, is_aside=is_aside) for frame in range(frames)
+            Cue("noise", restart=frame == 0 and not is_diagnostic, is_diagnostic=is_diagnostic)
+            for frame in range(frames)
         )
         looks = [self._frame(cue, NoiseTelemetry) for cue in cues]
         noise, peak, peak_hz = np.stack([(look.noise_dbfs, look.peak_db, look.peak_hz) for look in looks], 1)
@@ -311,7 +312,7 @@ class Calibrator:
                 f"{max(1, round_ - self._interval + 1)} "
                 f"to {round_}, which may have biased them. They were realigned. Let the radios warm up."
                 + (
-                    _FEWER_LANES.format(self._safe_hz, self._in_use.closeness // 2)
+                    _FEWER_LANES.format(self._safe_hz, self._in_use.cfo_sensitivity // 2)
                     if self._in_use.has_lanes
                     else ""
                 )
@@ -388,7 +389,7 @@ class Calibrator:
         """
         if not self._scenario.calibrate:
             return None
-        quiet, gain_db = self._listen_to_silence(QUIET_FRAMES, is_aside=True), self.found["rx_gain_db"]
+        quiet, gain_db = self._listen_to_silence(QUIET_FRAMES, is_diagnostic=True), self.found["rx_gain_db"]
         noise_dbfs = self.found["noise_dbfs"] if self.survey else decibels(NOISE_AT_0_DB**2) + gain_db
         level_db = np.where(occupied(quiet) & self._nodes.present, quiet["level_dbfs"] - noise_dbfs, -np.inf)
         return level_db, bool((quiet["noise_swing_db"] > UNSTEADY_DB).any())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from channel_sim.impairments import NOISE_AT_0_DB
+from channel_sim.models.impairments import NOISE_AT_0_DB
 from otamax.scenario.loader import Scenario
 
 _FADING_DB = 2.0  # a link whose level scatters by more over the survey counts as fading

@@ -1,6 +1,6 @@
 """The scenario's time."""
 
-from otamax.scenario.timetable import TIME_DECIMALS
+from otamax.formats.timetable import TIME_DECIMALS
 
 
 class Clock:

@@ -10,12 +10,12 @@ from msgspec import structs
 
 from baseband.arrays import Floats
 from otamax.errors import InputError
+from otamax.formats.text.words import shorten, suggest_node
 from otamax.scenario.derive import as_array, check_protocol
 from otamax.scenario.loader import Scenario
-from otamax.scenario.text.words import shorten, suggest_node
 from otamax.words import list_some
+from sdr_node.config.settings import MAX_ELEMENTS, Value
 from sdr_node.errors import outside_range, wrong_length
-from sdr_node.told.settings import MAX_ELEMENTS, Value
 
 Values = Mapping[str, Any] | Iterable[Any]  # each a number, a vector or None
 

@@ -9,7 +9,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from baseband.arrays import Floats
-from channel_sim.topology import Topology
+from channel_sim.models.topology import Topology
 from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.interfaces import Channel, Moment, NodeGroup, RunListener
 from otamax.engine.run.clock import Clock

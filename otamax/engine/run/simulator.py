@@ -6,11 +6,11 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from baseband import tones
 from baseband.arrays import Bools, Floats
-from channel_sim.air import Air, AirRack, Port
-from channel_sim.ideal import IdealChannel
-from channel_sim.topology import Topology
+from baseband.multitone import tones
+from channel_sim.models.air import Air, AirRack, Port
+from channel_sim.models.ideal import IdealChannel
+from channel_sim.models.topology import Topology
 from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.interfaces import RunListener, Turnout
 from otamax.engine.result import Result
@@ -28,14 +28,14 @@ from otamax.scenario.derive import (
     protocol_of,
 )
 from otamax.scenario.loader import Scenario
-from otamax.scenario.own_fading import check_fading, fading_model_of
+from otamax.scenario.user_fading import check_fading, fading_model_of
 from otamax.scenario.world import World
+from sdr_node.config.settings import Rules
+from sdr_node.link.calibration import Cue
+from sdr_node.link.transceiver import Keep, Transceiver
+from sdr_node.protocols.in_turn import Runner, runner_for
 from sdr_node.radios.base import Radio, SelfTest
-from sdr_node.rounds.calibration import Cue
-from sdr_node.rounds.in_turn import Runner, runner_for
-from sdr_node.rounds.transceiver import Keep, Transceiver
 from sdr_node.telemetry import Arrays, RoundTelemetry
-from sdr_node.told.settings import Rules
 
 Level = Literal["ideal", "iq"]
 T = TypeVar("T")
@@ -156,7 +156,7 @@ def check_level(scenario: Scenario, level: str) -> None:
         raise InputError(f'there is no level "{level}". Choose ideal or iq.')
     check_protocol(scenario)
     check_fading(scenario)
-    if level == "ideal" and (modem := protocol_of(scenario).modem_class()).is_the_users:
+    if level == "ideal" and (modem := protocol_of(scenario).modem_class()).is_user_waveform:
         raise InputError(
             f'{scenario.source}: the waveform "{modem.__name__}" needs samples, and the level `ideal` has '
             "none. Use the level `iq`."

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from channel_sim.topology import Topology
-from otamax.engine.verdict.splits import Splits, parts_among
+from channel_sim.models.topology import Topology
+from otamax.engine.verdict.partitions import Partitions, parts_among
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import usable
 from otamax.words import TRY_HALF_DUPLEX, name_some
@@ -34,7 +34,7 @@ class Evidence:
         self._scenario, self.links, self.real = scenario, links, real
         unknown = np.full(links.nodes, np.nan)
         self.noisy = noisy
-        self.splits = Splits()  # only while links may change
+        self.splits = Partitions()  # only while links may change
         self.links_change = False
         self.links_unknown = False  # they may have changed, on an air that the observer cannot see
         self.motion_is_idle = False  # nodes were moved, and the links do not depend on that

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from otamax.formats.text.tree import Item
+from otamax.formats.timetable import TIME_DECIMALS
 from otamax.scenario.model import PathLoss, Settings
-from otamax.scenario.text.tree import Item
-from otamax.scenario.timetable import TIME_DECIMALS
 from otamax.scenario.world import given_positions
 from otamax.words import IDLE_MOTION, list_some
 from sdr_node.protocols.registry import BUILT_IN

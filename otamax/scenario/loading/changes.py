@@ -6,13 +6,13 @@ from typing import Any
 from msgspec import Struct, structs
 
 from otamax.errors import InputError
-from otamax.scenario.links.source import with_sources
+from otamax.formats.tables.frames import frame_as_text, is_frame
+from otamax.formats.text.schema import fields
+from otamax.formats.text.tree import Item, from_python, parse_yaml
+from otamax.scenario.loading.link_source import with_sources
 from otamax.scenario.loading.listed_values import are_numbers, is_listed
 from otamax.scenario.loading.network import TOPOLOGY_KEYS, names_a_kind
 from otamax.scenario.model import KEYS, Node, RandomWaypoint, Settings
-from otamax.scenario.tables.frames import frame_as_text, is_frame
-from otamax.scenario.text.schema import fields
-from otamax.scenario.text.tree import Item, from_python, parse_yaml
 
 _SECTIONS: dict[str, type[Struct]] = {
     field.name: type(field.default)

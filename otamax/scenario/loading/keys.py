@@ -6,12 +6,12 @@ from typing import TypeVar
 from msgspec import structs
 
 from channel_sim.config import FadingKind
-from channel_sim.interference import load_recording
+from channel_sim.models.interference import load_recording
+from otamax.formats.text.reader import Reader
+from otamax.formats.text.schema import convert
+from otamax.formats.text.tree import Item
+from otamax.formats.text.words import did_you_mean, quote_some, shorten
 from otamax.scenario.model import Network, Settings
-from otamax.scenario.text.reader import Reader
-from otamax.scenario.text.schema import convert
-from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import did_you_mean, quote_some, shorten
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
 S = TypeVar("S", bound=Settings)

@@ -1,8 +1,8 @@
 """Values that come as a list, an array or a mapping, apart from the nodes that they belong to."""
 
-from otamax.scenario.text.numbers import as_number
-from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import shorten, suggest_node
+from otamax.formats.text.numbers import as_number
+from otamax.formats.text.tree import Item
+from otamax.formats.text.words import shorten, suggest_node
 
 
 def is_listed(values: Item) -> bool:

@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 from msgspec import structs
 
-from channel_sim.topology import count_within_radius
-from otamax.scenario.limits import MAX_LINKS
-from otamax.scenario.links.source import FileLinks, LinkSource, read_links
-from otamax.scenario.model import Edge, LinkFileOptions, Network, Node
-from otamax.scenario.tables.frames import is_text
-from otamax.scenario.text.reader import Reader, locate
-from otamax.scenario.text.schema import canonical_key, convert, fields
-from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import node_name, shorten, suggest
+from channel_sim.models.topology import count_within_radius
+from otamax.formats.limits import MAX_LINKS
+from otamax.formats.links.options import LinkFileOptions
+from otamax.formats.tables.frames import is_text
+from otamax.formats.text.reader import Reader, locate
+from otamax.formats.text.schema import canonical_key, convert, fields
+from otamax.formats.text.tree import Item
+from otamax.formats.text.words import node_name, shorten, suggest
+from otamax.scenario.loading.link_source import FileLinks, LinkSource, read_links
+from otamax.scenario.model import Edge, Network, Node
 
 TOPOLOGY_KEYS = (*Network.__struct_fields__, *LinkFileOptions.__struct_fields__)
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from otamax.errors import InputError
+from otamax.formats.tables.asking import ask_for, open_table
+from otamax.formats.tables.columns import IGNORE, Column
+from otamax.formats.tables.places import PLACES, Origin, is_in_degrees, lacking_axes, take_axes
+from otamax.formats.tables.rows import SUMMARIES, Sheet
+from otamax.formats.tables.table import INDEX_OF_NAMES, Kind, Table
+from otamax.formats.text.reader import Reader
+from otamax.formats.text.tree import Item, from_python
+from otamax.formats.text.words import did_you_mean, shorten
 from otamax.scenario.loading.vectors import value_reader
-from otamax.scenario.tables.asking import ask_for, open_table
-from otamax.scenario.tables.columns import IGNORE, Column
-from otamax.scenario.tables.places import PLACES, Origin, is_in_degrees, lacking_axes, take_axes
-from otamax.scenario.tables.rows import SUMMARIES, Sheet
-from otamax.scenario.tables.table import INDEX_OF_NAMES, Kind, Table
-from otamax.scenario.text.reader import Reader
-from otamax.scenario.text.tree import Item, from_python
-from otamax.scenario.text.words import did_you_mean, shorten
-from sdr_node.told.settings import MAX_NODES
+from sdr_node.config.settings import MAX_NODES
 
 _RARER_NAMES = ("mote", "moteid", "mote_id", "nodeid", "node_id", "sensor", "sensorid", "sensor_id")
 NAME = Column("name", [["name"], ["id", "node", "mac"], _RARER_NAMES, [INDEX_OF_NAMES]], holds_names=True)

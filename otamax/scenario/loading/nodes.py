@@ -4,17 +4,17 @@ from pathlib import Path
 
 from msgspec import structs
 
-from otamax.scenario.limits import MAX_FILE_BYTES
+from otamax.formats.limits import MAX_FILE_BYTES
+from otamax.formats.tables.frames import sheet_of
+from otamax.formats.text.schema import convert, fields
+from otamax.formats.text.tree import Item
+from otamax.formats.text.words import node_name, numbered, shorten
 from otamax.scenario.loading.listed_values import named, with_values
 from otamax.scenario.loading.node_table import NodeTable
 from otamax.scenario.model import Node
-from otamax.scenario.tables.frames import sheet_of
-from otamax.scenario.text.schema import convert, fields
-from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import node_name, numbered, shorten
+from sdr_node.config.settings import MAX_NODES
 from sdr_node.errors import RefusedError, any_outside
 from sdr_node.radios import check_form, check_uri
-from sdr_node.told.settings import MAX_NODES
 
 
 def is_count(item: Item) -> bool:

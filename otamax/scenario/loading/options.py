@@ -2,9 +2,9 @@
 
 import difflib
 
+from otamax.formats.text.tree import Item
+from otamax.formats.text.words import shorten
 from otamax.scenario.model import Settings
-from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import shorten
 from sdr_node.protocols.registry import BUILT_IN
 
 

@@ -6,26 +6,26 @@ from pathlib import Path
 
 from msgspec import structs
 
+from otamax.formats.links.graph import PlainGraph
+from otamax.formats.links.rows import natural_order
+from otamax.formats.tables.places import Origin
+from otamax.formats.text.reader import Reader
+from otamax.formats.text.schema import fields
+from otamax.formats.text.tree import Item
+from otamax.formats.text.words import numbered
 from otamax.scenario.derive import check_protocol
-from otamax.scenario.links.graph import PlainGraph
-from otamax.scenario.links.rows import natural_order
-from otamax.scenario.links.source import FileLinks
 from otamax.scenario.loading.cautions import CAUTIONS
 from otamax.scenario.loading.keys import S, check_columns, check_encoding, read_plain_keys
+from otamax.scenario.loading.link_source import FileLinks
 from otamax.scenario.loading.listed_values import are_numbers, is_listed
 from otamax.scenario.loading.network import TOPOLOGY_KEYS, needs_positions, read_link_file, read_network
 from otamax.scenario.loading.node_table import NodeTable
 from otamax.scenario.loading.nodes import is_count, read_nodes, warn_of_drivers
 from otamax.scenario.loading.options import check_options
+from otamax.scenario.loading.timed_keys import TimedKeys, names_a_table
 from otamax.scenario.loading.vectors import count_elements
 from otamax.scenario.model import KEYS, AsGiven, LinkOrigin, Node
-from otamax.scenario.motion.files import TimedKeys, names_a_table
 from otamax.scenario.reach import with_split_warning
-from otamax.scenario.tables.places import Origin
-from otamax.scenario.text.reader import Reader
-from otamax.scenario.text.schema import fields
-from otamax.scenario.text.tree import Item
-from otamax.scenario.text.words import numbered
 from otamax.words import list_some
 from sdr_node.protocols.registry import BUILT_IN
 

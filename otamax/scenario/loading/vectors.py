@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 
 from otamax.errors import InputError
+from otamax.formats.tables.columns import Column
+from otamax.formats.tables.table import Field, Table
+from otamax.formats.text.tree import Item
 from otamax.scenario.model import Node, Settings
-from otamax.scenario.tables.columns import Column
-from otamax.scenario.tables.table import Field, Table
-from otamax.scenario.text.tree import Item
+from sdr_node.config.settings import Value
 from sdr_node.errors import wrong_length
-from sdr_node.own.sensor import parse_vector
-from sdr_node.told.settings import Value
+from sdr_node.values.sensor import parse_vector
 
 _ValueReader = Callable[[list[str], int, str], Value | None]  # from a row's cells, its line, and whose it is
 

@@ -1,0 +1,1 @@
+"""The paper's analog frame: Φ and Ψ, the frame's cells, and the energy receiver."""

@@ -1,0 +1,95 @@
+"""Several value frames in one. A frame L times as long has L times the tones, and every L-th is a lane.
+
+Each tone keeps the energy that it has in a value frame. In return, carriers must agree L times as well.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from baseband import arrays
+from baseband.arrays import Bools, Floats, Ints, Samples
+from baseband.multitone import slots, tones
+from baseband.multitone.value_code import GROUPS, USED, WORD_BITS, ToneLevels, ValueCode
+
+ACK_LANES = 1
+
+
+class LaneCode(ValueCode):
+    """Its arrays have a row for each lane of each node, node after node. Only samples have one for each node.
+
+    Each lane has hashes of its own. So a value that a carrier error has moved to another lane is not read.
+
+    >>> code = LaneCode(bits=16, salt=1, lanes=2)
+    >>> lit = code.tones(np.array([7, 900, 8, 30]), np.full(4, 4), np.zeros(4, bool))
+    >>> frames = code.build(lit, np.arange(2))
+    >>> code.receive(frames[:1] + frames[1:], np.zeros(2, bool)).word.tolist()
+    [8, 900]
+    """
+
+    _spare_lanes = 0  # that carry no values
+
+    def __init__(self, bits: int, salt: int, lanes: int) -> None:
+        super().__init__(bits, salt, lanes)
+        self._lanes, self._all_lanes = lanes, lanes + self._spare_lanes
+        self.samples = self._all_lanes * tones.SAMPLES
+        # Each lane's tones, counted from the lowest frequency: (lanes, 448).
+        self._dealt = self._all_lanes * self._order + np.arange(lanes)[:, None]
+
+    def _with_lane(self, values: Ints, rows: Ints) -> Ints:
+        return values + (rows % self._lanes << WORD_BITS)
+
+    def build(self, lit: Bools, keys: Ints) -> Samples:
+        order = self._dealt[:, :USED].reshape(1, -1)
+        return slots.light(order, lit.reshape(len(keys), -1).astype(float), keys, self._all_lanes)
+
+    def levels(self, captures: Samples) -> ToneLevels:
+        found = slots.tone_levels(captures, self._dealt.reshape(1, -1), _window(self._all_lanes))
+        level, plain, tilt = (part.reshape(-1, slots.TONES) for part in found)
+        return level, plain, tilt
+
+    def _strongest(self, level: Floats) -> Floats:
+        """Of any lane, since its distortion falls on all."""
+        return super()._strongest(level).reshape(-1, self._lanes).max(axis=1).repeat(self._lanes)[:, None]
+
+
+class SeatedCode(LaneCode):
+    """One more lane holds slots, as `slots.lane_tones` lights them. It gets at most the power of one value.
+
+    >>> code = SeatedCode(bits=16, salt=1, lanes=1)
+    >>> words, codes = np.array([0b0100, 0b1000]), np.array([5, 5])
+    >>> lit = code.tones(np.array([900, 900]), np.full(2, 4), np.zeros(2, bool))
+    >>> frames = code.build_with_seats(lit, slots.lane_tones(words, codes, 4), np.arange(2))
+    >>> _, seats = code.levels_with_seats(frames[:1] + frames[1:], dynamic_range_db=42)
+    >>> bin(slots.read_lane(seats, codes[:1], 4)[0])
+    '0b1100'
+    """
+
+    _spare_lanes = ACK_LANES
+
+    def _with_seats(self, dealt: Ints) -> Ints:
+        return np.append(dealt, self._all_lanes * np.arange(slots.TONES) + self._lanes)[None]
+
+    def build_with_seats(self, lit: Bools, seats: Bools, keys: Ints) -> Samples:
+        shares = seats * GROUPS / np.maximum(seats.sum(axis=1, keepdims=True), GROUPS)
+        powers = np.hstack([lit.reshape(len(keys), -1), shares])
+        return slots.light(self._with_seats(self._dealt[:, :USED]), powers, keys, self._all_lanes)
+
+    def levels_with_seats(self, captures: Samples, dynamic_range_db: float) -> tuple[ToneLevels, Floats]:
+        """Those of the values' lanes, and (nodes, 448) of the seats', where 1 is the least that counts."""
+        found = slots.tone_levels(captures, self._with_seats(self._dealt), _window(self._all_lanes))
+        level, plain, tilt = (part[:, : -slots.TONES].reshape(-1, slots.TONES) for part in found)
+        distortion = self._strongest(level) * 10 ** (-dynamic_range_db / 10)
+        floor = np.maximum(slots.OVER_NOISE * self._noise(plain), distortion)[:: self._lanes]
+        return (level, plain, tilt), found[0][:, -slots.TONES :] / floor
+
+
+@cache
+def _window(lanes: int) -> Samples:
+    return tones.window(lanes * tones.SAMPLES)
+
+
+def quietest_part(captures: Samples) -> Samples:
+    """Of a capture that holds a short frame several times over, the part that bursts have hit least."""
+    parts = captures.reshape(len(captures), -1, tones.SAMPLES)
+    return parts[np.arange(len(parts)), arrays.power(parts).sum(axis=2).argmin(axis=1)]

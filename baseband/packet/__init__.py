@@ -1,0 +1,1 @@
+"""OFDM packets, for nodes that take turns."""

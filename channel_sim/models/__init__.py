@@ -1,0 +1,1 @@
+"""The channel's models: topology, fading, the radios' impairments, interference and the shared medium."""

@@ -1,0 +1,1 @@
+"""Servers that put the medium in reach of other processes: simulated radios over ZMQ, and virtual Plutos."""

@@ -1,0 +1,51 @@
+"""Ways in which a test can make a virtual Pluto misbehave."""
+
+import random
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+
+from channel_sim.servers.pluto.errors import Linux
+
+SILENCE = 0
+"""In place of an errno: the request gets no answer at all, so that the client's own timeout runs out."""
+
+
+@dataclass
+class Faults:
+    delay_s: float = 0.0  # before every answer
+    timeout_share: float = 0.0  # of all requests, drawn from `rng`
+    timeout_answer: int = Linux.ETIMEDOUT
+    has_transceiver: bool = True  # False is what a bad firmware update leaves
+    power_save_frames: int | None = None  # between two looks of tezuka's `tx_power_save`, which take a second
+    refused: dict[str, int] = field(default_factory=dict)  # attributes that cannot be written, and the errno
+    unreadable: dict[str, int] = field(default_factory=dict)  # likewise, those that cannot be read
+    freeing_s: float = 0.0  # for so long after its CLOSE has been answered, a buffer is still taken
+    rng: random.Random = field(default_factory=lambda: random.Random(1))
+    requests: Counter[str] = field(default_factory=Counter)  # by verb
+    failed: int = 0
+    _planned: list[tuple[str, int]] = field(default_factory=list)
+    _thaws_at_s: float = 0.0
+
+    def freeze(self, seconds: float) -> None:
+        """For this long the radio takes up no request. Then it goes on as if nothing had happened."""
+        self._thaws_at_s = time.monotonic() + seconds
+
+    def hold_up(self) -> None:
+        """Before each request."""
+        if wait_s := self.delay_s + max(self._thaws_at_s - time.monotonic(), 0):
+            time.sleep(wait_s)
+
+    def fail_next(self, verb: str, answer: int = Linux.ETIMEDOUT, times: int = 1) -> None:
+        self._planned += [(verb, answer)] * times
+
+    def meet(self, verb: str) -> int | None:
+        """Count a request. Returns the errno or SILENCE that it fails with, if it does."""
+        self.requests[verb] += 1
+        planned = next((fault for fault in self._planned if fault[0] == verb), None)
+        if planned is not None:
+            self._planned.remove(planned)
+        elif self.rng.random() >= self.timeout_share:
+            return None
+        self.failed += 1
+        return self.timeout_answer if planned is None else planned[1]

@@ -1,0 +1,29 @@
+from .api import connect, run_bench, simulate, sweep
+from .client.node import Answer, Node, join
+from .engine.result import Result
+from .engine.run.trial import Round, Trial
+from .errors import BenchError, InputError
+from .network import Network
+from .scenario.loader import Scenario, build_scenario, load_scenario
+from .views.report.record import Record, load_record
+
+__all__ = [
+    "Answer",
+    "BenchError",
+    "InputError",
+    "Network",
+    "Node",
+    "Record",
+    "Result",
+    "Round",
+    "Scenario",
+    "Trial",
+    "build_scenario",
+    "connect",
+    "join",
+    "load_record",
+    "load_scenario",
+    "run_bench",
+    "simulate",
+    "sweep",
+]

@@ -1,0 +1,80 @@
+"""The doctor's controller. What would end a run costs it only the node concerned."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baseband.arrays import Bools, Floats, Samples
+from otamax.bench.controller import Controller
+from otamax.bench.dispatcher import CHECK_THE_NODES, Supervisor
+from otamax.bench.link import ControlLink
+from otamax.errors import BenchError
+from otamax.scenario.derive import rules_of
+from otamax.scenario.loader import Scenario
+from sdr_node.runtime.commanded import messages
+
+
+class NobodyLeftError(BenchError):
+    """`losses` says why each node is gone."""
+
+
+class Examiner(Controller):
+    ends_nodes = False  # a run usually follows
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        link: ControlLink,
+        say: Callable[[str], None],
+        supervisor: Supervisor | None = None,
+    ) -> None:
+        super().__init__(scenario, link, say, supervisor)
+        self.blocked: set[int] = set()  # whose radios let no samples pass
+        self.second_names: dict[int, int] = {}  # for each, the node that has the same radio
+
+    def require_enough(self) -> None:
+        if not self.present.any():
+            raise NobodyLeftError
+
+    def _wait_for_the_missing(self, wait_s: float, everyone: bool) -> None:
+        """Until each has come, or is known not to."""
+        deadline_s = time.monotonic() + wait_s
+        while len(self._troubles()) < len(self._missing()) and time.monotonic() < deadline_s:
+            self._pump()
+        late = f"it did not join within {wait_s:g} s. {CHECK_THE_NODES}"
+        self.losses |= dict.fromkeys(self._missing(), late) | self._troubles()
+
+    def _refused(self, node: int, fault: messages.Fault) -> None:
+        if fault.blocked:
+            self.blocked.add(node)
+
+    def _share_a_radio(self, pair: tuple[int, int]) -> None:
+        first, second = pair
+        self.second_names[second] = first
+        self._drop(second, "it has another node's radio")
+
+    def set_aside(self, node: int, reason: str) -> None:
+        """A blocked radio would have the others blamed for not hearing it."""
+        self.blocked.add(node)
+        self._drop(node, reason)
+
+    def identities(self) -> dict[int, dict[str, str]]:
+        """Of each node that has called. One whose radio does not answer gives its `uri` alone."""
+        return {node: member.hello.radio for node, member in self._roster.members.items()}
+
+    def describe(self) -> dict[int, dict[str, Any]]:
+        answers = self.ask(lambda _, ticket, seq: messages.Describe(ticket, seq))
+        return {node: done.description for node, done in answers.items()}
+
+    def time_round(self, sending: Bools) -> tuple[Floats, dict[int, Samples]]:
+        """Seconds to load, to capture and to compute, as (nodes, 3), and the listeners' captures."""
+        rules = rules_of(self._scenario)
+        self.ask(lambda node, ticket, seq: messages.TimeLoad(ticket, seq, rules, bool(sending[node])))
+        times_s, captures = np.full((len(self.present), 3), np.nan), {}
+        for node, done in self.ask(lambda _, ticket, seq: messages.Listen(ticket, seq, True)).items():
+            times_s[node] = [done.telemetry.get(key, np.nan) for key in ("load_s", "capture_s", "work_s")]
+            if done.samples:
+                captures[node] = np.frombuffer(done.samples, np.complex64, len(done.samples) // 8)
+        return times_s, captures

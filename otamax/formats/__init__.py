@@ -1,0 +1,1 @@
+"""Readers of users' files: YAML, tables, units, links and traces. They know nothing of scenarios."""

@@ -1,0 +1,145 @@
+"""Links as a networkx graph, and in the files that networkx writes: edge lists, GraphML and GML."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from otamax.errors import InputError
+from otamax.formats.limits import MAX_FILE_BYTES
+from otamax.formats.links.headings import Said, read_corner, read_heading, settle
+from otamax.formats.links.measures import MEASURES, WHICH_MEASURE
+from otamax.formats.links.options import LinkFileOptions
+from otamax.formats.links.rows import LinkRow, LinkRows
+from otamax.formats.tables.columns import Heading, enter_headings
+from otamax.formats.tables.rows import TITLE_LINES, Sheet
+from otamax.formats.text.numbers import as_number
+from otamax.formats.text.reader import Reader
+from otamax.formats.text.words import shorten
+
+_END = r"(\([^(){}]*\)|[^\s,;{}]+)"  # a name, or a grid's pair of numbers
+_EDGE = re.compile(rf"\s*{_END}[\s,;]+{_END}[\s,;]+\{{(.*)\}}\s*")
+_ATTRIBUTE = re.compile(r"""['"]([^'"]+)['"]: *(?:np\.\w+\()?['"]?([^,()'"]*)""")
+_NO_READINGS = ("id", "key")  # attributes by which a file tells its edges apart
+
+GraphEdge = tuple[int, str, str, dict[str, str]]  # its line or number, its ends, and its attributes
+
+
+@dataclass(frozen=True)
+class PlainGraph:
+    """A copy in text, which later changes to the graph do not reach."""
+
+    nodes: list[str] | None
+    edges: list[GraphEdge]
+    directed: bool
+    in_a_file: bool = False
+
+    @classmethod
+    def of(cls, graph: Any) -> "PlainGraph":
+        defaults = graph.graph.get("edge_default", {})  # GraphML's
+        edges = [
+            (number, str(one), str(other), {str(key): str(value) for key, value in (defaults | own).items()})
+            for number, (one, other, own) in enumerate(graph.edges(data=True), 1)
+        ]
+        return cls([str(node) for node in graph], edges, graph.is_directed())
+
+
+def find_graph(sheet: Sheet) -> PlainGraph | None:
+    """None for any other form."""
+    lines, path = sheet.lines, sheet.label
+    early = "\n".join(line[:2000] for line in lines[:TITLE_LINES])
+    if re.search(r"<(\w+:)?graphml\b", early) or re.search(r"(?m)^\s*graph\s*\[", early):
+        return replace(PlainGraph.of(_parse("\n".join(lines), path)), in_a_file=True)
+    if any(_EDGE.fullmatch(line) for line in early.split("\n") if not line.startswith("#")):
+        return PlainGraph(None, list(_listed_edges(lines, path)), directed=True, in_a_file=True)
+    return None
+
+
+def _parse(text: str, path: str) -> Any:
+    import networkx
+
+    if len(text) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: a graph's file may have {MAX_FILE_BYTES >> 20} MiB. Write an edge list instead."
+        )
+    is_xml = text.lstrip().startswith("<")
+    if is_xml and "<!ENTITY" in text:  # a few of them can unfold into gigabytes
+        raise InputError(f"{path}: XML entities are not read. Remove their definitions.")
+    try:
+        if is_xml:
+            return networkx.parse_graphml(text.lstrip())
+        graph = networkx.parse_gml(text, label="id")
+        labels = {node: own.get("label", node) for node, own in graph.nodes(data=True)}
+        if len(set(labels.values())) < len(labels):
+            raise ValueError("two nodes have the same label")
+        return networkx.relabel_nodes(graph, labels)
+    except Exception as error:  # its parsers raise many kinds for a damaged file
+        kind = "GraphML" if is_xml else "GML"
+        raise InputError(f"{path}: cannot read it as {kind}: {shorten(str(error))}.") from error
+
+
+def _listed_edges(lines: Sequence[str], path: str) -> Iterator[GraphEdge]:
+    for number, line in enumerate(lines, 1):
+        if edge := _EDGE.fullmatch(line):
+            yield number, edge[1], edge[2], {key: text.strip() for key, text in _ATTRIBUTE.findall(edge[3])}
+        elif line.strip() and not line.lstrip().startswith("#"):
+            raise InputError(f"{path}:{number}: write `SENDER RECEIVER {{...}}`, with no space in a name.")
+
+
+def read_graph(graph: PlainGraph, where: str, options: LinkFileOptions, reader: Reader) -> LinkRows:
+    """Its edges' attributes count as a table's columns do. `measure` may say what `weight` is."""
+    attributes = dict.fromkeys(key for *_, own in graph.edges for key in own if key not in _NO_READINGS)
+    headings = {key: Heading.of(key, reader) for key in attributes}
+    enter_headings(list(headings.values()), reader)
+    keys = [key for key, heading in headings.items() if not heading.is_ignored]
+    said = {key: meant for key in keys if (meant := read_heading(headings[key]))}
+    held = {name: key for name in MEASURES for key in reversed(said) if said[key].measure is MEASURES[name]}
+    if options.measure is not None and options.measure not in ("adjacency", *held):
+        held[options.measure] = key = _meant_by_measure(keys, options.measure, where)
+        said.setdefault(key, Said(None, read_corner(key).unit))
+    elif options.measure is None and not held:
+        _doubt_ignoring(graph, keys, where, reader.warnings)
+    measure = MEASURES[options.measure or [*held, "adjacency"][0]]
+    reading = settle(said[held[measure.name]] if measure.name in held else Said(measure), options, where)
+    pdr = None
+    if "pdr" in held:
+        pdr = reading if measure.name == "pdr" else settle(said[held["pdr"]], LinkFileOptions(), where)
+    strength = held[measure.name] if measure.is_strength else None
+    rows = _rows(graph, where, strength, held.get("pdr", held.get("adjacency")))
+    way = "goes from its first node to its second" if graph.directed else "goes both ways"
+    taken = (
+        f', and its "{shorten(held[measure.name])}" is the {reading.words}' if measure.name in held else ""
+    )
+    reader.notes.append(f"{where}: each edge {way}{taken}")
+    return LinkRows(reading, rows, pdr, names=graph.nodes)
+
+
+def _meant_by_measure(keys: list[str], measure: str, where: str) -> str:
+    if "weight" not in keys and len(keys) != 1:
+        raise InputError(
+            f"{where}: the graph's edges have neither `{measure}` nor `weight`. Remove `measure`."
+        )
+    return "weight" if "weight" in keys else keys[0]
+
+
+def _doubt_ignoring(graph: PlainGraph, keys: list[str], where: str, warnings: list[str]) -> None:
+    """Numbers on the edges that nobody has named are most likely their strengths."""
+    for key in keys:
+        if any(as_number(own[key]) not in (None, 1) for *_, own in graph.edges if key in own):
+            if graph.in_a_file:
+                raise InputError(f"{where}: what is the edges' `{shorten(key)}`? {WHICH_MEASURE}")
+            warnings.append(
+                f"{where}: the edges' `{shorten(key)}` is ignored, so all links are equal. {WHICH_MEASURE}"
+            )
+
+
+def _rows(graph: PlainGraph, where: str, strength: str | None, delivery: str | None) -> Iterator[LinkRow]:
+    for number, one, other, own in graph.edges:
+        if lacking := [key for key in (strength, delivery) if key and key not in own]:
+            raise InputError(
+                f"{where}: the edge from {one} to {other} has no `{lacking[0]}`, as others do. Add it."
+            )
+        cells = strength and own[strength], delivery and own[delivery]
+        yield LinkRow(number, one, other, *cells)
+        if not graph.directed:
+            yield LinkRow(number, other, one, *cells)

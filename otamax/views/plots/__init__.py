@@ -1,0 +1,1 @@
+"""The style and the fonts that all figures share."""

@@ -1,0 +1,110 @@
+"""How trials came out, in words."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from otamax.engine.result import Result
+from otamax.views.summary.numbers import digits_for, shown
+from otamax.words import goal_word, list_some
+
+MOST_ELEMENTS = 8  # of a vector, that get a line or a curve each
+UNFINISHED = "unfinished"  # the status of a trial with no result
+_VERDICT_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One trial's entry in the list of a run's trials."""
+
+    trial: int
+    label: str
+    status: str
+    verdict: str
+    findings: list[str]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, result: Result, is_extreme: bool) -> "Outcome":
+        """`is_extreme` says whether the protocol seeks the maximum or minimum, and no target of its own."""
+        label = label_of(result.trial, result.question)
+        if result.question is not None and result.lost:
+            label += f", unproved for want of {list_some([loss['node'] for loss in result.lost])}"
+        verdict = f"{result.status}: {_reason(result, is_extreme)}"
+        return cls(result.trial, label, result.status, verdict, _findings(result), result.warnings)
+
+    @classmethod
+    def unfinished(cls, trial: int, question: int | None) -> "Outcome":
+        verdict = f"{UNFINISHED}: the run stopped before this trial ended. Every completed round is shown."
+        return cls(trial, label_of(trial, question), UNFINISHED, verdict, [], [])
+
+
+def label_of(trial: int, question: int | None) -> str:
+    return f"trial {trial}" if question is None else f"question {question}"
+
+
+def tally(statuses: Iterable[str]) -> str:
+    """
+    >>> tally(["agreed", "failed", "agreed"])
+    '2 agreed, 1 failed'
+    """
+    return ", ".join(f"{count} {status}" for status, count in Counter(statuses).most_common())
+
+
+def _reason(result: Result, is_extreme: bool) -> str:
+    if result.bench_error is not None:
+        return result.bench_error
+    node = "node" if result.judged is None else "judged node"
+    if result.error is None:
+        return f"no {node} was left."
+    if result.status == "failed":
+        return f"not every node could confirm a result in {result.rounds} rounds. The warnings say why."
+    goal = f"the {goal_word(result.objective, is_extreme)}, {shown(result.true_max, _VERDICT_DIGITS)}"
+    if result.status == "agreed":
+        rounds = f"from round {result.agreed_at} of {result.frames}"
+        return f"every {node} is within {result.tolerance:.3g} of {goal}, {rounds}"
+    return (
+        f"after {result.rounds} rounds a {node} is {result.error:.3g} from {goal}; "
+        f"the tolerance is {result.tolerance:.3g}"
+    )
+
+
+def _findings(result: Result) -> list[str]:
+    """How well the nodes followed their readings, and who holds the result."""
+    lines, winners = [], list((result.winners or {}).values())
+    if (following := result.following) is not None:
+        right, late = following["right"], following["late_most"]
+        lines.append(f"{right:.1%} of the results were right, and none was over {late} rounds late.")
+    if not isinstance(result.true_max, list):
+        return lines + _who(result.holders, winners)
+    for element in range(min(len(result.true_max), MOST_ELEMENTS)):
+        who = _who(result.holders[element] if result.holders else None, [own[element] for own in winners])
+        lines += [f"Element {element}: {line}" for line in who]
+    return lines
+
+
+def _who(holders: list[str] | None, winners: list[str]) -> list[str]:
+    lines = [f"Held by {list_some(holders)}"] if holders else []
+    if winners:
+        lines.append(f"Winner, as the nodes have it: {list_some(list(dict.fromkeys(winners)))}")
+    return lines
+
+
+def key_figures(result: Result) -> list[tuple[str, str]]:
+    """For the top of a page, each with its heading."""
+    if result.error is None:
+        return []
+    digits = digits_for(result.true_max, result.tolerance, result.accepted is not None)
+    figures = [
+        ("Target", shown(result.true_max, digits)),
+        ("Worst error", f"{result.error:.3g}"),
+        ("Tolerance", f"{result.tolerance:.3g}"),
+        ("Agreed from round", "never" if result.agreed_at is None else str(result.agreed_at)),
+        ("Frames", f"{result.frames} × {result.frame_samples:,} samples"),
+    ]
+    if (following := result.following) is not None:
+        figures += [
+            ("Results that were right", f"{following['right']:.1%}"),
+            ("Rounds late, mean and most", f"{following['late_mean']:.1f}, {following['late_most']}"),
+        ]
+    return figures

@@ -1,0 +1,1 @@
+"""The link layer: the transceiver, its receive gain, and its calibration."""

@@ -1,0 +1,83 @@
+"""Runs a protocol that knows only single values on vectors: one instance for each element, frame by frame."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from baseband.arrays import Floats, Ints
+from baseband.meters import Silence
+from sdr_node.config.settings import Rules
+from sdr_node.modems.base import Outgoing
+from sdr_node.protocols.base import Outcome, Protocol, outcomes
+from sdr_node.protocols.runner import ProtocolRunner
+from sdr_node.protocols.vectors import vector_form
+from sdr_node.telemetry import RoundTelemetry
+
+
+class InTurnRunner:
+    """Frame k belongs to element k mod E. `modem` and `protocol` are those of the frame that is under way."""
+
+    def __init__(self, kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> None:
+        self._runners = [
+            ProtocolRunner(kind, rules.of_element(element), index, own)
+            for element, own in enumerate(values.T)
+        ]
+        self._frame = 0
+        self._states = np.column_stack([runner.state() for runner in self._runners])
+        self._winners = np.broadcast_to(index[:, None], values.shape).copy() if rules.winner else None
+        self._outcomes = np.full(values.shape, Outcome.RUNNING)
+        self._holds, self._relaying = np.zeros((2, *values.shape), dtype=bool)
+        self._turn_to(0)
+
+    def _turn_to(self, element: int) -> None:
+        self._element, self._runner = element, self._runners[element]
+        self.modem, self.protocol = self._runner.modem, self._runner.protocol
+
+    def hand_over(self, silence: Silence) -> None:
+        for runner in self._runners:
+            runner.hand_over(silence)
+
+    def state(self) -> Floats:
+        return self._states.copy()
+
+    def winners(self) -> Ints | None:
+        return None if self._winners is None else self._winners.copy()
+
+    def offer(self, readings: Floats) -> None:
+        raise NotImplementedError("a protocol that takes readings takes no vectors")
+
+    def send(self, absent: Sequence[int] = ()) -> Outgoing:
+        self._turn_to(self._frame % len(self._runners))
+        sent = self._runner.send(absent)
+        return replace(sent, holding=np.zeros_like(sent.holding))  # the frame before was another element's
+
+    def update(self, received: Any) -> RoundTelemetry:
+        """A node is done once it is with every element, and has failed once none is left running."""
+        own, element = self._runner.update(received), self._element
+        self._frame += 1
+        self._states[:, element], self._outcomes[:, element] = own.x, own.outcome
+        self._holds[:, element], self._relaying[:, element] = own.holds_result, own.relaying
+        if self._winners is not None and own.winner is not None:
+            self._winners[:, element] = own.winner
+        done, ended = (
+            (self._outcomes == Outcome.DONE).all(axis=1),
+            (self._outcomes != Outcome.RUNNING).all(axis=1),
+        )
+        return replace(
+            own,
+            x=self.state(),
+            winner=self.winners(),
+            outcome=outcomes(done=done, failed=ended),
+            holds_result=self._holds.copy(),
+            relaying=self._relaying.any(axis=1),
+        )
+
+
+Runner = ProtocolRunner | InTurnRunner
+
+
+def runner_for(kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> Runner:
+    takes_turns = rules.elements is not None and vector_form(kind) is None
+    return (InTurnRunner if takes_turns else ProtocolRunner)(kind, rules, index, values)

@@ -1,0 +1,5 @@
+"""The driver of the ADALM-Pluto."""
+
+from sdr_node.radios.pluto.driver import Pluto
+
+__all__ = ["Pluto"]

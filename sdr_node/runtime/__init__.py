@@ -1,0 +1,1 @@
+"""The node's two loops: the commanded one under a controller, and the autonomous one."""

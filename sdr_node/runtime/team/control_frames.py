@@ -1,0 +1,49 @@
+"""The frames that a team's node sends between the steps of a question, and how it knows them in a capture."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from baseband.arrays import Ints, Samples
+from baseband.multitone import tones
+from baseband.multitone.value_code import NO_WORD, ValueCode
+from sdr_node.config.question import MAX_NUMBER
+from sdr_node.protocols.acks import ALL_ACKS
+from sdr_node.protocols.in_turn import Runner
+from sdr_node.protocols.proved import MOST_NODES, ProvedAsync
+
+
+class Pass:
+    """A proof that this node has completed, and that its neighbours may still lack.
+
+    Its frame has the signal "passed" and no value. Every node that had a part in the proof holds the value,
+    and a robot that has since restarted must not take that for the answer to a value which it never sent.
+    """
+
+    def __init__(self, runner: Runner, without: tuple[int, ...]) -> None:
+        assert isinstance(runner.protocol, ProvedAsync)
+        self._modem, self._protocol = runner.modem, runner.protocol
+        self._silent = replace(runner.send(without), sending=np.array([False]))
+        self._silent.symbols["lit"] = False
+        self.frame, _ = self._modem.modulate(self._silent)
+
+    def is_needed_by(self, capture: Samples) -> bool:
+        """Whether it holds the seats of someone who has not passed."""
+        heard = self._protocol.acks_in(self._modem.demodulate(capture[None], self._silent, None))
+        return bool(heard[0] & ~ALL_ACKS)
+
+
+class Counts:
+    """A value frame that says which question its sender is at: word = 50 · (its number) + (its place)."""
+
+    def __init__(self, salt: int, index: int) -> None:
+        self._code, self._index = ValueCode(((MAX_NUMBER + 1) * MOST_NODES).bit_length(), salt), index
+
+    def frame(self, number: int, keys: Ints) -> Samples:
+        word = np.array([MOST_NODES * number + self._index])
+        return self._code.build(self._code.tones(word, np.zeros(1, dtype=int), np.array([False])), keys)
+
+    def find(self, capture: Samples) -> tuple[int, int] | None:
+        """A question's number, and the place of the neighbour that is at it."""
+        word = int(self._code.receive(capture[None, : tones.SAMPLES], np.array([False])).other[0])
+        return None if word == NO_WORD else divmod(word, MOST_NODES)

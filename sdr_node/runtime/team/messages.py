@@ -1,0 +1,119 @@
+"""What a robot's program and its node's process tell each other, through two pipes."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import IO, Any
+
+import msgspec
+from msgspec import Struct
+
+from sdr_node.config.question import Question
+from sdr_node.config.settings import RadioSettings, Rules
+from sdr_node.config.transmit_limits import Limits
+
+_LENGTH_BYTES = 4
+
+
+class Joining(Struct, frozen=True):
+    """The program's first message."""
+
+    names: tuple[str, ...]
+    index: int  # the robot's own place among them
+    uri: str
+    radio: RadioSettings
+    rules: Rules
+    limits: Limits
+    nonce: str
+    controller: str | None
+    keys: str | None
+    folder: str  # of the scenario, where a protocol of the user's own may lie
+    program: int  # its process's id
+
+    def others(self, question: Question) -> list[int]:
+        return [
+            node for node in range(len(self.names)) if node != self.index and node not in question.without
+        ]
+
+
+class Ask(Struct, frozen=True, tag=True):
+    question: Question
+    values: tuple[float, ...]  # also for a single one
+    timeout_s: float
+    deadline_s: float  # by `time.monotonic`, which is the same in all processes of a host
+
+
+class Leave(Struct, frozen=True, tag=True):
+    """Answer the neighbours for a while, if they need it, and end."""
+
+
+class Ready(Struct, frozen=True, tag=True):
+    """The radio is open, and silent."""
+
+
+class Failed(Struct, frozen=True, tag=True):
+    reason: str
+    refused: bool  # trying again would not help
+
+
+class Standing(Struct, frozen=True, tag=True):
+    """All that the node knows of a question so far."""
+
+    number: int
+    latest: int  # the highest number that it knows any robot to have asked
+    missing: list[int]
+    values: list[float] = []  # of the first elements, or none yet
+    winners: list[int] = []  # likewise
+    proved: bool = False
+    is_final: bool = False
+    reason: str | None = None  # why it is not proved, if there is more to say than who is missing
+
+
+def _pack(message: Struct) -> bytes:
+    data = msgspec.msgpack.encode(message)
+    return len(data).to_bytes(_LENGTH_BYTES) + data
+
+
+def unpack(pipe: IO[bytes], kind: Any) -> Iterator[Any]:
+    """Until the other process has ended, which may be in the middle of a message."""
+    while (length := int.from_bytes(pipe.read(_LENGTH_BYTES))) and len(data := pipe.read(length)) == length:
+        yield msgspec.msgpack.decode(data, type=kind)
+
+
+class Outbox:
+    """Writes on a thread, so that a frozen reader holds nobody up. A message replaces one that waits."""
+
+    def __init__(self, pipe: IO[bytes], first: Struct | None = None) -> None:
+        """The `first` is never replaced."""
+        self._pipe, self._first = pipe, first
+        self._changed = threading.Condition()
+        self._waiting: Struct | None = None
+        self._is_closed = False
+        self._thread = threading.Thread(target=self._write, daemon=True)
+        self._thread.start()
+
+    def send(self, message: Struct) -> None:
+        with self._changed:
+            self._waiting = message
+            self._changed.notify()
+
+    def _take(self) -> Struct | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting is not None or self._is_closed)
+            message, self._waiting = self._waiting, None
+        return message
+
+    def _write(self) -> None:
+        with suppress(OSError), self._pipe:  # the reader has ended
+            message = self._first or self._take()
+            while message is not None:
+                self._pipe.write(_pack(message))
+                self._pipe.flush()
+                message = self._take()
+
+    def close(self, within_s: float) -> None:
+        """After the message that waits."""
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify()
+        self._thread.join(within_s)

@@ -1,0 +1,1 @@
+"""Where a node's value comes from: a constant, a sensor, a stream or a robot's program."""

@@ -1,0 +1,91 @@
+import doctest
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import otamax
+from baseband.multitone import value_code
+from baseband.multitone.value_code import GROUPS, USED, ValueCode
+from tests.support import scenario
+
+
+def run(nodes, level="iq", trials=1, **settings):
+    return otamax.simulate(
+        scenario(nodes, protocol="async", **settings), level=level, trials=trials, trace=True
+    )
+
+
+def only_starting_values(result):
+    return {x for states in result.trace for x in states.values()} == set(result.trace[0].values())
+
+
+def test_docstring_examples_run():
+    assert doctest.testmod(value_code) == (0, 7)
+
+
+@given(st.integers(1, 32), st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=2), st.integers(0, 999))
+def test_the_highest_of_two_values_is_decoded_with_the_right_salt_only(bits, values, salt):
+    code, values = ValueCode(bits, salt), np.array(values) >> 32 - bits
+    lit = code.tones(values, 0 * values, values < 0)
+    capture = code.build(lit, np.arange(len(values))).sum(axis=0, keepdims=True)
+    capture += np.random.default_rng(salt).normal(0, 0.01, capture.shape)
+    found = code.decode(2.0 * lit.any(axis=0, keepdims=True))
+    assert (found.heard[0], found.word[0]) == (True, values.max())
+    assert not ValueCode(bits, salt + 1).receive(capture, np.array([False])).heard[0]
+
+
+@pytest.mark.parametrize(("risk", "fill"), [(1e-9, 0.2), (1e-9, 0.5), (3.0, 0.6)])
+def test_false_decodes_stay_under_the_bound(monkeypatch, risk, fill):
+    """A bound of 1e-9 cannot be counted, so it is also raised until false decodes do occur."""
+    monkeypatch.setattr(value_code, "RISK", risk)
+    level = 2.0 * (np.random.default_rng(1).random((20_000, USED)) < fill)
+    share = ValueCode(8, 1).decode(level).heard.mean()
+    counts = (level[:, :-4] > 1).reshape(-1, GROUPS, 16).sum(axis=2)
+    expected = counts[:, :2].prod(axis=1) * value_code.chance_by_accident(counts[:, 2:] / 16)
+    assert share == pytest.approx(np.mean(expected * (expected <= risk / 10)), rel=0.15, abs=1e-6)
+    assert share <= risk and (share > 0) == (risk > 1)
+
+
+@settings(max_examples=25)
+@given(
+    st.integers(2, 25),
+    st.integers(1, 32),
+    st.sampled_from(["max", "min"]),
+    st.sampled_from([1, 0.4]),
+    st.integers(0, 999),
+)
+def test_it_ends_exact_on_any_digraph(nodes, bits, objective, pace, seed):
+    topology = {"random": 0.1, "directed": True}
+    (result,) = run(
+        nodes, "ideal", bits=bits, objective=objective, pace=pace, seed=seed, topology=topology, rounds=70
+    )
+    assert result.status == "agreed" and only_starting_values(result) and result.rounds == 70
+    assert (result.frames > 70) == (pace < 1)
+
+
+@pytest.mark.parametrize(("nodes", "most"), [(4, 2), (20, 2), (100, 4)])
+def test_a_complete_graph_takes_a_few_frames(nodes, most):
+    assert np.median([result.agreed_at for result in run(nodes, trials=5, rounds=8)]) <= most
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"nodes": 12, "pace": 0.3},
+        {"nodes": 30, "topology": {"edges": [["n1", f"n{leaf}"] for leaf in range(2, 31)]}},
+        {"nodes": 4, "topology": {"edges": [["n1", "n2"], ["n2", "n3", 55], ["n3", "n4"]]}},
+        {"nodes": 6, "channel": {"interference": [{"kind": "tone", "power_db": 20, "offset_hz": 1e5}]}},
+        {"nodes": 6, "channel": {"self_interference_db": 50}},
+        {"nodes": 3, "topology": "line", "channel": {"clock_drift_ppm_per_s": 10}, "pace": 0.5},
+    ],
+)
+def test_it_ends_exact_on_hard_channels(settings):
+    for result in run(trials=3, **settings):
+        assert result.status == "agreed" and only_starting_values(result)
+
+
+def test_other_protocols_refuse_a_pace():
+    with pytest.raises(otamax.InputError, match="`exact` needs common rounds"):
+        scenario(protocol="exact", pace=0.5)

@@ -1,0 +1,155 @@
+"""Each protocol's rules for half duplex: what they do at one node, and that a network needs them."""
+
+from contextlib import nullcontext
+from dataclasses import fields
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import otamax
+from baseband.multitone.value_code import NO_WORD, Decoding
+from baseband.received import Detection, Reception, emptied
+from otamax.engine.run.simulator import simulate_trial
+from sdr_node import Setup
+from sdr_node.config.grid import Grid
+from sdr_node.protocols import exact
+from sdr_node.protocols.acks import FIRST_ACK
+from sdr_node.protocols.follow import Follow
+from sdr_node.protocols.half_duplex import HalfDuplexFlood, HalfDuplexRollCall
+from sdr_node.protocols.paper import Asymptotic
+from sdr_node.protocols.robust import Robust
+from tests.sdr_node.protocols.test_flood import BOLD, SHY, hear
+
+pytestmark = pytest.mark.quick
+
+HALF = {"radio": {"duplex": "half"}}
+UNSURE = 0.45  # a draw that wins a toss and answers, but is above every chance to send with no reason
+
+
+def flood(draw):
+    return HalfDuplexFlood(np.array([50]), 100, np.array([draw]))
+
+
+def listening():
+    """Has sent its 50, has breathed, and listens."""
+    node = flood(BOLD)
+    assert not hear(node) and not hear(node)
+    return node
+
+
+def test_the_first_frame_is_on_a_toss_and_the_loser_announces_in_the_second():
+    assert (flood(0.49).sending[0], flood(0.51).sending[0]) == (True, False)
+    assert hear(flood(0.51), draw=SHY)
+
+
+def test_a_node_breathes_after_every_frame_that_it_sends():
+    node = flood(BOLD)
+    assert [hear(node, draw=BOLD) for _ in range(4)] == [False, True, False, True]
+
+
+def test_news_is_announced_once():
+    node = listening()
+    assert [hear(node, 60), hear(node), hear(node)] == [True, False, False]
+
+
+def test_a_word_stays_due_while_the_node_rests():
+    node = flood(SHY)
+    assert [hear(node, crowded=True, prefix=64), hear(node)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("signs", "answers"),
+    [({"word": 40}, True), ({"crowded": True, "prefix": 48}, True), ({"word": 50}, False), ({}, False)],
+)
+def test_a_lower_word_or_a_crowd_is_answered_but_not_always(signs, answers):
+    assert hear(listening(), draw=0.89, **signs) == answers
+    assert not hear(listening(), draw=0.91, **signs)
+
+
+def test_with_no_reason_a_node_sends_by_a_chance_of_a_third():
+    assert (hear(listening(), draw=0.33), hear(listening(), draw=0.34)) == (True, False)
+
+
+def call(roll_call, draw, heard=0):
+    sending = roll_call.call(np.array([draw]))[1][0]
+    roll_call.hear(np.array([heard]))
+    return bool(sending)
+
+
+def test_a_roll_call_opens_on_a_toss_and_again_after_a_new_value():
+    roll_call = HalfDuplexRollCall(np.array([0]), 3)
+    assert [call(roll_call, draw) for draw in (0.51, 0.51, UNSURE, SHY)] == [False, False, True, False]
+    roll_call.forget(np.array([True]))
+    assert [call(roll_call, draw) for draw in (0.51, UNSURE)] == [False, True]
+
+
+def test_new_seats_go_out_for_sure_and_old_ones_seldom_with_a_breath_between():
+    roll_call = HalfDuplexRollCall(np.array([0]), 3)
+    assert not call(roll_call, SHY, heard=1 << FIRST_ACK + 1)
+    sent = [call(roll_call, draw) for draw in (SHY, BOLD, 0.13, 0.26, 0.12)]
+    assert sent == [True, False, False, False, True]
+
+
+def test_a_follower_whose_reading_rises_in_every_step_still_listens():
+    grid, one = Grid.over(0, 100, 1), np.ones(1, dtype=np.int64)
+    setup = Setup(low=0, high=100, index=0 * one, count=2, grid=grid, duplex="half", options={"window": 4})
+    node, no = Follow(np.zeros(1), setup), one < 0
+    crowd = {"crowded": no, "flagged": no, "prefix": 0 * one, "known": 0 * one, "other": -one, "offset": one}
+    sent = []
+    for reading in range(100):
+        node.offer(one * reading, ~no)
+        sent.append(node.send()[1][0])
+        node.update(Decoding(0 * one, no, one, **crowd))
+        node.round += 1
+    assert 30 < sum(sent) < 70
+
+
+def agreements(protocol, without=None, trials=6, level="ideal", **keys):
+    plan = otamax.build_scenario(range=[0, 1], protocol=protocol, **{"nodes": 5} | HALF | keys)
+    with without or nullcontext():
+        results = [simulate_trial(plan, level, trial, until_agreed=True) for trial in range(trials)]
+    return [result.frames for result in results if result.status == "agreed"]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "without"),
+    [
+        ("asymptotic", mock.patch.object(Asymptotic, "_sends_by_chance", lambda self: self.authorised)),
+        ("finite-time", mock.patch.object(Asymptotic, "_sends_by_chance", lambda self: self.authorised)),
+        ("robust", mock.patch.object(Robust, "_held_back", lambda self, chance: chance)),
+    ],
+)
+def test_analog_nodes_that_all_send_learn_nothing(protocol, without):
+    assert len(agreements(protocol, rounds=100)) == 6 and agreements(protocol, without, rounds=100) == []
+
+
+def never(node, *_):
+    return np.zeros(len(node.best if hasattr(node, "best") else node.passed), dtype=bool)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "without", "keys"),
+    [
+        ("async", mock.patch.object(HalfDuplexFlood, "_tosses", lambda self: self._draw < 1), {}),
+        ("async", mock.patch.object(HalfDuplexFlood, "_breathes", never), {"nodes": 40}),
+        ("async", mock.patch.object(HalfDuplexFlood, "_announces", never), {"nodes": 9, "topology": "line"}),
+        ("exact", mock.patch.object(HalfDuplexRollCall, "_tosses", never), {}),
+        ("exact", mock.patch.object(HalfDuplexRollCall, "_breathes", never), {}),
+        ("exact", mock.patch.object(exact, "HALF_DUPLEX_OPENING", "VVR"), {"nodes": 9, "topology": "line"}),
+    ],
+)
+def test_each_rule_saves_frames(protocol, without, keys):
+    with_it, lacking = (agreements(protocol, off, 30, rounds=200, **keys) for off in (None, without))
+    assert len(with_it) == 30 and np.mean(lacking) > 1.05 * np.mean(with_it)
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=6), st.sampled_from([Reception, Detection, Decoding]))
+def test_emptying_leaves_nothing_at_the_deaf_and_all_at_the_others(deaf, kind):
+    deaf = np.array(deaf)
+    full = {part.name: np.full(len(deaf), 7.0) for part in fields(kind)}
+    for name, column in vars(emptied(kind(**full), deaf)).items():
+        assert (column[~deaf] == full[name][~deaf]).all() and (full[name] != 0).all()
+        assert (np.isnan(column[deaf]) | np.isin(column[deaf], [0, NO_WORD])).all()
