@@ -24,7 +24,7 @@ from otamax.network import Network, open_bench_session
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
-from otamax.studies.pool import Pool
+from otamax.studies.pool import WorkerPool
 from otamax.studies.trials import trials_in_order
 from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 from sdr_node.host.access import DEFAULT_ADDRESS
@@ -63,7 +63,7 @@ def simulated_results(
     out: Path | None,
     record_iq: bool,
     listeners: Sequence[RunListener] = (),
-    pool: Pool | None = None,
+    pool: WorkerPool | None = None,
 ) -> Generator[Result, None, None]:
     trials = _count("trials", trials)
     check_simulation(scenario, level)

@@ -154,9 +154,9 @@ def demo(
 @o.with_run_flags
 def simulate(flags: o.RunFlags, level: o.Level = o.LevelName.iq) -> None:
     """Run all nodes in one process."""
-    from otamax.studies.pool import Pool
+    from otamax.studies.pool import WorkerPool
 
-    with closing(Pool.for_trials(flags.trials or 1)) as pool:
+    with closing(WorkerPool.for_trials(flags.trials or 1)) as pool:
         pool.start_ahead(flags.trials or 1, level.value, recorded=flags.out is not None or flags.record_iq)
         with lasting_imports():
             from otamax.api import simulated_results

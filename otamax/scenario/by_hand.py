@@ -17,7 +17,7 @@ from otamax.formats.text.words import shorten, suggest_node
 from otamax.formats.timetable import LinkTimetable
 from otamax.scenario.loading.link_source import with_sources
 from otamax.scenario.loading.network import read_link_file, read_network
-from otamax.scenario.model import Network, Settings
+from otamax.scenario.model import Settings, TopologySettings
 
 _WHERE = "set_topology"
 
@@ -72,13 +72,13 @@ def _point(name: str, wanted: Any) -> Floats:
 
 def checked_topology(
     scenario: Settings, given: Any, positions: Floats, time_s: float, reader: Reader
-) -> tuple[Network, LinkTimetable | None]:
+) -> tuple[TopologySettings, LinkTimetable | None]:
     """Of the nodes at these `positions`. The first date in a file of links is `time_s`."""
     item, names = from_python(with_sources(given, _WHERE), _WHERE), scenario.names
     try:
         links = read_link_file(item, scenario.folder, reader, scenario.channel.snr_db)
     except NoLinksError:
-        return Network(edges=()), None
+        return TopologySettings(edges=()), None
     nodes = tuple(
         structs.replace(node, x=None, y=None, z=z)
         if np.isnan(x + y)

@@ -15,7 +15,7 @@ from sdr_node.config import settings
 from sdr_node.config.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
 
 
-class Node(Struct, frozen=True, omit_defaults=True):
+class NodeSettings(Struct, frozen=True, omit_defaults=True):
     name: str
     value: Number | settings.Vector | None = None  # None: the node brings its own
     x: Number | None = None
@@ -39,7 +39,7 @@ class PathLoss(Struct, frozen=True):
     reference_m: Positive = 1.0
 
 
-class Network(Struct, frozen=True, omit_defaults=True):
+class TopologySettings(Struct, frozen=True, omit_defaults=True):
     """Exactly one of the first five is set."""
 
     shape: Literal["complete", "line", "ring", "star", "grid"] | None = None
@@ -83,7 +83,9 @@ class AsGiven:
     """What a resolved scenario no longer shows of how it was given, and a later change needs."""
 
     topology: Any = field(default=None, repr=False, compare=False)  # the Item, with its LinkSource
-    network: Network | None = field(default=None, repr=False, compare=False)  # that it was resolved to
+    network: TopologySettings | None = field(
+        default=None, repr=False, compare=False
+    )  # that it was resolved to
     nodes_from_links: bool = field(default=False, compare=False)  # and so change with them
     nodes_from_tables: bool = field(default=False, compare=False)  # of motion or values; likewise
     listed: frozenset[str] = field(
@@ -121,8 +123,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     elements: settings.Elements | None = None  # of each node's vector; None for single values
     round_s: Annotated[float, Meta(ge=1e-6, le=1e6, extra={"unit": "s"})] | None = None
     motion: str | RandomWaypoint | None = None
-    nodes: tuple[Node, ...]
-    topology: Network = Network("complete")
+    nodes: tuple[NodeSettings, ...]
+    topology: TopologySettings = TopologySettings("complete")
     channel: ChannelConfig = ChannelConfig()
     radio: RadioSettings = RadioSettings()
     frame: FrameSettings = FrameSettings()

@@ -14,7 +14,7 @@ from channel_sim.models.topology import Topology
 from otamax.errors import InputError
 from otamax.formats.limits import MAX_LINKS
 from otamax.formats.timetable import LinkTimetable
-from otamax.scenario.model import Network, PathLoss, RandomWaypoint, Settings
+from otamax.scenario.model import PathLoss, RandomWaypoint, Settings, TopologySettings
 from otamax.scenario.waypoints import Wanderers
 
 
@@ -38,7 +38,7 @@ def given_positions(scenario: Settings) -> Floats:
     return np.array([(node.x, node.y, node.z or 0.0) for node in scenario.nodes], dtype=float)
 
 
-def _fixed_links(network: Network, names: list[str], seed: int, trial: int) -> Topology:
+def _fixed_links(network: TopologySettings, names: list[str], seed: int, trial: int) -> Topology:
     count = len(names)
     if network.edges is not None:
         place = {name: number for number, name in enumerate(names)}
@@ -76,7 +76,7 @@ class World:
         self._unspread = self._links_at(0.0, positions, has_moved=True)
         self.scene = Scene(positions, self._spread(self._unspread), self.network.path_loss)
 
-    def _use(self, network: Network, timetable: LinkTimetable | None) -> None:
+    def _use(self, network: TopologySettings, timetable: LinkTimetable | None) -> None:
         self.network, self._timetable = network, timetable
         self._is_new = True  # its links are yet to be made
         self._moments_passed = 0
@@ -91,7 +91,7 @@ class World:
         self._standing, self._by_hand = self._standing.copy(), self._by_hand.copy()
         self._standing[nodes], self._by_hand[nodes], self.changes = positions, True, True
 
-    def set_network(self, network: Network, timetable: LinkTimetable | None) -> None:
+    def set_network(self, network: TopologySettings, timetable: LinkTimetable | None) -> None:
         self._use(network, timetable)
         self.changes, self._links_stand = True, False
 

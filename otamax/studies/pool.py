@@ -103,7 +103,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
             ) from error
 
 
-class Pool:
+class WorkerPool:
     """Worker processes, or those of a Dask `scheduler`. None is started until it is needed."""
 
     def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
@@ -112,7 +112,7 @@ class Pool:
         self.stack = ExitStack()
 
     @classmethod
-    def for_trials(cls, trials: int) -> "Pool":
+    def for_trials(cls, trials: int) -> "WorkerPool":
         """Of which this process runs the first."""
         return cls(1 if trials == 1 else min(cores(), max(2, trials - 1)))
 
@@ -134,7 +134,7 @@ class Pool:
 class Schedule(Generic[Task, Row]):
     """Hands tasks to a pool. Only a few are held at a time."""
 
-    def __init__(self, pool: Pool, work: Callable[[Task], Row], tasks: Iterable[Task]) -> None:
+    def __init__(self, pool: WorkerPool, work: Callable[[Task], Row], tasks: Iterable[Task]) -> None:
         self._pool, self._work, self._waiting = pool, work, iter(tasks)
         self._running: dict[Future[Any], Task] = {}
 
@@ -172,4 +172,4 @@ def run_all(
     scheduler: str | None = None,
 ) -> Iterator[tuple[Task, Row]]:
     """In the order in which they finish."""
-    return Schedule(Pool(workers, scheduler), work, tasks).results()
+    return Schedule(WorkerPool(workers, scheduler), work, tasks).results()

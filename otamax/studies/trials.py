@@ -11,7 +11,7 @@ from otamax.engine.result import Result
 from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.scenario.derive import frame_samples_of
 from otamax.scenario.loader import Scenario
-from otamax.studies.pool import Pool, Schedule
+from otamax.studies.pool import Schedule, WorkerPool
 from otamax.studies.user_code import Code
 from sdr_node.telemetry import RoundTelemetry
 
@@ -25,11 +25,11 @@ def trials_in_order(
     trials: int,
     trace: bool,
     listeners: Sequence[RunListener],
-    pool: Pool | None = None,
+    pool: WorkerPool | None = None,
 ) -> Iterator[Result]:
     """This process runs the first, and `listeners` may follow only that, unless one of them keeps the run."""
     here = partial(simulate_trial, scenario, level, listeners=listeners, trace=trace)
-    pool = pool or Pool.for_trials(trials)
+    pool = pool or WorkerPool.for_trials(trials)
     alone = (
         pool.is_this_process
         or any(listener.folder for listener in listeners)

@@ -30,7 +30,7 @@ class _Span:
             self.highest, self.highest_row = number, row
 
 
-class CellReader:
+class LinkCellReader:
     def __init__(self, found: LinkRows, where: Callable[[int], str], zero_is_link: bool | None) -> None:
         """`where` gives a line's place, and `zero_is_link` is the key of that name."""
         self._reading, self._pdr, self._where = found.reading, found.pdr, where

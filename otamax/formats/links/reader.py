@@ -10,7 +10,7 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
 from otamax.errors import InputError
-from otamax.formats.links.cells import CellReader
+from otamax.formats.links.cells import LinkCellReader
 from otamax.formats.links.headings import Reading
 from otamax.formats.links.options import LinkFileOptions
 from otamax.formats.links.rows import LinkRow, LinkRows, natural_order
@@ -77,7 +77,7 @@ class LinkReader:
         if options.min_pdr is not None and found.pdr is None:
             raise InputError(f"{source} holds no delivery ratios, so `min_pdr` has no effect. Remove it.")
         self._source, self._found, self._options, self._warnings = source, found, options, warnings
-        self._cells = CellReader(found, self._where, options.zero_is_link)
+        self._cells = LinkCellReader(found, self._where, options.zero_is_link)
         self._clock = found.clock if options.over_time else None
         self._least_delivery = (options.min_pdr or 0) * (1 - 1e-9)
         self._names: dict[str, str] = {}  # as written → as used

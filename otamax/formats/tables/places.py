@@ -9,7 +9,7 @@ from baseband.arrays import Floats
 from otamax.errors import InputError
 from otamax.formats.limits import MAX_METRES
 from otamax.formats.tables.columns import Column
-from otamax.formats.tables.table import CellReader, Field, Table
+from otamax.formats.tables.table import CellParser, Field, Table
 from otamax.formats.text.units import ANGLE, LENGTH
 
 _AXIS_HEADINGS = ("{}_location", "{}_position", "{}_pos", "{}_coord", "pos_{}", "position_{}")
@@ -21,7 +21,7 @@ PLACES = (X, Y, Z, LATITUDE, LONGITUDE)
 _MOST = {LATITUDE: 90.0, LONGITUDE: 360.0}
 _FLAT_WITHIN_M = 1e6  # a flat map shortens such a distance by 0.4%
 
-Axis = tuple[Field, CellReader]  # with the reader of its cells
+Axis = tuple[Field, CellParser]  # with the reader of its cells
 
 
 def lacking_axes(named: Mapping[Column, int]) -> list[Column]:

@@ -17,7 +17,7 @@ from otamax.formats.text.words import shorten
 INDEX_OF_NAMES, INDEX_OF_TIMES = "index_of_names", "index_of_times"  # headings for a DataFrame's bare index
 
 
-class CellReader(Protocol):
+class CellParser(Protocol):
     def __call__(self, text: str, line: int, whose: str = "") -> float:
         """An error begins with `whose`."""
 
@@ -161,7 +161,7 @@ class Table:
         header = replace(self.header, line=self._line_of_units or self.header.line)
         return self.sheet.rows_under(header, optional)
 
-    def reader_of(self, own: Field, most: float = float("inf")) -> CellReader:
+    def reader_of(self, own: Field, most: float = float("inf")) -> CellParser:
         """A function from a cell and its line to its number, in the default unit and no more than `most`."""
         quantity, read, what = own.column.quantity, self.numbers.read, f"`{shorten(own.heading.name)}`"
         usual = quantity.unit(own.unit, self.where, self.other_unit(own)) if quantity else None

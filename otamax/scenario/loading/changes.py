@@ -12,7 +12,7 @@ from otamax.formats.text.tree import Item, from_python, parse_yaml
 from otamax.scenario.loading.link_source import with_sources
 from otamax.scenario.loading.listed_values import are_numbers, is_listed
 from otamax.scenario.loading.network import TOPOLOGY_KEYS, names_a_kind
-from otamax.scenario.model import KEYS, Node, RandomWaypoint, Settings
+from otamax.scenario.model import KEYS, NodeSettings, RandomWaypoint, Settings
 
 _SECTIONS: dict[str, type[Struct]] = {
     field.name: type(field.default)
@@ -41,7 +41,9 @@ def item_of(key: str, value: Any, where: str) -> Item:
 def _without_frames(key: str, value: Any) -> Any:
     """A DataFrame is the table that it holds, unless it is one of nodes that has a column for each."""
     if is_frame(value) and key in ("nodes", "motion", "values"):
-        is_turned = key == "nodes" and len(value) > 0 and set(value.index) <= set(Node.__struct_fields__)
+        is_turned = (
+            key == "nodes" and len(value) > 0 and set(value.index) <= set(NodeSettings.__struct_fields__)
+        )
         return (
             value if is_turned and not {"name", "value"} & set(value.columns) else frame_as_text(value, key)
         )

@@ -11,7 +11,7 @@ from otamax.formats.text.reader import Reader
 from otamax.formats.text.schema import convert
 from otamax.formats.text.tree import Item
 from otamax.formats.text.words import did_you_mean, quote_some, shorten
-from otamax.scenario.model import Network, Settings
+from otamax.scenario.model import Settings, TopologySettings
 from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
 
 S = TypeVar("S", bound=Settings)
@@ -21,7 +21,13 @@ def read_plain_keys(given: Item, kind: type[S], source: str) -> S:
     """All but the nodes, their values, their links and their motion."""
     if given.get("range") is given:
         raise given.error("a scenario needs `range`. Add a line such as `range: [0, 100]`.")
-    later = {"nodes": (), "topology": Network("complete"), "motion": None, "values": None, "source": source}
+    later = {
+        "nodes": (),
+        "topology": TopologySettings("complete"),
+        "motion": None,
+        "values": None,
+        "source": source,
+    }
     plain = convert(given, kind, "a scenario", later)
     low, high = plain.range
     if not high - low > 1e-150:

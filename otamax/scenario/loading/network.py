@@ -15,9 +15,9 @@ from otamax.formats.text.schema import canonical_key, convert, fields
 from otamax.formats.text.tree import Item
 from otamax.formats.text.words import node_name, shorten, suggest
 from otamax.scenario.loading.link_source import FileLinks, LinkSource, read_links
-from otamax.scenario.model import Edge, Network, Node
+from otamax.scenario.model import Edge, NodeSettings, TopologySettings
 
-TOPOLOGY_KEYS = (*Network.__struct_fields__, *LinkFileOptions.__struct_fields__)
+TOPOLOGY_KEYS = (*TopologySettings.__struct_fields__, *LinkFileOptions.__struct_fields__)
 
 _KINDS = ("shape", "radius", "edges", "random", "degree")
 
@@ -97,20 +97,22 @@ def _file_edges(place: Item, edges: tuple[Edge, ...], names: set[str], directed:
 
 def read_network(
     item: Item,
-    nodes: tuple[Node, ...],
+    nodes: tuple[NodeSettings, ...],
     places: list[Item],
     from_file: tuple[Edge, ...] | None,
     moving: Collection[str] = (),
-) -> Network:
+) -> TopologySettings:
     """The nodes that are `moving` need no position of their own."""
     if not isinstance(item.value, dict):
         item = Item({"shape": Item("complete" if item.value is None else item.value, item.where)}, item.where)
     given = {
-        k: v for k, v in fields(item, TOPOLOGY_KEYS, "`topology`").items() if k in Network.__struct_fields__
+        k: v
+        for k, v in fields(item, TOPOLOGY_KEYS, "`topology`").items()
+        if k in TopologySettings.__struct_fields__
     }
     if from_file is not None:
         given.setdefault("directed", Item("true", item.where))
-    network = convert(Item(given, item.where), Network, "`topology`", {"edges": None})
+    network = convert(Item(given, item.where), TopologySettings, "`topology`", {"edges": None})
     names = {node.name for node in nodes}
     if from_file is not None:
         network = structs.replace(

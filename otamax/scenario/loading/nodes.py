@@ -11,7 +11,7 @@ from otamax.formats.text.tree import Item
 from otamax.formats.text.words import node_name, numbered, shorten
 from otamax.scenario.loading.listed_values import named, with_values
 from otamax.scenario.loading.node_table import NodeTable
-from otamax.scenario.model import Node
+from otamax.scenario.model import NodeSettings
 from sdr_node.config.settings import MAX_NODES
 from sdr_node.errors import RefusedError, any_outside
 from sdr_node.radios import check_form, check_uri
@@ -31,7 +31,7 @@ def _entries(item: Item, folder: Path, table: NodeTable) -> list[Item]:
         entries = []
         for name, child in item.value.items():
             own = (
-                fields(child, Node.__struct_fields__[1:], f'node "{shorten(name)}"')
+                fields(child, NodeSettings.__struct_fields__[1:], f'node "{shorten(name)}"')
                 if isinstance(child.value, dict)
                 else {"value": child}
             )
@@ -42,14 +42,14 @@ def _entries(item: Item, folder: Path, table: NodeTable) -> list[Item]:
     return table.read(sheet_of(item, "nodes", folder, table.reader, "node table", MAX_FILE_BYTES)[0])
 
 
-def _read_node(entry: Item) -> Node:
+def _read_node(entry: Item) -> NodeSettings:
     """An error in one of its keys names the node."""
     name = entry.get("name")
     if name is entry or not isinstance(name.value, str) or not isinstance(entry.value, dict):
-        return convert(entry, Node, "a node")
+        return convert(entry, NodeSettings, "a node")
     whose = f'node "{shorten(name.value)}"'
     keys = {key: _placed_in(own, whose) for key, own in entry.value.items()}
-    return convert(Item(keys, entry.where), Node, "a node")
+    return convert(Item(keys, entry.where), NodeSettings, "a node")
 
 
 def _placed_in(item: Item, whose: str) -> Item:
@@ -59,7 +59,7 @@ def _placed_in(item: Item, whose: str) -> Item:
 
 def read_nodes(
     item: Item, span: tuple[float, float], folder: Path, values: Item | None, table: NodeTable
-) -> tuple[tuple[Node, ...], list[Item]]:
+) -> tuple[tuple[NodeSettings, ...], list[Item]]:
     """The nodes, and where each was given. Their `values` may be listed apart."""
     entries = [] if is_count(item) else _entries(item, folder, table)
     count = int(str(item.value).replace("_", "")) if is_count(item) else len(entries)
@@ -68,8 +68,8 @@ def read_nodes(
     if values is not None:
         entries = with_values(entries or named(numbered(count), item), values)
     elif is_count(item):
-        return tuple(map(Node, numbered(count))), [item] * count
-    nodes: list[Node] = []
+        return tuple(map(NodeSettings, numbered(count))), [item] * count
+    nodes: list[NodeSettings] = []
     seen: dict[str, Item] = {}
     for entry in entries:
         node = _read_node(entry)
@@ -88,7 +88,7 @@ def read_nodes(
     return tuple(nodes), entries
 
 
-def warn_of_drivers(nodes: tuple[Node, ...], places: list[Item]) -> list[str]:
+def warn_of_drivers(nodes: tuple[NodeSettings, ...], places: list[Item]) -> list[str]:
     """It is no error: the nodes may run on other hosts, and a record may be opened on any."""
     for node, place in zip(nodes, places, strict=True):
         try:

@@ -24,7 +24,7 @@ from otamax.scenario.loading.nodes import is_count, read_nodes, warn_of_drivers
 from otamax.scenario.loading.options import check_options
 from otamax.scenario.loading.timed_keys import TimedKeys, names_a_table
 from otamax.scenario.loading.vectors import count_elements
-from otamax.scenario.model import KEYS, AsGiven, LinkOrigin, Node
+from otamax.scenario.model import KEYS, AsGiven, LinkOrigin, NodeSettings
 from otamax.scenario.reach import with_split_warning
 from otamax.words import list_some
 from sdr_node.protocols.registry import BUILT_IN
@@ -45,7 +45,7 @@ class _Roll:
 
 @dataclass(frozen=True)
 class _Nodes:
-    nodes: tuple[Node, ...]
+    nodes: tuple[NodeSettings, ...]
     places: list[Item]  # where each was given
     timed: TimedKeys  # with their own paths
     origin: Origin | None

@@ -22,7 +22,7 @@ from otamax.formats.traces.ns2 import is_ns2, read_ns2
 from otamax.formats.traces.paths import read_paths
 from otamax.formats.traces.readings import read_readings
 from otamax.formats.traces.timed_rows import TimedRows
-from otamax.scenario.model import Node, RandomWaypoint
+from otamax.scenario.model import NodeSettings, RandomWaypoint
 from sdr_node.errors import outside_range
 
 _KEPT = 2  # tables, since a sweep loads its scenario once for each setting
@@ -71,8 +71,8 @@ class TimedKeys:
         return found
 
     def with_own_paths(
-        self, nodes: Sequence[Node], places: Sequence[Item], folder: Path, reader: Reader
-    ) -> tuple["TimedKeys", tuple[Node, ...]]:
+        self, nodes: Sequence[NodeSettings], places: Sequence[Item], folder: Path, reader: Reader
+    ) -> tuple["TimedKeys", tuple[NodeSettings, ...]]:
         """And the nodes, each with its file's whole path."""
         moving, paths, located = self.moving([node.name for node in nodes]), list(self.paths), []
         for node, place in zip(nodes, places, strict=True):
@@ -117,7 +117,7 @@ class TimedKeys:
 
     def timetables(
         self,
-        nodes: Sequence[Node],
+        nodes: Sequence[NodeSettings],
         span: tuple[float, float],
         links: LinkTimetable | None,
         origin: Origin | None,
@@ -161,7 +161,7 @@ def _in_metres(table: TimedRows, origin: Origin | None) -> Timetable:
     return replace(table.rows, numbers=np.hstack([origin.metres(numbers, table.where), numbers[:, 2:]]))
 
 
-def _with_heights(paths: Timetable, nodes: Sequence[Node]) -> Timetable:
+def _with_heights(paths: Timetable, nodes: Sequence[NodeSettings]) -> Timetable:
     """A table with no z leaves each node at its own."""
     heights = np.array([node.z or 0.0 for node in nodes])[paths.owners, None]
     return replace(paths, numbers=np.where(np.isnan(paths.numbers), heights, paths.numbers))

@@ -7,7 +7,7 @@ from otamax.errors import InputError
 from otamax.formats.tables.columns import Column
 from otamax.formats.tables.table import Field, Table
 from otamax.formats.text.tree import Item
-from otamax.scenario.model import Node, Settings
+from otamax.scenario.model import NodeSettings, Settings
 from sdr_node.config.settings import Value
 from sdr_node.errors import wrong_length
 from sdr_node.values.sensor import parse_vector
@@ -15,7 +15,9 @@ from sdr_node.values.sensor import parse_vector
 _ValueReader = Callable[[list[str], int, str], Value | None]  # from a row's cells, its line, and whose it is
 
 
-def count_elements(plain: Settings, nodes: Sequence[Node], places: Sequence[Item], given: Item) -> int | None:
+def count_elements(
+    plain: Settings, nodes: Sequence[NodeSettings], places: Sequence[Item], given: Item
+) -> int | None:
     """By the key `elements`, else by the first node that has a vector, else by a list of objectives."""
     lengths = (len(node.value) for node in nodes if isinstance(node.value, tuple) and node.value)
     objectives = None if isinstance(plain.objective, str) else len(plain.objective)

@@ -20,7 +20,7 @@ MANY = pool.HEAD_START_FROM_TRIALS
 def ahead(monkeypatch):
     """A pool whose workers have started."""
     monkeypatch.setattr(pool, "cores", lambda: 2)
-    with closing(pool.Pool.for_trials(MANY)) as made:
+    with closing(pool.WorkerPool.for_trials(MANY)) as made:
         made.start_ahead(MANY, "iq", recorded=False)
         yield made
 
@@ -40,8 +40,10 @@ def test_workers_start_ahead_only_for_many_unrecorded_trials_at_iq(
 ):
     tasks = []
     monkeypatch.setattr(pool, "cores", lambda: cores)
-    monkeypatch.setattr(pool.Pool, "started", (SimpleNamespace(submit=lambda *task: tasks.append(task)), 1))
-    pool.Pool.for_trials(count).start_ahead(count, level, recorded)
+    monkeypatch.setattr(
+        pool.WorkerPool, "started", (SimpleNamespace(submit=lambda *task: tasks.append(task)), 1)
+    )
+    pool.WorkerPool.for_trials(count).start_ahead(count, level, recorded)
     assert bool(tasks) == starts
 
 
