@@ -1,0 +1,1 @@
+"""Scripts that measure speed and memory, which depend on the host; see docs/internals/performance.md."""
