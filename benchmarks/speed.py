@@ -37,7 +37,7 @@ from otamax.engine.run.simulator import iq_nodes
 from otamax.engine.threads import spreading
 from otamax.record.writer import Recorder
 from otamax.scenario.derive import medium_of, rules_of, topology_of, values_of
-from otamax.studies.measure import median_interval
+from otamax.studies.statistics import median_interval
 
 SAMPLES = 16384
 TURNS = 7

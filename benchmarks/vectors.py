@@ -17,7 +17,7 @@ import otamax
 from channel_sim.servers.pluto.faults import Faults
 from channel_sim.servers.pluto.iiod import PlutoServers
 from otamax.scenario.derive import medium_of, topology_of
-from otamax.studies.measure import median_interval
+from otamax.studies.statistics import median_interval
 
 NODES, ELEMENTS, TURNS, LATE_S = 4, 4, 21, 0.002
 

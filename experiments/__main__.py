@@ -11,7 +11,7 @@ from experiments.catalogue import EXPERIMENTS
 from experiments.experiment import ROOT, SCENARIOS, Experiment
 from experiments.public_data import FILES
 from experiments.runner import Runner
-from otamax import files, own_code
+from otamax import code_fingerprint, files
 from otamax.cli import console
 from otamax.cli.exits import guarded
 from otamax.errors import InputError
@@ -63,7 +63,7 @@ def _choose(names: list[str], public: dict[str, Path]) -> list[str]:
 
 def folder_of(experiment: Experiment, public: dict[str, Path]) -> Path:
     """Named after all that the trials depend on, so that none is reused after a change."""
-    digest = hashlib.sha256(f"{own_code.FINGERPRINT} {version('numpy')} {version('scipy')}".encode())
+    digest = hashlib.sha256(f"{code_fingerprint.FINGERPRINT} {version('numpy')} {version('scipy')}".encode())
     own = [*sorted(SCENARIOS.parent.rglob("*.py")), *sorted(SCENARIOS.glob("*.yaml"))]
     own += sorted(ROOT.glob("examples/schemes/*.py"))
     for path in (*own, *(public[name] for name in experiment.needs)):

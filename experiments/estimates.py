@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from otamax.studies.measure import Row, median_interval, wilson, with_interval
+from otamax.studies.measure import Row
+from otamax.studies.statistics import median_interval, wilson, with_interval
 
 
 def median(key: str, values: Sequence[float]) -> Row:

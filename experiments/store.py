@@ -7,7 +7,8 @@ from pathlib import Path
 
 from otamax import files
 from otamax.errors import InputError
-from otamax.studies.measure import Row, to_csv
+from otamax.studies.csv_text import to_csv
+from otamax.studies.measure import Row
 
 DIGITS = 5  # the last ones of a float differ from one processor to the next
 

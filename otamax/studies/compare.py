@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 from otamax.engine.run.simulator import Level, check_simulation
 from otamax.scenario.loader import Scenario
-from otamax.studies.measure import Job, Row, measure, summarise
+from otamax.studies.measure import Job, Row, measure
 from otamax.studies.pool import run_all
+from otamax.studies.statistics import summarise
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.protocols.traits import Answer
 

@@ -13,7 +13,8 @@ from otamax import files
 from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.scenario.derive import topology_of, values_of
 from otamax.scenario.loader import Scenario, build_scenario
-from otamax.studies.measure import Job, Row, measure, to_csv
+from otamax.studies.csv_text import to_csv
+from otamax.studies.measure import Job, Row, measure
 from otamax.studies.pool import run_all
 from otamax.views.plots.style import log_ticks, save, styled
 from otamax.views.report.figures import draw_states

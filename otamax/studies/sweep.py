@@ -19,19 +19,19 @@ from otamax.errors import InputError
 from otamax.notebook import html_table
 from otamax.scenario.loader import Scenario, load_with
 from otamax.scenario.loading.changes import Change, parse_change
+from otamax.studies.csv_text import to_csv
 from otamax.studies.curves import Curves
 from otamax.studies.distribution import distribution
-from otamax.studies.measure import LATER_COSTS, MEASURES, SIGNED_ERROR, Job, Row, measure, summarise, to_csv
+from otamax.studies.measure import AIR_COSTS, MEASURES, SIGNED_ERROR, Job, Row, measure
 from otamax.studies.pool import run_all
+from otamax.studies.statistics import summarise
 from otamax.studies.sweep_folder import DISTRIBUTION, JOURNAL, PLOT, PLOT_OF, SUMMARY, claim, describe
 from otamax.studies.user_code import Code, refuse_edits_to_otamax
 from otamax.views.plots.style import save
 
 MAX_POINTS = 10_000
 
-_FIRST_FORMAT = (
-    dict.fromkeys(MEASURES, 1) | {SIGNED_ERROR: 3} | dict.fromkeys(LATER_COSTS, 4)
-)  # of each column
+_FIRST_FORMAT = dict.fromkeys(MEASURES, 1) | {SIGNED_ERROR: 3} | dict.fromkeys(AIR_COSTS, 4)  # of each column
 _LAST_IN_THE_SUMMARY = {1: "error_p95", 2: "error_p95", 3: "error_mse"}  # by the format
 
 

@@ -11,21 +11,21 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from otamax import files, own_code
+from otamax import code_fingerprint, files
 from otamax.errors import InputError
 from otamax.formats.timetable import Timetable
 from otamax.record import layout
 from otamax.scenario.loader import Scenario
 from otamax.scenario.saving import LINKS, MOTION, VALUES, save_scenario
 from otamax.studies import older_formats as legacy_sweeps
-from otamax.studies.measure import LATER_COSTS, MEASURES
+from otamax.studies.measure import AIR_COSTS, MEASURES
 from otamax.studies.user_code import Source, digest_of
 from otamax.words import list_some
 
 FORMAT = 4
 _SAME_HEAD = (2, 3, FORMAT)  # formats 3 and 4 add columns
 HEAD, JOURNAL, SUMMARY, PLOT = "sweep.json", "trials.csv", "summary.csv", "sweep"
-PLOT_OF = {measure: f"{PLOT}-{measure}" for measure in ("success", *MEASURES, *LATER_COSTS)}
+PLOT_OF = {measure: f"{PLOT}-{measure}" for measure in ("success", *MEASURES, *AIR_COSTS)}
 DISTRIBUTION = f"{PLOT}-distribution"
 
 _TABLES = (MOTION, LINKS, VALUES)
@@ -84,7 +84,7 @@ def describe(
             [list(s["nodes"].items()) if isinstance(s["nodes"], dict) else s["nodes"] for s in settings]
         ),
         "the links": _digest([s["topology"].pop("edges", None) for s in settings]),
-        _OWN_CODE: own_code.FINGERPRINT,
+        _OWN_CODE: code_fingerprint.FINGERPRINT,
         _LIBRARIES: _digest([version("numpy"), version("scipy")]),
     }
     inputs |= _timetable_digests(scenarios)

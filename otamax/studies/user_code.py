@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
-from otamax import own_code
+from otamax import code_fingerprint
 from otamax.errors import InputError
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
@@ -98,7 +98,7 @@ def _file_of(module: str) -> Path | None:
 
 
 def _is_users(package: str) -> bool:
-    if package in own_code.PACKAGES or package in sys.stdlib_module_names:
+    if package in code_fingerprint.PACKAGES or package in sys.stdlib_module_names:
         return False
     libraries = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")]
     path = _file_of(package)  # None for a folder with no __init__.py
@@ -138,7 +138,7 @@ def use_sources(sources: tuple[Source, ...]) -> None:
 
 def refuse_edits_to_otamax() -> None:
     """This process would run the old code, and its workers the new, so no fingerprint would be true."""
-    if edited := own_code.edited():
+    if edited := code_fingerprint.edited():
         raise InputError(
             f"otamax's own code has changed since this program imported it: {list_some(edited, 3)}. "
             "Restart the program, or the notebook's kernel."
@@ -152,7 +152,7 @@ class Code:
     classes: bytes | None  # by name, pickled; None if they hold something that cannot be
     sources: tuple[Source, ...] = ()  # files that must stay as they are, since a function may yet import one
     path: tuple[str, ...] = field(default_factory=lambda: tuple(sys.path))
-    own_fingerprint: str = own_code.FINGERPRINT
+    own_fingerprint: str = code_fingerprint.FINGERPRINT
     process: str = field(default_factory=this_process)  # that sends it
 
     @classmethod
@@ -175,7 +175,7 @@ class Code:
 
     def run(self, work: Callable[..., T], *arguments: Any) -> T:
         """In whichever process it has been sent to."""
-        if self.own_fingerprint != own_code.FINGERPRINT:
+        if self.own_fingerprint != code_fingerprint.FINGERPRINT:
             raise InputError(
                 "a worker has other code of otamax than this program. Install the same on every Dask worker "
                 "and restart them, or start again if otamax was edited meanwhile."

@@ -15,7 +15,7 @@ from channel_sim.models.fading import Fading
 from otamax.scenario.derive import protocol_of
 from otamax.studies import paper
 from otamax.studies.curves import Curves
-from otamax.studies.measure import summarise
+from otamax.studies.statistics import summarise
 from sdr_node.config.settings import Rules
 from sdr_node.errors import NodeError
 from sdr_node.runtime.node_options import NodeOptions

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import otamax
 from examples import auction
-from otamax import own_code
+from otamax import code_fingerprint
 from otamax.engine.run import locality_check
 from tests.otamax.test_connect import greedy
 from tests.support import PATIENCE_S, ROOT, protocol_text, scenario, with_protocol, write
@@ -211,7 +211,7 @@ print([row["error"] for row in found.trials[2:]] == [result.error for result in 
 
 @pytest.mark.cold
 def test_a_sweep_refuses_to_file_trials_under_code_that_its_process_did_not_import():
-    for package in own_code.PACKAGES:
+    for package in code_fingerprint.PACKAGES:
         shutil.copytree(ROOT / package, package, ignore=shutil.ignore_patterns("__pycache__"))
     script = """
 import pathlib, otamax
@@ -230,7 +230,7 @@ except otamax.InputError as error:
 
 
 def test_a_worker_with_other_code_runs_no_trial(monkeypatch):
-    monkeypatch.setattr(own_code, "FINGERPRINT", "that of an edit")
+    monkeypatch.setattr(code_fingerprint, "FINGERPRINT", "that of an edit")
     with pytest.raises(otamax.InputError, match="a worker has other code"):
         otamax.sweep(scenario(), {"rounds": [2]}, trials=1, level="ideal", workers=1)
 

@@ -12,7 +12,7 @@ from scipy.stats import binomtest
 
 import otamax
 from otamax.studies.curves import Curves
-from otamax.studies.measure import median_interval, wilson
+from otamax.studies.statistics import median_interval, wilson
 from tests.support import (
     PATIENCE_S,
     ROOT,

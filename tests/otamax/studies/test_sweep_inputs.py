@@ -79,7 +79,7 @@ def test_tables_links_recordings_and_the_built_in_code_count(monkeypatch):
         lambda: edit("nodes.csv", "30", "31"),
         lambda: edit("links.csv", "a,0", "a,1"),
         lambda: Path("run/iq/001-b.sigmf-data").replace("run/iq/000-a.sigmf-data"),
-        lambda: monkeypatch.setattr(sweep_folder, "own_code", SimpleNamespace(FINGERPRINT="edited")),
+        lambda: monkeypatch.setattr(sweep_folder, "code_fingerprint", SimpleNamespace(FINGERPRINT="edited")),
     ):
         change()
         assert sweep(path, out="study").reused == 0

@@ -1,11 +1,15 @@
-"""A fingerprint of otamax's own code, taken as the package is imported. In a clone, it gets edited too."""
+"""A hash of otamax's source files, taken as the package is imported.
+
+Researchers edit their clone between releases, so the version does not say which code ran a trial. Sweeps
+store this hash, and workers compare theirs with their parent's.
+"""
 
 import hashlib
 import json
 from pathlib import Path
 
 PACKAGES = ("baseband", "channel_sim", "sdr_node", "otamax")
-_NO_PART_IN_A_TRIAL = ("bench", "cli", "doctor", "live", "report", "examples")  # of the package otamax
+_NO_PART_IN_A_TRIAL = ("bench", "cli", "views", "examples")  # folders of the package otamax
 _TOP = Path(__file__).parents[1]
 
 
@@ -26,6 +30,6 @@ FINGERPRINT = hashlib.sha256(json.dumps(list(AS_IMPORTED.values())).encode()).he
 
 
 def edited() -> list[str]:
-    """The files that have changed, come or gone since. This process may hold either version of them."""
+    """The files that have changed, come or gone since the import. This process may hold either version."""
     now = on_disk()
     return sorted(name for name in now.keys() | AS_IMPORTED.keys() if now.get(name) != AS_IMPORTED.get(name))
