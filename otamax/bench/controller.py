@@ -1,11 +1,15 @@
-"""Drives node processes through trials. The last answer starts the next step; nothing sleeps."""
+"""The controller: it gathers the node processes of a bench, and drives them through trials.
 
-import math
+The last reply to one step starts the next, so nothing sleeps.
+"""
+
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -13,11 +17,14 @@ import numpy as np
 from baseband.arrays import Bools, Floats
 from otamax.bench.dispatcher import Dispatcher, Supervisor
 from otamax.bench.link import ControlLink
-from otamax.bench.roster import Member
+from otamax.bench.member import NOT_JOINED, PRESENT, Status
+from otamax.bench.replies import collect_telemetry
+from otamax.bench.same_radio import marks_to_leave, pairs_on_one_radio
 from otamax.engine.interfaces import SPECTRUM_ROUNDS, Channel, Turnout
-from otamax.errors import BenchError
-from otamax.scenario.derive import as_value, protocol_of
+from otamax.errors import BenchError, InputError
+from otamax.scenario.derive import as_value, protocol_of, rules_of
 from otamax.scenario.loader import Scenario
+from otamax.words import list_some
 from sdr_node.config.settings import Rules
 from sdr_node.link.calibration import Cue
 from sdr_node.link.transceiver import Keep
@@ -25,11 +32,13 @@ from sdr_node.protocols.traits import Ending
 from sdr_node.radios.base import SelfTest
 from sdr_node.runtime.commanded import messages
 from sdr_node.runtime.commanded.messages import Begin, Done, Listen
-from sdr_node.telemetry import OF_EACH_ELEMENT, Arrays, RoundTelemetry
+from sdr_node.telemetry import Arrays, RoundTelemetry
+
+CHECK_THE_NODES = "Check that each sdr-node runs, with this address and the right keys."
 
 
-class _Mode(Enum):
-    """What the nodes were last told."""
+class _Activity(Enum):
+    """What the last order has left the nodes doing."""
 
     SILENT = auto()
     IN_ROUNDS = auto()  # they are on the air, and take each round together
@@ -37,25 +46,25 @@ class _Mode(Enum):
     RUNNING = auto()
 
 
-_FREE = (_Mode.READY_TO_RUN, _Mode.RUNNING)
-_AFTER_A_PAUSE = {_Mode.IN_ROUNDS: _Mode.SILENT, _Mode.RUNNING: _Mode.READY_TO_RUN}
+_FREE = (_Activity.READY_TO_RUN, _Activity.RUNNING)
+_AFTER_A_PAUSE = {_Activity.IN_ROUNDS: _Activity.SILENT, _Activity.RUNNING: _Activity.READY_TO_RUN}
 
 
 @dataclass
-class _Begun:
+class _InitialValues:
+    """The telemetry with which nodes reply to `Begin`."""
+
     value: Floats
 
 
-def _shape_of(told: float | list[float]) -> tuple[int, ...]:
-    return (len(told),) if isinstance(told, list) else ()
-
-
-def _is_finite(told: float | list[float]) -> bool:
-    return all(map(math.isfinite, told)) if isinstance(told, list) else math.isfinite(told)
+def configuration(scenario: Scenario, node: int, ticket: int, seq: int) -> messages.Configure:
+    """The order that sets one node up for a scenario."""
+    names = tuple(scenario.names) if scenario.winner else ()
+    return messages.Configure(ticket, seq, node, scenario.radio, rules_of(scenario), names)
 
 
 class Controller(Dispatcher):
-    """A NodeGroup whose nodes are processes."""
+    """A `NodeGroup` whose nodes are processes. A node that fails stays out until the next `gather`."""
 
     ends_nodes = True  # that were started by hand, once it has finished
 
@@ -67,58 +76,122 @@ class Controller(Dispatcher):
         supervisor: Supervisor | None = None,
     ) -> None:
         super().__init__(scenario, link, say, supervisor)
+        self._names = scenario.names
+        self.present = self.membership.present
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
-        self._mode = _Mode.SILENT
-        self._elements: tuple[int, ...] = ()  # the shape of one node's value in this trial
+        self._activity = _Activity.SILENT
+        self._value_shape: tuple[int, ...] = ()  # the shape of one node's value in this trial
         self._question: int | None = None  # its number, if robots have asked it
         self.keeps_all_samples = False
         self.channel: Channel | None = None  # if the supervisor runs one for all nodes
 
+    @property
+    def losses(self) -> dict[int, str]:
+        return self.membership.losses()
+
+    @property
+    def absent(self) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(~self.present).tolist())
+
+    def radios(self) -> dict[str, dict[str, str]]:
+        """By name, each present node's radio settings and identity, and its software."""
+        contacts = {node: self.membership.contact(node) for node in self.membership.nodes(*PRESENT)}
+        return {
+            self._names[node]: contact.settings | contact.hello.radio | {"software": contact.hello.software}
+            for node, contact in contacts.items()
+        }
+
+    def gather(self, wait_s: float, everyone: bool) -> bool:
+        """Wait for the missing nodes, and configure the ones that came. True if any did.
+
+        A node that does not come is an error if `everyone` is needed. Otherwise it is not waited for again.
+        """
+        self.catch_up()
+        self.membership.begin_gathering(beyond_restart=[] if everyone else self._restart_processes())
+        self._wait_for_the_missing(wait_s, everyone)
+        self.membership.admit(time.monotonic())
+        if self.membership.nodes(Status.ADMITTED):
+            self._check_radios_differ()
+        newcomers = self.membership.nodes(Status.ADMITTED)
+        for node, done in self.ask(partial(configuration, self._scenario), newcomers).items():
+            self.membership.configured(node, done.notes)
+        return bool(newcomers)
+
+    def _restart_processes(self) -> list[int]:
+        """Have the supervisor start the ended processes again. Returns the nodes for which it will not."""
+        if self._supervisor is None:
+            return []
+        return [node for node in self._supervisor.dead() if not self._supervisor.restart(node)]
+
+    def _wait_for_the_missing(self, wait_s: float, everyone: bool) -> None:
+        deadline_s = time.monotonic() + wait_s
+        while missing := self.membership.missing(now_s := time.monotonic()):
+            troubles = self.membership.troubles(self._ended_processes(), now_s)
+            notices = [f'Node "{self._names[node]}": {trouble}' for node, trouble in troubles.items()]
+            for notice in notices:
+                self._say_once(notice)
+            if everyone and troubles and self._supervisor is not None:  # nobody is there to put it right
+                self.membership.fail_gathering(troubles)
+                raise BenchError(notices[0])
+            if now_s > deadline_s:
+                if not everyone:
+                    return
+                self.membership.fail_gathering(dict.fromkeys(missing, NOT_JOINED) | troubles)
+                names = list_some([self._names[node] for node in missing])
+                hint = " ".join(notices[:3]) or CHECK_THE_NODES
+                raise BenchError(f"{names} did not join within {wait_s:g} s. {hint}")
+            self.poll()
+
+    def _radio_identity(self, node: int) -> dict[str, str]:
+        return self.membership.contact(node).hello.radio
+
+    def _check_radios_differ(self) -> None:
+        """Nodes whose radios have one serial number each leave a mark, and then read it back."""
+        present = self.membership.nodes(*PRESENT)
+        marks = marks_to_leave({node: self._radio_identity(node).get("serial", "") for node in present})
+        if not marks:
+            return
+        marked = self.ask(lambda node, ticket, seq: messages.Mark(ticket, seq, marks[node]), list(marks))
+        read = self.ask(lambda _, ticket, seq: messages.Mark(ticket, seq), sorted(marked))
+        found: dict[int, Any] = {node: read[node].telemetry.get("mark") for node in sorted(read)}
+        for pair in pairs_on_one_radio(found):
+            self._share_a_radio(pair)
+
+    def _share_a_radio(self, pair: tuple[int, int]) -> None:
+        """Two nodes have turned out to use one radio, which ends the run."""
+        one, other = (self._names[node] for node in pair)
+        uris = " and ".join(dict.fromkeys(self._radio_identity(node).get("uri", "") for node in pair))
+        raise InputError(f'nodes "{one}" and "{other}" use the same radio, {uris}. Give each its own.')
+
     def self_test(self, which: Bools) -> dict[int, SelfTest]:
         nodes = np.flatnonzero(which & self.present).tolist()
-        answers = self.ask(lambda _, ticket, seq: messages.TestRadio(ticket, seq), nodes)
+        replies = self.ask(lambda _, ticket, seq: messages.TestRadio(ticket, seq), nodes)
         found = {}
-        for node, done in answers.items():
+        for node, done in replies.items():
             with suppress(msgspec.ValidationError):  # its radio has none
                 found[node] = msgspec.convert(done.notes, SelfTest)
         return found
 
     def read_back(self) -> dict[int, str]:
-        answers = self.ask(lambda _, ticket, seq: messages.ReadBack(ticket, seq))
-        return {node: text for node, done in answers.items() if (text := done.notes.get("changes"))}
+        replies = self.ask(lambda _, ticket, seq: messages.ReadBack(ticket, seq))
+        return {node: text for node, done in replies.items() if (text := done.notes.get("changes"))}
 
     def expect(self, turnout: Turnout) -> None:
         self._question = turnout.question
-        self._leave_out(turnout.away)
-
-    def hear_robots(self) -> dict[int, Member]:
-        """Between trials, after a short wait for messages: the nodes whose programs have asked anything."""
-        if self._pump():
-            self.catch_up()
-        members, now_s = self._roster.members, time.monotonic()
-        return {
-            node: own for node, own in members.items() if own.asked and self._roster.is_ready(node, now_s)
-        }
-
-    def decline(self, member: Member, latest: int, reason: str) -> None:
-        assert member.asked is not None
-        number, member.waits_until_s = member.asked.question.number, -math.inf
-        text = reason[: messages.MAX_TEXT]
-        self._link.send(member.peer, messages.Decline(member.hello.ticket, number, latest, text))
+        self.membership.leave_out(turnout.away)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         def order(node: int, ticket: int, seq: int) -> Begin:
             return Begin(ticket, seq, rules, as_value(values[node]), self._question)
 
-        self._mode = _Mode.SILENT
-        self._runs.clear()
-        self._steps.clear()
-        self._outside, self._elements = {}, values.shape[1:]
-        own = self._collect(self.ask(order), _Begun).value
-        for node, reading in self._outside.items():
-            own[node] = reading if np.shape(reading) == self._elements else np.nan
+        self._activity = _Activity.SILENT
+        self._inbox.begin_trial()
+        self._value_shape = values.shape[1:]
+        initial = self._collect(self.ask(order), _InitialValues).value
+        for node, reading in self._inbox.out_of_range.items():
+            initial[node] = reading if np.shape(reading) == self._value_shape else np.nan
         self._absent = self.absent
-        return own
+        return initial
 
     def offer(self, readings: Floats, is_new: bool) -> Floats:
         def order(node: int, ticket: int, seq: int) -> messages.Offer:
@@ -126,77 +199,68 @@ class Controller(Dispatcher):
                 ticket, seq, is_new, None if np.isnan(readings[node]) else float(readings[node])
             )
 
-        own = np.full(len(readings), np.nan)
+        taken = np.full(len(readings), np.nan)
         for node, done in self.ask(order).items():
             reading = done.telemetry.get("value")
-            own[node] = reading if isinstance(reading, float) else np.nan
-        return own
+            taken[node] = reading if isinstance(reading, float) else np.nan
+        return taken
 
     def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
-        self._mode = _Mode.READY_TO_RUN if self._mode in _FREE else _Mode.IN_ROUNDS
+        """One round, or with a `cue` one step of calibration: all nodes transmit, and then all listen."""
+        self._activity = _Activity.READY_TO_RUN if self._activity in _FREE else _Activity.IN_ROUNDS
         self.ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))
         return self.ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples))
 
     def let_run_free(self) -> None:
         """For the rest of this trial, nodes with steps of their own do not wait for each other."""
         if protocol_of(self._scenario).ending is Ending.OWN_STEPS:
-            self._mode = _Mode.READY_TO_RUN
+            self._activity = _Activity.READY_TO_RUN
 
-    def _next_steps(self) -> dict[int, Done]:
-        """Each free-running node's next report. The nodes do not wait for it to be read."""
-        if self._mode is _Mode.READY_TO_RUN:
-            self._mode = _Mode.RUNNING
+    def _free_steps(self) -> dict[int, Done]:
+        """The next report of each free-running node, which is first ordered to run if it is not running."""
+        if self._activity is _Activity.READY_TO_RUN:
+            self._activity = _Activity.RUNNING
             # For a spectrum. In full duplex, all nodes send and listen in their first step.
             few = SPECTRUM_ROUNDS if self._scenario.radio.duplex == "half" else 1
             count = self._scenario.rounds if self.keeps_all_samples else few
-            self._runs.add(self._seq + 1)
-            self.ask(lambda _, ticket, seq: messages.Run(ticket, seq, count))
-        self._await(list(self._active), self._steps.__getitem__)
-        return {node: self._steps[node].popleft() for node in self._active}
+            self.ask(lambda _, ticket, seq: messages.Run(ticket, seq, count), starts_run=True)
+        return self.next_steps()
 
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
         return self._collect(self._exchange(cue), kind)
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
-        answers = self._next_steps() if self._mode in _FREE else self._exchange(None, keep is not None)
-        telemetry = self._collect(answers, RoundTelemetry)
+        replies = self._free_steps() if self._activity in _FREE else self._exchange(None, keep is not None)
+        telemetry = self._collect(replies, RoundTelemetry)
         self._absent = self.absent
         if keep is not None:
-            for node in self._active:
-                if samples := answers[node].samples:  # in half duplex, a sender has none
+            for node in self.membership.nodes(*PRESENT):
+                if samples := replies[node].samples:  # in half duplex, a sender has none
                     keep(node, np.frombuffer(samples, dtype=np.complex64, count=len(samples) // 8))
         return telemetry
 
-    def _collect(self, answers: dict[int, Done], kind: type[Arrays]) -> Arrays:
-        required = {field.name: field.default is MISSING for field in fields(kind)}  # type: ignore[arg-type]
-        shapes = {key: self._elements if key in OF_EACH_ELEMENT else () for key in required}
-        columns = {key: np.full((len(self._names), *shapes[key]), np.nan) for key in required}
-        for node, done in answers.items():
-            told = {key: own for key, own in done.telemetry.items() if key in required}
-            is_whole = all(key in told and _is_finite(told[key]) for key in required if required[key])
-            if is_whole and all(_shape_of(own) == shapes[key] for key, own in told.items()):
-                for key, own in told.items():
-                    columns[key][node] = own
-            else:
-                self._lose(node, "its report was malformed")
+    def _collect(self, replies: dict[int, Done], kind: type[Arrays]) -> Arrays:
+        """The replies as arrays. A node whose reply is malformed is lost."""
+        telemetry, malformed = collect_telemetry(kind, replies, len(self._names), self._value_shape)
+        for node in malformed:
+            self.carry_out(self.membership.lose(node, "its report was malformed"))
         self.require_enough()
-        return kind(**columns)
+        return telemetry
 
     def pause(self) -> None:
         """Every node goes silent, and keeps its state for the next step."""
-        if (paused := _AFTER_A_PAUSE.get(self._mode)) is not None:
+        if (paused := _AFTER_A_PAUSE.get(self._activity)) is not None:
             with suppress(BenchError):  # the next step meets it again
                 self.ask(lambda _, ticket, seq: messages.Pause(ticket, seq))
-            self._mode = paused
+            self._activity = paused
 
     def rest(self, complete: bool) -> None:
         """End a trial: every node goes silent and, if it is `complete`, prints its result."""
-        self._mode = _Mode.SILENT
+        self._activity = _Activity.SILENT
         with suppress(BenchError):
             self.ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete, self.absent))
 
     def interrupt(self) -> None:
         """Tell every node to go silent, and wait for none."""
-        self._seq, self._mode = self._seq + 1, _Mode.SILENT
-        for member in self._active.values():
-            self._link.send(member.peer, messages.Rest(member.hello.ticket, self._seq, complete=False))
+        self._activity = _Activity.SILENT
+        self.send(lambda _, ticket, seq: messages.Rest(ticket, seq, complete=False))

@@ -11,8 +11,7 @@ from typing import TypeVar
 
 from msgspec import structs
 
-from otamax.bench.controller import Controller
-from otamax.bench.dispatcher import configuration
+from otamax.bench.controller import Controller, configuration
 from otamax.bench.launcher import Launcher
 from otamax.bench.link import ControlLink
 from otamax.bench.rehearsal import radio_named_twice, refusals, tones_beyond_the_band

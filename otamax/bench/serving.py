@@ -1,16 +1,15 @@
-"""A controller that starts each question once the robots have asked it."""
+"""`otamax controller --serve`: a controller that starts each question once the robots have asked it."""
 
 import math
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from baseband.arrays import Floats
-from otamax.bench.roster import Member
+from otamax.bench.membership import LEAST_NODES, QuestionRequest
 from otamax.bench.session import BenchSession
 from otamax.engine.interfaces import Turnout
 from otamax.engine.result import Result
@@ -28,59 +27,64 @@ _OTHER_NAMES = "The controller's scenario has other nodes, or has them in anothe
 _OVER = "The others had begun this question without this robot, or moved on."
 
 
-@dataclass(frozen=True)
-class _Robot:
-    node: int
-    member: Member
-    asked: Asked
-
-    def is_with(self, other: "_Robot") -> bool:
-        return other.asked.nonce == self.asked.nonce and other.node not in self.asked.question.without
+def _counts_on(request: QuestionRequest, other: QuestionRequest) -> bool:
+    """Whether the other robot is of this one's team, and is not left out of its question."""
+    return other.asked.nonce == request.asked.nonce and other.node not in request.asked.question.without
 
 
 def _no_values(question: Question, nodes: int) -> Floats:
-    """Each node brings its own."""
+    """NaN in place of the values, since each robot brings its own."""
     return np.full(nodes if question.elements is None else (nodes, question.elements), np.nan)
 
 
-class _Desk:
+class _Scheduler:
+    """Decides which question begins, when and with whom, and declines those that never will."""
+
     def __init__(self, session: BenchSession) -> None:
         self._controller, self._scenario = session.nodes, session.scenario
+        self._membership = session.nodes.membership
         self._names = digest(self._scenario.names)
         self.last_took_s = math.inf
 
     def next_question(self) -> tuple[Question, Turnout] | None:
-        """None if none is due yet. Robots that disagree on a question do not make one together."""
-        heard = self._controller.hear_robots().items()
-        robots = [_Robot(node, member, member.asked) for node, member in heard if member.asked]
-        groups: dict[tuple[int, Question], list[_Robot]] = defaultdict(list)
-        for robot in robots:
-            if robot.member.waits_until_s > time.monotonic() and not self._declines(robot, robots):
-                groups[robot.asked.nonce, robot.asked.question].append(robot)
+        """The question that is due after a short wait for messages, if any, and who misses it.
+
+        Robots that disagree on a question do not make one together.
+        """
+        if self._controller.poll():
+            self._controller.catch_up()
+        requests = self._membership.requests(now_s := time.monotonic())
+        groups: dict[tuple[int, Question], list[QuestionRequest]] = defaultdict(list)
+        for request in requests:
+            if request.waits_until_s > now_s and not self._declines(request, requests):
+                groups[request.asked.nonce, request.asked.question].append(request)
         for (_, question), group in sorted(groups.items(), key=lambda one: -len(one[1])):
-            here = {robot.node for robot in group}
+            here = {request.node for request in group}
             late = sorted(set(range(len(self._scenario.nodes))) - here - set(question.without))
-            if len(group) >= 2 and (not late or any(map(self._cannot_wait, group))):
-                for robot in group:
-                    robot.member.took_part_in, robot.member.waits_until_s = question.number, -math.inf
+            is_due = not late or any(now_s > self._latest_start_s(request) for request in group)
+            if len(group) >= LEAST_NODES and is_due:
+                self._membership.begin_question(here, question.number)
                 return question, Turnout(question.without, tuple(late), question.number)
         return None
 
-    def _cannot_wait(self, robot: _Robot) -> bool:
+    def _latest_start_s(self, request: QuestionRequest) -> float:
+        """When a question has to begin without the late robots, to end before this one's timeout."""
         reserve_s = LEAST_RESERVE_S + RESERVE_TRIALS * self.last_took_s
-        reserve_s = min(reserve_s, MOST_RESERVE * robot.asked.timeout_s)
-        return time.monotonic() > robot.member.waits_until_s - reserve_s
+        return request.waits_until_s - min(reserve_s, MOST_RESERVE * request.asked.timeout_s)
 
-    def _declines(self, robot: _Robot, robots: list[_Robot]) -> bool:
-        number, team = robot.asked.question.number, list(filter(robot.is_with, robots))
+    def _declines(self, request: QuestionRequest, requests: list[QuestionRequest]) -> bool:
+        """Decline a question that cannot run, or that the robot's team has left behind. True if it did."""
+        number = request.asked.question.number
+        team = [other for other in requests if _counts_on(request, other)]
         latest = max((other.asked.question.number for other in team), default=number)
-        is_over = latest > number or any(other.member.took_part_in >= number for other in team)
-        reason = self._fault_of(robot.asked) or (_OVER if is_over else None)
+        is_over = latest > number or any(other.took_part_in >= number for other in team)
+        reason = self._fault_of(request.asked) or (_OVER if is_over else None)
         if reason is not None:
-            self._controller.decline(robot.member, latest, reason)
+            self._controller.carry_out(self._membership.decline(request, latest, reason))
         return reason is not None
 
     def _fault_of(self, asked: Asked) -> str | None:
+        """Why this controller cannot run a question, if it cannot."""
         question, nodes = asked.question, len(self._scenario.nodes)
         if asked.names != self._names or any(node >= nodes for node in question.without):
             return _OTHER_NAMES
@@ -92,15 +96,15 @@ class _Desk:
 
 
 def serve(session: BenchSession) -> Iterator[Result]:
-    """Without end. A trial in which the bench fails has a result that says so."""
-    desk = _Desk(session)
+    """The result of each question that the robots ask, without end. One says so if the bench failed."""
+    scheduler = _Scheduler(session)
     for trial in count():
         for listener in session.listeners:
             listener.status("waiting for the robots to ask")
-        while (due := session.while_idle(desk.next_question)) is None:
+        while (due := session.while_idle(scheduler.next_question)) is None:
             pass  # each call waits for messages
         (question, turnout), began_s = due, time.monotonic()
         values = _no_values(question, len(session.scenario.nodes))
         result = run_to_the_end(Trial(session, trial, values, question.objective, turnout))
-        desk.last_took_s = time.monotonic() - began_s
+        scheduler.last_took_s = time.monotonic() - began_s
         yield result

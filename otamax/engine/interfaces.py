@@ -36,7 +36,10 @@ class NodeGroup(Protocol):
     """All the nodes, in this process or behind the control link. Arrays have a row for each node."""
 
     present: Bools
-    losses: dict[int, str]  # why each absent node is absent, unless it only waits for the others
+
+    @property
+    def losses(self) -> dict[int, str]:
+        """Why each absent node is absent, unless it only waits for the others."""
 
     def expect(self, turnout: Turnout) -> None:
         """Before a trial and its calibration. Those that are away are absent until the next call."""

@@ -132,7 +132,7 @@ def lose_between_rounds(network, names):
         victim.kill()
     session, deadline_s = network._session, time.monotonic() + PATIENCE_S
     while len(session.nodes.losses) < len(names) and time.monotonic() < deadline_s:
-        session.use(session.nodes._pump)
+        session.use(session.nodes.poll)
     session.calibrator.idled(60)
 
 

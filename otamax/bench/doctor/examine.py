@@ -158,7 +158,7 @@ class _Visit:
         for node, found in self._nodes.self_test(self._nodes.present).items():
             self._diagnosis.note_self_test(self._names[node], found)
             if found.verdict == "blocked":
-                self._nodes.set_aside(node, found.text)
+                self._nodes.drop_blocked(node, found.text)
         self._nodes.require_enough()
 
     def _survey(self) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Bools, Floats, Samples
-from otamax.bench.controller import Controller
-from otamax.bench.dispatcher import CHECK_THE_NODES, Supervisor
+from otamax.bench.controller import CHECK_THE_NODES, Controller
+from otamax.bench.dispatcher import Supervisor
 from otamax.bench.link import ControlLink
 from otamax.errors import BenchError
 from otamax.scenario.derive import rules_of
@@ -39,12 +39,16 @@ class Examiner(Controller):
             raise NobodyLeftError
 
     def _wait_for_the_missing(self, wait_s: float, everyone: bool) -> None:
-        """Until each has come, or is known not to."""
+        """Wait until each node has come, or is known not to. The doctor goes on without those."""
         deadline_s = time.monotonic() + wait_s
-        while len(self._troubles()) < len(self._missing()) and time.monotonic() < deadline_s:
-            self._pump()
+        while True:
+            missing = self.membership.missing(now_s := time.monotonic())
+            troubles = self.membership.troubles(self._ended_processes(), now_s)
+            if len(troubles) == len(missing) or now_s >= deadline_s:
+                break
+            self.poll()
         late = f"it did not join within {wait_s:g} s. {CHECK_THE_NODES}"
-        self.losses |= dict.fromkeys(self._missing(), late) | self._troubles()
+        self.membership.explain(dict.fromkeys(missing, late) | troubles)
 
     def _refused(self, node: int, fault: messages.Fault) -> None:
         if fault.blocked:
@@ -53,16 +57,16 @@ class Examiner(Controller):
     def _share_a_radio(self, pair: tuple[int, int]) -> None:
         first, second = pair
         self.second_names[second] = first
-        self._drop(second, "it has another node's radio")
+        self.carry_out(self.membership.drop(second, "it has another node's radio"))
 
-    def set_aside(self, node: int, reason: str) -> None:
+    def drop_blocked(self, node: int, reason: str) -> None:
         """A blocked radio would have the others blamed for not hearing it."""
         self.blocked.add(node)
-        self._drop(node, reason)
+        self.carry_out(self.membership.drop(node, reason))
 
     def identities(self) -> dict[int, dict[str, str]]:
         """Of each node that has called. One whose radio does not answer gives its `uri` alone."""
-        return {node: member.hello.radio for node, member in self._roster.members.items()}
+        return {node: contact.hello.radio for node, contact in self.membership.contacts().items()}
 
     def describe(self) -> dict[int, dict[str, Any]]:
         answers = self.ask(lambda _, ticket, seq: messages.Describe(ticket, seq))

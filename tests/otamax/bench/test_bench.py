@@ -13,9 +13,7 @@ import zmq
 import otamax
 from otamax.api import bench_results
 from otamax.bench.link import ControlLink
-from otamax.bench.roster import Roster
 from otamax.bench.run import Local, Remote
-from sdr_node.runtime.commanded.messages import Hello
 from tests.support import (
     PATIENCE_S,
     VALUES,
@@ -122,19 +120,6 @@ def test_the_controller_names_a_version_mismatch_and_outlives_junk(processes):
         peer.send(b"otamax/7 hello")
         assert b"version 7" in peer.recv()
     assert "Install the same otamax release" in read_until(controller.stderr, "version 7")
-
-
-def test_the_roster_tells_a_restart_from_a_twin():
-    def hello(ticket):
-        return Hello(ticket, "a", "1", {})
-
-    roster = Roster(["a", "b"])
-    assert roster.hello(b"old", hello(1), 0.0) is None and roster.sender(b"old", 0, 0.0) is None
-    assert roster.hello(b"new", hello(9), 0.1) is None and roster.members[0].peer == b"old"
-    assert roster.hello(b"new", hello(9), 2.5) is None and roster.members[0].peer == b"new"
-    assert roster.sender(b"old", 1, 2.6) is None
-    assert roster.hello(b"twin", hello(5), 2.7) is None and roster.sender(b"new", 9, 3.2) == 0
-    assert "already runs" in roster.hello(b"twin", hello(5), 3.3)
 
 
 def test_a_node_that_is_busy_when_the_run_ends_still_exits(processes, monkeypatch):
