@@ -30,9 +30,9 @@ from sdr_node.protocols.acks import ALL_ACKS
 from sdr_node.protocols.proved import ProvedAsync
 from sdr_node.protocols.runner import ProtocolRunner
 from sdr_node.radios import open_radio
-from sdr_node.runtime.team.messages import Ask, Joining
-from sdr_node.runtime.team.parts import Parts
-from sdr_node.runtime.team.unserved import MOST_LINGER_S
+from sdr_node.runtime.autonomous.questions import MOST_LINGER_S
+from sdr_node.runtime.autonomous.vector_parts import VectorParts
+from sdr_node.values.program_messages import Ask, RobotConfig
 
 NAMES, STRANGER = ["a", "b", "c"], "old"
 FAULTS = ("kill", "freeze", "restart", "kill its node", "nonce", "objective", "without", "radio left on")
@@ -94,11 +94,11 @@ def robot(case: Case, path: str, name: str, uri: str, controller: str) -> None:
 def leave_a_radio_on(plan: otamax.Scenario, case: Case, uri: str, stack: ExitStack) -> None:
     """It repeats the worst frame that an earlier run could leave: the highest value, as proved."""
     team = plan.replace(nodes=NAMES, topology="complete")
-    joining = Joining(
+    joining = RobotConfig(
         tuple(NAMES), 0, uri, plan.radio, rules_of(team), Limits(), "earlier", None, None, "", 0
     )
     values = (plan.range[1],) * (case.elements or 1)
-    rules, own = Parts(
+    rules, own = VectorParts(
         joining, Ask(Question(case.from_question, case.elements, "max", ()), values, 1, 0)
     ).present()
     sent = (runner := ProtocolRunner(ProvedAsync, rules, np.array([0]), np.array([own]))).send()

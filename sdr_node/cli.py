@@ -11,11 +11,13 @@ from sdr_node.config.settings import Value
 from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.host.access import DEFAULT_ADDRESS
+from sdr_node.host.clock import HostClock
 from sdr_node.host.signals import set_on_signals
 from sdr_node.host.system import wait_for_end_of_input
-from sdr_node.runtime.commanded.process import NodeProcess
+from sdr_node.runtime.commanded.loop import CommandedLoop
 from sdr_node.runtime.node_options import NodeOptions
-from sdr_node.values.sensor import parse_flag
+from sdr_node.values.flags import source_from_flags
+from sdr_node.values.numbers import parse_flag
 
 
 def _value(text: str) -> Value:
@@ -80,14 +82,13 @@ def main() -> None:
             raise RefusedError("--name needs 1 to 64 printable characters.")
         limits = Limits.from_flags(arguments.max_tx_gain_db, arguments.allow_band)
         allowed, folders = tuple(arguments.allow_protocol), (*arguments.protocol_path, Path())
-        options = NodeOptions(
-            name, arguments.value, arguments.value_from, limits, allowed, folders, arguments.max_age
+        source = source_from_flags(arguments.value, arguments.value_from, arguments.max_age)
+        options, clock = NodeOptions(name, source, limits, allowed, folders), HostClock()
+        loop = CommandedLoop(
+            options, arguments.radio, arguments.controller, clock, arguments.keys, arguments.stay
         )
-        if options.value_from is not None:
-            _ = options.read_sensor  # or a stream would fill up, and its old lines pass for new ones
-        node = NodeProcess(options, arguments.radio, arguments.controller, arguments.keys, arguments.stay)
-        stop_on_signals(node.stopping, arguments.attached)
-        node.serve()
+        stop_on_signals(clock.stopping, arguments.attached)
+        loop.run()
     except NodeError as error:
         logging.error("%s", error)
         sys.exit(2 if isinstance(error, RefusedError) else 3)

@@ -23,7 +23,7 @@ import warm_start
 from sdr_node import radios
 
 IMPORTED = """channel_sim.servers.pluto.iiod channel_sim.servers.radio_server otamax.api
-    otamax.client.standalone otamax.cli.channel otamax.cli.console otamax.bench.doctor.examine
+    otamax.client.autonomous otamax.cli.channel otamax.cli.console otamax.bench.doctor.examine
     otamax.record.replay otamax.views.report.page otamax.studies.sweep
     scipy.fft scipy.spatial sdr_node.cli sigmf typer._adapters adi""".split()  # noqa: SIM905
 _MOST_REQUEST_BYTES = 1 << 20

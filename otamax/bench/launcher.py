@@ -1,9 +1,6 @@
 """Starts and stops the processes of a bench on this host."""
 
 import json
-import os
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,96 +9,50 @@ from pathlib import Path
 
 from channel_sim.models.topology import Topology
 from channel_sim.servers.steering import SteeringClient
-from otamax.bench.silence import silence_radio
+from otamax.bench.child_process import START_S, STOP_S, ChildProcess, silence_left_radio
 from otamax.errors import BenchError
 from otamax.record.layout import SCENARIO, file_stem
 from otamax.scenario.loader import Scenario
 from sdr_node.config.transmit_limits import ANY_SETTING, Limits
-from sdr_node.host import system
 from sdr_node.protocols.registry import BUILT_IN
 
 _MAX_RESTARTS = 3  # for each node
-_START_S = 60.0
-_STOP_S = 6.0
+_ATTACHED = "--attached"  # makes a node or a channel exit when its standard input closes
 
 
-class _Child:
-    """It exits when its standard input closes, so it cannot outlive this process, even after kill -9."""
-
-    def __init__(
-        self, module: str, arguments: list[str], log: Path, stdout: int = subprocess.DEVNULL
-    ) -> None:
-        self._log = log
-        # Many small processes run best with one thread each.
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        environment["PYTHONIOENCODING"] = "utf-8"  # of the log
-        try:
-            with log.open("ab") as errors:
-                self.process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", module, *arguments, "--attached"],
-                    stdin=subprocess.PIPE,
-                    stdout=stdout,
-                    stderr=errors,
-                    env=environment,
-                    **system.APART,  # Ctrl-C reaches the parent alone, which stops things in order
-                )
-        except OSError as error:
-            raise BenchError(f"cannot start {module}: {error}") from error
-
-    def first_line(self) -> bytes:
-        """Cut short if the process ends first, or takes too long and is killed."""
-        assert self.process.stdout is not None
-        impatience = threading.Timer(_START_S, self.process.kill)
-        impatience.start()
-        try:
-            with self.process.stdout as output:
-                return output.readline()
-        finally:
-            impatience.cancel()
-
-    def exit_reason(self) -> str:
-        code = self.process.returncode
-        if code < 0:
-            return f"its process was killed by signal {-code}"
-        lines = self._log.read_text("utf-8", "replace").strip().splitlines() if self._log.exists() else []
-        return f"its process exited with status {code}" + (f": {lines[-1]}" if lines else "")
-
-    def ask_to_stop(self) -> None:
-        assert self.process.stdin is not None
-        self.process.stdin.close()
-        system.resume(self.process)
-
-    def reap(self, deadline_s: float) -> bool:
-        """True if it ended cleanly."""
-        try:
-            self.process.wait(max(0, deadline_s - time.monotonic()))
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
-        return self.process.returncode == 0
+def _first_line(child: ChildProcess) -> bytes:
+    """A child's first line. It is cut short if the child ends first, or takes too long and is killed."""
+    assert child.process.stdout is not None
+    impatience = threading.Timer(START_S, child.process.kill)
+    impatience.start()
+    try:
+        with child.process.stdout as output:
+            return output.readline()
+    finally:
+        impatience.cancel()
 
 
 class SteeredChannel:
-    """The links and the time of the channel's process."""
+    """Sets the links and the time in the channel's process."""
 
     def __init__(self, timeout_s: float) -> None:
-        self.helm = SteeringClient(timeout_s)
+        self.client = SteeringClient(timeout_s)
 
     def relink(self, topology: Topology) -> None:
         with self._answering():
-            self.helm.relink(topology)
+            self.client.relink(topology)
 
     def pass_time(self, seconds: float) -> None:
         with self._answering():
-            self.helm.pass_time(seconds)
+            self.client.pass_time(seconds)
 
     def bookmark(self) -> None:
         with self._answering():
-            self.helm.bookmark()
+            self.client.bookmark()
 
     def rewind(self) -> None:
         with self._answering():
-            self.helm.rewind()
+            self.client.rewind()
 
     @contextmanager
     def _answering(self) -> Iterator[None]:
@@ -112,10 +63,12 @@ class SteeredChannel:
 
 
 class Launcher:
+    """The processes of one bench: a node for each radio, and a channel for the radios that are simulated."""
+
     def __init__(self, scenario: Scenario, folder: Path, say: Callable[[str], None]) -> None:
         self._scenario, self._folder, self._say = scenario, folder, say
-        self._channel: _Child | None = None
-        self._nodes: dict[int, _Child] = {}
+        self._channel: ChildProcess | None = None
+        self._nodes: dict[int, ChildProcess] = {}
         self._commands: list[list[str]] = []
         self._restarts = [0] * len(scenario.nodes)
         self._silencers: dict[int, threading.Thread] = {}
@@ -133,47 +86,46 @@ class Launcher:
             self._say("Some nodes name a radio and some do not. The two groups cannot hear each other.")
 
     def _start_channel(self, virtual_pluto: bool) -> dict[str, str]:
-        arguments = [
-            str(self._folder / SCENARIO),
-            "--json",
-            "--port=0",
-            f"--source={self._scenario.source}",
-            *(["--virtual-pluto"] if virtual_pluto else []),
-        ]
-        arguments += [f"--steered={self.steered.helm.port}"] if self.steered else []
-        self._channel = _Child(
-            "channel_sim", arguments, self._folder / "logs" / "channel.log", subprocess.PIPE
-        )
-        line = self._channel.first_line()
+        """Start the channel, and return the URI of each node's radio in it."""
+        arguments = [str(self._folder / SCENARIO), "--json", "--port=0", f"--source={self._scenario.source}"]
+        if virtual_pluto:
+            arguments.append("--virtual-pluto")
+        if self.steered:
+            arguments.append(f"--steered={self.steered.client.port}")
+        log = self._folder / "logs" / "channel.log"
+        self._channel = ChildProcess("channel_sim", [*arguments, _ATTACHED], log, pipes_output=True)
+        line = _first_line(self._channel)
         if not line.endswith(b"\n"):
             self._channel.reap(time.monotonic() + 1)
-            raise BenchError(f"the channel did not start: {self._channel.exit_reason()}")
+            raise BenchError(f"the channel did not start: its process {self._channel.exit_reason()}")
         return json.loads(line)
 
     def start_nodes(self, address: str, limits: Limits) -> None:
         scenario = self._scenario
-        shared = [f"--controller={address}"]
+        shared = [f"--controller={address}", _ATTACHED]
         if scenario.protocol not in BUILT_IN:
             shared += [f"--allow-protocol={scenario.protocol}", f"--protocol-path={scenario.folder}"]
         for node, (name, uri) in enumerate(zip(scenario.names, self.uris, strict=True)):
-            own_limits = limits if self._named[node] else ANY_SETTING
-            self._commands.append([f"--name={name}", f"--radio={uri}", *shared, *own_limits.as_flags()])
+            node_limits = limits if self._named[node] else ANY_SETTING
+            self._commands.append([f"--name={name}", f"--radio={uri}", *shared, *node_limits.as_flags()])
             self._start_node(node)
 
     def _start_node(self, node: int) -> None:
         log = self._folder / "logs" / f"{file_stem(node, self._scenario.nodes[node].name)}.log"
-        self._nodes[node] = _Child("sdr_node", self._commands[node], log)
+        self._nodes[node] = ChildProcess("sdr_node", self._commands[node], log)
 
     def dead(self) -> dict[int, str]:
-        if self._channel is not None and self._channel.process.poll() is not None:
-            raise BenchError(f"the channel is gone: {self._channel.exit_reason()}")
+        """Why each node whose process has ended did so. Raises BenchError if the channel's has."""
+        if self._channel is not None and self._channel.has_ended:
+            raise BenchError(f"the channel is gone: its process {self._channel.exit_reason()}")
         return {
-            node: child.exit_reason()
+            node: f"its process {child.exit_reason()}"
             for node, child in self._nodes.items()
-            if child.process.poll() is not None
+            if child.has_ended
         }
 
     def stop_node(self, node: int) -> None:
+        """Kill a node, and power its radio down."""
         self._nodes[node].reap(0)
         self._nodes[node].ask_to_stop()
         # On a thread, since a radio that hangs must not starve the other nodes' watchdogs.
@@ -182,10 +134,11 @@ class Launcher:
             self._silencers[node].start()
 
     def _silence(self, node: int) -> None:
-        if (problem := silence_radio(self.uris[node])) is not None and self._named[node]:
-            self._say(f"{problem} It may still radiate: run `otamax silence`, or unplug it.")
+        is_simulated = not self._named[node]  # and so radiates nothing, whatever becomes of it
+        silence_left_radio(self.uris[node], (lambda _: None) if is_simulated else self._say)
 
     def restart(self, node: int) -> bool:
+        """Start a node anew. Returns False if it has had its restarts, or its radio is not yet silent."""
         if node in self._silencers:
             self._silencers[node].join(1)  # or it might power down the radio under the new process
         if self._restarts[node] == _MAX_RESTARTS or (
@@ -198,20 +151,20 @@ class Launcher:
         return True
 
     def stop(self) -> None:
-        """Nodes first, since they need the channel to power their radios down."""
+        """End all processes: nodes first, since they need the channel to power their radios down."""
         for child in self._nodes.values():
             child.ask_to_stop()
         if self._channel is not None:
-            system.resume(self._channel.process)
-        deadline_s = time.monotonic() + _STOP_S + 0.1 * len(self._nodes)
+            self._channel.resume()
+        deadline_s = time.monotonic() + STOP_S + 0.1 * len(self._nodes)
         for node, child in self._nodes.items():
-            # Status 2 is a refusal, after which the node has either silenced its radio or never opened it.
-            if not child.reap(deadline_s) and child.process.returncode != 2:
+            child.reap(deadline_s)
+            if child.may_have_left_radio_on:
                 self.stop_node(node)
         for thread in self._silencers.values():
-            thread.join(2 * _STOP_S)
+            thread.join(2 * STOP_S)
         if self._channel is not None:
             self._channel.ask_to_stop()
-            self._channel.reap(time.monotonic() + _STOP_S)
+            self._channel.reap(time.monotonic() + STOP_S)
         if self.steered is not None:
-            self.steered.helm.close()
+            self.steered.client.close()

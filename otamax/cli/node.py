@@ -1,4 +1,4 @@
-"""The commands that run one node."""
+"""The commands that run one node: `otamax node` and `otamax join`."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -39,27 +39,23 @@ def node(
     """Run one `async` or `follow` node with no controller. Prints a line of JSON for each new result."""
     from otamax.bench.run import Local
     from otamax.cli.console import warn
-    from otamax.client.standalone import run_alone
-    from sdr_node.errors import RefusedError
-    from sdr_node.protocols.follow import DEFAULT_WINDOW_STEPS
-    from sdr_node.runtime.node_options import NodeOptions
-    from sdr_node.values.sensor import parse_flag
+    from otamax.client.autonomous import run_autonomous
 
     if window is not None and not follow:
         raise InputError("--window applies to --follow. Add that, or remove this.")
     changes = [*(changes or ()), *([f"options.window={window}"] if window else [])]
     scenario = o.read_scenario(path, changes, seed=seed, protocol="follow" if follow else "async")
-    steps = int(window or scenario.options.get("window", DEFAULT_WINDOW_STEPS)) if follow else None
-    limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
-    try:
-        own = None if value is None else parse_flag(value)
-    except ValueError as error:
-        raise InputError(f"--value {str(value)[:40]} is no number and no vector: {error}") from error
-    try:
-        options = NodeOptions(name, own, value_from, limits, max_age_s=max_age)
-    except RefusedError as error:
-        raise InputError(str(error)) from error
-    run_alone(scenario, options, radio, seconds, steps, warn)
+    run_autonomous(
+        scenario,
+        name=name,
+        uri=radio,
+        seconds=seconds,
+        value=value,
+        value_from=value_from,
+        max_age_s=max_age,
+        limits=Local.from_flags(None, max_tx_gain_db, allow_band).limits,
+        warn=warn,
+    )
 
 
 def join(
@@ -82,10 +78,8 @@ def join(
     from otamax.client import node as team
     from otamax.client.lines import answer_lines
 
-    scenario, limits = (
-        o.read_scenario(path, changes),
-        Local.from_flags(None, max_tx_gain_db, allow_band).limits,
-    )
+    scenario = o.read_scenario(path, changes)
+    limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
     with (
         team.join(
             scenario,

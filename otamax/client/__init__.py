@@ -1,1 +1,1 @@
-"""A node inside a robot's own program."""
+"""Runs one node from a scenario: inside a robot's program with `join`, or by itself as `otamax node`."""

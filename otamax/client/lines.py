@@ -8,27 +8,26 @@ from otamax.client.node import Node
 from otamax.errors import InputError
 from otamax.formats.text.words import shorten
 from sdr_node.config.settings import Value
-from sdr_node.errors import NodeError
-from sdr_node.values.sensor import parse_value
+from sdr_node.values.numbers import parse_value
 
 KEYS = ("value", "objective", "number", "without", "timeout_s")
 
 
-def _as_a_sensors(line: str, elements: int | None) -> Value:
-    """A lone number is a single value, also where the scenario has `elements`."""
+def _plain_value(line: str, elements: int | None) -> Value:
+    """A line as a sensor would write it. One number is a single value, also with `elements`."""
     try:
-        value = parse_value(line, "the line", elements)
-    except NodeError as error:
-        raise InputError(str(error).removeprefix("--value-from ")) from error
+        value = parse_value(line, elements)
+    except ValueError as error:
+        raise InputError(f"the line {error}") from error
     return value[0] if isinstance(value, tuple) and len(value) == 1 else value
 
 
 def _arguments(line: str, elements: int | None) -> dict[str, Any]:
-    """Of `Node.ask`."""
+    """The arguments of `Node.ask` that a line gives."""
     if not line:
         raise InputError("the line is empty.")
     if not line.startswith(("{", "[")):
-        return {"value": _as_a_sensors(line, elements)}
+        return {"value": _plain_value(line, elements)}
     try:
         given = json.loads(line)
     except (ValueError, RecursionError) as error:
@@ -43,7 +42,7 @@ def _arguments(line: str, elements: int | None) -> dict[str, Any]:
 
 
 def answer_lines(node: Node, lines: Iterable[str], elements: int | None) -> Iterator[str]:
-    """One for each, also for a bad one, so that the program stays in step."""
+    """A line of JSON for each line, also for a bad one, so that the program stays in step."""
     for number, line in enumerate(lines, 1):
         try:
             yield node.ask(**_arguments(line.strip(), elements)).to_json()

@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 from msgspec import structs
 
-from otamax.client.child import Child
+from otamax.client.node_process import NodeProcess
 from otamax.engine.run.readings import as_asked, checked_objective, checked_value, checked_without
 from otamax.errors import BenchError, InputError
 from otamax.formats.text.words import shorten, suggest_node
@@ -27,7 +27,7 @@ from sdr_node.config.question import MAX_NUMBER, Question
 from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 from sdr_node.errors import RefusedError
 from sdr_node.host.access import DEFAULT_ADDRESS
-from sdr_node.runtime.team.messages import Ask, Joining, Standing
+from sdr_node.values.program_messages import Ask, Progress, RobotConfig
 
 MAX_TIMEOUT_S = 86_400
 
@@ -40,7 +40,7 @@ class Answer:
     """
 
     number: int
-    """The question's."""
+    """The number of the question."""
     value: Any
     """The best that the node knows: a number or, for a vector, a list."""
     proved: bool
@@ -62,15 +62,15 @@ class Answer:
 class Node:
     """One robot's node. Make it with `otamax.join`. Leaving its `with` block, or `close`, powers it down."""
 
-    def __init__(self, scenario: Scenario, joining: Joining) -> None:
-        self._scenario, self._joining = scenario, joining
-        self._grid = protocol_of(scenario).grid_for(joining.rules)
+    def __init__(self, scenario: Scenario, config: RobotConfig) -> None:
+        self._scenario, self._joining = scenario, config
+        self._grid = protocol_of(scenario).grid_for(config.rules)
         self._number = 0  # of the next question
         self._asking = threading.Lock()
-        self._children = [Child(joining)]  # only the last runs
-        self._closer = weakref.finalize(self, _close_last, self._children, os.getpid())  # also at exit
+        self._processes = [NodeProcess(config)]  # only the last runs
+        self._closer = weakref.finalize(self, _close_last, self._processes, os.getpid())  # also at exit
         try:
-            self._children[-1].wait_until_ready()
+            self._processes[-1].wait_until_ready()
         except BaseException:
             self.close()
             raise
@@ -96,17 +96,18 @@ class Node:
         if not self._asking.acquire(blocking=False):
             raise InputError("another thread is waiting for an answer. A node takes one question at a time.")
         try:
-            own = checked_value(self._scenario, self._scenario.names[self._joining.index], value)
-            question = self._checked_question(own, objective, number, without)
+            checked = checked_value(self._scenario, self._scenario.names[self._joining.index], value)
+            question = self._checked_question(checked, objective, number, without)
             seconds = self._checked_timeout_s(timeout_s)
             self._number = question.number + 1
-            ask = Ask(question, own if isinstance(own, tuple) else (own,), seconds, began_s + seconds)
+            values = checked if isinstance(checked, tuple) else (checked,)
+            ask = Ask(question, values, seconds, began_s + seconds)
             return self._answer(ask, self._wait_for(ask))
         finally:
             self._asking.release()
 
-    def _checked_question(self, own: Any, objective: Any, number: Any, without: Any) -> Question:
-        asked = as_asked(self._scenario, np.array([own]), checked_objective(objective))
+    def _checked_question(self, value: Any, objective: Any, number: Any, without: Any) -> Question:
+        asked = as_asked(self._scenario, np.array([value]), checked_objective(objective))
         if self._joining.index in (left_out := checked_without(asked, without)):
             raise InputError(f'`without` names "{asked.names[self._joining.index]}", which is this robot.')
         number = self._number if number is None else number
@@ -133,44 +134,44 @@ class Node:
             )
         return float(given)
 
-    def _wait_for(self, ask: Ask) -> Standing:
+    def _wait_for(self, ask: Ask) -> Progress:
         number, others = ask.question.number, self._joining.others(ask.question)
         if not others:
-            return Standing(number, number, [], proved=True)
-        standing = self._children[-1].ask(ask)
-        if self._children[-1].has_ended and self._closer.alive and not (standing and standing.is_final):
-            standing = self._ask_a_new_process(ask)
-        return standing or Standing(number, number, others, reason="The node had not taken a step yet.")
+            return Progress(number, number, [], proved=True)
+        progress = self._processes[-1].ask(ask)
+        if self._processes[-1].has_ended and self._closer.alive and not (progress and progress.is_final):
+            progress = self._ask_a_new_process(ask)
+        return progress or Progress(number, number, others, reason="The node had not taken a step yet.")
 
-    def _ask_a_new_process(self, ask: Ask) -> Standing | None:
-        """Should that end too, the time still has to pass, or this robot's count would run away."""
+    def _ask_a_new_process(self, ask: Ask) -> Progress | None:
+        """Replace a process that has ended. If the new one ends too, wait, or the count would run away."""
         with suppress(BenchError):
-            self._children[:] = [Child(self._joining)]
-        standing = (child := self._children[-1]).ask(ask)
-        if not child.has_ended or (standing and standing.is_final):
-            return standing
+            self._processes[:] = [NodeProcess(self._joining)]
+        progress = (process := self._processes[-1]).ask(ask)
+        if not process.has_ended or (progress and progress.is_final):
+            return progress
         time.sleep(max(ask.deadline_s - time.monotonic(), 0))
         number = ask.question.number
-        return Standing(number, number, self._joining.others(ask.question), reason=child.exit_reason)
+        return Progress(number, number, self._joining.others(ask.question), reason=process.exit_reason)
 
-    def _answer(self, ask: Ask, standing: Standing) -> Answer:
-        """An element that the node has not come to keeps the robot's own value."""
-        names, own = self._joining.names, np.array(ask.values[len(standing.values) :])
-        values = standing.values + (own if self._grid is None else self._grid.snap(own)).tolist()
-        winners = [names[node] for node in standing.winners + len(own) * [self._joining.index]]
-        missing, is_single = [names[node] for node in standing.missing], ask.question.elements is None
+    def _answer(self, ask: Ask, progress: Progress) -> Answer:
+        """The answer by name and shape. An element that the node has not come to keeps the robot's value."""
+        names, unreached = self._joining.names, np.array(ask.values[len(progress.values) :])
+        values = progress.values + (unreached if self._grid is None else self._grid.snap(unreached)).tolist()
+        winners = [names[node] for node in progress.winners + len(unreached) * [self._joining.index]]
+        missing, is_single = [names[node] for node in progress.missing], ask.question.elements is None
         return Answer(
-            number=standing.number,
+            number=progress.number,
             value=values[0] if is_single else values,
-            proved=standing.proved,
+            proved=progress.proved,
             winner=None if not self._scenario.winner else winners[0] if is_single else winners,
             missing=missing,
-            latest=standing.latest,
-            reason=None if standing.proved else standing.reason or _not_heard(missing),
+            latest=progress.latest,
+            reason=None if progress.proved else progress.reason or _not_heard(missing),
         )
 
     def close(self) -> None:
-        """Neighbours may still need this node's last proof, so this can take a few seconds."""
+        """Power the node down. Neighbours may still need its last proof, so this can take a few seconds."""
         self._closer()
 
     def __enter__(self) -> Self:
@@ -180,9 +181,9 @@ class Node:
         self.close()
 
 
-def _close_last(children: list[Child], program: int) -> None:
+def _close_last(processes: list[NodeProcess], program: int) -> None:
     if os.getpid() == program:  # and not a fork of it
-        children[-1].close()
+        processes[-1].close()
 
 
 def _not_heard(missing: list[str]) -> str:
@@ -233,7 +234,7 @@ def join(
         raise InputError(f"{team.source}: {error}") from error
     return Node(
         team,
-        Joining(
+        RobotConfig(
             tuple(team.names),
             index,
             str(uri),

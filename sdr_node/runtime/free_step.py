@@ -1,29 +1,29 @@
-"""A step of a node that keeps no common rounds, under a controller or with none."""
+"""The step of a node that keeps no common rounds, under a controller or with none."""
 
-import random
-import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from baseband.arrays import Samples
 from sdr_node.link.transceiver import Transceiver
+from sdr_node.runtime.dwell_time import Dwell
 from sdr_node.telemetry import RoundTelemetry
 
-STEP_S = 0.02
-"""A frame stays on the air about this long, so that others can capture it."""
 
-_rng = random.Random()  # nodes must not keep step, however alike they were started
-
-
-def stay_on_air(stopping: threading.Event) -> None:
-    stopping.wait(STEP_S * _rng.uniform(0.5, 1.5))
-
-
-def listen_once(node: Transceiver) -> tuple[RoundTelemetry, Samples | None]:
-    """With the node's capture. In half duplex, a sender has none."""
+def listen_once(transceiver: Transceiver) -> tuple[RoundTelemetry, Samples | None]:
+    """End a round of one node, and return its capture too. In half duplex, a sender has none."""
     captures: dict[int, Samples] = {}
-    return node.listen(captures.__setitem__), captures.get(0)
+    return transceiver.listen(captures.__setitem__), captures.get(0)
 
 
-def take_step(node: Transceiver, stopping: threading.Event) -> tuple[RoundTelemetry, Samples | None]:
-    node.transmit()
-    stay_on_air(stopping)
-    return listen_once(node)
+def take_free_step(
+    transceiver: Transceiver,
+    dwell: Dwell,
+    wait: Callable[[float], None],
+    absent: Sequence[int] = (),
+    listen_only: bool = False,
+) -> tuple[RoundTelemetry, Samples | None]:
+    """Send if the protocol wants to, dwell, and listen. `listen_only` overrules the protocol."""
+    transceiver.transmit(absent, really_sent=np.array([False]) if listen_only else None)
+    wait(dwell.seconds(bool(transceiver.sending[0])))
+    return listen_once(transceiver)

@@ -1,27 +1,34 @@
-"""The robot's program, as its node's process sees it."""
+"""A robot's program as a source of values, seen from its node's process."""
 
 import threading
-import time
+from collections import deque
 from collections.abc import Iterable
 
+from sdr_node.config.settings import Rules, Value
+from sdr_node.errors import NodeError
 from sdr_node.host.system import wait_for_end_of_parent
-from sdr_node.runtime.team.messages import Ask, Leave, Outbox, Ready, Standing
+from sdr_node.values.program_messages import Ask, Leave
+from sdr_node.values.source import ValueSource
+
+_KEPT_ASKS = 2  # a controller may begin a question just as the program moves on to the next
 
 
-class Program:
-    def __init__(self, pid: int, wishes: Iterable[Ask | Leave], outbox: Outbox) -> None:
-        self._pid, self._wishes, self._outbox = pid, wishes, outbox
-        self._ask: Ask | None = None  # the latest, until it has its answer
-        self._told: Standing | None = None
+class RobotProgram(ValueSource):
+    """The parent process, which gives a value with each question that it asks."""
+
+    def __init__(self, pid: int, requests: Iterable[Ask | Leave]) -> None:
+        self._pid, self._requests = pid, requests
+        self._asks: deque[Ask] = deque(maxlen=_KEPT_ASKS)
         self._woken = threading.Event()
-        self.is_leaving = False
 
-    def begin(self, stopping: threading.Event) -> None:
-        """Once the radio is open. `stopping` is set when the program has ended, in whatever way."""
+    def start(self, stopping: threading.Event) -> None:
+        """Take requests from now on, and set `stopping` when the program has ended, in whatever way."""
 
         def listen() -> None:
-            for wish in self._wishes:
-                self._ask, self.is_leaving = wish if isinstance(wish, Ask) else None, isinstance(wish, Leave)
+            for request in self._requests:
+                if isinstance(request, Ask):
+                    self._asks.append(request)
+                self.request = request
                 self._woken.set()
             stopping.set()
 
@@ -31,24 +38,16 @@ class Program:
 
         for work in (listen, watch):
             threading.Thread(target=work, daemon=True).start()
-        self._outbox.send(Ready())
 
-    @property
-    def waiting(self) -> Ask | None:
-        """The question that the program waits for, if there is any."""
-        ask, told = self._ask, self._told
-        if ask is None or time.monotonic() > ask.deadline_s:
-            return None
-        return None if told is not None and told.is_final and told.number == ask.question.number else ask
+    def ask_numbered(self, number: int | None) -> Ask | None:
+        """The program's recent `Ask` of this question, if there is one."""
+        return next((ask for ask in self._asks.copy() if ask.question.number == number), None)
 
-    def tell(self, standing: Standing) -> bool:
-        """Returns whether that was news."""
-        if is_news := standing != self._told:
-            self._told = standing
-            self._outbox.send(standing)
-        return is_news
+    def starting_value(self, rules: Rules, offered: Value | None, question: int | None = None) -> Value:
+        if (ask := self.ask_numbered(question)) is None:
+            raise NodeError("its program has not asked this question. Start the controller with --serve.")
+        return super().starting_value(rules, ask.values[0] if ask.question.elements is None else ask.values)
 
-    def wait(self, seconds: float) -> None:
-        """Or until the program says something."""
+    def wait_for_request(self, seconds: float) -> None:
         self._woken.wait(seconds)
         self._woken.clear()

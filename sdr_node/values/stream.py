@@ -7,25 +7,25 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 from sdr_node.errors import NodeError
 from sdr_node.host import system
-from sdr_node.runtime.result_line import nobody_reads
-from sdr_node.values.sensor import COMMAND_TIMEOUT_S, parse_value
+from sdr_node.host.output import nobody_reads
+from sdr_node.values.sensor import COMMAND_TIMEOUT_S, Sensor
 
 STANDARD_INPUT = "-"
 _MAX_LINE_BYTES = 1 << 16
 
 
-def is_stream(source: str) -> bool:
+def is_stream(address: str) -> bool:
+    """Whether `--value-from` names standard input or a named pipe."""
     with suppress(OSError, ValueError):
-        return source == STANDARD_INPUT or stat.S_ISFIFO(os.stat(source.removeprefix("file:")).st_mode)
+        return address == STANDARD_INPUT or stat.S_ISFIFO(os.stat(address.removeprefix("file:")).st_mode)
     return False
 
 
 def _lines(descriptor: int) -> Iterator[bytes]:
-    """Not through a buffered file, whose lock this thread would hold as Python exits."""
+    """The lines of a stream. A buffered file would hold its lock on this thread as Python exits."""
     rest = b""
     while block := os.read(descriptor, _MAX_LINE_BYTES):
         *whole, rest = (rest + block).replace(b"\r", b"\n").split(b"\n")
@@ -34,14 +34,15 @@ def _lines(descriptor: int) -> Iterator[bytes]:
     yield rest
 
 
-class SensorStream:
-    """A reading holds until the next line, or until it is `max_age_s` old.
+class SensorStream(Sensor):
+    """A sensor that writes lines. A reading holds until the next one, or until it is `max_age_s` old.
 
     It also ends with the program that gave it, which is gone once the node's input and output are closed.
     """
 
-    def __init__(self, source: str, max_age_s: float | None) -> None:
-        self._source, self._max_age_s = source, math.inf if max_age_s is None else max_age_s
+    def __init__(self, address: str, max_age_s: float | None) -> None:
+        super().__init__(address)
+        self._max_age_s = math.inf if max_age_s is None else max_age_s
         self._latest: tuple[str | NodeError, float] | None = None  # a line or what is wrong, and when it came
         self._has_writer = False
         self._orphaned_at_s: float | None = None  # when it was first seen that both are closed
@@ -50,16 +51,16 @@ class SensorStream:
 
     def _listen(self) -> None:
         try:
-            if self._source == STANDARD_INPUT:
+            if self._address == STANDARD_INPUT:
                 return self._take_lines(0)
             while True:  # one writer after another, as with `echo 21.5 > pipe`
-                descriptor = os.open(self._source.removeprefix("file:"), os.O_RDONLY | system.BINARY)
+                descriptor = os.open(self._address.removeprefix("file:"), os.O_RDONLY | system.BINARY)
                 try:
                     self._take_lines(descriptor)
                 finally:
                     os.close(descriptor)
         except OSError as error:
-            self._note(NodeError(f"--value-from {self._source}: {error.strerror}."))
+            self._note(NodeError(f"--value-from {self._address}: {error.strerror}."))
         finally:
             self._begun.set()
 
@@ -70,7 +71,7 @@ class SensorStream:
         self._has_writer = False
 
     def _is_from_a_dead_program(self, came_at_s: float) -> bool:
-        """A named pipe may get a new writer, whose lines count again."""
+        """Whether a line came before both ends closed. The lines of a named pipe's next writer count."""
         if self._orphaned_at_s is None and not self._has_writer and nobody_reads():
             self._orphaned_at_s = time.monotonic()
         return self._orphaned_at_s is not None and came_at_s <= self._orphaned_at_s
@@ -79,21 +80,20 @@ class SensorStream:
         self._latest = reading, time.monotonic()
         self._begun.set()
 
-    def read(self, elements: int | None = None) -> Any:
-        """The latest reading. Only the first call waits for one. Raises NodeError."""
+    def _text(self) -> str:
+        """The latest line. Only the first call waits for one."""
         self._begun.wait(COMMAND_TIMEOUT_S)
         self._begun.set()
         if self._latest is None:
-            raise NodeError(f"--value-from {self._source} has given no line yet.")
+            raise NodeError(f"--value-from {self._address} has given no line yet.")
         line, came_at_s = self._latest
         if isinstance(line, NodeError):
             raise NodeError(str(line))
-        reading = parse_value(line, self._source, elements)
         if self._is_from_a_dead_program(came_at_s):
             raise NodeError(
-                f"--value-from {self._source}: the node's input and output have both closed, so the program "
+                f"--value-from {self._address}: the node's input and output have both closed, so the program "
                 "that gave its last value has ended. Start the node anew with that program."
             )
         if time.monotonic() - came_at_s > self._max_age_s:
-            raise NodeError(f"--value-from {self._source} has given no line for over {self._max_age_s:g} s.")
-        return reading
+            raise NodeError(f"--value-from {self._address} has given no line for over {self._max_age_s:g} s.")
+        return line

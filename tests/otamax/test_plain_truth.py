@@ -18,7 +18,7 @@ from otamax.studies.curves import Curves
 from otamax.studies.statistics import summarise
 from sdr_node.config.settings import Rules
 from sdr_node.errors import NodeError
-from sdr_node.runtime.node_options import NodeOptions
+from sdr_node.values.source import Constant
 from tests.support import (
     EXAMPLES,
     VALUES,
@@ -252,7 +252,7 @@ def test_a_time_that_no_record_could_hold_is_refused_with_its_line(name, text):
 
 def test_a_value_just_outside_the_range_is_shown_with_all_its_digits():
     with pytest.raises(NodeError, match=r"1000\.0004, outside range \[0, 1000\.0003\]"):
-        NodeOptions("a", 1000.0004).starting_value(None, Rules("exact", (0.0, 1000.0003), 2))
+        Constant(1000.0004).check(Rules("exact", (0.0, 1000.0003), 2))
     with (
         otamax.connect(scenario(range=[0, 1000.0003]), level="ideal") as network,
         pytest.raises(otamax.InputError, match=r"1000\.0004, outside range \[0, 1000\.0003\]"),

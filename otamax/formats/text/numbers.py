@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 import unicodedata
 from collections.abc import Callable
 from decimal import Decimal
@@ -9,26 +10,27 @@ from decimal import Decimal
 from otamax.errors import InputError
 from otamax.formats.text.units import KEY_UNITS, Quantity, Unit, plain_unit
 from otamax.formats.text.words import shorten
+from sdr_node.values.numbers import comma_may_mark_thousands, leading_number
 
 BLANKS = frozenset(("", "-", "–", "—"))
 NO_READING = BLANKS.union(("nan", "na", "n/a", "<na>", "none", "null", "-inf", "unavailable", "unknown"))
 """What a cell may say, in lower case, where nothing was measured."""
 
-_NUMBER = re.compile(r"([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(\S*)", re.ASCII)
 _WITH_A_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_]+|[%°])")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
 _LONGEST = 100  # characters
+_MOST_EXPONENT_DIGITS = 4
 
 
 def parse_number(text: str, unit: str | None = None) -> Decimal:
     """Read `915e6`, `915 MHz` and `915_000_000` alike. Raises ValueError with a hint."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
-    match = _NUMBER.fullmatch(plain) if len(plain) < _LONGEST else None
-    factors = {"": 1.0, **KEY_UNITS.get(unit or "", {})}
-    if match and match[2] in factors:
-        number = Decimal(match[1]) * Decimal(repr(factors[match[2]])).normalize()
-        if math.isfinite(number):
-            return number
+    written = leading_number(plain) if len(plain) < _LONGEST else None
+    if written and written.text.isascii() and "," not in written.text:
+        factor = {"": 1.0, **KEY_UNITS.get(unit or "", {})}.get(written.rest.lstrip(string.whitespace))
+        if factor is not None and written.exponent_digits <= _MOST_EXPONENT_DIGITS:
+            number = Decimal(written.text) * Decimal(repr(factor)).normalize()
+            if math.isfinite(number):
+                return number
     if re.fullmatch(r"[-+]?\d+,\d+\D*", plain):
         raise ValueError("Write a decimal point, and no thousands separator.")
     raise ValueError(f"Write a finite number{f', in {unit}' if unit else ', with no unit'}.")
@@ -66,7 +68,7 @@ class NumberReader:
             self._has_points = True
         if "," in text:
             self._first_comma = self._first_comma or (line, text)
-            self._all_grouped = self._all_grouped and bool(_GROUPED.fullmatch(text))
+            self._all_grouped = self._all_grouped and comma_may_mark_thousands(text)
             text = text.replace(",", ".")
         try:
             if math.isfinite(number := float(text)):

@@ -10,7 +10,7 @@ from otamax.formats.text.tree import Item
 from otamax.scenario.model import NodeSettings, Settings
 from sdr_node.config.settings import Value
 from sdr_node.errors import wrong_length
-from sdr_node.values.sensor import parse_vector
+from sdr_node.values.numbers import parse_vector
 
 _ValueReader = Callable[[list[str], int, str], Value | None]  # from a row's cells, its line, and whose it is
 

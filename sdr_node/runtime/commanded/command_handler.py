@@ -1,8 +1,7 @@
 """What a node does on a controller's orders, from being configured until it is dismissed."""
 
 import math
-import threading
-from collections.abc import Sequence
+import random
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,83 +10,75 @@ import numpy as np
 from baseband.arrays import Samples
 from sdr_node.config.settings import Value
 from sdr_node.errors import NodeError, OutOfRangeError
+from sdr_node.host.clock import HostClock
 from sdr_node.link.calibration import Cue
 from sdr_node.link.transceiver import Transceiver, bounds_of
 from sdr_node.protocols.base import Outcome
 from sdr_node.radios.base import Device
 from sdr_node.radios.timed import TimedRadio
 from sdr_node.runtime.commanded import messages
-from sdr_node.runtime.free_step import listen_once, take_step
+from sdr_node.runtime.commanded.result_line import TrialLine, TrialReporter
+from sdr_node.runtime.dwell_time import DwellTimer
+from sdr_node.runtime.free_step import listen_once, take_free_step
 from sdr_node.runtime.node_options import NodeOptions
-from sdr_node.runtime.result_line import TrialLine
 from sdr_node.telemetry import RoundTelemetry, filled
+
+# A free-running trial ends after its `rounds` steps, which must outlast the delay between the nodes' starts.
+_LEAST_FREE_STEP_S = 0.016
 
 
 @dataclass(frozen=True)
-class Idle:
-    """Between trials. Calibration may go on."""
+class BetweenTrials:
+    """The state outside a trial. Calibration may go on."""
 
 
 @dataclass(frozen=True)
 class InTrial:
-    """Takes each round when it is told to."""
+    """The state in a trial whose rounds the controller calls."""
 
     line: TrialLine
 
 
 @dataclass(frozen=True)
 class FreeRunning(InTrial):
-    """Has steps of its own left, which it reports under this order's number."""
+    """The state in a trial with free steps left, which the node reports under this order's number."""
 
     order: messages.Run
 
 
 @dataclass(frozen=True)
 class Transmitting:
-    """Between an order to transmit and the one to listen."""
+    """The state between an order to transmit and the one to listen."""
 
     cue: Cue | None  # None in a round of the protocol
-    before: Idle | InTrial
+    before: BetweenTrials | InTrial
 
 
 @dataclass(frozen=True)
-class Timing:
-    """Between an order to time a round and the one to listen."""
-
-
-class Owner:
-    """Whoever has started the node. By default that is a user, who reads a line for each trial."""
-
-    def value_for(self, order: messages.Begin) -> Value | None:
-        """Unless the node has one of its own. Raises NodeError."""
-        return order.value
-
-    def follow(self, telemetry: RoundTelemetry) -> None:
-        """After each round."""
-
-    def tell(self, line: TrialLine, absent: Sequence[int]) -> None:
-        """The trial is over, or the node sits it out."""
-        line.announce()
+class TimingRound:
+    """The state between an order to time a round and the one to listen."""
 
 
 class CommandHandler:
-    """Every method raises NodeError, after which the duty is over."""
+    """Carries out one controller's orders on a configured radio. After a NodeError it is of no more use."""
 
-    def __init__(self, options: NodeOptions, radio: Device, order: messages.Configure, owner: Owner) -> None:
+    def __init__(
+        self, options: NodeOptions, radio: Device, order: messages.Configure, reporter: TrialReporter
+    ) -> None:
         options.limits.check(order.radio)
         reach = options.protocol(order.rules).modem_class().reach
-        if options.value is not None:
-            options.starting_value(None, order.rules)
+        options.source.check(order.rules)
         radio.configure(order.radio)
         self._options, self._names, self._radio = options, order.names, radio
-        self._owner, self._timed = owner, TimedRadio(radio)
-        self._node = Transceiver(
+        self._reporter, self._timed = reporter, TimedRadio(radio)
+        self._dwell_timer = DwellTimer(random.Random(), _LEAST_FREE_STEP_S)  # nodes must not keep step
+        self._transceiver = Transceiver(
             [self._timed],
             order.radio,
             np.array([order.index]),
             bounds=[bounds_of(radio, options.limits, order.radio, reach)],
         )
-        self.state: Idle | InTrial | Transmitting | Timing = Idle()
+        self.state: BetweenTrials | InTrial | Transmitting | TimingRound = BetweenTrials()
 
     def obey(self, order: messages.Numbered) -> messages.Done:
         if isinstance(order, messages.Listen):
@@ -125,17 +116,17 @@ class CommandHandler:
         self.state = self._settled()
 
     def silence(self) -> None:
-        """The next step goes on the air again."""
-        self._node.silence()
+        """Power the transmitter down until the next step."""
+        self._transceiver.silence()
 
     @property
     def is_in_mid_round(self) -> bool:
-        return isinstance(self.state, Transmitting | Timing)
+        return isinstance(self.state, Transmitting | TimingRound)
 
-    def _settled(self) -> Idle | InTrial:
-        """A new order ends the step that was under way."""
+    def _settled(self) -> BetweenTrials | InTrial:
+        """The state without the step that was under way, which a new order ends."""
         state = self.state.before if isinstance(self.state, Transmitting) else self.state
-        return InTrial(state.line) if isinstance(state, InTrial) else Idle()
+        return InTrial(state.line) if isinstance(state, InTrial) else BetweenTrials()
 
     def _trial(self, verb: str) -> InTrial:
         if not isinstance(state := self._settled(), InTrial):
@@ -143,7 +134,7 @@ class CommandHandler:
         return state
 
     def _begin(self, order: messages.Begin) -> Value:
-        self._node.silence()  # a sensor may be slow, and the watchdog cannot run meanwhile
+        self._transceiver.silence()  # a sensor may be slow, and the watchdog cannot run meanwhile
         rules = order.rules
         if rules.winner and len(self._names) != rules.count:
             raise NodeError("was told to name a winner, but not the nodes' names")
@@ -152,64 +143,64 @@ class CommandHandler:
             self._options.name, rules.trial, rules.protocol, None, None, objective=rules.objective
         )
         line.checked = False if kind.checks_result() else None
+        self._reporter.trial_began(order)
         try:
-            value = self._options.starting_value(self._owner.value_for(order), rules)
+            value = self._options.source.starting_value(rules, order.value, order.question)
         except NodeError as error:  # whoever reads a line for each trial must not fall out of step
             line.value = error.value if isinstance(error, OutOfRangeError) else None
             line.sat_out, line.missing = str(error), None
-            self._owner.tell(line, ())
+            self._reporter.trial_ended(line, ())
             raise
         line.value = line.result = value
-        self._node.begin(kind, rules, np.array([value]))
+        self._transceiver.begin(kind, rules, np.array([value]))
         self.state = InTrial(line)
         return value
 
     def _offer(self, order: messages.Offer) -> float:
-        """Returns the node's reading, or NaN for none."""
-        line, options = self._trial("take a reading").line, self._options
-        if not self._node.runner.protocol.takes_readings():
+        """Hand the protocol the node's present reading. Returns that, or NaN for none."""
+        line = self._trial("take a reading").line
+        if not self._transceiver.runner.protocol.takes_readings():
             raise NodeError("was offered a reading, but its protocol takes none")
-        reading, is_new = order.value, order.is_new and options.value is None
-        if options.value_from is not None:
-            reading = options.reading()
-            is_new = reading != line.value
-        if is_new:
+        held = line.value
+        assert not isinstance(held, tuple)  # such a protocol takes no vectors
+        reading = self._options.source.reading(order.value if order.is_new else held)
+        if order.is_new or reading != held:
             line.value = reading
-            self._node.runner.offer(np.array([reading], dtype=float))
+            self._transceiver.runner.offer(np.array([reading], dtype=float))
         return math.nan if line.value is None else float(np.array(line.value))
 
     def _transmit(self, order: messages.Transmit) -> None:
         if order.cue is None:
             self.state = Transmitting(None, self._trial("transmit"))
-            self._node.transmit(order.absent, may_hold=False)
+            self._transceiver.transmit(order.absent, may_hold=False)
         else:
             self.state = Transmitting(order.cue, self._settled())
-            self._node.transmit_cue(order.cue)
+            self._transceiver.transmit_cue(order.cue)
 
     def _time_load(self, order: messages.TimeLoad) -> None:
         rules = order.rules
         middle = np.full((1, *rules.seeks_the_least.shape), sum(rules.range) / 2)
-        self._node.begin(self._options.protocol(rules), rules, middle)
-        self._node.transmit(really_sent=np.array([order.sends]))
-        self.state = Timing()
+        self._transceiver.begin(self._options.protocol(rules), rules, middle)
+        self._transceiver.transmit(really_sent=np.array([order.sends]))
+        self.state = TimingRound()
 
     def _time_capture(self, order: messages.Listen) -> messages.Done:
-        self.state = Idle()
-        telemetry, capture = listen_once(self._node)
+        self.state = BetweenTrials()
+        telemetry, capture = listen_once(self._transceiver)
         times: dict[str, Any] = {"load_s": self._timed.load_s, "capture_s": self._timed.capture_s}
         times["work_s"] = _plain(telemetry)["work_s"]
         return messages.Done(order.ticket, order.seq, times, _as_bytes(capture, order.with_samples))
 
     def _listen(self, order: messages.Listen) -> messages.Done:
-        if isinstance(self.state, Timing):
+        if isinstance(self.state, TimingRound):
             return self._time_capture(order)
         if not isinstance(step := self.state, Transmitting):
             raise NodeError("was told to listen before it was told to transmit")
         self.state = step.before
         if step.cue is not None:
-            return messages.Done(order.ticket, order.seq, _plain(self._node.listen_to_cue(step.cue)))
+            return messages.Done(order.ticket, order.seq, _plain(self._transceiver.listen_to_cue(step.cue)))
         line = self._trial("listen").line
-        telemetry, capture = listen_once(self._node)
+        telemetry, capture = listen_once(self._transceiver)
         self._note(line, telemetry)
         return messages.Done(
             order.ticket, order.seq, _plain(telemetry), _as_bytes(capture, order.with_samples)
@@ -217,10 +208,13 @@ class CommandHandler:
 
     def _note(self, line: TrialLine, telemetry: RoundTelemetry) -> None:
         line.note(telemetry, self._names)
-        self._owner.follow(telemetry)
+        self._reporter.round_ended(telemetry)
 
-    def take_step(self, state: FreeRunning, stopping: threading.Event) -> messages.Step:
-        telemetry, capture = take_step(self._node, stopping)
+    def take_step(self, state: FreeRunning, clock: HostClock) -> messages.Step:
+        """Take the next step of a free-running trial."""
+        dwell = self._dwell_timer.begin_step(clock.now_s())
+        telemetry, capture = take_free_step(self._transceiver, dwell, clock.wait)
+        self._dwell_timer.end_step(bool(self._transceiver.sending[0]), clock.now_s())
         self._note(state.line, telemetry)
         if self._has_ended:
             self.state = InTrial(state.line)
@@ -229,17 +223,18 @@ class CommandHandler:
 
     @property
     def _has_ended(self) -> bool:
-        return bool(self._node.runner.protocol.outcome[0] != Outcome.RUNNING)
+        return bool(self._transceiver.runner.protocol.outcome[0] != Outcome.RUNNING)
 
     def _rest(self, order: messages.Rest) -> None:
-        self._node.silence()
+        self._transceiver.silence()
         if isinstance(state := self._settled(), InTrial) and order.complete:
             state.line.missing = len(order.absent)
-            self._owner.tell(state.line, order.absent)
-        self.state = Idle()
+            self._reporter.trial_ended(state.line, order.absent)
+        self.state = BetweenTrials()
 
 
 def _plain(telemetry: object) -> dict[str, Any]:
+    """One node's telemetry as numbers and lists, for a message."""
     return {name: column[0].astype(float).tolist() for name, column in filled(telemetry).items()}
 
 

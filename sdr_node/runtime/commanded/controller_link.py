@@ -18,8 +18,9 @@ _MOST_AT_ONCE = 1000  # orders, so that a flood of them cannot keep the node fro
 
 
 class ControllerLink:
+    """Sends a node's reports and receives its orders. An address or key that is unfit raises RefusedError."""
+
     def __init__(self, address: str, keys: Path | None, name: str, wait_ms: int) -> None:
-        """Raises RefusedError."""
         self.address = full_address(address)
         require_keys(self.address, keys)
         self._context = zmq.Context()
@@ -44,7 +45,7 @@ class ControllerLink:
             self._socket.send(messages.encode(message), zmq.NOBLOCK)
 
     def receive(self, wait: bool) -> list[messages.Order]:
-        """All that have come. Raises RefusedError if the controller speaks another version."""
+        """All orders that have come. Raises RefusedError if the controller speaks another version."""
         orders = []
         for number in range(_MOST_AT_ONCE):
             if (number or not wait) and not int(self._socket.getsockopt(zmq.EVENTS)) & _READABLE:

@@ -17,7 +17,7 @@ from sdr_node import Protocol
 from sdr_node.config.settings import Rules
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.protocols.runner import ProtocolRunner
-from tests.otamax.client.test_standalone import start
+from tests.otamax.client.test_autonomous import start
 from tests.support import PATIENCE_S, cli, json_lines, scenario, write
 
 OURS = {"a": 20, "b": 21}

@@ -14,7 +14,7 @@ from otamax import files
 from otamax.engine.threads import cores
 from otamax.studies.pool import processes as pool_of
 from sdr_node.errors import NodeError
-from sdr_node.values.sensor import read_value
+from sdr_node.values.sensor import Sensor
 from tests.support import PATIENCE_S, cli, json_lines, read_until, scenario, survivors, write
 
 pytestmark = pytest.mark.portable
@@ -113,9 +113,9 @@ def test_keys_let_nodes_in(processes):
 
 def test_a_sensor_is_a_file_or_a_command(monkeypatch):
     Path("value.txt").write_bytes("21.5\r\n".encode("utf-16"))
-    assert read_value("value.txt") == 21.5
+    assert Sensor("value.txt").read() == 21.5
     monkeypatch.setattr("sdr_node.values.sensor.COMMAND_TIMEOUT_S", PATIENCE_S)
-    assert read_value(f'cmd:"{sys.executable}" -c "print(7)"') == 7
+    assert Sensor(f'cmd:"{sys.executable}" -c "print(7)"').read() == 7
     monkeypatch.setattr("sdr_node.values.sensor.COMMAND_TIMEOUT_S", 0.1)
     with pytest.raises(NodeError, match="took more than"):
-        read_value(f'cmd:"{sys.executable}" -c "import threading; threading.Event().wait()"')
+        Sensor(f'cmd:"{sys.executable}" -c "import threading; threading.Event().wait()"').read()

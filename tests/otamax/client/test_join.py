@@ -206,7 +206,9 @@ def test_a_controller_with_other_names_declines(team):
 
 def node_processes():
     return [
-        own for own in psutil.Process().children(recursive=True) if "sdr_node.runtime.team" in own.cmdline()
+        own
+        for own in psutil.Process().children(recursive=True)
+        if "sdr_node.runtime.robot_process" in own.cmdline()
     ]
 
 

@@ -21,7 +21,7 @@ from sdr_node.errors import RadioError, RefusedError
 from sdr_node.link.calibration import has_the_turn, turns_in_a_look
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.radios import open_radio
-from tests.otamax.client.test_standalone import start
+from tests.otamax.client.test_autonomous import start
 from tests.otamax.engine.test_advice import causes, following
 from tests.support import EXAMPLES, PATIENCE_S, cli, json_lines, read_until, scenario, write
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import otamax
 from otamax.scenario.loader import dump_scenario
 from otamax.views.report.page import write_report
-from tests.otamax.client.test_standalone import start
+from tests.otamax.client.test_autonomous import start
 from tests.support import (
     PATIENCE_S,
     cli,

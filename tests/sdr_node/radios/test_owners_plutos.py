@@ -5,7 +5,6 @@ import random
 import re
 import subprocess
 import sys
-import threading
 from contextlib import closing, suppress
 from pathlib import Path
 from unittest import mock
@@ -24,10 +23,12 @@ from sdr_node.config.settings import RadioSettings, Rules
 from sdr_node.config.transmit_limits import Limits
 from sdr_node.errors import RefusedError
 from sdr_node.link.calibration import Bounds, Calibration, Cue
-from sdr_node.protocols.asynchronous import Async
 from sdr_node.radios import open_radio
 from sdr_node.radios.pluto import libiio, pylibiio_internals
-from sdr_node.runtime.autonomous import standalone
+from sdr_node.runtime.autonomous import events
+from sdr_node.runtime.autonomous.station import Station
+from sdr_node.runtime.dwell_time import Dwell
+from sdr_node.runtime.node_options import NodeOptions
 from tests.sdr_node.radios.test_pluto_faults import TONE, holds_the_tone, linked  # noqa: F401
 from tests.support import ROOT, VALUES, cli, scenario, write
 
@@ -192,20 +193,21 @@ def test_firmware_that_powers_down_by_itself_is_named_and_nothing_else_is_blamed
     assert [(finding["kind"], finding["nodes"]) for finding in findings] == [("changed-by-itself", ["b"])]
 
 
-def test_a_lone_node_notices_that_too_and_powers_up_again(linked, monkeypatch, caplog):  # noqa: F811
+def test_an_autonomous_node_notices_that_too_and_powers_up_again(linked, caplog):  # noqa: F811
     a, _, device = linked
-    monkeypatch.setattr(standalone, "_READ_BACK_STEPS", 2)
-    node = standalone.StandaloneNode(a, RadioSettings(), Limits(), 0, threading.Event())
-    node.begin(Async, Rules("async", (0, 1), 2), 0.5)
-    node.step()
+    station = Station(NodeOptions("a"), RadioSettings(), 0, wait=lambda _: None)
+    station.attach(a)
+    station.carry_out(events.StartProtocol(Rules("async", (0, 1), 2), 0.5))
+    station.carry_out(step := events.TakeStep(Dwell(0, 0)))
     device.attributes.write(TX_LO, "powerdown", "1")
-    node.step(), node.step()
+    station.carry_out(events.CheckSettings())
+    station.carry_out(step)
     assert "changed by itself" in caplog.text and device.attributes.number(TX_LO, "powerdown") == 0
 
 
 NEWER_LIBRARY = """
 import ctypes.util
-from sdr_node.radios import libiio
+from sdr_node.radios.pluto import libiio
 ctypes.util.find_library = lambda name: "libm.so.6"  # like libiio 1.0, it lacks the symbols of 0.x
 {}
 print(libiio.load()[0].version[0])

@@ -25,7 +25,7 @@ from sdr_node.runtime.commanded.messages import (
     MessageError,
     Transmit,
 )
-from sdr_node.values.sensor import read_value
+from sdr_node.values.sensor import Sensor
 from tests.support import PATIENCE_S, cli, write
 
 PLAN = Rules("finite-time", (15, 35), 3)
@@ -149,10 +149,14 @@ def test_a_node_process_imports_little():
 
 def test_live_values_come_from_a_file_or_a_command():
     Path("sensor").write_text("21.5\r\n", encoding="utf-16")
-    assert [read_value(source) for source in ("sensor", "file:sensor", "cmd:echo -3e1")] == [21.5, 21.5, -30]
+    assert [Sensor(source).read() for source in ("sensor", "file:sensor", "cmd:echo -3e1")] == [
+        21.5,
+        21.5,
+        -30,
+    ]
 
 
 @pytest.mark.parametrize("source", ["absent", "cmd:false", "cmd:echo nan", "cmd:echo 21,5,3", "cmd:", "."])
 def test_a_bad_live_value_names_its_source(source):
     with pytest.raises(NodeError, match=f"--value-from {source}"):
-        read_value(source)
+        Sensor(source).read()

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from sdr_node.errors import NodeError
-from sdr_node.values.sensor import parse_reading, read_value
+from sdr_node.values.numbers import parse_reading
+from sdr_node.values.sensor import Sensor
 from sdr_node.values.stream import SensorStream
 from tests.sdr_node.protocols.test_follow import until
 from tests.support import PATIENCE_S, cli, write
@@ -27,15 +28,16 @@ from tests.support import PATIENCE_S, cli, write
 )
 def test_a_reading_may_have_a_decimal_comma_and_a_unit(text, value):
     Path("sensor").write_text(text)
-    assert parse_reading(text, "-") == read_value("sensor") == value
+    assert parse_reading(text) == Sensor("sensor").read() == value
 
 
 @pytest.mark.parametrize(
     "text", ["1,234", "1.234,5", "21 22", "21, 22", "21\n22", "12:30", "3 of 4", "0x1f", "nan", "1e999"]
 )
 def test_what_could_be_another_number_is_refused(text):
-    with pytest.raises(NodeError, match="--value-from - gave"):
-        parse_reading(text, "-")
+    Path("sensor").write_text(text)
+    with pytest.raises(NodeError, match="--value-from sensor gave"):
+        Sensor("sensor").read()
 
 
 def test_a_line_of_a_pipe_holds_until_the_next_or_its_age(monkeypatch):

@@ -15,11 +15,11 @@ from sdr_node.config.transmit_limits import Limits
 _LENGTH_BYTES = 4
 
 
-class Joining(Struct, frozen=True):
-    """The program's first message."""
+class RobotConfig(Struct, frozen=True):
+    """The program's first message: the team, this robot's place in it, and its radio."""
 
     names: tuple[str, ...]
-    index: int  # the robot's own place among them
+    index: int  # this robot's place among them
     uri: str
     radio: RadioSettings
     rules: Rules
@@ -30,21 +30,33 @@ class Joining(Struct, frozen=True):
     folder: str  # of the scenario, where a protocol of the user's own may lie
     program: int  # its process's id
 
+    @property
+    def name(self) -> str:
+        return self.names[self.index]
+
     def others(self, question: Question) -> list[int]:
+        """The places of the other robots that a question does not leave out."""
         return [
             node for node in range(len(self.names)) if node != self.index and node not in question.without
         ]
 
 
 class Ask(Struct, frozen=True, tag=True):
+    """The program puts its values into a question, and waits for the answer."""
+
     question: Question
     values: tuple[float, ...]  # also for a single one
     timeout_s: float
     deadline_s: float  # by `time.monotonic`, which is the same in all processes of a host
 
+    def is_open(self, latest: "Progress | None", now_s: float) -> bool:
+        """Whether the program still waits, given the `latest` that its node has reported."""
+        is_answered = latest is not None and latest.is_final and latest.number == self.question.number
+        return now_s <= self.deadline_s and not is_answered
+
 
 class Leave(Struct, frozen=True, tag=True):
-    """Answer the neighbours for a while, if they need it, and end."""
+    """The program is done. Its node repeats its last proof while the neighbours need it, and ends."""
 
 
 class Ready(Struct, frozen=True, tag=True):
@@ -52,11 +64,13 @@ class Ready(Struct, frozen=True, tag=True):
 
 
 class Failed(Struct, frozen=True, tag=True):
+    """The node's last message, if it ends with an error."""
+
     reason: str
     refused: bool  # trying again would not help
 
 
-class Standing(Struct, frozen=True, tag=True):
+class Progress(Struct, frozen=True, tag=True):
     """All that the node knows of a question so far."""
 
     number: int
@@ -75,16 +89,18 @@ def _pack(message: Struct) -> bytes:
 
 
 def unpack(pipe: IO[bytes], kind: Any) -> Iterator[Any]:
-    """Until the other process has ended, which may be in the middle of a message."""
+    """The messages in a pipe, until the other process has ended, which may be in the middle of one."""
     while (length := int.from_bytes(pipe.read(_LENGTH_BYTES))) and len(data := pipe.read(length)) == length:
         yield msgspec.msgpack.decode(data, type=kind)
 
 
 class Outbox:
-    """Writes on a thread, so that a frozen reader holds nobody up. A message replaces one that waits."""
+    """The sending end of a pipe, in which a new message replaces one that waits.
+
+    It writes on a thread, so that a frozen reader holds nobody up. The `first` is never replaced.
+    """
 
     def __init__(self, pipe: IO[bytes], first: Struct | None = None) -> None:
-        """The `first` is never replaced."""
         self._pipe, self._first = pipe, first
         self._changed = threading.Condition()
         self._waiting: Struct | None = None
@@ -112,7 +128,7 @@ class Outbox:
                 message = self._take()
 
     def close(self, within_s: float) -> None:
-        """After the message that waits."""
+        """Close the pipe after the message that waits."""
         with self._changed:
             self._is_closed = True
             self._changed.notify()

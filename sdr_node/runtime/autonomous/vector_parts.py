@@ -4,13 +4,15 @@ from msgspec import structs
 
 from sdr_node.config.question import digest
 from sdr_node.config.settings import Rules
-from sdr_node.runtime.team.messages import Ask, Joining
+from sdr_node.values.program_messages import Ask, RobotConfig
 
 
-class Parts:
-    def __init__(self, joining: Joining, ask: Ask) -> None:
-        self._joining, self.ask = joining, ask
-        self.values: list[float] = []  # of the parts that are proved
+class VectorParts:
+    """The parts of one question, and the `values` and `winners` of those that are proved."""
+
+    def __init__(self, config: RobotConfig, ask: Ask) -> None:
+        self._config, self.ask = config, ask
+        self.values: list[float] = []
         self.winners: list[int] = []
 
     @property
@@ -18,17 +20,17 @@ class Parts:
         return len(self.values) == len(self.ask.values)
 
     def present(self) -> tuple[Rules, tuple[float, ...]]:
-        """The rules and the robot's own values of the first part that is not proved."""
-        joining, question, first = self._joining, self.ask.question, len(self.values)
-        lanes = joining.rules.lanes
+        """The rules and this robot's values of the first part that is not proved."""
+        config, question, first = self._config, self.ask.question, len(self.values)
+        lanes = config.rules.lanes
         part, objective = slice(first, first + lanes), question.objective
         rules = structs.replace(
-            joining.rules,
+            config.rules,
             elements=len(self.ask.values[part]),
             least_lanes=lanes,
             objective=objective if isinstance(objective, str) else objective[part],
             trial=question.number,
             # Nodes that differ in any of these cannot read each other's frames.
-            nonce=digest(joining.nonce, joining.names, question, first),
+            nonce=digest(config.nonce, config.names, question, first),
         )
         return rules, self.ask.values[part]

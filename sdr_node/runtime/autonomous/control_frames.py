@@ -13,10 +13,10 @@ from sdr_node.protocols.in_turn import Runner
 from sdr_node.protocols.proved import MOST_NODES, ProvedAsync
 
 
-class Pass:
-    """A proof that this node has completed, and that its neighbours may still lack.
+class ProofFrame:
+    """The frame of a proof that this node has completed, and that its neighbours may still lack.
 
-    Its frame has the signal "passed" and no value. Every node that had a part in the proof holds the value,
+    It has the signal "proved" and no value. Every node that had a part in the proof holds the value,
     and a robot that has since restarted must not take that for the answer to a value which it never sent.
     """
 
@@ -25,16 +25,16 @@ class Pass:
         self._modem, self._protocol = runner.modem, runner.protocol
         self._silent = replace(runner.send(without), sending=np.array([False]))
         self._silent.symbols["lit"] = False
-        self.frame, _ = self._modem.modulate(self._silent)
+        self.samples, _ = self._modem.modulate(self._silent)
 
     def is_needed_by(self, capture: Samples) -> bool:
-        """Whether it holds the seats of someone who has not passed."""
+        """Whether a capture holds the ACKs of a neighbour that still works on this proof."""
         heard = self._protocol.acks_in(self._modem.demodulate(capture[None], self._silent, None))
         return bool(heard[0] & ~ALL_ACKS)
 
 
-class Counts:
-    """A value frame that says which question its sender is at: word = 50 · (its number) + (its place)."""
+class QuestionNumberCode:
+    """The value frames that say which question their sender is at: word = 50 · number + place."""
 
     def __init__(self, salt: int, index: int) -> None:
         self._code, self._index = ValueCode(((MAX_NUMBER + 1) * MOST_NODES).bit_length(), salt), index
