@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,13 +12,15 @@ from otamax.formats.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES, MAX_TABLE_ROW
 from otamax.formats.text.tree import Item
 from otamax.formats.text.words import shorten
 
-_WIDE_UNICODE = ("utf_16", "utf_16_le", "utf_16_be", "utf_32")
-_WESTERN = ("cp1252", "latin_1")  # the second gives a meaning to the five bytes that the first lacks
+_DEFAULT_CODE_PAGE = "cp1252"
+_ANY_BYTES = "iso8859-1"  # Latin-1 fits every file, also with the five bytes that cp1252 lacks
 _TITLE_ROWS = 100  # beyond the limit on rows
 
 
 @dataclass
 class Reader:
+    """Reads the files of one scenario by its `encoding` and `columns`, and collects warnings and notes."""
+
     encoding: str | None = None  # of the files that are not Unicode
     columns: Mapping[str, str] = field(default_factory=dict)  # the scenario's key of that name
     warnings: list[str] = field(default_factory=list)
@@ -28,57 +29,60 @@ class Reader:
     renamed: set[str] = field(default_factory=set)  # the keys of `columns` that some table had
 
     def fresh(self) -> "Reader":
-        """For a reading that is kept, so that `absorb` can say the same of it each time."""
+        """A reader with the same keys and no messages, so that those of a cached reading stay apart."""
         return Reader(self.encoding, self.columns)
 
     def absorb(self, other: "Reader") -> None:
+        """Adds the other's messages and headings to this one's."""
         self.warnings += other.warnings
         self.notes += other.notes
         self.headings += other.headings
         self.renamed |= other.renamed
 
     def text(self, path: Path, limit: int = MAX_FILE_BYTES) -> str:
-        """Of a plain or a gzipped file. Every line ends in a newline."""
+        """The text of a plain or a gzipped file, with every line end as a newline."""
         text = self._decode(_read_bytes(path, limit), path)
         return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
     def lines(self, source: Path | str, label: str, limit: int | None = None) -> list[str]:
-        """Of a table in a file, or of one that is given as text."""
+        """The lines of a table in a file, or of one that is given as text."""
         text = self.text(source, limit or MAX_TABLE_BYTES) if isinstance(source, Path) else source
         if text.count("\n") > MAX_TABLE_ROWS + _TITLE_ROWS:
             raise InputError(f"{label}: more than the limit of {MAX_TABLE_ROWS:,} rows. Keep fewer.")
         return text.split("\n")
 
     def _decode(self, data: bytes, path: Path) -> str:
-        """Digits, signs and separators are ASCII in every code page, so only names depend on it."""
-        from charset_normalizer import from_bytes
+        """Text by its byte-order mark, else as UTF-8, else in the code page.
 
-        pages = (codecs.lookup(self.encoding).name,) if self.encoding else _WESTERN
-        found = from_bytes(
-            data,
-            cp_isolation=["utf_8", *pages, *_WIDE_UNICODE],
-            threshold=math.inf,
-            preemptive_behaviour=False,
-        )
-        # The library ranks them by how much they look like prose, which a table does not.
-        ranked = sorted(found, key=lambda match: _rank(str(match), match.could_be_from_charset))
-        if not ranked:
-            raise InputError(f"{path}: the file is neither Unicode nor {self.encoding}. Correct `encoding`.")
-        if self.encoding is None and not ranked[0].encoding.startswith("utf") and not data.isascii():
+        Digits, signs and separators are ASCII in every code page, so only names depend on it.
+        """
+        from bs4 import UnicodeDammit
+
+        page = self.encoding or _DEFAULT_CODE_PAGE
+        decoded = UnicodeDammit(data, user_encodings=["utf-8", page, _ANY_BYTES])
+        text, used = decoded.unicode_markup or "", codecs.lookup(decoded.original_encoding or "utf-8").name
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(
+                f"{path}:{line}: the file holds NUL characters, as UTF-16 with no byte-order mark does. "
+                "Save it as UTF-8."
+            )
+        if self.encoding is not None and used == _ANY_BYTES != codecs.lookup(page).name:
+            line = data.decode(page, errors="replace").partition("\ufffd")[0].count("\n") + 1
+            raise InputError(
+                f"{path}:{line}: the text is not {page}, which `encoding` says. Name the file's code page "
+                "there, such as windows-1252, or save it as UTF-8."
+            )
+        if self.encoding is None and not used.startswith("utf"):
             self.warnings.append(
                 f"{path}: the file is not UTF-8 text, so it is read as Windows-1252. If names look wrong, "
                 "name its `encoding`."
             )
-        return str(ranked[0])
-
-
-def _rank(text: str, encodings: list[str]) -> tuple[bool, ...]:
-    """UTF-8 before a code page before wide Unicode. Wide Unicode that is read as narrow begins with NULs."""
-    is_wide = encodings[0] in _WIDE_UNICODE
-    return "\0" in text[:8], is_wide, "utf_8" not in encodings, encodings == ["latin_1"]
+        return text
 
 
 def _read_bytes(path: Path, limit: int) -> bytes:
+    """A file's bytes, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
@@ -95,6 +99,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
 
 
 def locate(item: Item, folder: Path, what: str) -> Path:
+    """The file that a key names, from the scenario's `folder`."""
     path = folder / str(item.value).replace("\\", "/")
     try:
         if path.is_file():

@@ -1,6 +1,8 @@
 """Checks the keys of a scenario that need no other."""
 
+import codecs
 from collections.abc import Collection
+from contextlib import suppress
 from typing import TypeVar
 
 from msgspec import structs
@@ -42,13 +44,15 @@ def read_plain_keys(given: Item, kind: type[S], source: str) -> S:
 
 
 def check_encoding(item: Item) -> str | None:
-    try:
-        if item.value is None or b"-1.5,;".decode(str(item.value)) == "-1.5,;":
-            return None if item.value is None else str(item.value)
-    except (LookupError, ValueError):
-        pass
-    if str(item.value).lower().startswith("utf"):
-        return None  # Unicode is recognised anyway
+    """The key `encoding`: a code page in which numbers are ASCII, or "utf-8" for any kind of Unicode."""
+    if item.value is None:
+        return None
+    name = str(item.value)
+    if name.lower().startswith("utf"):
+        return "utf-8"  # the other kinds are known by their byte-order mark
+    with suppress(LookupError, ValueError):
+        if b"-1.5,;".decode(name) == "-1.5,;":
+            return codecs.lookup(name).name
     raise item.error(f"`encoding` is {item.describe()}. Name a code page, such as windows-1250 or shift_jis.")
 
 

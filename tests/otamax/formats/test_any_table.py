@@ -78,7 +78,7 @@ def save(rng, rows):
         for row in rows
     ]
     text = rng.choice(["\n", "\r\n"]).join(["Run of Monday", ""] * rng.integers(2) + lines)
-    Path("t.csv").write_bytes(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])))
+    Path("t.csv").write_bytes(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-32"])))
 
 
 def nodes(rng):

@@ -104,8 +104,8 @@ def test_random_values_fill_only_the_gaps_and_survive_a_record():
     assert (values_of(otamax.load_scenario("run/scenario.yaml"), 1) == second).all()
 
 
-def table(text, encoding="utf-8", **keys):
-    Path("nodes.csv").write_bytes(text.encode(encoding))
+def table(text, saved_as="utf-8", **keys):
+    Path("nodes.csv").write_bytes(text.encode(saved_as))
     return otamax.build_scenario(range=[0, 50], nodes="nodes.csv", **keys)
 
 
@@ -118,6 +118,34 @@ def test_height_counts_and_nodes_in_one_place_get_a_warning():
         table("id,mac,value\n1,x,3\n2,y,4")
     with pytest.raises(otamax.InputError, match=r'nodes\.csv:3: node "q": `value` is "warm"'):
         table("node,value\np,3\nq,warm")
+
+
+@pytest.mark.parametrize("stated", ["utf-8", "UTF8", "utf-16", "ascii", "shift_jis"])
+@pytest.mark.parametrize("padding", ["", "\n"])  # an even number of bytes could pass for UTF-16
+def test_a_stated_encoding_that_does_not_fit_is_refused_with_the_line(stated, padding):
+    with pytest.raises(otamax.InputError, match=r"nodes\.csv:3: the text is not .* `encoding` says"):
+        table("name,value\na,1\nCafé,2\n" + padding, "cp1252", encoding=stated)
+
+
+@pytest.mark.parametrize(
+    ("name", "saved", "stated"),
+    [
+        ("Café", "latin-1", "latin-1"),
+        ("東京", "shift_jis", "shift_jis"),
+        ("Łódź", "utf-8", "windows-1250"),
+        ("Łódź", "utf-16", "utf-16"),
+        ("Łódź", "utf-16", "windows-1250"),
+    ],
+)
+def test_a_stated_code_page_applies_to_files_that_are_not_unicode(name, saved, stated):
+    plan = table(f"name,value\n{name},1\nb,2\n", saved, encoding=stated)
+    assert (plan.names, plan.warnings) == ([name, "b"], ())
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le"])
+def test_wide_unicode_with_no_mark_is_refused(encoding):
+    with pytest.raises(otamax.InputError, match=r"nodes\.csv:1: .* no byte-order mark"):
+        table("name,value\né,1\nb,2\n", encoding)
 
 
 def test_code_pages_change_names_and_never_numbers():

@@ -28,11 +28,11 @@ def load_table(text, encoding="utf-8"):
     return {node.name: node.value for node in load("range: [0, 5000]\nnodes: t.csv\n").nodes}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
-def test_any_unicode_encoding_and_line_end_reads_the_same(encoding, end):
-    assert load(FULL.replace("\n", end), encoding) == load(FULL)
-    assert load_table(f"name,value{end}é,1.5{end}b,2{end}", encoding) == {"é": 1.5, "b": 2}
+def test_any_unicode_with_its_mark_and_any_line_end_reads_the_same(encoding, end):
+    assert load("\ufeff" + FULL.replace("\n", end), encoding) == load(FULL)
+    assert load_table(f"\ufeffname,value{end}é,1.5{end}b,2{end}", encoding) == {"é": 1.5, "b": 2}
 
 
 @pytest.mark.parametrize(
