@@ -5,6 +5,7 @@ from .engine.run.trial import Round, Trial
 from .errors import BenchError, InputError
 from .network import Network
 from .scenario.loader import Scenario, build_scenario, load_scenario
+from .studies.stored_sweep import load_sweep
 from .views.report.record import Record, load_record
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "join",
     "load_record",
     "load_scenario",
+    "load_sweep",
     "run_bench",
     "simulate",
     "sweep",

@@ -30,7 +30,7 @@ from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GA
 from sdr_node.host.access import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
-    from otamax.studies.sweep import SweepResult
+    from otamax.studies.stored_sweep import SweepResult
 
 _RADIOS_UNUSED = (
     'Every node names a radio, but `connect` simulates by default. Pass level="bench" to use the radios, or '
@@ -209,13 +209,15 @@ def sweep(
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    resume: bool = False,
 ) -> "SweepResult":
     """Simulate `trials` for each combination of settings, as in `vary={"channel.snr_db": [0, 10]}`.
 
     `level` is as for `simulate`.
-    CSV files and figures go to `out`, or else under results/, and the same call resumes there. `workers` is
-    the number of processes, and `scheduler` the address of a Dask cluster. What it returns has `path`, the
-    rows of `trials` and of `summary`, the `figure`, and `warnings`. Raises InputError.
+    CSV files and figures go to `out`, or else under results/, and the same call resumes there. If the sweep
+    runs code of your own, it does so only with `resume`, by which you say that neither that code nor a file
+    that it reads has changed. `workers` is the number of processes, and `scheduler` the address of a Dask
+    cluster. It returns what `load_sweep` does. Raises InputError.
     """
     from otamax.studies.sweep import Axis, Sweep
 
@@ -225,9 +227,11 @@ def sweep(
         raise InputError('a sweep needs a key to vary, as in {"rounds": [20, 40]}.')
     source = scenario if isinstance(scenario, Scenario) else Path(scenario)
     log = logging.getLogger("otamax")
-    study = Sweep(source, [], axes, level, None if out is None else Path(out))
+    study = Sweep(source, [], axes, level, None if out is None else Path(out), resume)
+    if study.resume_warning:
+        log.warning(study.resume_warning)
     found = study.run(trials, workers, scheduler, log.debug, log.info)
     for warning in found.warnings:
-        if warning not in study.warnings:  # those are the scenario's own
+        if warning not in (*study.warnings, study.resume_warning):  # the former are the scenario's own
             log.warning(warning)
     return found

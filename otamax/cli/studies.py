@@ -1,4 +1,4 @@
-"""The commands that run many trials."""
+"""The commands that run many trials: `compare`, `sweep` and `reproduce`."""
 
 import json
 from collections.abc import Callable
@@ -14,6 +14,7 @@ Count = Annotated[int, Option(min=1, metavar="N", help="Trials for each setting.
 
 
 def _show_summaries(summaries: list[dict[str, Any]], keys: list[str]) -> None:
+    """Prints a table with a row for each summary, labelled by its `keys`."""
     from otamax.cli import console
 
     rows = [
@@ -85,6 +86,10 @@ def sweep(
     ] = None,
     workers: o.Workers = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    resume: Annotated[
+        bool,
+        Option("--resume", help="Reuse the trials of your own code: neither it nor its data has changed."),
+    ] = False,
 ) -> None:
     """Simulate a grid of settings; write CSV and a plot. Run it again to resume."""
     with lasting_imports():
@@ -92,12 +97,14 @@ def sweep(
         from otamax.studies.sweep import Axis, Sweep
 
     axes = [Axis.parse(text) for text in vary]
-    study = Sweep(
-        path, o.read_changes(changes, protocol=protocol, rounds=rounds, seed=seed), axes, level.value, out
-    )
+    all_changes = o.read_changes(changes, protocol=protocol, rounds=rounds, seed=seed)
+    study = Sweep(path, all_changes, axes, level.value, out, resume)
+    if study.resume_warning:
+        console.warn(study.resume_warning)
     for warning in study.warnings:
         console.warn(warning)
-    console.say(f"Writing to {study.folder}. After an interruption, the same command resumes.")
+    command = "the same command with --resume goes on" if study.runs_user_code else "the same command resumes"
+    console.say(f"Writing to {study.folder}. After an interruption, {command}.")
     with console.progress() as progress:
         found = study.run(trials, workers, scheduler, progress.status, console.say)
     _show_summaries(found.summary, [axis.key for axis in axes])

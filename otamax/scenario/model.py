@@ -149,17 +149,8 @@ class Settings(Struct, frozen=True, kw_only=True):
             data["topology"] |= links.keys
         for key in LOADER_FIELDS:
             del data[key]
-        if self.elements is None or any(isinstance(node.value, tuple) for node in self.nodes):
-            del data["elements"]  # the values say it
-        if self.elements is None and self.frame.lanes == FrameSettings().lanes:
-            del data["frame"]["lanes"]
-        for key in ("reciprocal", "options"):  # like `proof`, these must not change an earlier sweep's digest
-            if not data["channel"][key]:
-                del data["channel"][key]
-        if not self.proof:
-            del data["proof"]
-        if not self.columns:
-            del data["columns"]
+        if any(isinstance(node.value, tuple) for node in self.nodes):
+            del data["elements"]  # the values say it, also after a change to their length
         data["nodes"] = len(self.nodes) if self.counted else {n.pop("name"): n for n in data["nodes"]}
         return data
 

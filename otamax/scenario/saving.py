@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 10_000
 def save_scenario(scenario: Scenario, path: Path) -> None:
     """What changes over time goes into tables beside it, in seconds and metres."""
     settings, tables = scenario.to_dict(), scenario.timetables
-    settings.pop("columns", None)  # these tables have the usual headings
+    settings["columns"] = {}  # these tables have the usual headings
     for node in () if scenario.counted else settings["nodes"].values():
         node.pop("motion", None)
     names = np.array([files.as_text(name) for name in scenario.names], dtype=object)

@@ -1,11 +1,10 @@
-"""A grid of settings, each for many trials, kept on disk as it goes."""
+"""Runs a sweep: many trials at each point of a grid of settings, each kept on disk as it ends."""
 
-import csv
 import itertools
 import json
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -16,32 +15,32 @@ from otamax import files
 from otamax.engine.run.locality_check import check_locality
 from otamax.engine.run.simulator import Level, check_simulation
 from otamax.errors import InputError
-from otamax.notebook import html_table
 from otamax.scenario.loader import Scenario, load_with
 from otamax.scenario.loading.changes import Change, parse_change
 from otamax.studies.csv_text import to_csv
 from otamax.studies.curves import Curves
 from otamax.studies.distribution import distribution
-from otamax.studies.measure import AIR_COSTS, MEASURES, SIGNED_ERROR, Job, Row, measure
+from otamax.studies.measure import MEASURES, NUMBERS, Job, Row, measure
 from otamax.studies.pool import run_all
 from otamax.studies.statistics import summarise
-from otamax.studies.sweep_folder import DISTRIBUTION, JOURNAL, PLOT, PLOT_OF, SUMMARY, claim, describe
-from otamax.studies.user_code import Code, refuse_edits_to_otamax
+from otamax.studies.stored_sweep import JOURNAL, SUMMARY, Journal, SweepResult, read_journal, read_settings
+from otamax.studies.sweep_folder import DISTRIBUTION, PLOT, PLOT_OF, claim, describe, refuse_another_release
+from otamax.studies.user_code import StudyCode, refuse_edits_to_otamax, reload_user_code, user_classes
 from otamax.views.plots.style import save
 
 MAX_POINTS = 10_000
 
-_FIRST_FORMAT = dict.fromkeys(MEASURES, 1) | {SIGNED_ERROR: 3} | dict.fromkeys(AIR_COSTS, 4)  # of each column
-_LAST_IN_THE_SUMMARY = {1: "error_p95", 2: "error_p95", 3: "error_mse"}  # by the format
-
 
 @dataclass(frozen=True)
 class Axis:
+    """A key that a sweep varies, and its values as YAML text."""
+
     key: str
     values: list[str]
 
     @classmethod
     def of(cls, key: str, values: Iterable[object]) -> "Axis":
+        """The axis for an entry of Python's `vary`."""
         listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
         texts = [
             json.dumps(value) if value is None or isinstance(value, dict | list | tuple) else str(value)
@@ -55,7 +54,7 @@ class Axis:
 
     @classmethod
     def parse(cls, text: str) -> "Axis":
-        """`KEY=A,B,C`. A comma inside brackets belongs to its value."""
+        """The axis for `--vary KEY=A,B,C`. A comma inside brackets belongs to its value."""
         key, _, rest = text.partition("=")
         values, depth = [""], 0
         for letter in rest:
@@ -72,30 +71,11 @@ class Axis:
         return cls(key.strip(), values)
 
 
-@dataclass(frozen=True)
-class SweepResult:
-    """What a sweep wrote to `path`: the rows of trials.csv and of summary.csv, and the plot."""
-
-    path: Path
-    trials: list[Row] = field(repr=False)
-    summary: list[Row]
-    figure: Figure = field(repr=False)
-    reused: int = 0  # trials that an earlier run had done
-    warnings: list[str] = field(default_factory=list)
-
-    def _repr_html_(self) -> str:
-        columns = list(self.summary[0])
-        keys = [*columns[: columns.index("success") + 1], "error", "frames"]
-        return html_table(
-            f"{self.path}: medians, simulated",
-            keys,
-            [[row[k] for k in keys] for row in self.summary],
-            self.warnings,
-        )
-
-
 class Sweep:
-    """trials.csv is also the journal: the same command again runs only the trials that it lacks."""
+    """A sweep that is checked and has its folder. `run` adds the trials that the folder's trials.csv lacks.
+
+    If any point runs code of the user's own, the trials of an earlier run count only with `resume`.
+    """
 
     def __init__(
         self,
@@ -104,15 +84,18 @@ class Sweep:
         axes: Sequence[Axis],
         level: Level,
         out: Path | None,
+        resume: bool = False,
     ) -> None:
-        self._keys, self._level = [axis.key for axis in axes], level
-        if len(set(self._keys)) < len(axes):
+        if out is not None:
+            refuse_another_release(out)  # before its scenario, which today's release may refuse
+        self._vary, self._level = {axis.key: axis.values for axis in axes}, level
+        self._keys = list(self._vary)
+        if len(self._keys) < len(axes):
             raise InputError("--vary names a key twice. List all its values in one --vary.")
         if math.prod(len(axis.values) for axis in axes) > MAX_POINTS:
             raise InputError(f"--vary makes more than {MAX_POINTS:,} settings. Split the sweep.")
         self._points = [
-            dict(zip(self._keys, values, strict=True))
-            for values in itertools.product(*(axis.values for axis in axes))
+            dict(zip(self._keys, values, strict=True)) for values in itertools.product(*self._vary.values())
         ]
         self._scenarios = [
             load_with(
@@ -121,31 +104,18 @@ class Sweep:
             for point in self._points
         ]
         refuse_edits_to_otamax()
-        self._code = Code.afresh(self._scenarios)
+        reload_user_code(self._scenarios)
+        self._code = StudyCode.of(self._scenarios)
         for scenario in self._scenarios:
             check_simulation(scenario, level)
         check_locality(self._scenarios)
-        self.warnings = [warning for scenario in self._scenarios for warning in scenario.warnings]
-        head = describe(level, self._points, self._scenarios, self._code.sources)
-        self._claimed = claim(out, head, self._points, self._scenarios)
+        self.runs_user_code = any(map(user_classes, self._scenarios))
+        head = describe(level, self._points, self._scenarios)
+        self._claimed = claim(out, head, self._scenarios[0], may_reuse=resume or not self.runs_user_code)
         self.folder, self._journal = self._claimed.path, self._claimed.path / JOURNAL
-        self._numbers = [key for key, since in _FIRST_FORMAT.items() if since <= self._claimed.format]
-        self._columns = ["point", *self._keys, "trial", "status", *self._numbers]
-
-    def _read_journal(self) -> dict[tuple[int, int], Row]:
-        rows: dict[tuple[int, int], Row] = {}
-        reader = csv.DictReader(files.whole_lines(self._journal))
-        try:
-            for line in reader:
-                point, trial = int(line["point"]), int(line["trial"])
-                numbers = {key: json.loads(line[key] or "null") for key in self._numbers}
-                known = {"trial": trial, "status": line["status"]} | dict.fromkeys(_FIRST_FORMAT) | numbers
-                rows[point, trial] = {"point": point} | self._points[point] | known
-        except (ValueError, TypeError, LookupError, csv.Error) as error:
-            raise InputError(
-                f"{self._journal}:{reader.line_num}: this row is damaged. Delete it, and it is run again."
-            ) from error
-        return rows
+        self._columns = ["point", *self._keys, "trial", "status", *NUMBERS]
+        self.warnings = [warning for scenario in self._scenarios for warning in scenario.warnings]
+        self.resume_warning = self._claimed.warning  # show it before the trials, which may take hours
 
     def run(
         self,
@@ -154,12 +124,12 @@ class Sweep:
         scheduler: str | None,
         status: Callable[[str], None],
         say: Callable[[str], None],
-    ) -> "SweepResult":
-        rows = self._read_journal()
+    ) -> SweepResult:
+        """Brings each point to so many `trials`. `status` gets the progress, and `say` lasting messages."""
+        rows = read_journal(self.folder)
+        if strays := [point for point, _ in rows if not 0 <= point < len(self._points)]:
+            raise InputError(f"{self._journal}: this sweep has no point {strays[0]}. Delete its rows.")
         done, total = sum(trial < trials for _, trial in rows), trials * len(self._points)
-        if self._claimed.release != version("otamax"):
-            self._check_complete(rows, done == total)
-            say(f"These trials were run by otamax {self._claimed.release}, with its receivers.")
         if self._claimed.note:
             say(self._claimed.note)
         say(f"{'Resuming: reused' if 0 < done < total else 'Reused'} {done} of {total} trials")
@@ -183,57 +153,57 @@ class Sweep:
             status(f"{count} of {total} trials")
         return self._conclude(rows, trials, done)
 
-    def _check_complete(self, rows: dict[tuple[int, int], Row], complete: bool) -> None:
-        if not complete:
-            whole = min(sum(point == p for p, _ in rows) for point in range(len(self._points)))
-            raise InputError(
-                f"{self.folder} holds trials of otamax {self._claimed.release}, whose receivers differ, so "
-                f"none can be added. Open them with --trials {whole}, or choose another --out for new ones."
-            )
-
-    def _conclude(self, rows: dict[tuple[int, int], Row], trials: int, reused: int) -> SweepResult:
+    def _conclude(self, rows: Journal, trials: int, reused: int) -> SweepResult:
+        """Sorts the journal, and writes the summary and the figures of each point's first `trials`."""
         ordered = [rows[key] for key in sorted(rows)]
         files.replace(self._journal, to_csv(ordered, self._columns))
         by_point = [[rows[number, trial] for trial in range(trials)] for number in range(len(self._points))]
-        summaries = [point | summarise(own) for point, own in zip(self._points, by_point, strict=True)]
-        files.replace(self.folder / SUMMARY, to_csv(summaries, self._summary_columns(summaries[0])))
+        summaries = [point | summarise(by_point[number]) for number, point in enumerate(self._points)]
+        files.replace(self.folder / SUMMARY, to_csv(summaries, list(summaries[0])))
         protocol, *others = {scenario.protocol for scenario in self._scenarios}
         figure = self._draw(Curves(summaries, self._keys, None if others else protocol), by_point)
-        idle = [self._explain_idle(key) for key in self._keys if self._changes_nothing(key, by_point)]
+        warnings = list(dict.fromkeys(self.warnings))
+        if self.resume_warning:
+            warnings.append(self.resume_warning)
+        warnings += [
+            self._explain_no_effect(key) for key in self._keys if self._changes_nothing(key, by_point)
+        ]
         return SweepResult(
-            self.folder, ordered, summaries, figure, reused, [*dict.fromkeys(self.warnings), *idle]
+            self.folder,
+            ordered,
+            summaries,
+            figure,
+            read_settings(self.folder),
+            self._vary,
+            self._level,
+            version("otamax"),
+            reused,
+            warnings,
         )
 
-    def _summary_columns(self, summary: Row) -> list[str]:
-        """The files of an earlier format stay as they were."""
-        columns = list(summary)
-        return columns[: columns.index(_LAST_IN_THE_SUMMARY.get(self._claimed.format, columns[-1])) + 1]
-
     def _draw(self, curves: Curves, by_point: list[list[Row]]) -> Figure:
+        """Saves all figures, and returns the overview."""
         with curves.styled():
             save(figure := curves.overview(len(by_point[0]), self._level), self.folder / PLOT)
         with curves.styled(for_a_column=True):
             for key, stem in PLOT_OF.items():
-                if _FIRST_FORMAT.get(key, 1) <= self._claimed.format:
-                    save(curves.one_column(key), self.folder / stem)
-            times_s = [
-                [None if row["samples"] is None else row["samples"] / one.radio.sample_rate_hz for row in own]
-                for one, own in zip(self._scenarios, by_point, strict=True)
-            ]
+                save(curves.one_column(key), self.folder / stem)
+            times_s = [[row["air_time_s"] for row in trials] for trials in by_point]
             save(distribution(self._points, times_s), self.folder / DISTRIBUTION)
         return figure
 
     def _changes_nothing(self, key: str, by_point: list[list[Row]]) -> bool:
         """Whether every trial came out the same for all of its values, at each setting of the other keys."""
         outcomes: dict[tuple[str, ...], set[str]] = {}
-        for point, own in zip(self._points, by_point, strict=True):
+        for point, trials in zip(self._points, by_point, strict=True):
             others = tuple(value for other, value in point.items() if other != key)
             outcomes.setdefault(others, set()).add(
-                repr([[row[m] for m in ("status", *MEASURES)] for row in own])
+                repr([[row[m] for m in ("status", *MEASURES)] for row in trials])
             )
         return len(outcomes) < len(self._points) and all(len(seen) == 1 for seen in outcomes.values())
 
-    def _explain_idle(self, key: str) -> str:
+    def _explain_no_effect(self, key: str) -> str:
+        """The warning for a key that changed nothing, with the likely cause."""
         section = key.lower().partition(".")[0]
         why = "Either the protocol does not use it, or these values all lie where it makes no difference."
         if section == "options":

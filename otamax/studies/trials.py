@@ -1,4 +1,4 @@
-"""A scenario's trials in order, on every core."""
+"""Runs the trials of `simulate` in order: here, or on workers once they prove slow enough to need them."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +12,7 @@ from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.scenario.derive import frame_samples_of
 from otamax.scenario.loader import Scenario
 from otamax.studies.pool import Schedule, WorkerPool
-from otamax.studies.user_code import Code
+from otamax.studies.user_code import StudyCode
 from sdr_node.telemetry import RoundTelemetry
 
 _WORTH_WORKERS_S = 1.5  # a worker takes about half of this to start
@@ -27,15 +27,18 @@ def trials_in_order(
     listeners: Sequence[RunListener],
     pool: WorkerPool | None = None,
 ) -> Iterator[Result]:
-    """This process runs the first, and `listeners` may follow only that, unless one of them keeps the run."""
+    """Each trial's result, in order.
+
+    This process runs the first, and `listeners` may follow only that, unless one of them records the run.
+    """
     here = partial(simulate_trial, scenario, level, listeners=listeners, trace=trace)
     pool = pool or WorkerPool.for_trials(trials)
-    alone = (
+    stays_here = (
         pool.is_this_process
         or any(listener.folder for listener in listeners)
         or (level == "iq" and len(scenario.nodes) * frame_samples_of(scenario) > _MOST_SAMPLES)
     )
-    if alone or not (code := Code.in_memory([scenario])).can_be_sent:
+    if stays_here or not (code := StudyCode.of([scenario])).can_be_sent:
         pool.close()  # it may have started ahead
         yield from map(here, range(trials))
         return

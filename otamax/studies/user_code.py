@@ -1,17 +1,15 @@
-"""The code that trials run: finding it, and making sure that every process runs the same."""
+"""Makes a study's workers run the same code as their parent: otamax, and the user's own classes.
 
-import ast
-import hashlib
+The user's classes travel by value with each trial, so they may come from a notebook or from `__main__`.
+"""
+
 import importlib
-import importlib.util
 import os
 import secrets
-import site
 import sys
-import sysconfig
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,115 +27,40 @@ from sdr_node.protocols.registry import BUILT_IN, installed, lend
 T = TypeVar("T")
 
 _TOKEN = secrets.token_hex()
-_IMPORTERS = ("import_module", "__import__")
+_NO_CLASSES = cloudpickle.dumps({})
+# cloudpickle sends what `__main__` defines by value anyway, and it cannot be imported again.
+_NEVER_THE_USERS = frozenset({"__main__", *code_fingerprint.PACKAGES, *sys.stdlib_module_names})
 
 
-@dataclass(frozen=True)
-class Source:
-    module: str
-    path: Path | None  # None for code that exists in one process only, as in a notebook
-    digest: str
+def user_classes(scenario: Scenario) -> dict[str, Callable[[Scenario], type]]:
+    """The names of the user's classes that a scenario runs, each with the function that loads it.
 
-
-_running: dict[str, Source] = {}  # what this process has imported afresh
-
-
-def this_process() -> str:
-    """Tells it from the workers: by the token from those on other hosts, and by its id from its own forks."""
-    return f"{_TOKEN}:{os.getpid()}"
-
-
-def digest_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def classes_of(scenario: Scenario) -> dict[str, type]:
-    """The user's own protocol and fading model, by name. Finding one puts its folder on the path."""
-    classes: dict[str, type] = {}
+    A protocol from an entry point counts as the user's, and a waveform is part of its protocol.
+    """
+    loaders: dict[str, Callable[[Scenario], type]] = {}
     if scenario.protocol not in BUILT_IN:
-        classes[scenario.protocol] = protocol_of(scenario)
+        loaders[scenario.protocol] = protocol_of
     if scenario.channel.has_own_fading:
-        classes[scenario.channel.fading] = fading_class_of(scenario)
-    return classes
+        loaders[scenario.channel.fading] = fading_class_of
+    return loaders
 
 
-def sources_of(scenario: Scenario) -> tuple[Source, ...]:
-    """The modules of those classes, and all of the user's that they import, also inside a function."""
-    return tuple(dict.fromkeys(source for name in classes_of(scenario) for source in _sources_of(name)))
+def reload_user_code(scenarios: Sequence[Scenario]) -> None:
+    """Makes the next import read the user's files again, since a notebook may hold an earlier edit.
 
-
-def _sources_of(name: str) -> tuple[Source, ...]:
-    first = installed().get(name, name).partition(":")[0]
-    importlib.invalidate_caches()
-    found: dict[str, Source | None] = {}
-    waiting = [first]
-    while waiting:
-        if (module := waiting.pop()) not in found:
-            found[module] = source = _find(module, first)
-            waiting += _imports(source) if source else ()
-    return tuple(source for _, source in sorted(found.items()) if source)
-
-
-def _find(module: str, first: str) -> Source | None:
-    """None for a library, and for a name that is no module."""
-    top = module.partition(".")[0]
-    path = _file_of(module) if top == first.partition(".")[0] or _is_users(top) else None
-    if path is not None:
-        return Source(module, path, digest_of(path))
-    return Source(module, None, secrets.token_hex()) if module == first else None  # never the same twice
-
-
-def _file_of(module: str) -> Path | None:
-    with suppress(Exception):  # finding a submodule runs its package, which may raise anything
-        loaded = sys.modules.get(module)
-        name = getattr(loaded, "__file__", None) or getattr(importlib.util.find_spec(module), "origin", None)
-        if name and Path(name).is_file():
-            return Path(name).resolve()
-    return None
-
-
-def _is_users(package: str) -> bool:
-    if package in code_fingerprint.PACKAGES or package in sys.stdlib_module_names:
-        return False
-    libraries = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")]
-    path = _file_of(package)  # None for a folder with no __init__.py
-    return path is None or not any(path.is_relative_to(Path(folder).resolve()) for folder in libraries)
-
-
-def _imports(source: Source) -> Iterator[str]:
-    """Every name that may be a module that this one needs, its own packages among them."""
-    yield from filter(None, [source.module.rpartition(".")[0]])
-    if source.path is None or source.path.suffix != ".py":
-        return
-    package = source.module if source.path.stem == "__init__" else source.module.rpartition(".")[0]
-    with suppress(SyntaxError, ImportError):  # importing it will say so, with the place
-        for node in ast.walk(ast.parse(source.path.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-                yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
-            elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
-                yield from (str(word.value) for word in node.args[:1] if isinstance(word, ast.Constant))
-
-
-def use_sources(sources: tuple[Source, ...]) -> None:
-    """A notebook or a Dask worker may hold an earlier edit, and so may the bytecode of the same second."""
-    if all(_running.get(source.module) == source for source in sources):
-        return
-    for source in sources:
-        if source.path is not None and source.module != "__main__":
-            if source.path.is_file() and digest_of(source.path) != source.digest:
-                raise InputError(f"{source.path} has changed while the sweep ran. Run it again.")
-            sys.modules.pop(source.module, None)
-            with suppress(OSError):
-                Path(importlib.util.cache_from_source(str(source.path))).unlink()
-        _running[source.module] = source
+    That takes the packages of the scenarios' classes, and all that came from the folders in which
+    those classes are sought.
+    """
+    if names := {name for scenario in scenarios for name in user_classes(scenario)}:
+        folders = {Path.cwd(), *(scenario.folder.resolve() for scenario in scenarios)}
+        nearby = {package for package, folder in _user_packages().items() if folder in folders}
+        _forget(nearby | _packages_of(names))
+        for folder in folders:  # for the modules that this process has yet to import
+            _delete_bytecode(folder.glob("__pycache__/*.pyc"))
 
 
 def refuse_edits_to_otamax() -> None:
-    """This process would run the old code, and its workers the new, so no fingerprint would be true."""
+    """Stops a sweep in which this process would run the old code, and its workers the new."""
     if edited := code_fingerprint.edited():
         raise InputError(
             f"otamax's own code has changed since this program imported it: {list_some(edited, 3)}. "
@@ -145,68 +68,109 @@ def refuse_edits_to_otamax() -> None:
         )
 
 
+def _this_process() -> str:
+    """An id that differs from any worker's: by its token on other hosts, and by its pid in a fork."""
+    return f"{_TOKEN}:{os.getpid()}"
+
+
 @dataclass(frozen=True)
-class Code:
-    """Goes to the workers with every trial: the user's classes, as this process has them in memory."""
+class StudyCode:
+    """The code that a study's trials run, as the parent has it in memory. It is sent with every trial."""
 
-    classes: bytes | None  # by name, pickled; None if they hold something that cannot be
-    sources: tuple[Source, ...] = ()  # files that must stay as they are, since a function may yet import one
+    classes: bytes | None  # the user's by name, pickled; None if they hold something that cannot be
     path: tuple[str, ...] = field(default_factory=lambda: tuple(sys.path))
-    own_fingerprint: str = code_fingerprint.FINGERPRINT
-    process: str = field(default_factory=this_process)  # that sends it
+    fingerprint: str = code_fingerprint.FINGERPRINT
+    parent: str = field(default_factory=_this_process)
+    study: str = field(default_factory=secrets.token_hex)  # a Dask worker serves one after another
 
     @classmethod
-    def in_memory(cls, scenarios: Iterable[Scenario]) -> "Code":
-        """The files may have been edited since this process imported them."""
-        own = _distinct(scenarios)
-        classes = {name: kind for one in own for name, kind in classes_of(one).items()}
-        return cls(_pickled(classes, {source.module for one in own for source in sources_of(one)}))
-
-    @classmethod
-    def afresh(cls, scenarios: Sequence[Scenario]) -> "Code":
-        """As the files are now. A sweep needs that, since it names its trials by them."""
-        sources = tuple(dict.fromkeys(source for one in _distinct(scenarios) for source in sources_of(one)))
-        use_sources(sources)
-        return replace(cls.in_memory(scenarios), sources=sources)
+    def of(cls, scenarios: Iterable[Scenario]) -> "StudyCode":
+        """Loads and pickles the user's classes of these scenarios."""
+        classes: dict[str, type] = {}
+        for scenario in scenarios:
+            for name, load in user_classes(scenario).items():
+                if name not in classes:
+                    classes[name] = load(scenario)
+        return cls(_pickled_by_value(classes))
 
     @property
     def can_be_sent(self) -> bool:
         return self.classes is not None
 
     def run(self, work: Callable[..., T], *arguments: Any) -> T:
-        """In whichever process it has been sent to."""
-        if self.own_fingerprint != code_fingerprint.FINGERPRINT:
+        """Calls `work` with this code, in whichever process it has been sent to."""
+        if self.fingerprint != code_fingerprint.FINGERPRINT:
             raise InputError(
                 "a worker has other code of otamax than this program. Install the same on every Dask worker "
                 "and restart them, or start again if otamax was edited meanwhile."
             )
-        use_sources(self.sources)
-        if self.process != this_process() and self.classes is not None:
-            sys.path += [folder for folder in self.path if folder not in sys.path]
-            for name, kind in _unpickled(self.classes).items():
-                lend(name, kind)
+        if self.parent != _this_process():
+            _install(self)
         return work(*arguments)
 
 
-def _distinct(scenarios: Iterable[Scenario]) -> Iterable[Scenario]:
-    return {(scenario.protocol, scenario.channel.fading): scenario for scenario in scenarios}.values()
+@lru_cache(maxsize=1)
+def _install(code: StudyCode) -> None:
+    """Gives a worker the parent's classes, once for each study."""
+    assert code.classes is not None
+    sys.path += [folder for folder in code.path if folder not in sys.path]
+    if code.classes != _NO_CLASSES:
+        _forget(_user_packages())  # of an earlier study, which an import inside a function would find
+    for name, kind in cloudpickle.loads(code.classes).items():
+        lend(name, kind)
 
 
-def _pickled(classes: dict[str, type], modules: set[str]) -> bytes | None:
-    """What these `modules` define goes along whole, and not just by its name."""
-    names = modules | {
-        name.partition(".")[0] for name in modules
-    }  # a folder with no __init__.py is no source
-    own = [sys.modules[name] for name in names & sys.modules.keys() - {"__main__"}]
-    for module in own:
+def _pickled_by_value(classes: dict[str, type]) -> bytes | None:
+    """The classes with all that they use of the user's packages. Libraries go by their names."""
+    if not classes:
+        return _NO_CLASSES
+    packages = _packages_of(classes) | _user_packages().keys()
+    modules = [sys.modules[package] for package in packages if package in sys.modules]
+    for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
         return cloudpickle.dumps(classes)
     except Exception:  # a class may refer to anything, such as an open file
         return None
     finally:
-        for module in own:
+        for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-_unpickled = lru_cache(maxsize=1)(cloudpickle.loads)
+def _packages_of(class_names: Iterable[str]) -> set[str]:
+    """The top-level packages that these names, each an entry point or a module:Class, lead to."""
+    entry_points = installed()
+    modules = (entry_points.get(name, name).partition(":")[0] for name in class_names)
+    return {module.partition(".")[0] for module in modules} - _NEVER_THE_USERS
+
+
+def _user_packages() -> dict[str, Path]:
+    """The imported top-level modules and packages that are no library, each with the folder that holds it."""
+    folders = {}
+    for name, module in list(sys.modules.items()):
+        if "." in name or name in _NEVER_THE_USERS:
+            continue
+        spec = getattr(module, "__spec__", None)
+        if spec is None or spec.name != name:
+            continue
+        location = next(iter(spec.submodule_search_locations or ()), spec.origin)
+        if location is not None and os.path.exists(location):
+            folders[name] = Path(location).parent
+    # An installer leaves a .dist-info beside each library.
+    libraries = {folder for folder in set(folders.values()) if any(folder.glob("*.dist-info"))}
+    return {name: folder.resolve() for name, folder in folders.items() if folder not in libraries}
+
+
+def _forget(packages: Collection[str]) -> None:
+    """Drops these packages from this process, so that their next import reads their files."""
+    modules = [sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in packages]
+    specs = [getattr(module, "__spec__", None) for module in modules]
+    _delete_bytecode(Path(spec.cached) for spec in specs if spec and spec.cached not in (None, spec.origin))
+    importlib.invalidate_caches()
+
+
+def _delete_bytecode(paths: Iterable[Path]) -> None:
+    """Deletes cached bytecode, which hides an edit that is made within a second and keeps a file's size."""
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()

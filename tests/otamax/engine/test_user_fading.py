@@ -128,17 +128,17 @@ def test_checking_reporting_and_replaying_import_nothing_and_a_bundle_has_it_all
 
 @pytest.mark.usefixtures("undrawn")
 def test_a_sweep_varies_its_options_on_workers_and_notices_edits():
-    def sweep():
+    def sweep(resume=False):
         vary = {"channel.options.scale": [0, 1]}
-        found = otamax.sweep(plan, vary, trials=2, level="ideal", out="out", workers=2)
+        found = otamax.sweep(plan, vary, trials=2, level="ideal", out="out", workers=2, resume=resume)
         return found.reused, [row["success"] for row in found.summary]
 
     Path("data.txt").write_text("1")
     name = model("np.full(len(links), self.options['scale'] * self.options['other'])")
     plan = scenario(channel={"fading": name, "options": {"other": 1, "file": "data.txt"}})
-    assert [sweep(), sweep()] == [(0, [0, 1]), (4, [0, 1])]
+    assert [sweep(), sweep(), sweep(resume=True)] == [(0, [0, 1]), (0, [0, 1]), (4, [0, 1])]
     Path("data.txt").write_text("2")
-    assert sweep() == (0, [0, 1])
+    assert sweep(resume=True) == (0, [0, 1])
     Path(f"{name[:-2]}.py").write_text(MODULE.format(gains="np.ones(len(links))"))
     assert sweep() == (0, [1, 1])
 

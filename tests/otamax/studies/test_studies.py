@@ -1,6 +1,5 @@
 """`compare`, `reproduce` and `sweep`, and their statistics."""
 
-import shutil
 import signal
 import time
 from pathlib import Path
@@ -8,18 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
-from scipy.stats import binomtest
 
 import otamax
 from otamax.studies.curves import Curves
 from otamax.studies.statistics import median_interval, wilson
 from tests.support import (
     PATIENCE_S,
-    ROOT,
     cli,
     free_address,
     json_lines,
     processes_in,
+    protocol_text,
     read_until,
     scenario,
     survivors,
@@ -31,9 +29,16 @@ VARY = ["--vary", "channel.snr_db=0,20", "--vary", "protocol=robust,exact"]
 
 @pytest.mark.parametrize(("successes", "trials"), [(0, 10), (7, 20), (200, 200)])
 def test_the_interval_of_a_rate_is_wilsons(successes, trials):
-    assert wilson(successes, trials) == pytest.approx(
-        tuple(binomtest(successes, trials).proportion_ci(method="wilson")), abs=1e-6
-    )
+    z = 1.959964
+    centre = (successes + z**2 / 2) / (trials + z**2)
+    half = z * np.sqrt(successes * (trials - successes) / trials + z**2 / 4) / (trials + z**2)
+    assert wilson(successes, trials) == pytest.approx((centre - half, centre + half), abs=1e-8)
+
+
+def test_a_median_has_an_interval_from_six_values_on():
+    assert median_interval([3, 1, 2, 5, 4]) == (3, None, None)
+    assert median_interval([3, 1, 2, 5, 4, 6]) == (3.5, 1, 6)
+    assert median_interval(range(1, 21)) == (10.5, 6, 15)
 
 
 def test_the_interval_of_a_median_covers_it():
@@ -119,8 +124,8 @@ def test_a_sweep_can_vary_the_size_of_a_random_network():
     assert pandas.read_csv("n/summary.csv").frames.tolist() == [3, 30] and Path("n/sweep.png").exists()
 
 
-@pytest.mark.usefixtures("undrawn")
-def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
+def start_dask(processes, count):
+    """A scheduler's address, and its workers."""
     address = free_address()
     quiet = ["--no-dashboard", "--dashboard-address=127.0.0.1:0"]
     scheduler = processes.start("distributed.cli.dask_scheduler", f"--host={address}", *quiet)
@@ -129,9 +134,30 @@ def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
         processes.start(
             "distributed.cli.dask_worker", address, "--host=127.0.0.1", "--no-nanny", "--nthreads=1", *quiet
         )
-        for _ in range(2)
+        for _ in range(count)
     ]
     assert all(read_until(worker.stderr, "Registered to") for worker in workers)
+    return address, workers
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_dask_worker_runs_each_sweeps_code_and_not_that_of_the_one_before(processes):
+    address, _ = start_dask(processes, 1)
+    update = "import gain; self.state = np.fmax(self.state, received.average * gain.GAIN)"
+    rule = protocol_text(send="return self.state, self.state > {}", update=update)
+    words = ["sweep", write(protocol="rule:P"), "--vary=rounds=3", "--trials=2", "--level=ideal", "--out=s"]
+    successes = []
+    for threshold, gain in ((25, 1), (25, 0), (99, 1), (25, 1)):
+        Path("rule.py").write_text(rule.format(threshold))
+        Path("gain.py").write_text(f"GAIN = {gain}")
+        assert cli(*words, "--scheduler", address).returncode == 0
+        successes += pandas.read_csv("s/summary.csv").success.tolist()
+    assert successes == [1, 0, 0, 1]
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
+    address, workers = start_dask(processes, 2)
     run = processes.start("otamax", *sweep("dask", 25, "--scheduler", address))
     wait_for_rows("dask", 5, run)
     workers[0].kill()
@@ -139,29 +165,6 @@ def test_dask_gives_the_same_numbers_although_a_worker_is_killed(processes):
     assert run.wait(PATIENCE_S) == 0, run.stderr.read()
     cli(*sweep("local", 25, "--workers", 1))
     assert same_numbers("dask", "local")
-
-
-@pytest.mark.parametrize(
-    ("name", "release"),
-    [("sweep-1", "0.1.0"), ("sweep-1-of-0.2", "0.2.0"), ("sweep-2", "0.3.0"), ("sweep-3", "0.4.0")],
-)
-@pytest.mark.usefixtures("draft")
-def test_an_earlier_sweep_opens_whole_and_takes_no_trial_of_another_receiver(name, release):
-    shutil.copytree(ROOT / "tests/data" / name, "old")
-    before = {
-        name: Path("old", name).read_text()
-        for name in ("trials.csv", "summary.csv", "scenario.yaml", "sweep.json")
-    }
-    Path("study.yaml").write_text("range: [0, 1]\nnodes: 3\nrounds: 6\n")
-    same = ("sweep", "study.yaml", "--vary", "channel.snr_db=10,20", "--out", "old", "--trials")
-    opened, extended = cli(*same, 2), cli(*same, 3)
-    assert (
-        opened.returncode == 0
-        and f"run by otamax {release}" in opened.stderr
-        and Path("old/sweep.png").exists()
-    )
-    assert extended.returncode == 2 and "none can be added" in extended.stderr
-    assert before == {name: Path("old", name).read_text() for name in before}
 
 
 @pytest.fixture(scope="module")
