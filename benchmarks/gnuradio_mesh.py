@@ -1,6 +1,8 @@
-"""The 16-node mesh in GNU Radio. speed.py runs this with the Python that has Debian's `gnuradio`.
+"""Prints the link-samples per second of a 16-node mesh in GNU Radio, which speed.py compares ours with.
 
-Prints link-samples per second.
+    /usr/bin/python3 benchmarks/gnuradio_mesh.py fading|constant SAMPLES
+
+It runs on the Python that has Debian's `gnuradio`, and so imports nothing of otamax.
 """
 
 import sys

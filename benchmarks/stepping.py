@@ -1,21 +1,24 @@
-"""What stepping costs: python benchmarks/stepping.py [--steps 100000]
+"""Measures what it costs to run a trial one round at a time.
 
-It times a round by `step`, whose states are read, against one inside `ask`. The two take turns, and the
-median of their ratios counts. Then it watches the memory of one long trial of `follow` at `ideal`.
+    python -m benchmarks.stepping [--only time,memory] [--toy]
+
+time: a trial by `step`, whose states are read, against one by `ask`. The two take turns.
+memory: how it grows in 100,000 steps of `follow` at `ideal`. Needs the `test` extra.
 """
 
-import argparse
 import tempfile
-import time
-from pathlib import Path
+from functools import partial
+from typing import Literal
 
 import numpy as np
 import psutil
 
 import otamax
+from benchmarks.timing import parser_for, seconds, take_turns
 
-REPEATS = 60
-TIMED = {"ideal": 300, "iq": 40, "bench": 40}  # rounds in a trial
+NODES = 6
+ROUNDS: dict[Literal["ideal", "iq", "bench"], int] = {"ideal": 300, "iq": 40, "bench": 40}  # in a trial
+STEPS_IN_A_READING = 50
 
 
 def step_through(network: otamax.Network) -> None:
@@ -25,48 +28,36 @@ def step_through(network: otamax.Network) -> None:
     trial.result()
 
 
-def time_ratio(level: str, out: Path) -> float:
-    plan, times_s = otamax.build_scenario(range=[0, 1], nodes=6, rounds=TIMED[level]), np.zeros((REPEATS, 2))
-    with otamax.connect(plan, level=level, out=out) as network:
-        for repeat in range(REPEATS):
-            for way in (0, 1) if repeat % 2 else (1, 0):
-                started_s = time.perf_counter()
-                (step_through, otamax.Network.ask)[way](network)
-                times_s[repeat, way] = time.perf_counter() - started_s
-    return float(np.median(times_s[:, 0] / times_s[:, 1]))
+def time_steps(toy: bool) -> None:
+    for level, rounds in ROUNDS.items():
+        scenario = otamax.build_scenario(range=[0, 1], nodes=2 if toy else NODES, rounds=3 if toy else rounds)
+        with tempfile.TemporaryDirectory() as out, otamax.connect(scenario, level=level, out=out) as network:
+            stepped, asked = partial(seconds, partial(step_through, network)), partial(seconds, network.ask)
+            found = take_turns(stepped, asked, turns=2 if toy else 60)
+        print(f"{level}: a round by step takes {found.ratio:.3f} times one in ask", flush=True)
 
 
-def memory_mib(steps: int, out: Path) -> list[float]:
-    """After each tenth of the steps, with new readings in every fiftieth step."""
-    plan, rng, found = (
-        otamax.build_scenario(range=[0, 1], nodes=6, protocol="follow", rounds=steps),
-        np.random.default_rng(1),
-        [],
-    )
-    with otamax.connect(plan, level="ideal", out=out) as network:
+def watch_memory(toy: bool) -> None:
+    steps, rng = 200 if toy else 100_000, np.random.default_rng(1)
+    scenario = otamax.build_scenario(range=[0, 1], nodes=NODES, protocol="follow", rounds=steps)
+    used_mib = []  # after each tenth of the steps
+    with tempfile.TemporaryDirectory() as out, otamax.connect(scenario, level="ideal", out=out) as network:
         trial = network.start()
         for step in range(1, steps + 1):
-            trial.step(None if step % 50 else rng.random(6))
+            trial.step(None if step % STEPS_IN_A_READING else rng.random(NODES).tolist())
             if step % (steps // 10) == 0:
-                found.append(psutil.Process().memory_info().rss / 2**20)
-    return found
+                used_mib.append(psutil.Process().memory_info().rss / 2**20)
+    growth = used_mib[-1] / used_mib[0]
+    print(f"Memory: {used_mib[0]:.1f} MiB after a tenth of the steps, and {growth:.3f} times that at the end")
+
+
+PARTS = {"time": time_steps, "memory": watch_memory}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=100_000)
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        for level in TIMED:
-            print(
-                f"{level}: a round by step takes {time_ratio(level, Path(folder, level)):.3f} times one in "
-                "ask"
-            )
-        used = memory_mib(arguments.steps, Path(folder, "long"))
-    print(
-        f"Memory: {used[0]:.1f} MiB after a tenth of the steps, and {used[-1] / used[0]:.3f} times that at "
-        "the end"
-    )
+    arguments = parser_for(__doc__, PARTS).parse_args()
+    for part in arguments.only:
+        PARTS[part](arguments.toy)
 
 
 if __name__ == "__main__":

@@ -44,6 +44,11 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return (time.perf_counter() - started_s) / repeats
 
 
+def ratio_of(larger: float, smaller: float) -> float:
+    """A ratio of two costs, or NaN if the smaller was too small to measure."""
+    return larger / smaller if smaller else math.nan
+
+
 @dataclass(frozen=True)
 class Comparison:
     """Two things that were measured in turns: the median of each, and that of the turns' ratios."""

@@ -1,61 +1,88 @@
-"""Follows the advice on hostile channels that do not agree: python -m campaigns.advice [--channels 2000]
+"""Checks that the advice in warnings helps, on hostile channels that do not agree.
 
-Each suggestion of the form `key: value` is applied alone, and the trial is run again. A kind of advice is a
-cause with a key. The exit status is 1 if a kind makes its median error worse.
+    python -m campaigns.advice [--channels 2000] [--protocol NAME]
+
+Each suggestion of the form `key: value` is applied by itself, and the trial is run again. A kind of advice is
+a cause with a key. The exit status is 1 if a kind makes its median error worse.
 """
 
-import argparse
 import re
 import sys
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import yaml
 
 import otamax
+from campaigns.harness import count, parser_for
 from experiments.questions.hostile import PROTOCOLS, draw
-from otamax.engine.run.simulator import simulate_trial
-from otamax.scenario.loader import load_with
-from otamax.scenario.loading.changes import parse_change
-from otamax.studies.pool import run_all
+
+SUGGESTION = re.compile(r"`([\w.]+): ([^`]+)`")
+END_OF_CAUSE = re.compile(r" limited this run| at n\d|:")  # what follows differs from trial to trial
 
 
-def follow(task: tuple[int, str]) -> tuple[otamax.Result, list[tuple[str, otamax.Result]]]:
-    scenario = otamax.build_scenario(protocol=task[1], **draw(task[0]))
-    before, followed, runs = simulate_trial(scenario, "iq"), [], {}
-    for warning in before.warnings if before.status != "agreed" else ():
-        cause = re.split(r" limited this run| at n\d|:", warning)[0]
-        for key, value in re.findall(r"`([\w.]+): ([^`]+)`", warning):
-            if (change := f"{key}={value}") not in runs:
-                runs[change] = simulate_trial(load_with(scenario, [parse_change(change, "advice")]), "iq")
-            followed.append((f"{cause}: `{key}`", runs[change]))
-    return before, followed
+class FollowedAdvice(NamedTuple):
+    """One suggestion, with the trial's result before and after it was applied."""
+
+    kind: str
+    before: otamax.Result
+    after: otamax.Result
+
+
+def with_suggestion(scenario: otamax.Scenario, key: str, text: str) -> otamax.Scenario:
+    """The scenario as it is once a user has written `key: text` into its file."""
+    name, *inner_names = key.split(".")
+    value = yaml.safe_load(text)
+    for inner_name in reversed(inner_names):
+        value = {inner_name: value}
+    return scenario.replace(**{name: value})
+
+
+def follow_advice(protocol: str, channel: int) -> list[FollowedAdvice]:
+    scenario = otamax.build_scenario(protocol=protocol, **draw(channel))
+    (before,) = otamax.simulate(scenario)
+    if before.status == "agreed":
+        return []
+    followed, results = [], {}
+    for warning in before.warnings:
+        cause = END_OF_CAUSE.split(warning)[0]
+        for key, text in SUGGESTION.findall(warning):
+            if (key, text) not in results:
+                (results[key, text],) = otamax.simulate(with_suggestion(scenario, key, text))
+            followed.append(FollowedAdvice(f"{cause}: `{key}`", before, results[key, text]))
+    return followed
+
+
+def report(protocol: str, kind: str, followed: list[FollowedAdvice]) -> bool:
+    """Print the row of one kind of advice, and say whether that kind does harm."""
+    before, after = np.array([(one.before.error, one.after.error) for one in followed]).T
+    agreed = np.array([one.after.status == "agreed" for one in followed])
+    counts = f"{len(followed)} | {np.sum((after < before) | agreed)} | {agreed.sum()}"
+    errors = f"{np.median(before):.2%} | {np.median(after):.2%}"
+    print(f"| `{protocol}` | {kind} | {counts} | {errors} |", flush=True)
+    return bool(np.median(after) > np.median(before))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--channels", type=int, default=2000)
+    parser = parser_for(__doc__)
+    parser.add_argument("--channels", type=count, default=2000)
     parser.add_argument("--protocol", choices=PROTOCOLS, action="append")
-    arguments, harmful = parser.parse_args(), False
-    print(
-        "| Protocol | Advice | Times | Helped | Then agreed | Median error before | After |\n"
-        + "|---" * 7
-        + "|"
-    )
-    for protocol in arguments.protocol or PROTOCOLS:
-        kinds = defaultdict(list)
-        for _, (before, followed) in run_all(follow, ((n, protocol) for n in range(arguments.channels))):
-            for kind, after in followed:
-                kinds[kind].append((before.error, after.error, after.status == "agreed"))
-        for kind, rows in sorted(kinds.items()):
-            before, after, agreed = np.array(rows).T
-            helped = np.sum((after < before) | (agreed == 1))
-            harmful |= np.median(after) > np.median(before)
-            errors = f"{np.median(before):.2%} | {np.median(after):.2%}"
-            print(
-                f"| `{protocol}` | {kind} | {len(rows)} | {helped} | {agreed.sum():.0f} | {errors} |",
-                flush=True,
-            )
-    sys.exit(int(harmful))
+    arguments = parser.parse_args()
+    print("| Protocol | Advice | Times | Helped | Then agreed | Median error before | After |")
+    print("|---|---|---|---|---|---|---|", flush=True)
+    harmful = 0
+    with ProcessPoolExecutor() as pool:
+        for protocol in arguments.protocol or PROTOCOLS:
+            by_kind = defaultdict(list)
+            for followed in pool.map(partial(follow_advice, protocol), range(arguments.channels)):
+                for one in followed:
+                    by_kind[one.kind].append(one)
+            harmful += sum(report(protocol, kind, by_kind[kind]) for kind in sorted(by_kind))
+    print(f"\n{harmful} kinds of advice made the median error worse.")
+    sys.exit(harmful > 0)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
-"""A seeded fault campaign: python campaigns/faults.py [--runs 200] [--first 0] [--at-once 3]
+"""Checks that a bench does no harm and gives no wrong result when one of its parts fails.
+
+    python -m campaigns.faults [--runs 200] [--first 0] [--at-once 3]
 
 Each run has three nodes on virtual Plutos and three trials. Its seed picks how the bench is started, a victim
 (a node, the controller or the channel), a fault (kill, stop or restart) and a moment. In a quarter of the
 runs, a radio freezes for 2 to 4 s or is slow to free its buffers instead, and no node may be lost over that.
-Needs the `test` extra.
+The exit status is 1 if a run has a breach, such as a hang or a transmitter left on. Needs the `test` extra.
 """
 
-import argparse
 import json
 import random
 import socket
@@ -15,30 +16,32 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import psutil
 import yaml
 
 import otamax
+from campaigns.harness import HANG_S, alive, command, count, parser_for, role_of, until, virtual_plutos
 from channel_sim.servers.pluto.faults import Faults
 from channel_sim.servers.pluto.iiod import PlutoServers
-from otamax.scenario.derive import medium_of, topology_of
 
 VALUES = {"a": 21.4, "b": 27.6, "c": 19.2}
 TOLERANCE, TRIALS = 0.6, 3
 ROUNDS = {"finite-time": 12, "robust": 12, "exact": 3, "tdma": 3, "async": 40}
-PASSING_FAULTS, PASSING_SHARE = ("freeze", "busy"), 0.25  # of a radio
+TRANSIENT_FAULTS, TRANSIENT_SHARE = ("freeze", "busy"), 0.25  # of a radio
 FREEING_S = 0.2  # well beyond the 50 ms that iiod waits before it answers EBUSY
-HANG_S = 120
 
 
 @dataclass(frozen=True)
-class Case:
+class BenchFault:
+    """All that a seed decides about one run."""
+
     seed: int
     start: str  # `run` with its own channel, `run` on named radios, or every process by hand
     victim: str
@@ -49,7 +52,7 @@ class Case:
     stopped_s: float
 
     @classmethod
-    def draw(cls, seed: int) -> "Case":
+    def draw(cls, seed: int) -> "BenchFault":
         rng = random.Random(seed)
         protocol = rng.choice(list(ROUNDS))
         early = rng.random() < 0.2
@@ -63,36 +66,28 @@ class Case:
             delay_s=rng.uniform(0, 2.0 if early else 0.02),
             stopped_s=rng.uniform(0.5, 6),
         )
-        if rng.random() >= PASSING_SHARE:
+        if rng.random() >= TRANSIENT_SHARE:
             return case
         return replace(
             case,
             start=rng.choice(["named", "by hand"]),
             victim=rng.choice(list(VALUES)),
-            fault=rng.choice(PASSING_FAULTS),
+            fault=rng.choice(TRANSIENT_FAULTS),
             stopped_s=rng.uniform(2, 4),
         )
 
     @property
-    def passes(self) -> bool:
-        return self.fault in PASSING_FAULTS
+    def is_transient(self) -> bool:
+        """Whether the fault is a radio's and goes by itself, so that no node may be lost over it."""
+        return self.fault in TRANSIENT_FAULTS
 
 
-def until(condition: Callable[[], object], seconds: float = HANG_S) -> bool:
-    deadline_s = time.monotonic() + seconds
-    while not (met := bool(condition())) and time.monotonic() < deadline_s:
-        time.sleep(0.01)
-    return met
-
-
-def alive(process: psutil.Process) -> bool:
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+def is_gone(process: psutil.Process) -> bool:
+    return not alive(process)
 
 
 def ask_iiod(uri: str, request: bytes) -> bytes:
+    """A virtual Pluto's reply to one request in the protocol of iiod."""
     with socket.create_connection(("127.0.0.1", int(uri.rpartition(":")[2])), HANG_S) as link:
         link.sendall(request + b"\nEXIT\n")
         return link.makefile("rb").read()
@@ -103,24 +98,33 @@ def radiating(uri: str) -> bool:
     return ask_iiod(uri, b"READ ad9361-phy OUTPUT altvoltage1 powerdown").split(b"\n")[1] == b"0\0"
 
 
-class Bench:
-    def __init__(self, case: Case, folder: Path) -> None:
-        self.case, self.folder = case, folder
+class FaultyBench:
+    """The processes of one run: it starts them, strikes one, and looks for breaches."""
+
+    def __init__(self, case: BenchFault, folder: Path, stack: ExitStack) -> None:
+        self.case, self.folder, self._stack = case, folder, stack
         self.commands: dict[str, list[str]] = {}
         self.running: dict[str, psutil.Popen] = {}
         self.seen: set[psutil.Process] = set()
         self.uris: dict[str, str] = {}
-        self.offspring: dict[str, psutil.Process] = {}
+        self.children: dict[str, psutil.Process] = {}
         self.servers: PlutoServers | None = None  # in this process, if a radio is the victim
 
+    def kill_all(self) -> None:
+        for process in filter(alive, self.seen):
+            process.kill()
+        psutil.wait_procs(self.running.values(), HANG_S)
+
     def start(self, role: str, *words: str) -> psutil.Popen:
-        command = self.commands.setdefault(role, [sys.executable, "-P", "-m", *words])
+        """Start the process of a role: a module with its arguments, or with no `words` what it ran before."""
+        if words:
+            self.commands[role] = command(*words)
         with (
             (self.folder / f"{role}.out").open("a") as out,
             (self.folder / f"{role}.err").open("a") as errors,
         ):
             self.running[role] = psutil.Popen(
-                command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=out, stderr=errors
+                self.commands[role], cwd=self.folder, stdin=subprocess.DEVNULL, stdout=out, stderr=errors
             )
         self.seen.add(self.running[role])
         return self.running[role]
@@ -132,7 +136,7 @@ class Bench:
             "protocol": case.protocol,
             "rounds": ROUNDS[case.protocol],
             "seed": case.seed,
-            "timeout_s": 10 if case.passes else 3,
+            "timeout_s": 10 if case.is_transient else 3,
         }
         grid = {"range": [15, 35], "resolution": 0.2 if case.protocol in ("exact", "tdma", "async") else 0.6}
         text = yaml.safe_dump(
@@ -146,7 +150,7 @@ class Bench:
         if self.case.start == "run":
             self.start("controller", "otamax", "run", *flags, "--radios=virtual-pluto")
             return
-        self.uris = self.serve_radios() if self.case.passes else self.start_channel()
+        self.uris = self.serve_radios() if self.case.is_transient else self.start_channel()
         self.write_scenario()
         if self.case.start == "named":
             self.start("controller", "otamax", "run", *flags)
@@ -158,7 +162,7 @@ class Bench:
 
     def serve_radios(self) -> dict[str, str]:
         plan = otamax.load_scenario(self.folder / "s.yaml")
-        self.servers = PlutoServers(medium_of(plan, topology_of(plan)))
+        self.servers = self._stack.enter_context(virtual_plutos(plan))
         return dict(zip(VALUES, self.servers.uris, strict=True))
 
     def has_radios(self) -> bool:
@@ -166,51 +170,45 @@ class Bench:
 
     def start_channel(self) -> dict[str, str]:
         # A restarted channel needs its ports again, so they lie below those that the system hands out.
+        printed = self.folder / "channel.out"
         for port in random.sample(range(20_000, 32_000, 4), 20):
-            self.commands.clear()
-            channel = self.start(
-                "channel", "channel_sim", "s.yaml", "--virtual-pluto", "--json", f"--port={port}"
-            )
-            printed = self.folder / "channel.out"
-            until(lambda c=channel, p=printed: p.read_text().endswith("\n") or not alive(c))
-            if alive(channel):
+            self.start("channel", "channel_sim", "s.yaml", "--virtual-pluto", "--json", f"--port={port}")
+            until(lambda: printed.read_text().endswith("\n") or not self.has_radios())
+            if self.has_radios():
                 break
         return json.loads(printed.read_text())
 
-    def look(self) -> bool:
-        """Note the controller's children. True once it has ended."""
+    def has_ended(self) -> bool:
+        """Whether the controller has ended. Until then, this notes its children."""
         with suppress(psutil.NoSuchProcess):
             for child in self.running["controller"].children():
                 self.seen.add(child)
-                words = child.cmdline()
-                role = next(
-                    (w[7:] for w in words if w.startswith("--name=")), "channel" * ("channel_sim" in words)
-                )
-                self.offspring[role] = child
+                if role := role_of(child):
+                    self.children[role] = child
         return not alive(self.running["controller"])
 
     def moment_has_come(self) -> bool:
         rounds = self.folder / "record" / "rounds.csv"
         done = rounds.read_bytes().count(b"\n") // len(VALUES) - 1 if rounds.exists() else -2
-        return self.look() or (
-            done >= self.case.rounds_before and self.case.victim in self.offspring | self.running
+        return self.has_ended() or (
+            done >= self.case.rounds_before and self.case.victim in self.children | self.running
         )
 
     def strike(self) -> bool:
-        """False if the run was over first."""
+        """Cause the fault at its moment. Returns False if the run was over first."""
         case = self.case
         until(self.moment_has_come)
         time.sleep(case.delay_s)
-        if self.look():
+        if self.has_ended():
             return False
         if self.servers is not None:
             self.upset_the_radio(self.servers.network.plutos[list(VALUES).index(case.victim)].faults)
             return True
-        victim = (self.offspring | self.running)[case.victim]
+        victim = (self.children | self.running)[case.victim]
         with suppress(psutil.NoSuchProcess):
             if case.fault == "stop":
                 victim.suspend()
-                until(self.look, case.stopped_s)
+                until(self.has_ended, case.stopped_s)
                 victim.resume()
                 return True
             victim.kill()
@@ -219,7 +217,7 @@ class Bench:
             self.start("silence", "otamax", "silence", f"--radio={self.uris[case.victim]}").wait(HANG_S)
         if case.fault == "restart" and case.victim in self.running:  # `run` restarts its own nodes
             if case.victim == "controller":
-                until(lambda: not any(map(alive, self.offspring.values())))
+                until(lambda: not any(map(alive, self.children.values())))
             self.start(case.victim)
         return True
 
@@ -228,20 +226,22 @@ class Bench:
             faults.freeze(self.case.stopped_s)
             return
         faults.freeing_s = FREEING_S
-        until(self.look, self.case.stopped_s)
+        until(self.has_ended, self.case.stopped_s)
         faults.freeing_s = 0.0
 
     def on_air(self) -> list[str]:
+        """The transmitters that are on, or the channel's words on those that were as it ended."""
         if self.case.start == "run":
             logs = self.folder.glob("record*/logs/channel.log")
             return [line for log in logs for line in log.read_text().splitlines() if "oscillators on" in line]
         return [name for name, uri in self.uris.items() if self.has_radios() and radiating(uri)]
 
     def breaches(self) -> list[str]:
+        """Wait for the run to end, stop what is left of it, and say what went wrong."""
         found = []
-        if not until(self.look):
+        if not until(self.has_ended):
             return ["hang"]
-        if not until(lambda: not any(map(alive, self.offspring.values())), 20):
+        if not until(lambda: not any(map(alive, self.children.values())), 20):
             found.append("process left")
         # A Pluto powers on with its oscillator running, and a fault in start-up may leave one unopened.
         untouched = self.case.rounds_before < 0 or (self.case.victim, self.case.fault) == (
@@ -257,17 +257,17 @@ class Bench:
         ):
             with suppress(psutil.NoSuchProcess):
                 process.terminate()
-            if not until(lambda process=process: not alive(process), 20):
+            if not until(partial(is_gone, process), 20):
                 found.append("deaf to SIGTERM")
         if any("Traceback" in log.read_text() for log in self.logs()):
             found.append("traceback")
         results = self.results()
-        if self.case.passes and (len(results) < TRIALS or any(result["lost"] for result in results)):
-            found.append("node lost to a passing fault")
+        if self.case.is_transient and (len(results) < TRIALS or any(result["lost"] for result in results)):
+            found.append("node lost to a transient fault")
         return found + self.judge_records()
 
     def nothing_streams(self) -> bool:
-        """A buffer has one owner, so one that can be opened is nobody's."""
+        """Whether every transmit buffer is free. A buffer has one owner, so a free one can be opened."""
         for uri in self.uris.values():
             with suppress(ConnectionRefusedError):
                 if ask_iiod(uri, b"OPEN cf-ad9361-dds-core-lpc 16 00000003 CYCLIC") != b"0\n":
@@ -277,10 +277,11 @@ class Bench:
     def logs(self) -> list[Path]:
         return sorted((*self.folder.glob("*.err"), *self.folder.rglob("*.log")))
 
-    def results(self) -> list[dict]:
+    def results(self) -> list[dict[str, Any]]:
         return [json.loads(line) for line in (self.folder / "controller.out").read_text().splitlines()]
 
     def judge_records(self) -> list[str]:
+        """The breaches in the stored and the printed results, whose final states it checks itself."""
         found, stored = [], []
         for head in self.folder.glob("record*/record.json"):
             try:
@@ -300,11 +301,11 @@ class Bench:
         return found
 
 
-def run_case(seed: int) -> tuple[Case, bool, list[str], list[str]]:
+def run_case(seed: int) -> tuple[BenchFault, bool, list[str], list[str]]:
     """The case, whether the fault struck, the trials' statuses, and what went wrong."""
-    case = Case.draw(seed)
-    with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(case, Path(folder))
+    case = BenchFault.draw(seed)
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        bench = FaultyBench(case, Path(folder), stack)
         try:
             bench.set_up()
             struck, breaches = bench.strike(), bench.breaches()
@@ -313,18 +314,14 @@ def run_case(seed: int) -> tuple[Case, bool, list[str], list[str]]:
                     print(f"--- seed {seed}, {log.name}\n{log.read_text()}", file=sys.stderr)
             return case, struck, [result["status"] for result in bench.results()], breaches
         finally:
-            for process in filter(alive, bench.seen):
-                process.kill()
-            psutil.wait_procs(bench.running.values(), HANG_S)
-            if bench.servers is not None:
-                bench.servers.close()
+            bench.kill_all()
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser = parser_for(__doc__)
+    parser.add_argument("--runs", type=count, default=200)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--at-once", type=int, default=3)
+    parser.add_argument("--at-once", type=count, default=3)
     arguments = parser.parse_args()
     tally: Counter[str] = Counter()
     with ThreadPoolExecutor(arguments.at_once) as pool:
@@ -341,7 +338,8 @@ def main() -> None:
                 *map(str.upper, breaches),
                 flush=True,
             )
-            tally.update([*statuses, *["struck"] * struck, *["breached"] * bool(breaches), case.fault])
+            tally.update([*statuses, case.fault])
+            tally.update(struck=int(struck), breached=int(bool(breaches)))
     print(f"{arguments.runs} runs, {tally['struck']} struck, {tally['breached']} with a breach.")
     print(f"{tally['freeze']} had a radio that froze, and {tally['busy']} one that answered EBUSY.")
     print(f"Trials: {tally['agreed']} agreed, {tally['not-agreed']} not-agreed, {tally['failed']} failed.")

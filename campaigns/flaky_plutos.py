@@ -1,52 +1,55 @@
-"""Six virtual Plutos behind a poor link: python campaigns/flaky_plutos.py [--runs 20] [--silent]
+"""Checks that a bench of six virtual Plutos bears poor cables to its radios.
 
-Every request is answered 2 ms late, and one in 500 times out: with an error, or with `--silent` by
-getting no answer at all.
+    python -m campaigns.flaky_plutos [--runs 20] [--rounds 40] [--silent]
+
+Every request is answered 2 ms late, and one in 500 times out: with an error, or with `--silent` by getting no
+answer at all. The exit status is 1 if a run loses a node, or ends over 3% of the range from the maximum.
 """
 
-import argparse
 import errno
 import random
+import sys
 import tempfile
-from contextlib import closing
 
 import numpy as np
 
 import otamax
+from campaigns.harness import count, parser_for, virtual_plutos
 from channel_sim.servers.pluto.faults import SILENCE, Faults
-from channel_sim.servers.pluto.iiod import PlutoServers
-from otamax.scenario.derive import medium_of, topology_of, values_of
+
+LATE_S, TIMEOUT_CHANCE = 0.002, 1 / 500
+MOST_ERROR = 0.03
 
 
-def run(seed: int, answer: int) -> tuple[otamax.Result, int]:
-    plan = otamax.build_scenario(range=[0, 1], nodes=6, seed=seed, channel={"clock_ppm": 25})
-    with (
-        closing(PlutoServers(medium_of(plan, topology_of(plan)))) as servers,
-        tempfile.TemporaryDirectory() as out,
-    ):
+def run(seed: int, rounds: int, answer: int) -> tuple[otamax.Result, int]:
+    """The result, and the number of requests that timed out. `answer` is what those get."""
+    scenario = otamax.build_scenario(
+        range=[0, 1], nodes=6, seed=seed, rounds=rounds, channel={"clock_ppm": 25}
+    )
+    with virtual_plutos(scenario) as servers, tempfile.TemporaryDirectory() as out:
         for number, pluto in enumerate(servers.network.plutos):
-            pluto.faults = Faults(0.002, 1 / 500, answer, rng=random.Random(100 * seed + number))
-        nodes = {
-            name: {"value": value, "radio": uri}
-            for name, value, uri in zip(plan.names, values_of(plan, 0), servers.uris, strict=True)
-        }
-        (result,) = otamax.run_bench(plan.replace(nodes=nodes), out=out)
+            pluto.faults = Faults(LATE_S, TIMEOUT_CHANCE, answer, rng=random.Random(100 * seed + number))
+        nodes = {name: {"radio": uri} for name, uri in zip(scenario.names, servers.uris, strict=True)}
+        (result,) = otamax.run_bench(scenario.replace(nodes=nodes, values="random"), out=out)
         return result, sum(pluto.faults.failed for pluto in servers.network.plutos)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20)
+    parser = parser_for(__doc__)
+    parser.add_argument("--runs", type=count, default=20)
+    parser.add_argument("--rounds", type=count, default=40)
     parser.add_argument("--silent", action="store_true")
     arguments = parser.parse_args()
-    runs = [
-        run(seed, SILENCE if arguments.silent else errno.ETIMEDOUT) for seed in range(1, arguments.runs + 1)
-    ]
-    errors = np.array([result.error for result, _ in runs])
+    answer = SILENCE if arguments.silent else errno.ETIMEDOUT
+    runs = [run(seed, arguments.rounds, answer) for seed in range(1, arguments.runs + 1)]
+    errors = np.array([result.error for result, _ in runs], dtype=float)
+    lost = [loss for result, _ in runs for loss in result.lost]
+    good = int(np.sum(errors <= MOST_ERROR))
     print(
-        f"{np.sum(errors <= 0.03)} of {len(runs)} within 3%, worst {errors.max():.2%}; "
-        f"{sum(failed for _, failed in runs)} timeouts; lost: {[loss for r, _ in runs for loss in r.lost]}"
+        f"{good} of {len(runs)} within {MOST_ERROR:.0%}, worst {errors.max():.2%}; "
+        f"{sum(timeouts for _, timeouts in runs)} timeouts; lost: {lost}"
     )
+    sys.exit(bool(lost) or good < len(runs))
 
 
 if __name__ == "__main__":

@@ -1,22 +1,25 @@
-"""`tdma`'s packets in noise: python campaigns/packets.py [--heard 1000000]
+"""Checks that the receiver of `tdma`'s packets takes no wrong payload in noise.
 
-It sends random payloads at SNRs from −12 to −6 dB, until so many have been taken, and counts the wrong ones.
+    python -m campaigns.packets [--heard 1000000]
+
+It sends random payloads at SNRs from −12 to −6 dB, until so many have been taken. The exit status is 1 if one
+of those is wrong.
 """
 
-import argparse
 import sys
 
 import numpy as np
 
 from baseband.arrays import FRAME_RMS
 from baseband.packet.ofdm import PacketFormat
+from campaigns.harness import count, parser_for
 
 SAMPLES, BITS, AT_ONCE = 512, 16, 500
 SNRS_DB = (-12.0, -6.0)
 
 
 def send_batch(packets: PacketFormat, rng: np.random.Generator) -> tuple[int, int]:
-    """How many the receiver took, and how many of those were wrong."""
+    """Send AT_ONCE packets. Returns how many the receiver took, and how many of those were wrong."""
     payloads = rng.integers(1 << packets.bits, size=AT_ONCE)
     noise = rng.standard_normal((AT_ONCE, 2 * packets.samples), dtype=np.float32).view(np.complex64)
     noise_rms = FRAME_RMS * 10 ** (-rng.uniform(*SNRS_DB, (AT_ONCE, 1)) / 20)
@@ -26,8 +29,8 @@ def send_batch(packets: PacketFormat, rng: np.random.Generator) -> tuple[int, in
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--heard", type=int, default=1_000_000)
+    parser = parser_for(__doc__)
+    parser.add_argument("--heard", type=count, default=1_000_000)
     wanted = parser.parse_args().heard
     packets, rng = PacketFormat(SAMPLES, BITS), np.random.default_rng(1)
     sent = heard = wrong = 0

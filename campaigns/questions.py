@@ -1,10 +1,11 @@
-"""Many questions on one bench of 8 node processes: python campaigns/questions.py [--questions 10000]
+"""Checks that a bench leaks nothing over many questions.
 
-Compares the memory and the open files of all processes after a tenth of the questions with those at the end.
-Needs the `test` extra.
+    python -m campaigns.questions [--questions 10000] [--nodes 8] [--toy]
+
+It compares the memory and the open files of all processes after a tenth of the questions with those at the
+end. The exit status is 1 if they have grown, or a question did not agree. Needs the `test` extra.
 """
 
-import argparse
 import sys
 import tempfile
 
@@ -12,33 +13,27 @@ import numpy as np
 import psutil
 
 import otamax
-
-
-def footprints() -> list[tuple[float, int]]:
-    """MiB and open files: of this process, the channel, and then the nodes."""
-    own = psutil.Process()
-    return [
-        (p.memory_info().rss / 2**20, p.num_fds())
-        for p in (own, *sorted(own.children(), key=lambda p: p.pid))
-    ]
+from campaigns.harness import count, footprints, parser_for, report_growth
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--questions", type=int, default=10_000)
-    parser.add_argument("--nodes", type=int, default=8)
-    arguments, rng, wrong = parser.parse_args(), np.random.default_rng(1), 0
-    plan = otamax.build_scenario(range=[0, 1], nodes=arguments.nodes, protocol="exact", winner=True)
-    with tempfile.TemporaryDirectory() as out, otamax.connect(plan, level="bench", out=out) as network:
-        for number in range(arguments.questions):
-            wrong += network.ask(rng.random(arguments.nodes)).status != "agreed"
-            if number == arguments.questions // 10:
-                early = footprints()
-        late = footprints()
-    for before, after in zip(early, late, strict=True):
-        print(f"{before[0]:.1f} to {after[0]:.1f} MiB, {before[1]} to {after[1]} open files")
-    print(f"{wrong} of {arguments.questions} questions did not agree")
-    sys.exit(wrong or any(b[0] > 1.03 * a[0] or b[1] > a[1] for a, b in zip(early, late, strict=True)))
+    parser = parser_for(__doc__)
+    parser.add_argument("--questions", type=count, default=10_000)
+    parser.add_argument("--nodes", type=count, default=8)
+    parser.add_argument("--toy", action="store_true", help="10 questions to 2 nodes; growth is not judged")
+    arguments = parser.parse_args()
+    questions, nodes = (10, 2) if arguments.toy else (arguments.questions, arguments.nodes)
+    scenario = otamax.build_scenario(range=[0, 1], nodes=nodes, protocol="exact", winner=True)
+    rng, not_agreed = np.random.default_rng(1), 0
+    with tempfile.TemporaryDirectory() as out, otamax.connect(scenario, radios="sim", out=out) as network:
+        for number in range(questions):
+            not_agreed += network.ask(rng.random(nodes).tolist()).status != "agreed"
+            if number == questions // 10:
+                early = footprints(psutil.Process())
+        late = footprints(psutil.Process())
+    is_flat = report_growth(early, late)
+    print(f"\n{not_agreed} of {questions} questions did not agree")
+    sys.exit(not_agreed > 0 or not (is_flat or arguments.toy))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ result. Of the warnings only the number counts, since their wording may change. 
 scenario differs, or fails on either side. Needs the `test` extra.
 """
 
-import argparse
 import json
 import random
 import sys
@@ -21,6 +20,7 @@ import numpy as np
 
 import otamax
 from benchmarks.release import WORKER_FLAG, add_release_argument, both_sides, serve
+from campaigns.harness import count, parser_for
 
 PROVED_ASYNC = "async with a proof"
 # Users' own protocols, each with its scenario in a side's own folder `examples`.
@@ -51,11 +51,11 @@ TOPOLOGIES = (
 NEW_READING_CHANCE = 0.1  # for each node and round of `follow`
 NO_READING_CHANCE = 0.2  # that such a reading is None
 
-Outcome = dict[str, Any]  # a result's keys with its `trace`, or only "raised"
+Simulated = dict[str, Any]  # a result's keys with its `trace`, or only "raised"
 
 
 @dataclass(frozen=True)
-class Case:
+class SeededScenario:
     """One scenario, and the level at which it is simulated."""
 
     seed: int
@@ -64,7 +64,7 @@ class Case:
     settings: dict[str, Any]
 
     @classmethod
-    def draw(cls, seed: int) -> "Case":
+    def draw(cls, seed: int) -> "SeededScenario":
         rng = random.Random(seed)
         turn, place = divmod(seed, len(KINDS))
         kind, (level, duplex) = KINDS[place], MODES[(turn + place) % len(MODES)]
@@ -123,9 +123,9 @@ def _protocol(rng: random.Random, kind: str) -> dict[str, Any]:
     return settings
 
 
-def simulate_case(seed: int, source: str) -> Outcome:
+def simulate_case(seed: int, source: str) -> Simulated:
     """Simulate a seed's scenario. This runs in a side's worker, and `source` is that side's folder."""
-    case = Case.draw(seed)
+    case = SeededScenario.draw(seed)
     level: Any = case.level
     try:
         if case.kind in EXAMPLES:
@@ -140,7 +140,7 @@ def simulate_case(seed: int, source: str) -> Outcome:
     return json.loads(result.to_json())
 
 
-def _follow_new_readings(scenario: otamax.Scenario, level: Any) -> Outcome:
+def _follow_new_readings(scenario: otamax.Scenario, level: Any) -> Simulated:
     """Step through a trial of `follow`, whose readings rise, fall and fail."""
     rng, sure = random.Random(scenario.seed), []
     with otamax.connect(scenario, level=level, trace=True) as network:
@@ -155,7 +155,7 @@ def _follow_new_readings(scenario: otamax.Scenario, level: Any) -> Outcome:
         return json.loads(trial.result().to_json()) | {"sure": sure}
 
 
-def differences(ours: Outcome, release: Outcome) -> list[str]:
+def differences(ours: Simulated, release: Simulated) -> list[str]:
     """What differs between this tree's outcome and the release's, in words."""
     sides = {"this tree": ours, "the release": release}
     if raised := [f"{side} raised {found['raised']}" for side, found in sides.items() if "raised" in found]:
@@ -186,25 +186,23 @@ def _state_differences(ours: list[dict[str, Any]], release: list[dict[str, Any]]
     return []
 
 
-def print_summary(cases: list[Case], differing: list[Case]) -> None:
+def print_summary(cases: list[SeededScenario], differing: list[SeededScenario]) -> None:
     """A table of how many scenarios differ, by protocol and by the shape of the values."""
     counts, bad = (Counter((case.kind, case.shape) for case in some) for some in (cases, differing))
     print("\n| Protocol | Values | Scenarios | Differ |\n|---|---|---|---|")
-    for (kind, shape), count in sorted(counts.items()):
-        print(f"| {kind} | {shape} | {count} | {bad[kind, shape]} |")
+    for (kind, shape), scenarios in sorted(counts.items()):
+        print(f"| {kind} | {shape} | {scenarios} | {bad[kind, shape]} |")
 
 
 def main() -> None:
     if sys.argv[1:] == [WORKER_FLAG]:
         return serve(simulate_case)
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = parser_for(__doc__)
     add_release_argument(parser)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=count, default=200)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
-    if arguments.runs < 1 or arguments.first < 0:
-        parser.error("--runs must be at least 1, and --first at least 0")
-    cases = [Case.draw(seed) for seed in range(arguments.first, arguments.first + arguments.runs)]
+    cases = [SeededScenario.draw(seed) for seed in range(arguments.first, arguments.first + arguments.runs)]
     differing, rounds = [], 0
     with (
         both_sides(arguments.release) as (tree, release),

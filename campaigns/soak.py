@@ -1,12 +1,12 @@
-"""A long run on four virtual Plutos: python campaigns/soak.py [--rounds 20000]
+"""Checks that a bench of four virtual Plutos leaks nothing in one long trial.
 
-Compares each process's memory and open files in the second tenth of the run with those in the last.
-Needs the `test` extra.
+    python -m campaigns.soak [--rounds 20000] [--toy]
+
+It compares each process's memory and open files in the second tenth of the run with those in the last. The
+exit status is 1 if they have grown, or the trial was cut short. Needs the `test` extra.
 """
 
-import argparse
 import json
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -15,53 +15,52 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+from campaigns.harness import Footprint, command, count, footprints, parser_for, report_growth
 
-def role(process: psutil.Process) -> str:
-    words = process.cmdline()
-    return next(
-        (f"node {word[7:]}" for word in words if word.startswith("--name=")), words[words.index("-m") + 1]
-    )
+SCENARIO = Path(__file__).resolve().parents[1] / "examples/random.yaml"
+SPARE_FILES = 4  # a radio's buffers come and go
+
+
+def watch(run: psutil.Popen, period_s: float) -> dict[str, list[Footprint]]:
+    """Each process's footprints, by role, until the run has ended."""
+    series = defaultdict(list)
+    while run.poll() is None:
+        with suppress(psutil.Error):  # a process has just ended
+            for role, footprint in footprints(run).items():
+                series[role].append(footprint)
+        time.sleep(period_s)
+    return series
+
+
+def median_of_tenth(series: list[Footprint], tenth: int) -> Footprint:
+    """The median footprint in one tenth of the run, counted from 0."""
+    first = tenth * len(series) // 10
+    return Footprint(*np.median(series[first : first + max(1, len(series) // 10)], axis=0))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=20_000)
-    rounds = parser.parse_args().rounds
-    samples: dict[str, list[tuple[float, int]]] = defaultdict(list)
-    with tempfile.TemporaryDirectory() as folder:
-        scenario = Path(__file__).parents[1] / "examples/random.yaml"
-        flags = [f"--rounds={rounds}", "--radios=virtual-pluto", "--set=channel.clock_ppm=25", "--json"]
-        command = [sys.executable, "-m", "otamax", "run", scenario, *flags, f"--out={folder}"]
-        run = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-        while run.poll() is None:
-            with suppress(psutil.Error, ValueError):
-                for process in (run, *run.children()):
-                    samples[role(process)].append((process.memory_info().rss / 2**20, process.num_fds()))
-            time.sleep(0.5)
-        result = json.loads(run.stdout.read())
-    print(
-        "| Process | MiB, early | MiB, late | Ratio | Open files, early | Open files, late |\n"
-        + "|---" * 6
-        + "|"
-    )
-    flat = True
-    for name, series in samples.items():
-        tenth = max(1, len(series) // 10)
-        early, late = (
-            [statistics.median(column) for column in zip(*part, strict=True)]
-            for part in (series[tenth : 2 * tenth], series[-tenth:])
-        )
-        print(
-            f"| {name} | {early[0]:.1f} | {late[0]:.1f} | {late[0] / early[0]:.3f} "
-            f"| {early[1]:g} | {late[1]:g} |"
-        )
-        flat &= late[0] < 1.03 * early[0] and late[1] <= early[1] + 4  # a radio's buffers come and go
+    parser = parser_for(__doc__)
+    parser.add_argument("--rounds", type=count, default=20_000)
+    parser.add_argument("--toy", action="store_true", help="20 rounds; growth is not judged")
+    arguments = parser.parse_args()
+    rounds, period_s = (20, 0.05) if arguments.toy else (arguments.rounds, 0.5)
+    flags = [f"--rounds={rounds}", "--radios=virtual-pluto", "--set=channel.clock_ppm=25", "--json"]
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
+        words = command("otamax", "run", SCENARIO, *flags, f"--out={folder}")
+        run = psutil.Popen(words, stdout=subprocess.PIPE, stderr=errors)
+        series = watch(run, period_s)
+        if not (output := run.communicate()[0]):
+            errors.seek(0)
+            sys.exit(f"The run gave no result:\n{errors.read()}")
+    early, late = ({role: median_of_tenth(series[role], tenth) for role in series} for tenth in (1, 9))
+    is_flat, result = report_growth(early, late, SPARE_FILES), json.loads(output)
     above = max(result["final"].values()) - result["true_max"]
     print(f"\n{result['rounds']} rounds, {result['status']}, {len(result['lost'])} nodes lost")
     print(f"The highest state is {above:+.2%} of the range from the maximum. Warnings: {result['warnings']}")
-    sys.exit(not flat or result["rounds"] < rounds)
+    sys.exit(result["rounds"] < rounds or not (is_flat or arguments.toy))
 
 
 if __name__ == "__main__":

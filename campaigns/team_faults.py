@@ -1,10 +1,12 @@
-"""Robots' programs with faults: python -m campaigns.team_faults [--runs 100] [--first 0] [--at-once 2]
+"""Checks that robots prove no wrong answer, and leave no transmitter on, when one of them fails.
+
+    python -m campaigns.team_faults [--runs 100] [--first 0] [--at-once 2]
 
 Each run has three programs on virtual Plutos. Its seed picks the duplex mode, single values or vectors,
-whether there is a controller, a victim, its fault and the moment. Needs the `test` extra.
+whether there is a controller, a victim, its fault and the moment. The exit status is 1 if a run has a breach.
+Needs the `test` extra.
 """
 
-import argparse
 import json
 import random
 import sys
@@ -15,15 +17,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 
 import otamax
-from campaigns.faults import alive, until
-from campaigns.team import is_of_its_question, is_right, start_controller, value_of
-from channel_sim.servers.pluto.iiod import PlutoServers
-from otamax.scenario.derive import medium_of, rules_of, topology_of
+from campaigns.harness import alive, command, count, parser_for, until, virtual_plutos
+from campaigns.team import PrintedAnswer, is_of_its_question, is_right, start_controller, value_of
+from otamax.scenario.derive import rules_of
 from sdr_node.config.question import Question
 from sdr_node.config.transmit_limits import Limits
 from sdr_node.protocols.acks import ALL_ACKS
@@ -41,7 +43,9 @@ FROZEN_S = TIMEOUT_S + MOST_LINGER_S + SLACK_S
 
 
 @dataclass(frozen=True)
-class Case:
+class TeamFault:
+    """All that a seed decides about one run. Seeds take the kinds of fault in turn."""
+
     seed: int
     fault: str
     victim: str
@@ -52,7 +56,7 @@ class Case:
     delay_s: float
 
     @classmethod
-    def draw(cls, seed: int) -> "Case":
+    def draw(cls, seed: int) -> "TeamFault":
         rng = random.Random(seed)
         return cls(
             seed,
@@ -65,19 +69,22 @@ class Case:
             delay_s=rng.uniform(0, 0.4),
         )
 
-    def terms(self, name: str, number: int) -> dict:
+    def terms(self, name: str, number: int) -> dict[str, Any]:
         """What this robot passes in that question. A victim disagrees in two."""
-        terms = {"objective": "max", "without": []}
+        terms: dict[str, Any] = {"objective": "max", "without": []}
         if name == self.victim and self.from_question <= number < self.from_question + 2:
-            other = next(own for own in NAMES if own != name)
-            terms |= {"objective": {"objective": "min"}, "without": {"without": [other]}}.get(self.fault, {})
+            if self.fault == "objective":
+                terms["objective"] = "min"
+            elif self.fault == "without":
+                terms["without"] = [next(other for other in NAMES if other != name)]
         return terms
 
     def nonce(self, name: str) -> str:
         return "another" if (self.fault, name) == ("nonce", self.victim) else "this run"
 
 
-def robot(case: Case, path: str, name: str, uri: str, controller: str) -> None:
+def robot(case: TeamFault, path: str, name: str, uri: str, controller: str) -> None:
+    """One robot's program. It prints a line of JSON once it has joined, and one for each answer."""
     with otamax.join(
         path, name=name, radio=uri, nonce=case.nonce(name), controller=controller or None
     ) as node:
@@ -91,17 +98,17 @@ def robot(case: Case, path: str, name: str, uri: str, controller: str) -> None:
             number = max(number + 1, answer.latest)
 
 
-def leave_a_radio_on(plan: otamax.Scenario, case: Case, uri: str, stack: ExitStack) -> None:
-    """It repeats the worst frame that an earlier run could leave: the highest value, as proved."""
+def leave_a_radio_on(plan: otamax.Scenario, case: TeamFault, uri: str, stack: ExitStack) -> None:
+    """Make a radio repeat the worst frame that an earlier run could leave: the highest value, as proved."""
     team = plan.replace(nodes=NAMES, topology="complete")
     joining = RobotConfig(
         tuple(NAMES), 0, uri, plan.radio, rules_of(team), Limits(), "earlier", None, None, "", 0
     )
     values = (plan.range[1],) * (case.elements or 1)
-    rules, own = VectorParts(
+    rules, states = VectorParts(
         joining, Ask(Question(case.from_question, case.elements, "max", ()), values, 1, 0)
     ).present()
-    sent = (runner := ProtocolRunner(ProvedAsync, rules, np.array([0]), np.array([own]))).send()
+    sent = (runner := ProtocolRunner(ProvedAsync, rules, np.array([0]), np.array([states]))).send()
     sent.symbols["word"], sent.symbols["lit"] = ALL_ACKS, True
     radio = stack.enter_context(closing(open_radio(uri, STRANGER)))
     radio.configure(plan.radio)
@@ -109,8 +116,10 @@ def leave_a_radio_on(plan: otamax.Scenario, case: Case, uri: str, stack: ExitSta
     radio.transmit(runner.modem.modulate(sent)[0][0])
 
 
-class Run:
-    def __init__(self, case: Case, folder: Path, stack: ExitStack) -> None:
+class FaultyTeam:
+    """The radios and programs of one run, which `stack` ends. `go` runs it, and fills `breaches`."""
+
+    def __init__(self, case: TeamFault, folder: Path, stack: ExitStack) -> None:
         self.case, self._folder, self._stack = case, folder, stack
         self._path = folder / "team.yaml"
         keys = {"protocol": "async", "proof": True, "winner": True, "range": [0, 60000], "resolution": 1}
@@ -124,7 +133,7 @@ class Run:
             topology={"edges": edges},
             channel={"clock_ppm": 0 if is_left_on else 20},
         )
-        servers = stack.enter_context(closing(PlutoServers(medium_of(plan, topology_of(plan)))))
+        servers = stack.enter_context(virtual_plutos(plan))
         self._uris = dict(zip(plan.names, servers.uris, strict=True))
         self._plutos = dict(zip(plan.names, servers.network.plutos, strict=True))
         if is_left_on:
@@ -137,14 +146,14 @@ class Run:
     def _start(self, name: str) -> None:
         words = ["robot", str(self.case.seed), str(self._path), name, self._uris[name], self._address]
         with (self._folder / name).open("a") as output, (self._folder / "errors").open("a") as errors:
-            command = [sys.executable, "-m", "campaigns.team_faults", *words]
-            self._programs[name] = program = psutil.Popen(command, stdout=output, stderr=errors)
+            program = psutil.Popen(command("campaigns.team_faults", *words), stdout=output, stderr=errors)
+        self._programs[name] = program
         self._stack.callback(lambda: program.kill() if alive(program) else None)
 
-    def lines(self, name: str) -> list[dict]:
+    def lines(self, name: str) -> list[dict[str, Any]]:
         return [json.loads(line) for line in (self._folder / name).read_text().split("\n")[:-1]]
 
-    def answers(self, name: str) -> list[dict]:
+    def answers(self, name: str) -> list[PrintedAnswer]:
         return [line for line in self.lines(name) if "number" in line]
 
     def _expect_silence(self, name: str, within_s: float, when: str) -> None:
@@ -189,55 +198,55 @@ class Run:
         if "Traceback" in (errors := (self._folder / "errors").read_text()):
             self.breaches.append(errors)
 
-    def _check(self, name: str, answer: dict) -> None:
+    def _check(self, name: str, answer: PrintedAnswer) -> None:
         case, number = self.case, answer["number"]
         terms = case.terms(name, number)
-        team = [own for own in NAMES if own not in terms["without"]]
-        agree = all((case.terms(own, number), case.nonce(own)) == (terms, case.nonce(name)) for own in team)
-        best = max if terms["objective"] == "max" else min
-        if answer["proved"] and not (agree and is_right(answer, team, case.elements, best)):
+        team = [member for member in NAMES if member not in terms["without"]]
+        asked = (terms, case.nonce(name))
+        agree = all((case.terms(member, number), case.nonce(member)) == asked for member in team)
+        if answer["proved"] and not (agree and is_right(answer, team, case.elements, terms["objective"])):
             self.breaches.append(f"{name} proved {answer}")
         if not is_of_its_question(answer, NAMES, case.elements):
             self.breaches.append(f"{name} has a value of another question: {answer}")
         if self.overrun_s(name, answer) > SLACK_S:
             self.breaches.append(f"{name} came back late: {answer}")
 
-    def overrun_s(self, name: str, answer: dict) -> float:
-        """A frozen program cannot return before it thaws."""
+    def overrun_s(self, name: str, answer: PrintedAnswer) -> float:
+        """How long after its timeout an answer came. A frozen program cannot return before it thaws."""
         due_s, (from_s, until_s) = answer["from_s"] + TIMEOUT_S, self._frozen_s
         was_frozen = name == self.case.victim and answer["from_s"] < until_s and from_s < answer["until_s"]
         return answer["until_s"] - (max(due_s, until_s) if was_frozen else due_s)
 
 
-def run(seed: int) -> tuple[Counter, float]:
+def run(seed: int) -> tuple[Counter[str], float]:
+    """Print one run. Returns its counts, and the longest that an answer came after its timeout."""
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        one = Run(Case.draw(seed), Path(folder), stack)
-        one.go()
-        answers = {name: one.answers(name) for name in NAMES}
-        overrun_s = max(one.overrun_s(name, answer) for name in NAMES for answer in answers[name])
+        team = FaultyTeam(TeamFault.draw(seed), Path(folder), stack)
+        team.go()
+        answers = {name: team.answers(name) for name in NAMES}
+        overrun_s = max(team.overrun_s(name, answer) for name in NAMES for answer in answers[name])
     marks = {
-        name: " ".join(f"{a['number']}{'+' if a['proved'] else '-'}" for a in own)
-        for name, own in answers.items()
+        name: " ".join(f"{a['number']}{'+' if a['proved'] else '-'}" for a in answers[name]) for name in NAMES
     }
-    print(one.case, marks, *one.breaches, flush=True)
-    every = [answer for own in answers.values() for answer in own]
-    counts = Counter(answers=len(every), proved=sum(a["proved"] for a in every), breaches=len(one.breaches))
+    print(team.case, marks, *team.breaches, flush=True)
+    every = [answer for name in NAMES for answer in answers[name]]
+    counts = Counter(answers=len(every), proved=sum(a["proved"] for a in every), breaches=len(team.breaches))
     return counts, overrun_s
 
 
 def main() -> None:
     if sys.argv[1:2] == ["robot"]:
-        return robot(Case.draw(int(sys.argv[2])), *sys.argv[3:])
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
+        return robot(TeamFault.draw(int(sys.argv[2])), *sys.argv[3:])
+    parser = parser_for(__doc__)
+    parser.add_argument("--runs", type=count, default=100)
     parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--at-once", type=int, default=2)
+    parser.add_argument("--at-once", type=count, default=2)
     arguments = parser.parse_args()
     with ThreadPoolExecutor(arguments.at_once) as pool:
         counts, overruns_s = zip(
             *pool.map(run, range(arguments.first, arguments.first + arguments.runs)), strict=True
         )
-    total = sum(counts, Counter())
+    total = sum(counts, Counter[str]())
     print(
         f"{arguments.runs} runs: {total['answers']} answers, {total['proved']} proved, {total['breaches']} "
         f"breaches. The latest came {max(overruns_s):.3f} s after its timeout."

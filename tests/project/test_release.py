@@ -10,7 +10,7 @@ import pytest
 from benchmarks import release
 from benchmarks.timing import Comparison, take_turns
 from campaigns import same_states
-from campaigns.same_states import Case, differences
+from campaigns.same_states import SeededScenario, differences
 from tests.support import PATIENCE_S, ROOT
 
 pytestmark = pytest.mark.cold
@@ -89,7 +89,7 @@ def test_only_dependencies_that_this_python_lacks_are_added(tmp_path):
 
 
 def test_the_scenarios_cover_every_protocol_in_every_mode_and_shape():
-    cases = [Case.draw(seed) for seed in range(200)]
+    cases = [SeededScenario.draw(seed) for seed in range(200)]
     for kind in (*same_states.ANALOG, *same_states.DIGITAL):
         of_kind = [case for case in cases if case.kind == kind]
         assert {(case.level, case.settings["radio"]["duplex"]) for case in of_kind} == set(same_states.MODES)
