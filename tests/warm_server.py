@@ -129,7 +129,7 @@ def become(request, descriptors):
     os.chdir(request["folder"])
     if (paths := request["environment"].get("PYTHONPATH", "")) != os.environ.get("PYTHONPATH", ""):
         look_first_in([os.path.abspath(path) for path in paths.split(os.pathsep) if path])
-        radios._declared.cache_clear()
+        radios.registry._declared.cache_clear()
     os.environ.clear()
     os.environ.update(request["environment"])
     shortcuts.take_those_of_the_test()

@@ -27,7 +27,7 @@ from sdr_node.config.question import MAX_NUMBER, Question
 from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 from sdr_node.errors import RefusedError
 from sdr_node.host.access import DEFAULT_ADDRESS
-from sdr_node.values.program_messages import Ask, Progress, RobotConfig
+from sdr_node.values.program_messages import Ask, QuestionProgress, RobotConfig
 
 MAX_TIMEOUT_S = 86_400
 
@@ -134,16 +134,18 @@ class Node:
             )
         return float(given)
 
-    def _wait_for(self, ask: Ask) -> Progress:
+    def _wait_for(self, ask: Ask) -> QuestionProgress:
         number, others = ask.question.number, self._joining.others(ask.question)
         if not others:
-            return Progress(number, number, [], proved=True)
+            return QuestionProgress(number, number, [], proved=True)
         progress = self._processes[-1].ask(ask)
         if self._processes[-1].has_ended and self._closer.alive and not (progress and progress.is_final):
             progress = self._ask_a_new_process(ask)
-        return progress or Progress(number, number, others, reason="The node had not taken a step yet.")
+        return progress or QuestionProgress(
+            number, number, others, reason="The node had not taken a step yet."
+        )
 
-    def _ask_a_new_process(self, ask: Ask) -> Progress | None:
+    def _ask_a_new_process(self, ask: Ask) -> QuestionProgress | None:
         """Replace a process that has ended. If the new one ends too, wait, or the count would run away."""
         with suppress(BenchError):
             self._processes[:] = [NodeProcess(self._joining)]
@@ -152,9 +154,11 @@ class Node:
             return progress
         time.sleep(max(ask.deadline_s - time.monotonic(), 0))
         number = ask.question.number
-        return Progress(number, number, self._joining.others(ask.question), reason=process.exit_reason)
+        return QuestionProgress(
+            number, number, self._joining.others(ask.question), reason=process.exit_reason
+        )
 
-    def _answer(self, ask: Ask, progress: Progress) -> Answer:
+    def _answer(self, ask: Ask, progress: QuestionProgress) -> Answer:
         """The answer by name and shape. An element that the node has not come to keeps the robot's value."""
         names, unreached = self._joining.names, np.array(ask.values[len(progress.values) :])
         values = progress.values + (unreached if self._grid is None else self._grid.snap(unreached)).tolist()

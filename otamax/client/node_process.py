@@ -7,7 +7,16 @@ import time
 from otamax.bench.child_process import START_S, STOP_S, ChildProcess, silence_left_radio
 from otamax.errors import BenchError, InputError
 from sdr_node.runtime.autonomous.questions import MOST_LINGER_S
-from sdr_node.values.program_messages import Ask, Failed, Leave, Outbox, Progress, Ready, RobotConfig, unpack
+from sdr_node.values.program_messages import (
+    Ask,
+    Failed,
+    Leave,
+    Outbox,
+    QuestionProgress,
+    Ready,
+    RobotConfig,
+    unpack,
+)
 
 
 class NodeProcess:
@@ -16,7 +25,7 @@ class NodeProcess:
     def __init__(self, config: RobotConfig) -> None:
         self._uri = config.uri
         self._changed = threading.Condition()
-        self._progress: Progress | None = None
+        self._progress: QuestionProgress | None = None
         self._failure: Failed | None = None
         self._is_ready = self.has_ended = False
         self._child = ChildProcess("sdr_node.runtime.robot_process", pipes_output=True)
@@ -27,7 +36,7 @@ class NodeProcess:
     def _listen(self) -> None:
         assert self._child.process.stdout is not None
         with self._child.process.stdout as pipe:
-            for message in unpack(pipe, Ready | Failed | Progress):
+            for message in unpack(pipe, Ready | Failed | QuestionProgress):
                 self._take(message)
         self._child.process.wait()
         if self._is_ready and self._child.may_have_left_radio_on:
@@ -37,13 +46,13 @@ class NodeProcess:
             self.has_ended = True
             self._changed.notify_all()
 
-    def _take(self, message: Ready | Failed | Progress) -> None:
+    def _take(self, message: Ready | Failed | QuestionProgress) -> None:
         with self._changed:
             if isinstance(message, Failed):
                 self._failure = message
             else:
                 self._is_ready = True
-                self._progress = message if isinstance(message, Progress) else None
+                self._progress = message if isinstance(message, QuestionProgress) else None
             self._changed.notify_all()
 
     @property
@@ -64,10 +73,10 @@ class NodeProcess:
             raise InputError(self.exit_reason)
         raise BenchError(self.exit_reason)
 
-    def ask(self, ask: Ask) -> Progress | None:
+    def ask(self, ask: Ask) -> QuestionProgress | None:
         """What the node knows once it has the answer, has ended, or is out of time; None if nothing."""
 
-        def progress() -> Progress | None:
+        def progress() -> QuestionProgress | None:
             latest = self._progress
             return latest if latest is not None and latest.number == ask.question.number else None
 

@@ -1,1 +1,1 @@
-"""The node's host: its operating system, its signals and its addresses."""
+"""The node's host: its operating system, its clock, its signals, its output and its addresses."""

@@ -15,7 +15,7 @@ DEFAULT_ADDRESS = "tcp://127.0.0.1:5570"
 
 
 def full_address(address: str) -> str:
-    """Accepts HOST:PORT for tcp://HOST:PORT."""
+    """The address as ZMQ needs it. HOST:PORT stands for tcp://HOST:PORT."""
     full = address if "://" in address else f"tcp://{address}"
     match = re.fullmatch(r"tcp://[^/\s;]+:(\d{1,5}|\*)|ipc://.+", full)
     if not match or (match[1] not in (None, "*") and int(match[1]) > 65535):
@@ -24,6 +24,7 @@ def full_address(address: str) -> str:
 
 
 def is_local(address: str) -> bool:
+    """Whether only this host can reach the address."""
     if address.startswith("ipc://"):
         return True
     host = address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
@@ -34,6 +35,7 @@ def is_local(address: str) -> bool:
 
 
 def require_keys(address: str, keys: Path | None) -> None:
+    """Refuse an address beyond this host, unless there are keys."""
     if keys is None and not is_local(address):
         raise RefusedError(
             f"{address} reaches beyond this host, which needs keys. "
@@ -42,17 +44,17 @@ def require_keys(address: str, keys: Path | None) -> None:
 
 
 def plain_stem(node: str) -> str:
-    """Of a node's key files. Quoting keeps any name inside the folder."""
+    """The stem of a node's key files. Quoting keeps any name inside the folder."""
     return quote(node, safe="")
 
 
 def distinct_stem(node: str) -> str:
-    """In place of a plain one that some file system refuses, or takes for another. No plain one has a +."""
+    """The stem where a file system refuses the plain one, or takes it for another. No plain one has a +."""
     return f"+{hashlib.sha256(node.encode()).hexdigest()[:12]}-{plain_stem(node)[:40]}"
 
 
 def key_file(keys: Path, node: str | None, secret: bool = False) -> Path:
-    """`node` is None for the controller."""
+    """The path of a node's key or, if `node` is None, of the controller's."""
     suffix = ".key_secret" if secret else ".key"
     if node is None:
         return keys / ("controller" + suffix)
@@ -78,5 +80,6 @@ def load_key(keys: Path, node: str | None, secret: bool = False) -> tuple[bytes,
 
 
 def secure_client(socket: zmq.Socket[bytes], keys: Path, name: str) -> None:
+    """Give a node's socket its keys and the controller's."""
     socket.curve_publickey, socket.curve_secretkey = load_key(keys, name, secret=True)
     socket.curve_serverkey = load_key(keys, None)[0]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def lasting_imports() -> Iterator[None]:
-    """What exists at the end of this block is never searched for garbage, not even at exit.
+    """A block of imports whose objects are never searched for garbage, not even at exit.
 
     Use it only in a process of our own, and before any of the user's code has run: a file that such code
     leaves open is flushed when it is collected. Each short command has such a block round its own imports,

@@ -8,7 +8,7 @@ from sdr_node.host.system import ENDING_SIGNALS
 
 
 def set_on_signals(stopping: threading.Event) -> list[int]:
-    """Returns a list that takes each signal's number."""
+    """Set `stopping` on Ctrl-C or a signal to end. Returns a list that takes each signal's number."""
     caught: list[int] = []
     arrivals: SimpleQueue[None] = SimpleQueue()
 
@@ -23,8 +23,7 @@ def set_on_signals(stopping: threading.Event) -> list[int]:
 
     threading.Thread(target=relay, daemon=True).start()
     for number in (signal.SIGINT, *ENDING_SIGNALS):
-        if (
-            number in (signal.SIGINT, signal.SIGTERM) or signal.getsignal(number) != signal.SIG_IGN
-        ):  # respect nohup
+        is_ignored = signal.getsignal(number) == signal.SIG_IGN  # as under nohup
+        if number in (signal.SIGINT, signal.SIGTERM) or not is_ignored:
             signal.signal(number, handle)
     return caught

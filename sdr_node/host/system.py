@@ -13,7 +13,7 @@ from typing import Any
 _POLL_S = 0.05
 
 KEEPS_CLOSED_PORTS = sys.platform == "win32"
-"""For minutes, of about 16,000, so that a program which connects many times a second runs out."""
+"""Whether closed ports stay taken for minutes. A program that connects often then runs out of its 16,000."""
 
 if sys.platform == "win32":
     import _winapi
@@ -50,7 +50,7 @@ if sys.platform == "win32":
             _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
 
     def is_terminal(descriptor: int) -> bool:
-        """`isatty` would also say so of NUL."""
+        """Whether this is a console. `isatty` would also say so of NUL."""
         try:
             handle = ctypes.c_void_p(msvcrt.get_osfhandle(descriptor))
         except OSError:
@@ -97,7 +97,7 @@ else:
         return os.isatty(descriptor)
 
     def has_lost_its_reader(descriptor: int) -> bool:
-        """Of a pipe or a socket."""
+        """Whether the other end of a pipe or a socket is closed."""
         watcher = select.poll()
         watcher.register(descriptor, select.POLLOUT)
         return any(events & (select.POLLERR | select.POLLHUP) for _, events in watcher.poll(0))
@@ -109,7 +109,7 @@ else:
             return False
 
     def typed_at_a_prompt() -> bool:
-        """A shell gives each command that a user types a process group of its own. A script does not."""
+        """Whether a user typed this command. A shell then gives it a process group; a script does not."""
         return os.getpgrp() == os.getpid()
 
     def enter_pressed(within_s: float) -> bool:

@@ -1,4 +1,4 @@
-"""What every radio can do."""
+"""What every radio can do, as the rest of a node sees it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from baseband.arrays import Bools, Samples
 from sdr_node.config.settings import RadioSettings
 
 USUAL_GAIN_RANGE_DB = (-1.0, 71.0)  # of the receiver; inside a Pluto's at every frequency below 4 GHz
-MARKS = 3600
+MARKS = 3600  # the numbers that `Device.leave_mark` takes
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,10 @@ class SelfTesting(ABC):
 
 
 class Radio(Protocol):
-    """Samples are complex64, with full scale at ±1. Every call may raise RadioError."""
+    """What a transceiver needs of a radio, real or simulated.
+
+    Samples are complex64, with full scale at ±1. Every call may raise RadioError.
+    """
 
     def transmit(self, frame: Samples | None) -> None:
         """Start repeating `frame`. None sends nothing but keeps the oscillator running for the next frame."""
@@ -46,7 +49,7 @@ class Radio(Protocol):
         """Tune both oscillators and set the receive gain."""
 
     def set_tx_gain(self, gain_db: float) -> None:
-        """At most the gain that the radio is configured for. The carrier that leaks falls with it."""
+        """Set the transmit gain, up to the configured one. The oscillator's leakage falls with it."""
 
 
 class Device(Radio, Protocol):
@@ -56,7 +59,7 @@ class Device(Radio, Protocol):
 
     @property
     def rx_gain_range_db(self) -> tuple[float, float]:
-        """At the frequency that it is configured for."""
+        """The least and the most receive gain, at the frequency that it is configured for."""
 
     def configure(self, settings: RadioSettings) -> None: ...
 
@@ -67,13 +70,13 @@ class Device(Radio, Protocol):
         """In words, each setting that is no longer as it was set."""
 
     def self_test(self) -> SelfTest | None:
-        """None if its driver has none. The radio must be configured."""
+        """Run the driver's self-test, if it has one. The radio must be configured."""
 
     def leave_mark(self, mark: int) -> None:
-        """A number below MARKS, which has no effect. Whoever opens the same radio by any name can read it."""
+        """Keep a number below MARKS on the radio, to no effect. Whoever opens it by any URI can read that."""
 
     def read_mark(self) -> int | None:
-        """None if the radio can keep no mark."""
+        """The last mark that was left, or None if the radio can keep none."""
 
     def close(self) -> None:
         """Release the radio. Raises RadioError if it could not be silenced first."""
@@ -89,7 +92,7 @@ class Rack(Protocol):
 
 
 class PlainRack:
-    """Calls each radio in turn."""
+    """A `Rack` that calls each radio in turn."""
 
     def __init__(self, radios: Sequence[Radio]) -> None:
         self._radios = radios

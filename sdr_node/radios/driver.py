@@ -9,10 +9,13 @@ from sdr_node.radios.base import USUAL_GAIN_RANGE_DB
 
 
 class Driver(ABC):
-    """Samples are complex64, with full scale at ±1. Any exception counts as the radio's failure."""
+    """The base class of a radio's driver.
+
+    Samples are complex64, with full scale at ±1. Any exception counts as the radio's failure.
+    """
 
     rx_gain_range_db: tuple[float, float] = USUAL_GAIN_RANGE_DB
-    """At the frequency that it is configured for."""
+    """The least and the most receive gain, at the frequency that it is configured for."""
     full_duplex = True
     """False if it cannot capture while it sends."""
     identity: dict[str, str]
@@ -32,7 +35,7 @@ class Driver(ABC):
 
     @abstractmethod
     def set_tx_gain(self, gain_db: float) -> None:
-        """0 dB is the radio's most."""
+        """Set the transmit gain, of which 0 dB is the radio's most."""
 
     @abstractmethod
     def transmit(self, frame: Samples | None) -> None:
@@ -61,5 +64,5 @@ class Driver(ABC):
         """Keep a number below 3,600 on the radio, where it has no effect."""
 
     def read_mark(self) -> int | None:
-        """The last that anyone has left on this radio, by whatever URI. None if it can keep none."""
+        """The last mark that anyone has left on this radio, by whatever URI. None if it can keep none."""
         return None

@@ -17,18 +17,21 @@ _MOST_OF_FULL_SCALE = 8.0  # leaves room for a filter's overshoot
 
 
 def _identity_of(driver: Driver, uri: str) -> dict[str, str]:
-    """The kind decides whether a result is called a measurement, so only otamax's own drivers tell theirs."""
+    """What a record says of the radio.
+
+    Its kind decides whether a result is called a measurement, so only otamax's own drivers give theirs.
+    """
     given = getattr(driver, "identity", None)
     identity = {"kind": uri.partition(":")[0], "model": type(driver).__name__, "serial": uri, "firmware": ""}
     is_ours = type(driver).__module__.startswith(f"{__package__}.")
-    told = [
+    reported = [
         key for key in identity if isinstance(given, dict) and key in given and (is_ours or key != "kind")
     ]
-    return identity | {key: str(driver.identity[key]) for key in told}
+    return identity | {key: str(driver.identity[key]) for key in reported}
 
 
-class Guard:
-    """A `Device`. It is silent when it has been opened, configured or closed."""
+class GuardedRadio:
+    """A `Device` made of any driver. It is silent when it has been opened, configured or closed."""
 
     def __init__(self, kind: type[Driver], uri: str, name: str) -> None:
         self._uri = uri
@@ -46,6 +49,7 @@ class Guard:
 
     @contextmanager
     def _doing(self, what: str) -> Iterator[None]:
+        """Turn whatever a driver raises into a RadioError that says `what` it could not do."""
         try:
             yield
         except NodeError:

@@ -17,7 +17,7 @@ _VERB_BYTES = 16
 
 
 class SimRadio(Driver):
-    """It needs no marks and no reading back: the channel gives each radio to one process alone."""
+    """The driver for `sim:` URIs. It needs no marks or reading back, as no other process gets its radio."""
 
     def __init__(self, uri: str, name: str) -> None:
         self._uri = uri
@@ -38,6 +38,7 @@ class SimRadio(Driver):
         self._ask(b"open", name.encode())
 
     def _ask(self, verb: bytes, body: bytes | memoryview = b"") -> memoryview:
+        """Send one request to the channel, and return the body of its answer."""
         try:
             self._socket.send(verb.ljust(_VERB_BYTES) + body)
             answer = self._socket.recv()

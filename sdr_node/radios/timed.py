@@ -7,7 +7,7 @@ from sdr_node.radios.base import Radio
 
 
 class TimedRadio:
-    """Passes every call on, and notes how long the latest frame took to load, and the latest capture."""
+    """A radio that passes every call on, and notes how long the latest load and the latest capture took."""
 
     def __init__(self, radio: Radio) -> None:
         self._radio = radio

@@ -49,7 +49,7 @@ class Ask(Struct, frozen=True, tag=True):
     timeout_s: float
     deadline_s: float  # by `time.monotonic`, which is the same in all processes of a host
 
-    def is_open(self, latest: "Progress | None", now_s: float) -> bool:
+    def is_open(self, latest: "QuestionProgress | None", now_s: float) -> bool:
         """Whether the program still waits, given the `latest` that its node has reported."""
         is_answered = latest is not None and latest.is_final and latest.number == self.question.number
         return now_s <= self.deadline_s and not is_answered
@@ -70,7 +70,7 @@ class Failed(Struct, frozen=True, tag=True):
     refused: bool  # trying again would not help
 
 
-class Progress(Struct, frozen=True, tag=True):
+class QuestionProgress(Struct, frozen=True, tag=True):
     """All that the node knows of a question so far."""
 
     number: int

@@ -28,8 +28,11 @@ _PLAYS_ON_FROM_KERNEL = [6, 12]  # there, a destroyed cyclic buffer is reported 
 _ZEROS: Samples = np.zeros(1024, dtype=np.complex64)
 
 
-class PlutoLink:
-    """Methods pass on libiio's OSError. After one, only `drop` is safe: a late answer may be under way."""
+class PlutoConnection:
+    """One libiio context, with the requests that the driver makes through it.
+
+    Methods pass on libiio's OSError. After one, only `drop` is safe: a late answer may be under way.
+    """
 
     def __init__(self, uri: str, timeout_s: float) -> None:
         self._iio, adi = libiio.load()
@@ -80,7 +83,7 @@ class PlutoLink:
 
     @contextmanager
     def _request(self) -> Iterator[None]:
-        """libiio 0.24 calls its own timeout a broken pipe. The time that a request took tells which."""
+        """Give a request's timeout its true name. libiio 0.24 calls that a broken pipe."""
         began_s = time.monotonic()
         try:
             yield
@@ -93,7 +96,7 @@ class PlutoLink:
         return attribute[2] in self._attributes(attribute)
 
     def _attributes(self, attribute: Attribute) -> dict[str, Any]:
-        """All that stand in its place."""
+        """All attributes of the same device and channel as this one."""
         device, place, _ = attribute
         if (device, place) not in self._listed:  # pylibiio would list a channel's anew for every request
             self._listed[device, place] = self._list(device, place)
@@ -115,6 +118,7 @@ class PlutoLink:
             return self._find(attribute).value
 
     def write(self, attribute: Attribute, value: float | str, label: str) -> None:
+        """Set an attribute. A value that the radio will not take is a RefusedError, which names `label`."""
         try:
             with self._request():
                 self._find(attribute).value = str(value)
@@ -137,7 +141,7 @@ class PlutoLink:
         )
 
     def range_of(self, attribute: Attribute) -> tuple[float, float] | None:
-        """As the radio gives it now, if it does."""
+        """The least and the most that an attribute takes now, if the radio says so."""
         available = attribute[0], attribute[1], f"{attribute[2]}_available"
         if not self.has(available) or not (text := self.read(available)).startswith("["):
             return None
@@ -145,7 +149,7 @@ class PlutoLink:
         return low, high
 
     def _open(self, device: str, samples: int, cyclic: bool) -> Any:
-        """A buffer. It waits a while for the last one to be freed."""
+        """Open a buffer, and wait a while if the last one is not yet freed."""
         deadline_s = time.monotonic() + _FREEING_S
         while True:
             try:
@@ -157,6 +161,7 @@ class PlutoLink:
             time.sleep(_BUSY_PAUSE_S)
 
     def start_sending(self, frame: Samples) -> None:
+        """Repeat `frame` from a cyclic buffer."""
         # The converter neither scales nor clips.
         counts = np.rint(np.clip(frame.view(np.float32), -1, 1) * _TX_FULL_SCALE).astype("<i2")
         self._sending, self._may_be_playing = self._open(DAC, len(frame), cyclic=True), self._plays_on
@@ -169,13 +174,14 @@ class PlutoLink:
         self._sending = None
 
     def flush(self) -> None:
-        """After `stop_sending`. Where a destroyed buffer plays on, zeros take its place."""
+        """Send zeros after `stop_sending`, on firmware where a destroyed buffer plays on."""
         if self._may_be_playing:
             self.start_sending(_ZEROS)
             self.stop_sending()
             self._may_be_playing = False
 
     def receive(self, samples: int) -> Samples:
+        """The next block of the receive buffer, which is opened if there is none."""
         if self._receiving is None:
             self._receiving = self._open(ADC, samples, cyclic=False)
         with self._request():

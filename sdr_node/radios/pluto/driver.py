@@ -14,7 +14,7 @@ from sdr_node.config.settings import LEAST_TX_GAIN_DB, RadioSettings
 from sdr_node.errors import BlockedError, NodeError, RadioError, RefusedError
 from sdr_node.radios.base import USUAL_GAIN_RANGE_DB, SelfTest, SelfTesting
 from sdr_node.radios.driver import Driver
-from sdr_node.radios.pluto.connection import PlutoLink
+from sdr_node.radios.pluto.connection import PlutoConnection
 from sdr_node.radios.pluto.iio_errors import (
     BROKEN,
     NO_PORTS,
@@ -26,9 +26,9 @@ from sdr_node.radios.pluto.iio_errors import (
     unless_unsupported,
 )
 from sdr_node.radios.pluto.self_test import loop_back
-from sdr_node.radios.pluto.settings import MARK, REGISTER, RX_GAIN, SCRATCH, SETTINGS, TX_GAINS, Value
+from sdr_node.radios.pluto.settings import MARK, REGISTER, RX_GAIN, SCRATCH, SETTINGS, TX_GAINS, SettingValue
 from sdr_node.radios.pluto.setup import PlutoSetup
-from sdr_node.radios.pluto.timing import CLOSED_GATE, engine_is_on, engine_was_set, has_engine
+from sdr_node.radios.pluto.timing_engine import CLOSED_GATE, engine_is_on, engine_was_set, has_engine
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -42,11 +42,13 @@ _TIMEOUTS_OF_A_CLOSED_GATE = 3  # captures in a row, which outlast any freeze th
 
 
 class Pluto(Driver, SelfTesting):
+    """The driver for `ip:`, `usb:` and `serial:` URIs. docs/internals/pluto.md explains each request."""
+
     def __init__(self, uri: str, name: str) -> None:
         self._uri = self._reconnect_uri = uri
         self.rx_gain_range_db = USUAL_GAIN_RANGE_DB  # until it is tuned, and can be asked
-        self._link: PlutoLink | None = None
-        self._last_link: PlutoLink | None = None
+        self._link: PlutoConnection | None = None
+        self._last_link: PlutoConnection | None = None
         self._is_down_by_last_link = False
         self.identity = {}
         self.retries = 0
@@ -63,12 +65,12 @@ class Pluto(Driver, SelfTesting):
             raise
 
     @property
-    def _radio(self) -> PlutoLink:
+    def _radio(self) -> PlutoConnection:
         assert self._link is not None
         return self._link
 
     def _attempt(self, what: str, action: Callable[[], T], resume: bool = True) -> T:
-        """After a passing error, connect anew and try again. `resume` puts the frame back on the air."""
+        """Do `action` and, after a passing error, connect anew and try again. `resume` restores the frame."""
         deadline_s = time.monotonic() + _PATIENCE_S
         for tries in range(1, _TRIES + 1):
             try:
@@ -97,7 +99,7 @@ class Pluto(Driver, SelfTesting):
         raise AssertionError
 
     def _disconnect(self) -> None:
-        """Over ip: the link stays until the next is made, as there may be no port for that."""
+        """Give the connection up. Over ip: it stays until the next is made, which may find no free port."""
         link, self._link = self._link, None
         if link is not None and self._uri.startswith("ip:"):
             link.drop_buffers()
@@ -111,13 +113,14 @@ class Pluto(Driver, SelfTesting):
             link.drop()
 
     def _power_down_by_the_last_link(self) -> None:
-        """Its answers may be out of step, so nothing is read back."""
+        """Power down through a connection that has failed. Its answers may be out of step, so read none."""
         if self._last_link is not None:
             with suppress(OSError, RefusedError):
                 self._last_link.write(SETTINGS["tx_powerdown"][0], 1, "tx_powerdown")
                 self._setup.powered, self._is_down_by_last_link = False, True
 
     def _connect(self, resume: bool) -> None:
+        """Connect, and silence the radio. To `resume`, restore its settings and its frame."""
         serial = self.identity.get("serial")
         self._link = self._setup.radio = link = self._open_link()
         self._drop_last_link()
@@ -140,13 +143,13 @@ class Pluto(Driver, SelfTesting):
             self._disconnect()
             raise
 
-    def _open_link(self) -> PlutoLink:
+    def _open_link(self) -> PlutoConnection:
         try:
-            return PlutoLink(self._reconnect_uri, _SETUP_TIMEOUT_S)
+            return PlutoConnection(self._reconnect_uri, _SETUP_TIMEOUT_S)
         except RadioError:
             if self._reconnect_uri == self._uri:
                 raise
-        return PlutoLink(self._uri, _SETUP_TIMEOUT_S)  # a twin may have been plugged in since
+        return PlutoConnection(self._uri, _SETUP_TIMEOUT_S)  # a twin may have been plugged in since
 
     def _drop_queued_captures(self) -> None:
         # A buffer that stays open queues four blocks, which would hold this round's samples in the next.
@@ -157,7 +160,7 @@ class Pluto(Driver, SelfTesting):
         self._attempt("take its settings", lambda: self._configure(settings, {}))
         self._settings = settings
 
-    def _configure(self, settings: RadioSettings, adjusted: dict[str, Value]) -> None:
+    def _configure(self, settings: RadioSettings, adjusted: dict[str, SettingValue]) -> None:
         self._radio.set_timeout(_SETUP_TIMEOUT_S)
         self._radio.stop_sending()
         self._setup.configure(settings, adjusted)
@@ -193,6 +196,7 @@ class Pluto(Driver, SelfTesting):
         self._attempt("set its transmit gain", act)
 
     def _send(self) -> None:
+        """Put the present frame on the air, or none, with the oscillator powered as that needs."""
         setup = self._setup
         self._radio.stop_sending()
         if self._frame is None and setup.wanted.get(TX_GAINS[0]) == LEAST_TX_GAIN_DB:
@@ -255,7 +259,10 @@ class Pluto(Driver, SelfTesting):
         return self._attempt("capture", act)
 
     def _suspect_the_gate(self, error: OSError) -> None:
-        """An engine that was switched on and off with its polarities at 0 reads like a fresh one."""
+        """Raise if the timing engine is the likely cause of captures that time out.
+
+        An engine that was switched on and off with its polarities at 0 reads like a fresh one.
+        """
         self._radio.stop_receiving(failed=True)
         if not has_engine(self._radio):
             return
@@ -295,6 +302,7 @@ class Pluto(Driver, SelfTesting):
         return self._attempt("read its settings", act)
 
     def _loop_back(self) -> SelfTest:
+        """Go silent, run the self-test, and check that it has left the settings as they were."""
         self._radio.stop_sending()
         self._setup.power_down()
         found = loop_back(self._radio)

@@ -89,7 +89,7 @@ class GainUnreadError(OSError):
 
 @contextmanager
 def unless_unsupported() -> Iterator[None]:
-    """Some firmware lists an attribute that it cannot read or write."""
+    """Skip a block that the firmware refuses. Some lists an attribute that it cannot read or write."""
     try:
         yield
     except RefusedError:
@@ -100,7 +100,7 @@ def unless_unsupported() -> Iterator[None]:
 
 
 def name_of(error: BaseException) -> str:
-    """Such as ETIMEDOUT, whoever raised it. Empty for an error with no number."""
+    """An error's name, such as ETIMEDOUT, whoever raised it. It is empty for one with no number."""
     code = getattr(error, "errno", None) or 0
     tables = (_RADIOS, _WINDOWS_SOCKETS, _WINDOWS_C, errno.errorcode)
     return next((table[code] for table in tables if code in table), "")
@@ -112,13 +112,14 @@ def failure(name: str, text: str) -> OSError:
 
 
 def reason(error: BaseException) -> str:
+    """What went wrong, in words."""
     if isinstance(error, GainUnreadError):
         return f"the radio answers, but fails to read its gain ({error.strerror})"
     return _REASONS.get(name_of(error)) or getattr(error, "strerror", None) or str(error)
 
 
 def advice(error: BaseException, uri: str, connected: bool) -> str:
-    """`connected` says whether the radio has ever answered."""
+    """What the user can do about an error. `connected` says whether the radio has ever answered."""
     name = name_of(error)
     if isinstance(error, GainUnreadError):
         return "Close other programs that use it, or plug the Pluto in anew"

@@ -33,7 +33,7 @@ def load() -> tuple[Any, Any]:
 
 
 def _choose_library() -> str | None:
-    """The bindings take the newest, and libiio 1.0 may stand beside the 0.x that they need."""
+    """The file of libiio 0.x. The bindings would take the newest, and 1.0 may stand beside it."""
     for name in _RELEASE_0:
         with suppress(OSError):
             ctypes.CDLL(name)
@@ -43,6 +43,7 @@ def _choose_library() -> str | None:
 
 @contextmanager
 def _found_as(library: str | None) -> Iterator[None]:
+    """Make the bindings find this library, as they offer no way to name one."""
     find = ctypes.util.find_library
     ctypes.util.find_library = lambda name: library if library and "iio" in name else find(name)
     try:
@@ -52,6 +53,7 @@ def _found_as(library: str | None) -> Iterator[None]:
 
 
 def _explain(error: Exception, library: str | None) -> str:
+    """Why the bindings did not load, and the command that mends it."""
     install = _INSTALL.get(sys.platform, _INSTALL["darwin"])
     if not isinstance(error, ImportError) and library is None:
         return f"Plutos need the system library libiio, which is missing. Fix it: {install}"
@@ -67,7 +69,7 @@ def _explain(error: Exception, library: str | None) -> str:
 
 
 def attached_plutos(iio: Any) -> dict[str, str]:
-    """URI → serial number, which is blank on some clones."""
+    """The Plutos on USB, as URI → serial number, which is blank on some clones."""
     try:
         listed = scan_usb(iio)
     except OSError as error:

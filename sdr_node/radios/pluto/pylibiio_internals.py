@@ -1,4 +1,4 @@
-"""Every use of pylibiio's private names. Its public ones cannot scan USB alone, nor let go at once."""
+"""Every use of pylibiio's private names. Its public ones cannot scan only USB, nor let go at once."""
 
 import ctypes
 from contextlib import suppress
@@ -23,6 +23,7 @@ def scan_usb(iio: Any) -> dict[str, str]:
 
 
 def destroy_buffer(buffer: Any, failed: bool = False) -> None:
+    """Free a buffer now, if there is one."""
     if buffer is not None and buffer._buffer is not None:
         if failed:
             with suppress(OSError):
@@ -32,6 +33,6 @@ def destroy_buffer(buffer: Any, failed: bool = False) -> None:
 
 
 def destroy_context(context: Any) -> None:
-    """The bindings would leave that to the garbage collector, and until then USB stays claimed."""
+    """Close a context now. Left to the garbage collector, it would keep USB claimed until then."""
     context.__del__()
     context._context = None

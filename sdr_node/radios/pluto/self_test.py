@@ -8,10 +8,10 @@ import numpy as np
 from baseband.arrays import Samples
 from sdr_node.config.settings import LEAST_TX_GAIN_DB
 from sdr_node.radios.base import SelfTest
-from sdr_node.radios.pluto.connection import DAC, Attribute, PlutoLink
+from sdr_node.radios.pluto.connection import DAC, Attribute, PlutoConnection
 from sdr_node.radios.pluto.iio_errors import SLOW, name_of, unless_unsupported
 from sdr_node.radios.pluto.settings import SETTINGS, TX_GAINS
-from sdr_node.radios.pluto.timing import CLOSED_GATE, PLUG_IN_ANEW, has_engine
+from sdr_node.radios.pluto.timing_engine import CLOSED_GATE, PLUG_IN_ANEW, has_engine
 
 _LOOPBACK, _GAIN = SETTINGS["loopback"][0], SETTINGS[TX_GAINS[0]][0]
 _REGISTERS: Attribute = (DAC, "debug", "direct_reg_access")
@@ -34,8 +34,8 @@ def _likeness(sent: Samples, received: Samples) -> float:
     return float(peak / (np.linalg.norm(sent) * np.linalg.norm(received))) if received.any() else 0.0
 
 
-def _capture(radio: PlutoLink) -> Samples | None:
-    """None if no samples come, though the radio answers."""
+def _capture(radio: PlutoConnection) -> Samples | None:
+    """One period from the loopback, or None if no samples come though the radio answers."""
     for _ in range(_CAPTURES):
         try:
             block = radio.receive(_PERIODS * _PERIOD)
@@ -50,7 +50,7 @@ def _capture(radio: PlutoLink) -> Samples | None:
     return None
 
 
-def _starves(radio: PlutoLink) -> bool:
+def _starves(radio: PlutoConnection) -> bool:
     """Whether the converter still gets no samples, now that a cyclic buffer has long been pushed."""
     with unless_unsupported():
         radio.write(_REGISTERS, f"{_STATUS:#x} {_UNDERFLOW:#x}", "a register")
@@ -59,7 +59,7 @@ def _starves(radio: PlutoLink) -> bool:
     return False
 
 
-def _send_and_judge(radio: PlutoLink) -> SelfTest:
+def _send_and_judge(radio: PlutoConnection) -> SelfTest:
     cause = CLOSED_GATE if has_engine(radio) else PLUG_IN_ANEW
     radio.start_sending(sent := _pattern())
     received = _capture(radio)
@@ -72,8 +72,8 @@ def _send_and_judge(radio: PlutoLink) -> SelfTest:
     return SelfTest("inconclusive", "its samples did not come back, but the FPGA reports no underflow.")
 
 
-def loop_back(radio: PlutoLink) -> SelfTest:
-    """It puts back what it has changed, unless it raises."""
+def loop_back(radio: PlutoConnection) -> SelfTest:
+    """Run the self-test. It puts back what it has changed, unless it raises."""
     gain_db = radio.read(_GAIN).removesuffix("dB").strip()
     found = SelfTest("inconclusive", "its firmware does not offer the chip's loopback.")
     radio.write(_GAIN, LEAST_TX_GAIN_DB, TX_GAINS[0])
@@ -85,7 +85,7 @@ def loop_back(radio: PlutoLink) -> SelfTest:
     return found
 
 
-def _switch_loopback_on(radio: PlutoLink) -> bool:
+def _switch_loopback_on(radio: PlutoConnection) -> bool:
     with unless_unsupported():
         radio.write(_LOOPBACK, 1, "loopback")
         return True

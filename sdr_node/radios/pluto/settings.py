@@ -2,7 +2,7 @@
 
 from sdr_node.radios.pluto.connection import ADC, DAC, PHY, Attribute
 
-Value = float | str
+SettingValue = float | str
 
 TONES = [f"tone_{number}_scale" for number in range(8)]  # the last four only in 2r2t mode
 TX_GAINS = ["tx_hardwaregain_chan0", "tx_hardwaregain_chan1"]  # likewise the second
@@ -52,7 +52,7 @@ SETTINGS: dict[str, tuple[Attribute, float]] = {
     },
 }
 
-USUAL: dict[str, Value] = {
+USUAL: dict[str, SettingValue] = {
     "calib_mode": "auto",
     "loopback": 0,
     "tx_lo_external": 0,
@@ -82,21 +82,23 @@ band. It does without the others if it cannot set them."""
 
 
 def rx_gain_range_db(frequency_hz: float) -> tuple[int, int]:
+    """The least and the most receive gain of a stock Pluto at this frequency."""
     return (-1, 73) if frequency_hz <= 1.3e9 else (-3, 71) if frequency_hz <= 4e9 else (-10, 62)
 
 
-def as_written(name: str, value: Value) -> Value:
+def as_written(name: str, value: SettingValue) -> SettingValue:
     return f"{value} 0 0 0" if name == "bist_tone" else value  # its mode, frequency, level and mask
 
 
-def as_read(text: str) -> Value:
+def as_read(text: str) -> SettingValue:
     try:
         return float(text.removesuffix("dB"))
     except ValueError:
         return text
 
 
-def fits(name: str, wanted: Value, actual: Value) -> bool:
+def fits(name: str, wanted: SettingValue, actual: SettingValue) -> bool:
+    """Whether a setting reads back near enough to what was written."""
     if isinstance(wanted, str) or isinstance(actual, str):
         return actual == wanted
     return abs(actual - wanted) <= SETTINGS[name][1]

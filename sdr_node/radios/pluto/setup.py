@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from sdr_node.config.settings import LEAST_TX_GAIN_DB, RadioSettings
 from sdr_node.errors import BlockedError, RadioError, RefusedError
 from sdr_node.radios.pluto import settings as known
-from sdr_node.radios.pluto.connection import PHY, Attribute, PlutoLink
+from sdr_node.radios.pluto.connection import PHY, Attribute, PlutoConnection
 from sdr_node.radios.pluto.iio_errors import GainUnreadError, name_of, reason, unless_unsupported
-from sdr_node.radios.pluto.settings import RX_GAIN, SETTINGS, TONES, TX_GAINS, Value
-from sdr_node.radios.pluto.timing import what_is_in_the_way
+from sdr_node.radios.pluto.settings import RX_GAIN, SETTINGS, TONES, TX_GAINS, SettingValue
+from sdr_node.radios.pluto.timing_engine import what_is_in_the_way
 
 log = logging.getLogger(__name__)
 
@@ -23,24 +23,28 @@ _RETUNED_HZ = 1e6  # further than a node ever trims its carrier
 
 
 class PlutoSetup:
-    """It outlasts a connection, and so knows what to restore. Methods pass on libiio's OSError."""
+    """The settings that a Pluto should have, and the steps that bring it there.
 
-    radio: PlutoLink  # the present connection
+    It outlasts a connection, and so knows what to restore. Methods pass on libiio's OSError.
+    """
+
+    radio: PlutoConnection  # the present connection
 
     def __init__(self, uri: str) -> None:
         self._uri = uri
-        self.wanted: dict[str, Value] = {}  # what has been set, to read back and to restore
+        self.wanted: dict[str, SettingValue] = {}  # what has been set, to read back and to restore
         self.powered = True  # the transmit oscillator is, as the radio starts, and as a crash leaves it
         self._owes_calibration = False  # it was tuned at a time when it could not calibrate itself
 
     def present(self, names: Iterable[str]) -> list[str]:
+        """Those of these settings that the radio's firmware has."""
         return [name for name in names if self.radio.has(SETTINGS[name][0])]
 
-    def write(self, name: str, value: Value) -> None:
+    def write(self, name: str, value: SettingValue) -> None:
         self.radio.write(SETTINGS[name][0], known.as_written(name, value), name)
         self.wanted[name] = value
 
-    def read(self, name: str) -> Value:
+    def read(self, name: str) -> SettingValue:
         try:
             return known.as_read(self.radio.read(SETTINGS[name][0]))
         except OSError as error:
@@ -48,7 +52,8 @@ class PlutoSetup:
                 raise GainUnreadError(error.errno, f"{name}: {reason(error)}") from None
             raise
 
-    def readable(self, names: Iterable[str]) -> dict[str, Value]:
+    def readable(self, names: Iterable[str]) -> dict[str, SettingValue]:
+        """The values of those of these settings that the firmware can read."""
         found = {}
         for name in self.present(names):
             with unless_unsupported():
@@ -65,16 +70,17 @@ class PlutoSetup:
         ]
 
     def check(self, *names: str) -> None:
+        """Raise RadioError unless these settings, by default all, read back as they were set."""
         if found := self.differences(*names):
             raise RadioError(
                 f"{self._uri}: {found[0]}. Close other programs that use it, or restart the Pluto."
             )
 
-    def set(self, name: str, value: Value) -> None:
+    def set(self, name: str, value: SettingValue) -> None:
         self.write(name, value)
         self.check(name)
 
-    def _set_if_it_differs(self, name: str, value: Value) -> None:
+    def _set_if_it_differs(self, name: str, value: SettingValue) -> None:
         if self.read(name) != value:
             self.set(name, value)
         self.wanted[name] = value
@@ -90,7 +96,7 @@ class PlutoSetup:
         self.powered = False
 
     def quieten(self) -> None:
-        """However the radio was left, with nothing going on the air meanwhile."""
+        """Silence the radio however it was left, with nothing going on the air meanwhile."""
         if self.read("ensm_mode") == "sleep":  # and so refuses to power down, tune or change a gain
             self.set("ensm_mode", "alert")  # awake, with the transmitter off
         self.power_down()
@@ -100,8 +106,8 @@ class PlutoSetup:
         if self.readable(["loopback"]).get("loopback"):  # as a self-test that broke off leaves it
             self.set("loopback", 0)
 
-    def configure(self, settings: RadioSettings, adjusted: dict[str, Value]) -> None:
-        """`adjusted` are the tuning and the gains to restore. It ends powered down."""
+    def configure(self, settings: RadioSettings, adjusted: dict[str, SettingValue]) -> None:
+        """Apply all settings, and end powered down. `adjusted` are the tuning and the gains to restore."""
         self.quieten()
         if obstacle := what_is_in_the_way(self.radio):
             raise BlockedError(f"{self._uri}: {obstacle}")
@@ -134,9 +140,9 @@ class PlutoSetup:
         self._set_if_it_differs("gain_control_mode_chan0", "manual")
 
     def _set_tx_gains(self, gain_db: float) -> None:
-        """A second transmitter shares the oscillator, and so leaks a carrier whenever the first may send."""
-        for name, own_db in zip(self.present(TX_GAINS), (gain_db, LEAST_TX_GAIN_DB), strict=False):
-            self.write(name, own_db)
+        """Set the first transmitter's gain, and turn down any second, which radiates the shared carrier."""
+        for name, its_db in zip(self.present(TX_GAINS), (gain_db, LEAST_TX_GAIN_DB), strict=False):
+            self.write(name, its_db)
 
     def _undo_other_programs(self) -> None:
         self._set_if_it_differs("ensm_mode", "fdd")
@@ -152,7 +158,7 @@ class PlutoSetup:
             else:
                 self._set_if_it_can(name, usual[name])
 
-    def _set_if_it_can(self, name: str, value: Value) -> None:
+    def _set_if_it_can(self, name: str, value: SettingValue) -> None:
         with unless_unsupported():
             self.write(name, value)
             if not self.differences(name):
@@ -161,7 +167,7 @@ class PlutoSetup:
         log.warning("%s: cannot set %s to %s; going on without", self._uri, name, value)
 
     def _set_rates(self, rate_hz: int) -> None:
-        """Each write of the filter, the rate or a bandwidth radiates a tone. So none is set a second time."""
+        """Set the filter, the rates and the bandwidths. Each write radiates a tone, so none is repeated."""
         if not self._reads(_CALIBRATES_POWERED_DOWN, "1"):
             self.power_up()  # the oldest firmware can only calibrate while the oscillator runs
         if not self._has_our_filter():
@@ -189,7 +195,7 @@ class PlutoSetup:
         return self._reads(_FILTER_IS_ON, "1") and self._reads(_FILTER, _OUR_FILTER)
 
     def _load_filter(self, rate_hz: int) -> None:
-        """pyadi-iio sets the rate along with it."""
+        """Load pyadi-iio's FIR filter, which sets the rate along with it."""
         with unless_unsupported():
             if self.radio.has(_FILTER) and self.radio.has(_FILTER_IS_ON):
                 return self.radio.load_filter_and_rate(rate_hz)

@@ -22,7 +22,7 @@ from sdr_node.runtime.autonomous.events import (
 from sdr_node.runtime.autonomous.task import Activity, Task
 from sdr_node.runtime.autonomous.vector_parts import VectorParts
 from sdr_node.runtime.dwell_time import Dwell
-from sdr_node.values.program_messages import Ask, Leave, Progress, RobotConfig
+from sdr_node.values.program_messages import Ask, Leave, QuestionProgress, RobotConfig
 
 NUMBER_CHANCE = 0.1  # to say which question it is at, before each step of a node that has stalled
 HOLD_BACK_CHANCE = 0.7  # to only listen in such a step, in full duplex
@@ -34,12 +34,12 @@ MOVED_ON = "Another robot had moved on to a later question."
 
 
 class AnswerQuestions(Task):
-    """Works on the program's latest `Ask`, and publishes its `Progress`. It finishes after a `Leave`."""
+    """Works on the program's latest `Ask`, and publishes its progress. It finishes after a `Leave`."""
 
     def __init__(self, config: RobotConfig, rng: random.Random) -> None:
         self._config, self._rng = config, rng
         self._request: Ask | Leave | None = None
-        self._published: Progress | None = None
+        self._published: QuestionProgress | None = None
         self._parts: VectorParts | None = None  # of the question that is on the air
         self._numbers: dict[int, int] = {}  # of the question at which each neighbour was last heard
         self._sightings = 0  # of later numbers, in this question
@@ -103,7 +103,7 @@ class AnswerQuestions(Task):
         numbers = (self._numbers.get(node, 0) for node in self._config.others(ask.question))
         return max((ask.question.number, *numbers))
 
-    def _publish(self, progress: Progress) -> list[Action]:
+    def _publish(self, progress: QuestionProgress) -> list[Action]:
         """Tell the program, if this is news."""
         if progress == self._published:
             return []
@@ -113,7 +113,7 @@ class AnswerQuestions(Task):
     def _publish_hindrance(self, ask: Ask, reason: str, is_final: bool = False) -> list[Action]:
         number, others = ask.question.number, self._config.others(ask.question)
         return self._publish(
-            Progress(number, self._latest_number(ask), others, is_final=is_final, reason=reason)
+            QuestionProgress(number, self._latest_number(ask), others, is_final=is_final, reason=reason)
         )
 
     def _lose_radio(self, reason: str, now_s: float) -> list[Action]:
@@ -144,11 +144,11 @@ class AnswerQuestions(Task):
         if number > ask.question.number and node not in ask.question.without:
             self._sightings += 1
 
-    def _progress(self, parts: VectorParts, state: ProtocolState) -> Progress:
+    def _progress(self, parts: VectorParts, state: ProtocolState) -> QuestionProgress:
         values = parts.values + state.result
         proved = state.proved and len(values) == len(parts.ask.values)
         is_overtaken = self._sightings >= SIGHTINGS and not proved
-        return Progress(
+        return QuestionProgress(
             parts.ask.question.number,
             self._latest_number(parts.ask),
             state.missing,
@@ -159,7 +159,7 @@ class AnswerQuestions(Task):
             reason=MOVED_ON if is_overtaken else None,
         )
 
-    def _move_on(self, parts: VectorParts, progress: Progress, now_s: float) -> list[Action]:
+    def _move_on(self, parts: VectorParts, progress: QuestionProgress, now_s: float) -> list[Action]:
         """Keep a part's proof for the neighbours, and begin the next part if there is one."""
         self._has_proof = self._proof_is_needed = True
         self._linger_steps, self._linger_until_s = LINGER_STEPS, now_s + MOST_LINGER_S

@@ -39,10 +39,14 @@ Text = Annotated[str, Meta(max_length=MAX_TEXT)]
 
 
 class Message(Struct, tag=True, frozen=True, forbid_unknown_fields=True):
+    """Anything on the control link. Its `ticket` says which life of the node it belongs to."""
+
     ticket: Annotated[int, Meta(ge=0)]
 
 
 class Numbered(Message, frozen=True):
+    """An order that the node answers under the same `seq`, or such an answer."""
+
     seq: Annotated[int, Meta(ge=0)]
 
 
@@ -51,6 +55,8 @@ class Ping(Message, frozen=True):
 
 
 class Configure(Numbered, frozen=True):
+    """Take this place in the scenario, and set the radio up."""
+
     index: Annotated[int, Meta(ge=0, lt=MAX_NODES)]
     radio: RadioSettings
     rules: Rules  # lets the node refuse a run before anyone transmits
@@ -83,24 +89,30 @@ class TimeLoad(Numbered, frozen=True):
 
 
 class Begin(Numbered, frozen=True):
+    """Begin a trial by these rules."""
+
     rules: Rules
-    value: Number | Vector | None  # the node's own, unless it brings one
+    value: Number | Vector | None  # the scenario's for this node, which may have another source
     question: QuestionNumber | None = None  # that robots have asked
 
 
 class Offer(Numbered, frozen=True):
-    """Before a round of a protocol that takes readings. A node with a value of its own keeps to that."""
+    """Take a reading before the next round. A node with a source of its own keeps to that."""
 
     is_new: bool
     value: Number | None  # None is no reading
 
 
 class Transmit(Numbered, frozen=True):
+    """Put a round's frame on the air or, with a `cue`, that of a step of calibration."""
+
     cue: Cue | None = None
-    absent: Places = ()  # whom a roll call need not wait for
+    absent: Places = ()  # whom an ACK round need not wait for
 
 
 class Listen(Numbered, frozen=True):
+    """Capture, end the round, and report."""
+
     with_samples: bool = False
 
 
@@ -136,10 +148,14 @@ class Dismiss(Message, frozen=True):
 
 
 class Refuse(Message, frozen=True):
+    """The controller will not take this node, which exits."""
+
     reason: Text
 
 
 class Hello(Message, frozen=True):
+    """The node asks to join, and repeats that until it is configured."""
+
     name: Annotated[str, Meta(max_length=64)]
     software: Text
     radio: dict[Text, Text]
@@ -163,6 +179,8 @@ class Asked(Message, frozen=True):
 
 
 class Done(Numbered, frozen=True):
+    """The node has carried an order out."""
+
     telemetry: dict[str, float | list[float]] = {}  # a list has an entry for each element
     samples: bytes = b""
     notes: dict[Text, Text] = {}
@@ -174,6 +192,8 @@ class Step(Done, frozen=True):
 
 
 class Fault(Numbered, frozen=True):
+    """The node could not carry an order out, and starts afresh."""
+
     reason: Text
     refused: bool = False
     blocked: bool = False  # the reason is that samples cannot pass its radio

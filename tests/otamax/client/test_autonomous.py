@@ -47,7 +47,7 @@ def test_nodes_wait_neither_for_the_controller_nor_for_each_other(plutos):
 
 
 @pytest.mark.pluto
-def test_lone_nodes_find_each_others_carrier_and_one_that_is_killed_catches_up(plutos, processes):
+def test_autonomous_nodes_find_each_others_carrier_and_one_that_is_killed_catches_up(plutos, processes):
     servers = plutos(VALUES, topology="line", channel={"clock_ppm": 25})
     path, uris = (
         write(nodes={"a": 21.4, "b": 16, "c": 27.6}, resolution=0.1),
@@ -79,9 +79,9 @@ def test_two_experiments_on_one_frequency_keep_to_their_own_values(processes):
     read_until(nodes["a"].stdout, '"result": 20.0')
     late = cli("node", path, "--name=e", "--radio=sim:127.0.0.1:1", "--for=1", "--value=18")
     assert late.returncode == 3 and "no answer" in late.stderr  # meanwhile, the others went on hearing both
-    for name, own in (("a", 20), ("b", 20), ("c", 30)):
+    for name, result in (("a", 20), ("b", 20), ("c", 30)):
         nodes[name].terminate()
-        assert json_lines(nodes[name].stdout.read())[-1]["result"] == own
+        assert json_lines(nodes[name].stdout.read())[-1]["result"] == result
 
 
 @pytest.mark.parametrize(
@@ -95,6 +95,6 @@ def test_two_experiments_on_one_frequency_keep_to_their_own_values(processes):
         (["--name=a", "--for=1", "--set=radio.frequency_hz=433e6"], "outside this node's bands"),
     ],
 )
-def test_a_lone_node_refuses_before_it_opens_its_radio(flags, complaint):
+def test_an_autonomous_node_refuses_before_it_opens_its_radio(flags, complaint):
     done = cli("node", write(), "--radio=sim:127.0.0.1:1", *flags)
     assert done.returncode == 2 and complaint in done.stderr

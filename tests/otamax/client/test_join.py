@@ -26,7 +26,7 @@ pytestmark = pytest.mark.cold  # a node's process is a child of its program
 
 NAMES = ["a", "b", "c"]
 KEYS = {"protocol": "async", "proof": True, "winner": True, "resolution": 1, "timeout_s": PATIENCE_S}
-MODES = pytest.mark.parametrize("served", [False, True], ids=["alone", "served"])
+MODES = pytest.mark.parametrize("served", [False, True], ids=["autonomous", "commanded"])
 
 
 class Team:
@@ -50,11 +50,13 @@ class Team:
                 self.nodes[name] = self._stack.enter_context(node)
         return self
 
-    def ask(self, own=None, **values):
-        """All of these robots at once. `own` has each one's further arguments, or under None those of all."""
+    def ask(self, arguments=None, **values):
+        """All of these robots at once. `arguments` has each one's, or under None those of all."""
 
         def one(name):
-            return self.nodes[name].ask(values[name], **(own or {}).get(None, {}) | (own or {}).get(name, {}))
+            return self.nodes[name].ask(
+                values[name], **(arguments or {}).get(None, {}) | (arguments or {}).get(name, {})
+            )
 
         with ThreadPoolExecutor() as pool:
             return list(pool.map(one, values))
@@ -67,7 +69,10 @@ def team(processes):
 
 
 def gist(answers):
-    (only,) = {json.dumps([own.number, own.value, own.winner, own.proved, own.missing]) for own in answers}
+    (only,) = {
+        json.dumps([answer.number, answer.value, answer.winner, answer.proved, answer.missing])
+        for answer in answers
+    }
     return json.loads(only)
 
 
@@ -108,8 +113,8 @@ def test_a_robot_that_is_away_is_missing_and_can_be_left_out_and_come_back(team,
 @pytest.mark.parametrize("odd", [{"objective": "min"}, {"without": ["a"]}, {"nonce": "other"}])
 def test_robots_that_disagree_on_the_question_prove_nothing(team, served, odd):
     robots = team(served).join("a", "b").join("c", nonce=odd.get("nonce", "now"))
-    own = {None: {"timeout_s": 3}, "c": {key: odd[key] for key in odd.keys() - {"nonce"}}}
-    assert [answer.proved for answer in robots.ask(own, a=25, b=25, c=25)] == [False] * 3
+    arguments = {None: {"timeout_s": 3}, "c": {key: odd[key] for key in odd.keys() - {"nonce"}}}
+    assert [answer.proved for answer in robots.ask(arguments, a=25, b=25, c=25)] == [False] * 3
 
 
 def test_a_robot_that_asks_a_proved_question_anew_after_a_restart_does_not_get_the_old_answer(team):
@@ -133,8 +138,8 @@ def test_the_count_of_a_robot_that_is_left_out_does_not_move_the_team_on(team):
 
 
 def test_bad_input_is_refused_and_uses_up_no_number(team):
-    node, alone = team().join("a").nodes["a"], {"without": ["b", "c"]}
-    assert gist([node.ask(20.2, number=3, **alone)]) == [3, 20, "a", True, []]
+    node, only_a = team().join("a").nodes["a"], {"without": ["b", "c"]}
+    assert gist([node.ask(20.2, number=3, **only_a)]) == [3, 20, "a", True, []]
     for value, more, says in [
         (36, {}, "outside range"),
         (float("nan"), {}, "not a number"),
@@ -151,7 +156,7 @@ def test_bad_input_is_refused_and_uses_up_no_number(team):
     ]:
         with pytest.raises(otamax.InputError, match=says):
             node.ask(value, **more)
-    assert node.ask(20, **alone).number == 4
+    assert node.ask(20, **only_a).number == 4
     node.close()
     with pytest.raises(otamax.InputError, match="closed"):
         node.ask(20)
@@ -192,8 +197,8 @@ def test_a_controller_runs_any_protocol_and_keeps_a_record_that_replays(team):
     assert robots.ask({None: {"without": "b"}}, a=20, c=25)[0].value == pytest.approx(25, abs=0.4)
     lines = json_lines(robots.controller.communicate(timeout=PATIENCE_S)[0])
     assert robots.controller.returncode == 0
-    for told in (lines, json_lines(cli("replay", "run", "--json").stdout)):
-        found = [(own["trial"], own["question"], own["true_max"], own["without"]) for own in told]
+    for results in (lines, json_lines(cli("replay", "run", "--json").stdout)):
+        found = [(line["trial"], line["question"], line["true_max"], line["without"]) for line in results]
         assert found == [(0, 7, 30, []), (1, 8, 25, ["b"])]
     assert cli("report", "run").returncode == 0
 
@@ -206,9 +211,9 @@ def test_a_controller_with_other_names_declines(team):
 
 def node_processes():
     return [
-        own
-        for own in psutil.Process().children(recursive=True)
-        if "sdr_node.runtime.robot_process" in own.cmdline()
+        process
+        for process in psutil.Process().children(recursive=True)
+        if "sdr_node.runtime.robot_process" in process.cmdline()
     ]
 
 
@@ -297,8 +302,8 @@ def test_the_command_answers_each_line_with_one(team, processes):
         assert gist(robots.ask(b=[20, 20], c=[21, 21]))[1] == [21, 30]
         assert gist(robots.ask({None: {"objective": "min", "number": 5}}, b=20, c=20))[1] == 18
     said = json_lines(command.result().stdout)
-    assert [own.get("value") for own in said] == [22, *[None] * 5, [21, 30], 18]
-    assert [own["error"][:7] for own in said[1:6]] == [f"line {number}:" for number in range(2, 7)]
+    assert [line.get("value") for line in said] == [22, *[None] * 5, [21, 30], 18]
+    assert [line["error"][:7] for line in said[1:6]] == [f"line {number}:" for number in range(2, 7)]
     assert command.result().returncode == 0 and said[0]["proved"]
 
 
@@ -313,8 +318,8 @@ def test_the_example_team_ends_with_the_bundles_of_the_central_greedy_rule(serve
         assert f"{robot.name} takes the tasks {path}" in said
 
 
-def test_a_lone_number_is_a_single_value_also_where_the_scenario_has_elements(team):
-    node, alone = team(elements=2, topology="line").join("a").nodes["a"], ["b", "c"]
-    robot = SimpleNamespace(ask=lambda value: node.ask(value, without=alone))
+def test_one_number_is_a_single_value_also_where_the_scenario_has_elements(team):
+    node, others = team(elements=2, topology="line").join("a").nodes["a"], ["b", "c"]
+    robot = SimpleNamespace(ask=lambda value: node.ask(value, without=others))
     said = list(map(json.loads, answer_lines(robot, ["21", "[21]", "21 22", " "], 2)))
-    assert [own.get("value") for own in said] == [21, [21], [21, 22], None] and "empty" in said[3]["error"]
+    assert [line.get("value") for line in said] == [21, [21], [21, 22], None] and "empty" in said[3]["error"]

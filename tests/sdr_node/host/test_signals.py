@@ -1,3 +1,5 @@
+"""A signal sets a node's `stopping`, whatever the node is doing."""
+
 import subprocess
 import sys
 

@@ -16,7 +16,7 @@ import pytest
 import otamax
 from sdr_node import Driver, RadioSettings, radios
 from sdr_node.errors import RadioError, RefusedError
-from sdr_node.radios.guard import Guard
+from sdr_node.radios.guard import GuardedRadio
 from tests.support import EXAMPLES, PATIENCE_S, ROOT, VALUES, cli, scenario, write
 
 
@@ -50,7 +50,7 @@ class Careless(Driver):
 
 
 def test_a_radio_is_silent_once_it_is_opened_configured_or_closed_even_after_a_failure():
-    with closing(Guard(Careless, "x:1", "a")) as radio:
+    with closing(GuardedRadio(Careless, "x:1", "a")) as radio:
         assert not radio.driver.on
         radio.configure(RadioSettings())
         assert not radio.driver.on
@@ -60,7 +60,7 @@ def test_a_radio_is_silent_once_it_is_opened_configured_or_closed_even_after_a_f
 
 
 def test_a_driver_is_never_asked_for_more_gain_than_the_node_allows_or_the_radio_has():
-    radio = Guard(Careless, "x:1", "a")
+    radio = GuardedRadio(Careless, "x:1", "a")
     radio.configure(RadioSettings(tx_gain_db=-30))
     with pytest.raises(RefusedError, match="-29 dB"):
         radio.set_tx_gain(-29)
@@ -71,7 +71,7 @@ def test_a_driver_is_never_asked_for_more_gain_than_the_node_allows_or_the_radio
 
 @pytest.mark.parametrize("block", [np.zeros(7), np.full(8, np.nan), np.full(8, 900.0)])
 def test_a_capture_that_is_short_or_in_counts_is_refused(block):
-    radio = Guard(Careless, "x:1", "a")
+    radio = GuardedRadio(Careless, "x:1", "a")
     assert radio.capture(8).dtype == np.complex64
     radio.driver.block = block
     with pytest.raises(RadioError, match="not 8 finite samples"):
@@ -79,7 +79,7 @@ def test_a_capture_that_is_short_or_in_counts_is_refused(block):
 
 
 def test_a_radio_that_cannot_listen_while_it_sends_asks_for_half_duplex():
-    radio = Guard(type("Simplex", (Careless,), {"full_duplex": False}), "x:1", "a")
+    radio = GuardedRadio(type("Simplex", (Careless,), {"full_duplex": False}), "x:1", "a")
     radio.configure(RadioSettings(duplex="half"))
     with pytest.raises(RefusedError, match="duplex: half"):
         radio.configure(RadioSettings())
@@ -95,7 +95,7 @@ def test_a_radio_that_cannot_listen_while_it_sends_asks_for_half_duplex():
 )
 def test_a_driver_that_is_declared_wrongly_is_named(monkeypatch, targets, complaint):
     monkeypatch.setattr(
-        radios, "_declared", lambda: [EntryPoint("x", one, "otamax.radios") for one in targets]
+        radios.registry, "_declared", lambda: [EntryPoint("x", one, "otamax.radios") for one in targets]
     )
     with pytest.raises(RefusedError, match=complaint):
         radios.open_radio("x:1", "a")
@@ -103,8 +103,8 @@ def test_a_driver_that_is_declared_wrongly_is_named(monkeypatch, targets, compla
 
 @pytest.mark.parametrize("identity", [None, {"kind": "pluto", "serial": 7}])
 def test_a_driver_cannot_claim_a_measurement_and_its_description_is_plain(identity):
-    own = {"identity": identity, "describe": lambda self: {"settings": {"gain": np.float32(2)}}}
-    radio = Guard(type("Boastful", (Careless,), own), "x:1", "a")
+    members = {"identity": identity, "describe": lambda self: {"settings": {"gain": np.float32(2)}}}
+    radio = GuardedRadio(type("Boastful", (Careless,), members), "x:1", "a")
     assert (radio.identity["kind"], radio.identity["serial"]) == ("x", "7" if identity else "x:1")
     assert radio.describe() == {"settings": {"gain": "2.0"}}
 
@@ -113,8 +113,8 @@ def test_our_own_drivers_are_declared_like_any_other_and_are_found_without_that(
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["entry-points"][
         "otamax.radios"
     ]
-    monkeypatch.setattr(radios, "entry_points", lambda group: [])
-    assert {point.name: point.value for point in radios._declared.__wrapped__()} == declared
+    monkeypatch.setattr(radios.registry, "entry_points", lambda group: [])
+    assert {point.name: point.value for point in radios.registry._declared.__wrapped__()} == declared
 
 
 def test_the_simulated_radio_may_have_no_converter_and_any_fixed_gain():

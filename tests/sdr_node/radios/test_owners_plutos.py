@@ -215,12 +215,12 @@ print(libiio.load()[0].version[0])
 
 
 def test_libiio_0_is_loaded_beside_a_newer_one_and_otherwise_the_file_is_named():
-    beside, alone = (
+    beside, only_newer = (
         subprocess.run([sys.executable, "-c", NEWER_LIBRARY.format(line)], capture_output=True, text=True)
         for line in ("", "libiio._RELEASE_0 = ()")
     )
     assert beside.stdout == "0\n" and re.search(
-        r"libm.so.6 was loaded, .*Fix it: sudo apt-get install libiio0", alone.stderr
+        r"libm.so.6 was loaded, .*Fix it: sudo apt-get install libiio0", only_newer.stderr
     )
 
 

@@ -1,3 +1,5 @@
+"""The Pluto's driver on a virtual Pluto that behaves, and the URIs that name one."""
+
 import sys
 from contextlib import ExitStack, closing
 

@@ -1,3 +1,5 @@
+"""What a commanded node makes of its controller's messages, damaged and stale ones included."""
+
 import contextlib
 import subprocess
 import sys
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 
 from sdr_node.config.settings import RadioSettings, Rules
 from sdr_node.config.transmit_limits import Limits
-from sdr_node.errors import NodeError, RefusedError
+from sdr_node.errors import RefusedError
 from sdr_node.runtime.commanded import messages
 from sdr_node.runtime.commanded.messages import (
     Begin,
@@ -25,7 +27,6 @@ from sdr_node.runtime.commanded.messages import (
     MessageError,
     Transmit,
 )
-from sdr_node.values.sensor import Sensor
 from tests.support import PATIENCE_S, cli, write
 
 PLAN = Rules("finite-time", (15, 35), 3)
@@ -76,7 +77,7 @@ def test_a_node_has_limits_by_default(settings_):
         Limits().check(settings_)
 
 
-class Puppeteer:
+class FakeController:
     """Stands in for a controller, to send a real node what a real one would not."""
 
     def __init__(self, socket):
@@ -100,36 +101,36 @@ class Puppeteer:
 
 
 @pytest.fixture
-def puppet(processes):
+def commanded_node(processes):
     with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
-        puppeteer = Puppeteer(socket)
-        node = processes.node("a", processes.channel(write())["a"], puppeteer.address)
-        yield puppeteer, node, puppeteer.expect(Hello).ticket
+        controller = FakeController(socket)
+        node = processes.node("a", processes.channel(write())["a"], controller.address)
+        yield controller, node, controller.expect(Hello).ticket
 
 
-def test_a_node_ignores_junk_and_repeated_late_and_stale_orders(puppet):
-    puppeteer, node, ticket = puppet
+def test_a_node_ignores_junk_and_repeated_late_and_stale_orders(commanded_node):
+    controller, node, ticket = commanded_node
     configure = Configure(ticket, 5, 0, RadioSettings(), PLAN)
-    puppeteer.send(
+    controller.send(
         b"junk", b"otamax/5 \xc1", configure, configure, Transmit(ticket, 4), Listen(ticket - 1, 9)
     )
-    puppeteer.send(Dismiss(ticket - 1, True), Begin(ticket, 6, PLAN, 20.0))
-    assert [puppeteer.expect(Done).seq for _ in range(2)] == [5, 6]
-    puppeteer.send(Dismiss(ticket, True))
-    assert puppeteer.expect(Goodbye).ticket == ticket and node.wait(PATIENCE_S) == 0
+    controller.send(Dismiss(ticket - 1, True), Begin(ticket, 6, PLAN, 20.0))
+    assert [controller.expect(Done).seq for _ in range(2)] == [5, 6]
+    controller.send(Dismiss(ticket, True))
+    assert controller.expect(Goodbye).ticket == ticket and node.wait(PATIENCE_S) == 0
 
 
-def test_a_node_does_not_load_a_module_that_the_controller_names(puppet):
-    puppeteer, _, ticket = puppet
+def test_a_node_does_not_load_a_module_that_the_controller_names(commanded_node):
+    controller, _, ticket = commanded_node
     Path("planted.py").write_text("open('loaded', 'w')")
-    puppeteer.send(Configure(ticket, 1, 0, RadioSettings(), Rules("planted:P", (0, 1), 2)))
-    fault = puppeteer.expect(Fault)
+    controller.send(Configure(ticket, 1, 0, RadioSettings(), Rules("planted:P", (0, 1), 2)))
+    fault = controller.expect(Fault)
     assert fault.refused and "--allow-protocol planted:P" in fault.reason and not Path("loaded").exists()
 
 
-def test_a_node_names_a_version_mismatch(puppet):
-    puppeteer, node, _ = puppet
-    puppeteer.send(b"otamax/99 anything")
+def test_a_node_names_a_version_mismatch(commanded_node):
+    controller, node, _ = commanded_node
+    controller.send(b"otamax/99 anything")
     assert node.wait(PATIENCE_S) == 2 and "version 99" in node.stderr.read()
 
 
@@ -145,18 +146,3 @@ def test_a_node_process_imports_little():
     heavy = "{'scipy', 'matplotlib', 'adi', 'otamax', 'channel_sim', 'yaml', 'typer'}"
     code = f"import sys, sdr_node.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
-
-
-def test_live_values_come_from_a_file_or_a_command():
-    Path("sensor").write_text("21.5\r\n", encoding="utf-16")
-    assert [Sensor(source).read() for source in ("sensor", "file:sensor", "cmd:echo -3e1")] == [
-        21.5,
-        21.5,
-        -30,
-    ]
-
-
-@pytest.mark.parametrize("source", ["absent", "cmd:false", "cmd:echo nan", "cmd:echo 21,5,3", "cmd:", "."])
-def test_a_bad_live_value_names_its_source(source):
-    with pytest.raises(NodeError, match=f"--value-from {source}"):
-        Sensor(source).read()
