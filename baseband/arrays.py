@@ -110,8 +110,10 @@ def flat_places(table: NDArray[Any], columns: Ints) -> Ints:
 
 
 def in_any_element(flags: Bools) -> Bools:
-    """For each node, from flags of shape (nodes,) or (nodes, elements)."""
-    return np.asarray(flags.reshape(len(flags), -1).any(axis=1))
+    """Whether each node has any flag set, from flags of shape (nodes,) or (nodes, elements)."""
+    if flags.size == len(flags):  # a tenth of the time of `any`
+        return flags.ravel()
+    return np.asarray(flags.any(axis=1))
 
 
 def decibels(ratio: ArrayLike) -> Floats:

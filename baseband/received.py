@@ -33,11 +33,11 @@ class Reception:
 class Detection:
     """What each node read from one tone frame or packet. Every array has shape (nodes,)."""
 
-    word: Ints  # a bit for each slot that was lit, or the packet's payload; 0 where not `heard`
+    word: Ints  # a bit for each slot that was active, or the packet's payload; 0 where not `heard`
     heard: Bools
-    # Over the sampled band's noise; for tones, the node's own leak is part of it
+    # Over the sampled band's noise; for tones, the node's self-interference is part of it
     snr_db: Floats = field(metadata=NOT_MEASURED)
-    # Of all that the node did not send itself; NaN where that is nothing. None if `snr_db` holds no leak.
+    # Of all that the node did not send itself; NaN where that is nothing. None if `snr_db` is that already.
     others_snr_db: Floats | None = field(default=None, metadata=NOT_MEASURED)
 
 

@@ -20,7 +20,7 @@ SNRS_DB = (-12.0, -6.0)
 
 def send_batch(packets: PacketFormat, rng: np.random.Generator) -> tuple[int, int]:
     """Send AT_ONCE packets. Returns how many the receiver took, and how many of those were wrong."""
-    payloads = rng.integers(1 << packets.bits, size=AT_ONCE)
+    payloads = rng.integers(1 << packets.bits, size=(AT_ONCE, 1))
     noise = rng.standard_normal((AT_ONCE, 2 * packets.samples), dtype=np.float32).view(np.complex64)
     noise_rms = FRAME_RMS * 10 ** (-rng.uniform(*SNRS_DB, (AT_ONCE, 1)) / 20)
     frames = np.roll(packets.build(payloads), rng.integers(packets.samples), axis=1)

@@ -28,8 +28,8 @@ from campaigns.team import PrintedAnswer, is_of_its_question, is_right, start_co
 from otamax.scenario.derive import rules_of
 from sdr_node.config.question import Question
 from sdr_node.config.transmit_limits import Limits
-from sdr_node.protocols.acks import ALL_ACKS
-from sdr_node.protocols.proved import ProvedAsync
+from sdr_node.protocols.async_proof import ProvedAsync
+from sdr_node.protocols.proof.acks import ALL_ACKS
 from sdr_node.protocols.runner import ProtocolRunner
 from sdr_node.radios import open_radio
 from sdr_node.runtime.autonomous.questions import MOST_LINGER_S
@@ -109,7 +109,7 @@ def leave_a_radio_on(plan: otamax.Scenario, case: TeamFault, uri: str, stack: Ex
         joining, Ask(Question(case.from_question, case.elements, "max", ()), values, 1, 0)
     ).present()
     sent = (runner := ProtocolRunner(ProvedAsync, rules, np.array([0]), np.array([states]))).send()
-    sent.symbols["word"], sent.symbols["lit"] = ALL_ACKS, True
+    sent.symbols["acks"], sent.symbols["active"] = ALL_ACKS, True
     radio = stack.enter_context(closing(open_radio(uri, STRANGER)))
     radio.configure(plan.radio)
     radio.adjust(plan.radio.frequency_hz, 40)

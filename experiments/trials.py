@@ -11,7 +11,7 @@ from otamax.scenario.derive import protocol_of
 from otamax.studies.measure import Row
 from sdr_node import Outcome
 from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.protocols.traits import Answer
+from sdr_node.protocols.traits import StateKind
 from sdr_node.telemetry import RoundTelemetry
 
 MOST_OVER = 0.02  # of the range; an analog state that ends higher is a wrong result
@@ -33,7 +33,7 @@ class WrongValues(RunListener):
 
 
 def is_analog(protocol: str) -> bool:
-    return BUILT_IN[protocol].answer is Answer.ESTIMATE
+    return BUILT_IN[protocol].state_kind is StateKind.ESTIMATE
 
 
 def outcome_of(result: Result, scenario: Scenario) -> Row:
@@ -46,7 +46,7 @@ def outcome_of(result: Result, scenario: Scenario) -> Row:
         "frames": result.frames,
         "short": max(0.0, -float(errors.min())) / span,
         "over": max(0.0, float(errors.max())) / span,
-        "names_a_split": any("split network" in warning for warning in result.warnings),
+        "names_a_split": any("partitioned network" in warning for warning in result.warnings),
     }
 
 

@@ -42,8 +42,8 @@ class RuleError(ValueError):
 def describe_crash(error: BaseException) -> str:
     """An exception in a user's code, with the last place outside the libraries."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [f for f in frames if "site-packages" not in f.filename and not f.filename.startswith("<")]
-    place = f"{own[-1].filename}:{own[-1].lineno}: " if own else ""
+    users = [f for f in frames if "site-packages" not in f.filename and not f.filename.startswith("<")]
+    place = f"{users[-1].filename}:{users[-1].lineno}: " if users else ""
     return f"{place}{type(error).__name__}: {error}"
 
 
@@ -85,7 +85,7 @@ def any_outside(value: float | Sequence[float], span: tuple[float, float]) -> st
     """What is wrong with a node's value, or with the first of its elements that the range cannot carry."""
     if not isinstance(value, Sequence):
         return None if span[0] <= value <= span[1] else outside_range(value, span)
-    outside = (element for element, own in enumerate(value) if not span[0] <= own <= span[1])
+    outside = (element for element, one in enumerate(value) if not span[0] <= one <= span[1])
     element = next(outside, None)
     return None if element is None else outside_range(value[element], span, f" in element {element}")
 

@@ -1,4 +1,4 @@
-"""Removes a node's own frame from its capture."""
+"""Self-interference cancellation: removes the frame that a node sends from its own capture."""
 
 from functools import cache
 
@@ -30,7 +30,7 @@ def _find_delay(layout: Layout, response: Samples) -> Ints:
 def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[Floats, Floats]:
     """The power per bin left in each cell, (nodes, 224), and the mean power that was removed, (nodes,).
 
-    After the cyclic delay τ is found, each cell gets a least-squares fit of the own symbols s:
+    After the cyclic delay τ is found, each cell gets a least-squares fit of the sent symbols s:
 
         Y(k) ≈ ((a + b·k) s(k) + c·s*(−k)) exp(−j2πkτ/N)
 
@@ -38,8 +38,8 @@ def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[
     IQ image. Empty cells are fitted too, so that every role loses the same share of what others sent.
 
     >>> layout = Layout(4096)
-    >>> own = layout.symbols(np.array([1]))
-    >>> left, removed = cancel_own_frame(layout, 3 * own, own)
+    >>> sent = layout.symbols(np.array([1]))
+    >>> left, removed = cancel_own_frame(layout, 3 * sent, sent)
     >>> bool(left.max() < 1e-6), round(float(removed[0]))
     (True, 9)
     """

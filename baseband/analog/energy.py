@@ -15,7 +15,9 @@ _STEP_TO_SCATTER = 2.1  # two levels with a relative scatter s give a median |a 
 _PILOT_NOISE = (
     1.5  # r′ has at most this many times one cell's variance: half for two cells, one for the floor
 )
-_CANCELLED_TO = 10 ** (-45 / 10)  # below this share of the node's own leak, a pilot may be its residue
+_CANCELLED_TO = 10 ** (
+    -45 / 10
+)  # below this share of the node's self-interference, a pilot may be its residue
 _SHARE_ABOVE_FLOOR = 0.72  # of the groups: three standard deviations more than the half that noise gives
 _LEAST_GROUPS = 10  # fewer cannot say how wrong they are
 _LEAST_CHANGES = 256  # from one sample to the next; a converter that flips less is starved
@@ -31,10 +33,10 @@ def receive(
     scale: PowerMap,
     captures: Samples,
     sending: Bools,
-    own_symbols: Samples,
+    sent_symbols: Samples,
     threshold: float = 6.0,
 ) -> Reception:
-    """Read captures, (nodes, samples), that start anywhere in the frame. Senders give their `own_symbols`.
+    """Read captures, (nodes, samples), that start anywhere in the frame. Senders give their `sent_symbols`.
 
         r = Σ w r_g        r′ = Σ w r′_g        σ² ∝ Σ w² (r_g − r′_g r/r′)² / r′²        over the groups g
 
@@ -45,33 +47,37 @@ def receive(
     >>> round(float(heard.average[0]), 2)
     30.0
     """
-    levels, leak = _cell_levels(layout, captures, sending, own_symbols)
+    levels, self_interference = _cell_levels(layout, captures, sending, sent_symbols)
     bins = layout.width - FITTED * sending.astype(float)  # what cancelling leaves of a cell
     groups = read_groups(levels, roles, layout.pilot)
-    heard = _clears_the_floor(groups, bins, leak, threshold) & _is_lively(captures)
+    heard = _clears_the_floor(groups, bins, self_interference, threshold) & _is_lively(captures)
     if layout.pilot.refuses_phantoms:
         heard &= _is_alike_in_all_groups(groups)
     return _estimate(layout, scale, groups, bins, heard)
 
 
-def _cell_levels(layout: Layout, captures: Samples, sending: Bools, own: Samples) -> tuple[Floats, Floats]:
-    """The power per bin that others put into each cell, (nodes, 224), and that of the node's own leak."""
+def _cell_levels(
+    layout: Layout, captures: Samples, sending: Bools, sent_symbols: Samples
+) -> tuple[Floats, Floats]:
+    """The power per bin that others put into each cell, (nodes, 224), and that of the self-interference."""
     cells, everyone = layout.gather(fft(captures)), sending.all()
     levels = np.empty(cells.shape[:2]) if everyone else energy(cells).astype(float) / layout.width
-    leak = np.zeros(len(captures))
+    self_interference = np.zeros(len(captures))
     if sending.any():
-        levels[sending], leak[sending] = cancel_own_frame(layout, cells if everyone else cells[sending], own)
-    return levels, leak
+        levels[sending], self_interference[sending] = cancel_own_frame(
+            layout, cells if everyone else cells[sending], sent_symbols
+        )
+    return levels, self_interference
 
 
-def _clears_the_floor(groups: Groups, bins: Floats, leak: Floats, threshold: float) -> Bools:
+def _clears_the_floor(groups: Groups, bins: Floats, self_interference: Floats, threshold: float) -> Bools:
     """Whether r′ stands `threshold` standard deviations above nothing, in most of enough groups."""
     lower, upper = groups.empty[:, :-1], groups.empty[:, 1:]
     steps = np.abs(upper - lower) / (upper + lower + TINY)
     # The floor's own scatter is that of white noise at least, and more if it is rough.
     scatter = np.maximum(_STEP_TO_SCATTER * median(steps)[:, 0], bins**-0.5)
     least = threshold * scatter * np.sqrt(_PILOT_NOISE * groups.variance_of_mean(groups.floor**2))
-    strong = groups.mean(groups.pilot) > np.maximum(least, _CANCELLED_TO * leak) + TINY
+    strong = groups.mean(groups.pilot) > np.maximum(least, _CANCELLED_TO * self_interference) + TINY
     widespread = groups.mean((groups.pilot > 0).astype(float)) > _SHARE_ABOVE_FLOOR
     return strong & widespread & (groups.concentration < 1 / _LEAST_GROUPS)
 

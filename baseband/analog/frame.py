@@ -52,7 +52,7 @@ class Layout:
     """Where the cells lie in a frame of `samples` bins. Their frequencies are the same at every length.
 
     They reach ±0.44 of the sample rate, where the filter that pyadi-iio loads is still flat. The gaps
-    between them take up a carrier error of 1/2048 of the sample rate, and one gap holds DC.
+    between them take up a CFO of 1/2048 of the sample rate, and one gap holds DC.
 
     >>> Layout(16384).pitch, Layout(16384).width
     (64, 55)

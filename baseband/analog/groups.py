@@ -76,5 +76,5 @@ def _is_tame(cells: Floats, floor: Floats, weights: Floats) -> Bools:
         np.abs(twins[:, 0] - twins[:, 1]) for twins in (cells[:, DATA], cells[:, PILOT])
     )
     hit = np.maximum(np.maximum(data_apart, pilot_apart), cells[:, EMPTY] - floor) * np.sqrt(weights)
-    # Not the median: where an echo or a carrier error touches many groups, they must all show in σ.
+    # Not the median: where an echo or a CFO touches many groups, they must all show in σ.
     return hit <= _WILD * np.sort(hit, axis=1)[:, _UPPER_QUARTILE, None]

@@ -24,7 +24,7 @@ class Pilot:
     steady_sigma: (
         float  # the least σ of a pooled u, as a share of the range, covers a bias that pooling keeps
     )
-    spill_sigma: float  # and this adds to it, over the frame's samples, for what a carrier error spills
+    spill_sigma: float  # and this adds to it, over the frame's samples, for what a CFO spills
     same_sigmas: float  # a u this far above the pool starts a new one, and one this far below is left out
     refuses_phantoms: bool  # whether `energy.receive` applies its rules against senders that are not there
 
@@ -37,7 +37,7 @@ class Pilot:
         return data / self.boost, (pilot + self.complement * data) / self.boost
 
     def least_sigma(self, samples: int) -> float:
-        """The default guard of 4.5 times this covers the bias at any carrier error that calibration leaves.
+        """The default guard of 4.5 times this covers the bias at any CFO that calibration leaves.
 
         >>> [round(100 * BALANCED.least_sigma(samples), 3) for samples in (4096, 16384)]
         [0.05, 0.018]

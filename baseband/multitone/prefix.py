@@ -8,7 +8,7 @@ OVER_FLOOR = 1.5
 """A lone tone counts this far above the lowest threshold, since it has no checksum behind it."""
 
 _SMEAR = 10 ** (-27 / 10)  # a frame that changes within a capture spreads this much of its tones
-_THRONG_TONES = 10  # lit in a group of 16, on average; that takes some 15 different values
+_THRONG_TONES = 10  # active in a group of 16, on average; that takes some 15 different values
 _ALONE, _IN_A_THRONG = 0.999, 0.7  # the share of a place's power that dominates it: a throng has stragglers
 
 
@@ -26,7 +26,7 @@ def read_prefix(groups: Floats, digits: int, sending: Bools | bool) -> tuple[Int
     smear = _SMEAR * median(groups.max(axis=2))[..., None]
     shown = groups[:, :digits] > np.maximum(OVER_FLOOR, smear)
     highest, power = 15 - shown[..., ::-1].argmax(axis=2), groups[:, :digits] * shown
-    # For a sender it would be its own leak that dominates.
+    # For a sender it would be its self-interference that dominates.
     throng = ((groups > 1).sum(axis=2).mean(axis=1) > _THRONG_TONES) & ~np.asarray(sending)
     share = np.where(throng, _IN_A_THRONG, _ALONE)[:, None]
     dominates = np.take_along_axis(power, highest[..., None], 2)[..., 0] > share * power.sum(axis=2)

@@ -1,8 +1,8 @@
 """The tone frame: a word of slots that the air combines by logical OR.
 
 A slot is four tones scattered over the band, and their mirrors, so that its IQ image falls on itself.
-It counts as lit when three of its four pairs stand out. A steady interferer or a product of distortion
-hits one pair, and so lights nothing.
+It counts as active when three of its four pairs stand out. A steady interferer or a product of distortion
+hits one pair, and so activates nothing.
 """
 
 from functools import lru_cache
@@ -44,11 +44,11 @@ def _bins(salt: int) -> Ints:
 
 
 def build(words: Ints, keys: Ints, salt: int = 0) -> Samples:
-    """Frames of shape (nodes, SAMPLES). The lit slots share the power of a full frame."""
+    """Frames of shape (nodes, SAMPLES). The active slots share the power of a full frame."""
     slot_bins = _bins(salt)[: SLOTS * _PAIRS].reshape(SLOTS, 2 * _PAIRS)
-    lit = (words[:, None] >> np.arange(SLOTS)) & 1
-    tones = 2 * _PAIRS * np.maximum(lit.sum(axis=1, keepdims=True), 1)
-    amplitude = lit * FRAME_RMS * np.sqrt(SAMPLES / tones)
+    active = (words[:, None] >> np.arange(SLOTS)) & 1
+    tones = 2 * _PAIRS * np.maximum(active.sum(axis=1, keepdims=True), 1)
+    amplitude = active * FRAME_RMS * np.sqrt(SAMPLES / tones)
     spectrum = np.zeros((len(words), SAMPLES), dtype=np.complex64)
     phasors = arrays.random_phasors(keys, slot_bins.size).reshape(-1, *slot_bins.shape)
     spectrum[:, slot_bins] = amplitude[..., None] * phasors
@@ -56,9 +56,9 @@ def build(words: Ints, keys: Ints, salt: int = 0) -> Samples:
 
 
 def detect(
-    captures: Samples, dynamic_range_db: float = 42.0, own: Ints | int = 0, salt: int = 0
+    captures: Samples, dynamic_range_db: float = 42.0, sent_word: Ints | int = 0, salt: int = 0
 ) -> Detection:
-    """Find the lit slots, those of the node's `own` word among them.
+    """Find the active slots, those of the node's `sent_word` among them.
 
     Slots more than `dynamic_range_db` below the strongest are ignored: they may be its distortion.
     Frames add, and word = OR of the words sent.
@@ -75,19 +75,19 @@ def detect(
     floor = np.maximum(_THRESHOLD * noise, strongest * 10 ** (-dynamic_range_db / 10))
     signal = slots.sum(axis=2) - _PAIRS * noise[:, None]
     return read_word(
-        slots[..., 1] > floor[:, None], signal, noise.astype(float) / cells.shape[1] * SAMPLES, own
+        slots[..., 1] > floor[:, None], signal, noise.astype(float) / cells.shape[1] * SAMPLES, sent_word
     )
 
 
-def read_word(lit: Bools, signal: Floats, noise: Floats, own: Ints | int) -> Detection:
-    """`lit` and `signal` are (nodes, slots), and `noise` is that of the sampled band.
+def read_word(active: Bools, signal: Floats, noise: Floats, sent_word: Ints | int) -> Detection:
+    """The word and its SNRs. `active` and `signal` are (nodes, slots), and `noise` is the sampled band's.
 
-    A slot that the node lit itself says nothing of its neighbours.
+    A slot that the node sent itself says nothing of its neighbours.
 
-    >>> read_word(np.array([[True, True]]), np.array([[900.0, 100.0]]), np.ones(1), own=0b01)
+    >>> read_word(np.array([[True, True]]), np.array([[900.0, 100.0]]), np.ones(1), sent_word=0b01)
     Detection(word=array([3]), heard=array([ True]), snr_db=array([30.]), others_snr_db=array([20.]))
     """
-    bits = 1 << np.arange(lit.shape[1])
+    bits = 1 << np.arange(active.shape[1])
 
     def snr_db(counted: Bools) -> Floats:
         if not counted.any():
@@ -96,5 +96,5 @@ def read_word(lit: Bools, signal: Floats, noise: Floats, own: Ints | int) -> Det
             counted.any(axis=1), arrays.decibels(np.sum(counted * signal, axis=1) / (noise + TINY)), np.nan
         )
 
-    word, others = lit @ bits, lit & (np.reshape(own, (-1, 1)) & bits == 0)
-    return Detection(word, word > 0, snr_db(lit), snr_db(others))
+    word, others = active @ bits, active & (np.reshape(sent_word, (-1, 1)) & bits == 0)
+    return Detection(word, word > 0, snr_db(active), snr_db(others))

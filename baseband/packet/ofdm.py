@@ -33,9 +33,7 @@ RISK = 1e-9
 _PAYLOAD_SHARE = 1 / 3  # of the data bins; the rest carry the signature
 PART_BITS = 8  # at most, so that the receiver can try every codeword
 _OVERSAMPLING = 4  # the delay is found to a quarter of a sample
-_PILOT_THRESHOLD = (
-    12.0  # the pilots' correlation peak over its mean; noise passes it in a packet of a hundred
-)
+_PILOT_THRESHOLD = 12.0  # their correlation peak over its mean; noise passes it in a packet of a hundred
 _EDGE = 0.44  # of the sample rate, as for the analog frame
 _DC_SHARE = 256  # one bin in so many stays empty on each side of DC
 _DATA_SHARE = 0.75  # of the bins, at most; the rest are pilots
@@ -68,53 +66,68 @@ def codebook(bits: int, length: int) -> Floats:
 
 
 class PacketFormat:
-    """Builds and reads packets of `samples` samples that carry `bits` bits.
+    """One OFDM symbol of `samples` samples, which carries `words` words of `bits` bits each.
 
-    Another `salt` gives every bin another phase, so a receiver finds no pilots in a foreign packet.
+    The signature gets two thirds of the data bins, unless `signature_bits` gives its least length. Another
+    `salt` gives every bin another phase, so a receiver finds no pilots in a foreign packet. So many `symbols`
+    of a train share RISK.
     """
 
-    def __init__(self, samples: int, bits: int, salt: int = 0) -> None:
-        self.samples, self.bits, self._salt = samples, bits, salt
+    def __init__(
+        self,
+        samples: int,
+        bits: int,
+        salt: int = 0,
+        words: int = 1,
+        signature_bits: int | None = None,
+        symbols: int = 1,
+    ) -> None:
+        self.samples, self.bits, self.words = samples, bits, words
+        self._salt, self._risk = salt, RISK / symbols
         side = np.arange(max(2, samples // _DC_SHARE), int(_EDGE * samples))
         bins = np.concatenate([-side, side])
         # Pilots at irregular places leave only one delay that fits them.
         bins = bins[np.argsort(hash64(np.arange(len(bins))))]
-        self._data, self._pilots = np.split(bins, [self._plan_data(int(len(bins) * _DATA_SHARE))])
+        self._data, self._pilots = np.split(bins, [int(len(bins) * _DATA_SHARE)])
         turns = hash64(1 ^ salt, np.arange(samples)) % 256 / 256
         self._cover = np.exp(2j * np.pi * turns).astype(np.complex64)
         self._amplitude = FRAME_RMS * np.sqrt(samples / len(bins))
+        self._plan_codewords(signature_bits)
         self._plan_smoothing(samples)
 
-    def _plan_data(self, most_bins: int) -> int:
-        """Returns how many it takes."""
+    def _plan_codewords(self, signature_bits: int | None) -> None:
+        """Each word is cut into parts of at most a byte. The signature gets the bins that these leave."""
+        least_signature = math.ceil(-math.log2(self._risk))
+        if signature_bits is None:
+            payload_bins = int(len(self._data) * _PAYLOAD_SHARE)
+        else:
+            payload_bins = len(self._data) - max(signature_bits, least_signature)
         parts = math.ceil(self.bits / PART_BITS)
         self._part_bits = math.ceil(self.bits / parts)
         self._shifts = self._part_bits * np.arange(parts)
-        self._codebook = codebook(
-            self._part_bits, max(int(most_bins * _PAYLOAD_SHARE) // parts, self._part_bits)
-        )
-        self.signature_bits = most_bins - parts * self._codebook.shape[1]
-        if self.signature_bits < math.log2(1 / RISK):
+        length = max(payload_bins // (parts * self.words), self._part_bits)
+        self._codebook = codebook(self._part_bits, length)
+        self.signature_bits = len(self._data) - parts * self.words * length
+        if self.signature_bits < least_signature:
             raise ValueError(f"{self.bits} bits and a signature do not fit in {self.samples} samples")
-        return most_bins
 
     def _signatures(self, payloads: Ints) -> Bools:
-        return hash64(self._salt, payloads[:, None], np.arange(self.signature_bits)) >> 63 == 1
+        digests = payloads if self.words == 1 else hash64(payloads, np.arange(self.words)).sum(axis=1)
+        return hash64(self._salt, digests.reshape(-1, 1), np.arange(self.signature_bits)) >> 63 == 1
 
-    def _encode(self, payloads: Ints) -> Floats | Ints:
+    def _encode(self, payloads: Ints) -> Floats:
         """The bit in each data bin."""
-        parts = (payloads[:, None] >> self._shifts) % (1 << self._part_bits)
+        parts = (payloads[..., None] >> self._shifts) % (1 << self._part_bits)
         return np.hstack([self._codebook[parts].reshape(len(payloads), -1), self._signatures(payloads)])
 
     def _read(self, soft: Floats) -> tuple[Ints, Bools]:
         """Each payload, and whether its signature fits. `soft` is negative where a bin seems to hold a 1."""
-        codewords, signature = np.split(soft, [soft.shape[1] - self.signature_bits], axis=1)
-        doubts = (
-            codewords.reshape(len(soft), len(self._shifts), -1) @ self._codebook.T
-        )  # against each one's 1s
-        payloads = doubts.argmin(axis=2) @ (1 << self._shifts)
+        codewords, signature = soft[:, : -self.signature_bits], soft[:, -self.signature_bits :]
+        # The evidence against each codeword's 1s.
+        doubts = codewords.reshape(len(soft), self.words, len(self._shifts), -1) @ self._codebook.T
+        payloads = doubts.argmin(axis=3) @ (1 << self._shifts)
         matches = ((signature < 0) == self._signatures(payloads)).sum(axis=1)
-        return payloads, matches >= least_matches(self.signature_bits, RISK)
+        return payloads, matches >= least_matches(self.signature_bits, self._risk)
 
     def _plan_smoothing(self, samples: int) -> None:
         """The pilots' weights for the response at each knot, and each bin's nearest knot."""
@@ -125,7 +138,7 @@ class PacketFormat:
         self._nearest_to_pilot = np.abs(self._pilots[:, None] - centres).argmin(axis=1)
 
     def build(self, payloads: Ints) -> Samples:
-        """Frames of shape (nodes, samples), at the power of a full analog frame."""
+        """Frames of shape (nodes, samples) at full power, from payloads of shape (nodes, words)."""
         spectrum = np.zeros((len(payloads), self.samples), dtype=np.complex64)
         spectrum[:, self._pilots] = self._amplitude
         spectrum[:, self._data] = self._amplitude * (1 - 2 * self._encode(payloads))
@@ -138,20 +151,21 @@ class PacketFormat:
         return ifft(spectrum * self._cover)
 
     def decode(self, captures: Samples) -> Detection:
-        """`heard` is True where the pilots were found and the signature fits.
+        """Each `word`, (nodes, words), which is `heard` if the pilots were found and the signature fits.
 
         A bin's evidence is Re(Y·H*), with H smoothed from the pilots. The codeword that fits it best wins.
 
         >>> packets = PacketFormat(512, 16)
-        >>> packets.decode(np.roll(packets.build(np.array([1234])), 77)).word.tolist()
-        [1234]
+        >>> packets.decode(np.roll(packets.build(np.array([[1234]])), 77)).word.tolist()
+        [[1234]]
         """
         found, pilots, data = self._synchronise(fft(captures) * self._cover.conj())
         response = pilots @ self._smooth
         payloads, is_signed = self._read((data * response[:, self._nearest].conj()).real)
         heard = found & is_signed
         payloads[~heard] = 0
-        return Detection(payloads, heard, np.where(heard, self._snr_db(pilots, response), np.nan))
+        snr_db = np.where(heard, self._snr_db(pilots, response), np.nan)
+        return Detection(payloads, heard[:, None].repeat(self.words, axis=1), snr_db)
 
     def _synchronise(self, spectrum: Samples) -> tuple[Bools, Samples, Samples]:
         """Whether the pilots fit some delay, and the pilots and the data with that delay undone."""

@@ -8,46 +8,14 @@ import math
 
 import numpy as np
 
-from baseband.arrays import Bools, Floats, Ints, Samples, fft, hash64, ifft, power
-from baseband.packet.ofdm import PART_BITS, RISK, PacketFormat, codebook, least_matches
+from baseband.arrays import Ints, Samples, fft, hash64, ifft, power
+from baseband.packet.ofdm import PART_BITS, PacketFormat
 from baseband.received import Detection
 
 LONGEST_SYMBOL = 4  # short packets
 GUARD_SAMPLES = 32  # before each symbol of a train, and so half of that either way for its start and echoes
 
 _BYTES_IN = {1: 2, 2: 8, LONGEST_SYMBOL: 20}  # a symbol that is so many short packets long
-
-
-class _Symbol(PacketFormat):
-    """Its payloads have shape (nodes, words)."""
-
-    def __init__(self, short: PacketFormat, times: int, words: int, salt: int, risk: float) -> None:
-        self._words, self._risk = words, risk
-        self.signature_bits = max(short.signature_bits, math.ceil(-math.log2(risk)))
-        super().__init__(times * short.samples, short.bits, salt)
-
-    def _plan_data(self, most_bins: int) -> int:
-        parts = math.ceil(self.bits / PART_BITS)
-        self._part_bits = math.ceil(self.bits / parts)
-        self._shifts = self._part_bits * np.arange(parts)
-        length = (most_bins - self.signature_bits) // (parts * self._words)
-        self._codebook = codebook(self._part_bits, max(length, self._part_bits))
-        self.signature_bits = most_bins - parts * self._words * self._codebook.shape[1]
-        return most_bins
-
-    def _signatures(self, payloads: Ints) -> Bools:
-        return super()._signatures(hash64(payloads, np.arange(self._words)).sum(axis=1))
-
-    def _encode(self, payloads: Ints) -> Floats:
-        parts = (payloads[..., None] >> self._shifts) % (1 << self._part_bits)
-        return np.hstack([self._codebook[parts].reshape(len(payloads), -1), self._signatures(payloads)])
-
-    def _read(self, soft: Floats) -> tuple[Ints, Bools]:
-        codewords, signature = np.split(soft, [soft.shape[1] - self.signature_bits], axis=1)
-        doubts = codewords.reshape(len(soft), self._words, len(self._shifts), -1) @ self._codebook.T
-        payloads = doubts.argmin(axis=3) @ (1 << self._shifts)
-        matches = ((signature < 0) == self._signatures(payloads)).sum(axis=1)
-        return payloads, matches >= least_matches(self.signature_bits, self._risk)
 
 
 def plan_train(short_samples: int, bits: int, elements: int, most_samples: int) -> tuple[int, int, int]:
@@ -58,6 +26,8 @@ def plan_train(short_samples: int, bits: int, elements: int, most_samples: int) 
     >>> [plan_train(512, 16, elements, 1 << 18) for elements in (1, 4, 10, 25)]
     [(1, 1, 1), (2, 4, 1), (4, 10, 1), (4, 9, 3)]
     """
+    if elements == 1:
+        return 1, 1, 1
     size = math.ceil(bits / PART_BITS)
     times = next((times for times, room in _BYTES_IN.items() if room >= size * elements), LONGEST_SYMBOL)
     most_symbols = most_samples // (times * short_samples + GUARD_SAMPLES)
@@ -71,10 +41,12 @@ def train_samples(symbol_samples: int, symbols: int) -> int:
     return symbol_samples if symbols == 1 else symbols * (symbol_samples + GUARD_SAMPLES)
 
 
-class LongPacket:
-    """Builds and reads packets of `elements` words. RISK holds for all its symbols together.
+class PacketTrain:
+    """Builds and reads trains that carry `elements` words, of which there are at least two.
 
-    >>> packets = LongPacket(PacketFormat(512, 16), elements=25, most_samples=1 << 18, salt=0)
+    RISK holds for all its symbols together.
+
+    >>> packets = PacketTrain(PacketFormat(512, 16), elements=25, most_samples=1 << 18, salt=0)
     >>> found = packets.decode(np.roll(packets.build(np.arange(25)[None]), 777))
     >>> found.word.tolist() == [list(range(25))], bool(found.heard.all())
     (True, True)
@@ -83,29 +55,35 @@ class LongPacket:
     def __init__(self, short: PacketFormat, elements: int, most_samples: int, salt: int) -> None:
         times, self._words, count = plan_train(short.samples, short.bits, elements, most_samples)
         self._elements, self._guard = elements, 0 if count == 1 else GUARD_SAMPLES
-        salts = (hash64(salt, elements, np.arange(count)) >> 1).tolist()
-        self._symbols = [_Symbol(short, times, self._words, own, RISK / count) for own in salts]
+        self._symbols = [
+            PacketFormat(
+                times * short.samples, short.bits, symbol_salt, self._words, short.signature_bits, count
+            )
+            for symbol_salt in (hash64(salt, elements, np.arange(count)) >> 1).tolist()
+        ]
         self._pilots = self._joined([symbol.pilots_alone() for symbol in self._symbols])[0]
         of_symbol = np.arange(len(self._pilots)) * count // len(self._pilots)
         self._finders = fft(self._pilots * (of_symbol == np.arange(2)[:, None])).conj()
 
     def _joined(self, symbols: list[Samples]) -> Samples:
-        return np.hstack([np.hstack([own[:, own.shape[1] - self._guard :], own]) for own in symbols])
+        """One after the other, each behind its cyclic prefix."""
+        return np.hstack([np.hstack([one[:, one.shape[1] - self._guard :], one]) for one in symbols])
 
     def build(self, payloads: Ints) -> Samples:
+        """Frames of shape (nodes, samples), from payloads of shape (nodes, elements)."""
         padded = np.pad(payloads, ((0, 0), (0, self._words * len(self._symbols) - self._elements)))
         parts = np.split(padded, len(self._symbols), axis=1)
-        return self._joined([symbol.build(own) for symbol, own in zip(self._symbols, parts, strict=True)])
+        return self._joined([symbol.build(part) for symbol, part in zip(self._symbols, parts, strict=True)])
 
     def decode(self, captures: Samples) -> Detection:
-        """`word` and `heard` have shape (nodes, elements). A symbol that is lost costs only its own words."""
+        """Each `word` and whether it was `heard`, (nodes, elements). A lost symbol costs only its words."""
         parts = np.split(self._aligned(captures), len(self._symbols), axis=1)
         found = [
-            symbol.decode(own[:, self._guard // 2 :][:, : symbol.samples])
-            for symbol, own in zip(self._symbols, parts, strict=True)
+            symbol.decode(part[:, self._guard // 2 :][:, : symbol.samples])
+            for symbol, part in zip(self._symbols, parts, strict=True)
         ]
-        heard = np.array([own.heard for own in found]).T.repeat(self._words, axis=1)
-        words, snr_db = np.hstack([own.word for own in found]), np.fmax.reduce([own.snr_db for own in found])
+        words, heard = np.hstack([one.word for one in found]), np.hstack([one.heard for one in found])
+        snr_db = np.fmax.reduce([one.snr_db for one in found])
         return Detection(words[:, : self._elements], heard[:, : self._elements], snr_db)
 
     def _aligned(self, captures: Samples) -> Samples:
@@ -114,10 +92,10 @@ class LongPacket:
             return captures
         spectra = fft(captures)
         starts = np.sum([power(ifft(spectra * finder)) for finder in self._finders], axis=0).argmax(axis=1)
-        return np.array([self._rejoined(own, start) for own, start in zip(captures, starts, strict=True)])
+        return np.array([self._rejoined(*pair) for pair in zip(captures, starts, strict=True)])
 
     def _rejoined(self, capture: Samples, start: int) -> Samples:
-        """A capture holds the end of one train and the start of the next, which a carrier error turns."""
+        """A capture holds the end of one train and the start of the next, which a CFO turns."""
         train, seam, reach = np.roll(capture, -start), len(capture) - start, self._symbols[0].samples // 2
         fit = train * self._pilots.conj()
         before, after = fit[max(seam - reach, 0) : seam].sum(), fit[seam : seam + reach].sum()

@@ -8,7 +8,7 @@ from baseband.multitone import slots
 from baseband.multitone.lanes import LaneCode
 from baseband.multitone.value_code import GROUPS, ValueCode
 from otamax.views.plots.style import COLOURS
-from sdr_node.protocols.acks import FIRST_ACK
+from sdr_node.protocols.proof.acks import FIRST_ACK
 
 BITS, DIGITS = 16, 4
 VALUES = (0x72A4, 0x79C1)
@@ -63,7 +63,7 @@ def seats() -> Figure:
     frame = slots.build(np.array([SEATS_LIT << FIRST_ACK]), code, count, np.array([1]))
     noise_rms = np.sqrt(power(frame).mean() * 10 ** (-SEATS_SNR_DB / 10) / 2)
     capture = frame + rng.normal(0, noise_rms, 2 * frame.size).view(complex)
-    _, levels, _ = slots.tone_levels(capture.astype(np.complex64), slots.deal(code))
+    _, levels, _ = slots.tone_levels(capture.astype(np.complex64), slots.permute(code))
     tones, _, rank = slots.plan_slots(count)
     dark = levels[0, tones * count :]
     groups = [*levels[0, : tones * count].reshape(count, tones)[FIRST_ACK:], dark]

@@ -13,16 +13,16 @@ from experiments.experiment import Experiment, least_trials
 from experiments.runner import Case, Runner
 from otamax.engine.run.simulator import simulate_trial
 from otamax.studies.measure import Row
-from sdr_node.protocols.flood import Flood
+from sdr_node.protocols.flooding.flood import Flood
 
 MOST_FRAMES = 80  # a trial that has not agreed by then counts as this many
 NO_RULE = "None"
 RULES = {
     "Announce": "_announces",
     "Yield": "_yield_to_echoes",
-    "Rest": "_rest_when_behind",
+    "Rest": "_back_off_when_behind",
     "Complain": "_complains",
-    "Strain": "_strains",
+    "Strain": "_boosts_gain",
 }
 
 
@@ -41,7 +41,7 @@ NETWORKS = {
 
 
 def _never(flood: Flood, *_: object, **__: object) -> Bools:
-    return np.zeros(len(flood.best), dtype=bool)
+    return np.zeros(flood.best.shape, dtype=bool)
 
 
 def frames_to_agree(scenario: otamax.Scenario, without: str, trial: int) -> int:

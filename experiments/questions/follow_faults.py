@@ -17,7 +17,7 @@ from experiments.experiment import Experiment, least_trials
 from experiments.runner import Case, Runner
 from otamax.studies.measure import Row
 from sdr_node.config.settings import Rules
-from sdr_node.protocols.asynchronous import pace_draw
+from sdr_node.protocols.flooding.steps import pace_draw
 from sdr_node.protocols.follow import WINDOWS, Follow
 from sdr_node.protocols.runner import ProtocolRunner
 

@@ -50,7 +50,7 @@ def replay(
         from otamax.record.reader import read_run, scenario_of
         from otamax.scenario.loading.changes import parse_change
         from sdr_node.errors import RefusedError
-        from sdr_node.protocols.registry import find_protocol
+        from sdr_node.protocols.registry import protocol_for
 
     for change in changes or ():
         if change.partition("=")[0].partition(".")[0].strip().lower() not in _REPLAYABLE:
@@ -60,7 +60,7 @@ def replay(
     record = read_run(folder)
     scenario = scenario_of(record, [parse_change(change, "--set") for change in changes or ()])
     try:  # a record may come from anyone, so it does not get to choose code
-        kind = find_protocol(scenario.protocol, [allow_protocol or ""], [Path()])
+        kind = protocol_for(scenario, [allow_protocol or ""], [Path()])
     except RefusedError as error:
         raise InputError(f"{folder}: {error}") from error
     agreed = True

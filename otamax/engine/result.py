@@ -76,4 +76,6 @@ class Result:
 
 def judged_states(result: Result) -> dict[str, Any]:
     """Those of `final` that count."""
-    return {name: own for name, own in result.final.items() if result.judged is None or name in result.judged}
+    return {
+        name: state for name, state in result.final.items() if result.judged is None or name in result.judged
+    }

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from sdr_node.telemetry import RoundTelemetry
 
-FORMAT = 5
+FORMAT = 6
 
 HEAD = "record.json"
 SCENARIO = "scenario.yaml"

@@ -251,7 +251,6 @@ def scenario_of(record: StoredRun, changes: Iterable[Change] = ()) -> Scenario:
     least_db = record.info.get("least_snr_db")  # so that a user's protocol need not be loaded
     return structs.replace(
         scenario,
-        record_format=record.info["format"],
         nonce=int(nonce),
         least_snr_db=least_db if isinstance(least_db, float) else None,
     )

@@ -1,6 +1,7 @@
 """Runs the receiver and the protocol over recorded captures again."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from otamax.engine.run.simulator import RadioNodes
 from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path, has_capture
+from otamax.record.layout import FORMAT
+from otamax.record.older_formats import REPLAYS_ALL_OLDER, why_not_replayable
 from otamax.record.reader import (
     StoredRun,
     as_started,
@@ -31,6 +34,7 @@ from otamax.scenario.derive import as_array, frame_samples_of, protocol_of, topo
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
 from sdr_node.config.settings import Rules
+from sdr_node.errors import RefusedError
 from sdr_node.link.transceiver import Keep
 from sdr_node.telemetry import RoundTelemetry
 
@@ -158,6 +162,8 @@ class _TapeSession(Session):
 
 @dataclass(frozen=True)
 class Replayed:
+    """One trial as the replay found it, and how that differs from the record."""
+
     result: Result
     difference: float  # the largest distance from a recorded state
     departs_at: int | None  # the first round in which a state or an authorisation differs
@@ -170,12 +176,36 @@ def _replayed(trial: Trial, group: _TapeNodes) -> Result:
     return trial.result() if group.was_ended_early else run_to_the_end(trial)
 
 
+@contextmanager
+def _naming_the_release(record: StoredRun) -> Iterator[None]:
+    """An earlier release may have run a user's protocol that is now refused, as for too long a word."""
+    try:
+        yield
+    except InputError as error:
+        if record.info["format"] == FORMAT or not isinstance(error.__cause__, RefusedError):
+            raise
+        raise InputError(f"{error} The record is of an earlier release; try {REPLAYS_ALL_OLDER}.") from error
+
+
+def _refuse_older_frames(record: StoredRun, scenario: Scenario) -> None:
+    """Today's receiver would read nonsense from frames that today's code no longer sends."""
+    for start in starts_of(record).values():
+        if reason := why_not_replayable(
+            record.info["format"], record.info["level"], as_started(scenario, start)
+        ):
+            raise InputError(
+                f"{record.path}: this release cannot replay the record, since {reason}. "
+                f"Replay it with {REPLAYS_ALL_OLDER}. Its states, captures and report still open here."
+            )
+
+
 def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterator[Replayed]:
-    """`scenario` is the record's own, perhaps with other receiver settings."""
+    """Each trial again. `scenario` is the record's own, perhaps with other receiver settings."""
     if not record.info.get("iq"):
         raise InputError(f"{record.path} holds no captures. Run again with --record-iq.")
     if not record.trials:
         raise InputError(f"{record.path} holds no rounds, so there is nothing to replay.")
+    _refuse_older_frames(record, scenario)
     tapes = [_Tape(data_path(record.path, node, name)) for node, name in enumerate(record.names)]
     used = np.zeros(len(tapes), dtype=int)  # samples
     for number, start in starts_of(record).items():
@@ -192,9 +222,12 @@ def replay(record: StoredRun, scenario: Scenario, trace: bool = False) -> Iterat
             as_run, record.info["level"], group, links, measured, radios=radios, trace=trace, record=record
         )
         session.clock.set(start.get("time_s", 0.0))
-        is_its_own = scenario.timetables.readings is not None or as_run.elements != scenario.elements
+        needs_values = scenario.timetables.readings is not None or as_run.elements != scenario.elements
         turnout = Turnout(tuple(start.get("without", ())), question=start.get("question"))
-        result = _replayed(Trial(session, number, values if is_its_own else None, turnout=turnout), group)
+        with _naming_the_release(record):
+            result = _replayed(
+                Trial(session, number, values if needs_values else None, turnout=turnout), group
+            )
         if group.departs_at is not None:
             note = (
                 f"The replay departs from the record in round {group.departs_at}. "

@@ -124,7 +124,7 @@ class Recorder(RunListener):
             "true_max": np.array(start.target).tolist(),
             "hops": start.hops,
             "time_s": start.time_s,
-            "values": [as_value(own) for own in start.values],
+            "values": [as_value(value) for value in start.values],
         }
         if start.values.ndim > 1:
             entry["elements"] = start.values.shape[1]

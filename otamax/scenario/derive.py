@@ -21,30 +21,29 @@ from otamax.scenario.world import World
 from otamax.words import list_some
 from sdr_node.config.settings import Rules, Value
 from sdr_node.errors import RefusedError, RuleError, place_of
+from sdr_node.modems.base import FrameFormat
 from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.proved import with_proof
-from sdr_node.protocols.registry import find_protocol
-from sdr_node.protocols.vectors import Frames, frames_of, vector_form
+from sdr_node.protocols.in_turn import frames_of
+from sdr_node.protocols.registry import protocol_for
+
+NO_FIXED_FRAME = (
+    "`frame.layout: fixed` runs only up to release 0.5. Remove that key, or write `shuffled` for the "
+    "paper's literal pilot."
+)
 
 
 def protocol_of(scenario: Settings) -> type[Protocol]:
-    """Whoever runs a scenario has allowed its protocol. It is sought beside the file, then in this folder."""
+    """The protocol's class, sought beside the file and then here. Whoever runs a scenario allows it."""
     try:
-        kind = find_protocol(scenario.protocol, [scenario.protocol], [scenario.folder, Path()])
+        return protocol_for(scenario, [scenario.protocol], [scenario.folder, Path()])
     except RefusedError as error:
         raise InputError(f"{scenario.source}: {error}") from error
-    return with_proof(kind, scenario.proof)
 
 
-def frames_in(scenario: Settings) -> Frames:
-    kind = protocol_of(scenario)
+def frames_in(scenario: Settings) -> FrameFormat:
+    """What the protocol's modem says of its frames."""
     try:
-        is_plain = (
-            scenario.elements is None and not scenario.proof and not kind.modem_class().is_user_waveform
-        )
-        if is_plain:  # as most are, and this is asked often
-            return Frames(kind.modem_class().samples(scenario.frame))
-        return frames_of(kind, rules_of(scenario))
+        return frames_of(protocol_of(scenario), rules_of(scenario))
     except RefusedError as error:
         raise InputError(f"{scenario.source}: {error}") from error
 
@@ -62,20 +61,20 @@ def air_time_s_of(scenario: Settings) -> float:
 
 
 def as_array(values: Sequence[Any], elements: int | None) -> Floats:
-    """Of shape (nodes,) or (nodes, elements), with NaN for None."""
+    """The values with shape (nodes,) or (nodes, elements), with NaN for None."""
     nothing = None if elements is None else [None] * elements
     return np.array([nothing if value is None else value for value in values], dtype=float)
 
 
-def as_value(own: Floats) -> Value | None:
+def as_value(entry: Floats) -> Value | None:
     """One node's entry of such an array."""
-    if np.isnan(own).any():
+    if np.isnan(entry).any():
         return None
-    return tuple(own.tolist()) if own.ndim else float(own)
+    return tuple(entry.tolist()) if entry.ndim else float(entry)
 
 
 def values_of(scenario: Settings, trial: int, time_s: float = 0.0) -> Floats:
-    """NaN for a node that brings its own, or that has no reading in a table of values."""
+    """The nodes' values. NaN for a node that brings its own, or that has no reading in a table of values."""
     given = as_array([node.value for node in scenario.nodes], scenario.elements)
     if (readings := scenario.timetables.readings) is not None:
         rows = readings.rows_at(time_s)
@@ -87,7 +86,7 @@ def values_of(scenario: Settings, trial: int, time_s: float = 0.0) -> Floats:
 
 
 def crystals_err(scenario: Settings) -> bool:
-    """Of the simulated radios."""
+    """Whether any simulated radio has a CFO."""
     channel = scenario.channel
     return any(
         [channel.clock_ppm, channel.clock_drift_ppm_per_s, *(node.clock_ppm for node in scenario.nodes)]
@@ -95,31 +94,31 @@ def crystals_err(scenario: Settings) -> bool:
 
 
 def topology_of(scenario: Settings, trial: int = 0) -> Topology:
-    """At the start."""
+    """The links at a trial's start."""
     return World(scenario, trial).scene.links
 
 
 def medium_of(scenario: Settings, links: Topology, trial: int = 0, fail: Fail = refuse) -> Medium:
-    """`fail` gets what is wrong with a user's fading model."""
+    """The simulated air of a trial. `fail` gets what is wrong with a user's fading model."""
     radio = scenario.radio
     keep_memory_mapped()
     band = Band(radio.frequency_hz, radio.sample_rate_hz, radio.tx_gain_db, FRAME_RMS)
-    own = np.array([(node.clock_ppm, node.self_interference_db) for node in scenario.nodes], dtype=float).T
+    traits = np.array([(node.clock_ppm, node.self_interference_db) for node in scenario.nodes], dtype=float).T
     model = fading_model_of(scenario, fail)
-    return Medium(links, scenario.channel, band, scenario.seed, trial, RadioTraits(*own), model)
+    return Medium(links, scenario.channel, band, scenario.seed, trial, RadioTraits(*traits), model)
 
 
 def rules_of(scenario: Settings, trial: int = 0, hops: int = 1) -> Rules:
-    """What every node is told: the scenario's rules, and nothing about its channel or its values."""
-    own: dict[str, Any] = {"count": len(scenario.nodes), "trial": trial, "hops": hops}
-    own |= {
+    """What every node gets: the scenario's rules, and nothing about its channel or its values."""
+    derived: dict[str, Any] = {
+        "count": len(scenario.nodes),
+        "trial": trial,
+        "hops": hops,
         "duplex": scenario.radio.duplex,
         "least_lanes": 1,
         "proof": scenario.proof and scenario.protocol == "async",
     }
-    return Rules(
-        **{key: own[key] if key in own else getattr(scenario, key) for key in Rules.__struct_fields__}
-    )
+    return Rules(**{k: derived[k] if k in derived else getattr(scenario, k) for k in Rules.__struct_fields__})
 
 
 def check_size(scenario: Settings) -> None:
@@ -133,8 +132,20 @@ def check_size(scenario: Settings) -> None:
         )
 
 
-def check_protocol(scenario: Settings, given: Item | None = None) -> None:
-    """Whether it can run by the scenario's keys. An error points at the key, if they are `given`."""
+def check_protocol(scenario: Settings) -> None:
+    """Refuse to run a scenario whose protocol cannot."""
+    check_protocol_keys(scenario)
+    if has_fixed_frame(scenario, protocol_of(scenario)):
+        raise InputError(f"{scenario.source}: {NO_FIXED_FRAME}")
+
+
+def has_fixed_frame(scenario: Settings, kind: type[Protocol]) -> bool:
+    """Whether it asks for the analog frame of release 0.1. Such a scenario opens, and does not run."""
+    return scenario.frame.layout == "fixed" and kind.modem_class().is_analog
+
+
+def check_protocol_keys(scenario: Settings, given: Item | None = None) -> None:
+    """Refuse keys that do not go with the protocol. An error points at the key, if they are `given`."""
     kind, place = protocol_of(scenario), given or Item(None, scenario.source)
     try:
         kind.grid_for(rules_of(scenario))
@@ -157,7 +168,7 @@ def check_protocol(scenario: Settings, given: Item | None = None) -> None:
             f"`{scenario.protocol}` follows one value that changes, and takes no vectors. "
             "Use `async` or `exact`."
         )
-    if scenario.elements is not None and scenario.pace < 1 and vector_form(kind) is None:
+    if scenario.elements is not None and scenario.pace < 1 and not kind.takes_vectors:
         raise place.get("pace").error(
             f"`{scenario.protocol}` takes a vector's elements in turn, which needs common rounds. "
             "Remove `pace`."

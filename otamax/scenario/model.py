@@ -131,14 +131,13 @@ class Settings(Struct, frozen=True, kw_only=True):
     receiver: ReceiverSettings = ReceiverSettings()
     # What the loader adds; these are not keys of the file.
     counted: bool = False  # `nodes` is a number
-    record_format: int | None = None  # of the record that it is replayed from
     nonce: int = 0  # of a run on an air that others may use too
     link_origin: LinkOrigin = LinkOrigin()
     as_given: AsGiven = AsGiven()
     timetables: Timetables = Timetables()
     source: str = "scenario"
     warnings: tuple[str, ...] = ()
-    split_warning: str | None = None  # the one of `warnings` that says that the network begins in parts
+    partition_warning: str | None = None  # the one of `warnings` that says that the network begins in parts
     least_snr_db: float | None = None  # of a user's protocol, once its class has been asked
 
     def to_dict(self) -> dict[str, Any]:
@@ -178,14 +177,13 @@ class Settings(Struct, frozen=True, kw_only=True):
 
 LOADER_FIELDS = (
     "counted",
-    "record_format",
     "nonce",
     "link_origin",
     "as_given",
     "timetables",
     "source",
     "warnings",
-    "split_warning",
+    "partition_warning",
     "least_snr_db",
 )
 KEYS = [key for key in Settings.__struct_fields__ if key not in LOADER_FIELDS]

@@ -36,8 +36,8 @@ def with_its_reach(scenario: S) -> S:
     if scenario.protocol in BUILT_IN or scenario.least_snr_db is not None:
         return scenario
     least_db = protocol_of(scenario).modem_class().least_snr_db(scenario.frame)
-    others = tuple(warning for warning in scenario.warnings if warning != scenario.split_warning)
-    return with_split_warning(
+    others = tuple(warning for warning in scenario.warnings if warning != scenario.partition_warning)
+    return with_partition_warning(
         structs.replace(scenario, least_snr_db=least_db, warnings=others), scenario.source
     )
 
@@ -66,15 +66,15 @@ def hops_across(scenario: Settings, links: Topology) -> int:
     return hops
 
 
-def with_split_warning(scenario: S, where: str) -> S:
+def with_partition_warning(scenario: S, where: str) -> S:
     warning = _warn_of_parts(scenario, where)
     warnings = scenario.warnings if warning is None else (*scenario.warnings, warning)
-    return structs.replace(scenario, warnings=warnings, split_warning=warning)
+    return structs.replace(scenario, warnings=warnings, partition_warning=warning)
 
 
 def _warn_of_parts(scenario: Settings, where: str) -> str | None:
     network = scenario.topology
-    if scenario.changes_over_time:  # how it starts says little, so a trial tells when it was split
+    if scenario.changes_over_time:  # how it starts says little, so a trial tells when it was partitioned
         return None
     if network.edges is None and not network.follows_positions:
         return None

@@ -8,7 +8,7 @@ from otamax.studies.measure import Job, Row, measure
 from otamax.studies.pool import run_all
 from otamax.studies.statistics import summarise
 from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.protocols.traits import Answer
+from sdr_node.protocols.traits import StateKind
 
 _COMPARED = {name: kind for name, kind in BUILT_IN.items() if not kind.takes_readings()}
 
@@ -21,7 +21,7 @@ def compare(
             protocol=protocol,
             pace=scenario.pace if kind.takes_pace() else 1,
             proof=scenario.proof and protocol == "async",
-            winner=scenario.winner and kind.answer is not Answer.ESTIMATE,
+            winner=scenario.winner and kind.state_kind is not StateKind.ESTIMATE,
         )
         for protocol, kind in _COMPARED.items()
     ]

@@ -1,4 +1,4 @@
-"""What a protocol and its modem are told at the start of a trial."""
+"""The setup that a protocol and its modem get at the start of a trial."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -30,9 +30,9 @@ class Setup:
     options: Mapping[str, float | str] = field(default_factory=dict)
     key: int = 0
     salt: int = 0  # goes into every frame, and into no node's own draws
-    rounds: int = 40  # the steps that a free-running node may take
+    rounds: int = 40  # the steps that a node with steps of its own may take
     pace: float = 1.0  # its chance to take one in a frame
-    elements: int | None = None  # of the vectors that the protocol holds; None for single values
+    elements: int | None = None  # of the vectors that the protocol holds; None unless it `takes_vectors`
     lanes: int = 1  # of a frame that carries several elements of a vector
     turns: int = 1  # so many such frames carry every element once
     duplex: Duplex = "full"  # in "half", a node receives nothing in a round in which it sends

@@ -28,7 +28,7 @@ Bits = Annotated[int, Meta(ge=1, le=32)]
 Guard = Annotated[float, Meta(ge=0, le=100)]
 Attempts = Annotated[int, Meta(ge=1, le=MAX_ATTEMPTS)]
 Frequency = Annotated[float, Meta(ge=70e6, le=6e9, extra={"unit": "Hz"})]
-FrameLayout = Literal["balanced", "shuffled", "fixed"]
+FrameLayout = Literal["balanced", "shuffled", "fixed"]  # "fixed" is in stored scenarios, and cannot be run
 TxGain = Annotated[float, Meta(ge=LEAST_TX_GAIN_DB, le=0, extra={"unit": "dB"})]
 Objective = Literal["max", "min"]
 Elements = Annotated[int, Meta(ge=1, le=MAX_ELEMENTS)]
@@ -54,6 +54,8 @@ class RadioSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """The scenario's section `frame`: the length and the layout of each kind of frame."""
+
     samples: Annotated[int, Meta(ge=4096, le=MAX_FRAME_SAMPLES)] = 16384
     layout: FrameLayout = "balanced"
     packet_samples: Annotated[int, Meta(ge=128, le=MAX_PACKET_SAMPLES)] = 512
@@ -69,6 +71,8 @@ class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class ReceiverSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """The scenario's section `receiver`, which a replay may change."""
+
     cancel_self: bool = True
     pool_rounds: Annotated[int, Meta(ge=1, le=1000)] = 32
     threshold: Annotated[float, Meta(ge=0, le=1000)] = 6.0
@@ -97,7 +101,6 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
     winner: bool = False
     duplex: Duplex = "full"
     nonce: Seed = 0  # drawn for each run on an air that others may use too; else 0
-    record_format: int | None = None  # in a replay
     elements: Elements | None = None  # of each node's vector; None for a single value
     proof: bool = False
     least_lanes: Annotated[int, Meta(ge=1, le=MAX_LANES)] = 1  # keeps a team's frames to one length
@@ -109,23 +112,24 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
             raise ValueError("`objective` needs an entry for each element")
 
     def of_element(self, element: int) -> "Rules":
-        """As for a single value. Each element but the first draws from a seed of its own."""
+        """The rules for this element as a single value. Each but the first has a seed of its own."""
         objective = self.objective if isinstance(self.objective, str) else self.objective[element]
         seed = int(hash64(self.seed, element)[0]) >> 1 if element else self.seed
         return structs.replace(self, elements=None, objective=objective, seed=seed)
 
     @property
     def lanes(self) -> int:
-        """In use: no more than the least power of two that holds all elements."""
+        """The lanes of a frame: no more than the least power of two that holds all elements."""
         return max(min(self.frame.lanes, 1 << ((self.elements or 1) - 1).bit_length()), self.least_lanes)
 
     @property
     def lane_turns(self) -> int:
+        """So many frames carry every element once."""
         return -(-(self.elements or 1) // self.lanes)
 
     @property
     def seeks_the_least(self) -> Bools:
-        """For each element; of shape () for a single value."""
+        """Whether each element's objective is the minimum; of shape () for a single value."""
         return np.broadcast_to(np.array(self.objective) == "min", (self.elements,) if self.elements else ())
 
     @property
@@ -140,5 +144,6 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
 
     @property
     def sign(self) -> float:
-        """Of a single value."""
-        return -1.0 if self.objective == "min" else 1.0
+        """−1 if all values are negated, since every element seeks the minimum. Otherwise 1."""
+        objectives = (self.objective,) if isinstance(self.objective, str) else self.objective
+        return 1.0 if "max" in objectives else -1.0

@@ -73,12 +73,14 @@ class Bounds:
 
 
 class Calibration:
+    """The receive gain, the tuning and the measured noise of each node of a batch."""
+
     def __init__(self, settings: RadioSettings, index: Ints, bounds: Sequence[Bounds] | None = None) -> None:
         """`bounds` has an entry for each node."""
         self._settings, self._index = settings, index
         bounds, most_hz = bounds or [Bounds()] * len(index), MAX_TRIM_PPM * 1e-6 * settings.frequency_hz
-        self._gain_range_db = np.array([own.rx_gain_db for own in bounds])  # (nodes, 2)
-        self._trim_range_hz = np.clip([own.trim_hz for own in bounds], -most_hz, most_hz)  # likewise
+        self._gain_range_db = np.array([one.rx_gain_db for one in bounds])  # (nodes, 2)
+        self._trim_range_hz = np.clip([one.trim_hz for one in bounds], -most_hz, most_hz)  # likewise
         fixed = settings.rx_gain_db
         self.rx_gain_db = np.full(len(index), START_GAIN_DB if fixed is None else fixed)
         self.trim_hz = np.zeros(len(index))
@@ -94,7 +96,7 @@ class Calibration:
         self.silence = meters.Silence(len(index))  # as of the last calibration
 
     def gain_db(self, boosting: Bools) -> Floats:
-        """Straining lifts a far neighbour out of the converter's noise, though a near one then clips."""
+        """Each node's receive gain. A boost lifts a far neighbour out of the noise, and clips a near one."""
         raised = boosting & (self._settings.rx_gain_db is None)
         return np.where(raised, np.maximum(self.rx_gain_db, CONVERTER_LIMITED_DB), self.rx_gain_db)
 
@@ -200,8 +202,8 @@ class Calibration:
     def _survey(self, cue: Cue, rows: slice, captures: Samples) -> SurveyTelemetry:
         """A sender's own beacon may clip too hard to be found. It is then at least as loud as the capture."""
         level_dbfs, blinded = _levels(captures)
-        power, own = beacon.find(captures).power, blinded & (self._index[rows] == cue.lead)
-        return SurveyTelemetry(np.where(own, np.maximum(power, 10 ** (level_dbfs / 10)), power))
+        power, is_self = beacon.find(captures).power, blinded & (self._index[rows] == cue.lead)
+        return SurveyTelemetry(np.where(is_self, np.maximum(power, 10 ** (level_dbfs / 10)), power))
 
     def _look(self, cue: Cue, rows: slice, captures: Samples) -> GainTelemetry:
         """The loudest turn of a look sets the gain, which stays as it is until the last."""

@@ -15,8 +15,7 @@ from sdr_node.config.settings import FRAME_REACH, LEAST_TX_GAIN_DB, RadioSetting
 from sdr_node.config.transmit_limits import Limits
 from sdr_node.link.calibration import Bounds, Calibration, Cue, level_dbfs_of
 from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.in_turn import runner_for
-from sdr_node.protocols.vectors import frames_of
+from sdr_node.protocols.in_turn import frames_of, runner_for
 from sdr_node.radios.base import Device, PlainRack, Rack, Radio
 from sdr_node.telemetry import RoundTelemetry, join
 
@@ -34,7 +33,10 @@ def bounds_of(radio: Device, limits: Limits, settings: RadioSettings, reach: flo
 
 
 class Transceiver:
-    """A node process has one radio here, and the simulator has all."""
+    """The radios of a batch of nodes, with their runner and their calibration.
+
+    A node process has one radio here, and the simulator has all.
+    """
 
     def __init__(
         self,
@@ -139,12 +141,14 @@ class Transceiver:
         self._send_or_listen(sent.sending)
         holding = sent.holding if may_hold and (self._has_frames or sent.round == 0) else None
         self._has_frames = True
-        self._own: dict[int, Samples | None] = {}
+        self._sent_samples: dict[int, Samples | None] = {}
 
         def one(batch: slice) -> float:
             started, senders = perf_counter(), sent[batch].senders()
-            frames, own = self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
-            self._own[batch.start], work_s = own, perf_counter() - started
+            frames, sent_samples = (
+                self.runner.modem.modulate(senders) if len(senders.keys) else (_NO_FRAMES, None)
+            )
+            self._sent_samples[batch.start], work_s = sent_samples, perf_counter() - started
             self._load(batch, sent.sending, frames, holding)
             return work_s
 
@@ -159,8 +163,8 @@ class Transceiver:
         def one(batch: slice, captures: Samples) -> tuple[Any, Floats, Floats, float]:
             started = perf_counter()
             # A deaf node has captured nothing of its own frame, so there is nothing to cancel.
-            own = self._own[batch.start] if self._settings.duplex == "full" else None
-            heard = self.runner.modem.demodulate(captures, self._sent[batch], own)
+            sent_samples = self._sent_samples[batch.start] if self._settings.duplex == "full" else None
+            heard = self.runner.modem.demodulate(captures, self._sent[batch], sent_samples)
             return heard, meters.clipped_share(captures), level_dbfs_of(captures), perf_counter() - started
 
         received, clipped, level_dbfs, work_s = zip(*self._hear(self._frame_samples, one, keep), strict=True)
@@ -169,7 +173,7 @@ class Transceiver:
         telemetry = self.runner.update(joined := join(received))
         if (error := self.runner.modem.cfo(self._sent, joined)) is not None:
             self.calibration.follow(error, self._cfo_sensitivity)
-        listened = ~self._deaf & (self._gain_db <= self.calibration.rx_gain_db)  # and did not strain
+        listened = ~self._deaf & (self._gain_db <= self.calibration.rx_gain_db)  # and with no gain boost
         telemetry.clipped = np.where(listened, np.concatenate(clipped), np.nan)
         telemetry.rx_gain_db = self._gain_db.copy()
         if not self.runner.modem.is_user_waveform:

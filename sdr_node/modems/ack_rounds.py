@@ -1,48 +1,50 @@
-"""The modem of `exact`, whose frames carry either values or a roll call."""
+"""The modem of `exact`, whose frames carry either values or ACKs."""
+
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from baseband.arrays import Bools, Samples
+from baseband.arrays import Floats, Samples
+from baseband.multitone import slots
+from baseband.multitone.lanes import quietest_part
 from baseband.received import Detection
-from sdr_node.config.protocol_setup import Setup
-from sdr_node.config.settings import FrameSettings, Rules
-from sdr_node.modems.base import IdealAir, Modem, Outgoing
-from sdr_node.modems.digital import SlotModem
+from sdr_node.modems.base import IdealAir, Outgoing, no_snr, report_neighbours, report_words
 from sdr_node.modems.values import ValueModem
+from sdr_node.telemetry import RoundTelemetry
 
 
-class TwoFrameModem(Modem):
-    """A symbol has the fields of both modems. With no `slots`, the frame is a value frame."""
+def _ack_slots(sent: Outgoing) -> int:
+    """The number of slots in an ACK round, which all nodes agree on. It is 0 for a value frame."""
+    return int(sent.symbols["ack_slots"][0])
 
-    symbol = np.dtype(list(dict(ValueModem.symbol.descr + SlotModem.symbol.descr).items()))  # type: ignore[arg-type]
 
-    def __init__(self, rules: Rules, setup: Setup) -> None:
-        super().__init__(rules, setup)
-        self._values, self._roll_call = ValueModem(rules, setup), SlotModem(rules, setup)
+class AckRoundModem(ValueModem):
+    """Sends a value frame or, in an ACK round, a slot frame that is repeated to the same length."""
 
-    @staticmethod
-    def least_snr_db(frame: FrameSettings) -> float:
-        return ValueModem.least_snr_db(frame)
+    def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
+        if not (count := _ack_slots(senders)):
+            return super().modulate(senders)
+        frames = slots.build(senders.symbols["acks"], senders.symbols["ack_code"], count, senders.keys)
+        return np.tile(frames, self._setup.lanes), None
 
-    @classmethod
-    def widen(cls, symbols: NDArray[np.void]) -> NDArray[np.void]:
-        """From those of either modem."""
-        wide = np.zeros(len(symbols), dtype=cls.symbol)
-        wide[list(symbols.dtype.names or ())] = symbols
-        return wide
-
-    def _modem(self, symbols: NDArray[np.void]) -> Modem:
-        return self._roll_call if symbols["slots"][0] else self._values
-
-    def checked(self, symbols: NDArray[np.void], sending: Bools) -> NDArray[np.void]:
-        return self._modem(symbols).checked(symbols, sending)
-
-    def modulate(self, senders: Outgoing) -> tuple[Samples, Samples | None]:
-        return self._modem(senders.symbols).modulate(senders)
-
-    def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Detection:
-        return self._modem(sent.symbols).demodulate(captures, sent, own)
+    def demodulate(self, captures: Samples, sent: Outgoing, sent_samples: Samples | None) -> Detection:
+        if not (count := _ack_slots(sent)):
+            return super().demodulate(captures, sent, sent_samples)
+        acks_sent, reach_db = sent.symbols["acks"] * sent.sending, self._rules.receiver.dynamic_range_db
+        return slots.detect(quietest_part(captures), sent.symbols["ack_code"], count, reach_db, acks_sent)
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Detection:
-        return self._modem(sent.symbols).ideal(air, sent)
+        if not _ack_slots(sent):
+            return super().ideal(air, sent)
+        word = air.any_bits(sent.symbols["acks"], sent.symbols["ack_code"])
+        return Detection(word, word > 0, no_snr(sent))
+
+    def cfo(self, sent: Outgoing, received: Any) -> Floats | None:
+        """The CFO in a value frame of a vector. For one value, the controller's alignment is enough."""
+        return None if _ack_slots(sent) or self._setup.elements == 1 else super().cfo(sent, received)
+
+    def report(self, telemetry: RoundTelemetry, sent: Outgoing, received: Any, sign: float) -> None:
+        if not _ack_slots(sent):
+            return super().report(telemetry, sent, received, sign)
+        report_words(telemetry, sent.symbols["acks"], sent.sending, received)
+        report_neighbours(telemetry, received.others_snr_db)

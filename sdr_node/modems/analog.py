@@ -13,7 +13,7 @@ from baseband.received import Reception
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.config.settings import FrameSettings, Rules
 from sdr_node.errors import RefusedError
-from sdr_node.modems.base import IdealAir, Modem, Outgoing, no_snr
+from sdr_node.modems.base import FrameFormat, IdealAir, Modem, Outgoing, no_snr
 from sdr_node.telemetry import RoundTelemetry
 
 _LEAST_SNR_DB = -9.0  # at the default length
@@ -22,6 +22,8 @@ _roles = lru_cache(maxsize=4)(frame.draw_roles)
 
 
 class AnalogModem(Modem):
+    """Sends Φ(x) beside a pilot, and receives r, r′ and u = Ψ(r, r′)."""
+
     symbol = float
     slots = 2  # data and pilot
     is_analog = True
@@ -32,9 +34,9 @@ class AnalogModem(Modem):
         self._key = setup.key ^ setup.salt  # to nodes with other roles, these frames are interference
         self._layout = frame.Layout(rules.frame.samples, PILOTS[rules.frame.layout])
 
-    @staticmethod
-    def samples(frame: FrameSettings) -> int:
-        return frame.samples
+    @classmethod
+    def frame_format(cls, rules: Rules, setup: Setup) -> FrameFormat:
+        return FrameFormat(rules.frame.samples)
 
     @staticmethod
     def least_snr_db(frame: FrameSettings) -> float:
@@ -48,17 +50,16 @@ class AnalogModem(Modem):
         return np.clip(symbols, self._scale.low, self._scale.high)
 
     def modulate(self, senders: Outgoing) -> tuple[Samples, Samples]:
-        own, roles = self._layout.symbols(senders.keys), _roles(self._key, senders.round)
-        return self._layout.build(own, roles, self._scale.phi(senders.symbols), self._scale.pilot), own
+        symbols, roles = self._layout.symbols(senders.keys), _roles(self._key, senders.round)
+        frames = self._layout.build(symbols, roles, self._scale.phi(senders.symbols), self._scale.pilot)
+        return frames, symbols
 
-    def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Reception:
-        if own is None or not self._rules.receiver.cancel_self:
-            return self._receive(captures, sent.round, np.zeros_like(sent.sending), captures[:0])
-        return self._receive(captures, sent.round, sent.sending, own)
-
-    def _receive(self, captures: Samples, round_: int, sending: Bools, own: Samples) -> Reception:
-        roles, threshold = _roles(self._key, round_), self._rules.receiver.threshold
-        return energy.receive(self._layout, roles, self._scale, captures, sending, own, threshold)
+    def demodulate(self, captures: Samples, sent: Outgoing, sent_samples: Samples | None) -> Reception:
+        cancelling = sent.sending
+        if sent_samples is None or not self._rules.receiver.cancel_self:
+            cancelling, sent_samples = np.zeros_like(sent.sending), captures[:0]
+        roles, threshold = _roles(self._key, sent.round), self._rules.receiver.threshold
+        return energy.receive(self._layout, roles, self._scale, captures, cancelling, sent_samples, threshold)
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Reception:
         scale, zeros = self._scale, np.zeros(len(sent.symbols))

@@ -1,4 +1,4 @@
-"""What every modem is."""
+"""The interface of a modem, which turns a protocol's symbols into frames, and captures into receptions."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,11 +10,22 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from baseband.arrays import Bools, Floats, Ints, Samples
 from baseband.meters import Silence
 from baseband.multitone.tones import SAMPLES
+from baseband.received import Detection
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.config.settings import FRAME_REACH, FrameSettings, Rules
 from sdr_node.telemetry import RoundTelemetry
 
-_LEAST_SNR_DB = -11.0  # of a tone frame with four slots lit
+_LEAST_SNR_DB = -11.0  # of a tone frame with four active slots
+
+
+@dataclass(frozen=True)
+class FrameFormat:
+    """What the frames of a trial are like."""
+
+    samples: int
+    turns: int = 1  # so many frames carry every element once
+    cfo_sensitivity: int = 1  # carriers must agree so many times as well as for one value
+    has_lanes: bool = False  # more than one
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,7 @@ class IdealAir(Protocol):
 
 
 class Modem(ABC):
-    """The defaults suit a digital modem, whose symbols are words and whose frames are tone frames."""
+    """The modem of a batch of nodes, for one trial. The defaults suit one whose symbols are words."""
 
     symbol: ClassVar[DTypeLike] = np.int64
     slots: ClassVar[int] = 1  # a frame's cost as the paper counts it
@@ -72,24 +83,21 @@ class Modem(ABC):
         self.silence = Silence(len(setup.index))
 
     @classmethod
-    def frame_samples(cls, rules: Rules, setup: Setup) -> int:
-        return cls.samples(rules.frame)
-
-    @staticmethod
-    def samples(frame: FrameSettings) -> int:
-        return SAMPLES
+    def frame_format(cls, rules: Rules, setup: Setup) -> FrameFormat:
+        """The length and the needs of this trial's frames."""
+        return FrameFormat(SAMPLES)
 
     @staticmethod
     def least_snr_db(frame: FrameSettings) -> float:
-        """At which half of a lone sender's frames are heard, over a link that does not fade."""
+        """The SNR at which half of a lone sender's frames are heard, over a link that does not fade."""
         return _LEAST_SNR_DB
 
     def word_bits(self) -> int | None:
-        """How many a symbol has, if it is a plain whole number."""
+        """How many bits a symbol has, if it is a plain whole number."""
         return None
 
     def as_symbols(self, given: Any) -> NDArray[Any]:
-        """From what a protocol's `send` gave."""
+        """An array of symbols, from what a protocol's `send` gave."""
         return for_each_node(given, self._setup.index, self.symbol)
 
     def checked(self, symbols: NDArray[Any], sending: Bools) -> NDArray[Any]:
@@ -101,31 +109,42 @@ class Modem(ABC):
         """The senders' frames, and what their receivers need to cancel them."""
 
     @abstractmethod
-    def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Any:
+    def demodulate(self, captures: Samples, sent: Outgoing, sent_samples: Samples | None) -> Any:
         """What the protocol's `update` gets: a dataclass of arrays."""
 
     @abstractmethod
     def ideal(self, air: IdealAir, sent: Outgoing) -> Any:
-        """The same on the paper's channel."""
+        """What `update` gets on the paper's channel, which has no samples."""
 
     def cfo(self, sent: Outgoing, received: Any) -> Floats | None:
-        """For nodes that follow drift: the others' carrier less their own, over the sample rate."""
+        """Each node's CFO to the others as a share of the sample rate, if the nodes are to track it."""
         return None
 
     def report(self, telemetry: RoundTelemetry, sent: Outgoing, received: Any, sign: float) -> None:
         """Fill in this modem's part of a round's telemetry. `sign` is −1 where values were negated."""
-        words = sent.symbols["word"] if sent.symbols.dtype.names else sent.symbols
-        telemetry.sent_word = np.where(sent.sending, words, np.nan)
-        telemetry.heard_word = np.where(received.heard, received.word, np.nan)
-        if (snr_db := getattr(received, "others_snr_db", None)) is not None:  # a leak is no neighbour
-            telemetry.heard, telemetry.snr_db = ~np.isnan(snr_db), snr_db
+        report_words(telemetry, sent.symbols, sent.sending, received)
+        report_neighbours(telemetry, received.others_snr_db)
+
+
+def report_words(telemetry: RoundTelemetry, words: Ints, sending: Bools, received: Detection) -> None:
+    """Fill in the words that were sent and heard, if each node has just one. A record holds no more."""
+    if words.size == len(sending):
+        telemetry.sent_word = np.where(sending, words.ravel(), np.nan)
+        telemetry.heard_word = np.where(received.heard, received.word, np.nan).ravel()
+
+
+def report_neighbours(telemetry: RoundTelemetry, others_snr_db: Floats | None) -> None:
+    """Count only other nodes as heard, where the receiver can tell them from its self-interference."""
+    if others_snr_db is not None:
+        telemetry.heard, telemetry.snr_db = ~np.isnan(others_snr_db), others_snr_db
 
 
 def for_each_node(given: ArrayLike, index: Ints, dtype: DTypeLike | None) -> NDArray[Any]:
-    """A copy. A protocol may give one entry for all its nodes."""
+    """A new array with an entry for each node. A protocol may give one entry for all."""
     shape = index.shape
     return np.array(given if np.shape(given) == shape else np.broadcast_to(given, shape), dtype=dtype)
 
 
 def no_snr(sent: Outgoing) -> Floats:
+    """NaN for each node, since the paper's channel has no noise."""
     return np.full(len(sent.sending), np.nan)

@@ -15,7 +15,7 @@ from baseband.received import NOT_MEASURED
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.config.settings import MAX_FRAME_SAMPLES, Rules
 from sdr_node.errors import RefusedError, describe_crash, fault_of_constructor, place_of
-from sdr_node.modems.base import IdealAir, Modem, Outgoing
+from sdr_node.modems.base import FrameFormat, IdealAir, Modem, Outgoing
 from sdr_node.modems.waveform import Capture, Waveform
 from sdr_node.telemetry import RoundTelemetry
 
@@ -27,7 +27,10 @@ _TRIAL_NOISE = 1e-6  # the power of the capture by which the names of a receptio
 
 
 class WaveformModem(Modem):
-    """`modem_for` makes a subclass for each waveform. A symbol has a `node`'s place, and what it `sends`."""
+    """The modem round a user's waveform. `modem_for` makes a subclass for each waveform.
+
+    A symbol has a `node`'s place, and what it `sends`.
+    """
 
     waveform: ClassVar[type[Waveform]]
     is_user_waveform = True
@@ -37,7 +40,7 @@ class WaveformModem(Modem):
         super().__init__(rules, setup)
         self._rows = {node: row for row, node in enumerate(setup.index.tolist())}
         self._waveforms = [self._made_for(setup, node) for node in self._rows]
-        self._samples = self.frame_samples(rules, setup)
+        self._samples = self.frame_format(rules, setup).samples
         # A node that sends in half duplex has no capture, and still needs a reception with every name.
         noise = np.random.default_rng(0).normal(0, (_TRIAL_NOISE / 2) ** 0.5, 2 * self._samples).view(complex)
         spare = self._made_for(setup, int(setup.index[0]))
@@ -65,13 +68,13 @@ class WaveformModem(Modem):
         return cls._call(cls.waveform, replace(setup, index=np.array([node])))
 
     @classmethod
-    def frame_samples(cls, rules: Rules, setup: Setup) -> int:
-        """Those of the scenario's first node hold for all."""
+    def frame_format(cls, rules: Rules, setup: Setup) -> FrameFormat:
+        """The waveform's `samples`. Those of the scenario's first node hold for all."""
         samples = cls._call(getattr, cls._made_for(setup, 0), "samples")
         if not isinstance(samples, Integral) or not LEAST_SAMPLES <= int(samples) <= MAX_FRAME_SAMPLES:
             wanted = f"a whole number from {LEAST_SAMPLES} to {MAX_FRAME_SAMPLES:,}"
             raise cls._error(cls.waveform, f"`samples` is {samples!r}. Make it {wanted}.")
-        return int(samples)
+        return FrameFormat(int(samples))
 
     def as_symbols(self, given: Any) -> NDArray[np.void]:
         index, sends = self._setup.index, np.asarray(given)
@@ -97,9 +100,9 @@ class WaveformModem(Modem):
             frame[:] = given
         return FRAME_RMS * frames, frames
 
-    def demodulate(self, captures: Samples, sent: Outgoing, own: Samples | None) -> Any:
+    def demodulate(self, captures: Samples, sent: Outgoing, sent_samples: Samples | None) -> Any:
         is_deaf: Bools = sent.sending & (self._setup.duplex == "half")
-        own_frames, found = iter(() if own is None else own), []
+        sent_frames, found = iter(() if sent_samples is None else sent_samples), []
         for node, samples, sends, deaf in zip(
             sent.symbols["node"], captures, sent.sending, is_deaf, strict=True
         ):
@@ -111,7 +114,7 @@ class WaveformModem(Modem):
             waveform.round, plain = sent.round, samples - np.complex64(self.silence.dc_offset[row])
             found.append(
                 self._read(
-                    waveform, Capture(plain, noise_power, next(own_frames) if sends else None, sent.round)
+                    waveform, Capture(plain, noise_power, next(sent_frames) if sends else None, sent.round)
                 )
             )
             self._check_shapes(found[-1], sent.round)
@@ -127,9 +130,9 @@ class WaveformModem(Modem):
         return {"snr_db": np.array(np.nan)} | parts | {"heard": parts["heard"].astype(bool)}
 
     def _check_shapes(self, found: dict[str, NDArray[Any]], round_: int) -> None:
-        now, first = ({name: part.shape for name, part in own.items()} for own in (found, self._nothing))
+        now, first = ({name: part.shape for name, part in parts.items()} for parts in (found, self._nothing))
         for name in sorted(name for name in now.keys() | first.keys() if now.get(name) != first.get(name)):
-            here, there = (f"has shape {own[name]}" if name in own else "is missing" for own in (now, first))
+            here, there = (f"has shape {one[name]}" if name in one else "is missing" for one in (now, first))
             raise self._error(
                 self.waveform.demodulate,
                 f'"{name}" {here} in round {round_ + 1}, and {there} in a capture of noise alone. '
@@ -181,6 +184,7 @@ def _fault_of_reception(given: Any) -> str | None:
 
 @lru_cache(maxsize=16)
 def modem_for(waveform: type[Waveform]) -> type[WaveformModem]:
+    """The modem's class for a user's waveform. Raises RefusedError."""
     if problem := fault_of_constructor(waveform, "setup"):
         raise RefusedError(f'waveform "{waveform.__name__}": {problem}')
     return type(waveform.__name__, (WaveformModem,), {"waveform": waveform})

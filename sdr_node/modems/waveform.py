@@ -21,7 +21,7 @@ class Capture:
     noise_power: float
     """The mean of |samples|² that this node measured while all nodes were silent."""
     own: Samples | None
-    """What `modulate` gave in this round, if the node sent. It then hears its own leak too."""
+    """What `modulate` gave in this round, if the node sent. The capture then holds self-interference."""
     round: int
     """Counted from 0."""
 

@@ -1,72 +1,44 @@
-"""The exact maximum with no rounds: nodes know neither n, nor the hops, nor each other's timing."""
-
-from copy import copy
+"""`async`: the exact maximum with no rounds. Nodes know neither n, nor the hops, nor each other's timing."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats
-from baseband.multitone.value_code import Decoding
 from sdr_node.config.protocol_setup import Setup
-from sdr_node.modems.values import ValueModem
+from sdr_node.modems.values import LaneDecoding, ValueModem
 from sdr_node.protocols.base import Protocol, outcomes
-from sdr_node.protocols.half_duplex import flood_for
-from sdr_node.protocols.traits import Answer, Ending
-
-_DRAWS = 4  # a frame's share of the numbers for `Setup.random`
-_FLOOD_DRAWS, _SPARE_DRAW, _PACE_DRAW = (0, 1), 2, 3
-
-
-def _draw(setup: Setup, frame: int, number: int) -> Floats:
-    return setup.random(_DRAWS * (frame + 1) + number)
-
-
-def flood_draws(setup: Setup, frame: int) -> list[Floats]:
-    """What `Flood.hear` takes."""
-    return [_draw(setup, frame, number) for number in _FLOOD_DRAWS]
-
-
-def spare_draw(setup: Setup, frame: int) -> Floats:
-    """For a choice of the protocol's own."""
-    return _draw(setup, frame, _SPARE_DRAW)
-
-
-def pace_draw(setup: Setup, frame: int) -> Floats:
-    return _draw(setup, frame, _PACE_DRAW)
-
-
-def takes_a_step(setup: Setup, frame: int) -> Bools:
-    """Who does so at the end of this frame. The others do not listen, and leave their frame on."""
-    if setup.pace == 1:
-        return np.ones(len(setup.index), dtype=bool)
-    return pace_draw(setup, frame) < setup.pace
+from sdr_node.protocols.flooding.lanes import LaneFloods
+from sdr_node.protocols.flooding.steps import flood_draws, takes_a_step
+from sdr_node.protocols.traits import Ending, StateKind
 
 
 class Async(Protocol):
-    """A `Flood` of the values, in which each node takes a step whenever it likes, up to `rounds` of them."""
+    """A flood of each element, in which each node takes a step whenever it likes.
+
+    A node goes through a vector's turns by its own steps, and takes `rounds` steps for each turn.
+    """
 
     modem = ValueModem
     default_steps = 2**16 - 1
-    ending, answer = Ending.OWN_STEPS, Answer.EXACT_COPY
+    ending, state_kind = Ending.OWN_STEPS, StateKind.EXACT_COPY
+    takes_vectors = True
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
         assert setup.grid is not None
         self._grid = setup.grid
-        self._flood = flood_for(setup, self._grid.index(values), self._grid.steps)
-        self._steps = np.zeros(len(values), dtype=int)  # that each node has taken
         self.holding = ~takes_a_step(setup, frame=-1)
-        self._flood.sending = self._flood.sending & ~self.holding
+        self._floods = LaneFloods(self._grid.index(values), setup, late=self.holding)
+        self._steps = np.zeros(len(values), dtype=int)  # that each node has taken
+        self._most_steps = min(setup.rounds * setup.turns, np.iinfo(int).max)
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
-        return self._flood.symbols(), self._flood.sending
+        symbols, sending, self.boosting = self._floods.send(self._steps % self.setup.turns)
+        return symbols, sending
 
-    def update(self, received: Decoding) -> None:
-        before = copy(self._flood)
-        self.holding = (self._steps >= self.setup.rounds) | ~takes_a_step(self.setup, self.round)
-        self._flood.hear(received, *flood_draws(self.setup, self.round))
-        if self.holding.any():
-            self._flood.take_rows(before, self.holding)
-        self._steps += ~self.holding
-        self.boosting, self.state = self._flood.boosting, self._grid.value(self._flood.best)
-        self.outcome = outcomes(done=self._steps >= self.setup.rounds)
+    def update(self, received: LaneDecoding) -> None:
+        acting = (self._steps < self._most_steps) & takes_a_step(self.setup, self.round)
+        if self._floods.hear(received, acting, *flood_draws(self.setup, self.round)).any():
+            self.state = self._grid.value(self._floods.best)
+        self._steps, self.holding = self._steps + acting, ~acting
+        self.outcome = outcomes(done=self._steps >= self._most_steps)

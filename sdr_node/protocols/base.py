@@ -17,10 +17,11 @@ from sdr_node.config.settings import MAX_FRAME_SAMPLES, Rules
 from sdr_node.errors import RefusedError, RuleError, place_of
 from sdr_node.modems.analog import AnalogModem
 from sdr_node.modems.base import Modem
-from sdr_node.modems.digital import PacketModem, ToneModem
+from sdr_node.modems.packets import PacketModem
+from sdr_node.modems.tones import ToneModem
 from sdr_node.modems.user_waveform import modem_for
 from sdr_node.modems.waveform import Waveform
-from sdr_node.protocols.traits import Answer, Ending, reconcile_flags
+from sdr_node.protocols.traits import Ending, StateKind
 
 DEFAULT_GUARD = 4.5  # a normal error passes it once in 300,000 rounds, and then by little
 MORE_ROUNDS = 3  # times as many, in advice
@@ -50,7 +51,7 @@ def outcomes(done: Bools, failed: Bools | bool = False) -> Ints:
 class Protocol(ABC):
     """The state machine of a batch of nodes: one in a node process, all of them in the simulator.
 
-    Every array has shape (nodes,), and entry i may depend only on node i's own past. In each round
+    Arrays have a row for each node, and row i may depend only on node i's own past. In each round
     `send` is called once and then `update` once.
     """
 
@@ -60,7 +61,7 @@ class Protocol(ABC):
     default_steps: ClassVar[int | None] = None
     """If set, values are rounded to a grid, of this many steps unless the scenario gives a resolution."""
     ending: ClassVar[Ending] = Ending.AFTER_ROUNDS
-    answer: ClassVar[Answer] = Answer.ESTIMATE
+    state_kind: ClassVar[StateKind] = StateKind.ESTIMATE
     checks: ClassVar[bool] = False
     """If set, a node is DONE only once it has confirmed its result, and then counts as `accepted`."""
     takes_vectors: ClassVar[bool] = False
@@ -68,13 +69,8 @@ class Protocol(ABC):
     judged_at: ClassVar[Sequence[int] | None] = None
     """The places in the scenario of the only nodes whose states count, such as [0] for a fusion centre."""
     option_names: ClassVar[tuple[str, ...]] = ()  # that a built-in protocol takes
-    # Other ways to give `ending` and `answer`, which `reconcile_flags` translates.
-    ends_by_itself = free_running = is_exact = carries_words = False
-    needs_hops = True
-
-    def __init_subclass__(cls, **keywords: Any) -> None:
-        super().__init_subclass__(**keywords)
-        reconcile_flags(cls)
+    needs_hops: ClassVar[bool] = True
+    """If unset, a protocol that ends by itself stays right when `setup.hops` is too small."""
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         self.setup = setup
@@ -84,13 +80,8 @@ class Protocol(ABC):
         self.boosting: Bools = np.zeros(len(values), dtype=bool)  # listens to this frame with more gain
         self.holding: Bools = np.zeros(len(values), dtype=bool)  # leaves its last frame on the air
         self.outcome: Ints = np.full(len(values), Outcome.RUNNING)  # each node's own verdict
-        self.relaying: Bools = np.zeros(
-            len(values), dtype=bool
-        )  # is DONE, and may yet bring a FAILED one round
-        self.holds_result: Bools = np.zeros(len(values), dtype=bool)  # knows that the result is its value
-        self.sure: Bools | None = (
-            None  # for a protocol with `offer`: has no sign that its state is out of date
-        )
+        self.relaying: Bools = np.zeros(len(values), dtype=bool)  # is DONE, and may yet help a FAILED one
+        self.sure: Bools | None = None  # with `offer`: has no sign that its state is out of date
 
     @abstractmethod
     def send(self) -> tuple[NDArray[Any], Bools]:
@@ -112,6 +103,7 @@ class Protocol(ABC):
 
     @classmethod
     def modem_class(cls) -> type[Modem]:
+        """The class that `modem` names. Raises RefusedError."""
         if isinstance(cls.modem, type) and issubclass(cls.modem, Waveform | Modem):
             return modem_for(cls.modem) if issubclass(cls.modem, Waveform) else cls.modem
         if not isinstance(cls.modem, str) or cls.modem not in _MODEMS:
@@ -123,7 +115,7 @@ class Protocol(ABC):
 
     @classmethod
     def is_over(cls, rules: Rules, rounds_done: int, all_ended: Callable[[], bool]) -> bool:
-        """Asked after each round. `all_ended` tells whether every node has reached its outcome."""
+        """Whether the trial ends after this round. `all_ended` tells whether each node has its outcome."""
         if cls.ending is Ending.OWN_STEPS:
             return all_ended()
         if cls.ending is Ending.BY_ITSELF:
@@ -132,7 +124,7 @@ class Protocol(ABC):
 
     @classmethod
     def most_rounds(cls, rules: Rules) -> int:
-        """After which a protocol that should end by itself is cut off."""
+        """The rounds after which a protocol that should end by itself is cut off."""
         return rules.rounds
 
     @classmethod
@@ -166,7 +158,7 @@ class Protocol(ABC):
     @classmethod
     def grid_for(cls, rules: Rules) -> Grid | None:
         """The grid in the user's units. Raises ValueError if the resolution or a winner cannot be had."""
-        if rules.winner and cls.answer is Answer.ESTIMATE:
+        if rules.winner and cls.state_kind is StateKind.ESTIMATE:
             raise RuleError(
                 f"`{rules.protocol}` carries no names, so it cannot tell a `winner`. "
                 "Use async, exact, follow or tdma.",

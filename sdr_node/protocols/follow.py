@@ -1,4 +1,4 @@
-"""A maximum that can fall, with no controller and no common clock. docs/internals/rules.md has the rules."""
+"""`follow`: a maximum that can fall, with no common clock. docs/internals/rules.md has the rules."""
 
 from copy import copy
 from dataclasses import replace
@@ -12,11 +12,11 @@ from sdr_node.config.grid import Grid
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.config.settings import Rules
 from sdr_node.errors import RuleError
-from sdr_node.modems.values import ValueModem
-from sdr_node.protocols.asynchronous import flood_draws, spare_draw, takes_a_step
+from sdr_node.modems.values import LaneDecoding, ValueModem
 from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.half_duplex import flood_for
-from sdr_node.protocols.traits import Answer
+from sdr_node.protocols.flooding.half_duplex import flood_for
+from sdr_node.protocols.flooding.steps import flood_draws, spare_draw, takes_a_step
+from sdr_node.protocols.traits import StateKind
 
 WINDOWS = 15  # numbers before they wrap. Odd, so that of two, one is always the later; one more base-16 digit
 DEFAULT_WINDOW_STEPS = 48  # six for each hop of a network that is eight across
@@ -35,12 +35,12 @@ STAND_CHANCE = 0.02  # in each window of a chase. If many nodes stood at once, t
 
 
 def levels_of(grid: Grid) -> int:
-    """NOTHING, the grid's points, and above them all a protest."""
+    """The number of levels: NOTHING, the grid's points, and above them all a protest."""
     return grid.steps + 3
 
 
 class WindowModem(ValueModem):
-    """Its words are longer and have another salt, so nodes that do not follow cannot read them."""
+    """The modem of `follow`. Its words are longer and have another salt, so no other protocol reads them."""
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
         assert setup.grid is not None
@@ -61,7 +61,7 @@ class Follow(Protocol):
 
     modem = WindowModem
     default_steps = 2**16 - 1
-    answer = Answer.EXACT_COPY
+    state_kind = StateKind.EXACT_COPY
     option_names = ("window",)
 
     def __init__(self, values: Floats, setup: Setup) -> None:
@@ -146,13 +146,13 @@ class Follow(Protocol):
     def send(self) -> tuple[NDArray[np.void], Bools]:
         return self._flood.symbols(), self._flood.sending & ~self._newcomer
 
-    def update(self, received: Decoding) -> None:
+    def update(self, received: LaneDecoding) -> None:
         before, flood_before = copy(self), copy(self._flood)
-        self._take_step(received)
+        self._take_step(received.first_lane())
         self.holding = ~self._acts(self.round)
         if self.holding.any():
             self._undo_step(before)
-            self._flood.take_rows(flood_before, self.holding)
+            self._flood.take_from(flood_before, self.holding)
         self.boosting = self._flood.boosting
         self._show_result()
 

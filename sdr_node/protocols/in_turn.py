@@ -9,20 +9,23 @@ import numpy as np
 from baseband.arrays import Floats, Ints
 from baseband.meters import Silence
 from sdr_node.config.settings import Rules
-from sdr_node.modems.base import Outgoing
+from sdr_node.modems.base import FrameFormat, Outgoing
 from sdr_node.protocols.base import Outcome, Protocol, outcomes
 from sdr_node.protocols.runner import ProtocolRunner
-from sdr_node.protocols.vectors import vector_form
+from sdr_node.protocols.trial_setup import set_up
 from sdr_node.telemetry import RoundTelemetry
 
 
 class InTurnRunner:
-    """Frame k belongs to element k mod E. `modem` and `protocol` are those of the frame that is under way."""
+    """A `ProtocolRunner` for each element, with the same interface. Frame k belongs to element k mod E.
+
+    `modem` and `protocol` are those of the frame that is under way.
+    """
 
     def __init__(self, kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> None:
         self._runners = [
-            ProtocolRunner(kind, rules.of_element(element), index, own)
-            for element, own in enumerate(values.T)
+            ProtocolRunner(kind, rules.of_element(element), index, column)
+            for element, column in enumerate(values.T)
         ]
         self._frame = 0
         self._states = np.column_stack([runner.state() for runner in self._runners])
@@ -55,18 +58,16 @@ class InTurnRunner:
 
     def update(self, received: Any) -> RoundTelemetry:
         """A node is done once it is with every element, and has failed once none is left running."""
-        own, element = self._runner.update(received), self._element
+        latest, element = self._runner.update(received), self._element
         self._frame += 1
-        self._states[:, element], self._outcomes[:, element] = own.x, own.outcome
-        self._holds[:, element], self._relaying[:, element] = own.holds_result, own.relaying
-        if self._winners is not None and own.winner is not None:
-            self._winners[:, element] = own.winner
-        done, ended = (
-            (self._outcomes == Outcome.DONE).all(axis=1),
-            (self._outcomes != Outcome.RUNNING).all(axis=1),
-        )
+        self._states[:, element], self._outcomes[:, element] = latest.x, latest.outcome
+        self._holds[:, element], self._relaying[:, element] = latest.holds_result, latest.relaying
+        if self._winners is not None and latest.winner is not None:
+            self._winners[:, element] = latest.winner
+        done = (self._outcomes == Outcome.DONE).all(axis=1)
+        ended = (self._outcomes != Outcome.RUNNING).all(axis=1)
         return replace(
-            own,
+            latest,
             x=self.state(),
             winner=self.winners(),
             outcome=outcomes(done=done, failed=ended),
@@ -78,6 +79,18 @@ class InTurnRunner:
 Runner = ProtocolRunner | InTurnRunner
 
 
+def takes_turns(kind: type[Protocol], rules: Rules) -> bool:
+    """Whether the question is a vector, and the protocol knows only single values."""
+    return rules.elements is not None and not kind.takes_vectors
+
+
 def runner_for(kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> Runner:
-    takes_turns = rules.elements is not None and vector_form(kind) is None
-    return (InTurnRunner if takes_turns else ProtocolRunner)(kind, rules, index, values)
+    """The runner of a trial for the nodes at `index`, which have these values."""
+    return (InTurnRunner if takes_turns(kind, rules) else ProtocolRunner)(kind, rules, index, values)
+
+
+def frames_of(kind: type[Protocol], rules: Rules) -> FrameFormat:
+    """What the modem says of a trial's frames, before any runner is made."""
+    if takes_turns(kind, rules):
+        return replace(frames_of(kind, rules.of_element(0)), turns=rules.elements or 1)
+    return kind.modem_class().frame_format(rules, set_up(kind, rules, np.arange(1))[1])

@@ -8,9 +8,8 @@ from baseband.arrays import Bools, Floats
 from baseband.received import Reception
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.half_duplex import ANALOG_CHANCE
 
-DEFAULT_GUARD = Protocol.default_guard
+ANALOG_CHANCE = 0.35  # to send, in half duplex. Above 0.5, too few listen and learn that they lag
 
 
 class Asymptotic(Protocol):
@@ -27,17 +26,8 @@ class Asymptotic(Protocol):
         super().__init__(values, setup)
         self.authorised: Bools = np.ones(len(values), dtype=bool)  # y
         self._guard = self.default_guard if setup.guard is None else setup.guard  # κ
-        self._pool = self._new_pool()
-
-    def _new_pool(self) -> Pool:
-        setup = self.setup
-        return Pool(
-            len(self.state),
-            setup.high - setup.low,
-            setup.pool_rounds,
-            PILOTS[setup.layout],
-            setup.frame_samples,
-        )
+        span = setup.high - setup.low
+        self._pool = Pool(len(values), span, setup.pool_rounds, PILOTS[setup.layout], setup.frame_samples)
 
     def send(self) -> tuple[Floats, Bools]:
         return self.state, self.authorised if self.setup.duplex == "full" else self._sends_by_chance()

@@ -3,12 +3,14 @@
 import difflib
 import importlib
 import sys
+import typing
 from collections.abc import Collection
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from sdr_node.errors import RefusedError, describe_crash
+from sdr_node.protocols.async_proof import ProvedAsync
 from sdr_node.protocols.asynchronous import Async
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.exact import Exact
@@ -39,6 +41,7 @@ def installed() -> dict[str, str]:
 
 
 def unknown_protocol(name: str) -> str:
+    """The message for a name that is no protocol's, with the closest that is."""
     known = [*BUILT_IN, *installed()]
     close = difflib.get_close_matches(name.lower(), known, n=1)
     hint = (
@@ -47,8 +50,26 @@ def unknown_protocol(name: str) -> str:
     return f'there is no protocol "{name}". {hint}'
 
 
-def find_protocol(name: str, allowed: Collection[str] = (), folders: Collection[Path] = ()) -> type[Protocol]:
-    """`allowed` lists the module:Class names that may be imported, from `folders` if not installed."""
+class ProtocolChoice(typing.Protocol):
+    """The keys that decide which protocol runs. A trial's rules have them, and so has a scenario."""
+
+    @property
+    def protocol(self) -> str: ...
+
+    @property
+    def proof(self) -> bool: ...
+
+
+def protocol_for(
+    rules: ProtocolChoice, allowed: Collection[str] = (), folders: Collection[Path] = ()
+) -> type[Protocol]:
+    """The class that runs by these rules. Raises RefusedError.
+
+    `allowed` lists the module:Class names that may be imported, from `folders` if they are not installed.
+    """
+    name = rules.protocol
+    if name == "async" and rules.proof:
+        return ProvedAsync
     if name in BUILT_IN:
         return BUILT_IN[name]
     names_a_class = ":" in name and name in allowed

@@ -1,4 +1,4 @@
-"""The paper's frame, exact on a grid."""
+"""`robust`: a protocol on the paper's analog frame that is exact on a grid."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from baseband.received import Reception
 from sdr_node.config.grid import Grid
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.half_duplex import ANALOG_CHANCE
+from sdr_node.protocols.paper import ANALOG_CHANCE
 
 DEFAULT_GUARD = 6.0  # more than the paper's protocols have, since an error here costs a whole step
 MARGIN_STEPS = 0.2  # covers bias that σ does not

@@ -12,32 +12,33 @@ from baseband.meters import Silence
 from baseband.received import emptied
 from sdr_node.config.settings import Rules
 from sdr_node.errors import NodeError, RefusedError, describe_crash
-from sdr_node.legacy import choice as legacy
 from sdr_node.modems.base import Outgoing, for_each_node
 from sdr_node.protocols.base import Outcome, Protocol
-from sdr_node.protocols.briefing import briefing
-from sdr_node.protocols.vectors import vector_form
+from sdr_node.protocols.trial_setup import set_up
 from sdr_node.telemetry import RoundTelemetry
 
 
 class ProtocolRunner:
+    """One instance of a protocol with its modem. It takes and gives values in the user's units and shape.
+
+    That shape is (nodes,) for single values. A protocol that `takes_vectors` sees them as vectors of one.
+    """
+
     def __init__(self, kind: type[Protocol], rules: Rules, index: Ints, values: Floats) -> None:
-        self._name, self._sign, kind = rules.protocol, rules.sign, legacy.choose(kind, rules)
-        self._map, self._setup = mapped, _ = briefing(kind, rules, index)
-        kind = (rules.elements and vector_form(kind)) or kind
-        self._range, self._own = rules.range, mapped.rounded(values)
-        self._shape = (
-            (len(index), self._setup.elements) if kind.takes_vectors else values.shape
-        )  # of its state
+        self._name, self._sign, self._range = rules.protocol, rules.sign, rules.range
+        self._map, self._setup = set_up(kind, rules, index)
+        self._values = self._map.rounded(values)
+        self._shape = (len(index), self._setup.elements) if kind.takes_vectors else values.shape  # of `state`
         self._mapped_from: tuple[tuple[int, ...], bytes] | None = None
+        self._nobody: Bools = np.zeros(values.shape, dtype=bool)
         self.modem = kind.modem_class()(rules, self._setup)
-        # A record is replayed as it was made, also if its release cut words.
-        self._word_bits = None if legacy.cut_words(rules) else self.modem.word_bits()
+        self._word_bits = self.modem.word_bits()
         with self._blame():
-            self.protocol = kind(mapped.inward(values, index).reshape(self._shape), self._setup)
+            self.protocol = kind(self._map.inward(values, index).reshape(self._shape), self._setup)
 
     @contextmanager
     def _blame(self) -> Iterator[None]:
+        """Turns a crash of the protocol into a message that names its line."""
         try:
             yield
         except NodeError:
@@ -46,7 +47,7 @@ class ProtocolRunner:
             raise RefusedError(f'protocol "{self._name}" broke: {describe_crash(error)}') from error
 
     def state(self) -> Floats:
-        """In the user's units. They are worked out anew only when the protocol's state has changed."""
+        """The states in the user's units. They are worked out anew only when the protocol's have changed."""
         state = np.asarray(self.protocol.state, dtype=float)
         if (fingerprint := (state.shape, state.tobytes())) != self._mapped_from:
             self._mapped_from, self._mapped = fingerprint, self._checked_and_mapped(state)
@@ -59,25 +60,25 @@ class ProtocolRunner:
                 f'protocol "{self._name}" must keep one finite number per {each} in `state`. '
                 "`average` is NaN where `heard` is False."
             )
-        return self._map.outward(state.reshape(self._own.shape))
+        return self._map.outward(state.reshape(self._values.shape))
 
     def winners(self) -> Ints | None:
         """With `winner: true`, the place of the node that each believes to hold its result."""
-        return self._map.winners(np.reshape(self.protocol.state, self._own.shape))
+        return self._map.winners(np.asarray(self.protocol.state).reshape(self._values.shape))
 
     def offer(self, readings: Floats) -> None:
-        """New readings, with NaN for none. One beyond the range counts as the range's end."""
+        """Hand out new readings, with NaN for none. One beyond the range counts as the range's end."""
         valid = ~np.isnan(readings)
         within = np.clip(np.where(valid, readings, self._range[0]), *self._range)
         with self._blame():
             self.protocol.offer(self._map.inward(within, self._setup.index), valid)  # type: ignore[attr-defined]
 
     def hand_over(self, silence: Silence) -> None:
-        """What the nodes have measured of their own noise."""
+        """Give the modem what the nodes have measured of their own noise."""
         self.modem.silence = silence
 
     def _as_words(self, symbols: NDArray[Any], sending: Bools, bits: int) -> NDArray[Any]:
-        """Refuses what would be cut. A silent node's entry does not matter."""
+        """The symbols as words, unless one would be cut. A silent node's entry does not matter."""
         with np.errstate(invalid="ignore"):
             fits = (symbols >= 0) & (symbols < 2**bits) & (symbols % 1 == 0)
         for row in np.flatnonzero(sending & ~fits)[:1]:
@@ -89,6 +90,7 @@ class ProtocolRunner:
         return np.where(fits, symbols, 0)
 
     def send(self, absent: Sequence[int] = ()) -> Outgoing:
+        """What the nodes put on the air in this round, in which these places are `absent`."""
         protocol, index = self.protocol, self._setup.index
         protocol.absent = list(absent)
         with self._blame():
@@ -99,32 +101,36 @@ class ProtocolRunner:
             if self._word_bits is not None:
                 symbols = self._as_words(for_each_node(symbols, index, None), sending, self._word_bits)
             symbols = self.modem.as_symbols(symbols)
-        symbols, keys = (
-            self.modem.checked(symbols, sending),
-            hash64(self._setup.key, index, protocol.round, 1),
-        )
+        symbols = self.modem.checked(symbols, sending)
+        keys = hash64(self._setup.key, index, protocol.round, 1)
         self._sent = Outgoing(protocol.round, symbols, sending, protocol.boosting, protocol.holding, keys)
         return self._sent
 
     def update(self, received: Any) -> RoundTelemetry:
+        """End the round with what the modem has `received`."""
         protocol = self.protocol
         if self._setup.duplex == "half":
             received = emptied(received, deaf=self._sent.sending)
         with self._blame():
             protocol.update(received)
         protocol.round += 1
+        state = self.state()
         telemetry = RoundTelemetry(
-            x=self.state(),
+            x=state,
             y=self._sent.sending,
             heard=received.heard,
             snr_db=received.snr_db,
             outcome=protocol.outcome,
-            holds_result=protocol.holds_result,
+            holds_result=self._holders(state),
             relaying=protocol.relaying,
             winner=self.winners(),
             sure=protocol.sure,
         )
-        if telemetry.winner is not None or self._own.ndim > 1:  # such a protocol sees only words
-            telemetry.holds_result = ((protocol.outcome == Outcome.DONE) & (telemetry.x == self._own).T).T
         self.modem.report(telemetry, self._sent, received, self._sign)
         return telemetry
+
+    def _holders(self, state: Floats) -> Bools:
+        """Who has proved that the result is the value that it began with."""
+        if not self.protocol.checks:
+            return self._nobody
+        return ((np.asarray(self.protocol.outcome) == Outcome.DONE.value) & (state == self._values).T).T

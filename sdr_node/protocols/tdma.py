@@ -1,4 +1,4 @@
-"""The baseline: nodes take turns to send packets."""
+"""`tdma`, the baseline: nodes take turns to send packets, each with its whole state."""
 
 import numpy as np
 
@@ -6,8 +6,9 @@ from baseband.arrays import Bools, Floats, Ints
 from baseband.received import Detection
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.config.settings import MAX_PACKET_SAMPLES, Rules
+from sdr_node.modems.packets import VectorPacketModem
 from sdr_node.protocols.base import LONGER_FRAME, Outcome, Protocol, Setting
-from sdr_node.protocols.traits import Answer, Ending
+from sdr_node.protocols.traits import Ending, StateKind
 
 
 class Tdma(Protocol):
@@ -17,9 +18,10 @@ class Tdma(Protocol):
     lock-step baseline, and it fixes most lost packets with no retransmission.
     """
 
-    modem = "packet"
+    modem = VectorPacketModem
     default_steps = 2**16 - 1
-    ending, answer = Ending.BY_ITSELF, Answer.COPY
+    ending, state_kind = Ending.BY_ITSELF, StateKind.COPY
+    takes_vectors = True
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)

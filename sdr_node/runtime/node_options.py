@@ -7,8 +7,7 @@ from sdr_node.config.settings import Rules
 from sdr_node.config.transmit_limits import Limits
 from sdr_node.errors import RefusedError
 from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.proved import with_proof
-from sdr_node.protocols.registry import find_protocol
+from sdr_node.protocols.registry import protocol_for
 from sdr_node.values.source import ValueSource
 
 
@@ -24,8 +23,7 @@ class NodeOptions:
 
     def protocol(self, rules: Rules) -> type[Protocol]:
         """The class that runs by these rules. Raises RefusedError."""
-        kind = find_protocol(rules.protocol, self.allowed_protocols, self.protocol_folders)
-        kind = with_proof(kind, rules.proof)
+        kind = protocol_for(rules, self.allowed_protocols, self.protocol_folders)
         try:
             kind.grid_for(rules)
         except ValueError as error:

@@ -184,7 +184,7 @@ DISTURBANCES = {
     "echo": lambda rng, x: x + 0.7 * np.roll(x, 18),
     "starved converter": lambda rng, x: converter(x + 0.3, 0.001),
     "clipping converter": lambda rng, x: converter(x, 8),
-    "carrier error": lambda rng, x: x * tone(490e-6, 12),
+    "CFO": lambda rng, x: x * tone(490e-6, 12),
 }
 
 

@@ -32,19 +32,19 @@ def test_superposed_tone_frames_read_as_their_or(slot_sets):
 
 
 @pytest.mark.parametrize("rows", [1, 5])
-def test_a_slot_frame_has_its_power_on_the_lit_tones_and_none_elsewhere(rows):
+def test_a_slot_frame_has_its_power_on_the_active_tones_and_none_elsewhere(rows):
     side = 16 + 8 * np.arange(slots.TONES // 2)
     bins = np.concatenate([-side[::-1], side])
-    order = slots.deal(np.arange(rows))
-    lit = np.random.default_rng(rows).integers(2, size=(rows, 96)).astype(float)
-    frames = slots.light(order, lit, np.arange(rows))
-    for frame, dealt, lights in zip(frames, order, lit, strict=True):
+    order = slots.permute(np.arange(rows))
+    active = np.random.default_rng(rows).integers(2, size=(rows, 96)).astype(float)
+    frames = slots.synthesise(order, active, np.arange(rows))
+    for frame, permuted, activates in zip(frames, order, active, strict=True):
         wanted = np.zeros(tones.SAMPLES)
-        wanted[bins[dealt[:96]]] = FRAME_RMS * np.sqrt(lights / lights.sum())
+        wanted[bins[permuted[:96]]] = FRAME_RMS * np.sqrt(activates / activates.sum())
         assert abs(np.fft.fft(frame)) / tones.SAMPLES == pytest.approx(wanted, abs=1e-6)
 
 
-def test_a_strong_tone_anywhere_lights_no_slot():
+def test_a_strong_tone_anywhere_activates_no_slot():
     rng = np.random.default_rng(1)
     carriers = 3 * np.exp(2j * np.pi * rng.uniform(-0.5, 0.5, (400, 1)) * np.arange(tones.SAMPLES))
     assert not tones.detect(arrive(rng, 0 * carriers) + carriers.astype(np.complex64)).heard.any()
@@ -53,7 +53,7 @@ def test_a_strong_tone_anywhere_lights_no_slot():
 @pytest.mark.parametrize(("samples", "bits"), [(128, 8), (512, 16), (512, 32), (4096, 1)])
 def test_packets_decode_at_any_delay_and_the_power_of_a_full_frame(samples, bits):
     rng, packets = np.random.default_rng(1), PacketFormat(samples, bits)
-    payloads = np.append(rng.integers(2**bits, size=50), [0, 2**bits - 1])
+    payloads = np.append(rng.integers(2**bits, size=50), [0, 2**bits - 1])[:, None]
     frames = packets.build(payloads)
     found = packets.decode(arrive(rng, frames + 0.4 * np.roll(frames, 1, axis=1), 10))
     assert found.heard.all() and (found.word == payloads).all()
@@ -62,7 +62,7 @@ def test_packets_decode_at_any_delay_and_the_power_of_a_full_frame(samples, bits
 
 def test_the_signature_drops_damaged_packets():
     rng, packets = np.random.default_rng(1), PacketFormat(512, 16)
-    payloads = rng.integers(2**16, size=1000)
+    payloads = rng.integers(2**16, size=(1000, 1))
     found = packets.decode(arrive(rng, packets.build(payloads), -7))
     assert 50 < found.heard.sum() < 950
     assert (found.word == payloads)[found.heard].all()
@@ -96,16 +96,16 @@ def test_superposed_slot_frames_read_as_the_or_of_those_with_the_receivers_code(
 
 
 @pytest.mark.parametrize("count", [4, 16, 26, 52])
-def test_no_clipped_mess_of_tones_lights_a_slot(count):
+def test_no_clipped_mess_of_tones_activates_a_slot(count):
     rng = np.random.default_rng(count)
     foreign = slots.build(rng.integers(1, 16, 300), np.arange(300), 16, np.arange(300))
     clipped = np.clip(20 * arrive(rng, foreign, 60).view(np.float32), -1, 1).view(np.complex64)
     assert not slots.detect(clipped, 1000 + np.arange(300), count).heard.any()
     tones_each, needed, rank = slots.plan_slots(count)
-    assert slots.false_light(tones_each, needed, slots.TONES - count * tones_each, rank) <= 1e-9
+    assert slots.false_alarm(tones_each, needed, slots.TONES - count * tones_each, rank) <= 1e-9
 
 
-def test_slots_are_read_in_the_time_that_a_burst_spares_and_the_burst_lights_none():
+def test_slots_are_read_in_the_time_that_a_burst_spares_and_the_burst_activates_none():
     rng, codes = np.random.default_rng(3), np.arange(200)
     words = 1 << rng.integers(16, size=200)
     during = (np.arange(tones.SAMPLES) - rng.integers(0, 1200, (200, 1))) % tones.SAMPLES < 2800

@@ -6,7 +6,7 @@ import pytest
 from baseband.multitone import value_code
 from baseband.multitone.lanes import LaneCode, quietest_part
 from baseband.packet.ofdm import RISK, PacketFormat, least_matches
-from baseband.packet.train import LongPacket
+from baseband.packet.train import PacketTrain
 from tests.baseband.test_digital import arrive
 
 LANES = 4
@@ -14,8 +14,8 @@ LANES = 4
 
 def lanes_of(code, words):
     count = np.size(words)
-    lit = code.tones(np.ravel(words), np.full(count, code.digits), np.zeros(count, bool))
-    return code.build(lit, np.arange(len(words)))
+    active = code.tones(np.ravel(words), np.full(count, code.digits), np.zeros(count, bool))
+    return code.build(active, np.arange(len(words)))
 
 
 def received(code, captures):
@@ -44,18 +44,18 @@ def test_all_lanes_together_keep_the_risk_of_one_value_frame():
     risks = fills[:, :4].prod(axis=1) * value_code.chance_by_accident(fills[:, 4:] / 16)
     counts = fills[(risks > 0.3e-10) & (risks < 1e-10)][0]  # each of the ten thresholds has a tenth of RISK
     level = np.append(2.0 * (np.arange(16) < counts[:, None]), np.zeros(value_code.FLAG_TONES))[None]
-    assert not value_code.ValueCode(16, 1).decode(level).crowded.any()
-    assert LaneCode(16, 1, LANES).decode(level.repeat(LANES, axis=0)).crowded.all()
+    assert not value_code.ValueCode(16, 1).decode(level).overloaded.any()
+    assert LaneCode(16, 1, LANES).decode(level.repeat(LANES, axis=0)).overloaded.all()
 
 
-def test_a_roll_call_is_read_from_the_part_that_a_burst_has_spared():
+def test_an_ack_round_is_read_from_the_part_that_a_burst_has_spared():
     captures = np.ones((1, LANES, 4096), dtype=np.complex64) * np.array([9, 9, 1, 9])[:, None]
     assert (quietest_part(captures.reshape(1, -1)) == 1).all()
 
 
 @pytest.mark.parametrize(("elements", "bits"), [(1, 16), (4, 16), (7, 5), (10, 16), (40, 16), (30, 32)])
 def test_a_long_packet_is_about_as_robust_as_a_short_one_and_never_wrong(elements, bits):
-    rng, packets = np.random.default_rng(1), LongPacket(PacketFormat(512, bits), elements, 1 << 18, salt=0)
+    rng, packets = np.random.default_rng(1), PacketTrain(PacketFormat(512, bits), elements, 1 << 18, salt=0)
     words = rng.integers(2**bits, size=(40, elements))
     for snr_db, least_heard in ((-4, 0.9), (-8, 0)):
         found = packets.decode(arrive(rng, packets.build(words), snr_db, 50 / 1e6))
@@ -66,7 +66,7 @@ def test_a_long_packet_is_about_as_robust_as_a_short_one_and_never_wrong(element
 @pytest.mark.parametrize("short", [128, 512, 16384])
 @pytest.mark.parametrize(("elements", "bits"), [(1, 32), (3, 1), (1024, 16), (1024, 32)])
 def test_any_vector_fits_a_frame_and_its_symbols_share_the_risk(short, elements, bits):
-    packets = LongPacket(PacketFormat(short, bits), elements, 1 << 18, salt=0)
+    packets = PacketTrain(PacketFormat(short, bits), elements, 1 << 18, salt=0)
     words = np.random.default_rng(1).integers(2**bits, size=(1, elements))
     frames = packets.build(words)
     assert frames.shape[1] <= 1 << 18 and (packets.decode(np.roll(frames, 99)).word == words).all()

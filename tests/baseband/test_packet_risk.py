@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from baseband.legacy.crc_packet import CrcPacketFormat
 from baseband.packet import ofdm
 from baseband.packet.ofdm import RISK, PacketFormat, least_matches
 from campaigns.packets import send_batch
@@ -43,10 +42,7 @@ def test_the_bound_holds_where_it_is_loose_enough_to_count(monkeypatch):
     assert 0 < wrong <= 1e-2 * 20 * 500
 
 
-def test_it_hears_more_than_the_packet_with_a_crc_did_and_nothing_wrong():
-    def totals(kind):
-        packets, rng = kind(512, 16), np.random.default_rng(3)
-        return np.sum([send_batch(packets, rng) for _ in range(20)], axis=0)
-
-    heard, wrong = totals(PacketFormat)
-    assert heard > totals(CrcPacketFormat)[0] and wrong == 0
+def test_it_hears_a_quarter_of_the_packets_between_minus_12_and_minus_6_db_and_nothing_wrong():
+    packets, rng = PacketFormat(512, 16), np.random.default_rng(3)
+    heard, wrong = np.sum([send_batch(packets, rng) for _ in range(20)], axis=0)
+    assert heard > 0.23 * 20 * 500 and wrong == 0

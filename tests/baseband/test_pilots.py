@@ -12,7 +12,7 @@ from baseband.analog.pooling import Pool
 from baseband.analog.scaling import PowerMap
 from baseband.arrays import FRAME_RMS, fft, ifft
 from baseband.received import Reception
-from sdr_node.protocols.paper import DEFAULT_GUARD
+from sdr_node.protocols.base import DEFAULT_GUARD
 
 pytestmark = pytest.mark.quick
 
@@ -68,7 +68,7 @@ def test_a_pools_sigma_never_falls_below_the_least():
 
 
 def spurs(rng, layout, count):
-    """Energy in lit cells only, as spurs may fall by chance, and of very unequal strength."""
+    """Energy in active cells only, as spurs may fall by chance, and of very unequal strength."""
     levels = rng.lognormal(0, 1.5, (count, GROUPS, 1))
     cells = layout.gather(fft(frames(rng, layout, 0.5, count)))
     cells[:, ROLES] *= np.sqrt(levels)[..., None]

@@ -106,10 +106,10 @@ def test_a_decoded_value_has_an_snr_and_silence_has_none():
     assert found.snr_db[0] > 10 and np.isnan(found.snr_db[1])
 
 
-def test_a_frame_with_too_many_candidates_is_crowded_however_safe():
+def test_a_frame_with_too_many_candidates_is_overloaded_however_safe():
     level = np.zeros((1, USED))
     level[0, : 16 * 3] = level[0, 16 * 3 : 16 * 26 : 16] = 2  # 4,096 candidates, and one tone in each check
-    assert ValueCode(bits=16, salt=1).decode(level).crowded[0]
+    assert ValueCode(bits=16, salt=1).decode(level).overloaded[0]
 
 
 def test_cancelling_takes_no_more_of_a_short_frames_noise_than_it_allows_for():

@@ -60,13 +60,8 @@ def test_no_state_lies_outside_the_range_on_any_grid(protocol, objective, low, r
     assert all(low <= state <= low + 1 for states in result.trace for state in states.values())
 
 
-def test_a_record_whose_grid_ended_beyond_the_range_replays_to_the_ranges_end():
-    shutil.copytree(ROOT / "tests/data/record-3-beyond", "old")
-    assert otamax.load_record("old").results[0].final == {"n1": 1.2, "n2": 1.2}
-    done = subprocess.run(
-        [sys.executable, "-m", "otamax", "replay", "old", "--json"], capture_output=True, text=True
-    )
-    assert '"departs_at": null' in done.stdout and '"n1": 1.0' in done.stdout
+def test_a_record_whose_grid_ended_beyond_the_range_opens_as_it_was():
+    assert otamax.load_record(ROOT / "tests/data/record-3-beyond").results[0].final == {"n1": 1.2, "n2": 1.2}
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -138,7 +133,9 @@ def test_a_subclass_that_changes_nothing_passes_the_check_and_runs_as_its_parent
 
 def test_a_protocol_that_is_cut_off_before_it_ends_is_told_so():
     plan = own("endless", rounds=3)
-    Path("endless.py").write_text(Path("endless.py").read_text() + "    ends_by_itself = True\n")
+    Path("endless.py").write_text(
+        Path("endless.py").read_text() + "    from sdr_node import Ending\n    ending = Ending.BY_ITSELF\n"
+    )
     assert "cut off after 3 rounds" in otamax.simulate(plan, level="ideal")[0].warnings[0]
 
 

@@ -22,8 +22,8 @@ from experiments.catalogue import EXPERIMENTS
 from experiments.experiment import SCENARIOS, least_trials
 from experiments.questions import from_files
 from experiments.runner import JOURNAL, Case, Runner
-from sdr_node.protocols.acks import RollCall
-from sdr_node.protocols.flood import Flood
+from sdr_node.protocols.flooding.flood import Flood
+from sdr_node.protocols.proof.acks import RollCall
 from tests.support import PATIENCE_S, ROOT, cli, read_until, scenario, survivors
 
 

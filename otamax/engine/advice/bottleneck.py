@@ -10,17 +10,19 @@ import numpy as np
 from baseband.arrays import Floats
 from channel_sim.models.topology import Topology
 
-Disturbance = Literal["noise", "interference", "neighbour", "leak"]
+Disturbance = Literal["noise", "interference", "neighbour", "self-interference"]
 
 _INTERFERENCE_DB = 10.0  # the receivers drop most of an interferer, so it counts for this much less
 _NEIGHBOUR_DB = (
     38.0  # a strong neighbour's distortion, and the converter's noise, lie about this far below it
 )
-_LEAK_DB = 42.0  # cancelling or falling silent leaves about this little of a node's own leak
+_SELF_INTERFERENCE_DB = 42.0  # cancelling or falling silent leaves about this little of it
 
 
 @dataclass(frozen=True)
 class Bottleneck:
+    """The link that held a trial back, and the disturbance that is worst at its receiver."""
+
     sender: int
     receiver: int
     snr_db: float
@@ -31,14 +33,17 @@ class Bottleneck:
 
 
 def find_bottleneck(
-    links: Topology, interference_db: Floats, leak_db: Floats, suffices: Callable[[Topology], bool]
+    links: Topology,
+    interference_db: Floats,
+    self_interference_db: Floats,
+    suffices: Callable[[Topology], bool],
 ) -> Bottleneck:
     """The worst link that the best set of links which `suffices` cannot do without. Gains are SNRs."""
     strongest_db = np.full(links.nodes, -np.inf)
     np.maximum.at(strongest_db, links.receivers, links.gains_db)
-    kinds: list[Disturbance] = ["noise", "interference", "neighbour", "leak"]
-    levels_db = np.stack([np.zeros(links.nodes), interference_db, strongest_db, leak_db])
-    felt_db = levels_db - np.array([0, _INTERFERENCE_DB, _NEIGHBOUR_DB, _LEAK_DB])[:, None]
+    kinds: list[Disturbance] = ["noise", "interference", "neighbour", "self-interference"]
+    levels_db = np.stack([np.zeros(links.nodes), interference_db, strongest_db, self_interference_db])
+    felt_db = levels_db - np.array([0, _INTERFERENCE_DB, _NEIGHBOUR_DB, _SELF_INTERFERENCE_DB])[:, None]
     by_margin = replace(links, gains_db=links.gains_db - felt_db.max(axis=0)[links.receivers])
     order = np.argsort(-by_margin.gains_db, kind="stable")
     count = bisect_left(range(len(order) - 1), True, key=lambda k: suffices(links.only(order[: k + 1])))

@@ -28,7 +28,8 @@ def more_effort(scenario: Scenario) -> str:
 
 
 def more_power(scenario: Scenario, lacking_db: float, strongest_db: float, real: bool) -> str | None:
-    """For links that are `lacking_db` too weak against the noise.
+    """Advice for links that are `lacking_db` too weak against the noise.
+
 
     None if it cannot be had, or would make the strongest link too strong."""
     step_db, origin = math.ceil(lacking_db), scenario.link_origin
@@ -36,8 +37,11 @@ def more_power(scenario: Scenario, lacking_db: float, strongest_db: float, real:
         return None
     if real:  # a simulated channel keeps its SNR at any transmit gain
         gain_db = min(scenario.radio.tx_gain_db + step_db, 0)
-        louder = f" Or try `radio.tx_gain_db: {gain_db:g}`, if the nodes' limits allow it."
-        return "Bring the radios closer." + louder * (gain_db > scenario.radio.tx_gain_db)
+        if gain_db <= scenario.radio.tx_gain_db:
+            return "Bring the radios closer."
+        return (
+            f"Bring the radios closer. Or try `radio.tx_gain_db: {gain_db:g}`, if the nodes' limits allow it."
+        )
     if origin.counts_from == "dBm":
         return (
             "If your receivers have less noise, say so, as in `topology.noise_dbm: "

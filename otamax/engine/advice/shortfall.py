@@ -115,7 +115,7 @@ class Shortfall:
         if not blinded.any():
             return None
         return (
-            f"A node's own leak limited this run: at {self._name(blinded)}, it clips the converter at the "
+            f"Self-interference limited this run: at {self._name(blinded)}, it clips the converter at the "
             f"least receive gain. {TRY_HALF_DUPLEX}"
         )
 
@@ -178,7 +178,9 @@ class Shortfall:
         evidence = self.evidence
         if not evidence.noisy:
             return None
-        link = find_bottleneck(self._links, evidence.interference_db, evidence.leak_db, self._suffices)
+        link = find_bottleneck(
+            self._links, evidence.interference_db, evidence.self_interference_db, self._suffices
+        )
         needed_db = _ANALOG_MARGIN_DB if remedies.is_analog(self.scenario) else _DIGITAL_MARGIN_DB
         return self._describe(link, needed_db - link.margin_db) if link.margin_db < needed_db else None
 
@@ -198,9 +200,9 @@ class Shortfall:
                 f"Radios close together limited this run: {receiver} hears {loudest} {against}. "
                 f"Move them apart. {self._effort}"
             )
-        if link.disturbance == "leak":
+        if link.disturbance == "self-interference":
             return (
-                f"A node's own leak limited this run: {receiver} hears itself {against}. "
+                f"Self-interference limited this run: {receiver} hears itself {against}. "
                 f"{TRY_HALF_DUPLEX} Or part its antennas."
             )
         from_rssi = self.scenario.link_origin.counts_from == "dBm" and not self.evidence.real

@@ -1,19 +1,15 @@
 """The warnings of one trial. Each function gives those of one kind, and `warnings_of` puts them together."""
 
-from collections.abc import Callable
-from itertools import islice
-
 import numpy as np
 
 from baseband.arrays import Floats
 from otamax.engine.advice import remedies
 from otamax.engine.advice.shortfall import Shortfall
-from otamax.engine.verdict.judge import Judge
-from otamax.engine.verdict.vector_judge import VectorJudge
+from otamax.engine.verdict.judge import Element, Judge
 from otamax.scenario.reach import hops_across, usable
 from otamax.words import IDLE_MOTION, SELF_CHANGE_ADVICE, after_self_test, name_some
 from sdr_node.protocols.base import DEFAULT_GUARD, MORE_ROUNDS, Outcome
-from sdr_node.protocols.traits import Answer, Ending
+from sdr_node.protocols.traits import Ending, StateKind
 
 _ROUNDS_TO_LISTEN = 12  # fewer in a row may be sent by chance
 _FOREIGN_SENDER = (
@@ -22,24 +18,24 @@ _FOREIGN_SENDER = (
 )
 _LINKS_UNKNOWN = (
     "The nodes moved or the links changed, on an air that this run does not simulate. So the network may "
-    "have been split, and no cause can be named. Compare `heard` and `snr_db` in the record."
+    "have been partitioned, and no cause can be named. Compare `heard` and `snr_db` in the record."
 )
 
 
 def warnings_of(judge: Judge, complete: bool) -> list[str]:
-    """A trial is not `complete` if the bench let it down."""
+    """All warnings of a trial, which is not `complete` if the bench let it down."""
     return _observations(judge, complete) + _causes(judge, complete)
 
 
 def _observations(judge: Judge, complete: bool) -> list[str]:
     """What is worth knowing, whatever else went wrong."""
-    evidence = judge.evidence
-    one, about = _in_focus(judge)
+    evidence, worst = judge.evidence, judge.worst_element()
     if judge.changed_at is None:
-        found = [*_unknown_values(one), *evidence.clipping(), *_deaf_nodes(judge), *about(_overshoot(one))]
+        found = [*_unknown_values(judge, worst), *evidence.clipping(), *_deaf_nodes(judge)]
+        found += _about(judge, worst, _overshoot(judge, worst))
     else:  # a state above the target is then an old reading, and a node may have none
         found = [*evidence.clipping(), *_deaf_nodes(judge), *_still_following(judge)]
-    found += _any_merged_values(judge) + (_cut_off(judge) if complete else [])
+    found += _first_merged_values(judge) + (_cut_off(judge) if complete else [])
     found += [f"In this trial {IDLE_MOTION}"] if evidence.motion_is_idle else []
     if judge.grid is not None and (sigma := evidence.best_sigma()) is not None:
         found += judge.kind.warn_of_noise(sigma, judge.grid, judge.scenario.guard)
@@ -47,44 +43,33 @@ def _observations(judge: Judge, complete: bool) -> list[str]:
 
 
 def _causes(judge: Judge, complete: bool) -> list[str]:
-    """The first that is found explains all that follows from it, so no later one is named."""
+    """Why the trial fell short. The first cause explains what follows, so no later one is named."""
     if of_the_radios := _blocked_radios(judge) or _changed_radios(judge):
         return of_the_radios
     cause = _never_listened(judge) or _changing_links(judge) or _too_few_hops(judge)
-    one, about = _in_focus(judge)
-    return _unheard_radios(judge) + (cause or about(_unlearnt_winner(one) + _shortfall(one, complete)))
+    if not cause:
+        worst = judge.worst_element()
+        cause = _about(judge, worst, _unlearnt_winner(judge, worst) + _shortfall(judge, worst, complete))
+    return _unheard_radios(judge) + cause
 
 
-def _in_focus(judge: Judge) -> tuple[Judge, Callable[[list[str]], list[str]]]:
-    """A vector is explained by the element that came out worst. The function makes warnings say which."""
-    if not isinstance(judge, VectorJudge):
-        return judge, list
-    element = judge.worst_element()
-    return judge.of_element(element), lambda warnings: [f"Element {element}: {text}" for text in warnings]
+def _about(judge: Judge, element: Element, warnings: list[str]) -> list[str]:
+    """The warnings with the element that they speak of, if the question is a vector."""
+    return [f"Element {element.place}: {text}" for text in warnings] if judge.scenario.elements else warnings
 
 
-def _any_merged_values(judge: Judge) -> list[str]:
-    """Of a vector, the first element that has any."""
-    if not isinstance(judge, VectorJudge):
-        return _merged_values(judge)
-    found = (
-        f"Element {element}: {text}"
-        for element in range(len(judge.target))
-        for text in _merged_values(judge.of_element(element))
-    )
-    return list(islice(found, 1))
-
-
-def _short_by(judge: Judge) -> Floats:
+def _short_by(judge: Judge, element: Element) -> Floats:
     """How far each node that is still there fell short of the target; 0 if it is not judged."""
-    return np.where(judge.who.present, judge.counted * judge.sign * (judge.target - judge.states), np.nan)
+    return np.where(
+        judge.who.present, judge.counted * element.sign * (element.target - element.states), np.nan
+    )
 
 
-def _shortfall(judge: Judge, complete: bool) -> list[str]:
+def _shortfall(judge: Judge, element: Element, complete: bool) -> list[str]:
     if not (complete and judge.needs_explaining()):
         return []
-    values = judge.sign * judge.values
-    return Shortfall(judge.scenario, judge.evidence, values, _short_by(judge), judge.tolerance).explain()
+    values, short = element.sign * element.values, _short_by(judge, element)
+    return Shortfall(judge.scenario, judge.evidence, values, short, judge.tolerance).explain()
 
 
 def _too_few_hops(judge: Judge) -> list[str]:
@@ -95,10 +80,10 @@ def _too_few_hops(judge: Judge) -> list[str]:
     return [warning] if judge.hops < needed else []
 
 
-def _unlearnt_winner(judge: Judge) -> list[str]:
+def _unlearnt_winner(judge: Judge, element: Element) -> list[str]:
     names = judge.scenario.names
-    mistaken = name_some(names, judge.counted & judge.right() & ~judge.knows())
-    return [f"{mistaken} did not learn that {names[judge.winner]} is the winner."] if mistaken else []
+    mistaken = name_some(names, judge.counted & element.right & ~element.knows)
+    return [f"{mistaken} did not learn that {names[element.winner]} is the winner."] if mistaken else []
 
 
 def _changed_radios(judge: Judge) -> list[str]:
@@ -131,17 +116,17 @@ def _changing_links(judge: Judge) -> list[str]:
         return []
     if evidence.links_unknown:
         return [_LINKS_UNKNOWN]
-    if not evidence.splits.rounds:
+    if not evidence.partitions.rounds:
         return []
     is_fixed = judge.kind.ending is not Ending.BY_ITSELF
     effort = remedies.more_rounds(scenario) if is_fixed else remedies.more_effort(scenario)
-    return [evidence.splits.explain(scenario.names, effort)]
+    return [evidence.partitions.explain(scenario.names, effort)]
 
 
 def _still_following(judge: Judge) -> list[str]:
     if np.isnan(judge.values).all():
         return ["At the end no node had a reading, so `true_max` is the last that any had."]
-    behind = name_some(judge.scenario.names, judge.counted & ~judge.knows())
+    behind = name_some(judge.scenario.names, judge.counted & ~judge.informed())
     return [f"{behind} had not caught up with the readings of round {judge.changed_at}."] if behind else []
 
 
@@ -155,29 +140,32 @@ def _cut_off(judge: Judge) -> list[str]:
     return [f"The run was cut off after {judge.round} rounds, before {names} had ended.{more}"]
 
 
-def _merged_values(judge: Judge) -> list[str]:
+def _first_merged_values(judge: Judge) -> list[str]:
     """Values that differ and round to the best point tie, so the nodes cannot tell which is the best."""
     if judge.grid is None or not judge.kind.seeks_the_extreme():
         return []
-    scenario, known = judge.scenario, np.nan_to_num(judge.values, nan=judge.target)
-    tied = (judge.grid.index(known) == judge.grid.index(np.array(judge.target))) & ~np.isnan(judge.values)
-    if not (known[tied] != judge.target).any():
+    known = np.where(np.isnan(judge.values), judge.target, judge.values)
+    tied = (judge.grid.index(known) == judge.grid.index(judge.target)) & ~np.isnan(judge.values)
+    if not len(merged := np.flatnonzero((tied & (known != judge.target)).any(axis=0))):
         return []
+    scenario, element = judge.scenario, judge.element(int(merged[0]))
+    known, tied = known[:, element.place], tied[:, element.place]
     warning = (
         f"{name_some(scenario.names, tied)} hold different values, from {known[tied].min():.12g} to "
         f"{known[tied].max():.12g}, that all round to one point of the grid, whose step is "
         f"{judge.grid.resolution:.4g}."
     )
-    if scenario.winner and known[judge.winner] != judge.target:
-        best = scenario.names[int(np.argmax(tied & (known == judge.target)))]
+    if scenario.winner and known[element.winner] != element.target:
+        best = scenario.names[int(np.argmax(tied & (known == element.target)))]
         warning += (
-            f" So {scenario.names[judge.winner]} wins as the first of them, though {best} holds the best."
+            f" So {scenario.names[element.winner]} wins as the first of them, though {best} holds the best."
         )
-    return [f"{warning} To tell them apart, narrow `range`, or make `resolution` finer or `bits` higher."]
+    advice = "To tell them apart, narrow `range`, or make `resolution` finer or `bits` higher."
+    return _about(judge, element, [f"{warning} {advice}"])
 
 
-def _unknown_values(judge: Judge) -> list[str]:
-    unknown = name_some(judge.scenario.names, np.isnan(judge.values) & judge.who.invited)
+def _unknown_values(judge: Judge, element: Element) -> list[str]:
+    unknown = name_some(judge.scenario.names, np.isnan(element.values) & judge.who.invited)
     return [f"{unknown} never gave a value, so `true_max` is that of the others alone."] if unknown else []
 
 
@@ -199,13 +187,13 @@ def _never_listened(judge: Judge) -> list[str]:
     ]
 
 
-def _overshoot(judge: Judge) -> list[str]:
-    beyond, scenario = ~judge.right() & (-_short_by(judge) > judge.tolerance), judge.scenario
+def _overshoot(judge: Judge, element: Element) -> list[str]:
+    beyond, scenario = ~element.right & (-_short_by(judge, element) > judge.tolerance), judge.scenario
     if not beyond.any() or not judge.kind.seeks_the_extreme():
         return []
     plays_a_recording = any(source.kind == "sigmf" for source in scenario.channel.interference)
     cause, shares_the_air = "", bool(scenario.nonce) or judge.evidence.real or plays_a_recording
-    if judge.kind.answer is not Answer.ESTIMATE and judge.evidence.noisy:
+    if judge.kind.state_kind is not StateKind.ESTIMATE and judge.evidence.noisy:
         reason = _FOREIGN_SENDER if shares_the_air else "a frame was misread, or the protocol made it up."
         cause = f" No node of this run holds such a value, so {reason}"
     elif scenario.guard is not None and scenario.guard < DEFAULT_GUARD:
@@ -216,4 +204,5 @@ def _overshoot(judge: Judge) -> list[str]:
         )
     elif not scenario.calibrate and judge.evidence.noisy:
         cause = " Carriers that are not aligned bias u. Try `calibrate: true`."
-    return [f"{name_some(scenario.names, beyond)} passed the true {scenario.objective}imum.{cause}"]
+    extreme = "maximum" if element.sign > 0 else "minimum"
+    return [f"{name_some(scenario.names, beyond)} passed the true {extreme}.{cause}"]

@@ -15,8 +15,8 @@ from otamax.scenario.derive import crystals_err, frames_in, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
 from sdr_node.link.calibration import Cue, turns_in_a_look
+from sdr_node.modems.base import FrameFormat
 from sdr_node.protocols.traits import Ending
-from sdr_node.protocols.vectors import Frames
 from sdr_node.telemetry import AlignTelemetry, Arrays, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is an interferer
@@ -126,7 +126,7 @@ class Calibrator:
     def _first_check(self) -> int:
         return max(_FIRST_CHECK // self._in_use.cfo_sensitivity**2, 1)
 
-    def use_frames(self, frames: Frames) -> None:
+    def use_frames(self, frames: FrameFormat) -> None:
         """A frame L times as long sees L times the drift and bears an L-th, so checks come sooner."""
         longer, self._in_use = (self._in_use.cfo_sensitivity / frames.cfo_sensitivity) ** 2, frames
         self._due_in = min(int(longer * self._due_in), _RAREST_CHECK)

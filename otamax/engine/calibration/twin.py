@@ -38,10 +38,10 @@ def twin_settings(scenario: Scenario, names: list[str], measured: Mapping[str, A
     given = {node.name: node for node in scenario.nodes}
     settings["nodes"] = {}
     for row, name in enumerate(names):
-        own = {key: getattr(given[name], key) for key in ("value", "x", "y", "z", "radio")}
-        own["clock_ppm"] = round(float(np.nan_to_num(ppm[row]).clip(-100, 100)), 3)
-        own["self_interference_db"] = float(np.nan_to_num(gains_db[row, row], nan=-200).clip(-200, 100))
-        settings["nodes"][name] = {key: value for key, value in own.items() if value is not None}
+        keys = {key: getattr(given[name], key) for key in ("value", "x", "y", "z", "radio")}
+        keys["clock_ppm"] = round(float(np.nan_to_num(ppm[row]).clip(-100, 100)), 3)
+        keys["self_interference_db"] = float(np.nan_to_num(gains_db[row, row], nan=-200).clip(-200, 100))
+        settings["nodes"][name] = {key: value for key, value in keys.items() if value is not None}
     links = [(s, r) for s, r in np.argwhere(np.isfinite(gains_db.T)).tolist() if s != r]
     settings["topology"] = {
         "directed": True,

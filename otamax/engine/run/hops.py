@@ -1,4 +1,4 @@
-"""The bound on the hops that the nodes are told, if the scenario gives none."""
+"""The bound on the hops that the nodes get, if the scenario gives none."""
 
 import math
 from collections.abc import Sequence
@@ -23,8 +23,8 @@ def hop_bound(session: Session, away: Sequence[int] = ()) -> int:
     hops = hops_across(scenario, links.among(~np.isin(np.arange(links.nodes), away)) if away else links)
     if world is None or not world.changes:
         return hops
-    if away or not session.steers_links or _is_split(session, session.links_by_snr):
-        return _hops_when_split(scenario)
+    if away or not session.steers_links or _is_partitioned(session, session.links_by_snr):
+        return _hops_when_partitioned(scenario)
     # More hops make a longer trial, which may meet links that need more still.
     while world.changes_by_itself and (needed := _look_ahead(session, world.fork(), hops)) > hops:
         hops = needed
@@ -37,17 +37,17 @@ def _look_ahead(session: Session, future: World, hops: int) -> int:
     for round_ in np.unique(np.geomspace(1, rounds, _LOOKS_AHEAD).round().astype(int)).tolist():
         links = future.at(session.clock.after(round_ - 1)).links
         links = replace(links, gains_db=links.gains_db + session.to_snr_db)
-        if _is_split(session, links):
-            return _hops_when_split(scenario)
+        if _is_partitioned(session, links):
+            return _hops_when_partitioned(scenario)
         hops = max(hops, hops_across(scenario, links))
     return hops
 
 
-def _hops_when_split(scenario: Scenario) -> int:
+def _hops_when_partitioned(scenario: Scenario) -> int:
     """A value may have to pass every node, and wait. With a round for each node and hop, it has `rounds`."""
     count = len(scenario.nodes)
     return min(max(count - 1, math.ceil(scenario.rounds / count)), MAX_NODES)
 
 
-def _is_split(session: Session, links: Topology) -> bool:
+def _is_partitioned(session: Session, links: Topology) -> bool:
     return len(usable(session.scenario, links).parts) > 1

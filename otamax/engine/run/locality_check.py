@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from baseband.arrays import Ints
+from baseband.arrays import Ints, in_any_element
 from baseband.received import Reception
 from channel_sim.config import ChannelConfig
 from channel_sim.models import topology
@@ -53,7 +53,10 @@ def check_locality(scenarios: Iterable[Scenario]) -> None:
 
 
 class _Comparison:
-    """On a line, where each node knows the least of the others, and with values that all differ."""
+    """Runs a protocol as one batch, and some of its nodes alone.
+
+    The nodes stand on a line, where each knows the least of the others, and their values all differ.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, count = scenario, len(scenario.nodes)
@@ -93,31 +96,30 @@ class _Comparison:
             self._round += 1
             sent = together.send()
             received = self._received(together.modem, sent)
-            own = {node: _row(received, node) for node in alone}
+            rows = {node: _row(received, node) for node in alone}
             telemetry = together.update(received)
             for node, runner in alone.items():
                 self._compare_frames(node, sent, _alone(node, runner.send))
-                self._compare_states(node, telemetry, _alone(node, runner.update, own[node]))
+                self._compare_states(node, telemetry, _alone(node, runner.update, rows[node]))
             if self._round >= _LEAST_ROUNDS and time.monotonic() > deadline_s:
                 return
 
     def _received(self, modem: Modem, sent: Outgoing) -> Any:
         if not modem.is_user_waveform:
             return self._noisy(modem.ideal(self._channel.use(sent.sending), sent))
-        frames, own = modem.modulate(sent.senders())
+        frames, sent_samples = modem.modulate(sent.senders())
         shape = len(self._values), frames.shape[1]
         noise = self._rng.normal(0, (_NOISE_POWER / 2) ** 0.5, (*shape, 2)) @ [1, 1j]
         on_the_line = np.zeros((shape[0] + 2, shape[1]), dtype=complex)
         on_the_line[1:-1][sent.sending], modem.silence.noise_power[:] = frames, _NOISE_POWER
         captures = (on_the_line[:-2] + on_the_line[2:] + noise).astype(np.complex64)
-        return modem.demodulate(captures, sent, own)
+        return modem.demodulate(captures, sent, sent_samples)
 
     def _noisy(self, received: Any) -> Any:
         """On the paper's channel all nodes have the same σ and SNR, so reading another's would not show."""
         count = len(self._values)
-        received = replace(
-            received, snr_db=np.where(received.heard, self._rng.uniform(10, 30, count), np.nan)
-        )
+        snr_db = np.where(in_any_element(received.heard), self._rng.uniform(10, 30, count), np.nan)
+        received = replace(received, snr_db=snr_db)
         if not isinstance(received, Reception):
             return received
         return replace(received, std_error=self._span * self._rng.uniform(0, _MOST_SIGMA, count))

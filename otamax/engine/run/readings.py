@@ -23,15 +23,15 @@ Values = Mapping[str, Any] | Iterable[Any]  # each a number, a vector or None
 def checked_values(scenario: Scenario, values: Values, may_lack: bool, without: Sequence[int] = ()) -> Floats:
     """For the start of a trial: (nodes,) or (nodes, elements). NaN for a node that it `may_lack`."""
     left_out = {scenario.names[node] for node in without}
-    given = {name: own for name, own in _by_name(values, scenario.names).items() if name not in left_out}
+    given = {name: entry for name, entry in _by_name(values, scenario.names).items() if name not in left_out}
     lacking = [name for name in scenario.names if name not in given and name not in left_out]
     if lacking and not may_lack:
         raise InputError(f"the question has no value for {list_some(lacking)}. Give each node one.")
-    checked = {name: checked_value(scenario, name, own) for name, own in given.items()}
-    lengths = (len(own) for own in checked.values() if isinstance(own, tuple))
+    checked = {name: checked_value(scenario, name, entry) for name, entry in given.items()}
+    lengths = (len(entry) for entry in checked.values() if isinstance(entry, tuple))
     elements = next(lengths, None if checked else scenario.elements)
-    for name, own in checked.items():
-        if problem := wrong_length(own, elements):
+    for name, entry in checked.items():
+        if problem := wrong_length(entry, elements):
             raise InputError(f'node "{name}" {problem}')
     return as_array([checked.get(name) for name in scenario.names], elements)
 
@@ -89,7 +89,9 @@ def checked_value(scenario: Scenario, name: str, value: Any) -> Value:
         return _number(scenario, name, value)
     if not 1 <= len(value) <= MAX_ELEMENTS:
         raise InputError(f'node "{name}" has {len(value):,} elements. Give from 1 to {MAX_ELEMENTS:,}.')
-    return tuple(_number(scenario, name, own, f" in element {element}") for element, own in enumerate(value))
+    return tuple(
+        _number(scenario, name, entry, f" in element {element}") for element, entry in enumerate(value)
+    )
 
 
 def _number(scenario: Scenario, name: str, value: object, where: str = "") -> float:

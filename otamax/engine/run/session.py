@@ -74,7 +74,7 @@ class Session:
     @property
     def warnings(self) -> list[str]:
         """The scenario's. Once the network has been changed, how it began no longer holds."""
-        outdated = self.scenario.split_warning if self.changes else None
+        outdated = self.scenario.partition_warning if self.changes else None
         return [warning for warning in self.scenario.warnings if warning != outdated]
 
     def use(self, work: Callable[[], T]) -> T:

@@ -18,7 +18,6 @@ from otamax.engine.run.session import Session
 from otamax.engine.verdict.attendance import Attendance
 from otamax.engine.verdict.evidence import Evidence
 from otamax.engine.verdict.judge import Judge
-from otamax.engine.verdict.vector_judge import VectorJudge
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import frames_in, protocol_of, rules_of, takes_no_readings, values_of
 from otamax.words import may_be_real, name_some
@@ -73,7 +72,10 @@ class Round:
 
 
 class Trial:
-    """Make one with `Network.start`. It is over when its protocol says so, or when `result` ends it."""
+    """One search for the maximum, which its caller advances round by round. Make one with `Network.start`.
+
+    It is over when its protocol says so, or when `result` ends it.
+    """
 
     def __init__(
         self,
@@ -206,15 +208,14 @@ class Trial:
         calibration = session.calibrator.found if session.calibrator else {}
         real, noisy = may_be_real(session.radios), session.level != "ideal"
         self._evidence = Evidence(scenario, session.links_by_snr, calibration, real, noisy)
-        kind = Judge if scenario.elements is None else VectorJudge
-        self._judge = judge = kind(scenario, session.level, values, self._evidence, hops, self._attendance)
+        self._judge = judge = Judge(scenario, session.level, values, self._evidence, hops, self._attendance)
         self._note_states(judge)
-        states = np.where(self._attendance.present, judge.states.T, np.nan).T
+        states = judge.as_asked(np.where(self._attendance.present[:, None], judge.states, np.nan))
         start = Start(
             self._number,
             np.where(self._unread & (values == given), np.nan, values),
             states,
-            judge.target,
+            judge.target if scenario.elements else judge.target.item(),
             hops,
             session.links,
             session.measured,
@@ -247,9 +248,9 @@ class Trial:
     def _hand_out(self, given: Floats) -> Floats:
         """An absent node's value still counts, so that the rest cannot agree on less and be called right."""
         with self._session.handing_out():
-            own = self._session.nodes.begin(self._rules, given)
-        values = self._of_the_invited(np.where(np.isnan(own), given, own))
-        overruled = name_some(self._names, in_any_element((own != given) & ~np.isnan(own + given)))
+            reported = self._session.nodes.begin(self._rules, given)
+        values = self._of_the_invited(np.where(np.isnan(reported), given, reported))
+        overruled = name_some(self._names, in_any_element((reported != given) & ~np.isnan(reported + given)))
         if self._values is not None and overruled:
             self._notes.append(f"{overruled} used a value of its own, and not the one in the question.")
         return values
@@ -261,12 +262,12 @@ class Trial:
         """Nodes on a bench may have sensors of their own, so they are asked in every round."""
         is_new, self._unread = readings is not None, np.zeros_like(self._unread)
         offered = self._readings if readings is None else self._of_the_invited(readings)
-        own = self._session.nodes.offer(offered, is_new)
-        if is_new or not np.array_equal(own, self._readings, equal_nan=True):
-            self._readings = own
-            judge.take_readings(own, round_)
+        reported = self._session.nodes.offer(offered, is_new)
+        if is_new or not np.array_equal(reported, self._readings, equal_nan=True):
+            self._readings = reported
+            judge.take_readings(reported, round_)
             for listener in self._session.listeners:
-                listener.offered(self._number, round_, own, judge.target)
+                listener.offered(self._number, round_, reported, judge.target.item())
 
     def _take_round(self, rows: Ints | None, readings: Floats | None) -> Round:
         session, judge, round_ = self._session, self._judge, self._round + 1
@@ -294,7 +295,9 @@ class Trial:
         session.pass_gap()
         if self._kind.is_over(self._rules, round_ // self._frames.turns, judge.all_ended):
             self._finish(early=False)
-        return Round(round_, session.clock.time_s, self._names, present, judge.states, telemetry)
+        return Round(
+            round_, session.clock.time_s, self._names, present, judge.as_asked(judge.states), telemetry
+        )
 
     def _note_links(self, began_s: float) -> None:
         session, evidence = self._session, self._evidence
@@ -311,7 +314,7 @@ class Trial:
 
     def _note_states(self, judge: Judge) -> None:
         if self._session.trace:
-            self._trace.append(self._attendance.by_name(judge.states))
+            self._trace.append(self._attendance.by_name(judge.as_asked(judge.states)))
 
     def _finish(self, early: bool) -> None:
         assert self._judge is not None

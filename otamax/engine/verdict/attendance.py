@@ -9,6 +9,8 @@ from otamax.engine.interfaces import EVERYONE, NodeGroup, Turnout
 
 
 class Attendance:
+    """Who was `invited` to a trial, who is still `present`, and who was `lost` when and why."""
+
     def __init__(self, names: list[str], nodes: NodeGroup, turnout: Turnout = EVERYONE) -> None:
         self._names, self._nodes = names, nodes
         self._late = dict.fromkeys(turnout.late, f"it had not asked question {turnout.question} in time")

@@ -25,7 +25,7 @@ _BEST_ROUNDS = 0.05
 
 
 class Evidence:
-    """Arrays have shape (nodes,)."""
+    """What the nodes measured in a trial, and what is known of their links. Arrays have shape (nodes,)."""
 
     def __init__(
         self, scenario: Scenario, links: Topology, calibration: Mapping[str, Floats], real: bool, noisy: bool
@@ -34,7 +34,7 @@ class Evidence:
         self._scenario, self.links, self.real = scenario, links, real
         unknown = np.full(links.nodes, np.nan)
         self.noisy = noisy
-        self.splits = Partitions()  # only while links may change
+        self.partitions = Partitions()  # only while links may change
         self.links_change = False
         self.links_unknown = False  # they may have changed, on an air that the observer cannot see
         self.motion_is_idle = False  # nodes were moved, and the links do not depend on that
@@ -42,7 +42,9 @@ class Evidence:
         self._parts: list[list[int]] = []
         self.at_least_gain: Bools = calibration.get("rx_gain_db", unknown) <= _LEAST_GAIN_DB
         self.headroom_db = calibration.get("headroom_db", unknown)
-        self.leak_db = np.nan_to_num(_leak_db(scenario, calibration), nan=-np.inf)  # over the noise
+        self.self_interference_db = np.nan_to_num(
+            _self_interference_db(scenario, calibration), nan=-np.inf
+        )  # over the noise
         self.interference_db = np.full(links.nodes, -np.inf)  # likewise, once someone has listened for it
         self.bursts = False  # whether that comes and goes
         self.changed: dict[int, str] = {}  # what each radio has done by itself
@@ -57,12 +59,12 @@ class Evidence:
         self._sigmas = np.zeros(len(_SIGMA_EDGES) - 1, dtype=int)  # a histogram
 
     def see_links(self, round_: int, times_s: tuple[float, float], links: Topology, present: Bools) -> None:
-        """Those of a round, which began and ended at `times_s`."""
+        """Note the links of a round, which began and ended at `times_s`."""
         kept = self._usable if links is self.links and self._parts else usable(self._scenario, links)
         if not (kept.has_the_links_of(self._usable) and np.array_equal(present, self._parts_of)):
             self._parts, self._parts_of = parts_among(kept, present), present.copy()
         self.links, self._usable, self.links_change = links, kept, True
-        self.splits.see(round_, *times_s, self._parts)
+        self.partitions.see(round_, *times_s, self._parts)
 
     def see(self, round_: int, telemetry: RoundTelemetry, error: float, with_sigmas: bool) -> None:
         heard, self._round = telemetry.heard == 1, round_
@@ -91,21 +93,21 @@ class Evidence:
 
     @property
     def loudest_to_itself(self) -> Bools:
-        """Whose own leak is stronger than any link that reaches it."""
+        """Whose self-interference is stronger than any link that reaches it."""
         strongest_db = np.full(self.links.nodes, -np.inf)
         np.maximum.at(strongest_db, self.links.receivers, self.links.gains_db)
-        return self.leak_db > strongest_db
+        return self.self_interference_db > strongest_db
 
     def halfway_error(self) -> float:
         return self._error_at[min(self._error_at, key=lambda known: abs(known - self._round // 2))]
 
     def best_sigma(self) -> float | None:
-        """That the best twentieth of the rounds had, if there was noise."""
+        """The σ that the best twentieth of the rounds had, if there was noise."""
         best = np.searchsorted(np.cumsum(self._sigmas), _BEST_ROUNDS * self._sigmas.sum())
         return float(np.ptp(self._scenario.range) * _SIGMA_EDGES[best]) if best else None
 
     def clipping(self) -> list[str]:
-        """A warning, with the cause."""
+        """A warning with its cause, if any converter clipped."""
         clipped, scenario = self._clipped > _CLIPPED, self._scenario
         if not clipped.any():
             return []
@@ -126,7 +128,7 @@ class Evidence:
         arriving_db = np.where(links.receivers == node, links.gains_db, -np.inf)
         if self.loudest_to_itself[node]:
             return (
-                f"The leak of {names[node]} into its own receiver is too strong for the least receive gain. "
+                f"The self-interference of {names[node]} is too strong for the least receive gain. "
                 f"{TRY_HALF_DUPLEX}"
             )
         what = f"What reaches {names[node]}"
@@ -134,15 +136,17 @@ class Evidence:
             what = f"The link from {names[links.senders[arriving_db.argmax()]]} to {names[node]}"
         excess_db = math.ceil(max(_WANTED_HEADROOM_DB - np.nan_to_num(self.headroom_db[node]), 1))
         softer = f" Or try `radio.tx_gain_db: {max(self._scenario.radio.tx_gain_db - excess_db, -89):g}`."
-        fix = f"Weaken it by {excess_db} dB or more, with distance or an attenuator." + softer * self.real
+        fix = f"Weaken it by {excess_db} dB or more, with distance or an attenuator."
+        if self.real:
+            fix += softer
         return f"{what} is too strong for the least receive gain. {fix}"
 
 
-def _leak_db(scenario: Scenario, calibration: Mapping[str, Floats]) -> Floats:
+def _self_interference_db(scenario: Scenario, calibration: Mapping[str, Floats]) -> Floats:
     if scenario.radio.duplex == "half":
         return np.full(len(scenario.nodes), -np.inf)
     if "link_snr_db" in calibration:
         return np.diag(calibration["link_snr_db"])
-    own = np.array([node.self_interference_db for node in scenario.nodes], dtype=float)
+    by_node = np.array([node.self_interference_db for node in scenario.nodes], dtype=float)
     common = np.array(scenario.channel.self_interference_db, dtype=float)
-    return scenario.channel.snr_db + np.where(np.isnan(own), common, own)
+    return scenario.channel.snr_db + np.where(np.isnan(by_node), common, by_node)

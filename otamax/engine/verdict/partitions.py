@@ -1,4 +1,4 @@
-"""Notes when a changing network was split, and into which parts. It does not grow with the rounds."""
+"""Notes when a changing network was partitioned, and into which parts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from baseband.arrays import Bools
 from channel_sim.models.topology import Topology
 from otamax.words import describe_parts
 
-_TOLD = 3  # spells: the first two and the last
+_KEPT_SPELLS = 3  # spells: the first two and the last
 
 
 @dataclass
@@ -32,13 +32,15 @@ def parts_among(links: Topology, present: Bools) -> list[list[int]]:
 
 
 class Partitions:
+    """The spells in which a network was in parts. It does not grow with the rounds."""
+
     def __init__(self) -> None:
-        self.rounds = 0  # in which it was split
+        self.rounds = 0  # in which it was partitioned
         self._seen = 0
         self._spells: list[_Spell] = []
 
     def see(self, round_: int, from_s: float, until_s: float, parts: list[list[int]]) -> None:
-        """Of all rounds since the last call, up to this one."""
+        """Note the parts of all rounds since the last call, up to this one."""
         first, self._seen = self._seen + 1, round_
         if len(parts) == 1:
             return
@@ -46,16 +48,16 @@ class Partitions:
         if self._spells and (latest := self._spells[-1]).last == first - 1 and latest.parts == parts:
             latest.last, latest.until_s = round_, until_s
         else:
-            self._spells = [*self._spells[: _TOLD - 1], _Spell(parts, first, round_, from_s, until_s)]
+            self._spells = [*self._spells[: _KEPT_SPELLS - 1], _Spell(parts, first, round_, from_s, until_s)]
 
     def explain(self, names: Sequence[str], more_effort: str) -> str:
-        """`more_effort` is the advice that gives the nodes more time."""
+        """The warning. `more_effort` is the advice that gives the nodes more time."""
         spells = " ".join(spell.words(names) for spell in self._spells)
         whole_for = self._seen - self._spells[-1].last
         advice = f"It was whole for the last {whole_for}. {more_effort}"
         if not whole_for:
             advice = "Keep the nodes closer together, or give them time to meet."
         return (
-            f"A split network limited this run: it was split in {self.rounds} of {self._seen} rounds. "
-            f"{spells} {advice}"
+            f"A partitioned network limited this run: it was in parts "
+            f"in {self.rounds} of {self._seen} rounds. {spells} {advice}"
         ).strip()

@@ -6,6 +6,7 @@ import numpy as np
 
 from otamax.formats.text.tree import Item
 from otamax.formats.timetable import TIME_DECIMALS
+from otamax.scenario.derive import NO_FIXED_FRAME, frame_samples_of, has_fixed_frame
 from otamax.scenario.model import PathLoss, Settings
 from otamax.scenario.world import given_positions
 from otamax.words import IDLE_MOTION, list_some
@@ -17,8 +18,7 @@ _MOST_DEGREES = 360
 
 def _longest_trial_s(scenario: Settings) -> float:
     """A user's protocol is not loaded yet, and is taken to have the analog frame."""
-    kind = BUILT_IN.get(scenario.protocol)
-    samples = kind.modem_class().samples(scenario.frame) if kind else scenario.frame.samples
+    samples = frame_samples_of(scenario) if scenario.protocol in BUILT_IN else scenario.frame.samples
     return scenario.rounds * (scenario.round_s or samples / scenario.radio.sample_rate_hz)
 
 
@@ -100,10 +100,18 @@ def _idle_fading_keys(scenario: Settings, given: Item) -> list[str]:
     return []
 
 
+def _fixed_frame(scenario: Settings, given: Item) -> list[str]:
+    """Of a stored scenario that opens and no longer runs."""
+    if scenario.protocol in BUILT_IN and has_fixed_frame(scenario, BUILT_IN[scenario.protocol]):
+        return [f"{given.get('frame').where}: {NO_FIXED_FRAME}"]
+    return []
+
+
 CAUTIONS: Sequence[Callable[[Settings, Item], list[str]]] = (
     _late_tables,
     _idle_motion,
     _shared_places,
     _tiny_area,
     _idle_fading_keys,
+    _fixed_frame,
 )

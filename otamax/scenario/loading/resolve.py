@@ -13,7 +13,7 @@ from otamax.formats.text.reader import Reader
 from otamax.formats.text.schema import fields
 from otamax.formats.text.tree import Item
 from otamax.formats.text.words import numbered
-from otamax.scenario.derive import check_protocol
+from otamax.scenario.derive import check_protocol_keys
 from otamax.scenario.loading.cautions import CAUTIONS
 from otamax.scenario.loading.keys import S, check_columns, check_encoding, read_plain_keys
 from otamax.scenario.loading.link_source import FileLinks
@@ -25,7 +25,7 @@ from otamax.scenario.loading.options import check_options
 from otamax.scenario.loading.timed_keys import TimedKeys, names_a_table
 from otamax.scenario.loading.vectors import count_elements
 from otamax.scenario.model import KEYS, AsGiven, LinkOrigin, NodeSettings
-from otamax.scenario.reach import with_split_warning
+from otamax.scenario.reach import with_partition_warning
 from otamax.words import list_some
 from sdr_node.protocols.registry import BUILT_IN
 
@@ -155,11 +155,11 @@ def _names_with_listed_values(roll: _Roll, names: list[str]) -> frozenset[str]:
 def _checked(scenario: S, given: Item, warnings: list[str], is_stored: bool) -> S:
     """With its warnings. A user's protocol is not imported until it runs, and is checked then."""
     if scenario.protocol in BUILT_IN:
-        check_protocol(scenario, given)
+        check_protocol_keys(scenario, given)
     cautions = [warning for caution in CAUTIONS for warning in caution(scenario, given)]
     of_options = check_options(scenario, given.get("options"), is_stored)
     scenario = structs.replace(scenario, warnings=(*warnings, *cautions, *of_options))
-    return with_split_warning(scenario, given.get("topology").where)
+    return with_partition_warning(scenario, given.get("topology").where)
 
 
 def _remembered(topology: Item, links: FileLinks | None) -> Item | None:

@@ -10,7 +10,7 @@ from otamax.engine.result import Result
 from otamax.engine.run.simulator import simulate_trial
 from otamax.errors import InputError
 from otamax.record.reader import StoredRun, all_moments, readings_of
-from otamax.scenario.derive import frame_samples_of
+from otamax.scenario.derive import frame_samples_of, has_fixed_frame
 from otamax.scenario.loader import Scenario, build_scenario
 from sdr_node.protocols.registry import BUILT_IN
 
@@ -35,6 +35,8 @@ def predict(record: StoredRun, scenario: Scenario, start: dict[str, Any]) -> lis
         return []
     ran = [result for result in record.results if result.bench_error is None]
     if not surveys or not ran or scenario.protocol not in BUILT_IN or None in start["values"]:
+        return []
+    if has_fixed_frame(scenario, BUILT_IN[scenario.protocol]):  # it can no longer be simulated
         return []
     cost = len(record.names) * frame_samples_of(scenario) * max(result.frames for result in ran)
     if cost > 5 * _MOST_SAMPLES or None in surveys[-1]["noise_dbfs"]:

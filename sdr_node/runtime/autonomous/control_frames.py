@@ -8,9 +8,9 @@ from baseband.arrays import Ints, Samples
 from baseband.multitone import tones
 from baseband.multitone.value_code import NO_WORD, ValueCode
 from sdr_node.config.question import MAX_NUMBER
-from sdr_node.protocols.acks import ALL_ACKS
+from sdr_node.protocols.async_proof import MOST_NODES, ProvedAsync
 from sdr_node.protocols.in_turn import Runner
-from sdr_node.protocols.proved import MOST_NODES, ProvedAsync
+from sdr_node.protocols.proof.acks import ALL_ACKS
 
 
 class ProofFrame:
@@ -24,7 +24,7 @@ class ProofFrame:
         assert isinstance(runner.protocol, ProvedAsync)
         self._modem, self._protocol = runner.modem, runner.protocol
         self._silent = replace(runner.send(without), sending=np.array([False]))
-        self._silent.symbols["lit"] = False
+        self._silent.symbols["active"] = False
         self.samples, _ = self._modem.modulate(self._silent)
 
     def is_needed_by(self, capture: Samples) -> bool:

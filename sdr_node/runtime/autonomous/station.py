@@ -11,9 +11,9 @@ from baseband.multitone import tones
 from baseband.sync import beacon
 from sdr_node.config.settings import RadioSettings
 from sdr_node.link.transceiver import Transceiver, bounds_of
+from sdr_node.protocols.async_proof import ProvedAsync
 from sdr_node.protocols.base import Outcome
 from sdr_node.protocols.follow import Follow
-from sdr_node.protocols.proved import ProvedAsync
 from sdr_node.radios.base import Device
 from sdr_node.runtime.autonomous import events
 from sdr_node.runtime.autonomous.control_frames import ProofFrame, QuestionNumberCode
@@ -127,7 +127,7 @@ class Station:
             result=result,
             winner=winner,
             proved=bool(protocol.outcome[0] == Outcome.DONE),
-            missing=protocol.seats.lacking(0) if isinstance(protocol, ProvedAsync) else [],
+            missing=protocol.acks.lacking(0) if isinstance(protocol, ProvedAsync) else [],
             sure=protocol.sure is not None and bool(protocol.sure[0]),
             trim_hz=float(self._transceiver.calibration.trim_hz[0]),
         )

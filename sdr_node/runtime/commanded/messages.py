@@ -24,7 +24,7 @@ from sdr_node.config.settings import (
 from sdr_node.link.calibration import Cue
 from sdr_node.radios.base import MARKS
 
-VERSION = 5
+VERSION = 6
 """Raise it for any change to these messages or to a waveform."""
 
 MAX_ORDER_BYTES = 1 << 16

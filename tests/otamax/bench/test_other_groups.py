@@ -15,6 +15,7 @@ from otamax.bench import run
 from otamax.scenario.derive import medium_of, topology_of
 from sdr_node import Protocol
 from sdr_node.config.settings import Rules
+from sdr_node.protocols.in_turn import frames_of
 from sdr_node.protocols.registry import BUILT_IN
 from sdr_node.protocols.runner import ProtocolRunner
 from tests.otamax.client.test_autonomous import start
@@ -38,11 +39,11 @@ def hears(kind, sender, listener, round_=0):
     for runner in runners:
         runner.protocol.round = round_
     sent, own = (runner.send() for runner in runners)
-    noise = 1e-3 * np.random.default_rng(0).standard_normal((1, 2 * runners[0].modem.samples(sender.frame)))
+    noise = 1e-3 * np.random.default_rng(0).standard_normal((1, 2 * frames_of(kind, sender).samples))
     capture = runners[0].modem.modulate(sent)[0] + noise.astype(np.float32).view(np.complex64)
     own.sending[:] = False
     received = runners[1].modem.demodulate(capture, own, None)
-    return bool(received.heard[0] and getattr(received, "average", [34])[0] > 33)
+    return bool(received.heard.all() and getattr(received, "average", [34])[0] > 33)
 
 
 @pytest.mark.parametrize(

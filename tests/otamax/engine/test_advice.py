@@ -145,10 +145,10 @@ def test_a_reading_beyond_the_range_counts_and_the_others_say_what_they_miss(pro
 
 QUITS = """
 import numpy as np
-from sdr_node import Outcome, Protocol
+from sdr_node import Ending, Outcome, Protocol
 
 class Quits(Protocol):
-    modem, ends_by_itself = "tones", True
+    modem, ending = "tones", Ending.BY_ITSELF
 
     def send(self):
         return 1, True

@@ -70,11 +70,6 @@ def test_the_balanced_frame_carries_the_maximum_along_a_line_of_nine(layout, sta
     assert result.status == status and max(result.final.values()) < 33.1
 
 
-def test_the_fixed_frame_is_there_as_a_baseline_and_bursts_do_bias_it():
-    (result,) = otamax.simulate(CASES["bursts"][0].replace(frame={"layout": "fixed"}))
-    assert max(result.final.values()) > 63
-
-
 @pytest.mark.parametrize(("protocol", "least"), [("finite-time", 18), ("exact", 31), ("async", 30)])
 def test_a_short_campaign_finds_no_wrong_number_and_mostly_agrees(protocol, least):
     rows = [hostile.run_channel(protocol, "full", number)[0] for number in range(36)]

@@ -323,7 +323,7 @@ def test_a_later_move_leaves_an_earlier_trials_survey_in_the_record():
 
 def test_links_that_path_loss_makes_useless_count_as_a_split():
     plan = ferry(protocol="exact", attempts=1, topology={"shape": "complete", "path_loss": {"exponent": 5}})
-    assert "A split network" in otamax.simulate(plan)[0].warnings[-1]
+    assert "A partitioned network" in otamax.simulate(plan)[0].warnings[-1]
 
 
 def test_hops_allow_for_the_links_that_are_to_come():
@@ -346,7 +346,7 @@ def test_exact_accepts_no_wrong_value_however_the_nodes_wander(seed, speed, dupl
     plan = wanderers(protocol="exact", seed=seed, attempts=1, radio={"duplex": duplex})
     (result,) = otamax.simulate(plan.replace(motion={"speed_m_s": speed}), level="ideal")
     assert all(abs(result.final[name] - result.true_max) <= result.tolerance for name in result.accepted)
-    assert result.status == "agreed" or "A split network" in result.warnings[-1]
+    assert result.status == "agreed" or "A partitioned network" in result.warnings[-1]
 
 
 @given(st.integers(0, 10**6), st.integers(1, 40))

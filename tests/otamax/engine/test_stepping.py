@@ -14,7 +14,7 @@ from otamax.studies import trials
 from sdr_node import Protocol
 from sdr_node.protocols.exact import Exact
 from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.protocols.traits import Answer, Ending
+from sdr_node.protocols.traits import Ending
 from tests.otamax.test_connect import events
 from tests.support import PATIENCE_S, VALUES, child, cli, json_lines, scenario
 
@@ -144,20 +144,12 @@ def test_a_bench_goes_quiet_while_the_caller_takes_its_time_and_then_goes_on(
     assert json_lines(cli("replay", "run", "--json").stdout)[0]["departs_at"] is None
 
 
-def test_flags_and_traits_say_the_same_whichever_a_class_sets():
-    class Ends:
-        ends_by_itself = True
+def test_only_a_protocol_that_ends_by_its_count_of_hops_trusts_them():
+    class Ends(Protocol):
+        ending = Ending.BY_ITSELF
 
-    class ByFlag(Ends, Protocol):
-        carries_words = True
-
-    class Endless(Exact):
-        ends_by_itself = is_exact = False
-
-    assert (ByFlag.ending, ByFlag.answer, ByFlag.trusts_hops()) == (Ending.BY_ITSELF, Answer.COPY, True)
-    assert (Endless.ending, Endless.answer) == (Ending.AFTER_ROUNDS, Answer.COPY)
-    assert Exact.ends_by_itself and Exact.is_exact and Exact.carries_words and not Exact.trusts_hops()
-    assert BUILT_IN["async"].free_running and not BUILT_IN["tdma"].is_exact
+    assert Ends.trusts_hops() and BUILT_IN["tdma"].trusts_hops()
+    assert not Exact.trusts_hops() and not BUILT_IN["async"].trusts_hops()
 
 
 def test_a_subclass_gets_its_parents_advice():

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.quick
 SHOUT = """
 import numpy as np
 from sdr_node import Protocol
-from sdr_node.modems.digital import ToneModem
+from sdr_node.modems.tones import ToneModem
 
 
 class Dear(ToneModem):

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import otamax
+from sdr_node.config.settings import Rules
 from sdr_node.protocols import registry
 from tests.support import EXAMPLES, cli, protocol_text, scenario, with_protocol, write
 
@@ -138,4 +139,7 @@ def test_a_command_collects_a_protocols_garbage_and_flushes_the_file_that_it_lea
 
 def test_a_class_that_is_named_in_full_is_found_without_a_search_of_the_installed_packages(monkeypatch):
     monkeypatch.delattr(registry, "installed")
-    assert registry.find_protocol("average:Average", ["average:Average"], [EXAMPLES]).__name__ == "Average"
+    assert (
+        registry.protocol_for(Rules("average:Average", (0, 1), 2), ["average:Average"], [EXAMPLES]).__name__
+        == "Average"
+    )

@@ -53,7 +53,7 @@ def test_the_papers_protocols_take_the_elements_in_turn(protocol, level):
     assert changes.any() and all(frame % 5 == element for frame, element in np.argwhere(changes))
 
 
-def test_a_users_protocol_has_an_instance_for_each_element_and_a_subclass_keeps_its_own_rules():
+def test_a_users_protocol_has_an_instance_for_each_element():
     rule = "import numpy as np\n" + protocol_text(update="self.state = np.fmax(self.state, received.average)")
     plan = with_protocol("mine", rule, nodes=VECTORS, objective=OBJECTIVES, rounds=60)
     (result,) = otamax.simulate(plan, level="ideal")
@@ -63,13 +63,13 @@ def test_a_users_protocol_has_an_instance_for_each_element_and_a_subclass_keeps_
         and result.final["a"][1] < 19
         and result.final["a"][2] > 18
     )
-    head = "from sdr_node.protocols.exact import Exact\nclass P(Exact):\n"
-    for name, body, samples in (
-        ("same", "pass", 16384),
-        ("own", "def send(self): return super().send()", 4096),
-    ):
-        (result,) = otamax.simulate(with_protocol(name, f"{head}    {body}\n", nodes=VECTORS, resolution=0.5))
-        assert (result.status, result.frame_samples, result.accepted) == ("agreed", samples, ["a", "b", "c"])
+
+
+def test_a_subclass_of_a_built_in_protocol_takes_whole_vectors():
+    text = "from sdr_node.protocols.exact import Exact\nclass P(Exact):\n"
+    text += "    def send(self): return super().send()\n"
+    (result,) = otamax.simulate(with_protocol("heir", text, nodes=VECTORS, resolution=0.5))
+    assert (result.status, result.frame_samples, result.accepted) == ("agreed", 16384, ["a", "b", "c"])
 
 
 @settings(max_examples=25, deadline=None)

@@ -14,6 +14,8 @@ from sigmf import sigmffile
 import otamax
 from otamax.api import bench_results
 from otamax.bench.run import Local
+from otamax.record.layout import COLUMNS, FORMAT
+from otamax.record.older_formats import fixed_bands
 from tests.support import ROOT, VALUES, At, child, cli, json_lines, scenario, write
 
 AWKWARD = {"<b>x</b>": 20, "=1+1": 27.6, "../x": 22, "01": 18}
@@ -28,7 +30,7 @@ def test_a_record_holds_every_round_and_opens_in_pandas():
     record, table = otamax.load_record("run"), pandas.read_csv("run/rounds.csv")
     assert (
         record.results == [result]
-        and record.info["format"] == 5
+        and record.info["format"] == 6
         and record.info["software"]["numpy"] == np.__version__
     )
     assert record.array("x").tolist() == [list(states.values()) for states in result.trace]
@@ -113,47 +115,81 @@ def test_a_recording_can_be_played_into_the_channel():
     assert any("interferer in the band" in warning for warning in result.warnings)
 
 
-def test_a_record_of_format_1_opens_whole_and_replays():
+def test_a_record_of_format_1_opens_whole():
     shutil.copytree(ROOT / "tests/data/record-1", "old")
     record = otamax.load_record("old")
     assert (record.names, record.array("x")[0].tolist()) == (["a", "=b"], [21.4, 27.6])
     assert record.results[0].final == dict(zip(record.names, record.array("x")[2], strict=True))
     assert {event["kind"] for event in record.events} == {"radios", "calibration", "trial", "spectrum"}
     assert otamax.load_scenario("old/scenario.yaml").frame.samples == 4096
-    assert json.loads(cli("replay", "old", "--json").stdout)["replay_difference"] < 1e-4
     Path("old/record.json").write_text(json.dumps(record.info | {"format": 99}))
     with pytest.raises(otamax.InputError, match="newer otamax"):
         otamax.load_record("old")
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "record-1-exact",
-        "record-1-robust",
-        "record-1-pooled",
-        "record-2",
-        "record-2-exact",
-        "record-2-async",
-        "record-3",
-        "record-3-exact",
-        "record-4-half",
-        "record-4-tdma",
-        "record-5-tdma",
-        "record-5-vectors",
-    ],
-)
+STORED = sorted(path.name for path in (ROOT / "tests/data").glob("record-*"))
+ONLY_AN_EARLIER_RELEASE_REPLAYS = {
+    "record-1": "`frame.layout: fixed`",
+    "record-1-exact": "`exact` had other frames",
+    "record-1-pooled": "`frame.layout: fixed`",
+    "record-1-robust": "`frame.layout: fixed`",
+    "record-2-async": "`async` had other frames",
+    "record-2-exact": "`exact` had other frames",
+    "record-3-beyond": "a CRC",
+    "record-4-tdma": "a CRC",
+    "record-5-one-element": "a vector of one element",
+    "record-5-paced-proof": "with `pace`",
+}
+
+
+def test_there_is_a_stored_record_of_every_format():
+    formats = {otamax.load_record(ROOT / "tests/data" / name).info["format"] for name in STORED}
+    assert formats == set(range(1, FORMAT + 1))
+
+
+@pytest.mark.parametrize("name", STORED)
 @pytest.mark.usefixtures("draft")
-def test_a_stored_record_replays_to_its_states_and_draws(name):
+def test_a_stored_record_opens_with_its_arrays_captures_and_report(name):
     shutil.copytree(ROOT / "tests/data" / name, "old")
-    line, (stored,) = json.loads(cli("replay", "old", "--json").stdout), otamax.load_record("old").results
-    assert line["replay_difference"] < 1e-4 and line["departs_at"] is None
-    assert (line["status"], line["rounds"], line["accepted"]) == (
-        stored.status,
-        stored.rounds,
-        stored.accepted,
+    record = otamax.load_record("old")
+    (stored,) = record.results
+    assert dict(zip(record.names, record.array("x")[-1].tolist(), strict=True)) == stored.final
+    assert all(len(record.array(column)) == stored.frames + 1 for column in COLUMNS)
+    captures = [sigmffile.fromfile(path).read_samples() for path in Path("old/iq").glob("*.sigmf-meta")]
+    assert len(captures) == len(record.names) and all(
+        len(one) % stored.frame_samples == 0 for one in captures
     )
+    assert otamax.load_scenario("old/scenario.yaml").names == record.names
     assert cli("report", "old").returncode == 0
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_record_replays_to_its_states_or_names_the_release_that_does(name):
+    shutil.copytree(ROOT / "tests/data" / name, "old")
+    done, (stored,) = cli("replay", "old", "--json"), otamax.load_record("old").results
+    if reason := ONLY_AN_EARLIER_RELEASE_REPLAYS.get(name):
+        assert (done.returncode, done.stdout) == (2, "")
+        assert reason in done.stderr and "otamax 0.5 (commit da7af85)" in done.stderr
+        return
+    line = json.loads(done.stdout)
+    assert line["replay_difference"] < 1e-4 and line["departs_at"] is None
+    assert (line["status"], line["rounds"]) == (stored.status, stored.rounds)
+    assert line["accepted"] == stored.accepted
+
+
+def test_a_scenario_with_the_fixed_frame_opens_and_says_why_it_does_not_run():
+    plan = otamax.load_scenario(write(frame={"layout": "fixed"}))
+    assert plan.frame.layout == "fixed" and "runs only up to release 0.5" in plan.warnings[0]
+    for run in (otamax.simulate, otamax.run_bench):
+        with pytest.raises(otamax.InputError, match=r"`frame\.layout: fixed` runs only up to release 0\.5"):
+            run(plan)
+    assert otamax.simulate(plan.replace(protocol="exact"))[0].status == "agreed"
+
+
+def test_the_bands_of_the_fixed_frame_lie_where_release_0_1_had_them():
+    bands = fixed_bands(scenario(frame={"layout": "fixed", "samples": 4096}))
+    assert (4096 * bands["data"][[0, 1, -1]]).tolist() == [[-1791, -1695], [-1455, -1359], [1584, 1680]]
+    assert len(bands["data"]) == len(bands["pilot"]) == 16
 
 
 def test_a_run_of_exact_that_loses_a_node_agrees_and_replays():

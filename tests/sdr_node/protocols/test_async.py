@@ -28,10 +28,10 @@ def test_docstring_examples_run():
 @given(st.integers(1, 32), st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=2), st.integers(0, 999))
 def test_the_highest_of_two_values_is_decoded_with_the_right_salt_only(bits, values, salt):
     code, values = ValueCode(bits, salt), np.array(values) >> 32 - bits
-    lit = code.tones(values, 0 * values, values < 0)
-    capture = code.build(lit, np.arange(len(values))).sum(axis=0, keepdims=True)
+    active = code.tones(values, 0 * values, values < 0)
+    capture = code.build(active, np.arange(len(values))).sum(axis=0, keepdims=True)
     capture += np.random.default_rng(salt).normal(0, 0.01, capture.shape)
-    found = code.decode(2.0 * lit.any(axis=0, keepdims=True))
+    found = code.decode(2.0 * active.any(axis=0, keepdims=True))
     assert (found.heard[0], found.word[0]) == (True, values.max())
     assert not ValueCode(bits, salt + 1).receive(capture, np.array([False])).heard[0]
 
@@ -89,3 +89,14 @@ def test_it_ends_exact_on_hard_channels(settings):
 def test_other_protocols_refuse_a_pace():
     with pytest.raises(otamax.InputError, match="`exact` needs common rounds"):
         scenario(protocol="exact", pace=0.5)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"elements": 4}, {"elements": 9}, {"proof": True}, {"proof": True, "elements": 4}]
+)
+def test_a_node_with_its_own_pace_does_not_take_its_last_frame_for_a_neighbour(keys):
+    apart = {"edges": [["n1", "n2", -120]]}
+    plan = scenario(2, protocol="async", pace=0.5, rounds=20, attempts=1, topology=apart, **keys)
+    otamax.simulate(plan, out="run")
+    record = otamax.load_record("run")
+    assert np.nansum(record.array("y")) > 10 and not record.array("heard")[1:].any()

@@ -1,4 +1,4 @@
-"""`exact`: its proof, its cost, and each rule of its schedule and its roll call."""
+"""`exact`: its proof, its cost, and each rule of its schedule and its ACK rounds."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otamax
-from baseband.multitone.value_code import Decoding
 from sdr_node import Detection, Outcome, Setup
 from sdr_node.config.grid import Grid
-from sdr_node.protocols.acks import ALL_ACKS, LAST_PAGE, RollCall
-from sdr_node.protocols.exact import Exact, schedule
+from sdr_node.modems.values import LaneDecoding
+from sdr_node.protocols.exact import Exact
+from sdr_node.protocols.proof.ack_rounds import AckRounds
+from sdr_node.protocols.proof.acks import ALL_ACKS, LAST_BLOCK
+from sdr_node.protocols.proof.schedule import Schedule, single_value_schedule
 from tests.support import scenario
 
 pytestmark = pytest.mark.quick
@@ -29,30 +31,30 @@ def named(values):
 def start(values, **keys):
     count = len(values)
     return Exact(
-        np.array(values, float),
-        Setup(low=0, high=255, index=np.arange(count), count=count, grid=GRID, **keys),
+        np.array(values, float)[:, None],
+        Setup(low=0, high=255, index=np.arange(count), count=count, grid=GRID, elements=1, **keys),
     )
 
 
 def one_frame(protocol, through, stray=None):
     """`through[i, j]`: i hears j if that sends. `stray` is a value that all hear besides."""
     sent, sending = protocol.send()
-    through, no = through & sending, np.zeros(len(sent), dtype=bool)
-    if sent["slots"][0]:
+    through, no = through & sending, np.zeros((len(sent), 1), dtype=bool)
+    if sent["ack_slots"][0]:
         word = np.bitwise_or.reduce(
-            (through & (sent["code"] == sent["code"][:, None])) * sent["word"], axis=1
+            (through & (sent["ack_code"] == sent["ack_code"][:, None])) * sent["acks"], axis=1
         )
         protocol.update(Detection(word, word > 0, 0.0 * word))
     else:
-        word = np.where(through, sent["word"], -1 if stray is None else stray).max(axis=1)
-        quiet = {"crowded": no, "flagged": no, "prefix": 0 * word, "known": 0 * word, "offset": 0.0 * word}
-        protocol.update(Decoding(word.clip(0), word >= 0, 0.0 * word, other=word, **quiet))
+        word = np.where(through, sent["words"][:, 0], -1 if stray is None else stray).max(axis=1)[:, None]
+        quiet = {"overloaded": no, "flagged": no, "prefix": 0 * word, "known": 0 * word, "offset": 0.0 * word}
+        protocol.update(LaneDecoding(word.clip(0), word >= 0, 0.0 * word, other=word, **quiet))
     protocol.round += 1
     return protocol.outcome == Outcome.DONE
 
 
 @given(st.integers(2, 120), st.floats(0.1, 1), st.integers(0, 999))
-def test_every_pass_is_right_and_final_whichever_frames_are_lost(count, share_heard, seed):
+def test_every_proof_is_right_and_final_whichever_frames_are_lost(count, share_heard, seed):
     rng = np.random.default_rng(seed)
     values, links = (
         rng.integers(256, size=count),
@@ -60,12 +62,12 @@ def test_every_pass_is_right_and_final_whichever_frames_are_lost(count, share_he
     )
     protocol, before = start(values, attempts=1), np.zeros(count, dtype=bool)
     while (protocol.outcome == Outcome.RUNNING).any() and protocol.round < 80:
-        passed = one_frame(protocol, links & (rng.random(links.shape) < share_heard))
-        assert (protocol.state[passed] == values.max()).all() and (passed >= before).all()
-        before = passed
+        proved = one_frame(protocol, links & (rng.random(links.shape) < share_heard))
+        assert (protocol.state[proved] == values.max()).all() and (proved >= before).all()
+        before = proved
 
 
-def test_seats_heard_before_a_node_was_lost_do_not_count():
+def test_acks_heard_before_a_node_was_lost_do_not_count():
     protocol, between_0_and_1 = start([5, 5, 9]), np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]], bool)
     for _ in range(3):
         one_frame(protocol, between_0_and_1)
@@ -73,18 +75,18 @@ def test_seats_heard_before_a_node_was_lost_do_not_count():
         protocol, np.zeros((3, 3), bool), stray=np.array([[-1], [9], [-1]])
     )  # 2 hands on its 9, and dies
     protocol.absent = [2]
-    while not (passed := one_frame(protocol, between_0_and_1))[:2].all():
-        assert (protocol.state[passed] == 9).all()
-    assert protocol.state.tolist() == [9, 9, 9]
+    while not (proved := one_frame(protocol, between_0_and_1))[:2].all():
+        assert (protocol.state[proved] == 9).all()
+    assert protocol.state.tolist() == [[9], [9], [9]]
 
 
-def test_a_pass_stands_although_a_lost_radio_repeats_more():
+def test_a_proof_stands_although_a_lost_radio_repeats_more():
     protocol, both = start([5, 7]), ~np.eye(2, dtype=bool)
     while not one_frame(protocol, both).all():
         pass
     for _ in range(4):
         one_frame(protocol, ~both & both, stray=200)
-    assert protocol.state.tolist() == [7, 7] and protocol.holds_result.tolist() == [False, True]
+    assert protocol.state.tolist() == [[7], [7]] and (protocol.outcome == Outcome.DONE).all()
 
 
 @pytest.mark.parametrize(
@@ -151,20 +153,21 @@ def test_a_network_that_is_not_strongly_connected_fails_and_says_why(level):
     assert (result.status, result.accepted) == ("failed", ["n2"]) and "nobody hears n2" in result.warnings[-1]
 
 
-def test_the_schedule_gives_many_pages_their_values_first_and_never_stops_sending_them():
-    assert schedule(1)[0].startswith("VVRVR") and schedule(20) == ("VVVVVVV", "RRRRV")
-    assert all(set(schedule(pages)[1]) == {"V", "R"} for pages in range(1, 30))
+def test_the_schedule_gives_many_blocks_their_values_first_and_never_stops_sending_them():
+    assert single_value_schedule(1).opening.startswith("VVAVA")
+    assert single_value_schedule(20) == Schedule("VVVVVVV", "AAAAV")
+    assert all(set(single_value_schedule(blocks).cycle) == {"V", "A"} for blocks in range(1, 30))
 
 
-def call(roll_call, draw=0.99, heard=0):
-    word, sending, boosting = roll_call.call(np.full(len(roll_call.passed), draw))
-    roll_call.hear(np.zeros_like(word) + heard)
+def ack_round(ack_rounds, draw=0.99, heard=0):
+    word, sending, boosting = ack_rounds.send(np.full(len(ack_rounds.proved), draw))
+    ack_rounds.hear(np.zeros_like(word) + heard)
     return int(word[0]), bool(sending[0]), bool(boosting[0])
 
 
 def test_news_is_sent_for_sure_and_only_once():
-    roll_call = RollCall(np.array([0]), 4)
-    assert [call(roll_call, heard=heard)[:2] for heard in (0, 8, 0, 0)] == [
+    ack_rounds = AckRounds(np.array([0]), 4)
+    assert [ack_round(ack_rounds, heard=heard)[:2] for heard in (0, 8, 0, 0)] == [
         (4, True),
         (4, False),
         (12, True),
@@ -174,28 +177,30 @@ def test_news_is_sent_for_sure_and_only_once():
 
 @pytest.mark.parametrize(("draw", "turns"), [(0.4, [3, 6]), (0.2, [1, 3, 4, 6]), (0.1, [1, 2, 3, 4, 5, 6])])
 def test_old_news_is_repeated_with_three_chances_in_turn(draw, turns):
-    roll_call = RollCall(np.array([0]), 4)
-    assert [turn for turn in range(7) if call(roll_call, draw)[1]] == [0, *turns]
+    ack_rounds = AckRounds(np.array([0]), 4)
+    assert [turn for turn in range(7) if ack_round(ack_rounds, draw)[1]] == [0, *turns]
 
 
-def test_a_silent_node_strains_in_three_turns_of_four_once_a_kind_network_would_be_done():
-    roll_call = RollCall(np.array([0]), 4)
-    assert [turn for turn in range(9) if call(roll_call)[2]] == [2, 3, 5, 6, 7]
+def test_a_silent_node_boosts_its_gain_in_three_turns_of_four_once_a_kind_network_would_be_done():
+    ack_rounds = AckRounds(np.array([0]), 4)
+    assert [turn for turn in range(9) if ack_round(ack_rounds)[2]] == [2, 3, 5, 6, 7]
 
 
-def test_a_full_page_goes_on_as_one_slot_and_the_first_turn_is_for_a_pages_own_nodes():
+def test_a_full_block_goes_on_as_one_slot_and_the_first_turn_is_for_a_blocks_own_nodes():
     full = (1 << 52) - 4
     for index, speaks in ((50, True), (100, False)):
-        roll_call = RollCall(np.array([index]), 150)
-        call(roll_call, heard=full)
-        word, sending, _ = call(roll_call, draw=0)
-        assert word & LAST_PAGE and sending == speaks
-    call(roll_call, heard=full | LAST_PAGE)
-    assert roll_call.passed[0] and call(roll_call)[:2] == (ALL_ACKS, True)
+        ack_rounds = AckRounds(np.array([index]), 150)
+        ack_round(ack_rounds, heard=full)
+        word, sending, _ = ack_round(ack_rounds, draw=0)
+        assert word & LAST_BLOCK and sending == speaks
+    ack_round(ack_rounds, heard=full | LAST_BLOCK)
+    assert ack_rounds.proved[0] and ack_round(ack_rounds)[:2] == (ALL_ACKS, True)
 
 
 def test_the_floods_two_draws_are_independent(monkeypatch):
     protocol, draws = start([1, 2, 3]), []
-    monkeypatch.setattr(protocol._flood, "hear", lambda _, *both: draws.extend(both) or np.zeros(3, bool))
+    monkeypatch.setattr(
+        protocol._floods, "hear", lambda _, __, *both: draws.extend(both) or np.zeros(3, bool)
+    )
     one_frame(protocol, np.ones((3, 3), bool))
     assert len(draws) == 2 and (draws[0] != draws[1]).all()

@@ -5,19 +5,29 @@ import pytest
 
 from baseband.multitone.value_code import Decoding
 from experiments.questions.ablation import NETWORKS, NO_RULE, frames_to_agree
-from sdr_node.protocols.flood import Flood
+from sdr_node.modems.values import LaneDecoding
+from sdr_node.protocols.flooding.flood import Flood
 
 pytestmark = pytest.mark.quick
 
 SHY, BOLD = 0.99, 0.0  # draws: it sends only if it must, or whenever it may
 
 
-def hear(flood, word=None, draw=SHY, second=SHY, prefix=0, crowded=False, flagged=False):
+def hear(flood, word=None, draw=SHY, second=SHY, prefix=0, overloaded=False, flagged=False):
     one = np.ones(1, dtype=np.int64)
-    crowd = {"crowded": one * crowded > 0, "flagged": one * flagged > 0, "prefix": one * prefix, "known": one}
-    heard = Decoding(one * (word or 0), one * (word is not None) > 0, one, other=one, offset=one, **crowd)
+    overload = {
+        "overloaded": one * overloaded > 0,
+        "flagged": one * flagged > 0,
+        "prefix": one * prefix,
+        "known": one,
+    }
+    heard = Decoding(one * (word or 0), one * (word is not None) > 0, one, other=one, offset=one, **overload)
     flood.hear(heard, one * draw, one * second)
     return bool(flood.sending[0])
+
+
+def in_one_lane(heard):
+    return LaneDecoding(**{name: part[:, None] for name, part in vars(heard).items() if part is not None})
 
 
 def settled():
@@ -43,8 +53,8 @@ def test_a_node_yields_to_echoes_and_recovers_without_them():
     assert [hear(flood, draw=0.5) for _ in range(4)] == [False, False, False, True]
 
 
-@pytest.mark.parametrize(("signs", "steps"), [({"crowded": True}, 1), ({"flagged": True}, 4)])
-def test_a_node_that_is_behind_rests_until_its_time_is_up_or_it_has_news(signs, steps):
+@pytest.mark.parametrize(("signs", "steps"), [({"overloaded": True}, 1), ({"flagged": True}, 4)])
+def test_a_node_that_is_behind_backs_off_until_its_time_is_up_or_it_has_news(signs, steps):
     flood = settled()
     assert hear(flood, draw=BOLD, prefix=50, **signs)
     sent = [hear(flood, draw=BOLD, prefix=64, **signs), *(hear(flood, draw=BOLD) for _ in range(steps))]
@@ -52,36 +62,36 @@ def test_a_node_that_is_behind_rests_until_its_time_is_up_or_it_has_news(signs, 
     assert not hear(flood, draw=BOLD, prefix=80, **signs) and hear(flood, 90)
 
 
-def test_a_node_complains_of_a_crowd_that_stays_the_same_unless_another_does():
-    flood, crowd = settled(), {"crowded": True, "prefix": 64, "second": 0.4}
-    assert [hear(flood, **crowd), hear(flood, flagged=True, **crowd), hear(flood, **crowd)] == [
+def test_a_node_complains_of_an_overload_that_stays_the_same_unless_another_does():
+    flood, overload = settled(), {"overloaded": True, "prefix": 64, "second": 0.4}
+    assert [hear(flood, **overload), hear(flood, flagged=True, **overload), hear(flood, **overload)] == [
         False,
         False,
         True,
     ]
-    assert (flood.symbols()["word"][0], flood.symbols()["flag"][0]) == (64, True)
-    assert not hear(flood, **crowd | {"second": 0.6})
+    assert (flood.symbols()["words"][0, 0], flood.symbols()["flag"][0, 0]) == (64, True)
+    assert not hear(flood, **overload | {"second": 0.6})
 
 
-def test_a_node_starts_eager_and_its_word_in_a_crowd_is_no_echo():
+def test_a_node_starts_eager_and_its_word_in_an_overload_is_no_echo():
     flood = Flood(np.array([50]), 100)
     assert [hear(flood, draw=0.79) for _ in range(3)] == [True] * 3
-    assert not hear(flood) and hear(flood, 50, draw=0.79, crowded=True)
+    assert not hear(flood) and hear(flood, 50, draw=0.79, overloaded=True)
 
 
-def test_a_complainer_does_not_rest_at_its_own_complaint():
-    flood, crowd = settled(), {"crowded": True, "prefix": 64, "second": 0.4}
-    assert [hear(flood, **crowd), hear(flood, **crowd)] == [False, True]
+def test_a_complainer_does_not_back_off_at_its_own_complaint():
+    flood, overload = settled(), {"overloaded": True, "prefix": 64, "second": 0.4}
+    assert [hear(flood, **overload), hear(flood, **overload)] == [False, True]
     assert hear(flood, draw=BOLD, flagged=True, prefix=64)
 
 
-def test_only_a_silent_node_with_no_recent_news_strains():
+def test_only_a_silent_node_with_no_recent_news_boosts_its_gain():
     flood = Flood(np.array([50]), 100)
-    strains = [
+    boosts = [
         (hear(flood, **keys), bool(flood.boosting[0]))[1]
         for keys in [{}] * 4 + [{"second": 0.4}, {"draw": BOLD}]
     ]
-    assert strains == [False, False, False, True, False, False]
+    assert boosts == [False, False, False, True, False, False]
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from sdr_node import Setup
 from sdr_node.config.grid import Grid
 from sdr_node.protocols import follow
 from sdr_node.protocols.follow import WINDOWS, Follow
+from tests.sdr_node.protocols.test_flood import in_one_lane
 from tests.support import cli, scenario, write
 
 STEPS, LEVELS = 8, 103
@@ -36,8 +37,15 @@ def step(protocol, window=None, value=0, times=1):
     one, no = np.ones(1, dtype=np.int64), np.zeros(1, dtype=bool)
     word = one * ((window or 0) * LEVELS + value + 1)
     for _ in range(times):
-        crowd = {"crowded": no, "flagged": no, "prefix": 0 * one, "known": one, "other": word, "offset": one}
-        protocol.update(Decoding(word, no | (window is not None), one, **crowd))
+        overload = {
+            "overloaded": no,
+            "flagged": no,
+            "prefix": 0 * one,
+            "known": one,
+            "other": word,
+            "offset": one,
+        }
+        protocol.update(in_one_lane(Decoding(word, no | (window is not None), one, **overload)))
         protocol.round += 1
     return protocol.state[0] if protocol.has_result[0] else None
 
@@ -59,8 +67,8 @@ def test_of_two_numbers_exactly_one_is_the_later_across_the_wrap(one, other):
 
 def test_the_decoder_takes_the_later_window_across_the_wrap():
     code, words = ValueCode(12, 1), np.array([14 * LEVELS + 5, 3])
-    lit = 2.0 * code.tones(words, 0 * words, words < 0).any(axis=0, keepdims=True)
-    assert [code.decode(lit, lowest=lowest).word[0] for lowest in (0, 7 * LEVELS)] == words.tolist()
+    active = 2.0 * code.tones(words, 0 * words, words < 0).any(axis=0, keepdims=True)
+    assert [code.decode(active, lowest=lowest).word[0] for lowest in (0, 7 * LEVELS)] == words.tolist()
 
 
 @pytest.mark.parametrize("window", [0, 8, 14])
@@ -168,7 +176,7 @@ def test_a_node_whose_windows_are_cut_twice_in_a_row_protests_and_is_not_sure():
     step(protocol, times=3 * STEPS - 1)
     for _ in range(2):
         step(protocol, protocol.window[0] + 1)
-        levels.append(protocol.send()[0]["word"][0] % LEVELS)
+        levels.append(protocol.send()[0]["words"][0, 0] % LEVELS)
     assert levels == [11, LEVELS - 1] and not protocol.sure[0] and protocol.state[0] == 10
 
 

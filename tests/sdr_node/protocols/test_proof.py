@@ -14,8 +14,8 @@ from baseband.arrays import hash64
 from baseband.multitone import slots
 from otamax.studies.compare import compare
 from sdr_node.config.settings import Rules
-from sdr_node.protocols import proved
-from sdr_node.protocols.proved import ProvedAsync
+from sdr_node.protocols import async_proof
+from sdr_node.protocols.async_proof import ProvedAsync
 from sdr_node.protocols.runner import ProtocolRunner
 from tests.support import cli, json_lines, read_until, scenario, write
 
@@ -64,24 +64,24 @@ def test_a_bench_proves_it_in_common_rounds_and_names_the_holder():
     assert cli("report", "run").returncode == 0
 
 
-def test_nobody_passes_in_a_network_that_is_split():
+def test_nobody_proves_in_a_network_that_is_partitioned():
     team = plan(4, topology={"edges": [["n1", "n2"], ["n3", "n4"]]}, attempts=1)
     (result,) = otamax.simulate(team)
     assert (result.status, result.accepted) == ("failed", [])
 
 
 def exchange(one, other, values):
-    """Two nodes that hear each other and themselves, for ten steps. Returns who has passed."""
+    """Two nodes that hear each other and themselves, for ten steps. Returns who has proved."""
     nodes = [
         ProtocolRunner(ProvedAsync, rules, np.array([place]), np.array([value]))
         for place, (rules, value) in enumerate(zip((one, other), values, strict=True))
     ]
     for _ in range(10):
         sent = [node.send() for node in nodes]
-        air = sum(n.modem.modulate(own)[0] * own.sending[0] for n, own in zip(nodes, sent, strict=True))
-        for node, own in zip(nodes, sent, strict=True):
-            node.update(node.modem.demodulate(air, own, None))
-    return [bool(node.protocol.seats.passed[0]) for node in nodes]
+        air = sum(n.modem.modulate(mine)[0] * mine.sending[0] for n, mine in zip(nodes, sent, strict=True))
+        for node, mine in zip(nodes, sent, strict=True):
+            node.update(node.modem.demodulate(air, mine, None))
+    return [bool(node.protocol.acks.proved[0]) for node in nodes]
 
 
 @pytest.mark.quick
@@ -95,15 +95,15 @@ def test_nodes_whose_equal_words_mean_different_things_prove_nothing(change, val
 
 
 @pytest.mark.quick
-def test_seats_count_in_the_very_frame_that_brings_their_value():
+def test_acks_count_in_the_very_frame_that_brings_their_value():
     low, high = (ProtocolRunner(ProvedAsync, RULES, np.array([n]), np.array([1.0 + n])) for n in range(2))
     frame, _ = high.modem.modulate(high.send())
     low.update(low.modem.demodulate(frame, low.send(), None))
-    assert (low.state().tolist(), low.protocol.seats.passed.tolist()) == ([2], [True])
+    assert (low.state().tolist(), low.protocol.acks.proved.tolist()) == ([2], [True])
 
 
 @pytest.mark.quick
-def test_a_lane_shows_no_seat_under_another_code_whatever_lights_it():
+def test_a_lane_shows_no_ack_under_another_code_whatever_activates_it():
     rng, codes = np.random.default_rng(1), hash64(np.arange(3000))
     foreign = slots.lane_tones(np.full(3000, 0b111111), codes + 1, 6)
     for levels in (100.0 * foreign, rng.pareto(0.5, foreign.shape), rng.random(foreign.shape) + 50 * foreign):
@@ -113,11 +113,11 @@ def test_a_lane_shows_no_seat_under_another_code_whatever_lights_it():
 
 def steps(**keys):
     team = plan(7, topology="line", radio={"duplex": "half"}, **keys)
-    return median(otamax.simulate(team.replace(seed=seed), level="ideal")[0].frames for seed in range(30))
+    return np.mean([otamax.simulate(team.replace(seed=seed), level="ideal")[0].frames for seed in range(200)])
 
 
-@pytest.mark.parametrize("rule", ["_has_new_seats", "_helps"])
-def test_each_sending_rule_of_the_seats_saves_steps(monkeypatch, rule):
+@pytest.mark.parametrize("rule", ["_has_new_acks", "_helps"])
+def test_each_sending_rule_of_the_acks_saves_steps(monkeypatch, rule):
     with_it = steps(pace=0.5)
     monkeypatch.setattr(ProvedAsync, rule, lambda self, heard: heard < 0)
     assert steps(pace=0.5) > 1.05 * with_it
@@ -129,7 +129,7 @@ def test_a_slow_pace_does_not_spoil_the_calibration_of_long_frames():
 
 
 def test_what_cannot_have_a_proof_is_refused_by_name():
-    with pytest.raises(otamax.InputError, match=f"seats for {proved.MOST_NODES} nodes, and there are 51"):
+    with pytest.raises(otamax.InputError, match=f"ACKs for {async_proof.MOST_NODES} nodes, and there are 51"):
         plan(51)
     with pytest.raises(otamax.InputError, match="`tdma` cannot prove"):
         scenario(protocol="tdma", proof=True)
@@ -142,7 +142,7 @@ def test_a_comparison_keeps_the_proof_for_async_alone():
     assert rows["async"]["samples"] == 8192 * rows["async"]["frames"] and rows["tdma"]["success"] == 1
 
 
-def test_lone_nodes_say_when_they_have_passed(processes):
+def test_lone_nodes_say_when_they_have_proved(processes):
     path = write(nodes={"a": 20, "b": 30}, protocol="async", proof=True, resolution=1)
     uris = processes.channel(path)
     nodes = [

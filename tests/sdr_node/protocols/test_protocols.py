@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otamax
@@ -61,3 +61,26 @@ def test_robust_is_exact_on_its_grid(nodes):
 def test_robust_warns_of_a_grid_too_fine_for_the_noise():
     (result,) = otamax.simulate(scenario(protocol="robust", resolution=0.01))
     assert any("too fine for the measured noise" in warning for warning in result.warnings)
+
+
+@settings(max_examples=40)
+@given(
+    protocol=st.sampled_from(["async", "exact", "tdma", "finite-time", "robust"]),
+    level=st.sampled_from(["ideal", "iq"]),
+    duplex=st.sampled_from(["full", "half"]),
+    objective=st.sampled_from(["max", "min"]),
+    extras=st.booleans(),
+    seed=st.integers(0, 999),
+)
+def test_a_single_value_is_a_vector_of_one(protocol, level, duplex, objective, extras, seed):
+    keys = {"protocol": protocol, "topology": "line", "radio": {"duplex": duplex}, "rounds": 8, "seed": seed}
+    keys |= {
+        "winner": extras and protocol in ("async", "exact", "tdma"),
+        "proof": extras and protocol == "async",
+    }
+    values = {"a": 17.5, "b": 30.25, "c": 22.0}
+    (single,) = otamax.simulate(scenario(values, objective=objective, **keys), level=level, trace=True)
+    vectors = scenario({name: [value] for name, value in values.items()}, objective=[objective], **keys)
+    (vector,) = otamax.simulate(vectors, level=level, trace=True)
+    assert vector.trace == [{name: [x] for name, x in states.items()} for states in single.trace]
+    assert (vector.status, vector.transmissions) == (single.status, single.transmissions)

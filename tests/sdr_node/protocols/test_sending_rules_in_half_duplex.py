@@ -15,13 +15,15 @@ from baseband.received import Detection, Reception, emptied
 from otamax.engine.run.simulator import simulate_trial
 from sdr_node import Setup
 from sdr_node.config.grid import Grid
-from sdr_node.protocols import exact
-from sdr_node.protocols.acks import FIRST_ACK
+from sdr_node.protocols.flooding.half_duplex import HalfDuplexFlood
+from sdr_node.protocols.flooding.lanes import LaneFloods
 from sdr_node.protocols.follow import Follow
-from sdr_node.protocols.half_duplex import HalfDuplexFlood, HalfDuplexRollCall
 from sdr_node.protocols.paper import Asymptotic
+from sdr_node.protocols.proof.ack_rounds import HalfDuplexAckRounds
+from sdr_node.protocols.proof.acks import FIRST_ACK
+from sdr_node.protocols.proof.schedule import ONE_BLOCK, Schedule
 from sdr_node.protocols.robust import Robust
-from tests.sdr_node.protocols.test_flood import BOLD, SHY, hear
+from tests.sdr_node.protocols.test_flood import BOLD, SHY, hear, in_one_lane
 
 pytestmark = pytest.mark.quick
 
@@ -34,7 +36,7 @@ def flood(draw):
 
 
 def listening():
-    """Has sent its 50, has breathed, and listens."""
+    """Has sent its 50, has listened once, and listens."""
     node = flood(BOLD)
     assert not hear(node) and not hear(node)
     return node
@@ -45,7 +47,7 @@ def test_the_first_frame_is_on_a_toss_and_the_loser_announces_in_the_second():
     assert hear(flood(0.51), draw=SHY)
 
 
-def test_a_node_breathes_after_every_frame_that_it_sends():
+def test_a_node_listens_after_every_frame_that_it_sends():
     node = flood(BOLD)
     assert [hear(node, draw=BOLD) for _ in range(4)] == [False, True, False, True]
 
@@ -55,16 +57,16 @@ def test_news_is_announced_once():
     assert [hear(node, 60), hear(node), hear(node)] == [True, False, False]
 
 
-def test_a_word_stays_due_while_the_node_rests():
+def test_a_word_stays_due_while_the_node_backs_off():
     node = flood(SHY)
-    assert [hear(node, crowded=True, prefix=64), hear(node)] == [False, True]
+    assert [hear(node, overloaded=True, prefix=64), hear(node)] == [False, True]
 
 
 @pytest.mark.parametrize(
     ("signs", "answers"),
-    [({"word": 40}, True), ({"crowded": True, "prefix": 48}, True), ({"word": 50}, False), ({}, False)],
+    [({"word": 40}, True), ({"overloaded": True, "prefix": 48}, True), ({"word": 50}, False), ({}, False)],
 )
-def test_a_lower_word_or_a_crowd_is_answered_but_not_always(signs, answers):
+def test_a_lower_word_or_an_overload_is_answered_but_not_always(signs, answers):
     assert hear(listening(), draw=0.89, **signs) == answers
     assert not hear(listening(), draw=0.91, **signs)
 
@@ -73,23 +75,23 @@ def test_with_no_reason_a_node_sends_by_a_chance_of_a_third():
     assert (hear(listening(), draw=0.33), hear(listening(), draw=0.34)) == (True, False)
 
 
-def call(roll_call, draw, heard=0):
-    sending = roll_call.call(np.array([draw]))[1][0]
-    roll_call.hear(np.array([heard]))
+def ack_round(ack_rounds, draw, heard=0):
+    sending = ack_rounds.send(np.array([draw]))[1][0]
+    ack_rounds.hear(np.array([heard]))
     return bool(sending)
 
 
-def test_a_roll_call_opens_on_a_toss_and_again_after_a_new_value():
-    roll_call = HalfDuplexRollCall(np.array([0]), 3)
-    assert [call(roll_call, draw) for draw in (0.51, 0.51, UNSURE, SHY)] == [False, False, True, False]
-    roll_call.forget(np.array([True]))
-    assert [call(roll_call, draw) for draw in (0.51, UNSURE)] == [False, True]
+def test_an_ack_round_opens_on_a_toss_and_again_after_a_new_value():
+    ack_rounds = HalfDuplexAckRounds(np.array([0]), 3)
+    assert [ack_round(ack_rounds, draw) for draw in (0.51, 0.51, UNSURE, SHY)] == [False, False, True, False]
+    ack_rounds.forget(np.array([True]))
+    assert [ack_round(ack_rounds, draw) for draw in (0.51, UNSURE)] == [False, True]
 
 
-def test_new_seats_go_out_for_sure_and_old_ones_seldom_with_a_breath_between():
-    roll_call = HalfDuplexRollCall(np.array([0]), 3)
-    assert not call(roll_call, SHY, heard=1 << FIRST_ACK + 1)
-    sent = [call(roll_call, draw) for draw in (SHY, BOLD, 0.13, 0.26, 0.12)]
+def test_new_acks_go_out_for_sure_and_old_ones_seldom_with_a_pause_between():
+    ack_rounds = HalfDuplexAckRounds(np.array([0]), 3)
+    assert not ack_round(ack_rounds, SHY, hear, heard=1 << FIRST_ACK + 1)
+    sent = [ack_round(ack_rounds, draw) for draw in (SHY, BOLD, 0.13, 0.26, 0.12)]
     assert sent == [True, False, False, False, True]
 
 
@@ -97,12 +99,19 @@ def test_a_follower_whose_reading_rises_in_every_step_still_listens():
     grid, one = Grid.over(0, 100, 1), np.ones(1, dtype=np.int64)
     setup = Setup(low=0, high=100, index=0 * one, count=2, grid=grid, duplex="half", options={"window": 4})
     node, no = Follow(np.zeros(1), setup), one < 0
-    crowd = {"crowded": no, "flagged": no, "prefix": 0 * one, "known": 0 * one, "other": -one, "offset": one}
+    overload = {
+        "overloaded": no,
+        "flagged": no,
+        "prefix": 0 * one,
+        "known": 0 * one,
+        "other": -one,
+        "offset": one,
+    }
     sent = []
     for reading in range(100):
         node.offer(one * reading, ~no)
         sent.append(node.send()[1][0])
-        node.update(Decoding(0 * one, no, one, **crowd))
+        node.update(in_one_lane(Decoding(0 * one, no, one, **overload)))
         node.round += 1
     assert 30 < sum(sent) < 70
 
@@ -127,18 +136,19 @@ def test_analog_nodes_that_all_send_learn_nothing(protocol, without):
 
 
 def never(node, *_):
-    return np.zeros(len(node.best if hasattr(node, "best") else node.passed), dtype=bool)
+    return np.zeros_like(node.best if hasattr(node, "best") else node.proved, dtype=bool)
 
 
 @pytest.mark.parametrize(
     ("protocol", "without", "keys"),
     [
         ("async", mock.patch.object(HalfDuplexFlood, "_tosses", lambda self: self._draw < 1), {}),
-        ("async", mock.patch.object(HalfDuplexFlood, "_breathes", never), {"nodes": 40}),
+        ("async", mock.patch.object(HalfDuplexFlood, "_listens_after_transmit", never), {"nodes": 40}),
         ("async", mock.patch.object(HalfDuplexFlood, "_announces", never), {"nodes": 9, "topology": "line"}),
-        ("exact", mock.patch.object(HalfDuplexRollCall, "_tosses", never), {}),
-        ("exact", mock.patch.object(HalfDuplexRollCall, "_breathes", never), {}),
-        ("exact", mock.patch.object(exact, "HALF_DUPLEX_OPENING", "VVR"), {"nodes": 9, "topology": "line"}),
+        ("async", mock.patch.object(LaneFloods, "_listen_in_all_lanes"), {"nodes": 40, "elements": 4}),
+        ("exact", mock.patch.object(HalfDuplexAckRounds, "_tosses", never), {}),
+        ("exact", mock.patch.object(HalfDuplexAckRounds, "_listens_after_transmit", never), {}),
+        ("exact", mock.patch.dict(ONE_BLOCK, half=Schedule("VVA", "VAAA")), {"nodes": 9, "topology": "line"}),
     ],
 )
 def test_each_rule_saves_frames(protocol, without, keys):

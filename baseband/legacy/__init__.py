@@ -1,1 +1,0 @@
-"""What is kept only for the records of earlier releases. Its arithmetic must not change."""

@@ -1,1 +1,0 @@
-"""What is kept only for earlier releases. `choice.py` alone decides when it runs."""

@@ -1,0 +1,88 @@
+"""Who sends in the ACK rounds of `exact`, in both duplex modes. docs/internals/rules.md has the rules."""
+
+import numpy as np
+
+from baseband.arrays import Bools, Floats, Ints
+from sdr_node.config.protocol_setup import Setup
+from sdr_node.protocols.flooding.half_duplex import TOSS_CHANCE
+from sdr_node.protocols.proof.acks import Acks
+
+REPEAT_CHANCES = (0.5, 0.25, 0.125)  # turn by turn, without news; the lower ones let a cluster fall silent
+HALF_DUPLEX_REPEAT_CHANCES = (0.25, 0.125)
+BOOST_FROM_TURN = 2  # a kind network is done before
+PLAIN_EVERY = 4  # turns, a silent node listens at its usual gain, as a gain boost clips a near neighbour
+
+
+class AckRounds(Acks):
+    """ACKs in common rounds, one block in each. A node sends all that it has heard of that block.
+
+    A turn has a round for each block.
+    """
+
+    def __init__(self, index: Ints, count: int) -> None:
+        super().__init__(index, count)
+        self._rounds = 0
+
+    def send(self, draw: Floats) -> tuple[Ints, Bools, Bools]:
+        """Each node's word for this round, whether it sends it, and whether it listens with more gain."""
+        turn, block = divmod(self._rounds, self.blocks)
+        word = self.word(block)
+        sending = (word > 0) & self._wants_to_send(word, turn, block, draw) & self._has_the_floor(turn, block)
+        self.note_sent(sending, word, block)
+        return word, sending, ~sending & self._boosts_gain(turn)
+
+    def _wants_to_send(self, word: Ints, turn: int, block: int, draw: Floats) -> Bools:
+        return self.has_news(word, block) | self._repeats(turn, draw)
+
+    def _repeats(self, turn: int, draw: Floats) -> Bools:
+        """Old ACKs go out only now and then: a weak neighbour is heard while the near ones are silent."""
+        return draw < REPEAT_CHANCES[turn % len(REPEAT_CHANCES)]
+
+    def _has_the_floor(self, turn: int, block: int) -> Bools:
+        """A block's first turn is for its own nodes. A thousand who say "last block" would drown them."""
+        return (turn > 0) | (self._self_acks[:, block] > 0) | self.proved
+
+    def _boosts_gain(self, turn: int) -> bool:
+        """A silent node listens with more gain, which lifts a far neighbour out of the converter's noise."""
+        return turn >= BOOST_FROM_TURN and turn % PLAIN_EVERY > 0
+
+    def hear(self, word: Ints) -> Bools:
+        """Take in the round that `send` began. Returns who had news."""
+        self._rounds += 1
+        return self.add(word, (self._rounds - 1) % self.blocks)
+
+
+class HalfDuplexAckRounds(AckRounds):
+    """ACK rounds whose nodes listen after they transmit. The proof is the same as in full duplex."""
+
+    def __init__(self, index: Ints, count: int) -> None:
+        super().__init__(index, count)
+        self._sent = np.zeros((len(index), self.blocks), dtype=bool)  # in each block's last turn
+
+    def send(self, draw: Floats) -> tuple[Ints, Bools, Bools]:
+        word, sending, boosting = super().send(draw)
+        self._sent[:, self._rounds % self.blocks] = sending
+        return word, sending, boosting
+
+    def _wants_to_send(self, word: Ints, turn: int, block: int, draw: Floats) -> Bools:
+        as_in_full_duplex = super()._wants_to_send(word, turn, block, draw)
+        wants = np.where(self._tosses(block), draw < TOSS_CHANCE, as_in_full_duplex)
+        return wants & ~self._listens_after_transmit(block)
+
+    def _tosses(self, block: int) -> Bools:
+        """Who has neither sent nor heard an ACK. All begin so, and neighbours learn a value together."""
+        has_heard_none = self._heard[:, block] == self._self_acks[:, block]
+        return (self._last_sent[:, block] == 0) & has_heard_none & ~self.proved
+
+    def _listens_after_transmit(self, block: int) -> Bools:
+        """A node that has sent listens in the block's next turn, when its neighbours add their ACKs."""
+        return self._sent[:, block]
+
+    def _repeats(self, turn: int, draw: Floats) -> Bools:
+        """Old ACKs go out more rarely, since a node that repeats itself misses its neighbours' news."""
+        return draw < HALF_DUPLEX_REPEAT_CHANCES[turn % len(HALF_DUPLEX_REPEAT_CHANCES)]
+
+
+def ack_rounds_for(setup: Setup) -> AckRounds:
+    """ACK rounds with the sending rules of the trial's duplex mode."""
+    return (AckRounds if setup.duplex == "full" else HalfDuplexAckRounds)(setup.index, setup.count)
