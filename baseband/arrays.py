@@ -163,7 +163,7 @@ def hash64(*words: ArrayLike) -> NDArray[np.uint64]:
 
 
 def clip(values: NDArray[Any], low: Any, high: Any) -> NDArray[Any]:
-    """As `np.clip`, whose checks take five times as long as the work on a node's few numbers."""
+    """`np.clip` without its checks, which take five times as long as the work on a node's few numbers."""
     return np.minimum(np.maximum(values, low), high)
 
 

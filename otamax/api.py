@@ -109,7 +109,7 @@ def served_results(
     say: Callable[[str], None],
     listeners: Sequence[RunListener] = (),
 ) -> Generator[Result, None, None]:
-    """Of the questions that robots ask: so many, or with None all."""
+    """The results of the questions that robots ask: so many, or with None all."""
     with ExitStack() as stack:
         session = open_bench_session(stack, scenario, where, trace, out, record_iq, say, listeners)
         yield from islice(serve(session), questions)

@@ -59,7 +59,7 @@ def provenance(level: str, radios: str | None) -> str:
 
 
 def may_be_real(radios: str | None) -> bool:
-    """Of the kinds of a bench's radios. Another package's driver does not say whether it simulates."""
+    """Whether a bench's radios may be real. Another package's driver does not say if it simulates."""
     return radios is not None and not set(radios.split("+")) & {"sim", "virtual-pluto"}
 
 

@@ -57,7 +57,7 @@ def place_of(code: Any) -> str:
 
 
 def fault_of_constructor(kind: type, *parameters: str) -> str | None:
-    """If a user's class cannot be called with these. Python's own error would name no line."""
+    """A message if a user's class cannot be called with these. Python's own would name no line."""
     try:
         inspect.signature(kind).bind(*parameters)
     except TypeError:
@@ -91,6 +91,6 @@ def any_outside(value: float | Sequence[float], span: tuple[float, float]) -> st
 
 
 def outside_range(value: object, span: tuple[float, float], where: str = "") -> str:
-    """With every digit, or a value just outside would seem to lie on the range's end."""
+    """The message for such a value. It has every digit, or one just outside would seem to lie inside."""
     shown, low, high = (str(number).removesuffix(".0") for number in (value, *span))
     return f"has value {shown}{where}, outside range [{low}, {high}]. Widen the range or correct the value."

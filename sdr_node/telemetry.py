@@ -44,6 +44,8 @@ class RoundTelemetry:
 
 @dataclass
 class GainTelemetry:
+    """A step in which the nodes choose their receive gains."""
+
     settled: Column
     rx_gain_db: Column
     headroom_db: Column
@@ -51,12 +53,16 @@ class GainTelemetry:
 
 @dataclass
 class AlignTelemetry:
+    """A step in which the nodes tune to a beacon."""
+
     aligned: Column
     trim_hz: Column
 
 
 @dataclass
 class NoiseTelemetry:
+    """A step in which all nodes are silent, and measure what they hear."""
+
     noise_dbfs: Column
     level_dbfs: Column
     step_dbfs: Column
@@ -70,6 +76,8 @@ class NoiseTelemetry:
 
 @dataclass
 class SurveyTelemetry:
+    """A step in which one node sends the beacon, and all measure its power."""
+
     power: Column
 
 

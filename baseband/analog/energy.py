@@ -120,7 +120,10 @@ def _ratio_error(
     concentration = groups.concentration
 
     def error_at(q: Floats) -> Floats:
-        """If the true ratio is q. Groups sometimes agree by luck, so it is never less than noise causes."""
+        """The ratio's standard error if its true value is q.
+
+        Groups sometimes agree by luck, so it is never less than noise causes.
+        """
         residuals = groups.data - q[:, None] * groups.pilot - ((ratio - q) * pilot)[:, None]
         scatter = groups.variance_of_mean(residuals**2) / np.maximum(1 - concentration, TINY)
         from_noise = residual_variance(scheme, q, pilot, noise) * concentration / bins

@@ -44,7 +44,7 @@ class Groups:
 
 
 def read_groups(levels: Floats, roles: Ints, pilot: Pilot) -> Groups:
-    """`levels`, (nodes, 224), is the power per bin in each cell.
+    """The groups of one capture, from the power per bin in each cell, (nodes, 224).
 
     A weight must not depend on which of a group's cells was hit, or it would favour one role. So it comes
     from the empty cells beside the group, from all its five cells together, and from how far any one cell

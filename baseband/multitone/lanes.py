@@ -93,7 +93,7 @@ def _window(lanes: int) -> Samples:
 
 
 def quietest_part(captures: Samples) -> Samples:
-    """Of a capture that holds a short frame several times over, the part that bursts have hit least."""
+    """The part that bursts have hit least, of a capture that holds a short frame several times over."""
     if captures.shape[1] == tones.SAMPLES:
         return captures
     parts = captures.reshape(len(captures), -1, tones.SAMPLES)

@@ -86,7 +86,7 @@ def tone_levels(captures: Samples, order: Ints, window: Samples = WINDOW) -> tup
 
 
 def snr_db(signal: Floats, tone_noise: Floats) -> Floats:
-    """Over the sampled band's noise, from the active tones' power and one tone's noise: 5 S / (4096 n).
+    """The SNR in the sampled band, from the active tones' power and one tone's noise: 5 S / (4096 n).
 
     >>> snr_db(np.array([8192.0]), np.array([1.0])).round(3).tolist()
     [10.0]
@@ -139,7 +139,7 @@ def _permuted_tones(words: Ints, slots: int) -> Ints:
 
 
 def lane_tones(words: Ints, codes: Ints, slots: int) -> Bools:
-    """For slots that have one lane of a longer frame: which of its tones are active, (nodes, 448)."""
+    """Which tones are active, (nodes, 448), for slots that have one lane of a longer frame."""
     permuted, active = _permuted_tones(words, slots), np.zeros((len(words), TONES), dtype=bool)
     np.put_along_axis(active, permute(codes)[:, : permuted.shape[1]], permuted, axis=1)
     return active

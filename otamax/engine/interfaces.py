@@ -42,13 +42,13 @@ class NodeGroup(Protocol):
         """Why each absent node is absent, unless it only waits for the others."""
 
     def expect(self, turnout: Turnout) -> None:
-        """Before a trial and its calibration. Those that are away are absent until the next call."""
+        """Say who takes part, before a trial and its calibration. The others are absent until the next call."""
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         """Hand each node its own value. Returns the values that they have; NaN for one that has not said."""
 
     def offer(self, readings: Floats, is_new: bool) -> Floats:
-        """Before each round, if the protocol takes readings. Returns the nodes' own; NaN is none."""
+        """Hand out readings before a round, if the protocol takes any. Returns the nodes' own; NaN is none."""
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
         """A round: all transmit, then all listen."""
@@ -60,7 +60,7 @@ class NodeGroup(Protocol):
         """What has changed by itself, for each node whose radio is no longer as it was set."""
 
     def self_test(self, which: Bools) -> dict[int, SelfTest]:
-        """Of those nodes' radios that have one. It radiates nothing."""
+        """Run the self-test of those nodes' radios that have one. It radiates nothing."""
 
 
 class Channel(Protocol):
@@ -69,7 +69,7 @@ class Channel(Protocol):
     def relink(self, topology: Topology) -> None: ...
 
     def pass_time(self, seconds: float) -> None:
-        """In silence."""
+        """Let this time pass in silence."""
 
     def bookmark(self) -> None: ...
 
@@ -120,7 +120,7 @@ class RunListener:
         """A call begins, which happens either whole or not at all."""
 
     def take_back(self) -> None:
-        """It was interrupted or refused, so nothing since `mark` has happened."""
+        """Forget all since `mark`, as the call was interrupted or refused."""
 
     def status(self, text: str) -> None:
         """What the run is busy with."""
@@ -133,7 +133,7 @@ class RunListener:
     def began(self, start: Start) -> None: ...
 
     def moved(self, moment: Moment) -> None:
-        """Before every round and at every change by hand, once nodes move or links change at all."""
+        """Take the scene, before every round and at every change by hand, once the network changes at all."""
 
     def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
         """The nodes have these readings from round `round_` on, and should reach `target`."""
@@ -147,6 +147,6 @@ class RunListener:
         """Round `round_`, counted from 1, is complete."""
 
     def ended_early(self, trial: int) -> None:
-        """By the caller, and not by the protocol. `finished` follows."""
+        """The caller has ended the trial, and not the protocol. `finished` follows."""
 
     def finished(self, result: Result) -> None: ...

@@ -75,7 +75,7 @@ class Result:
 
 
 def judged_states(result: Result) -> dict[str, Any]:
-    """Those of `final` that count."""
+    """The final states that count for the verdict."""
     return {
         name: state for name, state in result.final.items() if result.judged is None or name in result.judged
     }

@@ -22,7 +22,7 @@ def data_path(folder: Path, node: int, name: str) -> Path:
 
 
 def has_capture(scenario: Scenario, sent: Bools) -> Bools:
-    """In half duplex, a round in which a node sent has none."""
+    """Which rounds have a capture. In half duplex, one in which a node sent has none."""
     return ~sent | (scenario.radio.duplex == "full")
 
 

@@ -194,7 +194,7 @@ def readings_of(record: StoredRun, trial: int) -> dict[int, Floats]:
 
 
 def as_started(scenario: Scenario, start: dict[str, Any]) -> Scenario:
-    """With the objective and the length of the trial that `start` began, which a question may have chosen."""
+    """The scenario with the objective and the length of the trial that `start` began."""
     objective = start.get("objective", scenario.objective)
     objective = objective if isinstance(objective, str) else tuple(objective)
     return structs.replace(scenario, objective=objective, elements=start.get("elements"))
@@ -212,7 +212,7 @@ def moment_at(record: StoredRun, trial: int, round_: int) -> Moment | None:
 
 
 def change_at(record: StoredRun, trial: int, round_: int) -> Moment | None:
-    """Like `moment_at`, but None for as long as a network that is changed by hand has stood still."""
+    """The scene of a round, or None for as long as a network that is changed by hand has stood still."""
     moment = moment_at(record, trial, round_)
     return None if moment is None or moment.is_still else moment
 

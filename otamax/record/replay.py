@@ -69,7 +69,7 @@ class _Tape:
         """Tuning and gain are part of the captures."""
 
     def set_tx_gain(self, gain_db: float) -> None:
-        """So is this."""
+        """The transmit gain is part of the captures too."""
 
 
 def _numbers(stored: list[float | None]) -> Floats:

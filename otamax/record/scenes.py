@@ -30,7 +30,7 @@ class SceneWriter:
         self._written: Moment | None = None
 
     def event(self, moment: Moment) -> dict[str, Any] | None:
-        """None if nothing has changed, and its time follows from the last event's."""
+        """The event for a scene. None if nothing has changed, and its time follows from the last event's."""
         last, scene = self._last, moment.scene
         changes = _moves(last, scene) | (_link_changes(last, scene) if moment.has_links else {})
         self._last = scene
@@ -78,7 +78,7 @@ def _link_changes(last: Scene, scene: Scene) -> dict[str, Any]:
 
 
 def moments_of(events: list[dict[str, Any]], nodes: int) -> Iterator[Moment]:
-    """In the order in which they were written. Each holds until the next."""
+    """A record's scenes, in the order in which they were written. Each holds until the next."""
     scene = _empty(nodes)
     for event in (event for event in events if event["kind"] == KIND):
         scene = _changed(scene, event)

@@ -15,6 +15,8 @@ from otamax.record import layout
 
 @dataclass
 class VectorWriter:
+    """Makes the rows of vectors.csv, and remembers what it has written."""
+
     _last: Floats | None = None  # (nodes, elements, columns); replaced, and never changed in place
 
     def rows(self, trial: int, round_: int, x: Floats, winner: Floats | None, present: Bools) -> str:
@@ -30,7 +32,7 @@ class VectorWriter:
 
 
 def read_vectors(path: Path, nodes: int, elements: dict[int, int]) -> Floats:
-    """`elements` has those of each trial. The columns are VECTOR_KEYS and VECTOR_COLUMNS."""
+    """The rows of vectors.csv, in VECTOR_KEYS and VECTOR_COLUMNS. `elements` has each trial's length."""
     columns, cells = layout.VECTOR_KEYS + layout.VECTOR_COLUMNS, array("d")
     if elements:
         path.stat()
@@ -49,7 +51,7 @@ def read_vectors(path: Path, nodes: int, elements: dict[int, int]) -> Floats:
 
 
 def in_every_round(rows: Floats, column: str, present: Bools, elements: int) -> Floats:
-    """From one trial's rows to (rounds + 1, nodes, elements). `present` has shape (rounds + 1, nodes)."""
+    """One trial's column as (rounds + 1, nodes, elements). `present` has shape (rounds + 1, nodes)."""
     rows = rows[rows[:, 1] < len(present)]  # a run that was killed may have written part of one more round
     out = np.full((*present.shape, elements), np.nan)
     rounds, nodes, places = rows[:, 1:4].astype(int).T

@@ -60,6 +60,8 @@ class _Written:
 
 
 class Recorder(RunListener):
+    """The listener that writes a run into its folder, round by round."""
+
     def __init__(self, scenario: Scenario, level: str, out: Path | None, record_iq: bool = False) -> None:
         self.path = files.new_folder(out, Path(scenario.source).stem)
         self.folder = str(self.path)

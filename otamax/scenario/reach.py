@@ -20,7 +20,7 @@ this far under it one in fifty."""
 
 
 def with_snr(scenario: Settings, links: Topology) -> Topology:
-    """From the scenario's own links, whose gains count from `channel.snr_db`."""
+    """The scenario's links with SNRs for gains. Its own gains count from `channel.snr_db`."""
     return replace(links, gains_db=links.gains_db + scenario.channel.snr_db)
 
 
@@ -32,7 +32,7 @@ def least_snr_db(scenario: Settings) -> float:
 
 
 def with_its_reach(scenario: S) -> S:
-    """For a run, which loads a user's protocol and so can ask its modem how weak a link it can use."""
+    """The scenario with the least SNR of a user's protocol, which only a run may load and ask."""
     if scenario.protocol in BUILT_IN or scenario.least_snr_db is not None:
         return scenario
     least_db = protocol_of(scenario).modem_class().least_snr_db(scenario.frame)

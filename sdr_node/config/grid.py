@@ -52,7 +52,7 @@ class Grid:
         return cls(low, resolution, math.floor(steps + 0.5 + 1e-9), high)
 
     def check_room(self, choices: int, what: str) -> None:
-        """Raises ValueError unless a word holds a point of this grid together with one of `choices`."""
+        """Refuse a grid unless a word holds one of its points together with one of `choices`."""
         if (self.steps + 1) * choices > MAX_STEPS + 1:
             bits = ((MAX_STEPS + 1) // choices).bit_length() - 1
             raise RuleError(

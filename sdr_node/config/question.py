@@ -15,7 +15,7 @@ Places = tuple[Annotated[int, Meta(ge=0, lt=MAX_NODES)], ...]  # of nodes in the
 
 
 class Question(Struct, frozen=True, forbid_unknown_fields=True):
-    """It holds no robot's value."""
+    """What the robots ask together: its number, length and objective. It holds no robot's value."""
 
     number: QuestionNumber
     elements: Elements | None
@@ -24,5 +24,5 @@ class Question(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def digest(*things: object) -> int:
-    """From 1 to 2⁶², so that it can serve as a nonce. It is the same on every host."""
+    """A hash from 1 to 2⁶², which can serve as a nonce. It is the same on every host."""
     return 1 + (int.from_bytes(hashlib.sha256(msgspec.msgpack.encode(things)).digest()[:8]) >> 2)

@@ -1,4 +1,4 @@
-"""The part of a scenario that every node is told. Its bounds hold for files and control messages alike."""
+"""The part of a scenario that every node gets. Its bounds hold for files and control messages alike."""
 
 from typing import Annotated, Literal
 
@@ -124,7 +124,7 @@ class Rules(Struct, frozen=True, forbid_unknown_fields=True):
 
     @property
     def lane_turns(self) -> int:
-        """So many frames carry every element once."""
+        """The number of frames that carry every element once."""
         return -(-(self.elements or 1) // self.lanes)
 
     @property

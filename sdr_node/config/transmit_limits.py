@@ -13,7 +13,7 @@ _ROUNDING_MHZ = 1e-9
 
 
 def parse_band(text: str) -> tuple[float, float]:
-    """`902:928`, in MHz."""
+    """A band in MHz, from text such as `902:928`."""
     try:
         low, high = (float(part) for part in text.removesuffix("MHz").split(":"))
     except ValueError:
@@ -25,6 +25,8 @@ def parse_band(text: str) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Limits:
+    """The highest transmit gain and the bands that a node may use."""
+
     max_tx_gain_db: float = DEFAULT_MAX_TX_GAIN_DB
     bands_mhz: tuple[tuple[float, float], ...] = DEFAULT_BANDS_MHZ
 

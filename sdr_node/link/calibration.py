@@ -50,7 +50,9 @@ class Cue:
 
 
 def turns_in_a_look(duplex: Duplex, count: int) -> int:
-    """In full duplex all `count` nodes send at once. In half, they take two turns for each bit of a place.
+    """The frames of one look for the gain.
+
+    In full duplex all `count` nodes send at once. In half, they take two turns for each bit of a place.
 
     >>> [turns_in_a_look("half", count) for count in (2, 4, 5, 1000)]
     [2, 4, 6, 20]
@@ -59,7 +61,7 @@ def turns_in_a_look(duplex: Duplex, count: int) -> int:
 
 
 def has_the_turn(index: Ints, turn: int) -> Bools:
-    """Those with a 0 in a bit of their place send, and then those with a 1. So each hears every other."""
+    """Who sends in a turn: those with a 0 in a bit of their place, and then those with a 1."""
     bit, digit = divmod(turn, 2)
     return index >> bit & 1 == digit
 
@@ -106,7 +108,7 @@ class Calibration:
             self._retune(np.flatnonzero(worth_it), error[worth_it] / 2)
 
     def follow_beacons(self, captures: Samples) -> None:
-        """With no lead, the carriers agree as the values do: a node tunes up to any higher beacon."""
+        """Tune up to any higher beacon. So with no lead, the carriers agree as the values do."""
         seen = beacon.find(captures)
         rows = np.flatnonzero(seen.certain & (seen.offset > -_NEAR))
         self._retune(rows, np.where(seen.offset > _NEAR, seen.offset, seen.offset / 2)[rows])
@@ -126,13 +128,13 @@ class Calibration:
             self._keeper.begin_trial()
 
     def keep_gain(self, level_dbfs: Floats, clipped: Floats, listened: Bools) -> None:
-        """After a round under a controller, with each capture's level and its share of clipped samples."""
+        """Correct the gain under a controller, from each capture's level and its share of clipped samples."""
         if self._keeper is not None:
             wanted_db = self._keeper.next_gain_db(self.rx_gain_db, level_dbfs, clipped > _BLINDED, listened)
             self._set_gain(slice(None), wanted_db)
 
     def track_gain(self, captures: Samples) -> None:
-        """With no controller, the gain follows the loudest recent capture."""
+        """Let the gain follow the loudest recent capture, where there is no controller."""
         level_dbfs, blinded = _levels(captures)
         input_db = np.where(blinded, TARGET_DBFS + BACK_OFF_DB, level_dbfs) - self.rx_gain_db
         self._loudest_db = np.maximum(self._loudest_db - _FORGET_DB, input_db)

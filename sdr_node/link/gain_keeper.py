@@ -14,7 +14,10 @@ BLOCK_CAPTURES = 16  # a loud neighbour is remembered for one to two blocks
 
 
 class GainKeeper:
-    """Arrays have shape (nodes,). Levels are those before the gain, so they outlast a change of it."""
+    """Remembers each node's loudest recent capture, and chooses its gain by that.
+
+    Levels are those before the gain, so they outlast a change of it.
+    """
 
     def __init__(self, calibrated_db: Floats, duplex: Duplex) -> None:
         self._highest_db = np.maximum(calibrated_db, CONVERTER_LIMITED_DB)  # more would not help
@@ -32,7 +35,7 @@ class GainKeeper:
         self._loudest_before_db = np.where(rows, -np.inf, self._loudest_before_db)
 
     def next_gain_db(self, gain_db: Floats, level_dbfs: Floats, blinded: Bools, listened: Bools) -> Floats:
-        """After a capture of this level, which counts where the node `listened` at `gain_db`."""
+        """The gain after a capture of this level, which counts where the node `listened` at `gain_db`."""
         self._remember(np.where(listened, level_dbfs - gain_db, -np.inf), listened)
         loudest_db = np.maximum(self._loudest_db, self._loudest_before_db)
         fitting_db = np.floor(TARGET_DBFS - loudest_db)

@@ -129,7 +129,9 @@ class Transceiver:
     def transmit(
         self, absent: Sequence[int] = (), really_sent: Bools | None = None, may_hold: bool = True
     ) -> None:
-        """`really_sent` overrides who is on the air, for a replay, whose captures are already made.
+        """Begin a round: ask the protocol what to send, and load the frames into the radios.
+
+        `really_sent` overrides who is on the air, as for a replay, whose captures are already made.
 
         Unless it `may_hold`, a node loads even a frame that it keeps. A pause before then changes nothing.
         """
@@ -156,10 +158,12 @@ class Transceiver:
 
     @property
     def sending(self) -> Bools:
-        """In the frame that `transmit` began."""
+        """Who is on the air in the round that `transmit` began."""
         return self._sent.sending
 
     def listen(self, keep: Keep | None = None) -> RoundTelemetry:
+        """End the round: capture, demodulate and update, and then correct the tuning and the gain."""
+
         def one(batch: slice, captures: Samples) -> tuple[Any, Floats, Floats, float]:
             started = perf_counter()
             # A deaf node has captured nothing of its own frame, so there is nothing to cancel.

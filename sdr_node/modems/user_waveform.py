@@ -143,7 +143,7 @@ class WaveformModem(Modem):
         raise NotImplementedError("a user's waveform is refused at the level `ideal`")
 
     def report(self, telemetry: RoundTelemetry, sent: Outgoing, received: Any, sign: float) -> None:
-        """`heard` and `snr_db` are all that a record can know of."""
+        """Add nothing, since `heard` and `snr_db` are all that a record can know of a user's waveform."""
 
 
 def _fault_of_frame(given: Any, samples: int) -> str | None:

@@ -58,7 +58,10 @@ class LaneDecoding(Decoding):
     other_turn: Ints | None = None  # None if the vector has only one turn
 
     def unless(self, proved: Bools) -> Self:
-        """With nothing heard by these nodes. A proof is final, even if a lost node's radio repeats more."""
+        """The same with nothing heard by these nodes.
+
+        A proof is final, even if a lost node's radio repeats more.
+        """
         if not proved.any():
             return self
         final = proved[:, None]

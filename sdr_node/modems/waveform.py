@@ -42,11 +42,11 @@ class Waveform(ABC):
 
     @abstractmethod
     def modulate(self, symbol: Any, rng: np.random.Generator) -> ArrayLike:
-        """`samples` complex samples, whose mean power is at most 1. The radio repeats them.
+        """A frame of `samples` complex samples, whose mean power is at most 1. The radio repeats it.
 
         `symbol` is this node's entry of what the protocol's `send` gave: a number or a vector.
         """
 
     @abstractmethod
     def demodulate(self, capture: Capture) -> Mapping[str, Any]:
-        """`heard`, and any other numbers or vectors by name. It must give the same names every time."""
+        """What the node received: `heard`, and other numbers or vectors by name, the same names every time."""

@@ -93,7 +93,7 @@ def find_class(what: str, target: str, base: type, folders: Collection[Path]) ->
 
 
 def lend(name: str, kind: type) -> None:
-    """From now on, this process takes `kind` for that name, and does not import it."""
+    """Let this process take `kind` for that name from now on, and not import it."""
     _lent[name] = kind
 
 

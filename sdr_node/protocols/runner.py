@@ -63,7 +63,7 @@ class ProtocolRunner:
         return self._map.outward(state.reshape(self._values.shape))
 
     def winners(self) -> Ints | None:
-        """With `winner: true`, the place of the node that each believes to hold its result."""
+        """The place of the node that each believes to hold its result, with `winner: true`."""
         return self._map.winners(np.asarray(self.protocol.state).reshape(self._values.shape))
 
     def offer(self, readings: Floats) -> None:

@@ -1,4 +1,4 @@
-"""From a trial's rules to what its protocol starts with: the map of the values, and the `Setup`."""
+"""What a protocol starts a trial with: the map of the values, and the `Setup`."""
 
 import numpy as np
 from msgspec import structs

@@ -40,6 +40,8 @@ _FEWER_LANES = " The lanes of a vector need them within {:.0f} Hz. Try `frame.la
 
 @dataclass(frozen=True)
 class Survey:
+    """The links as the nodes measured them, with one sender at a time."""
+
     snr_db: Floats  # (receivers, senders); NaN where nothing was heard. The diagonal is the node's own leak.
     scatter_db: Floats  # of each link's level from frame to frame
 
@@ -62,14 +64,14 @@ class Survey:
 
 @dataclass
 class _Times:
-    """Since some alignment. Carriers drift alike whether the bench works or idles."""
+    """The time since some alignment. Carriers drift alike whether the bench works or idles."""
 
     busy_s: float = 0.0
     idle_s: float = 0.0
 
     @property
     def busy_share(self) -> float:
-        """Of the drift, which the rounds are charged with."""
+        """The share of the drift that the rounds are charged with."""
         return self.busy_s / (self.busy_s + self.idle_s) if self.idle_s else 1.0
 
 
@@ -88,6 +90,8 @@ def occupied(quiet: Mapping[str, Floats]) -> Bools:
 
 
 class Calibrator:
+    """Calls the steps of calibration, and decides when the carriers must be aligned again."""
+
     def __init__(
         self,
         group: NodeGroup,
@@ -173,7 +177,7 @@ class Calibrator:
         self._overall.idle_s += seconds
 
     def worked(self, seconds: float) -> None:
-        """On a round. Only its ratio to the idling counts, so a simulation may give air time."""
+        """Note a round's time. Only its ratio to the idling counts, so a simulation may give air time."""
         self._lately.busy_s += seconds
         self._overall.busy_s += seconds
 
@@ -187,7 +191,10 @@ class Calibrator:
         )
 
     def before_trial(self, trial: int, survey: bool = False) -> None:
-        """With `after_trial` and `ready_for_round`, this decides at every level when carriers are aligned."""
+        """Calibrate or align, if either is due.
+
+        With `after_trial` and `ready_for_round`, this decides that at every level.
+        """
         present = self._nodes.present
         if self._is_due or (present & ~self._were_calibrated).any():
             self.calibrate(trial, survey)
@@ -295,7 +302,7 @@ class Calibrator:
         return Survey(snr_db, np.std(decibels(np.maximum(looks, power / 100)), axis=0))
 
     def realign(self, trial: int, round_: int) -> float:
-        """Returns how far the carriers had drifted apart, in Hz."""
+        """Align the carriers again. Returns how far they had drifted apart, in Hz."""
         idled, self._is_stale, self._lately = self._has_idled, False, _Times()
         self._were_aligned = self._nodes.present.copy()
         if not self._scenario.calibrate:

@@ -13,7 +13,7 @@ _FADING_DB = 2.0  # a link whose level scatters by more over the survey counts a
 
 
 def clock_ppm(trim_hz: ArrayLike, aligned: ArrayLike, frequency_hz: float) -> np.ndarray:
-    """Against the bench's mean, for want of a reference. A radio that had to tune down has a fast crystal."""
+    """Each crystal's error against the bench's mean. A radio that had to tune down has a fast one."""
     ppm = np.where(
         np.array(aligned, dtype=float) == 1, -1e6 * np.array(trim_hz, dtype=float) / frequency_hz, np.nan
     )
@@ -21,7 +21,7 @@ def clock_ppm(trim_hz: ArrayLike, aligned: ArrayLike, frequency_hz: float) -> np
 
 
 def twin_settings(scenario: Scenario, names: list[str], measured: Mapping[str, Any]) -> dict[str, Any]:
-    """`measured` is a calibration with a survey, as a record's events hold it, of the nodes in `names`."""
+    """The twin's keys, from a calibration with a survey of the nodes in `names`, as a record has it."""
     snr_db, noise_dbfs, gain_db = (
         np.array(measured[k], dtype=float) for k in ("link_snr_db", "noise_dbfs", "rx_gain_db")
     )

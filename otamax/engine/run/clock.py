@@ -4,7 +4,7 @@ from otamax.formats.timetable import TIME_DECIMALS
 
 
 class Clock:
-    """It counts rounds and multiplies, so that rounding errors do not add up."""
+    """The scenario's time. It counts rounds and multiplies, so that rounding errors do not add up."""
 
     def __init__(self, round_s: float) -> None:
         self.round_s = round_s
@@ -14,7 +14,7 @@ class Clock:
         self._set_s, self._rounds, self.time_s = time_s, 0, round(time_s, TIME_DECIMALS)
 
     def pace(self, round_s: float) -> None:
-        """From now on, a round takes this long."""
+        """Let a round take this long from now on."""
         if round_s != self.round_s:
             self.round_s = round_s
             self.set(self.time_s)

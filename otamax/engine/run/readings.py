@@ -21,7 +21,7 @@ Values = Mapping[str, Any] | Iterable[Any]  # each a number, a vector or None
 
 
 def checked_values(scenario: Scenario, values: Values, may_lack: bool, without: Sequence[int] = ()) -> Floats:
-    """For the start of a trial: (nodes,) or (nodes, elements). NaN for a node that it `may_lack`."""
+    """A trial's first values, (nodes,) or (nodes, elements). NaN for a node that it `may_lack`."""
     left_out = {scenario.names[node] for node in without}
     given = {name: entry for name, entry in _by_name(values, scenario.names).items() if name not in left_out}
     lacking = [name for name in scenario.names if name not in given and name not in left_out]
@@ -56,7 +56,7 @@ def checked_without(scenario: Scenario, without: Any) -> tuple[int, ...]:
 
 
 def as_asked(scenario: Scenario, values: Floats | None, objective: Any) -> Scenario:
-    """With a question's own objective and length. Raises InputError if they do not go together."""
+    """The scenario with a question's objective and length. Raises InputError if those do not fit."""
     elements = scenario.elements if values is None else (*values.shape, None)[1]
     asked = structs.replace(
         scenario, elements=elements, objective=scenario.objective if objective is None else objective
@@ -73,7 +73,10 @@ def as_asked(scenario: Scenario, values: Floats | None, objective: Any) -> Scena
 
 
 def checked_readings(scenario: Scenario, values: Values, before: Floats) -> Floats:
-    """For a step. None is no reading, and becomes NaN. A node that is left out keeps the one `before`."""
+    """The readings for a step.
+
+    None is no reading, and becomes NaN. A node that is left out keeps the one `before`.
+    """
     readings, places = before.copy(), {name: place for place, name in enumerate(scenario.names)}
     for name, value in _by_name(values, scenario.names).items():
         readings[places[name]] = math.nan if value is None else _number(scenario, name, value)

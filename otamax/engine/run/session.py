@@ -23,7 +23,10 @@ T = TypeVar("T")
 
 @dataclass
 class Session:
-    """A `Trial` runs on one. The simulator, the bench and a replay add what their nodes need."""
+    """The nodes, links, calibration and clock on which trials run.
+
+    The simulator, the bench and a replay each add what their nodes need.
+    """
 
     scenario: Scenario
     level: Literal["ideal", "iq", "bench"]
@@ -78,11 +81,11 @@ class Session:
         return [warning for warning in self.scenario.warnings if warning != outdated]
 
     def use(self, work: Callable[[], T]) -> T:
-        """For all that is done with the nodes. Between two of these, the caller has the time."""
+        """Do some work with the nodes. Between two of these calls, the caller has the time."""
         return work()
 
     def mark(self) -> Callable[[], None]:
-        """Returns what puts the time, the scene and the record back to how they are now."""
+        """Note the time, the scene and the record. Returns a function that puts them back."""
         calibrator, world = self.calibrator, self.world
         before = (
             world.fork() if world and world.changes else world,
@@ -109,10 +112,10 @@ class Session:
             self.calibrator.forget()
 
     def check_question(self, asked: Scenario) -> None:
-        """Raises InputError if these nodes cannot take it."""
+        """Refuse a question that these nodes cannot take, with an InputError."""
 
     def use_frames_of(self, asked: Scenario) -> None:
-        """Before a trial. A question of another length has other frames."""
+        """Take on a trial's frames, since a question of another length has others."""
         self._air_time_s = air_time_s_of(asked)
         self.clock.pace(round_s_of(asked))
         if self.calibrator is not None:
@@ -126,10 +129,10 @@ class Session:
         return nullcontext()
 
     def keep_time(self) -> None:
-        """Before a round, and before `use`. Only an air that is not steered has a time of its own."""
+        """Wait for a round's time, outside `use`. Only an air that is not steered has a time of its own."""
 
     def check_nodes(self) -> None:
-        """Before a round. Raises BenchError if too few nodes have lasted since the round before."""
+        """Raise BenchError if too few nodes have lasted since the round before."""
 
     def set_scene(self, trial: int, round_: int) -> None:
         """Bring positions and links to the present time, for this round; round 0 is a trial's start."""
@@ -153,7 +156,7 @@ class Session:
             listener.moved(Moment(trial, round_, time_s, scene, self.steers_links, is_still))
 
     def begin_round(self, trial: int, round_: int, has_own_steps: bool) -> None:
-        """Raises BenchError."""
+        """Bring the scene and the carriers up to date for a round. Raises BenchError."""
         self.check_nodes()
         self.set_scene(trial, round_)
         if self.calibrator is not None:
@@ -165,7 +168,7 @@ class Session:
             self.calibrator.worked(self._round_took_s())
 
     def pass_gap(self) -> None:
-        """Until the next round, if `round_s` is longer than a frame."""
+        """Let the time pass until the next round, if `round_s` is longer than a frame."""
         if (gap_s := self.clock.round_s - self._air_time_s) > 0:
             self._pass_in_silence(gap_s)
 
@@ -173,7 +176,7 @@ class Session:
         return self._air_time_s
 
     def stay_silent(self, seconds: float) -> None:
-        """For a wait, by which the clock has been moved."""
+        """Let a wait pass, by which the clock has already been moved."""
         self._pass_in_silence(seconds)
 
     def _pass_in_silence(self, seconds: float) -> None:
@@ -195,11 +198,11 @@ class Session:
         return found
 
     def prepare(self, trial: int) -> None:
-        """Before a trial. Raises BenchError."""
+        """Get the nodes ready for a trial. Raises BenchError."""
         if self.calibrator is not None:
             self.calibrator.before_trial(trial)
 
     def rest(self, complete: bool) -> None:
-        """After a trial, which is `complete` unless the bench failed."""
+        """Wind a trial up. It is `complete` unless the bench failed."""
         if self.calibrator is not None:
             self.calibrator.after_trial()

@@ -49,6 +49,8 @@ def _with_stand_ins(values: Floats, rules: Rules) -> Floats:
 
 
 class _LocalNodes:
+    """A `NodeGroup` whose nodes are one batch in this process."""
+
     _runner: Runner  # of the present trial
 
     def __init__(self, scenario: Scenario) -> None:
@@ -58,7 +60,7 @@ class _LocalNodes:
         self._absent: list[int] = []
 
     def expect(self, turnout: Turnout) -> None:
-        """Those that are away stay in the batch, and never send."""
+        """Say who takes part. Those that are away stay in the batch, and never send."""
         self._absent = turnout.away
         self.present = ~np.isin(np.arange(len(self.present)), self._absent)
 
@@ -99,6 +101,8 @@ class RadioNodes(_LocalNodes):
 
 
 class IdealNodes(_LocalNodes):
+    """Nodes on the paper's channel, which has no samples and no radios."""
+
     def __init__(self, scenario: Scenario, links: Topology, trial: int) -> None:
         super().__init__(scenario)
         frame_s, model = air_time_s_of(scenario), fading_model_of(scenario)
@@ -125,7 +129,7 @@ class AirNodes(RadioNodes):
         self.use_frames(frame_samples_of(scenario))
 
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
-        """With `pace`, the end of a frame that is longer than a cue's would take up whole captures."""
+        """A step of calibration. With `pace`, the end of a longer frame must not take up its captures."""
         medium = self.air.medium
         straddle_samples = medium.straddle_samples
         medium.straddle_samples = 0 if straddle_samples > tones.SAMPLES else straddle_samples

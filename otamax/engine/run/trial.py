@@ -53,17 +53,17 @@ class Round:
 
     @cached_property
     def states(self) -> dict[str, Any]:
-        """By name, after this round."""
+        """Each node's state after this round, by name."""
         return self._by_name(self._states.tolist())
 
     @cached_property
     def sending(self) -> dict[str, bool]:
-        """By name, whether each node transmitted in this round."""
+        """Whether each node transmitted in this round, by name."""
         return self._by_name((self._telemetry.y == 1).tolist())
 
     @cached_property
     def sure(self) -> dict[str, bool] | None:
-        """None unless the protocol says."""
+        """Whether each node takes its result to be current, by name. None unless the protocol says."""
         sure = self._telemetry.sure
         return None if sure is None or np.isnan(sure).all() else self._by_name((sure == 1).tolist())
 

@@ -93,7 +93,7 @@ class Evidence:
 
     @property
     def loudest_to_itself(self) -> Bools:
-        """Whose self-interference is stronger than any link that reaches it."""
+        """The nodes whose self-interference is stronger than any link that reaches them."""
         strongest_db = np.full(self.links.nodes, -np.inf)
         np.maximum.at(strongest_db, self.links.receivers, self.links.gains_db)
         return self.self_interference_db > strongest_db

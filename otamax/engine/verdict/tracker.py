@@ -6,6 +6,8 @@ from baseband.arrays import Bools
 
 
 class Tracker:
+    """Counts the rounds in which each node was right, sure or late, while the readings change."""
+
     def __init__(self, nodes: int) -> None:
         self._results = self._right = self._unsure = 0  # counted over nodes and rounds
         self._spells = 0  # unbroken runs of wrong results, at any node
