@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from baseband.multitone import tones
 from channel_sim.models.impairments import NOISE_AT_0_DB
 from channel_sim.models.topology import Topology
 from otamax.engine.interfaces import NodeGroup, RunListener
+from otamax.formats.json_arrays import as_json_lists
 from otamax.scenario.derive import crystals_err, frames_in, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
@@ -73,11 +73,6 @@ class _Times:
     def busy_share(self) -> float:
         """The share of the drift that the rounds are charged with."""
         return self.busy_s / (self.busy_s + self.idle_s) if self.idle_s else 1.0
-
-
-def _plain(values: Floats, decimals: int | None) -> list[Any]:
-    rounded = values if decimals is None else np.round(values, decimals)
-    return np.where(np.isfinite(values), rounded, None).tolist()  # type: ignore[call-overload]
 
 
 def _spread(moved_hz: Floats) -> float:
@@ -158,7 +153,9 @@ class Calibrator:
     ) -> None:
         for listener in self._listeners:
             entry = {"trial": trial, "round": round_, "kind": kind}
-            listener.calibrated(entry | {key: _plain(values, decimals) for key, values in found.items()})
+            listener.calibrated(
+                entry | {key: as_json_lists(values, decimals) for key, values in found.items()}
+            )
 
     def _status(self, text: str) -> None:
         for listener in self._listeners:

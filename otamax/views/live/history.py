@@ -5,16 +5,11 @@ from typing import Any
 import numpy as np
 
 from baseband.arrays import Floats
+from otamax.formats.json_arrays import as_json_lists
 from otamax.views.summary.outcome import MOST_ELEMENTS
 
 MOST_NUMBERS = 24_000  # all of them go to the browser several times a second
 MOST_ROWS, LEAST_ROWS = 2000, 20
-
-
-def plain(values: Any) -> Any:
-    """As JSON has them: nested lists, with None for NaN."""
-    numbers = np.asarray(values, dtype=float)
-    return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
 
 
 class History:
@@ -36,4 +31,9 @@ class History:
     def as_json(self) -> dict[str, Any]:
         """`states` is by round, node and element, and `targets` by round and element."""
         rounds, states, targets = zip(*self._rows, strict=True) if self._rows else ((), (), ())
-        return {"every": self._every, "rounds": rounds, "states": plain(states), "targets": plain(targets)}
+        return {
+            "every": self._every,
+            "rounds": rounds,
+            "states": as_json_lists(states),
+            "targets": as_json_lists(targets),
+        }

@@ -5,7 +5,6 @@ import { colour, plotMap, plotSpectrum, plotStates } from "./plots.js";
 const POLL_MS = 200;
 const RETRY_MS = 1000;
 const PATIENCE_MS = 5000; // with one answer
-const STRIP_ROUNDS = 40;
 
 const byId = (id) => document.getElementById(id);
 const say = (id, text) => (byId(id).textContent = text);
@@ -27,23 +26,22 @@ function offer(id, texts) {
   if (byId(id).length !== texts.length) byId(id).replaceChildren(...texts.map((text) => element("option", text)));
 }
 
-function showOutcome({ outcome, figures, warnings, split, nodes }) {
+function showOutcome({ outcome, figures, split, nodes }) {
   say("verdict", outcome?.verdict ?? "");
   byId("verdict").className = outcome?.status === "agreed" ? "good" : "bad";
   byId("findings").replaceChildren(...(outcome?.findings ?? []).map((text) => element("p", text)));
   byId("figures").replaceChildren(
     ...figures.map(([heading, text]) => holding("div", element("dt", heading), element("dd", text))),
   );
-  byId("warnings").replaceChildren(...warnings.map((text) => element("li", text)));
+  byId("warnings").replaceChildren(...(outcome?.warnings ?? []).map((text) => element("li", text)));
   say("dropped", nodes.filter((node) => node.is_absent).map((node) => `${node.name}: ${node.state}`).join("; "));
   say("split", split);
 }
 
-function showNodes({ nodes, rounds }) {
-  const recent = rounds.filter((round) => round.k > 0).slice(-STRIP_ROUNDS);
+function showNodes({ nodes }) {
   const rows = nodes.map((node, place) => {
     const strip = element("div", "", "strip");
-    strip.append(...recent.map((round) => element("i", "", round.y[place] ? "on" : "")));
+    strip.append(...node.sent.map((sent) => element("i", "", sent ? "on" : "")));
     const row = holding(
       "tr",
       element("td", node.name),

@@ -68,7 +68,7 @@ class Spectra:
             note += " Nothing was dropped as interference."
         dbfs = np.maximum(spectrum_dbfs(capture.samples, _POINTS), _FLOOR_DBFS).round(1).tolist()
         drawn = {"khz": khz, "dbfs": dbfs, "dropped": spans.tolist()}
-        return {"node": node, "k": capture.round, "note": note} | drawn
+        return {"node": node, "note": note} | drawn
 
     def _dropped_spans(self, capture: _Capture) -> Floats:
         """Their edges, as shares of the sample rate."""

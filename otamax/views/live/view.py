@@ -2,7 +2,7 @@
 
 import secrets
 from collections import deque
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import with_its_reach
 from otamax.views.live.history import History
 from otamax.views.live.spectra import Spectra
-from otamax.views.live.trial import ROUNDS_KEPT, LiveTrial
+from otamax.views.live.trial import LiveTrial
 from otamax.views.summary.network import presence_of, split_note, working_links
 from otamax.views.summary.nodes import Standings
 from otamax.views.summary.outcome import MOST_ELEMENTS, Outcome, key_figures, tally
@@ -25,6 +25,7 @@ from otamax.words import provenance, radio_kinds
 from sdr_node.telemetry import RoundTelemetry
 
 _MOST_LINKS = 2000  # more would only blacken the map
+_PATH_POINTS = 200  # the latest, of each node on the map
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class LiveView(RunListener):
         self._run = secrets.token_hex(8)  # by which a page tells that another run has taken its port
         self._now, self._spectra = _Now(), Spectra(self._scenario)
         self._outcomes: list[Outcome] = []
-        self._moments: deque[Moment] = deque(maxlen=ROUNDS_KEPT)
+        self._moments: deque[Moment] = deque(maxlen=_PATH_POINTS)
 
     def status(self, text: str) -> None:
         self._now = replace(self._now, status=text)
@@ -61,7 +62,7 @@ class LiveView(RunListener):
 
     def moved(self, moment: Moment) -> None:
         if moment.round == 0:
-            self._moments = deque(maxlen=ROUNDS_KEPT)
+            self._moments = deque(maxlen=_PATH_POINTS)
         self._moments.append(moment)
 
     def offered(self, trial: int, round_: int, readings: Floats, target: float) -> None:
@@ -96,7 +97,10 @@ class LiveView(RunListener):
         self._now = replace(now, status=status, ending=ending)
 
     def snapshot(self, node: int = 0, known_trials: int = 0) -> dict[str, Any]:
-        """With the spectrum of this `node`, and the trials that the page does not have yet."""
+        """The answer to the page's `/state`. It holds only what page.js and plots.js read.
+
+        It has the spectrum of this `node`, and the trials after the first `known_trials`.
+        """
         now, outcomes = self._now, self._outcomes.copy()
         standings, is_over = self._standings(now), now.ending is not None
         number = now.result.trial if now.result else now.trial.start.trial if now.trial else 0
@@ -107,14 +111,11 @@ class LiveView(RunListener):
             "names": self._names,
             "protocol": self._scenario.protocol,
             "origin": now.origin,
-            "status": now.status,
             "headline": _headline(now),
             "over": is_over,
-            "trial": number,
-            "outcome": None if outcome is None else asdict(outcome),
-            "warnings": [] if outcome is None else outcome.warnings,
+            "outcome": None if outcome is None else _as_json(outcome),
             "figures": [] if now.result is None else key_figures(now.result),
-            "trials": [asdict(own) for own in outcomes[known_trials:]],
+            "trials": [_as_json(entry) | {"label": entry.label} for entry in outcomes[known_trials:]],
             "tally": tally(own.status for own in outcomes),
             "nodes": self._node_rows(now.trial, standings),
             "split": "" if links is None else split_note(links, present, self._names),
@@ -130,11 +131,12 @@ class LiveView(RunListener):
 
     def _node_rows(self, trial: LiveTrial | None, standings: Standings) -> list[dict[str, Any]]:
         healths = trial.health() if trial else [("", False)] * len(self._names)
+        sent_lately = trial.sent_lately() if trial else [[] for _ in self._names]
         rows = []
-        for name, (health, is_bad) in zip(self._names, healths, strict=True):
+        for name, (health, is_bad), sent in zip(self._names, healths, sent_lately, strict=True):
             is_absent = name in standings.absent
             link = {"health": "" if is_absent else health, "is_bad": is_bad, "is_absent": is_absent}
-            rows.append(standings.row(name)._asdict() | link)
+            rows.append(standings.row(name)._asdict() | link | {"sent": sent})
         return rows
 
     def _links(self, trial: LiveTrial | None) -> Topology | None:
@@ -162,6 +164,10 @@ class LiveView(RunListener):
         }
 
 
+def _as_json(outcome: Outcome) -> dict[str, Any]:
+    return {key: getattr(outcome, key) for key in ("status", "verdict", "findings", "warnings")}
+
+
 def _headline(now: _Now) -> str:
     where = f"{now.trial.label.capitalize()}, round {now.trial.round}: " if now.trial else ""
     return f"{where}{now.status}" + (f". {now.ending}" if now.ending else "")
@@ -171,8 +177,6 @@ def _curves(trial: LiveTrial | None, standings: Standings) -> dict[str, Any]:
     targets = [] if trial is None else np.ravel(trial.target).tolist()
     return {
         "history": (trial.history if trial else History()).as_json(),
-        "rounds": trial.last_rounds() if trial else [],
-        "target": targets[0] if targets else None,
         "targets": [standings.shown(own) for own in targets[:MOST_ELEMENTS]],
         "elements": len(targets),
         "tolerance": trial.start.tolerance if trial else None,

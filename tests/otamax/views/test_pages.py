@@ -78,6 +78,42 @@ def test_the_live_page_shows_the_nodes_moving(browser):
     assert maps[0] != maps[1] and browser.get_log("browser") == []
 
 
+# Notes each key that the page's scripts get from /state, and each that they read.
+NOTING_KEYS = """
+window.keys = { got: new Set(), read: new Set() };
+const noting = (value, path) => {
+  if (Array.isArray(value)) return value.map((entry) => noting(entry, path));
+  if (value === null || typeof value !== "object") return value;
+  const inner = {};
+  for (const key of Object.keys(value)) {
+    const place = `${path}.${key}`.replace(".spectra", ".spectrum");
+    const entry = noting(value[key], place);
+    keys.got.add(place);
+    Object.defineProperty(inner, key, { get: () => (keys.read.add(place), entry) });
+  }
+  return inner;
+};
+Response.prototype.json = async function () { return noting(JSON.parse(await this.text()), "state"); };
+"""
+
+
+@pytest.mark.browser
+def test_the_live_page_reads_every_key_of_its_state(browser):
+    motion = {"model": "random-waypoint", "area_m": [9, 6], "speed_m_s": 9}
+    plan, said = scenario(rounds=3, motion=motion, topology={"radius": 20}), []
+    script = browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": NOTING_KEYS})
+    try:
+        with live_page(plan, 0, said.append) as view:
+            browser.get(said[0].split()[-1])
+            shows(browser, "#title", "nodes")
+            control(plan, Local(), 2, None, [view])
+        shows(browser, "#status", "The run is over")
+    finally:
+        browser.execute_cdp_cmd("Page.removeScriptToEvaluateOnNewDocument", script)
+    got, read = browser.execute_script("return [[...keys.got], [...keys.read]]")
+    assert "state.map.links" in got and set(got) == set(read)
+
+
 def test_a_stalled_browser_holds_up_no_round_and_other_sites_are_refused(processes):
     run = processes.start("otamax", "run", write(rounds=20), "--live", "--json")
     port = int(read_until(run.stderr, "Live page: http://127.0.0.1:").rstrip("/\n").rpartition(":")[2])
