@@ -1,4 +1,4 @@
-"""Gets names in any script into a figure: in an installed font that has them, or else as numbers."""
+"""The fonts in which figures draw names of any script, and what stands in for a name that none can draw."""
 
 import logging
 import unicodedata
@@ -10,15 +10,42 @@ from functools import cache
 import matplotlib
 from matplotlib import font_manager
 
-_OWN_FONT = "DejaVu Sans"  # comes with matplotlib
+DEFAULT_FAMILY = "DejaVu Sans"  # comes with matplotlib
+FAMILIES = (
+    DEFAULT_FAMILY,
+    # Linux
+    "Noto Sans",
+    "Noto Sans CJK JP",
+    "Noto Sans CJK SC",
+    "WenQuanYi Zen Hei",
+    "Droid Sans Fallback",
+    "Noto Sans Arabic",
+    "Noto Sans Bengali",
+    "Noto Sans Devanagari",
+    "Noto Sans Ethiopic",
+    "Noto Sans Tamil",
+    "Noto Sans Telugu",
+    "Noto Sans Thai",
+    # Windows
+    "Microsoft YaHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "Nirmala UI",
+    "Leelawadee UI",
+    "Ebrima",
+    # macOS
+    "Arial Unicode MS",
+)
+"""A letter is drawn in the first of these that is installed and has it."""
+
 _SHAPES_TEXT = matplotlib.__version_info__ >= (3, 11)  # earlier ones set letter by letter, left to right
-_INDIC_TO_BURMESE = range(0x0900, 0x10A0)
+_INDIC_TO_BURMESE, _KHMER = range(0x0900, 0x10A0), range(0x1780, 0x1800)
 MOST_LETTERS = 16  # of a name; more would squeeze the plot
 
 
 @contextmanager
 def quiet_fonts() -> Iterator[None]:
-    """matplotlib would tell the terminal of each font whose weight is not the one that it asked for."""
+    """Keeps matplotlib from logging each font whose weight is not the one that it asked for."""
     logger = logging.getLogger(font_manager.__name__)
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -29,42 +56,35 @@ def quiet_fonts() -> Iterator[None]:
 
 
 @cache
-def _fonts() -> dict[str, frozenset[int]]:
-    """The letters of each installed family. A font of last resort has a box for every letter."""
-    found = {}
-    for family in sorted({font.name for font in font_manager.fontManager.ttflist}):
-        if not family.replace(" ", "").lstrip(".").startswith("LastResort"):
-            found[family] = _letters(family)
-    return found
-
-
-@cache
 @quiet_fonts()
 def _letters(family: str) -> frozenset[int]:
+    """The code points that a family can draw."""
     try:
         path = font_manager.findfont(font_manager.FontProperties(family=[family]), fallback_to_default=False)
         return frozenset(font_manager.get_font(path).get_charmap())
-    except (OSError, RuntimeError, ValueError):  # removed since, or a bitmap font
+    except (OSError, RuntimeError, ValueError):  # not installed, or unreadable
         return frozenset()
 
 
 def _needs_shaping(letter: str) -> bool:
-    return unicodedata.bidirectional(letter) in ("R", "AL") or ord(letter) in _INDIC_TO_BURMESE
+    """Whether its script runs from right to left, or joins and reorders its letters."""
+    is_right_to_left = unicodedata.bidirectional(letter) in ("R", "AL")
+    return is_right_to_left or ord(letter) in _INDIC_TO_BURMESE or ord(letter) in _KHMER
 
 
-@cache
 def font_for(letter: str) -> str | None:
-    """None if it would show as a box, or in the wrong order."""
+    """The family that draws a letter. None if it would show as a box, or in the wrong order."""
+    if letter == "\n":
+        return DEFAULT_FAMILY
     if _needs_shaping(letter) and not _SHAPES_TEXT:
         return None
-    if letter == "\n" or ord(letter) in _letters(_OWN_FONT):
-        return _OWN_FONT
-    return next((family for family, letters in _fonts().items() if ord(letter) in letters), None)
+    return next((family for family in FAMILIES if ord(letter) in _letters(family)), None)
 
 
 def fonts_for(texts: Iterable[str]) -> list[str]:
-    families = {font_for(letter) for letter in set("".join(texts))}
-    return [_OWN_FONT, *sorted(family for family in families if family and family != _OWN_FONT)]
+    """The families that these texts need, for `font.family`. matplotlib would warn of absent ones."""
+    needed = {DEFAULT_FAMILY, *map(font_for, set("".join(texts)))}
+    return [family for family in FAMILIES if family in needed]
 
 
 def _shortened(name: str) -> str:
@@ -73,7 +93,9 @@ def _shortened(name: str) -> str:
 
 
 def labels_for(names: list[str]) -> list[str]:
-    """A long name loses its middle. One that cannot be drawn, or then looks like another, is numbered.
+    """The nodes' labels in a figure.
+
+    A long name loses its middle. One that cannot be drawn, or then looks like another, is numbered.
 
     >>> labels_for(["a", "greenhouse-north-sensor-7", "building-1-of-the-east", "building-2-of-the-east"])
     ['a', 'greenhou…ensor-7', 'node #3', 'node #4']
@@ -87,7 +109,7 @@ def labels_for(names: list[str]) -> list[str]:
 
 
 def escaped(text: str) -> str:
-    """With its code, such as \\u6e29, for each letter that cannot be drawn."""
+    """The text with a code, such as \\u6e29, in place of each letter that cannot be drawn."""
     return "".join(
         letter if font_for(letter) else letter.encode("unicode_escape").decode() for letter in text
     )

@@ -80,18 +80,13 @@ def test_a_pdf_embeds_the_outlines_of_its_font():
 def installed_fonts(monkeypatch):
     """Only matplotlib's own font is installed, and those that the test adds."""
     manager = font_manager.fontManager
-
-    def forget():
-        for cached in (fonts._fonts, fonts._letters, fonts.font_for):
-            cached.cache_clear()
-
     monkeypatch.setattr(manager, "ttflist", [font for font in manager.ttflist if font.name == "DejaVu Sans"])
-    forget()
+    fonts._letters.cache_clear()
     yield manager
-    forget()
+    fonts._letters.cache_clear()
 
 
-def font_with(letter, weight=400):
+def font_with(letter, weight=400, family="Noto Sans CJK SC"):
     pen, builder = TTGlyphPen(None), FontBuilder(1000)
     pen.moveTo((0, 0)), pen.lineTo((500, 700)), pen.lineTo((900, 0)), pen.closePath()
     builder.setupGlyphOrder([".notdef", "letter"])
@@ -99,7 +94,7 @@ def font_with(letter, weight=400):
     builder.setupGlyf(dict.fromkeys([".notdef", "letter"], pen.glyph()))
     builder.setupHorizontalMetrics(dict.fromkeys([".notdef", "letter"], (1000, 0)))
     builder.setupHorizontalHeader(ascent=800, descent=-200)
-    builder.setupNameTable({"familyName": "One Letter", "styleName": "Regular"})
+    builder.setupNameTable({"familyName": family, "styleName": "Regular"})
     builder.setupOS2(usWeightClass=weight), builder.setupPost()
     builder.save("one.ttf")
     return str(Path("one.ttf").resolve())
@@ -119,15 +114,25 @@ def test_a_name_is_drawn_in_a_font_that_has_it(installed_fonts):
     assert RARE in legend and not page.with_name("key.txt").exists()
 
 
-def test_a_name_that_no_font_has_is_numbered_with_a_key(installed_fonts):
+def test_a_name_that_no_listed_font_has_is_numbered_with_a_key(installed_fonts):
+    installed_fonts.addfont(font_with(RARE, family="Not Listed"))
     page, legend = report_of_a_rare_name()
     assert legend[:2] == ["a", "node #2"] and f"node #2: {RARE}" in page.read_text("utf-8")
     assert page.with_name("key.txt").read_text("utf-8") == f"node #2: {RARE}\n"
 
 
+def test_a_figure_that_is_drawn_later_names_no_absent_font(installed_fonts, caplog):
+    installed_fonts.addfont(font_with(RARE))
+    with style.styled([RARE]):
+        text = Figure().text(0, 0, RARE)
+    text.figure.draw_without_rendering()
+    assert text.get_fontfamily() == ["DejaVu Sans", "Noto Sans CJK SC"] and caplog.messages == []
+
+
 def test_letters_that_would_be_set_backwards_are_not_drawn(installed_fonts, monkeypatch):
+    installed_fonts.addfont(font_with("ខ", family="Leelawadee UI"))
     monkeypatch.setattr(fonts, "_SHAPES_TEXT", False)
-    assert fonts.labels_for(["Küche", "שלום"]) == ["Küche", "node #2"]
+    assert fonts.labels_for(["Küche", "שלום", "ខ"]) == ["Küche", "node #2", "node #3"]
     assert fonts.escaped("aש") == r"a\u05e9"
 
 
