@@ -26,16 +26,17 @@ class Stream(IntEnum):
     MOTION = 8
 
     def rng(self, seed: int, trial: int, index: int = 0) -> np.random.Generator:
+        """This stream's generator for one trial. `index` numbers its nodes, paths or interferers."""
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(trial, int(self), index)))
 
     def key(self, seed: int, trial: int, index: int = 0) -> int:
-        """For `KeyedDraws`."""
+        """This stream's key for `KeyedDraws`."""
         sequence = np.random.SeedSequence(seed, spawn_key=(trial, int(self), index, 0))
         return int(sequence.generate_state(1, np.uint64)[0])
 
 
 def amplitude(level_db: float | None) -> float:
-    """An impairment that is switched off, None, has amplitude 0."""
+    """The amplitude ratio 10^(dB/20) of a level. An impairment that is switched off, None, has 0."""
     return 0.0 if level_db is None else 10 ** (level_db / 20)
 
 
@@ -48,7 +49,11 @@ def phasors(angle: Floats) -> Samples:
 
 
 class Carriers:
-    """Complex sinusoids of `samples` samples, each the outer product of a coarse and a fine table."""
+    """Complex sinusoids a·exp(j2π(f·n + φ)), for n from 0 to `samples` − 1.
+
+    f in cycles per sample, φ in cycles and the level a each have shape (carriers,). For speed, a sinusoid
+    is the outer product of a coarse and a fine table.
+    """
 
     def __init__(self, cycles_per_sample: Floats, start_cycles: Floats, level: Floats, samples: int) -> None:
         step, fine = cycles_per_sample[:, None], 256
@@ -58,6 +63,7 @@ class Carriers:
         self._coarse = coarse * level.astype(np.float32)[:, None]
 
     def rows(self, numbers: slice, gains: Floats | float = 1.0) -> Samples:
+        """These carriers, each times its gain, as (carriers, samples)."""
         coarse = self._coarse[numbers] * np.asarray(gains, dtype=np.float32).reshape(-1, 1)
         return (coarse[:, :, None] * self._fine[numbers, None]).reshape(len(coarse), -1)[:, : self._samples]
 
@@ -80,4 +86,5 @@ def noise_rows(rngs: list[np.random.Generator], count: int) -> Samples:
 
 
 def noise(rng: np.random.Generator, count: int) -> Samples:
+    """White circular Gaussian noise of power 1, as (count,)."""
     return noise_rows([rng], count)[0]

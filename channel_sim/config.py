@@ -37,6 +37,8 @@ class Interferer(Struct, frozen=True):
 
 
 class ChannelConfig(Struct, frozen=True):
+    """A scenario's `channel` section: fading, noise, the radios' impairments and interferers."""
+
     fading: Annotated[str, Meta(max_length=200)] = "rayleigh"  # a `FadingKind`, or module:Class
     rician_k: Annotated[float, Meta(ge=0, le=1e6)] = 4.0  # direct over scattered power, not in dB
     doppler_hz: Annotated[float, Meta(ge=0, le=2000, extra={"unit": "Hz"})] | None = None
@@ -60,7 +62,8 @@ class ChannelConfig(Struct, frozen=True):
     options: dict[str, float | str] = {}  # for a user's fading model
 
     @property
-    def has_own_fading(self) -> bool:
+    def has_user_fading(self) -> bool:
+        """Whether `fading` names a user's `FadingModel`."""
         return ":" in self.fading
 
 

@@ -7,7 +7,7 @@ from channel_sim.models.medium import Medium
 
 
 class Air:
-    """Decides when a new frame begins, with no word from a controller.
+    """The frame clock of a medium: it decides when a new frame begins, with no word from a controller.
 
     All captures belong to one frame until a transmitter changes or some radio captures a second time.
     """
@@ -18,7 +18,7 @@ class Air:
         self._unread: set[int] = set()
 
     def changed(self) -> None:
-        """Call after changing anything that is radiated, or a receiver's tuning."""
+        """End the present frame. Call it after changing anything radiated, or a receiver's tuning."""
         self._unread.clear()
 
     def prepare(self, node: int, samples: int) -> bool:
@@ -39,11 +39,13 @@ class Port:
         self._air, self._medium, self._node = air, air.medium, node
 
     def transmit(self, frame: Samples | None) -> None:
+        """Repeat a frame, (samples,), from now on. With None, only the carrier leaks."""
         self._medium.oscillator_on[self._node] = True
         self._medium.load(self._node, frame)
         self._air.changed()
 
     def capture(self, samples: int) -> Samples:
+        """The next samples at this receiver, as (samples,), with full scale at ±1."""
         self._air.prepare(self._node, samples)
         return self._medium.receive(self._node)
 
@@ -69,11 +71,16 @@ class AirRack:
         self._air, self._medium = air, air.medium
 
     def transmit(self, rows: list[int], frames: Samples) -> None:
+        """Repeat `frames`, (rows, samples), from these radios."""
         self._medium.oscillator_on[rows] = True
         self._medium.load_many(rows, frames)
         self._air.changed()
 
     def listen(self, samples: int, deaf: Bools) -> Callable[[slice], Samples]:
+        """Let a frame cross the air. Returns what gives a batch's captures, (rows, samples).
+
+        `deaf`, (nodes,), marks the receivers whose captures are all zero.
+        """
         self._air.changed()
         self._air.prepare(0, samples)
 

@@ -1,4 +1,4 @@
-"""Channel coefficients. This module makes them; the medium applies them."""
+"""Fading: each link's complex gain h over time. This module makes it, and the medium applies it."""
 
 from collections.abc import Callable
 
@@ -19,19 +19,27 @@ _HOLD_ERROR = 1e-4  # the power of the error from holding a gain for a block, ag
 
 
 def _gaussian(links: int, rng: np.random.Generator | KeyedDraws) -> Samples:
+    """Circular Gaussian gains of mean power 1, as (links,)."""
     return rng.standard_normal(2 * links, dtype=np.float32).view(np.complex64) * 0.5**0.5
 
 
 def _with_rayleigh_power(gains: Samples) -> Samples:
-    """As in the paper, ξ = |h|² itself is Rayleigh: a Gaussian gain's amplitude, scaled to a mean of 1."""
+    """Gaussian gains, rescaled so that ξ = |h|² itself is Rayleigh with mean 1, as in the paper."""
     return gains / np.sqrt(np.maximum(np.abs(gains), _LEAST_AMPLITUDE) * _MEAN_AMPLITUDE)
 
 
 class Fading:
-    """Complex gains h of mean power 1 for `links` independent paths.
+    """Complex gains h of mean power 1, for `links` independent paths.
 
-    With Doppler, each path is a sum of sinusoids that arrive from evenly spread, random angles. That is
-    Clarke's model, with autocorrelation J₀(2π f τ). Only a `direct` path has a line-of-sight part.
+        h(t) = √(K/(1 + K))·exp(jθ) + √(1/(1 + K))·g(t)
+
+    K is `rician_k` for the `direct` path under `rician`, and else 0. θ is uniform, and stays. Without
+    Doppler, g is a circular Gaussian of power 1, drawn anew for each frame, or only once under `static`.
+    Under `none`, h is exp(jθ). With a Doppler shift f in Hz, g follows Clarke's model,
+
+        g(t) = Σₘ exp(j2π(f·cos(αₘ)·t + φₘ)) / √M,
+
+    with M = 32 evenly spread, random angles of arrival αₘ. Its autocorrelation is J₀(2π f τ).
     """
 
     def __init__(self, config: ChannelConfig, links: int, rng: np.random.Generator, direct: bool = True):
@@ -76,11 +84,15 @@ class Fading:
         return 1 << max(0, int(np.log2(longest)))
 
     def gains(self, times_s: Floats) -> Samples:
-        """Shape (times, links). Without Doppler, each call is a fresh draw that holds for all its times."""
+        """The gains at `times_s`, as (times, links).
+
+        Without Doppler, each call is a fresh draw that holds for all its times.
+        """
         gains = self._plain_gains(times_s)
         return _with_rayleigh_power(gains) if self._kind == "rayleigh-power" else gains
 
     def _plain_gains(self, times_s: Floats) -> Samples:
+        """The h(t) of the class's equation, as (times, links)."""
         lasting, shape = self._lasting, (len(times_s), self._links)
         if "steady" in lasting:
             return np.broadcast_to(lasting["steady"], shape)
@@ -108,7 +120,7 @@ class PathFading:
         model: Model | None,
         direct: bool = True,
     ) -> None:
-        """`key` seeds the links that come later."""
+        """Draw the fading of `links`. `key` seeds the links that come later."""
         self.rng, self._key, self._is_reciprocal = rng, key, config.reciprocal
         self._first = self._links = links
         self._source = Fading(config, len(links.senders), rng, direct) if model is None else model()
@@ -122,7 +134,10 @@ class PathFading:
         return self._source.hold_samples(sample_rate_hz) if isinstance(self._source, Fading) else None
 
     def gains(self, times_s: Floats, is_silent: bool = False) -> Samples:
-        """Shape (times, links). A user's model may remember calls, so a diagnosis in silence makes none."""
+        """The gains at `times_s`, as (times, links).
+
+        A user's model may remember calls, so a diagnosis in silence makes none.
+        """
         links = self._links
         if isinstance(self._source, Fading):
             gains = self._source.gains(times_s)

@@ -26,7 +26,10 @@ class Links:
 
 
 class FadingModel(ABC):
-    """A scenario names it as `channel: {fading: module:Class}`. Each trial and each echo has an instance."""
+    """The base of a user's fading model, which a scenario names as `channel: {fading: module:Class}`.
+
+    Each trial and each echo has an instance.
+    """
 
     def __init__(self, options: Mapping[str, Any], folder: Path) -> None:
         self.options = options

@@ -19,12 +19,13 @@ class Superposition:
         self.heard: Bools = self.senders_heard > 0
 
     def _reduce(self, how: np.ufunc, per_link: np.ndarray) -> np.ndarray:
+        """Reduce an array of shape (links,) over each receiver's links, to (nodes,). 0 for no link."""
         out = np.zeros(self._nodes, dtype=per_link.dtype)
         out[self.heard] = how.reduceat(per_link, self._starts)
         return out
 
     def total(self, signals: Floats) -> Floats:
-        """Σ ξ·signal at each receiver."""
+        """Σ ξ·signal at each receiver. `signals` and the result have shape (nodes,)."""
         return self._reduce(np.add, self._coefficients * signals[self._senders])
 
     def mean(self, signals: Floats, negligible: float = 0.0) -> Floats:
@@ -48,6 +49,13 @@ class Superposition:
 
 
 class IdealChannel:
+    """The paper's multiple-access channel, in which receiver i gets
+
+        rᵢ = Σⱼ ξᵢⱼ·sⱼ,   with ξᵢⱼ = Gᵢⱼ·|hᵢⱼ|².
+
+    The sum is over the neighbours j that send. G is a link's mean power gain, and h its fading.
+    """
+
     def __init__(
         self,
         topology: Topology,
@@ -66,11 +74,12 @@ class IdealChannel:
         self._is_relinking = False  # stays set if that breaks off
 
     def use_frames(self, frame_s: float) -> None:
-        """From now on, a frame takes this long. The time so far stays as it is."""
+        """Let a frame take this long from now on. The time so far stays as it is."""
         self._silent_s += self._frames * (self._frame_s - frame_s)
         self._frame_s = frame_s
 
     def relink(self, topology: Topology) -> None:
+        """Go on with these links and mean gains."""
         if self._is_relinking or not topology.has_the_links_of(self._topology):
             self._is_relinking = True
             self._fading.relink(topology)
@@ -78,15 +87,16 @@ class IdealChannel:
         self._is_relinking = False
 
     def bookmark(self) -> None:
-        """Nobody listens to this channel between trials."""
+        """Do nothing, since nobody listens to this channel between trials."""
 
     def rewind(self) -> None:
-        """So there is nothing to undo."""
+        """Do nothing, since there is nothing to undo."""
 
     def pass_time(self, seconds: float) -> None:
         self._silent_s += seconds
 
     def use(self, sending: Bools) -> Superposition:
+        """Draw one frame's coefficients for the nodes that are `sending`, (nodes,)."""
         coefficients = self._mean
         if self._faded:
             gains = self._fading.gains(np.array([self._frames * self._frame_s + self._silent_s]))[0]

@@ -24,7 +24,16 @@ def _jitter(rms_deg: float, sample_rate_hz: float) -> Samples:
 
 
 class FrontEnds:
-    """The flaws of `nodes` radios. Each has the configured size, and a phase of its own."""
+    """The analog impairments of `nodes` radios. Each has the configured size, and a random phase.
+
+    For samples x, with full scale at ±1:
+
+        transmitter:  v = x + a·x*,  then  v·(m − c·|v|²) + l
+        receiver:     Q(x + b·x* + d)
+
+    a and b are the IQ images, c the third-order distortion, m the gain that makes up for it, l the carrier
+    leakage and d the DC offset. Q quantises and clips. A crystal's relative error gives its radio's CFO.
+    """
 
     def __init__(self, config: ChannelConfig, band: Band, nodes: int, rng: np.random.Generator) -> None:
         angles = phasors(rng.uniform(0, 2 * np.pi, (5, nodes)))
@@ -32,7 +41,7 @@ class FrontEnds:
         self._rx_image = angles[1] * amplitude(config.iq_image_db)
         self.carrier_leak = angles[2] * (amplitude(config.carrier_leak_db) * band.signal_rms)
         self._dc_offset = angles[3] * amplitude(config.dc_offset_dbfs)
-        self.self_leak = angles[4] * amplitude(config.self_interference_db)
+        self.self_interference = angles[4] * amplitude(config.self_interference_db)
         # For a Gaussian signal of power P, x − c·x·|x|² has distortion of power 2c²P³ and a gain of 1 − 2cP.
         distortion = amplitude(config.distortion_db) / 2**0.5
         self._cubic = np.float32(distortion / band.signal_rms**2)
@@ -44,12 +53,15 @@ class FrontEnds:
         self.converter_noise = amplitude(config.converter_noise_dbfs)
 
     def take(self, traits: RadioTraits) -> None:
+        """Give single radios their measured clock errors and self-interference."""
         self._clock_ppm = np.where(np.isnan(traits.clock_ppm), self._clock_ppm, traits.clock_ppm)
-        own = phasors(np.angle(self.self_leak)) * 10 ** (traits.self_interference_db / 20)
-        self.self_leak = np.where(np.isnan(own), self.self_leak, own).astype(np.complex64)
+        measured = phasors(np.angle(self.self_interference)) * 10 ** (traits.self_interference_db / 20)
+        self.self_interference = np.where(np.isnan(measured), self.self_interference, measured).astype(
+            np.complex64
+        )
 
     def add_phase_noise(self, samples: Samples, rng: np.random.Generator, sample_rate_hz: float) -> None:
-        """One oscillator's, in place. A radio's two synthesisers are independent."""
+        """Multiply (samples,) by one oscillator's exp(jφ), in place. A radio's two are independent."""
         if not self._phase_noise_deg:
             return
         jitter = _jitter(self._phase_noise_deg, sample_rate_hz)
@@ -58,11 +70,11 @@ class FrontEnds:
             part *= jitter[int(rng.random() * (_JITTER_SAMPLES - len(part))) :][: len(part)]
 
     def clock_error(self, time_s: float) -> Floats:
-        """Each crystal's relative error."""
+        """Each crystal's relative error at this time, as (nodes,). 1 ppm is 10⁻⁶."""
         return 1e-6 * (self._clock_ppm + self._drift_ppm_per_s * time_s)
 
     def transmit(self, nodes: list[int], samples: Samples) -> Samples:
-        """A buffer each, with the IQ image, the amplifier's third-order distortion and the carrier's leak."""
+        """What these radios' transmitters make of a buffer each, as (nodes, samples)."""
         out = samples.conj()
         out *= self._tx_image[nodes, None]
         out += samples
@@ -77,7 +89,7 @@ class FrontEnds:
         return out
 
     def receive(self, nodes: slice, samples: Samples, scale: Floats) -> None:
-        """Scale a capture each, add the IQ image and the DC offset, then quantise and clip, in place."""
+        """Scale (nodes, samples) by `scale`, (nodes,), and apply the receivers' impairments, in place."""
         image = samples.conj()
         image *= self._rx_image[nodes, None]
         samples += image

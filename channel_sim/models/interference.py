@@ -23,6 +23,7 @@ _CYCLES_TO_FORGET = 10  # of a burst and a gap, after which it no longer matters
 
 @lru_cache(maxsize=4)
 def _load(path: str, _modified_ns: int, sample_rate_hz: float) -> Samples:
+    """Read and resample a recording. The time of its last change is only a key for the cache."""
     from scipy.signal import resample_poly
     from sigmf import sigmffile
 
@@ -55,6 +56,7 @@ class Interference:
         self._switch_at_s = self._spell_s()
 
     def _spell_s(self) -> float:
+        """Draw the length of the burst or gap that begins. Both are exponential."""
         duty = self._config.duty
         return self.rng.exponential(self._config.length_s * (1 if self._bursting else (1 - duty) / duty))
 
@@ -74,12 +76,13 @@ class Interference:
         return wave * shift.rows(slice(1), amplitude(self._config.power_db))[0]
 
     def _chirp(self, times_s: Floats) -> Samples:
-        """Rises through `span_hz` in `length_s`, again and again."""
+        """A tone that rises through `span_hz` in `length_s`, again and again, as (times,)."""
         length_s, span_hz = self._config.length_s, self._config.span_hz
         within_s = times_s % length_s
         return phasors(2 * np.pi * (span_hz / 2 * within_s * (within_s / length_s - 1) % 1))
 
     def _bursts(self, start_s: float, count: int, sample_rate_hz: float) -> Samples:
+        """Noise of power 1 during the bursts, and zeros between them, as (count,)."""
         wave = np.zeros(count, dtype=np.complex64)
         first, cycle_s = 0, self._config.length_s / self._config.duty
         if start_s - self._switch_at_s > _CYCLES_TO_FORGET * cycle_s:  # time has passed in silence

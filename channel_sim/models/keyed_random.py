@@ -23,7 +23,7 @@ class KeyedDraws:
         self._drawn = 0  # for each owner
 
     def random(self, size: int | tuple[int, ...]) -> Floats:
-        """Uniform between 0 and 1, and never either."""
+        """Uniform numbers between 0 and 1, and never either."""
         each = int(np.prod(size)) // max(len(self._states), 1)
         counters = _GOLDEN * np.arange(self._drawn + 1, self._drawn + each + 1, dtype=np.uint64)
         self._drawn += each
@@ -38,7 +38,7 @@ class KeyedDraws:
 
 
 def carried_over(first_ids: Ints, ids: Ints) -> tuple[Ints, Ints]:
-    """Of the sorted `ids`: each one's place in `first_ids` followed by the new ones, and the new ones."""
+    """For the sorted `ids`: their places in `first_ids` followed by the new ids, and those new ids."""
     places = np.searchsorted(first_ids, ids)
     is_new = np.append(first_ids, -1)[places] != ids
     places[is_new] = len(first_ids) + np.arange(np.count_nonzero(is_new))

@@ -21,6 +21,8 @@ _SAMPLES_AT_ONCE = 1 << 17  # that one thread radiates
 
 
 class _Bookmark(NamedTuple):
+    """The medium's time, oscillator phases and random states at one moment."""
+
     time_s: float
     cycles: Floats
     interferers: list[Interference]
@@ -30,9 +32,19 @@ class _Bookmark(NamedTuple):
 class Medium:
     """Sample-level air between the radios of a topology. Samples are complex64 with full scale at ±1.
 
+    Receiver i captures, before the impairments of `FrontEnds`,
+
+        yᵢ(t) = gᵢ·(exp(−j2π·Δᵢ·t)·(Σⱼ (hᵢⱼ ∗ sⱼ)(t) + interference) + noise),
+        sⱼ(t) = aⱼ·xⱼ(t − τⱼ)·exp(j2π·Δⱼ·t).
+
+    x is the buffer that a radio repeats, from a random start τ. a and g are the transmit and receive gains,
+    and Δ is an oscillator's offset in Hz from the band's centre, so Δⱼ − Δᵢ is a link's CFO. `Mixer` applies
+    the links h, of which hᵢᵢ is self-interference.
+
     Time is air time: it moves only in `advance` and `pass_time`, however fast the host is. Each
     radio draws from its own random stream, so a run does not depend on the order of the calls.
-    The arrays `tx_hz`, `rx_hz`, `tx_gain_db`, `rx_gain_db` and `oscillator_on` are the radios' controls.
+    The arrays `tx_hz`, `rx_hz`, `tx_gain_db`, `rx_gain_db` and `oscillator_on`, each (nodes,), are the
+    radios' controls.
     """
 
     def __init__(
@@ -61,7 +73,7 @@ class Medium:
         self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
         if traits is not None:
             self._radios.take(traits)
-        self._mixer = Mixer(topology, config, self._radios.self_leak, seed, trial, model)
+        self._mixer = Mixer(topology, config, self._radios.self_interference, seed, trial, model)
         self._rngs = [Stream.NODE.rng(seed, trial, node) for node in range(nodes)]
         self._interferer_rng = Stream.INTERFERENCE.rng(seed, trial)
         self._interferers = [
@@ -71,18 +83,18 @@ class Medium:
         self._neighbour_rms = NOISE_AT_0_DB * amplitude(config.snr_db)
         self._buffers: list[Samples | None] = [None] * nodes
         self._starts: dict[int, Samples] = {}
-        self._more_leak: list[complex] = [0j] * nodes  # of the carrier, beyond the configured leak
+        self._extra_carrier_leak: list[complex] = [0j] * nodes  # of the carrier, beyond the configured leak
         self._positions = np.zeros(nodes)
         self._cycles: Floats = np.zeros((2, nodes))  # of the transmit and the receive oscillator
         self._sent = self._arrived = np.empty((nodes, 0), dtype=np.complex64)
         self._bookmark: _Bookmark | None = None
 
     def relink(self, topology: Topology) -> None:
-        """From the next frame on."""
+        """Use these links from the next frame on."""
         self._mixer.relink(topology)
 
     def pass_time(self, seconds: float) -> None:
-        """Fading, crystals and interferers go on meanwhile."""
+        """Let time pass with no frame. Fading, crystals and interferers go on meanwhile."""
         self.time_s += seconds
 
     def bookmark(self) -> None:
@@ -95,7 +107,7 @@ class Medium:
         )
 
     def rewind(self) -> None:
-        """To the bookmark. The radios' controls and buffers stay as they are."""
+        """Go back to the bookmark. The radios' controls and buffers stay as they are."""
         if (mark := self._bookmark) is not None:
             self.time_s, self._cycles, self._interferers = mark.time_s, mark.cycles, mark.interferers
             for rng, state in mark.states:
@@ -104,11 +116,12 @@ class Medium:
 
     def leak_at_least(self, node: int, level_db: float) -> None:
         """Raise a radio's carrier leak to this level against a frame, unless the leak is switched off."""
-        if (own_db := self.config.carrier_leak_db) is not None:
-            more = max(amplitude(level_db - own_db) - 1, 0)
-            self._more_leak[node] = complex(self._radios.carrier_leak[node] * more)
+        if (configured_db := self.config.carrier_leak_db) is not None:
+            more = max(amplitude(level_db - configured_db) - 1, 0)
+            self._extra_carrier_leak[node] = complex(self._radios.carrier_leak[node] * more)
 
     def streaming(self, node: int) -> bool:
+        """Whether a radio has a buffer to repeat."""
         return self._buffers[node] is not None
 
     def load(self, node: int, samples: Samples | None, from_start: bool = False) -> None:
@@ -117,10 +130,12 @@ class Medium:
         self._start(node, buffer, from_start)
 
     def load_many(self, nodes: list[int], samples: Samples) -> None:
+        """`load` for several radios, with `samples` as (nodes, samples)."""
         for node, buffer in zip(nodes, self._radios.transmit(nodes, samples), strict=True):
             self._start(node, buffer, False)
 
     def _start(self, node: int, buffer: Samples | None, from_start: bool) -> None:
+        """Swap a radio's buffer, and draw where in it the next frame starts."""
         if self.straddle_samples and self.oscillator_on[node]:
             before, count = self._buffers[node], int(self._rngs[node].integers(self.straddle_samples))
             places = round(self._positions[node]) + np.arange(count)
@@ -168,10 +183,11 @@ class Medium:
     def _radiate_many(self, carriers: Carriers, nodes: slice) -> None:
         for node, carrier in enumerate(carriers.rows(nodes), nodes.start):
             self._radiate(node, carrier)
-            if self._more_leak[node] and self.oscillator_on[node]:
-                self._sent[node] += self._more_leak[node] * carrier
+            if self._extra_carrier_leak[node] and self.oscillator_on[node]:
+                self._sent[node] += self._extra_carrier_leak[node] * carrier
 
     def _radiate(self, node: int, carrier: Samples) -> None:
+        """Fill a radio's row of the frame: its repeated buffer on its carrier, with phase noise."""
         row, buffer, junk = self._sent[node], self._buffers[node], self._starts.pop(node, None)
         if not self.oscillator_on[node]:
             row[:] = 0
@@ -196,10 +212,11 @@ class Medium:
         return float(np.sqrt(np.mean(np.abs(self._arrived[node]) ** 2) + NOISE_AT_0_DB**2))
 
     def receive(self, node: int) -> Samples:
-        """What one radio's converter puts out for the last frame."""
+        """What one radio's converter puts out for the last frame, as (samples,)."""
         return self.receive_many(slice(node, node + 1))[0]
 
     def receive_many(self, nodes: slice) -> Samples:
+        """`receive` for several radios, as (nodes, samples)."""
         gains = [amplitude(gain_db) for gain_db in self.rx_gain_db[nodes].tolist()]
         noise_rms = np.array([math.hypot(NOISE_AT_0_DB * g, self._radios.converter_noise) for g in gains])
         out = self._listening.rows(nodes, gains / noise_rms)

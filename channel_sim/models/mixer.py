@@ -22,18 +22,24 @@ _GAINS_AT_ONCE = 1 << 14  # bounds the memory for coefficients when Doppler make
 
 
 class Mixer:
-    """Applies the links, and each radio's leak into its own receiver, which does not fade."""
+    """Applies the links to all senders' samples s, so that receiver i gets
+
+        yᵢ[n] = Σⱼ Σₚ √(Gᵢⱼ·wₚ)·hᵢⱼₚ·sⱼ[n − dₚ] + cᵢ·sᵢ[n].
+
+    G is a link's mean power gain. Path p has the fading h, a delay of d samples and the share w of the
+    power. c is the radio's `self_interference`, (nodes,), which does not fade.
+    """
 
     def __init__(
         self,
         topology: Topology,
         config: ChannelConfig,
-        self_leak: Samples,
+        self_interference: Samples,
         seed: int,
         trial: int,
         model: Model | None = None,
     ):
-        self._nodes, self._self_leak = topology.nodes, self_leak
+        self._nodes, self._self_interference = topology.nodes, self_interference
         self._delays = [0, *(echo.delay_samples for echo in config.multipath)]
         self.history = max(self._delays)
         shares = 10 ** (np.array([0.0, *(echo.gain_db for echo in config.multipath)]) / 10)
@@ -48,6 +54,7 @@ class Mixer:
         self.relink(topology)
 
     def relink(self, topology: Topology) -> None:
+        """Go on with these links and mean gains."""
         if self._laid_out is None or not topology.has_the_links_of(self._laid_out):
             self._laid_out = None
             self._lay_out(topology)
@@ -57,6 +64,7 @@ class Mixer:
         self._strength = np.sqrt(np.outer(self._shares, 10 ** (topology.gains_db / 10)), dtype="f4")
 
     def _lay_out(self, topology: Topology) -> None:
+        """Index the links, followed by one from each radio to itself, for `_matrix`."""
         nodes = self._nodes
         self.senders = np.concatenate([topology.senders, np.arange(nodes)])
         self.receivers = np.concatenate([topology.receivers, np.arange(nodes)])
@@ -66,6 +74,7 @@ class Mixer:
         self._row_starts = np.searchsorted(self.receivers[self._order], np.arange(nodes + 1))
 
     def _matrix(self, gains: Samples) -> Samples | csr_array:
+        """One gain for each of `senders` as a matrix, (receivers, senders)."""
         if not self._dense:
             return csr_array((gains[self._order], self._columns, self._row_starts), (self._nodes,) * 2)
         matrix = np.zeros((self._nodes,) * 2, dtype=np.complex64)
@@ -107,6 +116,7 @@ class Mixer:
             list(spread(partial(mix_group, map), groups))
 
     def _mix_piece(self, sent: Samples, out: Samples, piece: tuple[list[Any], int, int]) -> None:
+        """Mix a stretch of samples over which the gains, a matrix for each path, are held."""
         matrices, start, end = piece
         target = out[:, start:end]
         for delay, matrix in zip(self._delays, matrices, strict=True):
@@ -119,7 +129,8 @@ class Mixer:
                 target[:] = matrix @ source
 
     def _gains(self, path: int, times_s: Floats, is_silent: bool = False) -> Samples:
-        leak = np.broadcast_to(self._self_leak * (path == 0), (len(times_s), self._nodes))
+        """One path's amplitude gains with the self-interference behind them, as (times, links + nodes)."""
+        to_itself = np.broadcast_to(self._self_interference * (path == 0), (len(times_s), self._nodes))
         return np.concatenate(
-            [self._paths[path].gains(times_s, is_silent) * self._strength[path], leak], axis=1
+            [self._paths[path].gains(times_s, is_silent) * self._strength[path], to_itself], axis=1
         )

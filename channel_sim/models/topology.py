@@ -26,7 +26,7 @@ class Topology:
     def from_edges(
         cls, nodes: int, edges: Ints, gains_db: Floats | None = None, directed: bool = True
     ) -> "Topology":
-        """`edges` has rows of [sender, receiver]. Of a repeated link the first stands."""
+        """Links from `edges`, with rows of [sender, receiver]. Of a repeated link the first stands."""
         edges = np.asarray(edges, dtype=np.int64).reshape(-1, 2)
         gains = np.zeros(len(edges)) if gains_db is None else np.asarray(gains_db, dtype=float)
         if not directed:
@@ -42,6 +42,7 @@ class Topology:
 
     @classmethod
     def from_ids(cls, nodes: int, ids: Ints, gains_db: Floats) -> "Topology":
+        """Links from their sorted `ids`."""
         receivers, senders = np.divmod(ids, nodes)
         return cls(nodes, senders, receivers, gains_db)
 
@@ -60,7 +61,7 @@ class Topology:
         return np.where(has_back & (self.senders > self.receivers), back, np.arange(len(back)))
 
     def has_the_links_of(self, other: "Topology") -> bool:
-        """Whatever their gains."""
+        """Whether both have the same links, whatever their gains."""
         if self.senders is other.senders and self.receivers is other.receivers:
             return True
         return np.array_equal(self.ids, other.ids)
@@ -105,20 +106,28 @@ class Topology:
         return Topology(self.nodes, self.senders[links], self.receivers[links], self.gains_db[links])
 
     def above(self, least_db: float) -> "Topology":
+        """The links whose gain is at least this."""
         kept = self.gains_db >= least_db
         return self if kept.all() else self.only(kept)
 
     def among(self, nodes: Bools) -> "Topology":
+        """The links between the nodes of a mask, (nodes,)."""
         return self.only(nodes[self.senders] & nodes[self.receivers])
 
     def with_path_loss(self, positions: Floats, exponent: float, reference_m: float) -> "Topology":
-        """Power falls as distance^−exponent, and a link of `reference_m` keeps its gain."""
+        """The links with a loss of 10·exponent·log₁₀(d / reference_m) dB over their length d.
+
+        `positions` are in metres, as (nodes, dimensions).
+        """
         distance = np.sqrt(sum((axis[self.senders] - axis[self.receivers]) ** 2 for axis in positions.T))
         loss_db = 10 * exponent * np.log10(np.maximum(distance / reference_m, 0.01))
         return replace(self, gains_db=self.gains_db - loss_db)
 
     def with_spread(self, spread_db: float, rng: np.random.Generator) -> "Topology":
-        """Deal out gains evenly spaced over ±spread/2. Both directions of a link get the same one."""
+        """The links with a random permutation of gains that are evenly spaced over ±spread/2 dB added.
+
+        Both directions of a link get the same one.
+        """
         if spread_db == 0:
             return self
         pairs, which = np.unique(self.pair_ids, return_inverse=True)
@@ -127,11 +136,13 @@ class Topology:
 
 
 def _farthest(adjacency: csr_array, sources: Ints) -> int:
+    """The most hops from any of `sources` to a node that it reaches."""
     distances = csgraph.dijkstra(adjacency, indices=sources, unweighted=True)
     return int(distances[np.isfinite(distances)].max())
 
 
 def complete(nodes: int) -> Topology:
+    """A fully connected network."""
     receivers, senders = np.nonzero(~np.eye(nodes, dtype=bool))
     return Topology(nodes, senders, receivers, np.zeros(len(senders)))
 
@@ -145,12 +156,12 @@ def ring(nodes: int, directed: bool = False) -> Topology:
 
 
 def star(nodes: int) -> Topology:
-    """The first node is the hub."""
+    """A network in which the first node, the hub, is linked to every other."""
     return Topology.from_edges(nodes, np.outer(np.arange(1, nodes), [0, 1]), directed=False)
 
 
 def grid(nodes: int, columns: int | None = None) -> Topology:
-    """Row by row, each node linked to the four beside it. By default as near to a square as can be."""
+    """A grid, row by row, with each node linked to the four beside it. By default it is near square."""
     columns, node = columns or math.ceil(math.sqrt(nodes)), np.arange(nodes)
     across = np.add.outer(node[(node + 1) % columns > 0], [0, 1])
     pairs = np.concatenate([across, np.add.outer(node, [0, columns])])
@@ -166,6 +177,7 @@ def count_within_radius(positions: Floats, radius: float) -> int:
 
 
 def within_radius(positions: Floats, radius: float) -> Topology:
+    """Links between nodes at most `radius` apart. `positions` has shape (nodes, dimensions)."""
     from scipy.spatial import KDTree
     from scipy.spatial.distance import cdist
 

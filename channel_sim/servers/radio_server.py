@@ -23,8 +23,10 @@ _VERB_BYTES = 16
 
 
 class ChannelServer:
+    """Serves all nodes' `sim:` radios on one port, in a thread. `uris` has each node's."""
+
     def __init__(self, medium: Medium, names: list[str], port: int = 0) -> None:
-        """Raises OSError if the port is taken."""
+        """Start serving. Raises OSError if the port is taken."""
         self._medium, self._names = medium, names
         air = Air(medium)
         self._ports = [Port(air, node) for node in range(len(names))]
@@ -74,13 +76,14 @@ class ChannelServer:
                 self._socket.send(answer)
 
     def _hang_up(self, descriptor: int) -> None:
-        """A radio stops when its process is gone."""
+        """Silence the radio whose process has gone."""
         for peer, (node, owned) in list(self._owners.items()):
             if owned == descriptor:
                 self._ports[node].silence()
                 del self._owners[peer]
 
     def _open(self, peer: bytes, frame: zmq.Frame) -> bytes:
+        """Give a peer the radio of the node that it names."""
         name = frame.bytes[_VERB_BYTES:].decode()
         if name not in self._names:
             raise ValueError(f'the channel\'s scenario has no node "{name[:64]}"')
@@ -91,6 +94,7 @@ class ChannelServer:
         return b""
 
     def _answer(self, peer: bytes, request: zmq.Frame) -> bytes | memoryview:
+        """Carry out a request, and return the answer's body. Raises ValueError with the reason."""
         verb, body = bytes(request.buffer[:_VERB_BYTES]).rstrip(), request.buffer[_VERB_BYTES:]
         if verb == b"open":
             return self._open(peer, request)
@@ -122,6 +126,7 @@ class ChannelServer:
 
 
 def _frame(body: memoryview) -> Samples:
+    """The checked samples of a `send`."""
     samples = np.frombuffer(body, dtype=np.complex64)
     if not np.abs(samples.view(np.float32)).max() < 16:  # one NaN would reach every receiver
         raise ValueError("a frame holds NaN, or samples far beyond full scale")
@@ -129,6 +134,7 @@ def _frame(body: memoryview) -> Samples:
 
 
 def _two_settings(body: memoryview, most_hz: float, most_db: float) -> tuple[float, float]:
+    """A frequency or rate in Hz and a gain in dB, both checked."""
     hertz, decibels = struct.unpack("<2d", body)
     if not (0 < hertz < most_hz and abs(decibels) < most_db):
         raise ValueError("a setting is out of range")

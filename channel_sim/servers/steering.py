@@ -35,7 +35,7 @@ class SteeringClient:
         self._send(_REWIND)
 
     def _send(self, order: bytes) -> None:
-        """In one part, since Ctrl-C may fall between two."""
+        """Send an order and wait for its receipt. It is one part, since Ctrl-C may fall between two."""
         try:
             self._socket.send(order)
             self._socket.recv()
@@ -79,6 +79,7 @@ class SteeringServer:
         self._socket.send(b"")
 
     def _carry_out(self) -> None:
+        """Apply the links and the time that have come since the last frame."""
         with self._lock:
             if self._links is not None:
                 self._medium.relink(self._links)

@@ -1,4 +1,4 @@
-"""Tells ZMQ which public keys may connect."""
+"""Authentication on the control link: tells ZMQ which public keys may connect."""
 
 import asyncio
 import threading
@@ -10,7 +10,10 @@ _POLL_MS = 50
 
 
 class KeyAuthenticator:
-    """pyzmq's own thread for this needs an event loop that Windows does not start by default."""
+    """Answers ZMQ's authentication requests in a thread, and admits the nodes' keys only.
+
+    pyzmq's thread for this needs an event loop that Windows does not start by default.
+    """
 
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], keys: dict[str, bytes]) -> None:
         self.keys = keys  # by node
@@ -22,6 +25,7 @@ class KeyAuthenticator:
         self._thread.start()
 
     def callback(self, domain: str, key: bytes) -> bool:
+        """Whether this public key may connect. pyzmq calls it by this name."""
         return key in self.keys.values()
 
     def _answer(self) -> None:

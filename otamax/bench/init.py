@@ -1,4 +1,4 @@
-"""Writes a first scenario for the radios at hand."""
+"""`otamax init`: writes a first scenario for the radios at hand."""
 
 import json
 from collections import Counter
@@ -31,7 +31,7 @@ channel: {{fading: static, clock_ppm: 25}}  # only for a rehearsal with --radios
 
 
 def uris_on_usb(warn: Callable[[str], None]) -> list[str]:
-    """By serial number, which survives a new plug-in, wherever that tells a radio from the others."""
+    """The URIs of the Plutos on USB: by serial number, which survives a new plug-in, if that is unique."""
     try:
         attached = libiio.attached_plutos(libiio.load()[0])
     except NodeError as error:
@@ -48,7 +48,7 @@ def uris_on_usb(warn: Callable[[str], None]) -> list[str]:
 
 
 def _check_radios(uris: list[str], warn: Callable[[str], None]) -> None:
-    """Opening a radio powers its transmitter down, and sends nothing."""
+    """Warn of radios that do not open, and refuse one that is named twice. It sends nothing."""
     with ExitStack() as stack:
         radios = {}
         for uri in (uri for uri in uris if not uri.startswith("sim:")):
@@ -64,7 +64,7 @@ def _check_radios(uris: list[str], warn: Callable[[str], None]) -> None:
 
 
 def write_bench(path: Path, uris: list[str], frequency: str, warn: Callable[[str], None]) -> list[str]:
-    """With no `uris`, the Plutos on USB. Returns a line about each node."""
+    """Write a scenario for these radios, or with none for the Plutos on USB. Returns a line for each."""
     check_new(path)
     try:
         for uri in uris:

@@ -17,13 +17,19 @@ _LONGEST_STEM = 200  # most file systems end at 255 bytes
 
 
 def _write_new(path: Path, mode: int, keys: dict[str, bytes]) -> None:
-    """In ZMQ's certificate format. The mode is set at creation, so a secret is never readable by others."""
+    """Write a new file in ZMQ's certificate format.
+
+    The mode is set at creation, so a secret is never readable by others.
+    """
     with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, mode), "w", newline="") as file:
         file.write("curve\n" + "".join(f'    {label} = "{key.decode()}"\n' for label, key in keys.items()))
 
 
 def _stems(folder: Path, names: list[str]) -> Iterator[tuple[str, str]]:
-    """Key files are copied between hosts, so each must be apart from the others on every file system."""
+    """Each node's name, and the stem of its key files.
+
+    Key files are copied between hosts, so each must be apart from the others on every file system.
+    """
     there = {path.stem for path in folder.iterdir() if path.suffix in _SUFFIXES}
     taken = {stem.lower() for stem in there}
     for name in names:

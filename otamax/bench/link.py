@@ -1,4 +1,4 @@
-"""The controller's socket, with its keys."""
+"""The controller's end of the control link: one ZMQ socket for all nodes, with its keys."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +16,8 @@ _MORE_AT_ONCE = int(zmq.SNDMORE | zmq.NOBLOCK)
 
 
 class ControlLink:
+    """A socket to which the nodes connect. With `keys` it is encrypted, and admits only their holders."""
+
     def __init__(self, address: str, names: list[str], keys: Path | None = None) -> None:
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
@@ -48,6 +50,7 @@ class ControlLink:
         self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def send(self, peer: bytes, message: messages.Message) -> None:
+        """Send without waiting. A message to a peer that is gone, or far behind, is dropped."""
         data = messages.encode(message)
         with suppress(zmq.Again):
             if self._is_sending:  # Ctrl-C fell between the two parts. The node ignores an empty message.

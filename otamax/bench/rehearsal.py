@@ -9,6 +9,7 @@ from sdr_node.radios.pluto.settings import CALIBRATION_TONES_HZ, STOCK_TUNING_HZ
 
 
 def radio_named_twice(names: list[str], uris: list[str | None]) -> str | None:
+    """The error's text if two nodes name the same real radio."""
     owners: dict[str, str] = {}
     for name, uri in zip(names, uris, strict=True):
         if uri and not uri.startswith("sim:") and owners.setdefault(uri, name) != name:
@@ -17,7 +18,7 @@ def radio_named_twice(names: list[str], uris: list[str | None]) -> str | None:
 
 
 def refusals(scenario: Scenario, limits: Limits) -> list[str]:
-    """`limits` are those that the real run's nodes would have."""
+    """A warning for each thing that a run on real radios, under these `limits`, would refuse."""
     uris = [node.radio for node in scenario.nodes]
     found = [radio_named_twice(scenario.names, uris)]
     try:
@@ -35,7 +36,10 @@ def refusals(scenario: Scenario, limits: Limits) -> list[str]:
 
 
 def tones_beyond_the_band(radio: RadioSettings, limits: Limits) -> list[str]:
-    """A node's limits hold for its frames, and cannot for the tones with which a Pluto calibrates itself."""
+    """A warning if a Pluto's calibration tones may fall outside the band.
+
+    A node's limits hold for its frames, and cannot for those tones.
+    """
     margins_hz = [
         min(radio.frequency_hz - 1e6 * low, 1e6 * high - radio.frequency_hz) for low, high in limits.bands_mhz
     ]
@@ -49,6 +53,7 @@ def tones_beyond_the_band(radio: RadioSettings, limits: Limits) -> list[str]:
 
 
 def _of_a_stock_pluto(radio: RadioSettings) -> list[str]:
+    """The settings that a Pluto as it ships cannot take, in words."""
     found = []
     (low_hz, high_hz), (low_db, high_db) = STOCK_TUNING_HZ, rx_gain_range_db(radio.frequency_hz)
     if not low_hz <= radio.frequency_hz <= high_hz:

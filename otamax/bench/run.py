@@ -35,7 +35,7 @@ _START_S = 30.0  # for node processes on this host, and a second more for each
 
 @dataclass(frozen=True)
 class Local:
-    """Start the processes here. `radios` is the simulated kind, if the user has named one."""
+    """A bench whose processes start on this host. `radios` is the simulated kind, if the user named one."""
 
     radios: str | None = None
     limits: Limits = field(default_factory=Limits)
@@ -48,17 +48,18 @@ class Local:
             raise InputError(str(error)) from error
 
     def named_radios(self, scenario: Scenario) -> list[str | None]:
-        """Each node's own radio. If all have one, naming a simulated kind can only mean a rehearsal."""
+        """Each node's radio URI, or None. If all have one, naming a simulated kind means a rehearsal."""
         named = [node.radio for node in scenario.nodes]
         return [None] * len(named) if self.radios is not None and all(named) else named
 
     def rehearsal_warnings(self, scenario: Scenario) -> list[str]:
-        """Simulated radios have no limits. They rehearse if they are Plutos, or replace named ones."""
+        """What real radios would refuse, if the simulated ones are Plutos or replace named ones."""
         replaces = any(node.radio for node in scenario.nodes)
         is_rehearsal = not any(self.named_radios(scenario)) and (replaces or self.radios == "virtual-pluto")
         return refusals(scenario, self.limits) if is_rehearsal else []
 
     def spectrum_warnings(self, scenario: Scenario) -> list[str]:
+        """What real Plutos may radiate outside the allowed bands."""
         has_plutos = any(
             uri and uri.partition(":")[0] in PLUTO_SCHEMES for uri in self.named_radios(scenario)
         )
@@ -67,7 +68,7 @@ class Local:
 
 @dataclass(frozen=True)
 class Remote:
-    """Wait for nodes that someone else starts."""
+    """A bench whose nodes someone else starts, and which connect to `address`."""
 
     address: str
     keys: Path | None = None
@@ -75,18 +76,22 @@ class Remote:
 
 
 def first_wait_s(scenario: Scenario, where: Local | Remote) -> float:
-    """For the nodes to join."""
+    """How long to wait for the nodes to join before the first trial."""
     return where.wait_s if isinstance(where, Remote) else _START_S + len(scenario.nodes)
 
 
 def with_nonce(scenario: Scenario, where: Local | Remote) -> Scenario:
-    """Unless the air is this run's own simulator, others may use it with the very same scenario and seed."""
+    """The scenario with a random nonce, unless the air is this run's simulator.
+
+    Others may use a shared air with the very same scenario and seed.
+    """
     if isinstance(where, Local) and not any(where.named_radios(scenario)):
         return scenario
     return structs.replace(scenario, nonce=1 + secrets.randbits(62))
 
 
 def check_bench(scenario: Scenario, where: Local | Remote) -> None:
+    """Raise InputError if the scenario cannot run on this bench, before anything is started."""
     check_protocol(scenario)
     if len(messages.encode(configuration(scenario, MAX_NODES, 2**63, 2**63))) > messages.MAX_ORDER_BYTES:
         raise InputError(
@@ -113,7 +118,7 @@ def check_bench(scenario: Scenario, where: Local | Remote) -> None:
 
 @contextmanager
 def _undisturbed() -> Iterator[None]:
-    """A second Ctrl-C must not cut short the powering down."""
+    """Ignore Ctrl-C and its like within, so that a second one cannot cut short the powering down."""
     numbers = (
         (signal.SIGINT, *ENDING_SIGNALS) if threading.current_thread() is threading.main_thread() else ()
     )
@@ -129,7 +134,10 @@ def _undisturbed() -> Iterator[None]:
 def open_bench(
     scenario: Scenario, where: Local | Remote, folder: Path, say: Say, kind: type[C]
 ) -> Iterator[C]:
-    """`folder` holds the resolved scenario, and takes the processes' logs."""
+    """Start what the bench needs, and yield a controller of this `kind`.
+
+    `folder` holds the resolved scenario, and takes the processes' logs.
+    """
     stack, finished = ExitStack(), False
     try:
         launcher = None

@@ -10,21 +10,21 @@ Key = TypeVar("Key")
 
 
 def marks_to_leave(serials: Mapping[Key, str]) -> dict[Key, int]:
-    """For the radios whose serial number another has too."""
+    """A different mark for each radio whose serial number another has too."""
     counts = Counter(serials.values())
     doubtful = [key for key, serial in serials.items() if counts[serial] > 1]
     return {key: number for number, key in enumerate(doubtful[:MARKS])}
 
 
 def pairs_on_one_radio(marks_read: Mapping[Key, float | None]) -> list[tuple[Key, Key]]:
-    """Once all have left their marks, two names of one radio read the same. None is no mark."""
+    """The pairs that read the same mark after all had left theirs. None is no mark."""
     first: dict[float, Key] = {}
     marks = {key: mark for key, mark in marks_read.items() if mark is not None}
     return [(first[mark], key) for key, mark in marks.items() if first.setdefault(mark, key) != key]
 
 
 def find_pairs(radios: Mapping[Key, Device]) -> list[tuple[Key, Key]]:
-    """For radios that this process has open. Raises RadioError."""
+    """The pairs that are one radio, among radios that this process has open. Raises RadioError."""
     marks = marks_to_leave({key: radio.identity["serial"] for key, radio in radios.items()})
     for key, mark in marks.items():
         radios[key].leave_mark(mark)

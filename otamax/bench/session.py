@@ -24,7 +24,10 @@ _real_time_s = time.monotonic
 
 
 class BenchSession(Session):
-    """While the caller has the time, a thread keeps the nodes from taking the controller for lost."""
+    """A session whose nodes are processes behind a controller.
+
+    While the caller has the time, a thread keeps the nodes from taking the controller for lost.
+    """
 
     nodes: Controller
     calibrator: Calibrator
@@ -53,7 +56,7 @@ class BenchSession(Session):
         self._zero_s: float | None = None  # the host's time at the scenario's 0 s, on an air of its own
         self._next_round_s = -math.inf  # by the host's clock, on a steered air
         self._first_wait_s = first_wait_s
-        self._has_told_radios = False
+        self._has_announced_radios = False
         self.gathered = False  # whether the last trial had its nodes
         self._idle_since_s = self._used_since_s = time.monotonic()
         self._turn = threading.Lock()  # the controller has one user at a time
@@ -62,6 +65,7 @@ class BenchSession(Session):
         self._keeper.start()
 
     def _keep_alive(self) -> None:
+        """The thread that sends heartbeats, and silences the radios, while the caller is busy elsewhere."""
         while not self._closing.wait(HEARTBEAT_S / 4):
             with self._turn, suppress(BenchError, InputError):  # the next step meets it again
                 if time.monotonic() - self._idle_since_s > _PAUSE_S:
@@ -69,6 +73,7 @@ class BenchSession(Session):
                 self.nodes.catch_up()
 
     def use(self, work: Callable[[], T]) -> T:
+        """Run `work` as the controller's only user, and count the time before it as a pause."""
         with self._turn:
             self._note_pause(time.monotonic() - self._idle_since_s)
             self._used_since_s = time.monotonic()
@@ -89,7 +94,7 @@ class BenchSession(Session):
         self._note_pause(time.monotonic() - began_s)
 
     def _note_pause(self, seconds: float) -> None:
-        """Crystals drift meanwhile, but not those of an air that is steered: it has a time of its own."""
+        """Tell the calibrator of a pause, in which crystals drift. A steered air has a time of its own."""
         if seconds > _PAUSE_S and not self.steers_links:
             self.calibrator.idled(seconds)
 
@@ -98,7 +103,7 @@ class BenchSession(Session):
 
     def break_off(self) -> None:
         super().break_off()
-        self._has_told_radios = False  # the record may have taken that back
+        self._has_announced_radios = False  # the record may have taken that back
         with self._turn:
             self.nodes.interrupt()
 
@@ -108,7 +113,7 @@ class BenchSession(Session):
                 self.nodes.let_run_free()
 
     def keep_time(self) -> None:
-        """On an air that is not steered, time is real: a round waits for its time, or takes place late."""
+        """Wait for the round's time. On an air that is not steered, time is real, so it may be late."""
         if self.steers_links:
             return self._keep_pace()
         if not self.is_timed:
@@ -121,7 +126,7 @@ class BenchSession(Session):
             self.clock.set(_real_time_s() - self._zero_s)
 
     def _keep_pace(self) -> None:
-        """For a person who watches a simulated air. Its own time, and so the results, stay as they are."""
+        """Slow a simulated air down for a person who watches. Its time and results stay as they are."""
         if any(listener.wants_real_time for listener in self.listeners):
             due_s = max(self._next_round_s, now_s := _real_time_s())
             self._sleep(due_s - now_s)
@@ -140,7 +145,7 @@ class BenchSession(Session):
         self.nodes.require_enough()
 
     def rewind(self, trial: int) -> None:
-        """So that this trial meets what the simulator's does. Real time cannot be turned back."""
+        """Reset a steered air, so that this trial meets what the simulator's does."""
         if self.steers_links and self.is_timed:
             self.clock.set(0.0)
         if self.steers_links and self.scenario.changes_over_time:
@@ -158,6 +163,7 @@ class BenchSession(Session):
         self.use(work)
 
     def prepare(self, trial: int) -> None:
+        """Gather the nodes and calibrate as needed. A new survey gives the links."""
         self._gather()
         known = self.calibrator.survey
         self.calibrator.before_trial(trial, survey=self.radios != "sim")
@@ -170,17 +176,18 @@ class BenchSession(Session):
         self.nodes.rest(complete)
 
     def _gather(self) -> None:
+        """Wait for all nodes before the first trial, and briefly for lost ones before any other."""
         first, self.gathered = self.radios is None, False
         for listener in self.listeners:
             listener.status(f"waiting for {len(self.scenario.nodes)} nodes")
         any_came = self.nodes.gather(self._first_wait_s if first else self.scenario.timeout_s, everyone=first)
-        if any_came or not self._has_told_radios:
+        if any_came or not self._has_announced_radios:
             radios = self.nodes.radios()
             self.radios = radio_kinds(radios)
             self.calibrator.forget()
             for listener in self.listeners:
                 listener.joined(radios)
-            self._has_told_radios = True
+            self._has_announced_radios = True
         self.gathered = True
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ from sdr_node.radios import open_radio
 
 
 def silence_radio(uri: str) -> str | None:
-    """Returns the problem, if there is one."""
+    """Open a radio and close it, which powers its transmitter down. Returns the problem, if any."""
     if uri.startswith("sim:"):
         return None  # channel-sim silences a radio whose process is gone
     try:

@@ -44,6 +44,7 @@ def _options(
 
 
 def main() -> None:
+    """The entry point of `otamax`."""
     # The matrices here are small, and threads only get in each other's way. This must precede numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in ENDING_SIGNALS:

@@ -1,4 +1,4 @@
-"""The command `channel-sim`."""
+"""The command `channel-sim`: serves a scenario's simulated air as radios on loopback."""
 
 import argparse
 import json
@@ -44,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def follow_the_hosts_clock(medium: "Medium", world: "World") -> None:
-    """A channel knows nothing of rounds. So its links follow real time, from its first frame on."""
+    """Let the links follow real time from the first frame on, since a channel knows no rounds."""
     zero_s: float | None = None
 
     def relink() -> None:
@@ -56,12 +56,16 @@ def follow_the_hosts_clock(medium: "Medium", world: "World") -> None:
 
 
 def _give_up(text: str) -> NoReturn:
-    """For a user's fading model, which runs in a server's thread. No node must take a round without it."""
+    """End the process at once when a user's fading model fails in a server's thread.
+
+    No node must take a round without the model.
+    """
     print(f"channel-sim: {text}", file=sys.stderr, flush=True)
     os._exit(2)
 
 
 def _serve(arguments: argparse.Namespace) -> None:
+    """Build the medium, print the radios' URIs, and serve until told to stop."""
     with lasting_imports():
         from msgspec import structs
 
@@ -101,7 +105,9 @@ def _serve(arguments: argparse.Namespace) -> None:
     except OSError as error:
         raise BenchError(f"cannot listen on port {port}: {error.strerror}. Choose another --port.") from error
     with closing(server), ExitStack() as stack:
-        rudder = arguments.steered and stack.enter_context(closing(SteeringServer(medium, arguments.steered)))
+        steering = arguments.steered and stack.enter_context(
+            closing(SteeringServer(medium, arguments.steered))
+        )
         uris = dict(zip(scenario.names, server.uris, strict=True))
         for warning in scenario.warnings:
             print(f"warning: {warning}", file=sys.stderr)
@@ -109,11 +115,11 @@ def _serve(arguments: argparse.Namespace) -> None:
             json.dumps(uris) if arguments.json else "\n".join(f"{name}\t{uri}" for name, uri in uris.items()),
             flush=True,
         )
-        while not stopping.wait(0 if rudder else _POLL_S):
-            if rudder:
-                rudder.listen(_POLL_S)
+        while not stopping.wait(0 if steering else _POLL_S):
+            if steering:
+                steering.listen(_POLL_S)
         # If the parent died, its nodes are leaving too, and need the channel to power down.
-        deadline_s = time.monotonic() + _LINGER_S * arguments.attached
+        deadline_s = time.monotonic() + (_LINGER_S if arguments.attached else 0)
         while server.clients and time.monotonic() < deadline_s:
             time.sleep(0.02)
         if radiating := [name for name, on in zip(uris, medium.oscillator_on, strict=True) if on]:

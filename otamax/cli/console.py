@@ -17,7 +17,7 @@ from otamax.engine.interfaces import RunListener, Start
 from otamax.engine.result import Result
 from otamax.views.summary.nodes import Standings
 from otamax.views.summary.numbers import PLAIN_DIGITS, shown
-from otamax.views.summary.outcome import Outcome
+from otamax.views.summary.outcome import TrialOutcome
 from otamax.words import provenance
 from sdr_node.telemetry import RoundTelemetry
 
@@ -30,15 +30,17 @@ _MOST_ROWS = 60
 
 
 def say(text: str) -> None:
+    """Print a note on standard error."""
     _err.print(text)
 
 
 def show(text: str, style: str | None = None) -> None:
+    """Print a line of the result on standard output."""
     _out.print(text, style=style)
 
 
 def warn(text: str) -> None:
-    """Each warning once, and not without end."""
+    """Print a warning, but each only once, and not without end."""
     if text not in _warned and len(_warned) < 30:
         _warned.add(text)
         _err.print(f"warning: {text}", style="yellow")
@@ -70,7 +72,7 @@ class Progress(RunListener):
 
     @contextmanager
     def hidden(self) -> Iterator[None]:
-        """While a result is printed, which would otherwise follow the spinner's text on its line."""
+        """Hide the spinner while a result is printed, which would otherwise follow it on its line."""
         if self._live is not None:
             self._live.stop()
         yield
@@ -89,6 +91,7 @@ class Progress(RunListener):
 
 @contextmanager
 def progress(trials: int = 1) -> Iterator[Progress]:
+    """A progress line for a run: a spinner at a terminal, and else a note every few seconds."""
     if not _err.is_terminal:
         yield Progress(None, None, trials)
         return
@@ -99,7 +102,7 @@ def progress(trials: int = 1) -> Iterator[Progress]:
         yield Progress(spinner, live, trials)
 
 
-def show_outcome(outcome: Outcome) -> None:
+def show_outcome(outcome: TrialOutcome) -> None:
     show(f"{outcome.label}: {outcome.verdict}")
 
 
@@ -117,6 +120,7 @@ def _show_nodes(standings: Standings) -> None:
 
 
 def show_result(result: Result, is_extreme: bool, initial: dict[str, Any] | None = None) -> None:
+    """Print one trial in full: its nodes, its trace if it has one, and its verdict."""
     show(f"\n{result.protocol}, {provenance(result.level, result.radios)}", "bold")
     if result.final and result.true_max is not None:
         _show_nodes(Standings.of(result, initial or {}))
@@ -127,7 +131,7 @@ def show_result(result: Result, is_extreme: bool, initial: dict[str, Any] | None
             for k, x in enumerate(result.trace)
         )
         table(["k", *names], rounds)
-    outcome = Outcome.of(result, is_extreme)
+    outcome = TrialOutcome.of(result, is_extreme)
     for line in outcome.findings:
         show(line)
     show(outcome.verdict, "bold green" if result.status == "agreed" else "bold red")

@@ -30,13 +30,13 @@ _HANDOUTS = {"examples": ("", _EXAMPLES), "hardware": ("hardware", _HARDWARE), "
 
 
 def _home() -> Path:
-    """A wheel has the folders inside the package, and a clone beside it."""
+    """The folder that holds examples/. A wheel has it inside the package, and a clone beside it."""
     package = Path(__file__).parents[1]
     return package if (package / "examples").is_dir() else package.parent
 
 
 def copy_handouts(folder: Path) -> int:
-    """All of them or, if one's name is taken, none. Returns how many."""
+    """Copy all the files or, if one's name is taken, none. Returns how many."""
     copies = {
         folder / target / path.relative_to(_home() / source): path
         for source, (target, patterns) in _HANDOUTS.items()

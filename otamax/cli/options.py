@@ -16,11 +16,15 @@ if TYPE_CHECKING:
 
 
 class LevelName(StrEnum):
+    """The choices of --level."""
+
     ideal = "ideal"
     iq = "iq"
 
 
 class RadioKind(StrEnum):
+    """The choices of --radios."""
+
     sim = "sim"
     virtual_pluto = "virtual-pluto"
 
@@ -86,19 +90,19 @@ class RunFlags:
 
 def with_run_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Shows typer the fields of RunFlags in place of the command's first parameter."""
-    shared, own = inspect.signature(RunFlags).parameters, inspect.signature(command).parameters
+    shared, particular = inspect.signature(RunFlags).parameters, inspect.signature(command).parameters
 
     def spread(**given: Any) -> None:
         command(RunFlags(**{name: given.pop(name) for name in shared}), **given)
 
     update_wrapper(spread, command, ("__name__", "__doc__"))
-    spread.__signature__ = inspect.Signature([*shared.values(), *list(own.values())[1:]])  # type: ignore[attr-defined]
+    spread.__signature__ = inspect.Signature([*shared.values(), *list(particular.values())[1:]])  # type: ignore[attr-defined]
     spread.__annotations__ = RunFlags.__annotations__ | command.__annotations__
     return spread
 
 
 def read_changes(changes: list[str] | None, **flags: object) -> list["Change"]:
-    """--set, and the flags that were given."""
+    """The changes to a scenario: those of --set, and then the flags that were given."""
     from otamax.formats.text.tree import from_python
     from otamax.scenario.loading.changes import parse_change
 

@@ -1,4 +1,4 @@
-"""The commands that read a run's record."""
+"""The commands that read a run's record: `report` and `replay`."""
 
 import json
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The commands that run a scenario."""
+"""The commands that run a scenario: `demo`, `simulate`, `run` and `controller`."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -31,7 +31,7 @@ def present(
     from otamax.cli import console
     from otamax.errors import BenchError
     from otamax.scenario.derive import protocol_of
-    from otamax.views.summary.outcome import Outcome, tally
+    from otamax.views.summary.outcome import TrialOutcome, tally
     from otamax.words import provenance
 
     statuses: list[str] = []
@@ -47,7 +47,7 @@ def present(
                 if as_json:
                     print(result.to_json(), flush=True)
                 elif (trials or 1) > 1 and not result.trace:
-                    console.show_outcome(Outcome.of(result, is_extreme))
+                    console.show_outcome(TrialOutcome.of(result, is_extreme))
                 elif result.bench_error is None and progress.start is not None:
                     console.show_result(result, is_extreme, _initial(scenario, result, progress.start))
     if (trials or 1) > 1 and not as_json:
@@ -61,7 +61,10 @@ def present(
 
 
 def _initial(scenario: "Scenario", result: "Result", start: "Start") -> dict[str, Any]:
-    """A node process may bring its own value, and a simulated trial may have run in another process."""
+    """The nodes' initial values, by name.
+
+    A node process may bring its own, and a simulated trial may have run in another process.
+    """
     from otamax.scenario.derive import values_of
 
     values = start.values if start.trial == result.trial else values_of(scenario, result.trial)
@@ -69,13 +72,13 @@ def _initial(scenario: "Scenario", result: "Result", start: "Start") -> dict[str
 
 
 def _live_port(live: bool, port: int | None) -> int | None:
-    """None for no live page, and 0 for one on any free port."""
+    """The live page's port: None for no page, and 0 for any free one."""
     return 0 if live and port is None else port
 
 
 @contextmanager
 def _watchers(scenario: "Scenario", live_port: int | None) -> Iterator[list["RunListener"]]:
-    """The live page, if it has a port."""
+    """The run's further listeners: the live page, if it has a port."""
     if live_port is None:
         yield []
         return
@@ -87,16 +90,18 @@ def _watchers(scenario: "Scenario", live_port: int | None) -> Iterator[list["Run
 
 
 def _finish(flags: o.RunFlags, scenario: "Scenario", runner: Runner, live_port: int | None = None) -> None:
+    """Run and print the trials, and exit with the command's status."""
     with _watchers(scenario, live_port) as listeners:
         result = present(scenario, runner, flags.trials, flags.as_json, listeners)
     raise Exit(0 if flags.trials is not None or result.status == "agreed" else 1)
 
 
 def _serve(flags: o.RunFlags, scenario: "Scenario", where: "Remote", live_port: int | None) -> None:
+    """Print the result of each question that the robots ask."""
     from otamax.api import served_results
     from otamax.cli import console
     from otamax.scenario.derive import protocol_of
-    from otamax.views.summary.outcome import Outcome
+    from otamax.views.summary.outcome import TrialOutcome
 
     is_extreme = protocol_of(scenario).seeks_the_extreme()
     wanted = (flags.trials, flags.trace, flags.out, flags.record_iq, console.say)
@@ -110,10 +115,11 @@ def _serve(flags: o.RunFlags, scenario: "Scenario", where: "Remote", live_port: 
             if flags.as_json:
                 print(result.to_json(), flush=True)
             else:
-                console.show_outcome(Outcome.of(result, is_extreme))
+                console.show_outcome(TrialOutcome.of(result, is_extreme))
 
 
 def _bench(flags: o.RunFlags, scenario: "Scenario", where: "Local | Remote") -> Runner:
+    """What runs the flags' trials on this bench."""
     from otamax.api import bench_results
     from otamax.cli.console import say
 

@@ -1,4 +1,4 @@
-"""The commands that prepare and tend a bench."""
+"""The commands that prepare and tend a bench: `init`, `check`, `doctor`, `keys` and `silence`."""
 
 import json
 from collections.abc import Callable
@@ -64,7 +64,7 @@ def check(
         print(dump_scenario(scenario), end="")
         return
     given = [node.value for node in scenario.nodes if node.value is not None]
-    values = [number for own in given for number in (own if isinstance(own, tuple) else (own,))]
+    values = [number for value in given for number in (value if isinstance(value, tuple) else (value,))]
     if scenario.values is None and not scenario.counted and len(given) < len(scenario.nodes):
         names = list_some([node.name for node in scenario.nodes if node.value is None])
         console.warn(f"{path}: no value for {names}. Start each with --value or --value-from.")

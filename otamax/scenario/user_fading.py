@@ -33,7 +33,7 @@ def fading_class_of(scenario: Settings) -> type[FadingModel]:
 
 def fading_model_of(scenario: Settings, fail: Fail = refuse) -> Model | None:
     """None for a kind of our own."""
-    return (lambda: _Checked(scenario, fail).gains) if scenario.channel.has_own_fading else None
+    return (lambda: _Checked(scenario, fail).gains) if scenario.channel.has_user_fading else None
 
 
 def check_fading(scenario: Settings) -> None:

@@ -40,7 +40,7 @@ def user_classes(scenario: Scenario) -> dict[str, Callable[[Scenario], type]]:
     loaders: dict[str, Callable[[Scenario], type]] = {}
     if scenario.protocol not in BUILT_IN:
         loaders[scenario.protocol] = protocol_of
-    if scenario.channel.has_own_fading:
+    if scenario.channel.has_user_fading:
         loaders[scenario.channel.fading] = fading_class_of
     return loaders
 

@@ -59,12 +59,12 @@ def test_links_are_directed_and_have_their_own_gains():
     assert levels[1] - levels[2] == pytest.approx(12, abs=0.01) and levels[0] < levels[1] - 65
 
 
-def test_defaults_have_unaligned_starts_12_bits_and_a_20_db_leak():
+def test_defaults_have_unaligned_starts_12_bits_and_20_db_of_self_interference():
     air = Air(Medium(topology.complete(2), ChannelConfig(fading="none"), Band(), seed=1))
     a, b = Port(air, 0), Port(air, 1)
     a.transmit(HISS)
-    own, other = a.capture(N), b.capture(N)
-    assert level_db(own) - level_db(other) == pytest.approx(20, abs=0.6)
+    at_sender, other = a.capture(N), b.capture(N)
+    assert level_db(at_sender) - level_db(other) == pytest.approx(20, abs=0.6)
     assert (other.real * 2048 % 1 == 0).all() and (other.real * 1024 % 1 != 0).any()
     assert abs(np.fft.ifft(np.fft.fft(other) * np.fft.fft(HISS).conj())).argmax() != 0
 

@@ -24,6 +24,7 @@ _KEPT = ("bist_", "calibbias", "calibphase", "calibscale", "direct_reg", "extern
 
 
 def _within(text: str, low: float, high: float) -> float:
+    """The number in `text`, which is refused unless it lies from `low` to `high`."""
     try:
         value = float(text.removesuffix("dB"))
     except ValueError:
@@ -40,6 +41,7 @@ def _one_of(text: str, choices: str) -> str:
 
 
 def _key(place: Place, name: str) -> tuple[str, ...]:
+    """Where an attribute's value is kept. Attributes that share a file have the same key."""
     if name.endswith("filter_fir_en"):  # pyadi-iio and libad9361 switch both directions at once
         return FIR
     if (place[0], name) == (DAC, "raw"):  # any one switches all four tone generators
@@ -48,7 +50,7 @@ def _key(place: Place, name: str) -> tuple[str, ...]:
 
 
 class Attributes:
-    """`read` and `write` raise OSError with the errno that goes on the wire."""
+    """One Pluto's IIO attributes. `read` and `write` raise OSError with the errno that goes on the wire."""
 
     def __init__(self, mode: Mode = STOCK) -> None:
         self.mode = mode
@@ -85,7 +87,7 @@ class Attributes:
         return (-1, 73) if frequency_hz <= 1.3e9 else (-3, 71) if frequency_hz <= 4e9 else (-10, 62)
 
     def set_rx_gain(self, gain_db: float, place: Place = RX) -> None:
-        """A fraction of a dB is cut off, and the result is kept within the band's table."""
+        """Set the receive gain, cut to whole dB and kept within the band's table."""
         low, high = self.rx_gain_range_db()
         self._values[_key(place, "hardwaregain")] = f"{min(max(int(gain_db), low), high):.6f} dB"
 
@@ -114,6 +116,7 @@ class Attributes:
             _within(text, self.rate_hz, self.rate_hz)  # the FPGA's further factor of 8 is not modelled
 
     def _of_the_engine(self, place: Place, name: str, text: str) -> str:
+        """`_checked` for the timing engine."""
         if name in ("state", "core_id", "magic", "version", "waiting_for_supplier"):
             raise refusal(Linux.EACCES)
         if name == "polarity" and self.read((ENGINE,), "enable") == "1":
@@ -124,6 +127,7 @@ class Attributes:
         return str(int(_within(text, 0, 1 if is_switch else 2**32 - 1)))
 
     def _checked(self, place: Place, name: str, text: str) -> str:
+        """What an attribute reads after `text` is written to it, unless the write is refused."""
         match name:
             case _ if place[0] == ENGINE:
                 return self._of_the_engine(place, name, text)
@@ -160,8 +164,11 @@ class Attributes:
             case "rf_port_select" | "trx_rate_governor":
                 return _one_of(text, self.read(place, f"{name}_available"))
             case "voltage_filter_fir_en" | "filter_fir_en":
-                may_stop = self.rate_hz >= _LEAST_RATE_HZ["0"]
-                return _one_of(text, "0 " * may_stop + "1" * self._filter_loaded)
+                may_stop = text == "0" and self.rate_hz >= _LEAST_RATE_HZ["0"]
+                may_start = text == "1" and self._filter_loaded
+                if not (may_stop or may_start):
+                    raise refusal(Linux.EINVAL)
+                return text
             case "filter_fir_config":
                 taps = sum("," in line for line in text.splitlines())
                 factor = re.search(r"DEC ([124])", text)

@@ -62,6 +62,7 @@ _SHARED += ("rf_bandwidth_available", "sampling_frequency_available", "select_av
 
 
 def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
+    """The AD9363's attributes at power-on."""
     firmware = mode.firmware
     tuning = {"frequency_available": "[{} 1 {}]".format(*mode.tuning_hz), "powerdown": "0", "external": "0"}
     tuning |= {f"fastlock_{verb}": "0" for verb in ("load", "recall", "save", "store")}
@@ -124,6 +125,7 @@ def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
 
 @cache
 def power_on(mode: Mode = STOCK) -> dict[Place, dict[str, str]]:
+    """Every attribute of a Pluto in this mode, by its place, with its value at power-on."""
     places = _single(mode)
     if mode.dual:
         twins = {SECOND_RX: RX, SECOND_TX: TX, **dict(zip(SECOND_TONES, TONES, strict=True))}
@@ -148,7 +150,7 @@ def power_on(mode: Mode = STOCK) -> dict[Place, dict[str, str]]:
 
 
 def _with_labels(places: dict[Place, dict[str, str]], firmware: Firmware) -> dict[Place, dict[str, str]]:
-    """And with the other attributes that the later kernels have."""
+    """The attributes with the labels, and the other additions, of the later kernels."""
     added: dict[Place, dict[str, str]] = {
         place: {"label": name} for place, name in CHANNEL_NAMES.items() if place in places
     }
@@ -164,9 +166,9 @@ def _timing_engine() -> dict[Place, dict[str, str]]:
 
     switches = ["enable", "state", "burst_count", "core_id"]
     switches += [f"sync_{kind}" for kind in ("external", "internal", "reset", "soft")]
-    own = dict.fromkeys(switches, "0") | times("frame_length", "internal_sync_period", "startup_delay")
-    own |= {"magic": "0x5444444e", "scratch": "0x00000000", "version": "2.00.b"}
-    return {(ENGINE,): own} | dict.fromkeys(GATES, {"enable": "0", "polarity": "0"} | times("on", "off"))
+    named = dict.fromkeys(switches, "0") | times("frame_length", "internal_sync_period", "startup_delay")
+    named |= {"magic": "0x5444444e", "scratch": "0x00000000", "version": "2.00.b"}
+    return {(ENGINE,): named} | dict.fromkeys(GATES, {"enable": "0", "polarity": "0"} | times("on", "off"))
 
 
 def _buffer(direction: str, firmware: Firmware) -> dict[str, str]:
@@ -176,7 +178,7 @@ def _buffer(direction: str, firmware: Firmware) -> dict[str, str]:
 
 
 def _single(mode: Mode) -> dict[Place, dict[str, str]]:
-    """With one receiver and one transmitter, and the devices of every firmware."""
+    """The attributes with one receiver and one transmitter, and with the devices of every firmware."""
     rate = {"sampling_frequency": "30720000"}
     stream = {"calibphase": "0.000000", "calibscale": "1.000000", "sampling_frequency_available": "", **rate}
     return {

@@ -1,4 +1,4 @@
-"""How a virtual Pluto's settings and buffers act on the medium."""
+"""The virtual Pluto itself: how its settings and buffers act on the medium."""
 
 import threading
 import time
@@ -40,6 +40,8 @@ _NOTHING: Samples = np.empty(0, dtype=np.complex64)
 
 
 class Emission(NamedTuple):
+    """Something that a virtual Pluto has radiated, for tests of what went on the air."""
+
     kind: str  # `stream`, or `calibration` for its tone
     frequency_hz: float
     gain_db: float
@@ -47,6 +49,8 @@ class Emission(NamedTuple):
 
 @dataclass
 class Buffer:
+    """An open IIO buffer of `samples` samples, for sending or for capturing."""
+
     samples: int
     cyclic: bool
     pushed: bool = False
@@ -71,12 +75,13 @@ class PlutoNetwork:
             pluto.save_power()
 
     def before_change(self) -> None:
+        """End the present frame, after the open receive buffers have caught the air as it was."""
         for pluto in self.plutos:
             pluto.fill_queue()
         self.air.changed()
 
     def run_at(self, rate_hz: float) -> None:
-        """The medium runs at the rate of whoever listens, and every stream is resampled to it."""
+        """Run the medium at the rate of whoever listens, and resample every stream to it."""
         if self.air.medium.sample_rate_hz != rate_hz:
             self.air.medium.sample_rate_hz = rate_hz
             self.air.changed()
@@ -85,6 +90,8 @@ class PlutoNetwork:
 
 
 class VirtualPluto:
+    """One radio of the medium, which behaves as a Pluto does behind iiod."""
+
     def __init__(self, network: PlutoNetwork, node: int, firmware: Firmware) -> None:
         self._network, self._medium, self._node = network, network.air.medium, node
         self.serial = f"virtual{node:027x}"
@@ -119,7 +126,7 @@ class VirtualPluto:
 
     @property
     def frames_leave(self) -> bool:
-        """The FPGA, past the timing engine's gate."""
+        """Whether the timing engine's gate lets frames leave the FPGA."""
         return self.engine.lets_frames_leave(self.attributes.mode.firmware.open_gates)
 
     @property
@@ -135,6 +142,7 @@ class VirtualPluto:
         return self.registers[place[0]].read() if name == "direct_reg_access" and place[0] != PHY else value
 
     def write(self, place: Place, name: str, text: str) -> None:
+        """Write an attribute, with all that follows from it, such as a calibration tone."""
         if name in self.faults.refused:
             raise refusal(self.faults.refused[name])
         if name == "direct_reg_access" and place in ((ADC, "DEBUG"), (DAC, "DEBUG")):
@@ -175,7 +183,7 @@ class VirtualPluto:
             )  # its port reaches no receiver
 
     def save_power(self) -> None:
-        """Before each frame. tezuka powers the oscillator up if a buffer was sent lately, and else down."""
+        """Act as tezuka's firmware does: the oscillator is up if a buffer was sent lately, else down."""
         self._frames += 1
         if self.faults.power_save_frames is not None and self._frames >= self.faults.power_save_frames:
             self.attributes.write(TX_LO, "powerdown", "0" if self._has_sent else "1")
@@ -183,7 +191,7 @@ class VirtualPluto:
             self.apply_settings()
 
     def _calibrate(self) -> None:
-        """A tone goes out whatever the gain says. Radios with an open buffer catch it.
+        """Send the calibration tone, whatever the gain says. Radios with an open buffer catch it.
 
         With the oscillator powered down, later firmware runs it meanwhile, and the oldest cannot calibrate.
         """
@@ -209,6 +217,7 @@ class VirtualPluto:
             self._network.air.changed()
 
     def apply_settings(self) -> None:
+        """Set the medium's controls for this radio from its attributes."""
         medium, node, settings = self._medium, self._node, self.attributes
         awake = settings.read((PHY,), "ensm_mode") == "fdd"
         scale = settings.mode.firmware.xo_hz / settings.number((PHY,), "xo_correction")
@@ -253,6 +262,7 @@ class VirtualPluto:
         self._network.lock.notify_all()
 
     def push(self, data: bytes) -> None:
+        """Take a block for the transmit buffer, as interleaved 16-bit I and Q."""
         buffer, samples = self.buffers[DAC], waveforms.from_counts(data)
         if buffer.cyclic and buffer.pushed:
             raise refusal(Linux.EBUSY)
@@ -277,6 +287,7 @@ class VirtualPluto:
         self._note_stream()
 
     def _repeated(self) -> Samples | None:
+        """What the transmitter repeats: a cyclic buffer, the tone generators, or nothing."""
         if DAC not in self.buffers and self._stream is None:
             return waveforms.generated_tones(self.attributes)
         return self._stream if self.frames_leave else None
@@ -288,7 +299,10 @@ class VirtualPluto:
         self._medium.load(self._node, samples, from_start=from_start)
 
     def load(self) -> None:
-        """The medium learns nothing while the oscillator is off, so a self-test uses up none of its draws."""
+        """Hand the medium what this radio repeats.
+
+        It learns nothing while the oscillator is off, so a self-test uses up none of its draws.
+        """
         repeated = self._repeated()
         self._is_loaded = self.oscillator_on or repeated is None
         self._radiate(repeated if self._is_loaded else None)
@@ -303,23 +317,27 @@ class VirtualPluto:
         self._network.lock.notify_all()
         return np.pad(block, (0, count - len(block)))
 
-    def _own_samples(self, samples: int) -> int:
+    def _at_its_rate(self, samples: int) -> int:
+        """How many of this radio's samples last as long as so many of the medium's."""
         count = round(samples * self.attributes.rate_hz / self._medium.sample_rate_hz)
         return min(max(count, 1), waveforms.MAX_BUFFER_SAMPLES)
 
     def play_backlog(self, samples: int) -> None:
+        """Radiate the next frame's worth of a buffer that is not cyclic."""
         if self._plays_once():
             self._radiate(
-                self._take_backlog(self._own_samples(samples)) if len(self._backlog) else None, True
+                self._take_backlog(self._at_its_rate(samples)) if len(self._backlog) else None, True
             )
 
     def fill_queue(self, most: int = KERNEL_BUFFERS) -> None:
+        """Capture up to `most` blocks into the kernel's queue, if a receive buffer is open."""
         buffer = self.buffers.get(ADC)
         while buffer is not None and len(buffer.queue) < KERNEL_BUFFERS and most:
             buffer.queue.append(self._capture(buffer.samples))
             most -= 1
 
     def pull(self) -> bytes:
+        """The next block of the receive buffer, as interleaved 16-bit I and Q."""
         if not self.captures_start:
             raise refusal(Linux.ETIMEDOUT)  # as a real radio does once its timeout has run out
         buffer = self.buffers[ADC]
@@ -328,7 +346,7 @@ class VirtualPluto:
         def all_fed() -> bool:
             feeding = (pluto for pluto in self._network.plutos if pluto._plays_once())
             return bool(buffer.queue) or all(
-                len(p._backlog) >= p._own_samples(buffer.samples) for p in feeding
+                len(p._backlog) >= p._at_its_rate(buffer.samples) for p in feeding
             )
 
         self._network.lock.wait_for(all_fed, block_s)  # a real capture would leave a sender this long
@@ -351,6 +369,7 @@ class VirtualPluto:
         return waveforms.to_counts(waveforms.tracked(received) if self._mistracks() else received)
 
     def _mistracks(self) -> bool:
+        """Whether quadrature tracking is on and misled by equal transmit and receive frequencies."""
         settings = self.attributes
         if settings.read(RX, "quadrature_tracking_en") != "1":
             return False

@@ -1,10 +1,12 @@
-"""A Pluto runs Linux, so it answers with Linux's error numbers on whatever host it is simulated."""
+"""A virtual Pluto's errors, which have Linux's numbers on whatever host it is simulated."""
 
 import os
 from enum import IntEnum
 
 
 class Linux(IntEnum):
+    """The error numbers that a Pluto answers with."""
+
     ENOENT = 2
     EIO = 5
     EBADF = 9
@@ -20,7 +22,7 @@ class Linux(IntEnum):
 
 
 class RefusalError(OSError):
-    """Its `errno` goes on the wire."""
+    """A request that the Pluto refuses. Its `errno` goes on the wire."""
 
 
 def refusal(code: int) -> RefusalError:

@@ -13,6 +13,8 @@ SILENCE = 0
 
 @dataclass
 class Faults:
+    """The faults of one virtual Pluto, none by default, and a count of its requests."""
+
     delay_s: float = 0.0  # before every answer
     timeout_share: float = 0.0  # of all requests, drawn from `rng`
     timeout_answer: int = Linux.ETIMEDOUT
@@ -28,15 +30,16 @@ class Faults:
     _thaws_at_s: float = 0.0
 
     def freeze(self, seconds: float) -> None:
-        """For this long the radio takes up no request. Then it goes on as if nothing had happened."""
+        """Take up no request for this long, and then go on as if nothing had happened."""
         self._thaws_at_s = time.monotonic() + seconds
 
     def hold_up(self) -> None:
-        """Before each request."""
+        """Wait out the delay and any freeze, before a request is taken up."""
         if wait_s := self.delay_s + max(self._thaws_at_s - time.monotonic(), 0):
             time.sleep(wait_s)
 
     def fail_next(self, verb: str, answer: int = Linux.ETIMEDOUT, times: int = 1) -> None:
+        """Let the next requests with this verb fail with `answer`: an errno, or SILENCE."""
         self._planned += [(verb, answer)] * times
 
     def meet(self, verb: str) -> int | None:

@@ -9,6 +9,8 @@ ENGINE, ENGINE_NAME = "iio-axi-tdd-0", "adi-iio-fakedev"  # the timing engine's 
 
 
 class Firmware(NamedTuple):
+    """One version of the stock firmware, on the board that it was listed from."""
+
     version: str
     board: str
     kernel: str

@@ -1,4 +1,4 @@
-"""The text protocol of iiod 0.24, served on loopback."""
+"""The virtual Plutos' servers, which speak the text protocol of iiod 0.24 on loopback."""
 
 import contextlib
 import selectors
@@ -27,7 +27,7 @@ def _count(word: str) -> int:
     return int(word)
 
 
-class _Session(socketserver.StreamRequestHandler):
+class _RequestHandler(socketserver.StreamRequestHandler):
     """One connection. A refusal is a negative errno, and the connection goes on if it is still in step."""
 
     server: "_Listener"
@@ -53,6 +53,7 @@ class _Session(socketserver.StreamRequestHandler):
                     self._pluto.close(device)
 
     def _try(self, words: list[str]) -> bytes:
+        """The answer to a request, after any fault that is due. A refusal is its negative errno."""
         if len(words) > 1:
             words[1] = device_called(words[1], self._pluto.attributes.mode)
         self._pluto.faults.hold_up()
@@ -81,6 +82,7 @@ class _Session(socketserver.StreamRequestHandler):
         return data
 
     def _answer(self, words: list[str]) -> bytes:
+        """Carry out a request, and return its answer."""
         pluto = self._pluto
         match words:
             case ["PRINT"]:
@@ -143,6 +145,8 @@ class _Session(socketserver.StreamRequestHandler):
 
 
 class _Listener(socketserver.ThreadingTCPServer):
+    """One virtual Pluto's port, with a thread for each connection."""
+
     allow_reuse_address = True
     daemon_threads = True
     request_queue_size = 32
@@ -151,7 +155,7 @@ class _Listener(socketserver.ThreadingTCPServer):
     def __init__(self, port: int, pluto: VirtualPluto, lock: threading.Condition) -> None:
         self.pluto, self.lock = pluto, lock
         self.connections: set[socket.socket] = set()
-        super().__init__(("127.0.0.1", port), _Session)
+        super().__init__(("127.0.0.1", port), _RequestHandler)
 
     def verify_request(self, request: object, client_address: object) -> bool:
         assert isinstance(request, socket.socket)
@@ -170,7 +174,7 @@ class PlutoServers:
     """A virtual Pluto for each radio of `medium`, on ports from `first_port` up, or on free ones."""
 
     def __init__(self, medium: Medium, first_port: int = 0, firmware: Firmware = LATEST) -> None:
-        """Raises OSError if a port is taken."""
+        """Start serving. Raises OSError if a port is taken."""
         self.network = PlutoNetwork(medium, firmware)
         self._listeners: list[_Listener] = []
         with contextlib.ExitStack() as stack:

@@ -25,7 +25,7 @@ def device_ids(mode: Mode) -> dict[str, str]:
 
 
 def device_called(word: str, mode: Mode) -> str:
-    """A request may give a device's id, its label or its name."""
+    """The device that a request means by its id, its label or its name."""
     others = {known: device for device, known in device_ids(mode).items()} | {ENGINE_NAME: ENGINE}
     return others.get(word, word)
 
@@ -49,6 +49,7 @@ def _device_xml(device: str, mode: Mode) -> str:
 
 
 def context_xml(serial: str, has_transceiver: bool = True, mode: Mode = STOCK) -> str:
+    """The answer to PRINT: the XML that lists a Pluto's identity, devices and attributes."""
     dtd = "".join(
         f"<!ELEMENT {tag} {children}>"
         + "".join(f"<!ATTLIST {tag} {a} CDATA #IMPLIED>" for a in names.split())

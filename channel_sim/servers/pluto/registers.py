@@ -12,8 +12,9 @@ _VERSION, _STATUS, _SCRATCH = 0, 0x80000088, 0x80000008
 
 
 class Registers:
-    """The status is the one part of a virtual Pluto that follows the wall clock, as it judges the client.
+    """The registers of one streaming core.
 
+    The status is the one part of a virtual Pluto that follows the wall clock, as it judges the client.
     `flag` is set when the client leaves the kernel's buffers unserved for longer than they last, and for
     as long as the stream is `starved`. It stays until it is written back.
     """
@@ -29,7 +30,7 @@ class Registers:
             self._status |= self._flag
 
     def starve(self, starved: bool) -> None:
-        """Whether the converter asks for samples that do not reach it."""
+        """Note whether the converter asks for samples that do not reach it."""
         self._latch()
         self._starved = starved
 

@@ -6,10 +6,11 @@ _CAPTURES, _FRAMES = 1, 2  # the outputs that gate each stream
 
 
 class TimingEngine:
-    """Its outputs start at the levels that open both gates, though its polarities read 0.
+    """The engine's state, and the levels of the outputs that gate captures and frames.
 
-    It takes the polarities over as it is switched on, and keeps them when it is off. The pulses that it
-    would send while it runs are not modelled, so the streams stand still then.
+    Its outputs start at the levels that open both gates, though its polarities read 0. It takes the
+    polarities over as it is switched on, and keeps them when it is off. The pulses that it would send
+    while it runs are not modelled, so the streams stand still then.
     """
 
     def __init__(self) -> None:
@@ -17,7 +18,7 @@ class TimingEngine:
         self._levels: tuple[str, ...] | None = None  # until it is first switched on
 
     def switch(self, on: bool, polarities: tuple[str, ...]) -> None:
-        """Once it runs, it only stops at the end of its burst, and an endless burst has none."""
+        """Arm or disarm it. Once it runs, it stops only at its burst's end, and an endless one has none."""
         if on:
             self._levels = polarities
         if on and self.state == IDLE:

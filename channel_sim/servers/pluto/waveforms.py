@@ -22,26 +22,29 @@ _LEAK_FLOOR_DB, _AT_GAIN_DB = -24.0, -30.0
 
 
 def leak_floor_db(gain_db: float) -> float:
-    """Against a frame at this gain. A part of the carrier's leak does not fall with the gain."""
+    """The least carrier leakage against a frame at this gain. A part of it does not fall with the gain."""
     return _LEAK_FLOOR_DB + _AT_GAIN_DB - gain_db
 
 
 def from_counts(data: bytes) -> Samples:
-    """The converter takes the top 12 bits, so samples that were not scaled up vanish."""
+    """Samples from 16-bit I and Q. The converter takes the top 12 bits, so unscaled samples vanish."""
     return ((np.frombuffer(data, dtype="<i2") >> 4) * np.float32(16 / TX_FULL_SCALE)).view(np.complex64)
 
 
 def to_counts(samples: Samples, full_scale: int = 2048) -> bytes:
+    """Samples as interleaved 16-bit I and Q, clipped to the converter's 12 bits."""
     return np.clip(np.rint(samples.view(np.float32) * full_scale), -2048, 2047).astype("<i2").tobytes()
 
 
 def junk(rng: np.random.Generator, rate_hz: float) -> Samples:
-    """The first moment of a transmission."""
+    """The noise that goes out in the first moment of a transmission."""
     return noise(rng, int(_JUNK_S * rate_hz)) * np.float32(_JUNK_RMS)
 
 
 def tracked(samples: Samples) -> Samples:
-    """Quadrature tracking removes what correlates with its mirror, so it distorts a mirrored signal.
+    """A capture after quadrature tracking, which removes what correlates with its mirror image.
+
+        y = x − w·x*,   with w = E[x²] / (2·E[|x|²]) once the mean is removed
 
     Analog Devices describes the fault. This blind corrector, which settles within a capture, is assumed.
     """
@@ -51,11 +54,13 @@ def tracked(samples: Samples) -> Samples:
 
 
 def active_tones(settings: Attributes, tones: list[Place]) -> list[Place]:
+    """Those of these tone generators that are on, with a scale above 0."""
     present = tones if settings.mode.tones else []
     return [tone for tone in present if settings.number(tone, "raw") and settings.number(tone, "scale")]
 
 
 def generated_tones(settings: Attributes) -> Samples | None:
+    """One period of the first transmitter's tone generators. None if they are all off."""
     active = active_tones(settings, TONES)
     if not active:
         return None

@@ -1,4 +1,4 @@
-"""From measurements to findings."""
+"""The doctor's diagnosis: turns a bench's measurements into findings, tables and a twin."""
 
 import platform
 from dataclasses import dataclass, field
@@ -25,17 +25,19 @@ from otamax.words import (
 from sdr_node.radios.base import SelfTest
 
 _GOOD_SNR_DB = 15.0
-_MOST_LEAK_DB = 35.0
+_MOST_SELF_INTERFERENCE_DB = 35.0
 _CLIPPING_DBFS = -6.0  # a beacon this loud clips
 _LEAST_HEADROOM_DB = 11.0
 _MOST_MATRIX_NODES = 20
 
 Severity = Literal["fault", "warning"]
-Table = tuple[str, list[str], list[list[str]]]
+TextTable = tuple[str, list[str], list[list[str]]]  # a title, a header and rows
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that is wrong with a bench, and what to do about it."""
+
     severity: Severity
     kind: str
     nodes: list[str]
@@ -55,6 +57,8 @@ def _cell(value: object) -> str:
 
 @dataclass
 class Diagnosis:
+    """All that the doctor has measured and concluded. `examine` fills it step by step."""
+
     scenario: Scenario
     radios: dict[str, dict[str, Any]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
@@ -71,21 +75,22 @@ class Diagnosis:
         self.radios[name] |= {"self_test": found.verdict, "self_test_saw": found.text}
 
     def _add(self, severity: Severity, kind: str, which: Bools, text: str, advice: str) -> None:
+        """Add a finding about the nodes in `which`, if there are any."""
         if names := [name for name, chosen in zip(self.link_snr_db, which, strict=True) if chosen]:
             self.findings.append(Finding(severity, kind, names, f"{list_some(names)}: {text}", advice))
 
     def interpret(self, present: Bools, calibration: dict[str, Floats], changed: dict[int, str]) -> None:
-        """`calibration` includes a survey. Only the nodes that lasted through it are judged."""
+        """Draw the findings from a calibration with a survey. Only nodes that lasted through it count."""
         nodes = np.flatnonzero(present)
         names = [self.scenario.names[node] for node in nodes]
         found = {key: values[np.ix_(*[nodes] * values.ndim)] for key, values in calibration.items()}
         snr_db = found["link_snr_db"]
         others = np.where(np.eye(len(names), dtype=bool), np.nan, snr_db)
         best_db = np.fmax.reduce(others, axis=1)
-        leak_db = np.diag(snr_db) - best_db
+        self_interference_db = np.diag(snr_db) - best_db
         self._measured = found
         ppm = clock_ppm(found["trim_hz"], found["aligned"], self.scenario.radio.frequency_hz)
-        measured = {"clock_ppm": ppm, "self_interference_db": leak_db}
+        measured = {"clock_ppm": ppm, "self_interference_db": self_interference_db}
         measured |= {key: found[key] for key in ("noise_dbfs", "rx_gain_db", "headroom_db")}
         for row, name in enumerate(names):
             self.radios[name] |= {key: _number(values[row]) for key, values in measured.items()}
@@ -102,14 +107,14 @@ class Diagnosis:
             )
         if changed:
             return  # the links would be blamed for it
-        drowned = self._judge_own_signal(np.diag(snr_db), best_db)
-        if len(names) > 1 and not (drowned & np.isnan(best_db)).any():  # or sound ports would be blamed
+        masked = self._judge_self_interference(np.diag(snr_db), best_db)
+        if len(names) > 1 and not (masked & np.isnan(best_db)).any():  # or sound ports would be blamed
             self._judge_links(names, Survey(snr_db, found["link_scatter_db"]), others)
         self._judge_band(found)
         self._add(
             "warning",
             "weak-links",
-            (best_db < _GOOD_SNR_DB) & ~drowned,  # a loud own signal lowers the gain, and so the SNR
+            (best_db < _GOOD_SNR_DB) & ~masked,  # self-interference lowers the gain, and so the SNR
             f"no link is above {_GOOD_SNR_DB:g} dB SNR.",
             "Raise radio.tx_gain_db or shorten the paths. `exact` needs the least SNR.",
         )
@@ -121,22 +126,27 @@ class Diagnosis:
             "Lower radio.tx_gain_db, remove radio.rx_gain_db, or add attenuators.",
         )
 
-    def _judge_own_signal(self, own_db: Floats, best_db: Floats) -> Bools:
-        """Returns whose own signal hides its neighbours. In half duplex, `own_db` is NaN."""
-        clips = own_db + self._measured["noise_dbfs"] > _CLIPPING_DBFS
+    def _judge_self_interference(self, self_snr_db: Floats, best_db: Floats) -> Bools:
+        """Warn of nodes whose self-interference masks their neighbours, and return which they are.
+
+        In half duplex, `self_snr_db` is NaN.
+        """
+        clips = self_snr_db + self._measured["noise_dbfs"] > _CLIPPING_DBFS
         hears_nobody = np.isnan(best_db) & (len(best_db) > 1)
-        drowned = (own_db - best_db > _MOST_LEAK_DB) | (clips & hears_nobody)
+        masked = (self_snr_db - best_db > _MOST_SELF_INTERFERENCE_DB) | (clips & hears_nobody)
         self._add(
             "warning",
             "self-interference",
-            drowned,
-            f"its own signal is over {_MOST_LEAK_DB:g} dB above its best neighbour's, and masks it.",
+            masked,
+            f"its self-interference is over {_MOST_SELF_INTERFERENCE_DB:g} dB above its best neighbour's "
+            "signal, and masks it.",
             f"{TRY_HALF_DUPLEX} Or move its two antennas apart, cross their polarisation, "
             "or bring the radios closer.",
         )
-        return drowned
+        return masked
 
     def _judge_links(self, names: list[str], survey: Survey, others: Floats) -> None:
+        """Find dead ports, a partitioned network, and a `hops` that is too low."""
         cures = np.array([after_self_test(self._self_tests.get(name)) for name in names])
         for cure in dict.fromkeys(cures.tolist()):
             dead = survey.unheard() & (cures == cure)
@@ -166,6 +176,7 @@ class Diagnosis:
                 self.findings.append(Finding("fault", "hops", [], text, "Raise `hops`, or remove it."))
 
     def _judge_band(self, found: dict[str, Floats]) -> None:
+        """Find an interferer in what was heard while the bench was silent."""
         worst = int(found["peak_db"].argmax())
         if found["peak_db"][worst] > OCCUPIED_DB:
             where_mhz = (self.scenario.radio.frequency_hz + found["peak_hz"][worst]) / 1e6
@@ -188,7 +199,7 @@ class Diagnosis:
         }
 
     def round_ms(self) -> dict[str, float] | None:
-        """A run's nodes work side by side, so each step takes as long as its slowest radio."""
+        """The times of a round's steps. Nodes work side by side, so the slowest radio sets each."""
         timed = [radio for radio in self.radios.values() if "load_ms" in radio]
         if not timed:
             return None
@@ -216,22 +227,21 @@ class Diagnosis:
         )
         if not settings or not settings["topology"]["edges"]:
             return None
-        head = f"# The twin of a bench: links, leaks and clocks from `otamax doctor`, {self._origin()}.\n"
+        head = f"# The twin of a bench, from `otamax doctor`, {self._origin()}.\n"
         if self.scenario.radio.duplex == "half":
-            head += (
-                "# Half duplex measures no leaks, so this twin says nothing of the bench in full duplex.\n"
-            )
+            head += "# Half duplex measures no self-interference, so this twin says nothing of full duplex.\n"
         return head + dump_settings(settings)
 
     def _origin(self) -> str:
         kinds = radio_kinds({name: radio for name, radio in self.radios.items() if radio["answers"]})
         return provenance("bench", kinds).replace("node processes ", "")
 
-    def _table(self, title: str, columns: dict[str, str]) -> Table:
+    def _table(self, title: str, columns: dict[str, str]) -> TextTable:
         rows = [[name, *(_cell(radio.get(key)) for key in columns)] for name, radio in self.radios.items()]
         return title, ["node", *columns.values()], rows
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
+        """The terminal's tables: radios, levels, links and times."""
         tables = [
             self._table(
                 f"Radios: {self._origin()}",
@@ -245,11 +255,12 @@ class Diagnosis:
                 "noise_dbfs": "noise, dBFS",
                 "rx_gain_db": "RX gain, dB",
                 "headroom_db": "headroom, dB",
-                "self_interference_db": "own leak, dB",
+                "self_interference_db": "self-interference, dB",
             }
             tables.append(
                 self._table(
-                    "Levels (clock against the bench's mean, leak against the best neighbour)", levels
+                    "Levels (clock against the bench's mean, self-interference against the best neighbour)",
+                    levels,
                 )
             )
         if 1 < len(self.link_snr_db) <= _MOST_MATRIX_NODES:

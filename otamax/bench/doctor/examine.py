@@ -67,7 +67,7 @@ def _check(scenario: Scenario, where: Local) -> None:
 
 
 def _as_examined(diagnosis: Diagnosis) -> Scenario:
-    """The radios can be examined even if the scenario's protocol cannot run."""
+    """The scenario with calibration on, and with `finite-time` if its protocol cannot run."""
     scenario = structs.replace(diagnosis.scenario, calibrate=True)
     try:
         check_protocol(scenario)
@@ -82,6 +82,7 @@ def _as_examined(diagnosis: Diagnosis) -> Scenario:
 def examine(
     scenario: Scenario, where: Local | Remote, listener: RunListener, say: Say = lambda text: None
 ) -> Diagnosis:
+    """Open the bench, measure it and close it. A faulty radio is a finding, and not an error."""
     diagnosis = Diagnosis(scenario)
     if isinstance(where, Local):
         _check(scenario, where)
@@ -92,12 +93,12 @@ def examine(
         (folder := Path(name)).joinpath("logs").mkdir()
         save_scenario(scenario, folder / SCENARIO)
         with open_bench(examined, where, folder, say, Examiner) as nodes:
-            _Visit(diagnosis, examined, nodes, listener).pay(first_wait_s(scenario, where))
+            _Examination(diagnosis, examined, nodes, listener).run(first_wait_s(scenario, where))
     return diagnosis
 
 
-class _Visit:
-    """Fills a diagnosis. Each step goes on with the nodes that are left."""
+class _Examination:
+    """The doctor's steps, which fill a diagnosis. Each goes on with the nodes that are left."""
 
     def __init__(
         self, diagnosis: Diagnosis, scenario: Scenario, nodes: Examiner, listener: RunListener
@@ -106,7 +107,7 @@ class _Visit:
         self._names = scenario.names
         self._explained: set[int] = set()  # the absent nodes that have their finding
 
-    def pay(self, wait_s: float) -> None:
+    def run(self, wait_s: float) -> None:
         try:
             self._gather(wait_s)
             self._describe()
@@ -134,6 +135,7 @@ class _Visit:
             self._explain_losses("unreachable")
 
     def _explain_losses(self, kind: str) -> None:
+        """Add a finding for each newly absent node, of this `kind` unless a better one is known."""
         nodes = self._nodes
         for node in sorted(nodes.losses.keys() - self._explained):
             name = self._names[node]
@@ -167,7 +169,7 @@ class _Visit:
         self._diagnosis.interpret(self._nodes.present.copy(), calibrator.found, calibrator.changed)
 
     def _time_rounds(self) -> None:
-        """Every node sends and listens: at once or, in half duplex, in two rounds."""
+        """Time rounds in which every node sends and listens: at once or, in half duplex, in turn."""
         self._listener.status("timing a round")
         even = np.arange(len(self._names)) % 2 == 0
         turns = [even | ~even] if self._scenario.radio.duplex == "full" else [even, ~even]
@@ -186,6 +188,7 @@ class _Visit:
 
 
 def _as_counts(capture: Samples) -> dict[str, object]:
+    """The start of a capture in the converter's whole counts, for the report."""
     counts = np.rint(_FULL_SCALE * capture[:_KEPT_SAMPLES])
     return {
         "i": counts.real.astype(int).tolist(),

@@ -17,10 +17,12 @@ from sdr_node.runtime.commanded import messages
 
 
 class NobodyLeftError(BenchError):
-    """`losses` says why each node is gone."""
+    """The doctor has no node left to examine. `Examiner.losses` says why each is gone."""
 
 
 class Examiner(Controller):
+    """A controller that goes on with a single node, and drops a faulty one in place of raising."""
+
     ends_nodes = False  # a run usually follows
 
     def __init__(
@@ -60,15 +62,16 @@ class Examiner(Controller):
         self.carry_out(self.membership.drop(second, "it has another node's radio"))
 
     def drop_blocked(self, node: int, reason: str) -> None:
-        """A blocked radio would have the others blamed for not hearing it."""
+        """Drop a node whose radio lets no samples pass, lest the others be blamed for not hearing it."""
         self.blocked.add(node)
         self.carry_out(self.membership.drop(node, reason))
 
     def identities(self) -> dict[int, dict[str, str]]:
-        """Of each node that has called. One whose radio does not answer gives its `uri` alone."""
+        """The radio of each node that has said hello. One that does not answer has only its `uri`."""
         return {node: contact.hello.radio for node, contact in self.membership.contacts().items()}
 
     def describe(self) -> dict[int, dict[str, Any]]:
+        """Each present radio's versions and settings."""
         answers = self.ask(lambda _, ticket, seq: messages.Describe(ticket, seq))
         return {node: done.description for node, done in answers.items()}
 

@@ -91,11 +91,11 @@ def _tiny_area(scenario: Settings, given: Item) -> list[str]:
 
 def _idle_fading_keys(scenario: Settings, given: Item) -> list[str]:
     channel = scenario.channel
-    if channel.has_own_fading and channel.doppler_hz is not None:
+    if channel.has_user_fading and channel.doppler_hz is not None:
         return [
             f"{given.get('channel').where}: `doppler_hz` has no effect on your own fading model. Remove it."
         ]
-    if channel.options and not channel.has_own_fading:
+    if channel.options and not channel.has_user_fading:
         return [f"{given.get('channel').where}: `options` has no effect on `fading: {channel.fading}`."]
     return []
 

@@ -13,14 +13,17 @@ MOST_ROWS, LEAST_ROWS = 2000, 20
 
 
 class History:
-    """Once it is full, it keeps every second round, then every fourth, and so on, and always the latest."""
+    """The nodes' states and the target, round by round, for the live page's plot.
+
+    Once it is full, it keeps every second round, then every fourth, and so on, and always the latest.
+    """
 
     def __init__(self) -> None:
         self._every = 1
         self._rows: list[tuple[int, Floats, Floats]] = []
 
     def add(self, round_: int, states: Floats, target: Any) -> None:
-        """A reader on another thread may hold the last list, so that is never changed."""
+        """Note a round. A reader on another thread may hold the last list, so that is never changed."""
         states = np.array(states, dtype=float).reshape(len(states), -1)[:, :MOST_ELEMENTS].copy()
         rows = self._rows if not self._rows or self._rows[-1][0] % self._every == 0 else self._rows[:-1]
         if len(rows) >= np.clip(MOST_NUMBERS // states.size, LEAST_ROWS, MOST_ROWS):
@@ -29,7 +32,7 @@ class History:
         self._rows = [*rows, (round_, states, np.ravel(target)[:MOST_ELEMENTS])]
 
     def as_json(self) -> dict[str, Any]:
-        """`states` is by round, node and element, and `targets` by round and element."""
+        """The kept rounds. `states` is by round, node and element, and `targets` by round and element."""
         rounds, states, targets = zip(*self._rows, strict=True) if self._rows else ((), (), ())
         return {
             "every": self._every,

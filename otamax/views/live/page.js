@@ -26,7 +26,7 @@ function offer(id, texts) {
   if (byId(id).length !== texts.length) byId(id).replaceChildren(...texts.map((text) => element("option", text)));
 }
 
-function showOutcome({ outcome, figures, split, nodes }) {
+function showOutcome({ outcome, figures, partition, nodes }) {
   say("verdict", outcome?.verdict ?? "");
   byId("verdict").className = outcome?.status === "agreed" ? "good" : "bad";
   byId("findings").replaceChildren(...(outcome?.findings ?? []).map((text) => element("p", text)));
@@ -35,7 +35,7 @@ function showOutcome({ outcome, figures, split, nodes }) {
   );
   byId("warnings").replaceChildren(...(outcome?.warnings ?? []).map((text) => element("li", text)));
   say("dropped", nodes.filter((node) => node.is_absent).map((node) => `${node.name}: ${node.state}`).join("; "));
-  say("split", split);
+  say("partition", partition);
 }
 
 function showNodes({ nodes }) {
@@ -87,11 +87,11 @@ function draw() {
   if (map) {
     plotMap(byId("map"), state);
     const links = map.links.length ? " Dashed: links." : "";
-    const parts = map.parts > 1 ? ` The network is split into ${map.parts} parts.` : "";
+    const parts = map.parts > 1 ? ` The network is partitioned into ${map.parts} parts.` : "";
     say("map-note", `At ${Number(map.time_s.toPrecision(6))} s.${links}${parts}`);
   }
 
-  const spectrum = (state.spectra ?? [state.spectrum]).find((own) => own?.node === chosen("receiver"));
+  const spectrum = (state.spectra ?? [state.spectrum]).find((entry) => entry?.node === chosen("receiver"));
   plotSpectrum(byId("spectrum"), spectrum);
   say("spectrum-note", spectrum?.note ?? "There is no capture of this node.");
 }

@@ -1,4 +1,4 @@
-"""Serves the live page on loopback."""
+"""The HTTP server of the live page: its three files, and `/state`. It listens on loopback only."""
 
 import json
 import math
@@ -31,6 +31,8 @@ _POLICY = (
 
 
 class _Server(ThreadingHTTPServer):
+    """Serves one view, and notes when a page last polled and whether one has seen the run's end."""
+
     allow_reuse_address = system.REUSE_ADDRESS
 
     def __init__(self, port: int, view: LiveView) -> None:
@@ -43,6 +45,8 @@ class _Server(ThreadingHTTPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """Answers one request for a file of the page, or for its state."""
+
     server: _Server
     timeout = 10
 
@@ -71,11 +75,11 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Requests are not news."""
+        """Log nothing, since the page polls several times a second."""
 
 
 def _keep_up(say: Callable[[str], None]) -> None:
-    """After the run, for a user who has yet to open the page. No script waits for ever."""
+    """Keep the page up after the run, for a user who has yet to open it. No script waits for ever."""
     if not system.is_terminal(0) or system.in_background():
         return
     for_a_user = system.typed_at_a_prompt() and system.is_terminal(1)
@@ -89,6 +93,7 @@ def _keep_up(say: Callable[[str], None]) -> None:
 
 @contextmanager
 def live_page(scenario: Scenario, port: int, say: Callable[[str], None]) -> Iterator[LiveView]:
+    """Serve the page on this port, or with 0 on a free one. Yields the listener for the run."""
     view = LiveView(scenario)
     try:
         server = _Server(port, view)

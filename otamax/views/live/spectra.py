@@ -1,4 +1,4 @@
-"""A capture of each receiver, from a round in which it heard someone if there is one."""
+"""The receivers' spectra on the live page, and the choice of the captures that they show."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,9 @@ _FLOOR_DBFS = -120
 
 
 @dataclass(frozen=True)
-class _Capture:
+class _KeptCapture:
+    """One receiver's samples of one round, with what the page says of them."""
+
     key: int  # of its trial's frames
     round: int
     samples: Samples
@@ -28,25 +30,31 @@ class _Capture:
 
 
 class Spectra:
+    """Keeps a capture of each receiver, from a round in which it heard someone if there is one."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._of_this_round: dict[int, Samples] = {}
-        self._kept: dict[int, _Capture] = {}
+        self._kept: dict[int, _KeptCapture] = {}
         self._is_asked, self._key = False, 0
 
     def began(self, start: Start) -> None:
         self._key = start.frame_key
 
     def wants_samples(self, round_: int) -> bool:
-        """Samples slow a round. So they are taken early in a trial, or else for a browser that has asked."""
+        """Whether this round's captures are needed.
+
+        Samples slow a round. So they are taken early in a trial, or else for a browser that has asked.
+        """
         was_asked, self._is_asked = self._is_asked, False
-        some_lack_one = sum(own.has_heard for own in self._kept.values()) < len(self._scenario.nodes)
+        some_lack_one = sum(capture.has_heard for capture in self._kept.values()) < len(self._scenario.nodes)
         return was_asked or round_ == 1 or (some_lack_one and round_ <= SPECTRUM_ROUNDS)
 
     def captured(self, node: int, samples: Samples) -> None:
         self._of_this_round[node] = samples
 
     def stepped(self, label: str, round_: int, telemetry: RoundTelemetry) -> None:
+        """Keep this round's captures, but never one of silence in place of one with a signal."""
         taken, self._of_this_round = self._of_this_round, {}
         for node, samples in taken.items():
             has_heard, has_sent = telemetry.heard[node] == 1, telemetry.y[node] == 1
@@ -54,9 +62,10 @@ class Spectra:
                 note = capture_note(self._scenario.names[node], label, round_, has_heard, has_sent)
                 dropped = np.nan if telemetry.dropped is None else telemetry.dropped[node]
                 groups = None if np.isnan(dropped) else int(dropped)
-                self._kept[node] = _Capture(self._key, round_, samples, bool(has_heard), note, groups)
+                self._kept[node] = _KeptCapture(self._key, round_, samples, bool(has_heard), note, groups)
 
     def as_json(self, node: int) -> dict[str, Any] | None:
+        """A node's spectrum for the page, or None. It also asks for fresh samples."""
         self._is_asked = True
         if (capture := self._kept.get(node)) is None:
             return None
@@ -70,8 +79,8 @@ class Spectra:
         drawn = {"khz": khz, "dbfs": dbfs, "dropped": spans.tolist()}
         return {"node": node, "note": note} | drawn
 
-    def _dropped_spans(self, capture: _Capture) -> Floats:
-        """Their edges, as shares of the sample rate."""
+    def _dropped_spans(self, capture: _KeptCapture) -> Floats:
+        """The edges of the bands dropped as interference, as shares of the sample rate: (bands, 2)."""
         is_dropped = (capture.dropped or 0) >> np.arange(GROUPS) & 1 == 1
         cells = draw_roles(capture.key, capture.round - 1)[is_dropped]
         return np.stack([cell_edges(cells.min(axis=1))[:, 0], cell_edges(cells.max(axis=1))[:, 1]], axis=1)

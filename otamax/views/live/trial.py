@@ -24,7 +24,10 @@ class _Round(NamedTuple):
 
 
 class LiveTrial:
-    """The run's thread replaces each of its fields whole, so that the server's may read them at any time."""
+    """The running trial: its history, where each node stands, and the recent rounds.
+
+    The run's thread replaces each field whole, so that the server's may read them at any time.
+    """
 
     def __init__(self, names: list[str], start: Start) -> None:
         self.start, self.label = start, label_of(start.trial, start.turnout.question)

@@ -1,4 +1,4 @@
-"""Follows a run for the live page. A round only notes what happened, so no browser can hold it up."""
+"""The live page's model of a run. A round only notes what happened, so no browser can hold it up."""
 
 import secrets
 from collections import deque
@@ -18,9 +18,9 @@ from otamax.scenario.reach import with_its_reach
 from otamax.views.live.history import History
 from otamax.views.live.spectra import Spectra
 from otamax.views.live.trial import LiveTrial
-from otamax.views.summary.network import presence_of, split_note, working_links
+from otamax.views.summary.network import partition_note, presence_of, working_links
 from otamax.views.summary.nodes import Standings
-from otamax.views.summary.outcome import MOST_ELEMENTS, Outcome, key_figures, tally
+from otamax.views.summary.outcome import MOST_ELEMENTS, TrialOutcome, key_figures, tally
 from otamax.words import provenance, radio_kinds
 from sdr_node.telemetry import RoundTelemetry
 
@@ -30,7 +30,7 @@ _PATH_POINTS = 200  # the latest, of each node on the map
 
 @dataclass(frozen=True)
 class _Now:
-    """Replaced whole, so that a reader never sees half a change."""
+    """Where the run stands. It is replaced whole, so that a reader never sees half a change."""
 
     status: str = "starting"
     origin: str = ""
@@ -40,6 +40,8 @@ class _Now:
 
 
 class LiveView(RunListener):
+    """Listens to a run in its thread, and gives snapshots of it to the page's server in another."""
+
     wants_real_time = True
 
     def __init__(self, scenario: Scenario) -> None:
@@ -47,7 +49,7 @@ class LiveView(RunListener):
         self._is_extreme = protocol_of(scenario).seeks_the_extreme()
         self._run = secrets.token_hex(8)  # by which a page tells that another run has taken its port
         self._now, self._spectra = _Now(), Spectra(self._scenario)
-        self._outcomes: list[Outcome] = []
+        self._outcomes: list[TrialOutcome] = []
         self._moments: deque[Moment] = deque(maxlen=_PATH_POINTS)
 
     def status(self, text: str) -> None:
@@ -82,17 +84,19 @@ class LiveView(RunListener):
         self.status("running")
 
     def finished(self, result: Result) -> None:
-        self._outcomes.append(Outcome.of(result, self._is_extreme))
+        self._outcomes.append(TrialOutcome.of(result, self._is_extreme))
         trial = self._now.trial if self._now.trial and self._now.trial.start.trial == result.trial else None
         self._now = replace(self._now, status=result.status, trial=trial, result=result)
 
     def end(self, ending: str) -> None:
-        """`ending` says why, in a sentence. Only the first call counts."""
+        """Note that the run has ended, and in a sentence why. Only the first call counts."""
         now = self._now
         if now.ending is not None:
             return
         if now.trial is not None and now.result is None:
-            self._outcomes.append(Outcome.unfinished(now.trial.start.trial, now.trial.start.turnout.question))
+            self._outcomes.append(
+                TrialOutcome.unfinished(now.trial.start.trial, now.trial.start.turnout.question)
+            )
         status = self._outcomes[-1].status if self._outcomes else "stopped"
         self._now = replace(now, status=status, ending=ending)
 
@@ -104,7 +108,7 @@ class LiveView(RunListener):
         now, outcomes = self._now, self._outcomes.copy()
         standings, is_over = self._standings(now), now.ending is not None
         number = now.result.trial if now.result else now.trial.start.trial if now.trial else 0
-        outcome = next((own for own in reversed(outcomes) if own.trial == number), None)
+        outcome = next((entry for entry in reversed(outcomes) if entry.trial == number), None)
         links, present = self._links(now.trial), presence_of(self._names, standings.absent)
         return {
             "run": self._run,
@@ -116,13 +120,13 @@ class LiveView(RunListener):
             "outcome": None if outcome is None else _as_json(outcome),
             "figures": [] if now.result is None else key_figures(now.result),
             "trials": [_as_json(entry) | {"label": entry.label} for entry in outcomes[known_trials:]],
-            "tally": tally(own.status for own in outcomes),
+            "tally": tally(entry.status for entry in outcomes),
             "nodes": self._node_rows(now.trial, standings),
-            "split": "" if links is None else split_note(links, present, self._names),
+            "partition": "" if links is None else partition_note(links, present, self._names),
             "map": self._map(links, present),
             "spectrum": self._spectra.as_json(node),
             # The page outlives the server, and must then still show any receiver.
-            "spectra": [self._spectra.as_json(own) for own in range(len(self._names))] if is_over else None,
+            "spectra": [self._spectra.as_json(each) for each in range(len(self._names))] if is_over else None,
         } | _curves(now.trial, standings)
 
     def _standings(self, now: _Now) -> Standings:
@@ -140,7 +144,7 @@ class LiveView(RunListener):
         return rows
 
     def _links(self, trial: LiveTrial | None) -> Topology | None:
-        """Those that work now. None if they are not known."""
+        """The links that work now. None if they are not known."""
         if moments := self._moments.copy():
             scene = moments[-1].scene
             return working_links(self._scenario, scene.links, False) if moments[-1].has_links else None
@@ -164,7 +168,7 @@ class LiveView(RunListener):
         }
 
 
-def _as_json(outcome: Outcome) -> dict[str, Any]:
+def _as_json(outcome: TrialOutcome) -> dict[str, Any]:
     return {key: getattr(outcome, key) for key in ("status", "verdict", "findings", "warnings")}
 
 
@@ -174,10 +178,11 @@ def _headline(now: _Now) -> str:
 
 
 def _curves(trial: LiveTrial | None, standings: Standings) -> dict[str, Any]:
+    """What the plot of the states needs."""
     targets = [] if trial is None else np.ravel(trial.target).tolist()
     return {
         "history": (trial.history if trial else History()).as_json(),
-        "targets": [standings.shown(own) for own in targets[:MOST_ELEMENTS]],
+        "targets": [standings.shown(target) for target in targets[:MOST_ELEMENTS]],
         "elements": len(targets),
         "tolerance": trial.start.tolerance if trial else None,
     }

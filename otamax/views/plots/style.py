@@ -47,14 +47,14 @@ _IN_A_COLUMN: Any = {
 
 @contextmanager
 def styled(texts: Iterable[str] = (), for_a_column: bool = False) -> Iterator[None]:
-    """`texts` are the user's own, which may be in any script."""
+    """Figures made within have the shared style. `texts` are the user's, in any script."""
     style = _STYLE | (_IN_A_COLUMN if for_a_column else {}) | {"font.family": fonts_for(texts)}
     with matplotlib.rc_context(style), quiet_fonts():
         yield
 
 
 def colour_numbers(protocols: Sequence[str]) -> list[int]:
-    """Places in COLOURS, counted round and round. A built-in protocol has the same in every figure.
+    """Each protocol's place in COLOURS, counted round and round. A built-in one always has the same.
 
     >>> colour_numbers(["tdma", "mine:Own", "finite-time", "mine:Other"])
     [3, 7, 0, 1]
@@ -74,7 +74,7 @@ def literal(text: str) -> str:
 
 
 def log_ticks(axis: Axis, low: float, high: float, formatter: Formatter | str = "{x:g}") -> None:
-    """Three labels or more, and no crowd, on a logarithmic axis from `low` to `high`."""
+    """Give a logarithmic axis from `low` to `high` at least three labels, and no more than fit."""
     first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
     steps = (1, 2, 5) if last - first <= 3 else (1,)
     powers = range(last, first - 1, -math.ceil((last - first + 1) / 8))
@@ -94,7 +94,7 @@ def save(figure: Figure, stem: Path) -> None:
 
 
 def narrow_png(figure: Figure) -> bytes:
-    """For a phone, with the legend below. The figure stays that narrow."""
+    """The figure as a PNG for a phone, with the legend below. The figure stays that narrow."""
     height = min(figure.get_figheight(), PHONE_WIDTH_IN)
     for legend in list(figure.legends):
         handles, labels = filter(None, legend.legend_handles), [text.get_text() for text in legend.texts]
@@ -108,6 +108,7 @@ def narrow_png(figure: Figure) -> bytes:
 
 @contextmanager
 def _layout_held(figure: Figure) -> Iterator[None]:
+    """Within, the figure is saved with the layout that it has."""
     engine = figure.get_layout_engine()
     with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
         figure.set_layout_engine(None)

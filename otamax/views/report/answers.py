@@ -20,7 +20,10 @@ CAPTION = (
 
 
 def _places(trials: list[StoredTrial]) -> tuple[list[float], str]:
-    """Along the figure, and what they are. The scenario's time says more only if some passed off the air."""
+    """The trials' places on the x axis, and its label.
+
+    The scenario's time says more than a trial's number only if some of it passed off the air.
+    """
     results = [trial.result for trial in trials if trial.result]
     if all(result.question is not None for result in results):
         return [result.question or 0 for result in results], "question"
@@ -42,7 +45,7 @@ def _answer(result: Result, element: int) -> Floats:
 
 
 def answers_figure(trials: list[StoredTrial]) -> Figure:
-    """Of trials that have a result."""
+    """The target and the nodes' final states, for each of these trials, which all have a result."""
     figure = Figure(figsize=(8, 3.6))
     axes, results = figure.subplots(), [trial.result for trial in trials if trial.result]
     places, label = _places(trials)

@@ -22,11 +22,15 @@ def _last_changes(record: StoredRun, start: dict[str, Any]) -> np.ndarray:
 
 
 def _final_errors(record: StoredRun, start: dict[str, Any]) -> np.ndarray:
+    """For each element, the largest error of any node at the end."""
     return np.fmax.reduce(np.abs(record.array("x", start["trial"])[-1] - start["true_max"]), axis=0)
 
 
 def element_shown(record: StoredRun, start: dict[str, Any]) -> int | None:
-    """Where a figure can show only one: of those on which the nodes differ most at the end, the slowest."""
+    """The element for a figure that can show only one, or None for single values.
+
+    Of those on which the nodes differ most at the end, it is the slowest.
+    """
     if "elements" not in start:
         return None
     last = record.array("x", start["trial"])[-1]
@@ -35,10 +39,10 @@ def element_shown(record: StoredRun, start: dict[str, Any]) -> int | None:
 
 
 def one_element(scenario: Scenario, start: dict[str, Any], element: int) -> tuple[Scenario, dict[str, Any]]:
-    """As if the trial had been about this one alone."""
-    values = [None if own is None else own[element] for own in start["values"]]
-    alone = start | {"values": values, "true_max": start["true_max"][element]}
-    return structs.replace(scenario, objective=_objectives(start)[element]), alone
+    """The scenario and the trial's start, as if the trial had been about this element only."""
+    values = [None if vector is None else vector[element] for vector in start["values"]]
+    its_start = start | {"values": values, "true_max": start["true_max"][element]}
+    return structs.replace(scenario, objective=_objectives(start)[element]), its_start
 
 
 def element_rows(record: StoredRun, start: dict[str, Any], result: Result | None) -> list[list[str]]:
@@ -59,7 +63,7 @@ def element_rows(record: StoredRun, start: dict[str, Any], result: Result | None
             f"{target:.10g}",
             f"{error:.3g}",
             str(round_),
-            list_some(sorted({own[n] for own in winners})),
+            list_some(sorted({by_element[n] for by_element in winners})),
         ]
         for n, (objective, target, error, round_) in enumerate(zip(*columns, strict=True))
     ]

@@ -30,7 +30,10 @@ def _rounds_axes(height: float = 3.8) -> tuple[Figure, Axes]:
 
 
 def draw_states(axes: Axes, states: Floats, names: list[str], target: float | Floats, goal: str) -> None:
-    """A `target` that moves has an entry for each row of `states`. `goal` is its label."""
+    """Plot each node's state by round, or for many nodes a sample and the median.
+
+    A `target` that moves has an entry for each row of `states`. `goal` is its label.
+    """
     if len(names) <= _NAMED:
         marker = "o" if len(states) <= 45 else None
         for column, name in zip(states.T, names, strict=True):
@@ -56,6 +59,7 @@ def draw_states(axes: Axes, states: Floats, names: list[str], target: float | Fl
 def states_figure(
     states: Floats, names: list[str], targets: Floats, goal: str, tolerance: float | None
 ) -> Figure:
+    """The states by round, with the target and the tolerance around it."""
     figure, axes = _rounds_axes()
     draw_states(axes, states, names, targets, goal)
     if tolerance:
@@ -66,6 +70,7 @@ def states_figure(
 
 
 def authorisation_figure(sending: Floats, initial: Floats, names: list[str]) -> Figure:
+    """Who sent in which round, with the nodes sorted by their initial values."""
     figure, axes = _rounds_axes(float(np.clip(1.2 + 0.22 * len(names), 2.4, 5.5)))
     order = np.argsort(np.nan_to_num(initial, nan=-np.inf), kind="stable")
     colours = ["#f1f1f1", COLOURS[0], COLOURS[1]]
@@ -87,7 +92,9 @@ def authorisation_figure(sending: Floats, initial: Floats, names: list[str]) -> 
     if len(names) <= _LABELLED:
         axes.set_yticks(range(len(names)), [literal(names[node]) for node in order], fontsize=9)
     axes.set_ylabel("nodes, by initial value")
-    labels = ["listened only", "transmitted", "lost"][: 2 + bool((cells == 2).any())]
+    labels = ["listened only", "transmitted"]
+    if (cells == 2).any():
+        labels.append("lost")
     figure.legend(
         handles=[
             Patch(facecolor=c, edgecolor="#999", label=text) for c, text in zip(colours, labels, strict=False)
@@ -98,6 +105,7 @@ def authorisation_figure(sending: Floats, initial: Floats, names: list[str]) -> 
 
 
 def error_figure(errors: Floats, tolerance: float | None, span: float) -> Figure:
+    """The worst and the median node's error by round. `span` is the width of the range."""
     figure, axes = _rounds_axes(3.4)
     worst, median = np.nanmax(errors, axis=1), np.nanmedian(errors, axis=1)
     positive = [*worst[worst > 0], *median[median > 0], tolerance or span]
@@ -116,7 +124,10 @@ def error_figure(errors: Floats, tolerance: float | None, span: float) -> Figure
 def network_figure(
     links: Topology, present: Bools, label: str, names: list[str], positions: Floats, holders: list[int]
 ) -> Figure:
-    """Each link is drawn from its midpoint to its receiver, so the two directions can differ."""
+    """A map of the links, coloured by their levels.
+
+    Each is drawn from its midpoint to its receiver, so the two directions can differ.
+    """
     figure = Figure(figsize=(8, 5))
     axes = figure.subplots()
     placed = bool(np.isfinite(positions).all())
@@ -170,7 +181,7 @@ def network_figure(
 
 
 def spectrum_figure(density_dbfs: Floats, sample_rate_hz: float, bands: dict[str, Floats]) -> Figure:
-    """`bands` holds each role's edges, as shares of the sample rate."""
+    """A capture's spectrum. `bands` holds each role's edges, as shares of the sample rate."""
     figure = Figure(figsize=(8, 3.4))
     axes = figure.subplots()
     khz = sample_rate_hz / 1e3

@@ -22,6 +22,8 @@ from otamax.views.summary.outcome import label_of
 
 
 class Drawing(NamedTuple):
+    """A figure of the report, with its words."""
+
     stem: str  # of its files
     title: str
     caption: str
@@ -29,6 +31,7 @@ class Drawing(NamedTuple):
 
 
 def drawings_of(trial: StoredTrial, all_trials: dict[int, StoredTrial]) -> Iterator[Drawing]:
+    """Each figure that this trial has the data for, in the order of the page."""
     if (start := trial.start) is None:
         return
     record, scenario = trial.record, as_started(trial.scenario, start)
@@ -92,23 +95,25 @@ def _network(trial: StoredTrial, start: dict[str, Any], names: list[str], goal: 
 
 def _motion(trial: StoredTrial, all_trials: dict[int, StoredTrial], names: list[str]) -> Iterator[Drawing]:
     record, scenario = trial.record, trial.scenario
-    if not (story := motion.story_of(record, scenario, trial.number)):
+    if not (timeline := motion.timeline_of(record, scenario, trial.number)):
         return
-    span = "Over all trials of this connection." if story[0].trial != story[-1].trial else "In this trial."
-    if (positions := motion.positions_in(story)) is not None:
+    span = (
+        "Over all trials of this connection." if timeline[0].trial != timeline[-1].trial else "In this trial."
+    )
+    if (positions := motion.positions_in(timeline)) is not None:
         yield Drawing("paths", "Paths", f"{span} Seen from above.", motion.paths_figure(positions, names))
-    if story[-1].has_links:
-        story = motion.with_losses(story, all_trials)
-        parts = motion.count_parts(story, all_trials, scenario, has_noise=record.info["level"] != "ideal")
+    if timeline[-1].has_links:
+        timeline = motion.with_losses(timeline, all_trials)
+        parts = motion.count_parts(timeline, all_trials, scenario, has_noise=record.info["level"] != "ideal")
         caption = f"{span} Within a part, every node can reach every other. Lost nodes are in no part."
         if max(parts) <= 1:
-            caption += " No round found it split."
-        figure = motion.splits_figure([moment.time_s for moment in story], parts)
-        yield Drawing("splits", "When the network was split", caption, figure)
+            caption += " No round found it partitioned."
+        figure = motion.partitions_figure([moment.time_s for moment in timeline], parts)
+        yield Drawing("splits", "When the network was partitioned", caption, figure)
 
 
 def _spectrum(trial: StoredTrial) -> Iterator[Drawing]:
-    """A record has at most two, for all its trials. The later has another node's signal."""
+    """A stored spectrum. A record has at most two, and the later has another node's signal."""
     record = trial.record
     for spectrum in [event for event in record.events if event["kind"] == "spectrum"][-1:]:
         number, round_, node = spectrum["trial"], spectrum["round"], spectrum["node"]

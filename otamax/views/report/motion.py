@@ -22,31 +22,32 @@ _LABELLED = 30  # nodes whose names still fit on the map
 _MOST_PATHS, _MOST_POINTS = 300, 2000
 
 
-def story_of(record: StoredRun, scenario: Scenario, trial: int) -> list[Moment]:
+def timeline_of(record: StoredRun, scenario: Scenario, trial: int) -> list[Moment]:
     """The moments on this trial's clock, and one for its end. A connection's questions share one clock."""
     starts, moments = starts_of(record), all_moments(record)
     restarts = [number for number, start in starts.items() if number == 0 or start.get("time_s") == 0]
     first = max((number for number in restarts if number <= trial), default=0)
     beyond = min((number for number in restarts if number > trial), default=None)
-    story = [one for one in moments if one.trial >= first and (beyond is None or one.trial < beyond)]
-    if not story:
+    timeline = [one for one in moments if one.trial >= first and (beyond is None or one.trial < beyond)]
+    if not timeline:
         return []
     last = max(number for number in starts if beyond is None or number < beyond)
     rounds, latest = len(record.array("x", last)) - 1, moment_at(record, last + 1, -1)
     if latest is None or latest.trial != last:
-        return story
-    end_s = max(story[-1].time_s, time_in(latest, rounds + 1, round_s_of(scenario)))
-    return [*story, replace(story[-1], round=max(story[-1].round, rounds + 1), time_s=end_s)]
+        return timeline
+    end_s = max(timeline[-1].time_s, time_in(latest, rounds + 1, round_s_of(scenario)))
+    return [*timeline, replace(timeline[-1], round=max(timeline[-1].round, rounds + 1), time_s=end_s)]
 
 
-def positions_in(story: list[Moment]) -> Floats | None:
-    """As (moments, nodes, 2). None if no node moved."""
-    kept = [*story[:: -(-len(story) // _MOST_POINTS)], story[-1]]
+def positions_in(timeline: list[Moment]) -> Floats | None:
+    """The nodes' positions in metres, as (moments, nodes, 2). None if no node moved."""
+    kept = [*timeline[:: -(-len(timeline) // _MOST_POINTS)], timeline[-1]]
     positions = np.array([moment.scene.positions[:, :2] for moment in kept])
     return positions if (np.abs(np.diff(positions, axis=0)) > 0).any() else None
 
 
 def paths_figure(positions: Floats, names: list[str]) -> Figure:
+    """The nodes' paths, seen from above."""
     figure = Figure(figsize=(8, 5))
     axes = figure.subplots()
     for node in range(0, len(names), -(-len(names) // _MOST_PATHS)):
@@ -70,10 +71,10 @@ def paths_figure(positions: Floats, names: list[str]) -> Figure:
     return figure
 
 
-def with_losses(story: list[Moment], trials: dict[int, StoredTrial]) -> list[Moment]:
-    """With a further moment wherever a node drops out, since a record has one only if the scene changes."""
-    moments = list(story)
-    for trial in (trials[number] for number in sorted({moment.trial for moment in story} & trials.keys())):
+def with_losses(timeline: list[Moment], trials: dict[int, StoredTrial]) -> list[Moment]:
+    """The timeline with a moment for each lost node, since a record has one only if the scene changes."""
+    moments = list(timeline)
+    for trial in (trials[number] for number in sorted({moment.trial for moment in timeline} & trials.keys())):
         for round_ in set(trial.gone_from.values()):
             if (last := moment_at(trial.record, trial.number, round_)) and last.trial == trial.number:
                 time_s = time_in(last, round_, round_s_of(trial.scenario))
@@ -82,10 +83,11 @@ def with_losses(story: list[Moment], trials: dict[int, StoredTrial]) -> list[Mom
 
 
 def count_parts(
-    story: list[Moment], trials: dict[int, StoredTrial], scenario: Scenario, has_noise: bool
+    timeline: list[Moment], trials: dict[int, StoredTrial], scenario: Scenario, has_noise: bool
 ) -> list[int]:
+    """For each moment, the number of strongly connected parts among the nodes that are left."""
     counts = []
-    for moment in story:
+    for moment in timeline:
         links = replace(moment.scene).links  # of a copy, lest the record keep every round's gains
         gone_from = trials[moment.trial].gone_from if moment.trial in trials else {}
         present = np.ones(links.nodes, dtype=bool)
@@ -94,11 +96,14 @@ def count_parts(
     return counts
 
 
-def splits_figure(times_s: list[float], parts: list[int]) -> Figure:
+def partitions_figure(times_s: list[float], parts: list[int]) -> Figure:
+    """The number of the network's parts over time."""
     figure = Figure(figsize=(8, 2.6))
     axes = figure.subplots()
     axes.step(times_s, parts, where="post", color=COLOURS[0], label="parts")
-    axes.fill_between(times_s, parts, 1, step="post", color=COLOURS[1], alpha=0.3, linewidth=0, label="split")
+    axes.fill_between(
+        times_s, parts, 1, step="post", color=COLOURS[1], alpha=0.3, linewidth=0, label="partitioned"
+    )
     axes.set(xlabel="the scenario's time, s", ylabel="parts", ylim=(0.5, max(*parts, 2) + 0.5))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right upper")

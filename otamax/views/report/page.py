@@ -26,6 +26,7 @@ PAGE = "report.html"
 
 
 def draw(record: StoredRun, trial: int) -> dict[str, Figure]:
+    """One trial's figures, by the stems of their files."""
     record.array("x", trial)  # refuses a trial that is not there
     trials = trials_of(record)
     with styled(record.names):
@@ -33,7 +34,7 @@ def draw(record: StoredRun, trial: int) -> dict[str, Figure]:
 
 
 def write_report(record: StoredRun, trial: int | None = None, out: Path | None = None) -> Path:
-    """Returns the page's path. A record that was cut short gets a report of what it has.
+    """Write a record's report, and return the page's path. One that was cut short shows what it has.
 
     Unless a `trial` is named, some others get pages too: first those that did not agree.
     """
@@ -42,19 +43,19 @@ def write_report(record: StoredRun, trial: int | None = None, out: Path | None =
         raise InputError(f"{record.path}: there is no trial {trial}. It has {len(trials)}, counted from 0.")
     number = next(iter(trials), 0) if trial is None else trial
     folder = out or record.path / ("report" if number == 0 else f"report-{number}")
-    others = [own for own in trials if own != number and trial is None]
-    others = sorted(others, key=lambda own: trials[own].outcome.status == "agreed")[:MOST_FURTHER_PAGES]
-    pages = {number: PAGE} | {own: f"trial-{own}/{PAGE}" for own in others}
-    for own in others:
-        links = {other: f"../{page}" for other, page in pages.items()}
-        _write_page(trials[own], trials, (folder / pages[own]).parent, links, is_main=False)
+    others = [other for other in trials if other != number and trial is None]
+    others = sorted(others, key=lambda other: trials[other].outcome.status == "agreed")[:MOST_FURTHER_PAGES]
+    pages = {number: PAGE} | {other: f"trial-{other}/{PAGE}" for other in others}
+    for other in others:
+        links = {linked: f"../{page}" for linked, page in pages.items()}
+        _write_page(trials[other], trials, (folder / pages[other]).parent, links, is_main=False)
     shown = trials.get(number) or StoredTrial(record, scenario_of(record), number, None, None)
     _write_page(shown, trials, folder, pages, is_main=True)
     return folder / PAGE
 
 
 def _embedded(drawing: Drawing, folder: Path) -> dict[str, str]:
-    """Also saves it."""
+    """Save a figure's files, and return what the page needs to embed it."""
     save(drawing.figure, folder / drawing.stem)
     pictures = {"png": (folder / f"{drawing.stem}.png").read_bytes(), "narrow": narrow_png(drawing.figure)}
     texts = {"stem": drawing.stem, "title": drawing.title, "caption": drawing.caption}
@@ -62,6 +63,7 @@ def _embedded(drawing: Drawing, folder: Path) -> dict[str, str]:
 
 
 def _overview(trials: dict[int, StoredTrial], folder: Path) -> dict[str, str] | None:
+    """The embedded figure of all trials' answers, if at least two have ended."""
     if len(ended := [trial for trial in trials.values() if trial.result]) < 2:
         return None
     return _embedded(Drawing("answers", "Answers", answers.CAPTION, answers.answers_figure(ended)), folder)
@@ -74,7 +76,7 @@ def _of_its_rounds(trial: StoredTrial, with_twin: bool) -> dict[str, Any]:
         return {"nodes": [[*trial.standings.row(name), "", "", ""] for name in trial.standings.absent]}
     return {
         "nodes": tables.node_rows(trial),
-        "split": tables.split_at_the_end(trial),
+        "partition": tables.partition_at_the_end(trial),
         "elements": element_rows(record, start, trial.result),
         "links": tables.link_table(record, scenario, trial.number),
         "rounds_per_s": tables.rounds_per_second(record, trial.number),
@@ -85,8 +87,8 @@ def _of_its_rounds(trial: StoredTrial, with_twin: bool) -> dict[str, Any]:
 def _write_page(
     trial: StoredTrial, trials: dict[int, StoredTrial], folder: Path, pages: dict[int, str], is_main: bool
 ) -> None:
-    """`pages` leads from this one to those of the trials that have one."""
-    record, outcomes = trial.record, [own.outcome for own in trials.values()]
+    """Write one trial's page and figures. `pages` leads from it to the trials that have one."""
+    record, outcomes = trial.record, [entry.outcome for entry in trials.values()]
     with files.writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with styled(record.names):
@@ -103,7 +105,7 @@ def _write_page(
         origin=provenance(record.info["level"], radio_kinds(radios_of(record))),
         outcome=trial.outcome,
         outcomes=outcomes,
-        tally=tally(own.status for own in outcomes),
+        tally=tally(entry.status for entry in outcomes),
         pages=pages,
         overview=overview,
         key_figures=key_figures(trial.result) if trial.result else [],

@@ -18,6 +18,7 @@ _MOST_TRIALS, _MOST_SAMPLES = 20, 6e7  # a few seconds of work
 
 
 def _summary(results: list[Result]) -> list[str]:
+    """Three cells: how many trials agreed, their error, and from which round."""
     errors = [result.error for result in results if result.error is not None]
     agreed = [result.agreed_at for result in results if result.agreed_at is not None]
     spread = f" ({min(errors):.2g} to {max(errors):.2g})" if len(errors) > 1 else ""
@@ -29,7 +30,10 @@ def _summary(results: list[Result]) -> list[str]:
 
 
 def predict(record: StoredRun, scenario: Scenario, start: dict[str, Any]) -> list[list[str]]:
-    """Rows for the run and for its twin. None without a survey, or for a user's protocol, which is code."""
+    """The table's rows for the run and for its twin.
+
+    There are none without a survey, or for a user's protocol, which a report must not run.
+    """
     surveys = [e for e in record.events if "link_snr_db" in e and e["trial"] <= start["trial"]]
     if readings_of(record, start["trial"]) or all_moments(record):  # a twin's values and links stand still
         return []

@@ -1,4 +1,4 @@
-"""A stored run as Python programs and notebooks get it."""
+"""`Record`, a stored run as programs and notebooks get it, with the report's figures."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -61,7 +61,7 @@ class Record(StoredRun):
         return self._by_names(links if is_surveyed else with_snr(scenario_of(self), links))
 
     def _links_in(self, trial: int, round: int) -> tuple[Topology, bool]:
-        """And whether they were surveyed."""
+        """The links in this round, and whether they were surveyed."""
         if not 0 <= round < (rows := len(presence(self, trial))):
             raise InputError(f"{self.path}: trial {trial} has the rounds 0 to {rows - 1}, and not {round}.")
         if links_are_unknown(self, trial, round):

@@ -9,7 +9,7 @@ from otamax.engine.calibration.calibrator import Survey
 from otamax.record.reader import StoredRun, change_at, links_are_unknown, links_of, radios_of
 from otamax.scenario.loader import Scenario
 from otamax.views.report.trial import StoredTrial
-from otamax.views.summary.network import presence_of, split_note, working_links
+from otamax.views.summary.network import partition_note, presence_of, working_links
 
 MOST_NODES = 2000  # in the table and on the map
 
@@ -20,12 +20,15 @@ _MOST_LISTED_LINKS = 2000
 
 @dataclass(frozen=True)
 class LinkTable:
+    """The links' levels as text: a matrix for a few nodes, and a list for many."""
+
     caption: str
     header: list[str]
     rows: list[list[str]]
 
 
 def node_rows(trial: StoredTrial) -> list[list[str]]:
+    """For each node: where it stands, its median SNR, when it last heard someone, and its radio."""
     record, radios, rows = trial.record, radios_of(trial.record), []
     heard, snr_db = record.array("heard", trial.number) == 1, record.array("snr_db", trial.number)
     for node, name in enumerate(record.names[:MOST_NODES]):
@@ -40,15 +43,15 @@ def node_rows(trial: StoredTrial) -> list[list[str]]:
     return rows
 
 
-def split_at_the_end(trial: StoredTrial) -> str:
-    """Empty unless the links are known, and leave the nodes that are still there in several parts."""
+def partition_at_the_end(trial: StoredTrial) -> str:
+    """A sentence on the network's parts in the last round. Empty unless it is known to be partitioned."""
     record, last = trial.record, len(trial.targets) - 1
     moment = change_at(record, trial.number, last)
     stored = links_of(record, trial.number) if moment is None else (moment.scene.links, False)
     if stored is None or (moment is not None and not moment.has_links):
         return ""
     links = working_links(trial.scenario, *stored, has_noise=record.info["level"] != "ideal")
-    return split_note(links, presence_of(record.names, trial.standings.absent), record.names)
+    return partition_note(links, presence_of(record.names, trial.standings.absent), record.names)
 
 
 def link_levels(record: StoredRun, scenario: Scenario, trial: int) -> tuple[Topology, str] | None:
@@ -65,13 +68,14 @@ def link_levels(record: StoredRun, scenario: Scenario, trial: int) -> tuple[Topo
 
 
 def _whole_survey(record: StoredRun, trial: int) -> Topology:
-    """A trial's own links leave out the weak ones that the network can do without."""
+    """Every surveyed link. A trial's links leave out the weak ones that the network can do without."""
     survey = [event for event in record.events if "link_snr_db" in event and event["trial"] <= trial][-1]
     snr_db = np.array(survey["link_snr_db"], dtype=float)
     return Survey(snr_db, 0 * snr_db).links()
 
 
 def link_table(record: StoredRun, scenario: Scenario, trial: int) -> LinkTable | None:
+    """The links at a trial's start. None if they are unknown."""
     if (found := link_levels(record, scenario, trial)) is None:
         return None
     (links, label), names = found, record.names
@@ -89,7 +93,7 @@ def link_table(record: StoredRun, scenario: Scenario, trial: int) -> LinkTable |
 
 
 def rounds_per_second(record: StoredRun, trial: int) -> float | None:
-    """On a bench, by the host's clock, from the trial's start to its last round."""
+    """A bench's rate by the host's clock, from the trial's start to its last round."""
     times_s = np.fmax.reduce(record.array("time_s", trial), axis=1)
     took_s = times_s[-1] - times_s[0]
     return (len(times_s) - 1) / took_s if record.info["level"] == "bench" and took_s > 0 else None

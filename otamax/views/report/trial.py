@@ -10,11 +10,13 @@ from otamax.engine.result import Result
 from otamax.record.reader import StoredRun, presence, scenario_of, seeks_the_extreme, starts_of
 from otamax.scenario.loader import Scenario
 from otamax.views.summary.nodes import LEFT_OUT, Standings, lost_in
-from otamax.views.summary.outcome import Outcome
+from otamax.views.summary.outcome import TrialOutcome
 
 
 @dataclass(frozen=True)
 class StoredTrial:
+    """A trial's part of a record, which may have been cut short before it began or ended."""
+
     record: StoredRun
     scenario: Scenario
     number: int
@@ -22,10 +24,10 @@ class StoredTrial:
     result: Result | None  # None if the run stopped before it ended
 
     @cached_property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> TrialOutcome:
         if self.result is None:
-            return Outcome.unfinished(self.number, (self.start or {}).get("question"))
-        return Outcome.of(self.result, seeks_the_extreme(self.record, self.scenario))
+            return TrialOutcome.unfinished(self.number, (self.start or {}).get("question"))
+        return TrialOutcome.of(self.result, seeks_the_extreme(self.record, self.scenario))
 
     @cached_property
     def gone_from(self) -> dict[int, int]:
@@ -39,7 +41,7 @@ class StoredTrial:
 
     @cached_property
     def targets(self) -> np.ndarray:
-        """By round, and for vectors by element. New readings move it."""
+        """The target by round, and for vectors by element. New readings move it."""
         assert self.start is not None
         targets = np.array([self.start["true_max"]] * len(presence(self.record, self.number)), dtype=float)
         offers = [e for e in self.record.events if e["kind"] == "readings" and e["trial"] == self.number]
@@ -62,7 +64,7 @@ class StoredTrial:
 
 
 def trials_of(record: StoredRun) -> dict[int, StoredTrial]:
-    """By their numbers, in order."""
+    """A record's trials by their numbers, in order."""
     scenario, starts = scenario_of(record), starts_of(record)
     results = {result.trial: result for result in record.results}
     return {

@@ -14,6 +14,7 @@ MOST_CLIPPED = 0.001  # of a capture's samples
 def _health(
     last_heard: int, heard: Bools, snr_db: Floats, clipped: Floats, missed: Bools
 ) -> tuple[str, bool]:
+    """`link_health` for one node."""
     if (clipped > MOST_CLIPPED).any():
         return "clipping", True
     if not len(heard):
@@ -30,17 +31,17 @@ def _health(
 def link_health(
     last_heard: Floats, heard: Bools, snr_db: Floats, clipped: Floats, sent: Bools
 ) -> list[tuple[str, bool]]:
-    """Each node's in words, and whether it is bad. `last_heard` is a round, or 0 for never.
+    """How well each node hears the others, in words, and whether that is bad.
 
-    The other arrays have shape (recent rounds, nodes).
+    `last_heard` is a round for each node, or 0 for never. The other arrays are (recent rounds, nodes).
     """
     missed = sent.any(axis=1, keepdims=True) & ~sent & ~heard
     columns = zip(last_heard.astype(int).tolist(), heard.T, snr_db.T, clipped.T, missed.T, strict=True)
-    return [_health(*own) for own in columns]
+    return [_health(*of_node) for of_node in columns]
 
 
 def capture_note(name: str, label: str, round_: int, has_heard: bool, has_sent: bool) -> str:
-    """`label` is its trial's."""
+    """The caption of a spectrum. `label` is its trial's."""
     note = f"What {name} captured in round {round_} of {label}"
-    note += ", its own leak included." if has_sent else "."
+    note += ", its self-interference included." if has_sent else "."
     return note if has_heard else f"{note} It heard nobody in that round."

@@ -13,7 +13,7 @@ from otamax.words import describe_parts
 
 
 def working_links(scenario: Scenario, links: Topology, are_snrs: bool, has_noise: bool = True) -> Topology:
-    """Those that deliver. The gains of `links` count from `channel.snr_db`, unless they `are_snrs`."""
+    """The links that deliver. Their gains count from `channel.snr_db`, unless they `are_snrs`."""
     return usable(scenario, links if are_snrs else with_snr(scenario, links)) if has_noise else links
 
 
@@ -21,8 +21,8 @@ def presence_of(names: Sequence[str], absent: dict[str, str]) -> Bools:
     return np.array([name not in absent for name in names])
 
 
-def split_note(links: Topology, present: Bools, names: Sequence[str]) -> str:
-    """Empty if every node that is present can reach every other over these links."""
+def partition_note(links: Topology, present: Bools, names: Sequence[str]) -> str:
+    """A sentence that names the network's parts. Empty if all present nodes can reach each other."""
     if len(parts := parts_among(links, present)) < 2:
         return ""
-    return f"The network is split into {len(parts)} parts: {describe_parts(parts, names)}."
+    return f"The network is partitioned into {len(parts)} parts: {describe_parts(parts, names)}."

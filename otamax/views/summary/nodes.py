@@ -12,6 +12,8 @@ LEFT_OUT = "left out"
 
 
 class NodeRow(NamedTuple):
+    """A node's row in a table, as text."""
+
     name: str
     initial: str
     state: str  # or why it has none
@@ -20,14 +22,14 @@ class NodeRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Standings:
-    """Values are by the nodes' names."""
+    """Every node's initial value, state and error at one moment of a trial, by the nodes' names."""
 
     initial: dict[str, Any]  # as given, before any rounding; None or NaN for a node with no value
     states: dict[str, Any]  # of the nodes that are still there
     absent: dict[str, str]  # why each of the others is not
     target: Any
     tolerance: float | None
-    is_checked: bool = False
+    is_proved: bool = False
     unjudged: frozenset[str] = field(default_factory=frozenset)
 
     @classmethod
@@ -45,11 +47,12 @@ class Standings:
         )
 
     def error(self, name: str) -> float:
-        """With its sign. For a vector, that of the worst element."""
+        """A node's signed distance from the target. For a vector, that of the worst element."""
         return furthest(np.subtract(self.states[name], self.target))
 
     def shown(self, value: Any) -> str:
-        return shown(value, digits_for(self.target, self.tolerance, self.is_checked))
+        """A value as text, with the digits that this trial needs."""
+        return shown(value, digits_for(self.target, self.tolerance, self.is_proved))
 
     def row(self, name: str) -> NodeRow:
         given = self.initial.get(name)

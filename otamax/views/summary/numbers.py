@@ -13,10 +13,10 @@ FINE_TOLERANCE = 1e-4  # of the target's size
 WHOLE_DIGITS = 10  # a number that has no more is one that somebody wrote, or a point of their grid
 
 
-def digits_for(target: Any, tolerance: float | None, is_checked: bool) -> int:
-    """Enough to tell a right state from a wrong one."""
+def digits_for(target: Any, tolerance: float | None, is_proved: bool) -> int:
+    """How many digits tell a right state from a wrong one."""
     is_fine = target is not None and (tolerance or 1) <= FINE_TOLERANCE * np.abs(target).max()
-    return FINE_DIGITS if is_fine or is_checked else PLAIN_DIGITS
+    return FINE_DIGITS if is_fine or is_proved else PLAIN_DIGITS
 
 
 def shown(value: float | Sequence[float], digits: int) -> str:
@@ -26,6 +26,6 @@ def shown(value: float | Sequence[float], digits: int) -> str:
     ('101325.48', '[0.333333, 0.3]')
     """
     if isinstance(value, Sequence):
-        return f"[{list_some([shown(own, digits) for own in value])}]"
+        return f"[{list_some([shown(element, digits) for element in value])}]"
     whole = f"{value:.{WHOLE_DIGITS}g}"
     return whole if math.isclose(float(whole), value, rel_tol=1e-14) else f"{value:.{digits}g}"

@@ -14,8 +14,8 @@ _VERDICT_DIGITS = 12
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """One trial's entry in the list of a run's trials."""
+class TrialOutcome:
+    """How one trial came out, in words: its entry in the list of a run's trials."""
 
     trial: int
     label: str
@@ -25,8 +25,8 @@ class Outcome:
     warnings: list[str]
 
     @classmethod
-    def of(cls, result: Result, is_extreme: bool) -> "Outcome":
-        """`is_extreme` says whether the protocol seeks the maximum or minimum, and no target of its own."""
+    def of(cls, result: Result, is_extreme: bool) -> "TrialOutcome":
+        """The words for a result. `is_extreme` says that the protocol seeks the maximum or minimum."""
         label = label_of(result.trial, result.question)
         if result.question is not None and result.lost:
             label += f", unproved for want of {list_some([loss['node'] for loss in result.lost])}"
@@ -34,7 +34,7 @@ class Outcome:
         return cls(result.trial, label, result.status, verdict, _findings(result), result.warnings)
 
     @classmethod
-    def unfinished(cls, trial: int, question: int | None) -> "Outcome":
+    def unfinished(cls, trial: int, question: int | None) -> "TrialOutcome":
         verdict = f"{UNFINISHED}: the run stopped before this trial ended. Every completed round is shown."
         return cls(trial, label_of(trial, question), UNFINISHED, verdict, [], [])
 
@@ -44,7 +44,8 @@ def label_of(trial: int, question: int | None) -> str:
 
 
 def tally(statuses: Iterable[str]) -> str:
-    """
+    """How many trials have each status.
+
     >>> tally(["agreed", "failed", "agreed"])
     '2 agreed, 1 failed'
     """
@@ -52,6 +53,7 @@ def tally(statuses: Iterable[str]) -> str:
 
 
 def _reason(result: Result, is_extreme: bool) -> str:
+    """The verdict's sentence after the status."""
     if result.bench_error is not None:
         return result.bench_error
     node = "node" if result.judged is None else "judged node"
@@ -78,7 +80,10 @@ def _findings(result: Result) -> list[str]:
     if not isinstance(result.true_max, list):
         return lines + _who(result.holders, winners)
     for element in range(min(len(result.true_max), MOST_ELEMENTS)):
-        who = _who(result.holders[element] if result.holders else None, [own[element] for own in winners])
+        who = _who(
+            result.holders[element] if result.holders else None,
+            [by_element[element] for by_element in winners],
+        )
         lines += [f"Element {element}: {line}" for line in who]
     return lines
 
@@ -91,7 +96,7 @@ def _who(holders: list[str] | None, winners: list[str]) -> list[str]:
 
 
 def key_figures(result: Result) -> list[tuple[str, str]]:
-    """For the top of a page, each with its heading."""
+    """The numbers for the top of a page, each with its heading."""
     if result.error is None:
         return []
     digits = digits_for(result.true_max, result.tolerance, result.accepted is not None)

@@ -43,7 +43,7 @@ def test_no_control_message_holds_another_nodes_state(monkeypatch):
         monkeypatch.setattr(ControlLink, "send", spy)
         (result,) = control(scenario(VALUES | {"b": value}, rounds=10), Local())
         assert result.status == "agreed" and result.true_max == value
-        return {own[0]["index"]: own for own in orders.values()}
+        return {sent[0]["index"]: sent for sent in orders.values()}
 
     low, high = orders_with(27.6), orders_with(33.3)
     assert len(low[0]) > 20 and low[0] == high[0] and low[2] == high[2] and low[1] != high[1]
@@ -61,8 +61,8 @@ def test_nodes_bring_their_own_values_start_first_and_print_results(processes):
     path = write(nodes={"a": None, "b": 16, "c": None}, protocol="exact", resolution=0.1)
     uris, address, sensor = processes.channel(path), free_address(), Path("sensor")
     sensor.write_text("30.5\n")
-    own = {"a": ["--value=25"], "b": ["--value-from=cmd:echo 20"], "c": ["--value-from=sensor"]}
-    nodes = {name: processes.node(name, uris[name], address, *flags) for name, flags in own.items()}
+    value_flags = {"a": ["--value=25"], "b": ["--value-from=cmd:echo 20"], "c": ["--value-from=sensor"]}
+    nodes = {name: processes.node(name, uris[name], address, *flags) for name, flags in value_flags.items()}
     results = control(
         otamax.load_scenario(path), Remote(address), 2, {(0, 1): lambda: sensor.write_text("17")}
     )
@@ -99,12 +99,12 @@ def test_nodes_that_never_come_are_named():
 def test_a_duplicate_and_an_unknown_name_are_refused(processes):
     path, address = write(), free_address()
     processes.start("otamax", "controller", path, "--bind", address)
-    twins = [processes.node("a", processes.channel(path)["a"], address) for _ in range(2)]
+    namesakes = [processes.node("a", processes.channel(path)["a"], address) for _ in range(2)]
     stranger = processes.node(
         "aa", processes.channel(write("other.yaml", {"aa": 20, "b": 20}))["aa"], address
     )
     assert stranger.wait(PATIENCE_S) == 2 and 'no node "aa". Did you mean "a"' in stranger.stderr.read()
-    spoken, _, _ = select.select([twin.stderr for twin in twins], [], [], PATIENCE_S)
+    spoken, _, _ = select.select([namesake.stderr for namesake in namesakes], [], [], PATIENCE_S)
     assert read_until(spoken[0], 'another process already runs as "a"')
 
 

@@ -122,4 +122,4 @@ def test_the_doctor_times_the_frame_of_the_scenarios_protocol(protocol, air_ms, 
     assert found["round"]["air_ms"] == air_ms and all(
         radio["load_ms"] > 0 for radio in found["radios"].values()
     )
-    assert [finding["kind"] for finding in found["findings"]] == ["protocol"] * (":" in protocol)
+    assert [finding["kind"] for finding in found["findings"]] == (["protocol"] if ":" in protocol else [])

@@ -1,4 +1,4 @@
-"""Another experiment with the same scenario and seed is in earshot, and its values must not be taken."""
+"""Another experiment with the same scenario and seed is in range, and its values must not be taken."""
 
 import json
 import threading
@@ -38,11 +38,11 @@ def hears(kind, sender, listener, round_=0):
     runners = [ProtocolRunner(kind, rules, np.array([0]), np.array([34.0])) for rules in (sender, listener)]
     for runner in runners:
         runner.protocol.round = round_
-    sent, own = (runner.send() for runner in runners)
+    sent, by_listener = (runner.send() for runner in runners)
     noise = 1e-3 * np.random.default_rng(0).standard_normal((1, 2 * frames_of(kind, sender).samples))
     capture = runners[0].modem.modulate(sent)[0] + noise.astype(np.float32).view(np.complex64)
-    own.sending[:] = False
-    received = runners[1].modem.demodulate(capture, own, None)
+    by_listener.sending[:] = False
+    received = runners[1].modem.demodulate(capture, by_listener, None)
     return bool(received.heard.all() and getattr(received, "average", [34])[0] > 33)
 
 
@@ -68,11 +68,11 @@ def test_the_nonce_leaves_a_nodes_own_draws_as_they_are():
 
 
 def test_only_a_run_on_its_own_simulator_goes_without_a_nonce():
-    own, named = scenario(), scenario({"a": {"value": 20, "radio": "sim:127.0.0.1:1"}, "b": 21})
-    assert run.with_nonce(own, run.Local()).nonce == 0
+    simulated, named = scenario(), scenario({"a": {"value": 20, "radio": "sim:127.0.0.1:1"}, "b": 21})
+    assert run.with_nonce(simulated, run.Local()).nonce == 0
     drawn = [
         run.with_nonce(*pair).nonce
-        for pair in [(named, run.Local()), (own, run.Remote("")), (own, run.Remote(""))]
+        for pair in [(named, run.Local()), (simulated, run.Remote("")), (simulated, run.Remote(""))]
     ]
     assert len({0, *drawn}) == 4
 
@@ -127,7 +127,7 @@ def test_two_benches_with_one_scenario_and_seed_keep_to_their_own_values_in_100_
 
     with closing(ChannelServer(medium, both.names)) as server, ThreadPoolExecutor() as pool:
         for answers in pool.map(ask, [server] * 2, (15, 25)):
-            assert all(set(result.final.values()) <= own for own, result in answers)
+            assert all(set(result.final.values()) <= values for values, result in answers)
             assert sum(result.status == "agreed" for _, result in answers) >= (
                 90 if protocol == "exact" else 1
             )

@@ -79,7 +79,7 @@ def examine(path, *flags):
     return done.returncode, {finding["kind"]: finding["nodes"] for finding in found["findings"]}, found
 
 
-def test_the_doctor_measures_clocks_leak_and_hops(plutos):
+def test_the_doctor_measures_clocks_self_interference_and_hops(plutos):
     servers = plutos(VALUES, topology="line", channel={"clock_ppm": 25, "fading": "none"})
     status, findings, found = examine(write(nodes=servers.nodes()))
     crystals = 1e6 * servers.medium._radios.clock_error(0)

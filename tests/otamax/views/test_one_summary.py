@@ -104,7 +104,7 @@ def check_against(browser, result, given):
         assert numbers(figures["Frames"])[0] == result["frames"]
     assert texts(browser, "#warnings li") == result["warnings"]
     assert texts(browser, "#verdict")[0].startswith(f"{result['status']}: ")
-    return texts(browser, "#findings p, #verdict"), [own[:3] for own in cells.values()]
+    return texts(browser, "#findings p, #verdict"), [row[:3] for row in cells.values()]
 
 
 def check_both(browser, result, record, given=VALUES):
@@ -130,7 +130,7 @@ def test_for_each_protocol_both_pages_and_the_terminal_have_the_numbers_of_the_j
     words, cells = check_both(browser, result, record)
     console.show_result(record.results[0], True, VALUES)
     printed = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
-    assert set(words) | {" ".join([name, *own]) for name, own in zip(VALUES, cells, strict=True)} <= set(
+    assert set(words) | {" ".join([name, *row]) for name, row in zip(VALUES, cells, strict=True)} <= set(
         printed
     )
     assert browser.get_log("browser") == []
@@ -143,7 +143,7 @@ def test_on_virtual_plutos_a_fine_maximum_has_the_grids_digits_and_its_winner(br
     (result,), record = run_watched(browser, plan, radios="virtual-pluto")
     assert "now 101325.48." in texts(browser, "#plot-note")[0]
     words, cells = check_both(browser, result, record, given)
-    assert [own[1] for own in cells] == ["101325.48"] * 3 and f"have it: {next(iter(given))}" in words[-1]
+    assert [row[1] for row in cells] == ["101325.48"] * 3 and f"have it: {next(iter(given))}" in words[-1]
     for figure in record.figures().values():
         figure.draw_without_rendering()
         assert figure.axes[0].get_position().width > 0.55
@@ -171,16 +171,16 @@ def test_the_target_steps_with_the_readings_and_a_node_may_have_none(browser):
     targets = [27.6] * 21 + [33] * 20 + [27.6] * 20
     assert np.ravel(history["targets"]).tolist() == targets
     assert record.figures()["states"].axes[0].lines[-1].get_ydata().tolist() == targets
-    assert [own[0] for own in cells] == ["21.4", "27.6", "no reading"]
+    assert [row[0] for row in cells] == ["21.4", "27.6", "no reading"]
 
 
 def test_a_failed_trial_between_two_good_ones_is_listed_and_the_report_leads_to_each(browser):
     actions = {(1, 2): lambda: child("--name=b").kill()}
     results, record = run_watched(browser, scenario({"a": 20, "b": 30}, rounds=6), 3, actions)
-    assert [own["status"] for own in results] == ["agreed", "failed", "agreed"]
+    assert [result["status"] for result in results] == ["agreed", "failed", "agreed"]
     listed = texts(browser, "#trials li > span")[::-1]
     assert [text.split(": ")[:2] for text in listed] == [
-        [f"trial {own['trial']}", own["status"]] for own in results
+        [f"trial {result['trial']}", result["status"]] for result in results
     ]
     assert results[1]["bench_error"] in listed[1] and "2 agreed, 1 failed" in texts(browser, "#tally.bad")[0]
     open_report(browser, record)
@@ -192,21 +192,27 @@ def test_a_failed_trial_between_two_good_ones_is_listed_and_the_report_leads_to_
 
 
 @pytest.mark.parametrize("moving", [False, True])
-def test_a_lost_relay_splits_the_network(browser, moving):
+def test_a_lost_relay_partitions_the_network(browser, moving):
     Path("paths.csv").write_text("time,node,x,y\n0,c,20,0\n1,c,20,5\n")
     motion = {"motion": "paths.csv"} if moving else {}
     plan = scenario(**RELAY | motion, protocol="robust", rounds=10, round_s=0.05)
     with watched(browser, plan) as view:
         (result,) = control(plan, Local(), 1, {(0, 4): lambda: child("--name=b").kill()}, [view])
-    record, split = otamax.load_record(result.record), ["The network is split into 2 parts: {a}, {c}."]
-    assert texts(browser, "#split") == split
+    record, partition = (
+        otamax.load_record(result.record),
+        ["The network is partitioned into 2 parts: {a}, {c}."],
+    )
+    assert texts(browser, "#partition") == partition
     if moving:
         drawn = axes_of(browser, "map")
         assert np.ptp(drawn["xs"]) / drawn["width"] == pytest.approx(np.ptp(drawn["ys"]) / drawn["height"])
         assert view.snapshot()["map"]["links"] == [] and "2 parts" in texts(browser, "#map-note")[0]
     check_both(browser, *json_of(result.record), record)
     figures = record.figures()
-    assert texts(browser, "#split") == split and not figures["network"].axes[0].collections[1].get_segments()
+    assert (
+        texts(browser, "#partition") == partition
+        and not figures["network"].axes[0].collections[1].get_segments()
+    )
     if moving:
         times_s, parts = figures["splits"].axes[0].lines[0].get_data()
         assert times_s[list(parts).index(2)] == pytest.approx(4 * 0.05) and parts[-1] == 2
@@ -228,8 +234,10 @@ def test_in_half_duplex_each_receivers_spectrum_has_a_signal_also_once_the_serve
 
     def check(note):
         name, round_ = re.match(r"What (\w) captured in round (\d+) of trial 0\.", note).groups()
-        own = heard[:, record.names.index(name)] == 1  # free steps follow the clock, and may all miss
-        assert (own[int(round_)] or not own[: SPECTRUM_ROUNDS + 1].any()) and "leak" not in note
+        has_heard = heard[:, record.names.index(name)] == 1  # free steps follow the clock, and may all miss
+        assert (
+            has_heard[int(round_)] or not has_heard[: SPECTRUM_ROUNDS + 1].any()
+        ) and "self-interference" not in note
         return name
 
     for name in VALUES:

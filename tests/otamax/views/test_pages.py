@@ -66,7 +66,7 @@ def test_the_live_page_shows_the_nodes_moving(browser):
     plan, said, maps = scenario(rounds=8, motion=motion, topology={"radius": 1}, round_s=0.5), [], []
 
     def look_at(time_s):
-        note = f"At {time_s} s. The network is split into 3 parts."
+        note = f"At {time_s} s. The network is partitioned into 3 parts."
         until(browser, lambda: texts(browser, "#map-note") == [note])
         maps.append(browser.execute_script("return document.getElementById('map').toDataURL()"))
 
@@ -125,19 +125,21 @@ def test_a_stalled_browser_holds_up_no_round_and_other_sites_are_refused(process
         assert run.wait(PATIENCE_S) == 0
 
 
-def at_a_terminal(processes, own_job):
+def at_a_terminal(processes, is_separate_job):
     """Returns the run, the terminal's keyboard, and the page's port."""
     keyboard, terminal = os.openpty()
-    streams = {"stdin": terminal, "stdout": terminal, "start_new_session": own_job}
+    streams = {"stdin": terminal, "stdout": terminal, "start_new_session": is_separate_job}
     run = processes.start("otamax", "run", write(), "--protocol=exact", "--live", "--json", **streams)
     os.close(terminal)
     return run, keyboard, int(read_until(run.stderr, "Live page:").rstrip("/\n").rpartition(":")[2])
 
 
-@pytest.mark.parametrize(("own_job", "promise"), [(True, "stays up until you"), (False, "stays up for 60 s")])
+@pytest.mark.parametrize(
+    ("is_separate_job", "promise"), [(True, "stays up until you"), (False, "stays up for 60 s")]
+)
 @pytest.mark.cold
-def test_at_a_terminal_the_page_outlasts_the_run_until_enter(processes, own_job, promise):
-    run, keyboard, port = at_a_terminal(processes, own_job)
+def test_at_a_terminal_the_page_outlasts_the_run_until_enter(processes, is_separate_job, promise):
+    run, keyboard, port = at_a_terminal(processes, is_separate_job)
     assert promise in read_until(run.stderr, "The run is over")
     assert not psutil.Process(run.pid).children()
     for _ in range(3):

@@ -97,7 +97,7 @@ def test_of_many_trials_those_that_fell_short_get_pages_first(monkeypatch):
         network.start([[20, 21], [22, 19], [15, 15]]).result()
     record = otamax.load_record("run")
     written = page.write_report(record)
-    assert [own.name for own in written.parent.glob("trial-*")] == ["trial-3"]
+    assert [folder.name for folder in written.parent.glob("trial-*")] == ["trial-3"]
     assert re.findall(r"--trial (\d)", written.read_text("utf-8")) == ["1", "2"]
     axes = answers_figure(list(trials_of(record).values())).axes[0]
     targets, medians, *_, crosses = (line.get_data() for line in axes.lines)
