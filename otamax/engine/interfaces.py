@@ -42,13 +42,13 @@ class NodeGroup(Protocol):
         """Why each absent node is absent, unless it only waits for the others."""
 
     def expect(self, turnout: Turnout) -> None:
-        """Say who takes part, before a trial and its calibration. The others are absent until the next call."""
+        """Say who takes part, before a trial and its calibration. Others are absent until the next call."""
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         """Hand each node its own value. Returns the values that they have; NaN for one that has not said."""
 
     def offer(self, readings: Floats, is_new: bool) -> Floats:
-        """Hand out readings before a round, if the protocol takes any. Returns the nodes' own; NaN is none."""
+        """Hand out readings before a round, if the protocol takes any. Returns the nodes' own, or NaN."""
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
         """A round: all transmit, then all listen."""

@@ -49,4 +49,4 @@ class Waveform(ABC):
 
     @abstractmethod
     def demodulate(self, capture: Capture) -> Mapping[str, Any]:
-        """What the node received: `heard`, and other numbers or vectors by name, the same names every time."""
+        """What the node received: `heard`, and other numbers or vectors by name. Always the same names."""
