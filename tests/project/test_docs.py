@@ -32,6 +32,7 @@ from tests.support import BIN, EXAMPLES, PATIENCE_S, ROOT, VALUES, free_port
 
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
     *sorted(ROOT.glob("docs/**/*.md")),
     ROOT / "hardware/README.md",
     ROOT / "deploy/README.md",
