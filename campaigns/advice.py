@@ -18,7 +18,7 @@ import yaml
 
 import otamax
 from campaigns.harness import count, parser_for
-from experiments.questions.hostile import PROTOCOLS, draw
+from experiments.topics.hostile import PROTOCOLS, draw
 
 SUGGESTION = re.compile(r"`([\w.]+): ([^`]+)`")
 END_OF_CAUSE = re.compile(r" limited this run| at n\d|:")  # what follows differs from trial to trial

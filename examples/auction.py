@@ -18,21 +18,21 @@ NO_BID = 0
 
 
 def for_auction(scenario: otamax.Scenario, tasks: int) -> otamax.Scenario:
-    """A bid is a whole number: the score in steps, with the task below it."""
+    """The scenario with a range for bids. A bid is a whole number: the score in steps, then the task."""
     robots = {node.name: {"radio": node.radio, "x": node.x, "y": node.y} for node in scenario.nodes}
     highest_bid = (round(BEST_SCORE / SCORE_STEP) + 1) * tasks
     return scenario.replace(protocol="exact", winner=True, nodes=robots, range=[0, highest_bid], resolution=1)
 
 
-class Robot:
-    """Knows its own scores, and what it has heard."""
+class Bidder:
+    """One robot, which knows its own scores and what it has heard."""
 
     def __init__(self, name: str, scores: np.ndarray) -> None:
         self.name, self.scores = name, scores
         self.assignment: dict[int, str] = {}  # who has each task
 
     def bid(self) -> int:
-        """Of equal scores, the first task wins, and then the first robot."""
+        """Its bid for its best open task. Of equal scores, the first task wins, and then the first robot."""
         if self.name in self.assignment.values():
             return NO_BID
         count = len(self.scores)
@@ -46,11 +46,11 @@ class Robot:
         self.assignment[-round(highest_bid) % len(self.scores)] = winner
 
 
-def auction(network: otamax.Network, names: list[str], scores: np.ndarray) -> list[Robot]:
-    """`scores` has a row for each robot and a column for each task, from 0 to BEST_SCORE."""
+def auction(network: otamax.Network, names: list[str], scores: np.ndarray) -> list[Bidder]:
+    """Run all rounds of bidding. `scores`, from 0 to BEST_SCORE, has a row of tasks for each robot."""
     if not ((scores >= 0) & (scores <= BEST_SCORE)).all():
         raise otamax.InputError(f"a score lies outside 0 to {BEST_SCORE}. Scale the scores into that range.")
-    robots = [Robot(name, own) for name, own in zip(names, scores, strict=True)]
+    robots = [Bidder(name, row) for name, row in zip(names, scores, strict=True)]
     for _ in range(min(scores.shape)):
         result = network.ask([robot.bid() for robot in robots])
         if result.accepted != names:

@@ -22,13 +22,14 @@ MOST_AUCTIONS = 2 * TASKS
 
 
 def reward_of(start: np.ndarray, path: list[int], tasks: np.ndarray) -> float:
+    """What a robot earns by driving from `start` to the tasks of `path`, in that order."""
     legs_m = np.linalg.norm(np.diff(np.vstack([start, tasks[path]]), axis=0), axis=1)
     return float(np.sum(REWARD * DISCOUNT_PER_S ** (np.cumsum(legs_m) / SPEED_M_S)))
 
 
 @dataclass
 class Robot:
-    """It knows the tasks, its own place, and the auctions' answers. Bids count steps of RESOLUTION."""
+    """One bidder, which knows the tasks, its place and the auctions' answers. Bids count in RESOLUTION."""
 
     name: str
     start: np.ndarray
@@ -38,19 +39,22 @@ class Robot:
     rivals: dict[int, tuple[int, str]] = field(default_factory=dict)  # the highest bids of others, and whose
 
     def best_insertion(self, task: int) -> tuple[int, list[int]]:
-        """CBBA converges if no later bid is above an earlier one, so a bid is cut down to the last."""
+        """The bid for a task, and the path with that task at its best place.
+
+        CBBA converges if no later bid is above an earlier one, so a bid is cut down to the last.
+        """
         paths = [[*self.path[:place], task, *self.path[place:]] for place in range(len(self.path) + 1)]
-        path = max(paths, key=lambda own: reward_of(self.start, own, self.tasks))
+        path = max(paths, key=lambda way: reward_of(self.start, way, self.tasks))
         gain = reward_of(self.start, path, self.tasks) - reward_of(self.start, self.path, self.tasks)
         return min([round(gain / RESOLUTION), *self.bundle.values()]), path
 
     def can_win(self, task: int, bid: int) -> bool:
-        """Of equal bids, the first robot's wins."""
+        """Whether a bid beats the highest that a rival has made. Of equal bids, the first robot's wins."""
         highest, holder = self.rivals.get(task, (0, ""))
         return bid > highest or (bid == highest and self.name < holder)
 
     def build_bundle(self) -> None:
-        """Anew for each auction, since a task that was out of reach may have been dropped by its holder."""
+        """Choose tasks anew for an auction, since one that was out of reach may have been dropped."""
         self.bundle, self.path = {}, []
         while len(self.bundle) < MOST_IN_A_BUNDLE:
             offers = {task: self.best_insertion(task) for task in range(TASKS) if task not in self.bundle}
@@ -64,12 +68,14 @@ class Robot:
         return [RESOLUTION * self.bundle.get(task, 0) for task in range(TASKS)]
 
     def hear(self, highest: list[float], winners: list[str]) -> None:
-        told = enumerate(zip(highest, winners, strict=True))
-        self.rivals = {task: (round(bid / RESOLUTION), who) for task, (bid, who) in told if who != self.name}
+        results = enumerate(zip(highest, winners, strict=True))
+        self.rivals = {
+            task: (round(bid / RESOLUTION), who) for task, (bid, who) in results if who != self.name
+        }
 
 
 def build(half: bool) -> otamax.Scenario:
-    """On a line, where each robot hears only its neighbours."""
+    """The scenario: robots on a line, where each hears only its neighbours."""
     return otamax.build_scenario(
         protocol="exact",
         winner=True,
@@ -82,7 +88,7 @@ def build(half: bool) -> otamax.Scenario:
 
 
 def allocate(network: otamax.Network, robots: list[Robot]) -> list[otamax.Result]:
-    """Returns the auctions. Every robot has proved the same answer, so all see at once when it repeats."""
+    """Hold auctions until one repeats, and return them. All robots prove each answer, so all see that."""
     auctions: list[otamax.Result] = []
     while len(auctions) < MOST_AUCTIONS:
         for robot in robots:
@@ -114,7 +120,8 @@ def main() -> None:
     for robot in robots:
         reward = reward_of(robot.start, robot.path, robot.tasks)
         print(f"{robot.name} drives to the tasks {robot.path}, for a reward of {reward:.1f}.")
-    print(f"That took {len(auctions)} auctions and {sum(own.frames for own in auctions)} frames (simulated).")
+    frames = sum(auction.frames for auction in auctions)
+    print(f"That took {len(auctions)} auctions and {frames} frames (simulated).")
 
 
 if __name__ == "__main__":

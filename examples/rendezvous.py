@@ -37,12 +37,13 @@ def build(half: bool) -> otamax.Scenario:
 
 
 def find_boxes(network: otamax.Network, positions: np.ndarray) -> np.ndarray:
-    """One question of four elements. Each robot has its own answer: (robots, lowest or highest, x or y)."""
+    """Each robot's box, from one question of four elements: (robots, lowest or highest, x or y)."""
     answer = network.ask(np.hstack([positions, positions]), objective=["min", "min", "max", "max"])
     return np.reshape(list(answer.final.values()), (-1, 2, 2))
 
 
 def drive(positions: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+    """The positions after each robot has driven one leg towards the centre of its box."""
     way = boxes.mean(axis=1) - positions
     distance = np.linalg.norm(way, axis=1, keepdims=True)
     return positions + way / np.maximum(distance, CLOSE_M) * np.clip(

@@ -43,13 +43,14 @@ def _public_files(arguments: argparse.Namespace) -> dict[str, Path]:
 
 
 def _lack(name: str, public: dict[str, Path]) -> str | None:
+    """What to say if an experiment needs a public file that was not given, and else None."""
     needs = EXPERIMENTS[name].needs if name in EXPERIMENTS else ()
     flags = " and ".join(f"--{need} FILE" for need in needs if need not in public)
     return f"{name} needs {flags}. For such files, see docs/internals/experiments.md." if flags else None
 
 
 def _choose(names: list[str], public: dict[str, Path]) -> list[str]:
-    """One that is asked for by name must be able to run. Of all, those that cannot keep their results."""
+    """The experiments to run. One that is named must be able to; with no names, the others are left."""
     for name in names:
         if name not in NAMES:
             raise InputError(f'there is no experiment "{name}". Choose from: {", ".join(NAMES)}.')
@@ -62,11 +63,11 @@ def _choose(names: list[str], public: dict[str, Path]) -> list[str]:
 
 
 def folder_of(experiment: Experiment, public: dict[str, Path]) -> Path:
-    """Named after all that the trials depend on, so that none is reused after a change."""
+    """The folder for an experiment's trials, named after all that they depend on, so that none is stale."""
     digest = hashlib.sha256(f"{code_fingerprint.FINGERPRINT} {version('numpy')} {version('scipy')}".encode())
-    own = [*sorted(SCENARIOS.parent.rglob("*.py")), *sorted(SCENARIOS.glob("*.yaml"))]
-    own += sorted(ROOT.glob("examples/schemes/*.py"))
-    for path in (*own, *(public[name] for name in experiment.needs)):
+    sources = [*sorted(SCENARIOS.parent.rglob("*.py")), *sorted(SCENARIOS.glob("*.yaml"))]
+    sources += sorted(ROOT.glob("examples/schemes/*.py"))
+    for path in (*sources, *(public[name] for name in experiment.needs)):
         digest.update(path.read_bytes())
     return ROOT / "results" / f"{experiment.name}-{digest.hexdigest()[:8]}"
 

@@ -1,16 +1,16 @@
 """Every experiment, in the manual's order."""
 
-from experiments.questions.ablation import ASYNC_RULES
-from experiments.questions.follow_days import FOLLOW_DAYS
-from experiments.questions.follow_faults import FOLLOW_FAULTS
-from experiments.questions.from_files import from_file
-from experiments.questions.hostile import HOSTILE
-from experiments.questions.moving import SCATTER, WANDER
-from experiments.questions.paper import AGAINST_TDMA, PAPER_EXAMPLES
-from experiments.questions.proof import HOSTILE_PROOF, PROOF, PROOF_GRENOBLE
-from experiments.questions.receiver import CARRIER_ERROR, GNU_RADIO
-from experiments.questions.schemes import AGAINST_BROADCAST, AGAINST_ENERGY
-from experiments.questions.vectors import AGAINST_ELEMENTS, HOSTILE_VECTORS
+from experiments.topics.ablation import ASYNC_RULES
+from experiments.topics.follow_days import FOLLOW_DAYS
+from experiments.topics.follow_faults import FOLLOW_FAULTS
+from experiments.topics.from_files import from_file
+from experiments.topics.hostile import HOSTILE
+from experiments.topics.moving import SCATTER, WANDER
+from experiments.topics.paper import AGAINST_TDMA, PAPER_EXAMPLES
+from experiments.topics.proof import HOSTILE_PROOF, PROOF, PROOF_GRENOBLE
+from experiments.topics.receiver import CARRIER_ERROR, GNU_RADIO
+from experiments.topics.schemes import AGAINST_BROADCAST, AGAINST_ENERGY
+from experiments.topics.vectors import AGAINST_ELEMENTS, HOSTILE_VECTORS
 
 EXPERIMENTS = {
     experiment.name: experiment

@@ -1,4 +1,4 @@
-"""How numbers stand in the manual's tables."""
+"""Formats numbers and rows as the Markdown tables of the manual."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +15,7 @@ def _minus(text: str) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Two digits from 1% on, and hundredths below. Above 99%, the digits show what is missing."""
+    """A share in per cent: two digits from 1% on, and hundredths below. Above 99%, they show the rest."""
     if share is None:
         return NOTHING
     size = abs(100 * share)
@@ -24,13 +24,15 @@ def percent(share: float | None) -> str:
 
 
 def number(value: float | None) -> str:
-    """Whole from 100 on, and otherwise with three digits at most."""
+    """A number as text: whole from 100 on, and otherwise with three digits at most."""
     if value is None:
         return NOTHING
     return _minus(f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 2) + 0:.3g}")
 
 
 def with_interval(key: str, text: Callable[[float | None], str] = number) -> Column:
+    """A column that shows an estimate with its interval, if it has one."""
+
     def cell(row: Row) -> str:
         if row[f"{key}_low"] is None:
             return text(row[key])
@@ -52,10 +54,12 @@ def protocol(row: Row) -> str:
 
 
 def markdown(rows: Sequence[Row], columns: Mapping[str, Column]) -> str:
-    """A column that is the same in all rows is said once, below the table."""
+    """A table of these rows. A column that is the same in all of them is said once, below it."""
     texts = {heading: [str(cell(row)) for row in rows] for heading, cell in columns.items()}
-    constant = {heading: own[0] for heading, own in texts.items() if len(rows) > 1 and len(set(own)) == 1}
-    varying = {heading: own for heading, own in texts.items() if heading not in constant}
+    constant = {
+        heading: cells[0] for heading, cells in texts.items() if len(rows) > 1 and len(set(cells)) == 1
+    }
+    varying = {heading: cells for heading, cells in texts.items() if heading not in constant}
     head, *body = (f"| {' | '.join(line)} |" for line in [varying, *zip(*varying.values(), strict=True)])
     table = "\n".join([head, "|---" * len(varying) + "|", *body])
     if not constant:
@@ -68,15 +72,17 @@ def markdown(rows: Sequence[Row], columns: Mapping[str, Column]) -> str:
 
 
 def merged(rows: Sequence[Row], labels: Mapping[str, Column], columns: Mapping[str, Column]) -> str:
-    """Rows with the same `columns` become one, if they are every combination of their `labels`."""
+    """A table in which rows with equal `columns` become one, if they are every combination of `labels`."""
     groups: dict[tuple[object, ...], list[Row]] = {}
     for row in rows:
         groups.setdefault(tuple(cell(row) for cell in columns.values()), []).append(row)
     lines: list[Row] = []
     for results, group in groups.items():
         names = [list(dict.fromkeys(str(cell(row)) for row in group)) for cell in labels.values()]
-        named = [[", ".join(own) for own in names]]
+        named = [[", ".join(values) for values in names]]
         if math.prod(map(len, names)) != len(group):
             named = [[str(cell(row)) for cell in labels.values()] for row in group]
-        lines += [dict(zip([*labels, *columns], [*own, *results], strict=True)) for own in named]
+        lines += [
+            dict(zip([*labels, *columns], [*row_labels, *results], strict=True)) for row_labels in named
+        ]
     return markdown(lines, {heading: label(heading) for heading in lines[0]})

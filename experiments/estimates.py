@@ -10,12 +10,12 @@ from otamax.studies.statistics import median_interval, wilson, with_interval
 
 
 def median(key: str, values: Sequence[float]) -> Row:
-    """With the interval from order statistics, and the largest value as KEY_most."""
+    """The median with its interval from order statistics, and the largest value as KEY_most."""
     return with_interval(key, *median_interval(values)) | {f"{key}_most": max(values, default=None)}
 
 
 def mean(key: str, values: Sequence[float]) -> Row:
-    """With Student's interval. Fewer than two values give no estimate."""
+    """The mean with Student's interval. Fewer than two values give no estimate."""
     if len(values) < 2:
         return with_interval(key, None, None, None)
     centre, count = float(np.mean(values)), len(values)
@@ -24,6 +24,6 @@ def mean(key: str, values: Sequence[float]) -> Row:
 
 
 def share(key: str, outcomes: Sequence[bool]) -> Row:
-    """With Wilson's interval, and the count as KEY_count."""
+    """The share of true outcomes with Wilson's interval, and their number as KEY_count."""
     count = int(sum(outcomes))
     return with_interval(key, count / len(outcomes), *wilson(count, len(outcomes))) | {f"{key}_count": count}

@@ -14,13 +14,16 @@ LEAST_TRIALS_FROM_NODES = {0: 100, 50: 30, 1000: 10}
 
 
 def least_trials(nodes: int) -> int:
-    """For a row of the manual. Large networks get fewer, since each of their trials takes long."""
+    """The trials that a row of the manual needs. Large networks get fewer, since each takes long."""
     return min(trials for size, trials in LEAST_TRIALS_FROM_NODES.items() if nodes >= size)
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """`run` gives the rows of docs/results/NAME.csv. The manual's table and plot see only that file."""
+    """One stored result of the manual: how it is measured, and how it is shown.
+
+    `run` gives the rows of docs/results/NAME.csv. The manual's table and plot see only that file.
+    """
 
     name: str
     about: str

@@ -25,6 +25,7 @@ def _cost(protocol: str, frames: float) -> str:
 
 
 def _real_network(rows: list[Row], case: str) -> list[str]:
+    """The cells of a measured network: how short `finite-time` ends, and what the digital protocols cost."""
     analog, *digital = (_row(rows, case=case, protocol=protocol) for protocol in PROTOCOLS)
     ending = f"After {_cost('finite-time', analog['frames'])}: {percent(analog['short'])} short"
     ending += f", at worst {percent(analog['short_most'])}"
@@ -45,6 +46,7 @@ def _hostile(rows: list[Row]) -> list[str]:
 
 
 def headlines(read: Read) -> str:
+    """The README's table. `read` gives an experiment's stored rows by its name."""
     found = {
         "6 nodes, all in earshot": _costs(read("against-size"), {"nodes": 6}),
         "50 nodes, all in earshot": _costs(read("against-size"), {"nodes": 50}),
@@ -60,5 +62,5 @@ def headlines(read: Read) -> str:
         "2 to 8 nodes, with random interferers, echoes and weak links": _hostile(read("hostile")),
     }
     headings = ["Case", *(f"`{protocol}`" for protocol in (*PROTOCOLS, "tdma"))]
-    rows: list[Row] = [dict(zip(headings, [case, *own], strict=True)) for case, own in found.items()]
+    rows: list[Row] = [dict(zip(headings, [case, *texts], strict=True)) for case, texts in found.items()]
     return cells.markdown(rows, {heading: cells.label(heading) for heading in headings})

@@ -38,6 +38,7 @@ def _table(root: Path, page: Path, name: str) -> str:
 
 
 def _filled(root: Path, page: Path) -> str:
+    """A page's text, with each table made anew from the stored results."""
     text = page.read_text(encoding="utf-8")
     return BLOCK.sub(lambda block: f"{block[1]}{_table(root, page, block[2])}\n{block[3]}", text)
 
@@ -70,7 +71,7 @@ def outdated(root: Path) -> list[Path]:
 
 
 def update(root: Path) -> list[Path]:
-    """Returns the files that it rewrote."""
+    """Rewrite the pages and plots that differ from the stored results, and return their paths."""
     changed = outdated(root)
     for path in changed:
         if path.suffix == ".png":

@@ -1,4 +1,4 @@
-"""The pictures that show one run or one frame, and so have no table behind them."""
+"""Makes the manual's pictures that show one run or one frame, and so have no table behind them."""
 
 import shutil
 import subprocess
@@ -18,7 +18,7 @@ DRAWINGS = {
     "frame": analog.analog_frame,
     "value-frame": digital.value_frame,
     "lanes": digital.lanes,
-    "seats": digital.seats,
+    "seats": digital.acks,
     "exact-over-time": over_time.exact,
     "follow": over_time.follow,
     "authorisations": paper.authorisations,

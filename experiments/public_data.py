@@ -24,7 +24,7 @@ _GPS_FORMAT = {"core:datatype": "cf32_le", "core:sample_rate": 4e6, "core:versio
 
 
 def _table(path: Path, name: str, rows: int, columns: int, delimiter: str | None) -> Floats:
-    """A line of headings is passed over, and so are further rows."""
+    """The first `rows` of a file of numbers. A line of headings is passed over."""
     try:
         lines = path.read_text(encoding="utf-8-sig").splitlines()
         table = np.loadtxt([line for line in lines if not line[:1].isalpha()], delimiter=delimiter, ndmin=2)
@@ -39,7 +39,7 @@ def _table(path: Path, name: str, rows: int, columns: int, delimiter: str | None
 
 
 def intel_temperatures(runner: Runner) -> Floats:
-    """In °C, (sensors, half hours). The table names no sensors, so rows go with the positions by order."""
+    """The Intel Lab's temperatures in °C, (sensors, half hours). Rows go with the positions by order."""
     name = "intel-temperatures"
     return _table(runner.public[name], name, INTEL_SENSORS, INTEL_HALF_HOURS, ",")
 

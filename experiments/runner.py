@@ -28,6 +28,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Runner:
+    """What runs one experiment's cases, with the folder for its journal and the public files it may read."""
+
     folder: Path  # of this experiment, with this code and these public files
     public: Mapping[str, Path] = field(default_factory=dict)
     workers: int | None = None
@@ -44,6 +46,7 @@ class Runner:
         ]
 
     def _finish(self, cases: Sequence[Case]) -> dict[tuple[str, int], list[Row]]:
+        """The trials of every job, by its case and number. Those that the journal lacks are run now."""
         done = self._read_journal()
         jobs = [(case, job) for case in cases for job in range(case.jobs)]
         waiting = [(case, job) for case, job in jobs if (case.key, job) not in done]

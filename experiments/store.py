@@ -1,4 +1,4 @@
-"""Each experiment's CSV under docs/results."""
+"""Writes and reads each experiment's stored rows, a CSV file under docs/results."""
 
 import csv
 from contextlib import suppress
@@ -24,7 +24,7 @@ def _rounded(cell: object) -> object:
 
 
 def write(root: Path, name: str, rows: list[Row]) -> list[str]:
-    """Returns the lines that the file did not hold before."""
+    """Store an experiment's rows, and return the lines that its file did not hold before."""
     stored = [
         {key: _rounded(cell) for key, cell in row.items()} | {"release": version("otamax")} for row in rows
     ]

@@ -20,16 +20,16 @@ MOST_OVER = 0.02  # of the range; an analog state that ends higher is a wrong re
 class WrongValues(RunListener):
     """Notes a wrong value of a digital protocol in any round, even one that is withdrawn later."""
 
-    def __init__(self, checks: bool) -> None:
-        self._checks, self.accepted_wrongly, self.invented = checks, False, False
+    def __init__(self, proves: bool) -> None:
+        self._proves, self.proved_wrongly, self.invented = proves, False, False
 
     def began(self, start: Start) -> None:
         self._states = start.states
 
     def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
         self.invented |= not (telemetry.x[:, None] == self._states).any(axis=1).all()
-        accepted = telemetry.x[telemetry.outcome == Outcome.DONE]
-        self.accepted_wrongly |= self._checks and bool((accepted != self._states.max(axis=0)).any())
+        proved = telemetry.x[telemetry.outcome == Outcome.DONE]
+        self.proved_wrongly |= self._proves and bool((proved != self._states.max(axis=0)).any())
 
 
 def is_analog(protocol: str) -> bool:
@@ -37,7 +37,10 @@ def is_analog(protocol: str) -> bool:
 
 
 def outcome_of(result: Result, scenario: Scenario) -> Row:
-    """`short` is the lowest node's distance below the maximum, and `over` the highest node's above it."""
+    """A result as a row of numbers.
+
+    `short` is the lowest node's distance below the maximum, and `over` the highest node's above it.
+    """
     assert result.true_max is not None
     span = scenario.range[1] - scenario.range[0]
     errors = np.subtract(list(result.final.values()), result.true_max)
@@ -46,22 +49,25 @@ def outcome_of(result: Result, scenario: Scenario) -> Row:
         "frames": result.frames,
         "short": max(0.0, -float(errors.min())) / span,
         "over": max(0.0, float(errors.max())) / span,
-        "names_a_split": any("partitioned network" in warning for warning in result.warnings),
+        "names_a_partition": any("partitioned network" in warning for warning in result.warnings),
     }
 
 
 def run_trial(scenario: Scenario, trial: int, to_the_end: bool = False) -> list[Row]:
-    """`async` never ends by itself, so it is stopped once all nodes are right, unless `to_the_end`."""
+    """One trial at `iq` as a row, which also says whether a number was wrong.
+
+    `async` never ends by itself, so it is stopped once all nodes are right, unless `to_the_end`.
+    """
     analog, judge = is_analog(scenario.protocol), WrongValues(protocol_of(scenario).checks_result())
     result = simulate_trial(
         scenario, "iq", trial, [judge], until_agreed=not (analog or to_the_end), threads=1
     )
     row = outcome_of(result, scenario)
-    return [row | {"wrong": row["over"] > MOST_OVER if analog else judge.accepted_wrongly or judge.invented}]
+    return [row | {"wrong": row["over"] > MOST_OVER if analog else judge.proved_wrongly or judge.invented}]
 
 
 def summary(trials: list[Row]) -> Row:
-    """Frames are those of the trials that agreed."""
+    """Many trials as one row of estimates. Its frames are those of the trials that agreed."""
     return (
         estimates.share("agreed", [trial["agreed"] for trial in trials])
         | estimates.median("short", [trial["short"] for trial in trials])
@@ -93,9 +99,9 @@ _DIGITAL = {
 
 
 def tables(rows: list[Row]) -> str:
-    """One for the analog protocols, whose rounds are fixed, and one for the others, which are exact."""
+    """Two tables: one for the analog protocols, whose rounds are fixed, and one for the digital ones."""
     head = {"Case": cells.label("case"), "Protocol": cells.protocol} | AGREED
     analog = [row for row in rows if is_analog(row["protocol"])]
     digital = [row for row in rows if not is_analog(row["protocol"])]
     parts = ((analog, _ANALOG), (digital, _DIGITAL))
-    return "\n\n".join(cells.markdown(own, head | columns) for own, columns in parts if own)
+    return "\n\n".join(cells.markdown(part, head | columns) for part, columns in parts if part)

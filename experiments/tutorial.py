@@ -21,7 +21,7 @@ OUTPUT = "output"
 
 
 def output_of(script: str, folder: Path) -> str:
-    """Without empty lines at its ends, and spaces at the ends of its lines."""
+    """What a shell script prints, without empty lines at its ends and spaces at the ends of its lines."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["bash", "-ec", script],

@@ -12,7 +12,7 @@ from sdr_node import Detection, Protocol
 
 
 class RandomBroadcast(Protocol):
-    """All nodes toss the same coin, which stands for clocks that never ring at the same time."""
+    """One random sender in each round. A shared coin stands for clocks that never ring at the same time."""
 
     modem = "packet"
     default_steps = 2**16 - 1

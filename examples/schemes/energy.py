@@ -22,6 +22,8 @@ THRESHOLD = 5  # standard errors of the noise's energy, above which someone coun
 
 
 class Energy(Waveform):
+    """A waveform whose power is the symbol, and whose phases are random."""
+
     @property
     def samples(self) -> int:  # type: ignore[override]
         return int(self.setup.options.get("samples", 2048))
@@ -35,7 +37,7 @@ class Energy(Waveform):
 
 
 class EnergyMean(Protocol):
-    """Even rounds measure the links, and odd ones carry the values. So it needs `rounds: 2`."""
+    """The mean at the centre, in `rounds: 2`. Even rounds measure the links, and odd ones carry values."""
 
     modem = Energy
     judged_at = (CENTRE,)
@@ -57,12 +59,12 @@ class EnergyMean(Protocol):
 
     @staticmethod
     def target(values: np.ndarray) -> float:
-        """The centre has no reading of its own."""
+        """The sensors' mean. The centre has no reading of its own."""
         return float(np.delete(values, CENTRE).mean())
 
 
 def variance(shares: np.ndarray, snr: float, samples: int, silent_samples: int = 65_536) -> float:
-    """Of the centre's quotient, to first order, with equal links of this `snr`. In units of the range².
+    """The variance of the centre's quotient, in range², to first order and with equal links of this `snr`.
 
     One sample's |y|² has variance (Σa + 1)² − Σa², where a_k = snr · g_k and the noise has power 1. Both
     frames add that, and the centre's measurement of its noise, from `silent_samples`, adds a last term.

@@ -8,7 +8,7 @@ from channel_sim import FadingModel, Links
 
 
 class Nakagami(FadingModel):
-    """|h| has the density 2 mᵐ r²ᵐ⁻¹ exp(−m r²) / Γ(m), as `scipy.stats.nakagami` defines it.
+    """Nakagami fading: |h| has the density 2 mᵐ r²ᵐ⁻¹ exp(−m r²) / Γ(m), as in `scipy.stats.nakagami`.
 
     So |h|² has a gamma distribution of shape m and mean 1. m = 1 is Rayleigh fading, and more is milder.
     """
@@ -20,9 +20,9 @@ class Nakagami(FadingModel):
 
 
 class Trace(FadingModel):
-    """The option `file` names a numpy array of shape (times, senders, receivers), with a time every `step_s`.
+    """Gains from the numpy file in the option `file`, of shape (times, senders, receivers).
 
-    A gain holds until the next, and the trace repeats.
+    Its times are `step_s` apart. A gain holds until the next, and the trace repeats.
     """
 
     @cached_property

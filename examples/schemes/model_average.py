@@ -22,18 +22,20 @@ import numpy as np
 import otamax
 from sdr_node import Capture, Protocol, Waveform
 
-BLOCK, GUARD = 96, 4  # subcarriers, and the dark ones after them, which take up a carrier's error
+BLOCK, GUARD = 96, 4  # subcarriers, and the idle ones after them, which take up a CFO
 THRESHOLD = 6  # standard errors of the noise's energy, above which someone counts as heard
 POWER = 0.5  # of full power, which keeps the peaks of a sum of subcarriers below the converter's limit
 STEP = 0.3  # ε
-PARAMETERS, EXAMPLES = 64, 48  # each node has too few examples to fit the model alone
+PARAMETERS, EXAMPLES = 64, 48  # each node has too few examples to fit the model by itself
 
 
 class Energies(Waveform):
+    """A waveform with two blocks of subcarriers for each parameter, whose powers are g and 1 − g."""
+
     samples = 16384
 
     def blocks(self) -> np.ndarray:
-        """The subcarriers, (2, elements, BLOCK). They are dealt anew in each round, alike at all nodes."""
+        """The subcarriers, (2, elements, BLOCK). They are permuted anew in each round, alike at all nodes."""
         assert self.setup.elements is not None
         rng = np.random.default_rng(int(2**53 * self.setup.common_random(self.round)))
         starts = (BLOCK + GUARD) * (
@@ -56,6 +58,8 @@ class Energies(Waveform):
 
 
 class ModelAverage(Protocol):
+    """Average consensus on vectors, in which a coin says whether a node sends or listens and moves."""
+
     modem = Energies
     takes_vectors = True
 
@@ -74,15 +78,18 @@ class ModelAverage(Protocol):
 
 
 def fit(network: otamax.Network, nodes: int, iterations: int) -> list[float]:
-    """Returns the worst node's distance from the least-squares fit of all data, over that fit's length."""
+    """Learn and average in turn, and return each iteration's error.
+
+    That is the worst node's distance from the least-squares fit of all data, over that fit's length.
+    """
     rng = np.random.default_rng(1)
     inputs, truth = rng.normal(size=(nodes, EXAMPLES, PARAMETERS)), rng.uniform(-0.7, 0.7, PARAMETERS)
     outputs = inputs @ truth + rng.normal(0, 0.01, (nodes, EXAMPLES))
     best = np.linalg.lstsq(inputs.reshape(-1, PARAMETERS), outputs.ravel())[0]
     models, errors = np.zeros((nodes, PARAMETERS)), []
     for _ in range(iterations):
-        for model, own_inputs, own_outputs in zip(models, inputs, outputs, strict=True):
-            least_change_that_fits = np.linalg.lstsq(own_inputs, own_outputs - own_inputs @ model)[0]
+        for model, node_inputs, node_outputs in zip(models, inputs, outputs, strict=True):
+            least_change_that_fits = np.linalg.lstsq(node_inputs, node_outputs - node_inputs @ model)[0]
             model += least_change_that_fits
         models = np.array(list(network.ask(np.clip(models, -1, 1)).final.values()))
         errors.append(float(np.linalg.norm(models - best, axis=1).max() / np.linalg.norm(best)))

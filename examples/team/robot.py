@@ -20,7 +20,7 @@ TASKS_M = np.random.default_rng(1).uniform(0, FIELD_M, (TASKS, 2))  # the missio
 
 
 def allocate(node: otamax.Node, robot: Robot) -> int:
-    """Returns the number of auctions. All robots prove the same answers, so all see when one repeats."""
+    """Bid until an answer repeats, and return the number of auctions. All robots see that at once."""
     last = None
     for auctions in range(1, MOST_AUCTIONS + 1):
         robot.build_bundle()

@@ -16,7 +16,7 @@ PLACES_M = {"r1": (10, 20), "r2": (40, 80), "r3": (60, 30), "r4": (90, 70)}
 
 
 def start(stack: ExitStack, *words: object) -> subprocess.Popen[str]:
-    """It ends with this script, at the latest."""
+    """Start Python with these words. The process ends with this script, at the latest."""
     process = subprocess.Popen([sys.executable, *map(str, words)], stdout=subprocess.PIPE, text=True)
     stack.enter_context(process)
     stack.callback(process.terminate)

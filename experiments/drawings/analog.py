@@ -1,4 +1,4 @@
-"""The paper's signals: how they add in the air, and where they stand in a frame."""
+"""Draws the paper's signals: how they add in the air, and where they stand in a frame."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -34,6 +34,7 @@ def _draw_cells(axes: Axes, name: str, round_: int) -> None:
 
 
 def analog_frame() -> Figure:
+    """The power in the cells of an analog frame, for each layout and in two rounds."""
     figure = Figure(figsize=(8.5, 4.6))
     for axes, row in zip(figure.subplots(len(ROWS), sharex=True), ROWS, strict=True):
         _draw_cells(axes, *row)
@@ -42,6 +43,7 @@ def analog_frame() -> Figure:
 
 
 def adding_in_the_air() -> Figure:
+    """Two senders' data and pilot signals, and their sums at a receiver."""
     figure, rng = Figure(figsize=(8.5, 4.2)), np.random.default_rng(1)
     columns, measured = figure.subplots(3, 2, sharex=True, sharey=True).T, []
     roles = (("data", "r", STATES, COLOURS[0]), ("pilot", "r′", (1, 1), COLOURS[4]))

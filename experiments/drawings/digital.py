@@ -1,4 +1,6 @@
-"""The tones of the digital protocols' frames."""
+"""Draws the tones of the digital protocols' frames."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,18 +15,26 @@ from sdr_node.protocols.proof.acks import FIRST_ACK
 BITS, DIGITS = 16, 4
 VALUES = (0x72A4, 0x79C1)
 LANES, LANE_REACH_KHZ = 4, (95, 121)
-NODES, SEATS_LIT, SEATS_SNR_DB = 4, 0b0101, -5
+NODES, ACTIVE_ACKS, ACKS_SNR_DB = 4, 0b0101, -5
 
 
 def value_frame() -> Figure:
+    """The active tones of two senders in a value frame."""
     figure = Figure(figsize=(8.5, 4.2))
     axes = figure.subplots()
-    lit = ValueCode(BITS, salt=1).tones(np.array(VALUES), np.full(2, DIGITS), np.zeros(2, dtype=bool))
+    active = ValueCode(BITS, salt=1).tones(np.array(VALUES), np.full(2, DIGITS), np.zeros(2, dtype=bool))
     groups, tones = np.divmod(np.arange(16 * GROUPS), 16)
     axes.plot(groups + 1, tones, ".", color="#cccccc", markersize=3, label="a dark tone")
-    for value, own, marker, colour in zip(VALUES, lit[:, : 16 * GROUPS], "ox", COLOURS, strict=False):
-        style = {"color": colour, "markersize": 8, "markerfacecolor": "none", "markeredgewidth": 2}
-        axes.plot(groups[own] + 1, tones[own], marker, label=f"lit by the sender of {value:X}", **style)  # type: ignore[arg-type]
+    for value, is_sent, marker, colour in zip(VALUES, active[:, : 16 * GROUPS], "ox", COLOURS, strict=False):
+        style: dict[str, Any] = {
+            "color": colour,
+            "markersize": 8,
+            "markerfacecolor": "none",
+            "markeredgewidth": 2,
+        }
+        axes.plot(
+            groups[is_sent] + 1, tones[is_sent], marker, label=f"lit by the sender of {value:X}", **style
+        )
     axes.axvspan(0.5, DIGITS + 0.5, color="#f1f1f1", zorder=0)
     for middle, text in (((1 + DIGITS) / 2, "the digits"), ((1 + DIGITS + GROUPS) / 2, "the checksum")):
         axes.text(middle, 16, text, ha="center")
@@ -37,44 +47,50 @@ def value_frame() -> Figure:
 
 
 def lanes() -> Figure:
+    """A part of a frame with four lanes, and the active tones in each."""
     figure, code = Figure(figsize=(8.5, 2.3)), LaneCode(BITS, salt=1, lanes=LANES)
     axes = figure.subplots()
-    lit = code.tones(np.array([*VALUES, 1234, 40_000]), np.full(LANES, DIGITS), np.zeros(LANES, dtype=bool))
+    active = code.tones(
+        np.array([*VALUES, 1234, 40_000]), np.full(LANES, DIGITS), np.zeros(LANES, dtype=bool)
+    )
     khz = np.fft.fftfreq(code.samples, 1e-3)
 
-    def lit_khz(tones: np.ndarray) -> np.ndarray:
+    def active_khz(tones: np.ndarray) -> np.ndarray:
         spectrum = power(fft(code.build(tones, np.array([1]))))[0]
         return khz[spectrum > spectrum.max() / 10]
 
     for lane, colour in enumerate(COLOURS[:LANES]):
         is_this = (np.arange(LANES) == lane)[:, None]
-        places = lit_khz(np.ones_like(lit) & is_this)
+        places = active_khz(np.ones_like(active) & is_this)
         axes.plot(places, np.full(len(places), lane), ".", color="#999999", markersize=6)
-        axes.vlines(lit_khz(lit & is_this), lane - 0.35, lane + 0.35, color=colour, linewidth=2.5)
+        axes.vlines(active_khz(active & is_this), lane - 0.35, lane + 0.35, color=colour, linewidth=2.5)
     axes.set_yticks(range(LANES), [f"element {lane}" for lane in range(LANES)])
     axes.set(xlim=LANE_REACH_KHZ, xlabel="offset from the carrier in kHz, at 1 MS/s; a part of the frame")
     axes.grid(False)
     return figure
 
 
-def seats() -> Figure:
+def acks() -> Figure:
+    """The power of the tones in a noisy ACK frame, and the threshold that an ACK must clear."""
     figure, rng = Figure(figsize=(8.5, 3.4)), np.random.default_rng(1)
     axes, count, code = figure.subplots(), FIRST_ACK + NODES, np.array([7], dtype=np.uint64)
-    frame = slots.build(np.array([SEATS_LIT << FIRST_ACK]), code, count, np.array([1]))
-    noise_rms = np.sqrt(power(frame).mean() * 10 ** (-SEATS_SNR_DB / 10) / 2)
+    frame = slots.build(np.array([ACTIVE_ACKS << FIRST_ACK]), code, count, np.array([1]))
+    noise_rms = np.sqrt(power(frame).mean() * 10 ** (-ACKS_SNR_DB / 10) / 2)
     capture = frame + rng.normal(0, noise_rms, 2 * frame.size).view(complex)
     _, levels, _ = slots.tone_levels(capture.astype(np.complex64), slots.permute(code))
     tones, _, rank = slots.plan_slots(count)
-    dark = levels[0, tones * count :]
-    groups = [*levels[0, : tones * count].reshape(count, tones)[FIRST_ACK:], dark]
-    for place, own in enumerate(groups):
-        spread = np.linspace(-0.3, 0.3, len(own))
-        colour, size = (COLOURS[-1], 2.5) if own is dark else (COLOURS[0], 5)
-        axes.plot(place + spread, 10 * np.log10(own / np.median(dark)), "o", color=colour, markersize=size)
-    bar_db = 10 * np.log10(np.sort(dark)[-rank] / np.median(dark))
+    unused = levels[0, tones * count :]
+    groups = [*levels[0, : tones * count].reshape(count, tones)[FIRST_ACK:], unused]
+    for place, group in enumerate(groups):
+        spread = np.linspace(-0.3, 0.3, len(group))
+        colour, size = (COLOURS[-1], 2.5) if group is unused else (COLOURS[0], 5)
+        axes.plot(
+            place + spread, 10 * np.log10(group / np.median(unused)), "o", color=colour, markersize=size
+        )
+    bar_db = 10 * np.log10(np.sort(unused)[-rank] / np.median(unused))
     axes.axhline(bar_db, color=COLOURS[1], label=f"the bar: the unused tone of rank {rank}")
-    names = [f"seat {seat}, {'lit' if SEATS_LIT >> seat & 1 else 'not lit'}" for seat in range(NODES)]
-    axes.set_xticks(range(len(groups)), [*names, f"{len(dark)} unused tones"])
+    names = [f"seat {node}, {'lit' if ACTIVE_ACKS >> node & 1 else 'not lit'}" for node in range(NODES)]
+    axes.set_xticks(range(len(groups)), [*names, f"{len(unused)} unused tones"])
     axes.set_ylabel("a tone's power, dB over the noise")
     axes.legend(loc="upper right")
     return figure

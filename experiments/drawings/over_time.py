@@ -1,4 +1,4 @@
-"""One trial of a digital protocol, round by round."""
+"""Draws one trial of a digital protocol, round by round."""
 
 import tempfile
 
@@ -21,12 +21,12 @@ READINGS = {0: [20, 24, 18], 7: [20, 30, 18], 27: [20, 22, 18]}  # of three node
 
 
 def exact() -> Figure:
-    """A node's list of seats follows from what the record says that it heard."""
+    """Each node's state and list of ACKs, which follows from what the record says that it heard."""
     plan = otamax.build_scenario(range=[0, 10], nodes=VALUES, protocol="exact", resolution=1, topology="line")
     with tempfile.TemporaryDirectory() as folder:
         (result,) = otamax.simulate(plan, level="ideal", out=f"{folder}/run")
         record = otamax.load_record(str(result.record))
-    states, heard, passed = (
+    states, heard, proved = (
         record.array("x"),
         record.array("heard_word"),
         record.array("outcome") == Outcome.DONE,
@@ -34,17 +34,17 @@ def exact() -> Figure:
     kinds = ["", *("V" if ONE_BLOCK["full"].carries_values(k) else "R" for k in range(len(states) - 1))]
     figure = Figure(figsize=(9, 2.9))
     axes = figure.subplots()
-    stages = (states == result.true_max).astype(int) + passed
+    stages = (states == result.true_max).astype(int) + proved
     axes.pcolormesh(stages.T, cmap=ListedColormap(list(STAGES.values())), vmin=0, vmax=2, edgecolors="white")
     for node in range(len(VALUES)):
-        seats = 1 << node
+        acks = 1 << node
         for round_, kind in enumerate(kinds):
             if round_ and states[round_, node] > states[round_ - 1, node]:
-                seats = 1 << node
+                acks = 1 << node
             if kind == "R":
-                seats |= int(np.nan_to_num(heard[round_, node])) >> FIRST_ACK
-            listed = "".join(name for seat, name in enumerate(VALUES) if seats >> seat & 1)
-            text = f"{states[round_, node]:g}" if kind != "R" else "✓" if passed[round_, node] else listed
+                acks |= int(np.nan_to_num(heard[round_, node])) >> FIRST_ACK
+            listed = "".join(name for place, name in enumerate(VALUES) if acks >> place & 1)
+            text = f"{states[round_, node]:g}" if kind != "R" else "✓" if proved[round_, node] else listed
             axes.text(round_ + 0.5, node + 0.5, text, ha="center", va="center")
     axes.set_xticks(
         np.arange(len(kinds)) + 0.5, ["start", *(f"{k}\n{kind}" for k, kind in enumerate(kinds) if k)]
@@ -58,6 +58,7 @@ def exact() -> Figure:
 
 
 def follow() -> Figure:
+    """A node's result beside the highest reading, over six windows."""
     keys = {"protocol": "follow", "options": {"window": WINDOW}, "rounds": ROUNDS, "topology": "line"}
     plan = otamax.build_scenario(range=[15, 35], nodes=READINGS[0], resolution=1, **keys)
     readings, highest, results = READINGS[0], [], []

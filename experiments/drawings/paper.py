@@ -1,4 +1,4 @@
-"""The paper's examples."""
+"""Draws the networks and the runs of the paper's examples."""
 
 import tempfile
 
@@ -17,6 +17,7 @@ CORNERS = {0: (0, 1), 1: (1, 1), 2: (0, 0), 3: (1, 0)}
 
 
 def graphs() -> Figure:
+    """The examples' networks, with the holders of the maximum marked."""
     figure = Figure(figsize=(9, 3))
     panels = figure.subplots(1, len(GRAPHS), width_ratios=[1, 1, 1.6])
     for axes, (name, title) in zip(panels, GRAPHS.items(), strict=True):
@@ -41,7 +42,7 @@ def graphs() -> Figure:
 
 
 def authorisations() -> Figure:
-    """The same network and values under both protocols."""
+    """The states and who is authorised, for one network under both of the paper's protocols."""
     figure = Figure(figsize=(9, 4.2))
     columns = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[2, 1]).T
     for (above, below), name in zip(columns, ("1", "5"), strict=True):
@@ -50,8 +51,10 @@ def authorisations() -> Figure:
             (result,) = otamax.simulate(scenario, level="ideal", out=f"{folder}/run")
             record = otamax.load_record(str(result.record))
         states, sent = record.array("x"), record.array("y")[1:]
-        for node, own, line in zip(scenario.names, states.T, ("-", "-", "-.", ":"), strict=True):
-            above.plot(own, line, color="black" if own[0] == result.true_max else COLOURS[-1], label=node)
+        for node, course, line in zip(scenario.names, states.T, ("-", "-", "-.", ":"), strict=True):
+            above.plot(
+                course, line, color="black" if course[0] == result.true_max else COLOURS[-1], label=node
+            )
         above.set_title(f"{scenario.protocol}, in Example {name}")
         colours = ListedColormap(["#f1f1f1", *colours_of([scenario.protocol])])
         edges = np.arange(len(sent) + 1), np.arange(len(scenario.names) + 1) - 0.5

@@ -1,4 +1,4 @@
-about: Both duplex modes against a node's own signal, on a line of six
+about: Both duplex modes against self-interference, on a line of six
 scenario: {range: [0, 1], nodes: 6, topology: line, rounds: 60}
 vary:
   channel.self_interference_db: [20, 30, 40, 50, 60, 75, 90]

@@ -20,8 +20,8 @@ from experiments import __main__ as command
 from experiments import cells, estimates, manual, pictures, public_data, store, trials
 from experiments.catalogue import EXPERIMENTS
 from experiments.experiment import SCENARIOS, least_trials
-from experiments.questions import from_files
 from experiments.runner import JOURNAL, Case, Runner
+from experiments.topics import from_files
 from sdr_node.protocols.flooding.flood import Flood
 from sdr_node.protocols.proof.acks import RollCall
 from tests.support import PATIENCE_S, ROOT, cli, read_until, scenario, survivors
@@ -183,6 +183,14 @@ def test_a_state_that_climbs_over_the_maximum_counts_as_wrong():
         trials.run_trial(scenario(guard=guard, frame={"samples": 4096}), 0)[0] for guard in (4.5, 0)
     )
     assert (guarded["wrong"], guarded["over"], unguarded["wrong"]) == (False, 0, True)
+
+
+def test_a_warning_of_a_partition_is_recognised():
+    """The experiment `wander` counts the trials that fail without one."""
+    wandering = otamax.load_scenario(ROOT / "examples/wander.yaml", rounds=3)
+    for plan, is_named in ((wandering, True), (scenario(rounds=1), False)):
+        (result,) = otamax.simulate(plan, level="ideal")
+        assert trials.outcome_of(result, plan)["names_a_partition"] == is_named, result.warnings
 
 
 def test_a_value_that_nobody_had_or_a_false_proof_counts_as_wrong(monkeypatch):

@@ -14,7 +14,7 @@ from sigmf import sigmffile
 import otamax
 from campaigns import follow_groups
 from channel_sim.servers.pluto.context import TX, TX_LO
-from experiments.questions import hostile
+from experiments.topics import hostile
 from otamax.engine.run.simulator import simulate_trial
 from sdr_node.config.settings import LEAST_TX_GAIN_DB, RadioSettings
 from sdr_node.errors import RadioError, RefusedError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import otamax
-from experiments.questions import hostile
+from experiments.topics import hostile
 from tests.support import scenario
 
 SIX = {"a": 20, "b": 61, "c": 35, "d": 48, "e": 10, "f": 55}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from baseband.multitone.value_code import Decoding
-from experiments.questions.ablation import NETWORKS, NO_RULE, frames_to_agree
+from experiments.topics.ablation import NETWORKS, NO_RULE, frames_to_agree
 from sdr_node.modems.values import LaneDecoding
 from sdr_node.protocols.flooding.flood import Flood
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from baseband.multitone.value_code import Decoding, ValueCode
 from campaigns import follow_groups
 from channel_sim.models import topology
-from experiments.questions import follow_faults
+from experiments.topics import follow_faults
 from sdr_node import Setup
 from sdr_node.config.grid import Grid
 from sdr_node.protocols import follow
@@ -201,7 +201,7 @@ def right_share(network, frames):
 
 def test_a_node_that_steps_four_times_as_fast_learns_to_wait(monkeypatch):
     def line():
-        return follow_faults.Network(
+        return follow_faults.UnevenFollowers(
             topology.line(7), np.array([1] + [0.25] * 6), np.zeros(7, int), 36, seed=1
         )
 
@@ -212,7 +212,7 @@ def test_a_node_that_steps_four_times_as_fast_learns_to_wait(monkeypatch):
 
 def test_numbers_that_chase_each_other_round_a_ring_come_to_rest(monkeypatch):
     def windows_ended_lately():
-        ring = follow_faults.Network(
+        ring = follow_faults.UnevenFollowers(
             topology.ring(5, directed=True), np.ones(5), -3 * np.arange(5) % WINDOWS, 30, seed=1
         )
         ended = [(ring.step(), ring.protocol.ended_window[0])[1] for _ in range(900)]
@@ -236,7 +236,7 @@ def test_a_slow_node_that_a_laggard_feeds_is_often_wrong_but_does_not_claim_to_b
 
 def test_a_ring_in_which_every_node_hears_a_laggard_comes_to_one_number(monkeypatch):
     def ends_sure():
-        ring = follow_faults.Network(
+        ring = follow_faults.UnevenFollowers(
             topology.ring(3, directed=True), np.ones(3), 5 * np.arange(3), 24, seed=1
         )
         for _ in range(900):

@@ -9,9 +9,9 @@ import otamax
 from baseband.arrays import Floats
 from experiments import cells, estimates, public_data
 from experiments.experiment import Experiment
-from experiments.questions import from_files
-from experiments.questions.follow_faults import CROSSING_STEPS_PER_HOP
 from experiments.runner import Case, Runner
+from experiments.topics import from_files
+from experiments.topics.follow_faults import CROSSING_STEPS_PER_HOP
 from otamax.scenario.derive import topology_of
 from otamax.studies.measure import Row
 from sdr_node.protocols.follow import DEFAULT_WINDOW_STEPS
@@ -22,8 +22,9 @@ HOLD_ROUNDS = 180  # for each half hour
 
 
 def _trial(scenario: otamax.Scenario, temperatures: Floats, trial: int) -> list[Row]:
-    """A result is settled once two windows and a crossing have passed since the readings changed.
+    """How often the results were right and stale, in one trial's half hours.
 
+    A result is settled once two windows and a crossing have passed since the readings changed.
     It is stale if no node has had that value within so many rounds.
     """
     half_hours = temperatures.T[HALF_HOURS_IN_A_TRIAL * trial :][:HALF_HOURS_IN_A_TRIAL]

@@ -34,7 +34,7 @@ def _example_summary(found: list[Row]) -> Row:
 
 
 def _run_examples(runner: Runner) -> list[Row]:
-    """Examples that draw at random get more rounds than in `otamax reproduce`, for their slower draws."""
+    """A row for each example. Those that fade get more rounds than in `otamax reproduce`, for slow draws."""
     cases = []
     for name, (scenario, paper) in examples().items():
         plan = scenario if scenario.channel.fading == "none" else scenario.replace(rounds=300)
@@ -50,7 +50,7 @@ def _race(nodes: int, level: Level, trial: int) -> list[Row]:
 def _race_summary(found: list[Row]) -> Row:
     each = {key: ratios(found, *pair) for key, (_, pair) in RATIOS.items()}
     summary = estimates.share(
-        "agreed", [bool(np.isfinite(own).all()) for own in zip(*each.values(), strict=True)]
+        "agreed", [bool(np.isfinite(of_trial).all()) for of_trial in zip(*each.values(), strict=True)]
     )
     for key, ratio in each.items():
         summary |= estimates.median(key, ratio[np.isfinite(ratio)].tolist())
@@ -71,8 +71,8 @@ def _plot_races(rows: list[Row], path: Path) -> None:
         figure = Figure(figsize=(10, 3.8))
         for axes, (key, (title, _)) in zip(figure.subplots(1, 3, sharey=True), RATIOS.items(), strict=True):
             for level, style in zip(LEVELS, ("ko-", "ks--"), strict=True):
-                own = [row for row in rows if row["level"] == level]
-                draw_medians(axes, SIZES, own, key, fmt=style, capsize=3, label=level)
+                curve = [row for row in rows if row["level"] == level]
+                draw_medians(axes, SIZES, curve, key, fmt=style, capsize=3, label=level)
             axes.axhline(1, color="black", linewidth=1)
             axes.set(title=title, xlabel="nodes", xscale="log", yscale="log")
             axes.set_xticks(SIZES, [str(size) for size in SIZES])

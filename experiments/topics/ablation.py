@@ -45,6 +45,7 @@ def _never(flood: Flood, *_: object, **__: object) -> Bools:
 
 
 def frames_to_agree(scenario: otamax.Scenario, without: str, trial: int) -> int:
+    """The frames until all nodes are right, with the rule `without` switched off."""
     with mock.patch.object(Flood, RULES[without], _never) if without != NO_RULE else nullcontext():
         agreed_at = simulate_trial(scenario, "iq", trial, until_agreed=True, threads=1).agreed_at
     return MOST_FRAMES if agreed_at is None else min(agreed_at, MOST_FRAMES)

@@ -12,8 +12,8 @@ import otamax
 from experiments import cells, trials
 from experiments.curves import draw_medians
 from experiments.experiment import Experiment, least_trials
-from experiments.questions import hostile
 from experiments.runner import Case, Runner
+from experiments.topics import hostile
 from otamax.engine.run.simulator import SimulatedSession
 from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.studies.measure import Row
@@ -57,7 +57,9 @@ def _cost(way: str, nodes: int, elements: int, trial: int) -> list[Row]:
         results = [run_to_the_end(Trial(session, number)) for number in numbers]
     frames = sum(result.frames for result in results)
     air_ms = 1e3 * frames * results[0].frame_samples / plan.radio.sample_rate_hz
-    return [{"agreed": all(own.status == "agreed" for own in results), "frames": frames, "air_ms": air_ms}]
+    return [
+        {"agreed": all(result.status == "agreed" for result in results), "frames": frames, "air_ms": air_ms}
+    ]
 
 
 def _run_costs(runner: Runner) -> list[Row]:
@@ -77,9 +79,9 @@ def _plot_costs(rows: list[Row], path: Path) -> None:
         for line, (key, label) in zip(grid, (("frames", "frames"), ("air_ms", "air time, ms")), strict=True):
             for axes, nodes in zip(line, SIZES, strict=True):
                 for way, style in zip(WAYS, ("s-", "s--", "D-"), strict=True):
-                    own = [row for row in rows if (row["way"], row["nodes"]) == (way, nodes)]
+                    curve = [row for row in rows if (row["way"], row["nodes"]) == (way, nodes)]
                     (colour,) = colours_of([way.partition(",")[0]])
-                    draw_medians(axes, LENGTHS, own, key, fmt=style, color=colour, label=way)
+                    draw_medians(axes, LENGTHS, curve, key, fmt=style, color=colour, label=way)
                 axes.set(title=f"{nodes} nodes", xscale="log", yscale="log")
                 axes.set_xticks(LENGTHS, [str(length) for length in LENGTHS])
                 axes.xaxis.set_minor_locator(NullLocator())

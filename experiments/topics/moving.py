@@ -25,7 +25,7 @@ WANDER_LINKS = (
 
 
 def _journey(protocol: str, way: str, seed: int) -> list[Row]:
-    """From the nearest places to the widest, or back, with a question at each stop."""
+    """A row for each stop on the way from the nearest places to the widest, or back."""
     rng = np.random.default_rng(seed)
     widest = rng.uniform(-25, 25, (NODES, 2))
     scales = np.geomspace(1, NEAREST, QUESTIONS_ON_A_JOURNEY)[:: 1 if way == "gather" else -1]
@@ -46,7 +46,7 @@ def _journey(protocol: str, way: str, seed: int) -> list[Row]:
 
 
 def _wander(protocol: str, number: int) -> list[Row]:
-    """The area, the speed and the kind of links differ from trial to trial."""
+    """One trial on random waypoints. The area, the speed and the kind of links differ from trial to trial."""
     rng = np.random.default_rng([30, number])
     side_m, speed_m_s = rng.choice([40, 70, 100]), rng.choice([1, 5, 20])
     plan = otamax.build_scenario(
@@ -70,7 +70,7 @@ def _run_scatter(runner: Runner) -> list[Row]:
 
 
 def _wander_summary(found: list[Row]) -> Row:
-    unexplained = sum(not trial["agreed"] and not trial["names_a_split"] for trial in found)
+    unexplained = sum(not trial["agreed"] and not trial["names_a_partition"] for trial in found)
     return trials.summary(found) | {"unexplained_count": unexplained}
 
 
@@ -97,7 +97,7 @@ SCATTER = Experiment(
 )
 WANDER = Experiment(
     "wander",
-    "Nodes on random waypoints, which often split the network",
+    "Nodes on random waypoints, which often partition the network",
     _run_wander,
     partial(cells.markdown, columns=_WANDER_COLUMNS),
 )

@@ -24,6 +24,7 @@ Keys = dict[str, Any]
 
 
 def interferer(rng: np.random.Generator) -> Keys:
+    """The keys of a random tone, burst source or chirp."""
     kind = str(rng.choice(["tone", "tone", "bursts", "chirp"]))
     source: Keys = {"kind": kind, "power_db": rng.uniform(-20, 25), "offset_hz": rng.uniform(-450e3, 450e3)}
     if kind == "bursts":
@@ -92,9 +93,9 @@ def draw(number: int) -> Keys:
 
 
 def in_half_duplex(keys: Keys) -> Keys:
-    """The same channel, with the own signal stretched from at most 45 dB to at most 100."""
-    own_db = keys["channel"]["self_interference_db"] * 100 / 45
-    channel, radio = keys["channel"] | {"self_interference_db": own_db}, keys["radio"] | {"duplex": "half"}
+    """The same channel, with its self-interference stretched from at most 45 dB to at most 100."""
+    louder_db = keys["channel"]["self_interference_db"] * 100 / 45
+    channel, radio = keys["channel"] | {"self_interference_db": louder_db}, keys["radio"] | {"duplex": "half"}
     return keys | {"channel": channel, "radio": radio, "rounds": 80}
 
 

@@ -25,6 +25,7 @@ Keys = dict[str, Any]
 
 
 def cases_of(described: Keys, runner: Runner) -> list[Case]:
+    """A case for each protocol and each of the file's `cases`."""
     keys = dict(described["scenario"])
     for name in described.get("needs", ()):
         keys = public_data.add_to(keys, name, runner)
@@ -60,6 +61,7 @@ def read(name: str) -> Keys:
 
 
 def from_file(name: str) -> Experiment:
+    """The experiment that scenarios/NAME.yaml describes."""
     described = read(name)
     if "vary" in described:
         plot = partial(_plot_sweep, described)

@@ -80,7 +80,7 @@ def _run_errors(runner: Runner) -> list[Row]:
         for i in INTERFERERS
         for snr_db in SNRS_DB
     ]
-    return runner.summarise(cases, lambda found: estimates.median("error", [own["error"] for own in found]))
+    return runner.summarise(cases, lambda found: estimates.median("error", [row["error"] for row in found]))
 
 
 def _plot_errors(rows: list[Row], path: Path) -> None:
@@ -91,8 +91,8 @@ def _plot_errors(rows: list[Row], path: Path) -> None:
             for scheme, marker, colour in zip(
                 SCHEMES, "so", colours_of(["theirs", "finite-time"]), strict=True
             ):
-                own = [row for row in rows if (row["scheme"], row["interferer"]) == (scheme, interferer)]
-                draw_medians(axes, SNRS_DB, own, "error", 100, marker=marker, color=colour, label=scheme)
+                curve = [row for row in rows if (row["scheme"], row["interferer"]) == (scheme, interferer)]
+                draw_medians(axes, SNRS_DB, curve, "error", 100, marker=marker, color=colour, label=scheme)
             axes.set(title=interferer, yscale="log", xlabel="SNR of a link, dB")
         variances = [energy.variance(np.array(SHARES), 10 ** (db / 10), SAMPLES // 2) for db in SNRS_DB]
         median = 100 * ndtri(0.75) * np.sqrt(variances)  # of a normal error's size
@@ -127,8 +127,8 @@ def _plot_costs(rows: list[Row], path: Path) -> None:
         for line, (key, factor, label) in zip(grid, measures, strict=True):
             for axes, network in zip(line, NETWORKS, strict=True):
                 for way, marker, colour in zip(PROTOCOLS, "o^D<", colours_of(list(PROTOCOLS)), strict=True):
-                    own = [row for row in rows if (row["way"], row["network"]) == (way, network)]
-                    draw_medians(axes, SIZES, own, key, factor, marker=marker, color=colour, label=way)
+                    curve = [row for row in rows if (row["way"], row["network"]) == (way, network)]
+                    draw_medians(axes, SIZES, curve, key, factor, marker=marker, color=colour, label=way)
                 axes.set(title=network, xscale="log", yscale="log")
                 axes.set_xticks(SIZES, [str(size) for size in SIZES])
                 axes.xaxis.set_minor_locator(NullLocator())

@@ -1,4 +1,4 @@
-"""The analog receiver alone: on a channel that otamax did not write, and with a carrier error.
+"""The analog receiver by itself: on a channel that otamax did not write, and with a CFO.
 
 A trial is one frame. GNU Radio's blocks run in gnuradio_channel.py, with the Python that has them.
 """
@@ -30,13 +30,14 @@ _UNIT = PowerMap(0, 1)
 
 
 def _frames_of(layout: Layout, states: Floats, rng: np.random.Generator) -> Samples:
-    """`states` has a row of senders for each round. Each frame starts at a random sample."""
+    """Frames for `states`, which has a row of senders for each round. Each starts at a random sample."""
     keys = rng.integers(2**62, size=states.shape)
     rows = [layout.build(layout.symbols(keys[k]), draw_roles(1, k), x, 1.0) for k, x in enumerate(states)]
     return np.array([[np.roll(frame, rng.integers(layout.samples)) for frame in row] for row in rows])
 
 
 def _errors(layout: Layout, captures: Samples, truth: Floats) -> list[Row]:
+    """For each capture, whether the receiver heard it, its error against `truth`, and its σ."""
     rows, nobody = [], np.array([False])
     for k, capture in enumerate(captures.astype(np.complex64)):
         found = receive(layout, draw_roles(1, k), _UNIT, capture[None], nobody, capture[:0])
@@ -46,7 +47,7 @@ def _errors(layout: Layout, captures: Samples, truth: Floats) -> list[Row]:
 
 
 def _summary(trials: list[Row]) -> Row:
-    """Of the frames that were heard. `bias` and `scatter` are the mean and the spread of error / σ."""
+    """Estimates over the heard frames. `bias` and `scatter` are the mean and the spread of error / σ."""
     heard = [trial for trial in trials if trial["heard"]]
     in_sigmas = [trial["error"] / trial["sigma"] for trial in heard]
     return (
@@ -58,7 +59,7 @@ def _summary(trials: list[Row]) -> Row:
 
 
 def _through_gnuradio(senders: int, snr_db: float, job: int) -> list[Row]:
-    """The truth is Σ ξ x / Σ ξ, with each ξ measured by a probe through the same link."""
+    """The errors on GNU Radio's channel. The truth is Σ ξ x / Σ ξ, with each ξ measured by a probe."""
     layout, rng = Layout(pilot=BALANCED), np.random.default_rng([senders, job])
     states = rng.random((FRAMES_IN_A_JOB, senders))
     frames = _frames_of(layout, states, rng).reshape(-1, layout.samples)
@@ -91,6 +92,7 @@ def _run_gnuradio(runner: Runner) -> list[Row]:
 
 
 def _off_carrier(samples: int, error_hz: float, job: int) -> list[Row]:
+    """The errors for one sender whose carrier is off by `error_hz`."""
     layout, rng = Layout(samples, BALANCED), np.random.default_rng([samples, job])
     states = np.zeros((FRAMES_IN_A_JOB, 1))  # spill pulls u towards the middle, and so most from the ends
     frames = _frames_of(layout, states, rng)[:, 0]

@@ -27,7 +27,7 @@ CHANGES = 6  # of the readings, each after two limits
 PACES = ("All alike", "One is four times as fast", "From 1/4 to 1")  # network n has the one at n mod 3
 
 
-class Network:
+class UnevenFollowers:
     """Followers on the paper's channel. Each has its own pace, and begins in the window that it is given."""
 
     def __init__(self, links: Topology, paces: Floats, windows: Ints, window: int, seed: int) -> None:
@@ -57,7 +57,8 @@ def draw_links(rng: np.random.Generator) -> Topology:
         rng.choice([0, 0.25, 0.5]),
     )
     pairs = [(int(rng.integers(n)) if shape == "tree" else n - 1, n) for n in range(1, count)]
-    pairs += [(count - 1, 0)] * bool(shape == "ring")
+    if shape == "ring":
+        pairs.append((count - 1, 0))
     back = [(b, a) for a, b in pairs if rng.random() >= one_way]
     return Topology.from_edges(count, np.array(pairs + back))
 
@@ -67,7 +68,7 @@ def _draw_paces(number: int, count: int, rng: np.random.Generator) -> Floats:
     return (np.ones(count), one_is_fast, rng.uniform(0.25, 1, count))[number % len(PACES)]
 
 
-def _change(network: Network, links: Topology, rng: np.random.Generator) -> Floats:
+def _change(network: UnevenFollowers, links: Topology, rng: np.random.Generator) -> Floats:
     """New readings, and perhaps a node that leaves. Returns each node's truth."""
     count = links.nodes
     readings = rng.integers(0, 101, count).astype(float)
@@ -83,14 +84,17 @@ def _change(network: Network, links: Topology, rng: np.random.Generator) -> Floa
 
 
 def run_network(number: int) -> Row:
-    """`right` and `sure` are shares of the results that come later than the limit after a change."""
+    """One seeded network, through all changes of its readings, as a row.
+
+    `right` and `sure` are shares of the results that come later than the limit after a change.
+    """
     rng = np.random.default_rng([29, number])
     links = draw_links(rng)
     count, hops = links.nodes, links.nodes - 1  # when a node leaves a ring, it becomes a line
     paces, window = _draw_paces(number, count, rng), max(STEPS_PER_HOP * hops, 24)
     limit_steps = 2 * window + CROSSING_STEPS_PER_HOP * hops
     limit = round(limit_steps / paces.min())  # in frames, on average
-    network = Network(links, paces, rng.integers(WINDOWS, size=count), window, number)
+    network = UnevenFollowers(links, paces, rng.integers(WINDOWS, size=count), window, number)
     longest = 0
     right: list[bool] = []
     sure: list[bool] = []

@@ -1,4 +1,4 @@
-"""`async` with `proof: true`: the steps until every node has passed, and whether a pass is ever wrong."""
+"""`async` with `proof: true`: the steps until every node has its proof, and whether one is ever wrong."""
 
 from functools import partial
 from typing import Any
@@ -8,9 +8,9 @@ import numpy as np
 import otamax
 from experiments import cells, estimates, public_data, trials
 from experiments.experiment import Experiment, least_trials
-from experiments.questions import hostile
-from experiments.questions.vectors import hostile_table
 from experiments.runner import Case, Runner
+from experiments.topics import hostile
+from experiments.topics.vectors import hostile_table
 from otamax.studies.measure import Row
 
 PACES = (1, 0.5)
@@ -40,7 +40,7 @@ def _with_steps(scenario: otamax.Scenario, trial: int) -> list[Row]:
 
 
 def _summary(found: list[Row]) -> Row:
-    return trials.summary(found) | estimates.median("steps", [own["steps"] for own in found if own["agreed"]])
+    return trials.summary(found) | estimates.median("steps", [row["steps"] for row in found if row["agreed"]])
 
 
 def _run_networks(networks: dict[str, dict[str, Any]], runner: Runner) -> list[Row]:

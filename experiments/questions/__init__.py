@@ -1,1 +1,0 @@
-"""The experiments that need code. The others are scenarios, which `from_files` reads."""

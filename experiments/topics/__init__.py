@@ -1,0 +1,1 @@
+"""The experiments that need code, by topic. The others are scenarios, which `from_files` reads."""
