@@ -17,7 +17,7 @@ import numpy as np
 import yaml
 
 import otamax
-from campaigns.harness import count, parser_for
+from campaigns.arguments import count, parser_for
 from experiments.topics.hostile import PROTOCOLS, draw
 
 SUGGESTION = re.compile(r"`([\w.]+): ([^`]+)`")

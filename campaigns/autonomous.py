@@ -19,7 +19,8 @@ from functools import partial
 from pathlib import Path
 
 import otamax
-from campaigns.harness import command, count, parser_for, transmitters_on, virtual_plutos
+from campaigns.arguments import count, parser_for
+from campaigns.harness import command, transmitters_on, virtual_plutos
 from otamax.scenario.derive import values_of
 
 TOP = 100  # of the range

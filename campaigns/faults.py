@@ -27,7 +27,8 @@ import psutil
 import yaml
 
 import otamax
-from campaigns.harness import HANG_S, alive, command, count, parser_for, role_of, until, virtual_plutos
+from campaigns.arguments import count, parser_for
+from campaigns.harness import HANG_S, alive, command, role_of, until, virtual_plutos
 from channel_sim.servers.pluto.faults import Faults
 from channel_sim.servers.pluto.iiod import PlutoServers
 

@@ -14,7 +14,8 @@ import tempfile
 import numpy as np
 
 import otamax
-from campaigns.harness import count, parser_for, virtual_plutos
+from campaigns.arguments import count, parser_for
+from campaigns.harness import virtual_plutos
 from channel_sim.servers.pluto.faults import SILENCE, Faults
 
 LATE_S, TIMEOUT_CHANCE = 0.002, 1 / 500

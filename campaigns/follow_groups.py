@@ -18,7 +18,7 @@ import numpy as np
 from msgspec import structs
 
 import otamax
-from campaigns.harness import count, parser_for
+from campaigns.arguments import count, parser_for
 from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.run.simulator import iq_nodes
 from otamax.scenario.derive import rules_of, topology_of

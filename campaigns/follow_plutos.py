@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import Any
 
 import otamax
-from campaigns.harness import command, count, parser_for, virtual_plutos
+from campaigns.arguments import count, parser_for
+from campaigns.harness import command, virtual_plutos
 from channel_sim.servers.pluto.iiod import PlutoServers
 
 PATIENCE_S = 60

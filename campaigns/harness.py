@@ -1,6 +1,5 @@
 """What the campaigns share: virtual Plutos in this process, and starting and watching other processes."""
 
-import argparse
 import sys
 import time
 from collections.abc import Callable
@@ -15,17 +14,6 @@ from otamax.scenario.derive import medium_of, topology_of
 
 HANG_S = 120  # only ever reached when something hangs
 MOST_MEMORY_GROWTH = 1.03  # from early in a long run to its end
-
-
-def parser_for(description: str | None) -> argparse.ArgumentParser:
-    return argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-
-
-def count(text: str) -> int:
-    """The type of an argument that counts runs or rounds. A campaign of none would pass, and show nothing."""
-    if int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text} is too few. Ask for at least 1")
-    return int(text)
 
 
 def virtual_plutos(scenario: otamax.Scenario) -> closing[PlutoServers]:

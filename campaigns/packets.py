@@ -12,7 +12,7 @@ import numpy as np
 
 from baseband.arrays import FRAME_RMS
 from baseband.packet.ofdm import PacketFormat
-from campaigns.harness import count, parser_for
+from campaigns.arguments import count, parser_for
 
 SAMPLES, BITS, AT_ONCE = 512, 16, 500
 SNRS_DB = (-12.0, -6.0)

@@ -13,7 +13,8 @@ import numpy as np
 import psutil
 
 import otamax
-from campaigns.harness import count, footprints, parser_for, report_growth
+from campaigns.arguments import count, parser_for
+from campaigns.harness import footprints, report_growth
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ import numpy as np
 
 import otamax
 from benchmarks.release import WORKER_FLAG, add_release_argument, both_sides, serve
-from campaigns.harness import count, parser_for
+from campaigns.arguments import count, parser_for
 
 PROVED_ASYNC = "async with a proof"
 # Users' own protocols, each with its scenario in a side's own folder `examples`.

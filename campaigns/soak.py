@@ -18,7 +18,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from campaigns.harness import Footprint, command, count, footprints, parser_for, report_growth
+from campaigns.arguments import count, parser_for
+from campaigns.harness import Footprint, command, footprints, report_growth
 
 SCENARIO = Path(__file__).resolve().parents[1] / "examples/random.yaml"
 SPARE_FILES = 4  # a radio's buffers come and go

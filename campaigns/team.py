@@ -21,7 +21,8 @@ from typing import Any
 import numpy as np
 
 import otamax
-from campaigns.harness import command, count, parser_for, transmitters_on, until, virtual_plutos
+from campaigns.arguments import count, parser_for
+from campaigns.harness import command, transmitters_on, until, virtual_plutos
 
 NAMES = ["a", "b", "c", "d"]
 TOP, FALL = 60_000, 100  # of the values: each question's lie in a band of their own, below the last one's

@@ -23,7 +23,8 @@ import numpy as np
 import psutil
 
 import otamax
-from campaigns.harness import alive, command, count, parser_for, until, virtual_plutos
+from campaigns.arguments import count, parser_for
+from campaigns.harness import alive, command, until, virtual_plutos
 from campaigns.team import PrintedAnswer, is_of_its_question, is_right, start_controller, value_of
 from otamax.scenario.derive import rules_of
 from sdr_node.config.question import Question

@@ -15,6 +15,9 @@ from tests.support import PATIENCE_S, ROOT
 
 pytestmark = pytest.mark.cold
 
+# It has any attribute, and no modules inside.
+STAND_IN_FOR_OTAMAX = "import sys, unittest.mock as mock; sys.modules['otamax'] = mock.MagicMock()"
+
 
 def script(*words):
     return subprocess.run(
@@ -55,6 +58,13 @@ def test_the_node_processes_of_each_side_import_its_own_code(checkout, tmp_path)
     done = script("benchmarks.against_release", checkout, "--toy", "--only=bench", "--protocol=tdma")
     assert done.returncode == 0, done.stderr
     assert log.read_text().count("--name=") == 2  # the release's two nodes, and not the two of this tree
+
+
+@pytest.mark.parametrize("module", ["campaigns.same_states", "benchmarks.against_release"])
+def test_a_comparing_script_imports_no_inner_module_which_a_release_may_lack(module):
+    code = f"{STAND_IN_FOR_OTAMAX}; import {module}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
+    assert [name for name in loaded.split() if name.partition(".")[0] in release.PACKAGES] == ["otamax"]
 
 
 def test_a_release_that_lacks_a_package_does_not_borrow_ours(checkout, tmp_path):
