@@ -57,6 +57,7 @@ class ChannelServer:
         self._context.destroy(linger=0)
 
     def _serve(self) -> None:
+        """The server's thread: it answers requests, and watches for processes that hang up."""
         poller = zmq.Poller()
         poller.register(self._monitor, zmq.POLLIN)
         poller.register(self._socket, zmq.POLLIN)

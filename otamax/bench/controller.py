@@ -37,7 +37,7 @@ from sdr_node.telemetry import Arrays, RoundTelemetry
 CHECK_THE_NODES = "Check that each sdr-node runs, with this address and the right keys."
 
 
-class _Activity(Enum):
+class _Phase(Enum):
     """What the last order has left the nodes doing."""
 
     SILENT = auto()
@@ -46,8 +46,8 @@ class _Activity(Enum):
     RUNNING = auto()
 
 
-_FREE = (_Activity.READY_TO_RUN, _Activity.RUNNING)
-_AFTER_A_PAUSE = {_Activity.IN_ROUNDS: _Activity.SILENT, _Activity.RUNNING: _Activity.READY_TO_RUN}
+_FREE = (_Phase.READY_TO_RUN, _Phase.RUNNING)
+_AFTER_A_PAUSE = {_Phase.IN_ROUNDS: _Phase.SILENT, _Phase.RUNNING: _Phase.READY_TO_RUN}
 
 
 @dataclass
@@ -79,7 +79,7 @@ class Controller(Dispatcher):
         self._names = scenario.names
         self.present = self.membership.present
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
-        self._activity = _Activity.SILENT
+        self._phase = _Phase.SILENT
         self._value_shape: tuple[int, ...] = ()  # the shape of one node's value in this trial
         self._question: int | None = None  # its number, if robots have asked it
         self.keeps_all_samples = False
@@ -124,6 +124,7 @@ class Controller(Dispatcher):
         return [node for node in self._supervisor.dead() if not self._supervisor.restart(node)]
 
     def _wait_for_the_missing(self, wait_s: float, everyone: bool) -> None:
+        """Poll until no node is missing. If `everyone` is needed and one does not come, raise BenchError."""
         deadline_s = time.monotonic() + wait_s
         while missing := self.membership.missing(now_s := time.monotonic()):
             troubles = self.membership.troubles(self._ended_processes(), now_s)
@@ -184,7 +185,7 @@ class Controller(Dispatcher):
         def order(node: int, ticket: int, seq: int) -> Begin:
             return Begin(ticket, seq, rules, as_value(values[node]), self._question)
 
-        self._activity = _Activity.SILENT
+        self._phase = _Phase.SILENT
         self._inbox.begin_trial()
         self._value_shape = values.shape[1:]
         initial = self._collect(self.ask(order), _InitialValues).value
@@ -207,19 +208,19 @@ class Controller(Dispatcher):
 
     def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
         """One round, or with a `cue` one step of calibration: all nodes transmit, and then all listen."""
-        self._activity = _Activity.READY_TO_RUN if self._activity in _FREE else _Activity.IN_ROUNDS
+        self._phase = _Phase.READY_TO_RUN if self._phase in _FREE else _Phase.IN_ROUNDS
         self.ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))
         return self.ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples))
 
     def let_run_free(self) -> None:
         """For the rest of this trial, nodes with steps of their own do not wait for each other."""
         if protocol_of(self._scenario).ending is Ending.OWN_STEPS:
-            self._activity = _Activity.READY_TO_RUN
+            self._phase = _Phase.READY_TO_RUN
 
     def _free_steps(self) -> dict[int, Done]:
         """The next report of each free-running node, which is first ordered to run if it is not running."""
-        if self._activity is _Activity.READY_TO_RUN:
-            self._activity = _Activity.RUNNING
+        if self._phase is _Phase.READY_TO_RUN:
+            self._phase = _Phase.RUNNING
             # For a spectrum. In full duplex, all nodes send and listen in their first step.
             few = SPECTRUM_ROUNDS if self._scenario.radio.duplex == "half" else 1
             count = self._scenario.rounds if self.keeps_all_samples else few
@@ -230,7 +231,7 @@ class Controller(Dispatcher):
         return self._collect(self._exchange(cue), kind)
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
-        replies = self._free_steps() if self._activity in _FREE else self._exchange(None, keep is not None)
+        replies = self._free_steps() if self._phase in _FREE else self._exchange(None, keep is not None)
         telemetry = self._collect(replies, RoundTelemetry)
         self._absent = self.absent
         if keep is not None:
@@ -249,18 +250,18 @@ class Controller(Dispatcher):
 
     def pause(self) -> None:
         """Every node goes silent, and keeps its state for the next step."""
-        if (paused := _AFTER_A_PAUSE.get(self._activity)) is not None:
+        if (paused := _AFTER_A_PAUSE.get(self._phase)) is not None:
             with suppress(BenchError):  # the next step meets it again
                 self.ask(lambda _, ticket, seq: messages.Pause(ticket, seq))
-            self._activity = paused
+            self._phase = paused
 
     def rest(self, complete: bool) -> None:
         """End a trial: every node goes silent and, if it is `complete`, prints its result."""
-        self._activity = _Activity.SILENT
+        self._phase = _Phase.SILENT
         with suppress(BenchError):
             self.ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete, self.absent))
 
     def interrupt(self) -> None:
         """Tell every node to go silent, and wait for none."""
-        self._activity = _Activity.SILENT
+        self._phase = _Phase.SILENT
         self.send(lambda _, ticket, seq: messages.Rest(ticket, seq, complete=False))

@@ -103,6 +103,7 @@ class Dispatcher:
         return received is not None
 
     def _take(self, peer: bytes, frame: zmq.Frame) -> None:
+        """Decode one message, and hand it to `membership`."""
         try:
             report = messages.decode_report(frame.bytes)
         except messages.MessageError as error:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from otamax.cli import node, records, running, setup, studies
+from otamax.cli import bench_setup, node, records, running, studies
 from otamax.cli.exits import guarded
 from sdr_node.host.system import ENDING_SIGNALS
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _module in (running, node, setup, records, studies):
+for _module in (running, node, bench_setup, records, studies):
     for _command in _module.COMMANDS:
         app.command()(_command)
 

@@ -61,6 +61,7 @@ class Attributes:
         self._filter_loaded = False
 
     def read(self, place: Place, name: str) -> str:
+        """An attribute's text. Rates and their limits follow from the sample rate and the filter."""
         if name not in power_on(self.mode).get(place, {}):
             raise refusal(Linux.ENOENT)
         rate, filtered = self.rate_hz, self._values[FIR] == "1"
@@ -92,6 +93,7 @@ class Attributes:
         self._values[_key(place, "hardwaregain")] = f"{min(max(int(gain_db), low), high):.6f} dB"
 
     def write(self, place: Place, name: str, text: str) -> None:
+        """Set an attribute, or refuse what the AD9363's driver would."""
         self.read(place, name)
         if self.read((PHY,), "ensm_mode") == "sleep" and (place in (RX_LO, TX_LO) or name == "hardwaregain"):
             raise refusal(Linux.EINVAL)

@@ -231,6 +231,7 @@ class VirtualPluto:
             self.load()
 
     def open(self, device: str, samples: int, cyclic: bool) -> None:
+        """Make a device's buffer. It has only one, and iiod waits briefly for the last to be freed."""
         if device not in (ADC, DAC) or samples < 1:
             raise refusal(Linux.EINVAL)
         if samples > min(waveforms.MAX_BUFFER_SAMPLES, _MAX_AIR_SAMPLES // self._medium.nodes):
@@ -248,6 +249,7 @@ class VirtualPluto:
         self.registers[device].served(samples / self.attributes.rate_hz if device == ADC else None)
 
     def close(self, device: str) -> None:
+        """Destroy a device's buffer."""
         del self.buffers[device]
         self.registers[device].served(None)
         if device == DAC:
@@ -355,6 +357,7 @@ class VirtualPluto:
         return data
 
     def _capture(self, samples: int) -> bytes:
+        """One block from the air, or in digital loopback from the radio's transmit stream."""
         settings, medium = self.attributes, self._medium
         if self._looped:
             sent = self._take_backlog(samples) if self._plays_once() else self._repeated()

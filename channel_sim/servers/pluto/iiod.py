@@ -34,6 +34,7 @@ class _RequestHandler(socketserver.StreamRequestHandler):
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
+        """Answer request after request, and at the end close the buffers that this client left open."""
         self._pluto, self._lock = self.server.pluto, self.server.lock
         self._owned: set[str] = set()
         self._in_step = True

@@ -14,7 +14,7 @@ from otamax.views.summary.outcome import label_of
 from sdr_node.telemetry import RoundTelemetry
 
 
-class _Round(NamedTuple):
+class _RadioRound(NamedTuple):
     """What the nodes' radios did in one round. Each array has shape (nodes,)."""
 
     sent: Bools
@@ -33,7 +33,7 @@ class LiveTrial:
         self.start, self.label = start, label_of(start.trial, start.turnout.question)
         self.history, self.target = History(), start.target
         self._names, self._last_heard = names, np.zeros(len(names))
-        self._rounds: deque[_Round] = deque(maxlen=RECENT_ROUNDS)
+        self._rounds: deque[_RadioRound] = deque(maxlen=RECENT_ROUNDS)
         self._initial = dict(zip(names, start.values.tolist(), strict=True))
         self._absent = {names[node]: LEFT_OUT for node in start.turnout.without}
         self._add(0, start.states, ~in_any_element(np.isnan(start.states)))
@@ -43,7 +43,7 @@ class LiveTrial:
         unknown = np.full(len(self._names), np.nan)
         snr_db = unknown if telemetry.snr_db is None else telemetry.snr_db
         clipped = unknown if telemetry.clipped is None else telemetry.clipped
-        self._rounds.append(_Round(telemetry.y == 1, telemetry.heard == 1, snr_db, clipped))
+        self._rounds.append(_RadioRound(telemetry.y == 1, telemetry.heard == 1, snr_db, clipped))
         self._add(round_, telemetry.x, present)
 
     def _add(self, round_: int, x: Floats, present: Bools) -> None:
@@ -62,6 +62,8 @@ class LiveTrial:
 
     def health(self) -> list[tuple[str, bool]]:
         """How well each node has heard the others lately, in words, and whether that is bad."""
-        recent = np.array(self._rounds.copy(), dtype=float).reshape(-1, len(_Round._fields), len(self._names))
+        recent = np.array(self._rounds.copy(), dtype=float).reshape(
+            -1, len(_RadioRound._fields), len(self._names)
+        )
         sent, heard, snr_db, clipped = recent.swapaxes(0, 1)
         return link_health(self._last_heard, heard == 1, snr_db, clipped, sent == 1)

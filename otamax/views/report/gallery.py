@@ -76,6 +76,7 @@ def _errors(trial: StoredTrial, errors: Floats, is_of_vectors: bool) -> Drawing:
 
 
 def _network(trial: StoredTrial, start: dict[str, Any], names: list[str], goal: str) -> Iterator[Drawing]:
+    """The map of the links at the trial's start, if they are known."""
     record, scenario = trial.record, trial.scenario
     if len(names) > tables.MOST_NODES or not (levels := tables.link_levels(record, scenario, trial.number)):
         return
@@ -94,6 +95,7 @@ def _network(trial: StoredTrial, start: dict[str, Any], names: list[str], goal: 
 
 
 def _motion(trial: StoredTrial, all_trials: dict[int, StoredTrial], names: list[str]) -> Iterator[Drawing]:
+    """The nodes' paths if they moved, and the network's parts if its links changed."""
     record, scenario = trial.record, trial.scenario
     if not (timeline := motion.timeline_of(record, scenario, trial.number)):
         return

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import otamax
-from otamax.bench.init import uris_on_usb
+from otamax.bench.first_scenario import uris_on_usb
 from sdr_node.radios.pluto import libiio
 from tests.support import PATIENCE_S, VALUES, cli, free_port, processes_in, survivors, write
 

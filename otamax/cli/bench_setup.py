@@ -23,7 +23,7 @@ def init(
     frequency: Annotated[str, Option(metavar="HZ", help="The carrier.")] = "915 MHz",
 ) -> None:
     """Write a scenario for the Plutos on USB. Never overwrites a file, and transmits nothing."""
-    from otamax.bench.init import write_bench
+    from otamax.bench.first_scenario import write_bench
     from otamax.cli import console
 
     uris = [word for word in words or () if ":" in word]
