@@ -15,7 +15,7 @@ from sdr_node.host.system import BINARY
 
 
 def as_text(cell: str) -> str:
-    """An apostrophe in front keeps a spreadsheet from running a cell as a formula."""
+    """Text as a CSV cell. An apostrophe in front keeps a spreadsheet from running it as a formula."""
     return "'" + cell if cell[:1] in ("=", "+", "-", "@", "'", "\t", "\r") else cell
 
 
@@ -31,6 +31,7 @@ def as_named(cells: Collection[str], names: Collection[str]) -> dict[str, str]:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """A context in which a failure to write `path` becomes a DiskError with a remedy."""
     try:
         yield
     except OSError as error:
@@ -43,7 +44,10 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def new_folder(wanted: Path | None, label: str, parent: Path = Path("runs")) -> Path:
-    """`wanted` if it is free, else the same with a number. An earlier run is never touched."""
+    """Makes a run's folder: `wanted` if it is free, else the same with a number.
+
+    An earlier run is never touched.
+    """
     base = wanted or parent / f"{time.strftime('%Y%m%d-%H%M%S')}-{label}"
     for number in count(1):
         stem = base.resolve() if base.name in ("", "..") else base
@@ -100,7 +104,7 @@ class Appender:
 
 
 def replace(path: Path, text: str) -> None:
-    """A reader finds the old file or the new one, never half of either."""
+    """Writes a file at one stroke, so that a reader finds the old one or the new, never half of either."""
     draft = path.with_name(path.name + ".part")
     with writing(path):
         try:
@@ -116,7 +120,7 @@ def check_new(path: Path) -> None:
 
 
 def create(path: Path, text: str) -> None:
-    """A new file, never in place of another."""
+    """Writes a new file, never in place of another."""
     check_new(path)
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -125,7 +129,7 @@ def create(path: Path, text: str) -> None:
 
 
 def whole_lines(path: Path) -> Iterator[str]:
-    """A last line without its newline was cut off in mid-write."""
+    """A file's lines, without a last one that was cut off in mid-write; none if there is no file."""
     if path.exists():
         with path.open("rb") as file:
             yield from (line.decode("utf-8-sig") for line in file if line.endswith(b"\n"))

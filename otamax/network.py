@@ -27,8 +27,8 @@ from otamax.formats.limits import MAX_WAIT_S
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.words import shorten
 from otamax.record.writer import Recorder
-from otamax.scenario.by_hand import checked_positions, checked_topology
 from otamax.scenario.derive import check_values
+from otamax.scenario.live_changes import checked_positions, checked_topology
 from otamax.scenario.loader import Scenario
 from otamax.scenario.world import World
 

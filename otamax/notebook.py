@@ -1,4 +1,4 @@
-"""How results show themselves in a notebook."""
+"""The HTML table by which results, records and sweeps show themselves in a notebook."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -13,6 +13,7 @@ def _cell(value: object) -> str:
 def html_table(
     caption: str, header: Sequence[str], rows: Sequence[Iterable[object]], notes: Sequence[str] = ()
 ) -> str:
+    """A table of the first few rows, with the first few `notes` below it."""
     head = "".join(f"<th>{escape(title)}</th>" for title in header)
     body = "".join(
         "<tr>" + "".join(f"<td>{_cell(v)}</td>" for v in row) + "</tr>" for row in rows[:_MOST_ROWS]

@@ -52,9 +52,9 @@ def check(
         from otamax.cli import console
         from otamax.scenario.bundle import write_bundle
         from otamax.scenario.derive import topology_of
-        from otamax.scenario.describing import describe_tables
         from otamax.scenario.loader import dump_scenario
         from otamax.scenario.reach import hops_across, usable, usable_from_db, with_snr
+        from otamax.scenario.table_notes import describe_tables
         from otamax.words import list_some
 
     scenario = o.read_scenario(path, changes)

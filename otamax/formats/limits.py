@@ -1,4 +1,4 @@
-"""Bounds on input, each far above real use and checked before the memory is spent."""
+"""Bounds on the size of users' input, each far above real use and checked before the memory is spent."""
 
 MAX_FILE_BYTES = 16 << 20
 MAX_TABLE_BYTES = 128 << 20  # unpacked; of links, motion or values

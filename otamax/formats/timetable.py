@@ -1,4 +1,7 @@
-"""What changes over time, as rows of an owner, a time and some numbers. An owner is a node or a link."""
+"""Timetables, which files of motion, links and readings are read into.
+
+Each row has an owner, a time and some numbers. An owner is a node or a link.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -15,7 +18,10 @@ TIME_DECIMALS = 9  # so that three rounds of 0.7 s end at a row of 2.1 s, and no
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """Rows are sorted by owner, and each owner's by their times, which differ."""
+    """Rows of an owner, a time and some numbers.
+
+    Rows are sorted by owner, and each owner's by their times, which differ.
+    """
 
     owners: Ints
     times_s: Floats
@@ -23,28 +29,29 @@ class Timetable:
     dated_as: str | None = None  # the kind of its times, while they count from 1970 or from midnight
 
     def from_start(self, start_s: float) -> "Timetable":
+        """The same, with dated times counted from `start_s`."""
         if not self.dated_as:
             return self
         return Timetable(self.owners, np.round(self.times_s - start_s, 6), self.numbers)
 
     @classmethod
     def joined(cls, tables: Sequence["Timetable"]) -> "Timetable":
-        """Of tables that have no owner in common, and no dates."""
+        """One table from several that have no owner in common, and no dates."""
         if len(tables) == 1:
             return tables[0]
-        columns = zip(*((own.owners, own.times_s, own.numbers) for own in tables), strict=True)
+        columns = zip(*((table.owners, table.times_s, table.numbers) for table in tables), strict=True)
         owners, times_s, numbers = map(np.concatenate, columns)
         order = np.argsort(owners, kind="stable")
         return cls(owners[order], times_s[order], numbers[order])
 
     def renumbered(self, owners: Ints) -> "Timetable":
-        """`owners` has the new number of each."""
+        """The same rows for other owners. `owners` has the new number of each."""
         order = np.argsort(new := owners[self.owners], kind="stable")
         return Timetable(new[order], self.times_s[order], self.numbers[order], self.dated_as)
 
     @cached_property
     def _keys(self) -> np.ndarray:
-        """numpy sorts complex numbers by their real part first, so one search serves all owners."""
+        """Each row's owner + j·time. numpy sorts by the real part first, so one search serves all owners."""
         return self.owners + 1j * self.times_s
 
     @cached_property
@@ -65,7 +72,7 @@ class Timetable:
         return np.unique(self.times_s)
 
     def moments_passed(self, time_s: float) -> int:
-        """While this stays the same, so do the `rows_at`."""
+        """How many of the table's times have come. While this stays the same, so do the `rows_at`."""
         return int(self._moments_s.searchsorted(time_s, side="right"))
 
     def next_moment_s(self, time_s: float) -> float:
@@ -76,7 +83,7 @@ class Timetable:
         return self._keys.searchsorted(self.listed + 1j * time_s, side="right")
 
     def rows_at(self, time_s: float) -> Ints:
-        """The row that holds; −1 before the owner's first."""
+        """For each owner, the row that holds at this time; −1 before its first."""
         after = self._rows_after(time_s)
         return np.where(after > self.first_rows, after - 1, -1)
 
@@ -101,9 +108,10 @@ class Timetable:
 
 @dataclass(frozen=True)
 class LinkTimetable:
-    """Its owners are the links' `Topology.ids`. Its numbers are the gain and the level as it was measured.
+    """Links that change over time.
 
-    Both are NaN while a link is gone.
+    Its owners are the links' `Topology.ids`. Its numbers are the gain and the level as it was measured, and
+    both are NaN while a link is gone.
     """
 
     rows: Timetable
@@ -113,7 +121,7 @@ class LinkTimetable:
 
 @dataclass(frozen=True)
 class Timetables:
-    """A scenario's. The owners of `paths` and `readings` are the nodes, by their places."""
+    """All of a scenario's timetables. The owners of `paths` and `readings` are the nodes, by their places."""
 
     paths: Timetable | None = None  # x, y and z in metres
     links: LinkTimetable | None = None

@@ -1,1 +1,1 @@
-"""Scenario files: reading, checking, and writing them back."""
+"""Scenarios: loading, checking and saving them, and what follows from one for a trial."""

@@ -1,4 +1,4 @@
-"""A scenario in one folder with every file that it names, to take to another host."""
+"""Copies a scenario into one folder with every file that it names, to take to another host."""
 
 import os
 import shutil
@@ -15,7 +15,7 @@ from otamax.scenario.saving import save_scenario
 
 
 def write_bundle(scenario: Scenario, folder: Path) -> Path:
-    """Returns the scenario's file."""
+    """Writes the bundle to a new or empty folder, and returns its scenario file."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is taken, and is left as it is. Name a new or an empty folder.")
     with files.writing(folder):
@@ -33,6 +33,7 @@ def write_bundle(scenario: Scenario, folder: Path) -> Path:
 
 
 def _with_copied_recording(source: Interferer, folder: Path, place: Path) -> Interferer:
+    """The interferer, with its recording copied to `place` in the bundle's `folder`."""
     from sigmf.sigmffile import get_sigmf_filenames
 
     if source.path is None:
@@ -45,7 +46,7 @@ def _with_copied_recording(source: Interferer, folder: Path, place: Path) -> Int
 
 
 def _copy_named_files(scenario: Scenario, folder: Path) -> None:
-    """Those that the options of a fading model name, in or below the scenario's folder."""
+    """Copies the files that the options of a fading model name, in or below the scenario's folder."""
     for path in (Path(text) for text in scenario.channel.options.values() if isinstance(text, str)):
         if not path.is_absolute() and ".." not in path.parts and os.path.isfile(scenario.folder / path):
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
@@ -53,10 +54,10 @@ def _copy_named_files(scenario: Scenario, folder: Path) -> None:
 
 
 def _copy_module(name: str, scenario: Scenario, folder: Path) -> None:
-    """A user's own module or package, unless it is an installed one. It is not imported."""
-    module, is_own, _ = name.partition(":")
+    """Copies a user's module or package, unless it is an installed one. It is not imported."""
+    module, colon, _ = name.partition(":")
     top = module.partition(".")[0]
-    found = PathFinder.find_spec(top, [str(scenario.folder.resolve()), str(Path.cwd())]) if is_own else None
+    found = PathFinder.find_spec(top, [str(scenario.folder.resolve()), str(Path.cwd())]) if colon else None
     if found is not None and found.submodule_search_locations:
         package = next(iter(found.submodule_search_locations))
         ignored = shutil.ignore_patterns("__pycache__", folder.name)

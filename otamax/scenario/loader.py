@@ -13,7 +13,7 @@ from otamax.formats.text.reader import Reader
 from otamax.formats.text.schema import canonical_key, fields
 from otamax.formats.text.tree import Item, from_python, parse_yaml
 from otamax.scenario.loading.changes import Change, apply, from_keywords, item_of
-from otamax.scenario.loading.keys import check_encoding
+from otamax.scenario.loading.plain_keys import check_encoding
 from otamax.scenario.loading.resolve import resolve
 from otamax.scenario.model import KEYS, Settings
 
@@ -42,7 +42,10 @@ def build_scenario(**settings: Any) -> Scenario:
 
 
 def load_with(path: Path | Scenario, changes: Iterable[Change], is_stored: bool = False) -> Scenario:
-    """A file that `is_stored` in a record has run, and is not refused for what later releases object to."""
+    """A scenario, or a file's, with these changes.
+
+    A file that `is_stored` in a record has run, and is not refused for what later releases object to.
+    """
     changes, reader = list(changes), Reader()
     if isinstance(path, Scenario):
         return _changed(path, changes)
@@ -56,7 +59,7 @@ def load_with(path: Path | Scenario, changes: Iterable[Change], is_stored: bool 
 
 
 def _changed(scenario: Scenario, changes: list[Change]) -> Scenario:
-    """The same as these changes would make of the file or the keys that `scenario` came from."""
+    """A changed scenario: the same as these changes would make of the file or the keys that it came from."""
     before = scenario.as_given
     settings: dict[str, Any] = scenario.to_dict() | {"columns": before.columns}
     changed = {canonical_key(dotted.partition(".")[0], KEYS): new.value for dotted, new in changes}
@@ -88,6 +91,7 @@ def _changed(scenario: Scenario, changes: list[Change]) -> Scenario:
 
 
 def dump_scenario(scenario: Scenario) -> str:
+    """A scenario as YAML, with every key."""
     return dump_settings(scenario.to_dict())
 
 

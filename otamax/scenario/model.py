@@ -1,4 +1,4 @@
-"""What a scenario holds."""
+"""The typed keys of a scenario, with their defaults and bounds, and what the loader adds to them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,13 +9,15 @@ import msgspec
 from msgspec import Meta, Struct, structs
 
 from channel_sim.config import ChannelConfig, Decibels
-from otamax.formats.tables.places import Origin
+from otamax.formats.tables.positions import Origin
 from otamax.formats.timetable import Timetables
 from sdr_node.config import settings
 from sdr_node.config.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
 
 
 class NodeSettings(Struct, frozen=True, omit_defaults=True):
+    """One entry of the key `nodes`."""
+
     name: str
     value: Number | settings.Vector | None = None  # None: the node brings its own
     x: Number | None = None
@@ -29,18 +31,22 @@ class NodeSettings(Struct, frozen=True, omit_defaults=True):
 
 
 class Edge(Struct, frozen=True, array_like=True):
+    """One link of a topology. Its gain counts from `channel.snr_db`."""
+
     sender: str
     receiver: str
     gain_db: Decibels = 0.0
 
 
 class PathLoss(Struct, frozen=True):
+    """The key `topology.path_loss`: power falls as (distance / reference_m) to the power of −exponent."""
+
     exponent: Annotated[float, Meta(ge=0, le=8)] = 2.0
     reference_m: Positive = 1.0
 
 
 class TopologySettings(Struct, frozen=True, omit_defaults=True):
-    """Exactly one of the first five is set."""
+    """The section `topology`. Exactly one of its first five keys is set."""
 
     shape: Literal["complete", "line", "ring", "star", "grid"] | None = None
     radius: Positive | None = None
@@ -63,6 +69,8 @@ Length = Annotated[float, Meta(gt=0, le=1e9, extra={"unit": "m"})]
 
 
 class RandomWaypoint(Struct, frozen=True, kw_only=True):
+    """The key `motion`, where it names the random waypoint model and no file."""
+
     model: Literal["random-waypoint"] = "random-waypoint"
     area_m: tuple[Length, Length]
     speed_m_s: Annotated[float, Meta(ge=0, le=1e6, extra={"unit": "m/s"})]

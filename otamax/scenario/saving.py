@@ -1,4 +1,4 @@
-"""A scenario as files that need no others, for the folder of a record or a sweep."""
+"""Saves a scenario as files that need no others, for the folder of a record or a sweep."""
 
 import csv
 import io
@@ -19,7 +19,10 @@ _ROWS_AT_ONCE = 10_000
 
 
 def save_scenario(scenario: Scenario, path: Path) -> None:
-    """What changes over time goes into tables beside it, in seconds and metres."""
+    """Writes the scenario to `path`.
+
+    What changes over time goes into tables beside it, in seconds and metres.
+    """
     settings, tables = scenario.to_dict(), scenario.timetables
     settings["columns"] = {}  # these tables have the usual headings
     for node in () if scenario.counted else settings["nodes"].values():
@@ -43,7 +46,10 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
 
 
 def _link_table(links: LinkTimetable, names: np.ndarray) -> str:
-    """With the levels as they were measured, so that another `snr_db` acts as it would on the file."""
+    """The links over time as CSV.
+
+    Their levels are as measured, so that another `snr_db` acts as it would on the file.
+    """
     receivers, senders = np.divmod(links.rows.owners, len(names))
     column, levels = links.measure, links.rows.numbers[:, 1:]
     if not MEASURES[column].is_strength:
@@ -53,6 +59,7 @@ def _link_table(links: LinkTimetable, names: np.ndarray) -> str:
 
 
 def _rows(table: Timetable, names: list[np.ndarray], numbers: np.ndarray) -> Iterator[Sequence[object]]:
+    """A timetable's rows as cells: the time, the `names`, and the numbers, with None for NaN."""
     for first in range(0, len(numbers), _ROWS_AT_ONCE):
         part = slice(first, first + _ROWS_AT_ONCE)
         cells = np.where(np.isnan(numbers[part]), None, numbers[part])  # type: ignore[call-overload]

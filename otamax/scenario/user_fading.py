@@ -24,7 +24,10 @@ def refuse(text: str) -> NoReturn:
 
 
 def fading_class_of(scenario: Settings) -> type[FadingModel]:
-    """Whoever runs a scenario has allowed its code. It is sought as a protocol is."""
+    """The user's fading class, which is sought as a protocol is.
+
+    Whoever runs a scenario has allowed its code.
+    """
     try:
         return find_class("fading model", scenario.channel.fading, FadingModel, [scenario.folder, Path()])
     except RefusedError as error:
@@ -32,17 +35,19 @@ def fading_class_of(scenario: Settings) -> type[FadingModel]:
 
 
 def fading_model_of(scenario: Settings, fail: Fail = refuse) -> Model | None:
-    """None for a kind of our own."""
+    """A function that makes the user's fading model, with checks on it. None for a built-in kind."""
     return (lambda: _Checked(scenario, fail).gains) if scenario.channel.has_user_fading else None
 
 
 def check_fading(scenario: Settings) -> None:
-    """Before any process is started, or any folder made."""
+    """Makes the user's model once, so that it fails before any process is started or any folder made."""
     if (model := fading_model_of(scenario)) is not None:
         model()
 
 
 class _Checked:
+    """A user's fading model, whose crashes and bad gains go to `fail` with their place."""
+
     def __init__(self, scenario: Settings, fail: Fail) -> None:
         self._name, self._fail = f'{scenario.source}: fading model "{scenario.channel.fading}"', fail
         kind, folder = fading_class_of(scenario), scenario.folder.resolve()
@@ -66,6 +71,7 @@ class _Checked:
 
 
 def _fault_of(given: Any, links: int) -> str | None:
+    """What is wrong with the gains that a model gave, if anything."""
     try:
         gains = np.array(given, dtype=complex)
     except (TypeError, ValueError):

@@ -13,7 +13,9 @@ _WITH_EASE = 1.05  # the mean of so many legs is known to a fraction of a percen
 
 
 class Wanderers:
-    """A node's points depend on the key and its place alone, so at another speed it takes the same way.
+    """The positions of nodes that follow random waypoints.
+
+    A node's points depend on the key and its place alone, so at another speed it takes the same way.
 
     Time must not go back. Arrays are replaced and never changed in place, so a shallow copy can look ahead.
     """
@@ -37,7 +39,10 @@ class Wanderers:
         return bool(time_s - self._next_s.min() > _WITH_EASE * MAX_LEGS * leg_s)
 
     def at(self, time_s: float) -> Floats:
-        """Raises ValueError if that is too many legs ahead."""
+        """The positions at this time, of shape (nodes, 3).
+
+        Raises ValueError if that is too many legs ahead.
+        """
         if self._motion.speed_m_s == 0:
             return self._from
         for _ in range(0 if self._is_far_ahead(time_s) else MAX_LEGS):

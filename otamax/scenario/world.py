@@ -20,7 +20,10 @@ from otamax.scenario.waypoints import Wanderers
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One moment. Its arrays are never changed, and a part that is as before is the same object."""
+    """The positions and links at one moment.
+
+    Its arrays are never changed, and a part that is as before is the same object.
+    """
 
     positions: Floats  # (nodes, 3); NaN for a node that has none
     bare_links: Topology  # before path loss
@@ -39,6 +42,7 @@ def given_positions(scenario: Settings) -> Floats:
 
 
 def _fixed_links(network: TopologySettings, names: list[str], seed: int, trial: int) -> Topology:
+    """The links of a topology that does not follow positions."""
     count = len(names)
     if network.edges is not None:
         place = {name: number for number, name in enumerate(names)}
@@ -57,7 +61,10 @@ def _fixed_links(network: TopologySettings, names: list[str], seed: int, trial: 
 
 
 class World:
-    """Of the trial numbered `draw`. Time must not go back, so look ahead with a `fork`."""
+    """The positions and links over time, in the trial numbered `draw`.
+
+    Time must not go back, so look ahead with a `fork`.
+    """
 
     def __init__(self, scenario: Settings, draw: int = 0) -> None:
         self._scenario, self._draw = scenario, draw
@@ -70,7 +77,9 @@ class World:
             self._wanderers = Wanderers(
                 scenario.motion, self._standing, Stream.MOTION.key(scenario.seed, draw)
             )
-        self._dealt: tuple[Ints, Floats] | None = None  # the first pairs, and their shares of the spread
+        self._first_spread: tuple[Ints, Floats] | None = (
+            None  # the first pairs, and their shares of the spread
+        )
         self._use(scenario.topology, scenario.timetables.links)
         positions = self._positions_at(0.0)
         self._unspread = self._links_at(0.0, positions, has_moved=True)
@@ -87,7 +96,7 @@ class World:
         return fork
 
     def move(self, nodes: Ints, positions: Floats) -> None:
-        """These nodes leave their paths, and stand there."""
+        """Takes these nodes off their paths, to stand at these positions."""
         self._standing, self._by_hand = self._standing.copy(), self._by_hand.copy()
         self._standing[nodes], self._by_hand[nodes], self.changes = positions, True, True
 
@@ -105,7 +114,7 @@ class World:
         return self._links_stand and not self.network.follows_positions and bool(self._by_hand.any())
 
     def at(self, time_s: float) -> Scene:
-        """The same object as before, if nothing has changed."""
+        """The scene at this time; the same object as before, if nothing has changed."""
         before, positions = self.scene, self._positions_at(time_s)
         has_moved = positions.tobytes() != before.positions.tobytes()
         links = self._links_at(time_s, positions, has_moved)
@@ -118,6 +127,7 @@ class World:
         return self.scene
 
     def _positions_at(self, time_s: float) -> Floats:
+        """Each node's position: on its path, unless it has none or was moved by hand."""
         if (paths := self._scenario.timetables.paths) is not None:
             positions = self._standing.copy()
             positions[paths.listed] = paths.along_at(time_s)
@@ -133,6 +143,7 @@ class World:
         )
 
     def _links_at(self, time_s: float, positions: Floats, has_moved: bool) -> Topology:
+        """The links before spread and path loss; the same object as before, if they have not changed."""
         is_new, self._is_new = self._is_new, False
         if self._timetable is not None:
             passed = self._timetable.rows.moments_passed(time_s)
@@ -147,12 +158,14 @@ class World:
         return self._unspread
 
     def _timetabled(self, timetable: LinkTimetable, time_s: float) -> Topology:
+        """The links that a table has at this time."""
         rows = timetable.rows.rows_at(time_s)
         gains_db = timetable.rows.numbers[rows, 0]
         is_there = (rows >= 0) & ~np.isnan(gains_db)
         return Topology.from_ids(len(self._standing), timetable.rows.listed[is_there], gains_db[is_there])
 
     def _within(self, radius: float, positions: Floats, time_s: float) -> Topology:
+        """The links between nodes that are within `radius` of each other."""
         if len(positions) ** 2 > MAX_LINKS and topology.count_within_radius(positions, radius) > MAX_LINKS:
             raise InputError(
                 f"{self._scenario.source}: at {time_s:g} s the nodes have more than the limit of "
@@ -161,15 +174,20 @@ class World:
         return topology.within_radius(positions, radius)
 
     def _spread(self, links: Topology) -> Topology:
-        """A pair of nodes keeps its share of `link_spread_db`. One that is linked later draws its own."""
+        """The links with `link_spread_db`.
+
+        A pair of nodes keeps its share, and one that is linked later draws its own.
+        """
         seed, spread_db = self._scenario.seed, self._scenario.channel.link_spread_db
         if spread_db == 0:
             return links
         pairs, first_links, which = np.unique(links.pair_ids, return_index=True, return_inverse=True)
-        if self._dealt is None:
+        if self._first_spread is None:
             level = replace(links, gains_db=np.zeros_like(links.gains_db))
-            dealt = level.with_spread(spread_db, Stream.SPREAD.rng(seed, self._draw))
-            self._dealt = pairs, dealt.gains_db[first_links]
-        places, new = carried_over(self._dealt[0], pairs)
+            spread = level.with_spread(spread_db, Stream.SPREAD.rng(seed, self._draw))
+            self._first_spread = pairs, spread.gains_db[first_links]
+        places, new = carried_over(self._first_spread[0], pairs)
         drawn = KeyedDraws(Stream.SPREAD.key(seed, self._draw), new).uniform(-0.5, 0.5, len(new)) * spread_db
-        return replace(links, gains_db=links.gains_db + np.append(self._dealt[1], drawn)[places][which])
+        return replace(
+            links, gains_db=links.gains_db + np.append(self._first_spread[1], drawn)[places][which]
+        )

@@ -1,4 +1,4 @@
-"""What a figure calls a scenario's key."""
+"""What a sweep's figures call each key of a scenario, and its unit."""
 
 _NAMES = {
     "nodes": ("network size", "nodes"),
@@ -44,7 +44,10 @@ _OWNER = {"interference": "interferer's ", "multipath": "echo's "}
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
-    """A key that is not listed, such as a protocol's own option, is spelt out. The unit may be empty."""
+    """A key's name in words, and its unit, which may be empty.
+
+    A key that is not listed, such as a protocol's own option, is spelt out.
+    """
     if key in _NAMES:
         return _NAMES[key]
     *words, ending = key.rpartition(".")[2].split("_")

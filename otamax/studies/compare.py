@@ -1,4 +1,4 @@
-"""The built-in protocols for fixed values, on the same values, network and seeds."""
+"""The study behind `otamax compare`: the built-in protocols on the same values, network and seeds."""
 
 from collections.abc import Callable
 
@@ -16,6 +16,7 @@ _COMPARED = {name: kind for name, kind in BUILT_IN.items() if not kind.takes_rea
 def compare(
     scenario: Scenario, level: Level, trials: int, workers: int | None, status: Callable[[str], None]
 ) -> list[Row]:
+    """A summary for each built-in protocol for fixed values, from so many `trials` of each."""
     variants = [
         scenario.replace(
             protocol=protocol,
@@ -35,6 +36,6 @@ def compare(
         rows[job.point].append(row)
         status(f"{done} of {trials * len(variants)} trials")
     return [
-        {"protocol": protocol, "level": level} | summarise(own)
-        for protocol, own in zip(_COMPARED, rows, strict=True)
+        {"protocol": protocol, "level": level} | summarise(of_protocol)
+        for protocol, of_protocol in zip(_COMPARED, rows, strict=True)
     ]

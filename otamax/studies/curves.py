@@ -1,4 +1,4 @@
-"""Success, error and cost against a setting, with confidence intervals."""
+"""Draws a sweep's summary: success, error and cost against a setting, with confidence intervals."""
 
 import math
 from collections.abc import Sequence
@@ -26,14 +26,8 @@ _Y_LABELS = {
     "air_time_s": "air time, s",
     "transmissions": "transmissions of a node,\nmean over the nodes",
 }
-_COSTS = (
-    "agreed_at",
-    "slots",
-    "frames",
-    "samples",
-    "air_time_s",
-    "transmissions",
-)  # are of the trials that agreed
+# These are of the trials that agreed.
+_COSTS = ("agreed_at", "slots", "frames", "samples", "air_time_s", "transmissions")
 _LEAST_SUCCESS = 0.9  # below this, a cost leaves out so many trials that its point is crossed out
 _CROSS: dict[str, Any] = {
     "color": "black",
@@ -53,6 +47,7 @@ _COLUMN_LETTERS, _HANDLE_LETTERS = 66, 9  # of a legend, that fit in a column; a
 
 
 def _numbers(labels: list[str]) -> list[float] | None:
+    """The labels as numbers, if all are numbers in one unit."""
     for unit in ("Hz", "dB", "s", "ppm"):
         try:
             return [float(parse_number(label, unit)) for label in labels]
@@ -62,17 +57,21 @@ def _numbers(labels: list[str]) -> list[float] | None:
 
 
 def series_name(key: str, value: str) -> str:
+    """What a legend calls the series in which this key has this value."""
     if key == "protocol":
         return value
     name, unit = name_and_unit(key)
-    has_no_unit = value[-1:].isdigit()
-    return f"{name}: {value} {unit * has_no_unit}".rstrip()
+    if unit and value[-1:].isdigit():  # else the value has its unit already
+        return f"{name}: {value} {unit}"
+    return f"{name}: {value}"
 
 
 def _styles(
     series: list[Row], values: dict[str, list[str]], joined: bool, protocol: str | None
 ) -> list[dict[str, Any]]:
-    """Of two keys that make the series, one sets the line, and the other the colour.
+    """Each series' colour, marker and line.
+
+    Of two keys that make the series, one sets the line, and the other the colour.
 
     The latter is the protocol if the lines then suffice, and otherwise the key with more `values`.
     A lone series has the colour of its `protocol`.
@@ -107,6 +106,7 @@ def _styles(
 
 
 def _draw_series(axes: Axes, x: list[float], rows: list[Row], key: str, style: dict[str, Any]) -> None:
+    """Draws the measure `key` of these rows, with its intervals as bars."""
     y, low, high = (np.array([row[key + end] for row in rows], dtype=float) for end in ("", "_low", "_high"))
     axes.errorbar(
         x,
@@ -119,6 +119,7 @@ def _draw_series(axes: Axes, x: list[float], rows: list[Row], key: str, style: d
 
 
 def _scale_y(axes: Axes, key: str, summaries: Sequence[Row]) -> None:
+    """Scales a measure's axis: logarithmic if its values span a decade or more."""
     drawn = [row[key + end] for row in summaries for end in ("", "_low", "_high")]
     positive = [value for value in drawn if value]
     formatter = EngFormatter() if key in ("samples", "air_time_s") else "{x:g}"
@@ -142,6 +143,7 @@ def _scale_y(axes: Axes, key: str, summaries: Sequence[Row]) -> None:
 
 
 def _scale_x(axes: Axes, key: str, labels: list[str], numbers: list[float] | None) -> None:
+    """Labels and scales the axis of the varied key, whose values are `numbers` or only `labels`."""
     name, unit = name_and_unit(key)
     axes.set_xlabel(literal(f"{name}, {unit}" if unit and numbers else name))
     if numbers is None:
@@ -158,7 +160,9 @@ def _scale_x(axes: Axes, key: str, labels: list[str], numbers: list[float] | Non
 
 
 class Curves:
-    """The first key with numbers for values runs along x, and the others make the series.
+    """The figures of a sweep's summary.
+
+    The first key with numbers for values runs along x, and the others make the series.
 
     `protocol` is that of all rows, if they have the same. Draw and save the figures inside `styled`.
     """
@@ -193,6 +197,7 @@ class Curves:
         return [*names, _CROSS_MEANS] if self._doubtful(key) else names
 
     def _draw(self, axes: Axes, key: str) -> None:
+        """Draws every series of one measure."""
         for rows, style in zip(self._series.values(), self._styles, strict=True):
             _draw_series(axes, [self._x_of(row) for row in rows], rows, key, style)
         if doubtful := self._doubtful(key):
@@ -214,6 +219,7 @@ class Curves:
         )
 
     def overview(self, trials: int, level: str) -> Figure:
+        """Four measures on one sheet, with a title that gives the `trials` of a point and the `level`."""
         figure = Figure(figsize=(10, 6.6))
         for axes, key in zip(figure.subplots(2, 2).flat, _OVERVIEW, strict=True):
             self._draw(axes, key)

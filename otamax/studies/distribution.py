@@ -1,4 +1,4 @@
-"""The distribution of the time to agreement, with a curve for each of a sweep's settings."""
+"""Draws the distribution of the time to agreement, with a curve for each of a sweep's settings."""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,10 +16,15 @@ _LOG_FROM = 10  # the ratio of longest to shortest from which the axis is logari
 
 
 def distribution(points: Sequence[Mapping[str, str]], times_s: Sequence[Sequence[float | None]]) -> Figure:
-    """A trial that did not agree has no time, so its curve ends below 1."""
+    """The share of each point's trials that have agreed by a time.
+
+    A trial that did not agree has no time, so its curve ends below 1.
+    """
     shown = np.unique(np.linspace(0, len(points) - 1, MOST_CURVES).round().astype(int)).tolist()
-    known_ms = {point: 1e3 * np.sort([own for own in times_s[point] if own is not None]) for point in shown}
-    positive = [own for times in known_ms.values() for own in times if own > 0] or [1.0]
+    known_ms = {
+        point: 1e3 * np.sort([time for time in times_s[point] if time is not None]) for point in shown
+    }
+    positive = [time for times in known_ms.values() for time in times if time > 0] or [1.0]
     is_log = max(positive) >= _LOG_FROM * min(positive)
     left, right = min(positive) / 1.5 if is_log else 0, max(positive) * (1.5 if is_log else 1.1)
     figure = Figure(figsize=(COLUMN_WIDTH_IN, _PLOT_HEIGHT_IN + _LEGEND_ROW_IN * len(shown)))

@@ -1,4 +1,4 @@
-"""The paper's Examples 1 to 6, and its comparison with TDMA."""
+"""The study behind `otamax reproduce`: the paper's Examples 1 to 6, and its comparison with TDMA."""
 
 import math
 from collections.abc import Callable
@@ -24,6 +24,7 @@ _MOST_ROUNDS = {"ideal": 20_000, "iq": 400}
 
 
 def _four(protocol: str, links: str, a: float = 3.0, fading: str = "none") -> Scenario:
+    """The paper's four nodes, with `links` such as "ab ac" and the value `a` at the first."""
     return build_scenario(
         protocol=protocol,
         range=[0, 10],
@@ -60,6 +61,7 @@ def examples() -> dict[str, tuple[Scenario, str]]:
 
 
 def reproduce_examples(folder: Path, seed: int) -> list[Row]:
+    """Runs each example, writes its states and its figure to `folder`, and returns a row for each."""
     summary = []
     for name, (base, paper) in examples().items():
         scenario = base.replace(seed=seed)
@@ -102,6 +104,7 @@ class Race:
 
 
 def race(network: Race) -> Row:
+    """The costs of TDMA and of the protocols over the air, on one random network."""
     count, level = network.nodes, network.level
     scenario = build_scenario(
         range=[0, 1],
@@ -129,7 +132,10 @@ def race(network: Race) -> Row:
 
 
 def ratios(rows: list[Row], baseline: str, ours: str) -> np.ndarray:
-    """Above 1, computing over the air is cheaper. NaN where either side did not agree."""
+    """Each row's cost of the `baseline` over `ours`.
+
+    Above 1, computing over the air is cheaper. It is NaN where either side did not agree.
+    """
     return np.array([row[baseline] / row[ours] if row[baseline] and row[ours] else np.nan for row in rows])
 
 
@@ -143,6 +149,7 @@ RACES = {
 def reproduce_comparison(
     folder: Path, seed: int, level: Level, networks: int, workers: int | None, status: Callable[[str], None]
 ) -> list[Row]:
+    """Races on so many `networks` of 3 to 100 nodes, and returns the rows that it writes and draws."""
     sizes = np.rint(np.linspace(3, 100, networks)).astype(int).tolist()
     rows = []
     for _, row in run_all(

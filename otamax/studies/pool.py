@@ -1,6 +1,8 @@
 """Runs trials on every core or on a Dask cluster. Where a trial runs has no effect on its numbers.
 
 This module imports no numpy, so that a command can start its workers before its own slow imports.
+That is one reason why it uses loky itself, and not joblib. The other is that joblib keeps its workers after
+a call, with the modules that they have imported.
 """
 
 import importlib
@@ -31,7 +33,7 @@ Row = TypeVar("Row")
 
 
 def _prepare_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
+    """Sets a worker up to leave Ctrl-C to its parent, and never to outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:
@@ -45,7 +47,7 @@ def _prepare_worker(parent: int) -> None:
 
 @contextmanager
 def _signals_wait() -> Iterator[None]:
-    """A signal's exception would leave the pool half changed, so it is raised when this block ends."""
+    """Holds signals back until the block ends, since their exception would leave the pool half changed."""
     in_main = threading.current_thread() is threading.main_thread()
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, *ENDING_SIGNALS) if in_main}
     handlers = {number: handler for number, handler in handlers.items() if callable(handler)}
@@ -62,6 +64,8 @@ def _signals_wait() -> Iterator[None]:
 
 
 class _Processes(ProcessPoolExecutor):  # type: ignore[misc]
+    """loky's executor, which no signal interrupts while it starts or ends its workers."""
+
     def submit(self, *arguments: Any, **keywords: Any) -> Future[Any]:
         with _signals_wait():  # the first call starts the workers
             return super().submit(*arguments, **keywords)
@@ -73,6 +77,7 @@ class _Processes(ProcessPoolExecutor):  # type: ignore[misc]
 
 @contextmanager
 def processes(workers: int) -> Iterator[tuple[Executor, int]]:
+    """An executor of local workers, and the most tasks that it should hold at a time."""
     # Unlike the standard library's, loky's workers do not run the caller's script again.
     one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
     pool = _Processes(workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread)
@@ -84,6 +89,7 @@ def processes(workers: int) -> Iterator[tuple[Executor, int]]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    """An executor on a Dask cluster, and the most tasks that it should hold at a time."""
     try:
         from distributed import Client, KilledWorker
     except ImportError as error:
@@ -113,12 +119,12 @@ class WorkerPool:
 
     @classmethod
     def for_trials(cls, trials: int) -> "WorkerPool":
-        """Of which this process runs the first."""
+        """A pool for so many trials, of which this process runs the first."""
         return cls(1 if trials == 1 else min(cores(), max(2, trials - 1)))
 
     @cached_property
     def started(self) -> tuple[Executor, int]:
-        """With the most tasks that it should hold at a time."""
+        """The running executor, and the most tasks that it should hold at a time."""
         opened = processes(self._workers) if self._scheduler is None else _cluster(self._scheduler)
         return self.stack.enter_context(opened)
 
@@ -139,12 +145,13 @@ class Schedule(Generic[Task, Row]):
         self._running: dict[Future[Any], Task] = {}
 
     def hand_out(self) -> None:
+        """Submits waiting tasks until the pool holds as many as it should."""
         executor, width = self._pool.started
         for task in islice(self._waiting, width - len(self._running)):
             self._running[executor.submit(self._work, task)] = task
 
     def results(self, in_order: bool = False) -> Iterator[tuple[Task, Row]]:
-        """As they finish, or in the order of the tasks. Ends the pool."""
+        """Each task with its result, as they finish or `in_order`. Ends the pool."""
         if self._pool.is_this_process:
             yield from ((task, self._work(task)) for task in self._waiting)
             return
@@ -171,5 +178,5 @@ def run_all(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Iterator[tuple[Task, Row]]:
-    """In the order in which they finish."""
+    """Runs `work` on each task in a new pool, and gives each with its result as it finishes."""
     return Schedule(WorkerPool(workers, scheduler), work, tasks).results()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from otamax.errors import InputError
-from otamax.formats.links.headings import Reading
+from otamax.formats.links.headings import Interpretation
 from otamax.formats.links.rows import TRUTH, LinkRow, LinkRows
 from otamax.formats.text.numbers import NO_READING, CellError, NumberReader
 from otamax.formats.text.units import PERCENT, SHARE, Unit
@@ -31,6 +31,8 @@ class _Span:
 
 
 class LinkCellReader:
+    """Reads the strengths and delivery ratios of one file of links, and keeps their span for `check`."""
+
     def __init__(self, found: LinkRows, where: Callable[[int], str], zero_is_link: bool | None) -> None:
         """`where` gives a line's place, and `zero_is_link` is the key of that name."""
         self._reading, self._pdr, self._where = found.reading, found.pdr, where
@@ -44,20 +46,20 @@ class LinkCellReader:
         link = f'the link from "{shorten(row.sender)}" to "{shorten(row.receiver)}"'
         return InputError(f'{self._where(row.line)}: {link} has "{shorten(text or "")}", which is {what}')
 
-    def _number(self, row: LinkRow, text: str, reading: Reading) -> tuple[float, Unit | None]:
-        """With the unit that the cell itself gives."""
+    def _number(self, row: LinkRow, text: str, reading: Interpretation) -> tuple[float, Unit | None]:
+        """A cell's number, and the unit that the cell itself gives."""
         try:
             return self._numbers.read(text, row.line, reading.measure)
         except CellError as error:
             raise self._error(row, text, str(error)) from error
 
     def strength_db(self, row: LinkRow) -> float | None:
-        """In the measure's default unit. None for no link."""
+        """A row's strength in the measure's default unit. None for no link."""
         text, reading = row.strength or "", self._reading
         if text.lower() in NO_READING or (text.lower() == "inf" and reading.measure.sign < 0):
             return None
-        number, own_unit = self._number(row, text, reading)
-        unit = own_unit or reading.unit
+        number, cell_unit = self._number(row, text, reading)
+        unit = cell_unit or reading.unit
         if number == 0 and (unit.linear or not self._zero_is_link):
             self.dropped_zero = self.dropped_zero or (None if unit.linear else row)
             return None
@@ -68,16 +70,19 @@ class LinkCellReader:
         return level_db
 
     def delivery(self, row: LinkRow) -> tuple[float, bool]:
-        """A share, or else a number in the unit `bare_delivery`, and which. NaN for an empty cell."""
+        """A row's delivery ratio, and whether it has no unit.
+
+        It is a share, or else in the unit `bare_delivery`. An empty cell gives NaN.
+        """
         text, reading = row.delivery or "", self._pdr or self._reading
         if text.lower() in NO_READING:
             return math.nan, False
-        number, own_unit = (
+        number, cell_unit = (
             (TRUTH[text.lower()], None) if text.lower() in TRUTH else self._number(row, text, reading)
         )
         if self._pdr is None and number not in (0, 1):
             raise self._error(row, text, "neither 0 nor 1. For other numbers, change `measure`.")
-        unit = own_unit or (reading.unit if reading.unit_is_given else None)
+        unit = cell_unit or (reading.unit if reading.unit_is_given else None)
         if not 0 <= number <= (100 if unit in (None, PERCENT) else 1):
             raise self._error(row, text, "no delivery ratio. Write one from 0 to 1, or a percentage.")
         if row.strength is None:
@@ -87,7 +92,7 @@ class LinkCellReader:
         return (number, True) if unit is None else (number * unit.factor, False)
 
     def check(self, channel_snr_db: float) -> None:
-        """Once all cells are read."""
+        """Refuses a file whose numbers are implausible for its measure. Call it once all cells are read."""
         self._numbers.check()
         if self._reading.overruled is not None and self._could_be(self._reading.overruled):
             assert self._written.lowest_row is not None
@@ -112,13 +117,14 @@ class LinkCellReader:
         what = f"too {side} for {self._reading.words}" + (", as are all the others" if each_fits else "")
         raise self._error(row, row.strength, f"{what}. {cause}")
 
-    def _could_be(self, claimed: Reading) -> bool:
+    def _could_be(self, claimed: Interpretation) -> bool:
+        """Whether the numbers as written would be plausible if they were read as `claimed`."""
         lowest, highest = self._written.lowest, self._written.highest
         if lowest > highest or (claimed.unit.linear and lowest <= 0):
             return False
         return claimed.measure.doubt(claimed.unit.to_db(lowest), claimed.unit.to_db(highest)) is None
 
     def may_be_linear(self) -> bool:
-        """Strengths with no unit that all lie between 0 and 1 dB."""
+        """Whether the strengths have no unit and all lie between 0 and 1, as linear ones would."""
         given = self._reading.unit_is_given or not self._reading.measure.is_strength
         return not given and 0 < self._levels.lowest <= self._levels.highest < 1

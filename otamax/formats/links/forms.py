@@ -1,4 +1,4 @@
-"""Finds the form of a file of links."""
+"""Tells which form a file of links has, such as a table or a matrix, and hands it to that form's reader."""
 
 from otamax.errors import InputError
 from otamax.formats.links.graph import find_graph, read_graph
@@ -8,13 +8,13 @@ from otamax.formats.links.options import LinkFileOptions
 from otamax.formats.links.rows import LinkRows
 from otamax.formats.links.square import find_square, read_square
 from otamax.formats.links.table import LINKS, find_link_table, read_link_table
-from otamax.formats.tables.asking import open_table
-from otamax.formats.tables.rows import Sheet
+from otamax.formats.tables.missing_columns import open_table
+from otamax.formats.tables.sheet import Sheet
 from otamax.formats.text.reader import Reader
 
 
 def read_form(sheet: Sheet, options: LinkFileOptions, reader: Reader) -> LinkRows:
-    """The forms that are the surest to recognise are tried first."""
+    """The rows of a file of links in any form. Those that are the surest to recognise are tried first."""
     if (graph := find_graph(sheet)) is not None:
         found = read_graph(graph, sheet.label, options, reader)
     elif (gains := read_tossim(sheet, options)) is not None:

@@ -1,4 +1,4 @@
-"""What a heading says of its numbers, and how the keys `measure` and `unit` add to that."""
+"""What a heading in a file of links declares of its numbers, and what `measure` and `unit` add to it."""
 
 import re
 from dataclasses import dataclass
@@ -25,6 +25,7 @@ _AFTER_AN_END = {"id", "name", "node"}  # as in `dst_id`
 
 
 def _column_of(measure: Measure) -> Column:
+    """The column of a table of links that holds this measure."""
     only_in = {"loss": "db"} if measure.name == "pathloss" else {}  # any other loss may be one of packets
     return WordyColumn(
         measure.name, [[*measure.headings, *only_in]], measure, endings=_UNITS, only_in=only_in
@@ -35,23 +36,27 @@ MEASURE_COLUMNS = {name: _column_of(measure) for name, measure in MEASURES.items
 
 
 @dataclass(frozen=True)
-class Said:
+class Declared:
+    """The measure and the unit that a heading declares. It may leave either open."""
+
     measure: Measure | None = None
     unit: str = ""  # as it is written, in lower case
 
     @classmethod
-    def by(cls, own: Field) -> "Said":
-        return cls(MEASURES[own.column.name], own.unit)
+    def by(cls, field: Field) -> "Declared":
+        return cls(MEASURES[field.column.name], field.unit)
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     """How a file's numbers are read."""
 
     measure: Measure
     unit: Unit
     unit_is_given: bool = False
-    overruled: "Reading | None" = None  # what the file says, which the numbers must then prove implausible
+    overruled: "Interpretation | None" = (
+        None  # what the file says, which the numbers must then prove implausible
+    )
 
     @property
     def words(self) -> str:
@@ -60,8 +65,10 @@ class Reading:
         return f"{self.measure.words} in {self.unit.name}" if self.measure.is_strength else self.measure.words
 
 
-def read_heading(heading: Heading | str) -> Said | None:
-    """A text that is a measure's name and perhaps a unit. Whatever stands in brackets counts as a unit.
+def read_heading(heading: Heading | str) -> Declared | None:
+    """What a heading declares, or None if it names no measure.
+
+    A text that is a measure's name and perhaps a unit. Whatever stands in brackets counts as a unit.
 
     >>> [(h.measure.name, h.unit) for h in map(read_heading, ("Mean RSSI [mW]", "path_loss_db"))]
     [('rssi', 'mw'), ('pathloss', 'db')]
@@ -69,11 +76,11 @@ def read_heading(heading: Heading | str) -> Said | None:
     True
     """
     whole = Heading.of(heading) if isinstance(heading, str) else heading
-    return next(map(Said.by, fields_of([whole], list(MEASURE_COLUMNS.values()))), None)
+    return next(map(Declared.by, fields_of([whole], list(MEASURE_COLUMNS.values()))), None)
 
 
-def read_corner(text: str) -> Said:
-    """A text that may hold other words too, such as a matrix's corner `tx/rx, SNR in dB`."""
+def read_corner(text: str) -> Declared:
+    """What a text declares that may hold other words too, such as a matrix's corner `tx/rx, SNR in dB`."""
     heading = Heading.of(text)
     in_brackets = words_of(heading.bracketed)
     brackets_say_more = any(word in ENDS or word in _NAMES for word in in_brackets)
@@ -88,11 +95,13 @@ def read_corner(text: str) -> Said:
     owners = named or {name for name, measure in MEASURES.items() if unit and unit in measure.units}
     if not named and unit == "dbm":
         owners = {"rssi"}
-    return Said(MEASURES[owners.pop()] if len(owners) == 1 else None, unit)
+    return Declared(MEASURES[owners.pop()] if len(owners) == 1 else None, unit)
 
 
 def rows_receive(corner: str) -> bool:
-    """A corner decides if it names both ends, the rows' first, or if it is one end's name and no more.
+    """Whether a matrix's corner says that its rows are the receivers.
+
+    A corner decides if it names both ends, the rows' first, or if it is one end's name and no more.
 
     >>> [rows_receive(corner) for corner in ("rx/tx", "dst", "SNR at rx", "signal-to-noise, tx/rx")]
     [True, True, False, False]
@@ -105,23 +114,33 @@ def rows_receive(corner: str) -> bool:
     return (is_one_name or len(set(ends)) == 2) and ends[:1] == [RECEIVER]
 
 
-def settle(said: Said, options: LinkFileOptions, where: str) -> Reading:
-    """One of the two must name the measure."""
-    measure = MEASURES[options.measure] if options.measure else said.measure
+def settle(declared: Declared, options: LinkFileOptions, where: str) -> Interpretation:
+    """How to read the numbers, by what the file and the scenario's keys say.
+
+    One of the two must name the measure.
+    """
+    measure = MEASURES[options.measure] if options.measure else declared.measure
     assert measure is not None
-    if said.measure is None or said.measure is measure:
-        return _with_unit(measure, said.unit, options, where)
-    if said.unit and said.unit not in said.measure.units:  # the heading contradicts itself
-        return _with_unit(measure, "" if said.unit in ("db", "dbm") else said.unit, options, where)
-    own = Reading(said.measure, said.measure.units.get(said.unit, said.measure.default_unit))
-    unit = "" if own.unit == own.measure.default_unit else said.unit
+    if declared.measure is None or declared.measure is measure:
+        return _with_unit(measure, declared.unit, options, where)
+    if declared.unit and declared.unit not in declared.measure.units:  # the heading contradicts itself
+        return _with_unit(measure, "" if declared.unit in ("db", "dbm") else declared.unit, options, where)
+    in_file = Interpretation(
+        declared.measure, declared.measure.units.get(declared.unit, declared.measure.default_unit)
+    )
+    unit = "" if in_file.unit == in_file.measure.default_unit else declared.unit
     reading = _with_unit(measure, unit, options, where)
-    either_is_strength = measure.is_strength or own.measure.is_strength
-    return Reading(measure, reading.unit, reading.unit_is_given, own if either_is_strength else None)
+    either_is_strength = measure.is_strength or in_file.measure.is_strength
+    return Interpretation(
+        measure, reading.unit, reading.unit_is_given, in_file if either_is_strength else None
+    )
 
 
-def _with_unit(measure: Measure, written: str, options: LinkFileOptions, where: str) -> Reading:
-    """A unit in the file is obeyed or refused. The key `unit` only speaks where otamax knows none there."""
+def _with_unit(measure: Measure, written: str, options: LinkFileOptions, where: str) -> Interpretation:
+    """How to read a measure whose unit is so `written`.
+
+    A unit in the file is obeyed or refused. The key `unit` only speaks where otamax knows none there.
+    """
     key = plain_unit(options.unit or "")
     if key and key not in measure.units:
         raise InputError(
@@ -135,4 +154,6 @@ def _with_unit(measure: Measure, written: str, options: LinkFileOptions, where: 
         raise InputError(
             f"{where}: the file is in {measure.units[written].name}, and `unit` differs. Remove it."
         )
-    return Reading(measure, measure.units.get(key or written, measure.default_unit), bool(key or written))
+    return Interpretation(
+        measure, measure.units.get(key or written, measure.default_unit), bool(key or written)
+    )

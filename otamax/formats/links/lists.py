@@ -1,4 +1,4 @@
-"""Links with no header: TOSSIM's gains, or a list of edges."""
+"""Reads links from a file with no header: TOSSIM's gains, or a list of edges."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,12 +7,12 @@ from dataclasses import replace
 from msgspec import structs
 
 from otamax.errors import InputError
-from otamax.formats.links.headings import Said, settle
+from otamax.formats.links.headings import Declared, settle
 from otamax.formats.links.matrix import Cell, title_heading, warn_of_titles
 from otamax.formats.links.measures import MEASURES, WHICH_MEASURE
 from otamax.formats.links.options import LinkFileOptions
 from otamax.formats.links.rows import LinkRows, is_reading
-from otamax.formats.tables.rows import Row, Sheet
+from otamax.formats.tables.sheet import Row, Sheet
 from otamax.formats.text.numbers import as_number
 from otamax.formats.text.reader import Reader
 
@@ -27,7 +27,7 @@ def _data_rows(sheet: Sheet, delimiter: str, first: int) -> Iterator[Row]:
 
 
 def read_tossim(sheet: Sheet, options: LinkFileOptions) -> LinkRows | None:
-    """None for any other form. TOSSIM's gains are those of whole paths."""
+    """The links of a file of TOSSIM's, whose gains are those of whole paths. None for any other form."""
     early = [(row.line, row.delimiter, row.cells) for row in sheet.early_rows]
     marked = [
         (number, delimiter)
@@ -54,12 +54,12 @@ def read_tossim(sheet: Sheet, options: LinkFileOptions) -> LinkRows | None:
             )
     if options.measure in ("gain", "rssi"):  # its nodes send 0 dBm, so both are other words for the same
         options = structs.replace(options, measure=None)
-    reading = settle(Said(MEASURES["pathgain"], "db"), options, sheet.label)
+    reading = settle(Declared(MEASURES["pathgain"], "db"), options, sheet.label)
     return replace(LinkRows.of_cells(reading, links), noise_dbm=noise_dbm)
 
 
 def _is_no_title(cells: list[str]) -> bool:
-    """A damaged first row of TOSSIM's must not be skipped in silence."""
+    """Whether a line is a damaged first row of TOSSIM's, which must not be skipped in silence."""
     if len(cells) < _TOSSIM_CELLS or cells[0].startswith("#"):
         return False
     numbers = sum(as_number(cell) is not None for cell in cells[1:_TOSSIM_CELLS])
@@ -67,19 +67,20 @@ def _is_no_title(cells: list[str]) -> bool:
 
 
 def read_list(sheet: Sheet, options: LinkFileOptions, reader: Reader) -> LinkRows:
+    """The links of a bare list, whose rows have a sender, a receiver and perhaps a number."""
     early = sheet.common_rows
     if len(early) < 2:
         raise InputError(f"{sheet.where(1)}: no header row, or no link, found. {_NAME_THEM}")
     first, width, where = early[0].line, len(early[0].filled), sheet.where(early[0].line)
     rows = list(_data_rows(sheet, early[0].delimiter, first))
-    said = title_heading(sheet.lines[: first - 1])
-    if options.measure is None and said.measure is None:
+    declared = title_heading(sheet.lines[: first - 1])
+    if options.measure is None and declared.measure is None:
         question = {2: "are these rows links?", 3: "what is the third column?"}.get(
             width, "what are these numbers?"
         )
         raise InputError(f"{where}: the file has no header, so {question} {WHICH_MEASURE}")
     warn_of_titles(sheet, first - 1, reader)
-    reading = settle(said, options, where)
+    reading = settle(declared, options, where)
     measure = reading.measure.name
     if width > 3 or (width == 2 and measure != "adjacency"):
         raise InputError(f"{where}: a row has {width} cells. Write sender, receiver and {measure}.")
@@ -88,7 +89,7 @@ def read_list(sheet: Sheet, options: LinkFileOptions, reader: Reader) -> LinkRow
 
 
 def has_a_header(sheet: Sheet) -> bool:
-    """Words over numbers, or two names that no other row has."""
+    """Whether the first row is a header: words over numbers, or two names that no other row has."""
     if len(sheet.common_rows) < 2:
         return False
     first, *rest = (row.filled for row in sheet.common_rows)
@@ -99,6 +100,7 @@ def has_a_header(sheet: Sheet) -> bool:
 
 
 def _list_rows(rows: list[Row], width: int, sheet: Sheet) -> Iterator[tuple[int, str, str, str | None]]:
+    """Each row's line, sender, receiver and number. All must be as wide as the first."""
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
             cause = "With decimal commas, separate the cells by semicolons."

@@ -8,8 +8,8 @@ from otamax.errors import InputError
 from otamax.formats.limits import MAX_TABLE_ROWS
 from otamax.formats.links.headings import (
     ENDS,
-    Reading,
-    Said,
+    Declared,
+    Interpretation,
     read_corner,
     read_heading,
     rows_receive,
@@ -19,7 +19,7 @@ from otamax.formats.links.measures import MEASURES, WHICH_MEASURE
 from otamax.formats.links.options import LinkFileOptions
 from otamax.formats.links.rows import TRUTH, LinkRows, is_reading
 from otamax.formats.tables.columns import Heading, enter_headings
-from otamax.formats.tables.rows import SUMMARIES, TITLE_LINES, EarlyRow, Row, Sheet
+from otamax.formats.tables.sheet import SUMMARIES, TITLE_LINES, EarlyRow, Row, Sheet
 from otamax.formats.text.numbers import BLANKS, NO_READING, as_number
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.words import shorten
@@ -38,12 +38,12 @@ _LEAST_DELIVERY = 0.01  # if no cell reaches it, they are far more likely powers
 
 
 def find_names(sheet: Sheet) -> EarlyRow | None:
-    """The row of names, with the corner as its first cell."""
+    """A matrix's row of names, with the corner as its first cell. None for any other form."""
     for row in sheet.early_rows:
         cells, line, delimiter = row.filled, row.line, row.delimiter
         if len(cells) < 2 or not all(cells[1:]) or delimiter not in sheet.lines[line - 1]:
             continue
-        below = [own for _, own in sheet.split(delimiter, line, line + TITLE_LINES) if any(own)]
+        below = [other for _, other in sheet.split(delimiter, line, line + TITLE_LINES) if any(other)]
         if below and (_names_the_rows(below[0], cells) or BLANKS.issuperset(below[0])):
             below = below[1:]
         if below and delimiter == " " and len(below[0]) == len(cells) + 1:
@@ -55,18 +55,19 @@ def find_names(sheet: Sheet) -> EarlyRow | None:
 
 
 def _is_among_numbers(cells: list[str], above: Sequence[str], delimiter: str) -> bool:
-    """A row in the middle of a damaged square, or of a table with unknown headings, is no row of names."""
+    """Whether a row stands amid a damaged square or a table with unknown headings, and so has no names."""
     widths = (len(line.split() if delimiter == " " else line.split(delimiter)) for line in above)
     has_a_level = any(as_number(cell) is not None and not cell.isdecimal() for cell in cells)
     return (has_a_level or as_number(cells[0]) is not None) and len(cells) in widths
 
 
 def _names_the_rows(row: list[str], names: list[str]) -> bool:
-    """pandas may put the columns' name in the corner, and the rows' name on a line below it."""
+    """Whether a row only holds the rows' heading, which pandas may put on a line below the corner."""
     return row[0].lower() in ENDS and row[0] not in names and not any(row[1:])
 
 
 def _heads_a_matrix(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether these cells are a corner and names, of which some also label the rows `below`."""
     corner, names, first, labels = cells[0], cells[1:], below[0], [row[0] for row in below]
     if len(names) < 2 or not set(labels) & set(names) or not all(map(is_reading, first[1:2])):
         return False
@@ -76,13 +77,13 @@ def _heads_a_matrix(cells: list[str], below: list[list[str]]) -> bool:
     return len(names) > 2 and len(set(labels)) == len(labels) and set(labels) <= set(names)
 
 
-def title_heading(titles: Sequence[str]) -> Said:
-    """A line above the numbers counts if it is nothing but a heading, such as `# RSSI (mW)`."""
-    return next(filter(None, map(read_heading, reversed(titles))), Said())
+def title_heading(titles: Sequence[str]) -> Declared:
+    """What the lines above the numbers declare. One counts if it is only a heading, as `# RSSI (mW)` is."""
+    return next(filter(None, map(read_heading, reversed(titles))), Declared())
 
 
 def warn_of_titles(sheet: Sheet, titles: int, reader: Reader) -> None:
-    """Of so many first lines, where no header marks the start of the numbers."""
+    """Warns that so many first lines are skipped, where no header marks the start of the numbers."""
     for number, text in enumerate(sheet.lines[:titles], 1):
         is_remark = text.lstrip().startswith(("#", "```")) or read_heading(text) is not None
         if any(map(str.isalnum, text)) and not is_remark:
@@ -90,34 +91,41 @@ def warn_of_titles(sheet: Sheet, titles: int, reader: Reader) -> None:
 
 
 def read_matrix(sheet: Sheet, header: EarlyRow, options: LinkFileOptions, reader: Reader) -> LinkRows:
+    """The links of a matrix under this `header` of names."""
     where, (corner, *others) = sheet.where(header.line), [Heading.of(cell, reader) for cell in header.cells]
     enter_headings([corner, *others], reader)
     names = {
-        place: own.new or header.cells[place + 1] for place, own in enumerate(others) if not own.is_ignored
+        place: heading.new or header.cells[place + 1]
+        for place, heading in enumerate(others)
+        if not heading.is_ignored
     }
     rows, label = _labelled_rows(sheet, header)
     is_turned = rows_receive(corner.text if corner.is_renamed else label or corner.text)
     cells = [
-        (line, name, own, row[place]) if is_turned else (line, own, name, row[place])
-        for line, (own, *row) in rows
+        (line, name, row_name, row[place]) if is_turned else (line, row_name, name, row[place])
+        for line, (row_name, *row) in rows
         for place, name in names.items()
     ]
-    if (said := read_corner(corner.text)) == Said():
-        said = title_heading(sheet.lines[: header.line - 1])
-    if said.measure is None and options.measure is None:
-        name = _unnamed_measure(cells, said, options, where)
-        said = Said(MEASURES[name])
+    if (declared := read_corner(corner.text)) == Declared():
+        declared = title_heading(sheet.lines[: header.line - 1])
+    if declared.measure is None and options.measure is None:
+        name = _unnamed_measure(cells, declared, options, where)
+        declared = Declared(MEASURES[name])
         reader.warnings.append(f"{where}: the matrix is read as {_READ_AS[name]}. {WHICH_MEASURE}")
     reader.notes.append(f"{sheet.label}: {COLUMNS_SEND if is_turned else ROWS_SEND}")
-    return matrix_rows(settle(said, options, where), cells)
+    return matrix_rows(settle(declared, options, where), cells)
 
 
-def matrix_rows(reading: Reading, cells: list[Cell]) -> LinkRows:
+def matrix_rows(reading: Interpretation, cells: list[Cell]) -> LinkRows:
+    """A matrix's cells as rows of links."""
     return replace(LinkRows.of_cells(reading, cells), zero_is_link=not _zero_marks_no_link(cells))
 
 
 def _zero_marks_no_link(cells: list[Cell]) -> bool:
-    """As networkx has it: the diagonal is 0. Elsewhere, more cells are 0 than empty, and some are neither."""
+    """Whether a 0 stands for no link, as networkx has it.
+
+    Then the diagonal is 0. Elsewhere, more cells are 0 than empty, and some are neither.
+    """
     if any(as_number(text) != 0 for _, sender, receiver, text in cells if sender == receiver):
         return False
     others = Counter(text for _, sender, receiver, text in cells if sender != receiver)
@@ -126,23 +134,26 @@ def _zero_marks_no_link(cells: list[Cell]) -> bool:
     return empty < zeros < others.total() - empty
 
 
-def _unnamed_measure(cells: list[Cell], said: Said, options: LinkFileOptions, where: str) -> str:
-    """Gains that all lie from 0 to 1 dB are far less likely than a matrix whose zeros are no links."""
+def _unnamed_measure(cells: list[Cell], declared: Declared, options: LinkFileOptions, where: str) -> str:
+    """The likeliest measure of a matrix that names none.
+
+    Gains that all lie from 0 to 1 dB are far less likely than a matrix whose zeros are no links.
+    """
     texts = {text.lower() for _, sender, receiver, text in cells if sender != receiver} - NO_READING
     if any(text.endswith("%") for text in texts):
         return "pdr"
     numbers = {TRUTH[text] if text in TRUTH else as_number(text) for text in texts}
     shares = [number for number in numbers if number is not None and 0 <= number <= 1]
     are_shares = len(shares) == len(numbers) and any(shares)
-    if options.unit or said.unit not in ("", "db") or (are_shares and max(shares) < _LEAST_DELIVERY):
+    if options.unit or declared.unit not in ("", "db") or (are_shares and max(shares) < _LEAST_DELIVERY):
         raise InputError(f"{where}: what are the numbers of this matrix? {WHICH_MEASURE}")
-    if said.unit or not are_shares:
+    if declared.unit or not are_shares:
         return "gain"
     return "adjacency" if numbers <= {0, 1} else "pdr"
 
 
 def _labelled_rows(sheet: Sheet, header: EarlyRow) -> tuple[list[Row], str]:
-    """And the rows' own heading, if any. A node that only sends needs no column."""
+    """A matrix's rows of data, and their heading, if any. A node that only sends needs no column."""
     names, rows, heading = header.cells[1:], dict[str, Row](), ""
     if len(set(names)) < len(names):
         raise InputError(f"{sheet.where(header.line)}: a matrix needs a different name for each column.")

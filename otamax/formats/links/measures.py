@@ -12,7 +12,10 @@ Level = TypeVar("Level", float, Floats)
 
 @dataclass(frozen=True, eq=False)
 class Measure(Quantity):
-    """Levels are in its default unit. Its `headings` have no spaces or marks."""
+    """One thing that a link's number can be, such as an RSSI.
+
+    Levels are in its default unit. Its `headings` have no spaces or marks.
+    """
 
     name: str  # as the key `measure` takes it
     headings: tuple[str, ...]
@@ -29,7 +32,10 @@ class Measure(Quantity):
         return self.counts_from is not None
 
     def snr_db(self, level_db: Level, channel_snr_db: float, noise_dbm: float) -> Level:
-        """A link with no strength has the channel's SNR. A path begins at a sender of 0 dBm."""
+        """The SNR of a link of this level.
+
+        One with no strength has the channel's, and a path begins at a sender of 0 dBm.
+        """
         if self.counts_from == "dBm":
             return self.sign * level_db - noise_dbm
         return level_db if self.counts_from == "noise" else channel_snr_db + level_db
@@ -41,7 +47,10 @@ class Measure(Quantity):
         return "high" if highest > self.plausible[1] or lowest > self.some_within[1] else None
 
     def likely_cause(self, lowest: float, highest: float) -> str:
-        """Of the `doubt`. A sign that is wrong for the whole file would be wrong for every link."""
+        """The advice that goes with a `doubt`.
+
+        A sign that is wrong for the whole file is so for every link.
+        """
         is_low = self.doubt(lowest, highest) == "low"
         if lowest < 0 < highest and self.plausible[0 if is_low else 1] == 0:
             return f"Other links of the file have the right sign, so correct this one. {_FILLER}"

@@ -1,4 +1,4 @@
-"""Turns the rows of any form into one level for each link."""
+"""Turns the rows of a file of links, whatever its form, into one level for each link."""
 
 import math
 import re
@@ -11,10 +11,10 @@ import numpy as np
 from baseband.arrays import Bools, Floats, Ints
 from otamax.errors import InputError
 from otamax.formats.links.cells import LinkCellReader
-from otamax.formats.links.headings import Reading
+from otamax.formats.links.headings import Interpretation
+from otamax.formats.links.history import Ends, LinkHistory
 from otamax.formats.links.options import LinkFileOptions
 from otamax.formats.links.rows import LinkRow, LinkRows, natural_order
-from otamax.formats.links.times import Ends, LinkHistory
 from otamax.formats.text.units import PERCENT
 from otamax.formats.text.words import node_name, warn_of_twins
 
@@ -23,16 +23,16 @@ _NUMPYS_NUMBER = re.compile(r"\d\.\d{18}e\+\d\d")  # as `savetxt` writes a node'
 
 
 class NoLinksError(InputError):
-    """A scenario cannot do without links, but a network that changes can for a while."""
+    """A file holds no link. A scenario cannot do without, but a network that changes can for a while."""
 
 
 @dataclass(frozen=True)
 class MeasuredLinks:
-    """As the file has them. They do not depend on the scenario's channel or noise."""
+    """The links as a file has them. They do not depend on the scenario's channel or noise."""
 
     names: list[str]
     levels_db: dict[Ends, float]  # in the measure's default unit; 0 if it is no strength
-    reading: Reading
+    reading: Interpretation
     noise_dbm: Mapping[str, float]  # by receiver, where the file gives it
     by_position: bool  # the nodes have no names of their own
     history: LinkHistory | None = None  # with `over_time`
@@ -40,7 +40,7 @@ class MeasuredLinks:
 
 @dataclass(frozen=True)
 class _Rows:
-    """Each array has shape (rows,)."""
+    """A file's rows as numbers. Each array has shape (rows,)."""
 
     links: Ints
     times: Floats  # seconds with `over_time`; else only equal where the rows' times are
@@ -54,11 +54,12 @@ class _Rows:
         return _Rows(*(getattr(self, column.name)[kept] for column in fields(self)))
 
     def mean(self, numbers: Floats, count: int) -> Floats:
-        """For each link, over its rows that have one."""
+        """Each link's mean of these numbers, over its rows that have one."""
         rows = np.bincount(self.links, ~np.isnan(numbers), count)
         return np.bincount(self.links, np.nan_to_num(numbers), count) / np.where(rows > 0, rows, np.nan)
 
     def spread(self, numbers: Floats, count: int) -> Floats:
+        """Each link's highest number less its lowest."""
         lowest, highest = np.full((2, count), np.nan)
         np.fmin.at(lowest, self.links, numbers)
         np.fmax.at(highest, self.links, numbers)
@@ -66,7 +67,10 @@ class _Rows:
 
 
 class LinkReader:
-    """Repeated rows are averaged, strengths in dB. A row that delivered nothing gives no strength."""
+    """Reads one file's rows into MeasuredLinks.
+
+    Repeated rows are averaged, strengths in dB. A row that delivered nothing gives no strength.
+    """
 
     def __init__(self, source: str, found: LinkRows, options: LinkFileOptions, warnings: list[str]) -> None:
         if options.over_time and found.clock is None:
@@ -84,7 +88,7 @@ class LinkReader:
         self._links: dict[Ends, int] = {}
 
     def read(self, channel_snr_db: float) -> MeasuredLinks:
-        """`channel_snr_db` only helps to judge whether gains are plausible."""
+        """The file's links. `channel_snr_db` only helps to judge whether gains are plausible."""
         found, every = self._found, self._read_rows()
         self._cells.check(channel_snr_db)
         # A row with no channel holds for all, unless the link has rows of the chosen one.
@@ -102,6 +106,7 @@ class LinkReader:
         return f"{self._source}:{line}"
 
     def _name(self, text: str, line: int) -> str:
+        """The name of the node that a cell stands for."""
         if text not in self._names:
             if not text:
                 raise InputError(
@@ -112,6 +117,7 @@ class LinkReader:
         return self._names[text]
 
     def _read_rows(self) -> _Rows:
+        """All rows as numbers, but for those from a node to itself."""
         numbers, first_times = array("d"), dict[int, str | None]()
         for row in self._found.rows:
             ends = self._name(row.sender, row.line), self._name(row.receiver, row.line)
@@ -129,13 +135,14 @@ class LinkReader:
         return _Rows(links.astype(int), times, levels_db, shares, any_channel == 1)
 
     def _level_db(self, row: LinkRow, delivered: float) -> float:
+        """A row's level: NaN for no link, and 0 for a link with no strength."""
         if row.strength is None:
             return 0.0 if row.delivery is None or delivered > 0 else math.nan
         level_db = None if delivered == 0 else self._cells.strength_db(row)
         return math.nan if level_db is None else level_db
 
     def _mean_levels(self, rows: _Rows) -> dict[Ends, float]:
-        """Over time, `min_pdr` applies to each row and not to their average."""
+        """Each link's mean level. Over time, `min_pdr` applies to each row and not to their average."""
         mean_db = rows.mean(rows.levels_db, len(self._links))
         if self._clock is None:
             mean_db[rows.mean(rows.delivered, len(self._links)) < self._least_delivery] = np.nan
@@ -146,6 +153,7 @@ class LinkReader:
         raise NoLinksError(f"{self._source}: the file holds no link. {fix}")
 
     def _history(self, rows: _Rows) -> LinkHistory | None:
+        """The rows with their times, if the scenario follows them `over_time`."""
         if self._clock is None:
             return None
         times_s, dated_as = self._clock.settle(rows.times)
@@ -166,6 +174,7 @@ class LinkReader:
         return [ends for ends, has_changed in zip(self._links, changed, strict=True) if has_changed]
 
     def _warn(self, rows: _Rows, history: LinkHistory | None) -> None:
+        """Warns of all that was read in one of two possible ways."""
         measure, cells, say = self._found.reading.measure, self._cells, self._warnings.append
         self._warnings += warn_of_twins(dict.fromkeys(self._names.values()), self._source)
         if measure.name == "pdr":

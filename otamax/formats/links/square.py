@@ -6,12 +6,12 @@ from itertools import product
 
 from otamax.errors import InputError
 from otamax.formats.limits import MAX_TABLE_ROWS
-from otamax.formats.links.headings import Said, settle
+from otamax.formats.links.headings import Declared, settle
 from otamax.formats.links.matrix import ROWS_SEND, matrix_rows, title_heading
 from otamax.formats.links.measures import MEASURES, WHICH_MEASURE
 from otamax.formats.links.options import LinkFileOptions
 from otamax.formats.links.rows import TRUTH, LinkRows, is_reading
-from otamax.formats.tables.rows import DELIMITERS, TITLE_LINES, Row, Sheet
+from otamax.formats.tables.sheet import DELIMITERS, TITLE_LINES, Row, Sheet
 from otamax.formats.text.numbers import NO_READING, as_number
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.words import numbered
@@ -21,6 +21,8 @@ _LIST_WIDTH = 3  # sender, receiver and a number
 
 @dataclass(frozen=True)
 class Square:
+    """A matrix of links whose rows have no names."""
+
     rows: list[Row]
     titles: Sequence[str] = ()  # the lines above them
     names: list[str] | None = None  # from a line above them
@@ -65,7 +67,9 @@ def _under_its_titles(rows: list[Row], titles: Sequence[str], delimiter: str) ->
     above = _split(titles[-1].lstrip("# "), delimiter) if titles else []
     if len(rows) != width or (len(above) == width + 1 and not above[0]):
         return None
-    are_names = len(set(filter(None, above))) == len(above) == width and title_heading(titles[-1:]) == Said()
+    are_names = (
+        len(set(filter(None, above))) == len(above) == width and title_heading(titles[-1:]) == Declared()
+    )
     if are_names and not (delimiter == " " and titles[-1].startswith("#")):  # that is more likely a remark
         return Square(rows, titles[:-1], above)
     return Square(rows, titles)
@@ -94,7 +98,10 @@ def _could_name_a_node(cell: str) -> bool:
 
 
 def _is_no_other_form(square: Square, sheet: Sheet, options: LinkFileOptions) -> bool:
-    """Numbered nodes make a list of links, or a matrix with names, look like a square."""
+    """Whether it is truly a square.
+
+    Numbered nodes make a list of links, or a matrix with names, look like one.
+    """
     rows, where = [cells for _, cells in square.rows], sheet.where(square.rows[0][0])
     if square.names is None and _has_numbers_for_names(rows, where):
         return False
@@ -106,7 +113,7 @@ def _is_no_other_form(square: Square, sheet: Sheet, options: LinkFileOptions) ->
 
 
 def _has_numbers_for_names(rows: list[list[str]], where: str) -> bool:
-    """Different whole numbers stand along the top and down the side, by an empty corner or counting up."""
+    """Whether the top and the side hold names: different whole numbers, by an empty corner or counting up."""
     corner, names, labels = rows[0][0], rows[0][1:], [cells[0] for cells in rows[1:]]
     if not (_are_whole_names(names) and _are_whole_names(labels)):
         return False
@@ -124,7 +131,10 @@ def _has_numbers_for_names(rows: list[list[str]], where: str) -> bool:
 
 
 def _is_no_list(rows: list[list[str]], where: str, options: LinkFileOptions) -> bool:
-    """A list has no link twice, and none from a node to itself. A matrix's diagonal is all alike."""
+    """Whether two or three rows are a matrix, and not a list of links.
+
+    A list has no link twice, and none from a node to itself. A matrix's diagonal is all alike.
+    """
     if not all(_could_name_a_node(cell) for cells in rows for cell in cells[:2]):
         return True
     links = {tuple(map(as_number, cells[:2])) for cells in rows}
@@ -143,7 +153,8 @@ def _is_no_list(rows: list[list[str]], where: str, options: LinkFileOptions) -> 
 
 
 def read_square(square: Square, label: str, where: str, options: LinkFileOptions, reader: Reader) -> LinkRows:
-    count, said = len(square.rows), title_heading(square.titles)
+    """The links of a square. With no measure named, it must hold only 0 and 1."""
+    count, declared = len(square.rows), title_heading(square.titles)
     if count**2 > MAX_TABLE_ROWS:
         raise InputError(f"{where}: a matrix may have at most {MAX_TABLE_ROWS:,} cells.")
     names = square.names or numbered(count)
@@ -152,10 +163,10 @@ def read_square(square: Square, label: str, where: str, options: LinkFileOptions
         for sender, (line, row) in zip(names, square.rows, strict=True)
         for receiver, cell in zip(names, row, strict=True)
     ]
-    if said.measure is None and options.measure is None:
+    if declared.measure is None and options.measure is None:
         if {_number(text) for text in {cell[3] for cell in cells}} != {0, 1}:
             raise InputError(f"{where}: the matrix has no header, so what are these numbers? {WHICH_MEASURE}")
-        said = Said(MEASURES["adjacency"])
+        declared = Declared(MEASURES["adjacency"])
     order = ", in the order of the scenario's nodes" if square.names is None else ""
     reader.notes.append(f"{label}: {ROWS_SEND}{order}")
-    return replace(matrix_rows(settle(said, options, where), cells), by_position=square.names is None)
+    return replace(matrix_rows(settle(declared, options, where), cells), by_position=square.names is None)

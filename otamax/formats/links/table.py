@@ -1,4 +1,4 @@
-"""Links as a table with a header, which K7 is too."""
+"""Reads links from a table with a header and a row for each link, as in the K7 format of testbeds."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from msgspec import structs
 
 from otamax.errors import InputError
-from otamax.formats.links.headings import MEASURE_COLUMNS, RECEIVER, SENDER, Said, read_corner, settle
+from otamax.formats.links.headings import MEASURE_COLUMNS, RECEIVER, SENDER, Declared, read_corner, settle
 from otamax.formats.links.measures import MEASURES, Measure
 from otamax.formats.links.options import LinkFileOptions
 from otamax.formats.links.rows import LinkRow, LinkRows, natural_order
-from otamax.formats.tables.asking import ask_for
 from otamax.formats.tables.columns import IGNORE, Column
-from otamax.formats.tables.rows import Sheet
-from otamax.formats.tables.table import Field, Kind, Table
+from otamax.formats.tables.missing_columns import ask_for
+from otamax.formats.tables.sheet import Sheet
+from otamax.formats.tables.table import Field, Table, TableKind
 from otamax.formats.tables.times import DATE, TIME, TIME_WORDS, TimeReader, take_times
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.words import did_you_mean, quote_some, shorten
@@ -22,7 +22,7 @@ from otamax.words import list_some
 CHANNEL = Column("channel", [["channel"]])
 WHEN = replace(TIME, headings=[[word] for word in TIME_WORDS])  # a log may have several, and needs none
 
-LINKS = Kind(
+LINKS = TableKind(
     (SENDER, RECEIVER, *MEASURE_COLUMNS.values(), CHANNEL, WHEN, DATE),
     lacks=lambda named: [end for end in (SENDER, RECEIVER) if end not in named],
     unread=("tx_count", "transaction_id"),  # K7's
@@ -51,15 +51,17 @@ class _Readings:
     delivery: Field | None  # a delivery ratio, or an adjacency
 
     def hold(self, measure: Measure | None) -> bool:
-        return any(own and own.column.quantity is measure for own in (self.strength, self.delivery))
+        return any(field and field.column.quantity is measure for field in (self.strength, self.delivery))
 
 
 def _take_readings(table: Table, wanted: Measure | None) -> _Readings:
-    def rank(own: Field) -> tuple[bool, ...]:
+    """Takes the table's column of strengths and that of delivery ratios, preferring the `wanted` measure."""
+
+    def rank(field: Field) -> tuple[bool, ...]:
         """The `wanted` one, a renamed one, what a receiver reads before a path's, and the usual unit."""
-        measure = MEASURES[own.column.name]
-        is_usual = measure.units.get(own.unit) == measure.default_unit or not own.unit
-        return measure is not wanted, own.rank >= 0, measure.name.startswith("path"), not is_usual
+        measure = MEASURES[field.column.name]
+        is_usual = measure.units.get(field.unit) == measure.default_unit or not field.unit
+        return measure is not wanted, field.rank >= 0, measure.name.startswith("path"), not is_usual
 
     found = _Readings(
         table.take(*_STRENGTHS, what="strength", rank=rank),
@@ -67,8 +69,10 @@ def _take_readings(table: Table, wanted: Measure | None) -> _Readings:
         or table.take(MEASURE_COLUMNS["adjacency"], rank=rank),
     )
     if found.strength is None and not found.hold(wanted) and table.unread:
-        own = _meant_by_measure(table, wanted)
-        found = replace(found, strength=own) if own.column in _STRENGTHS else replace(found, delivery=own)
+        field = _meant_by_measure(table, wanted)
+        found = (
+            replace(found, strength=field) if field.column in _STRENGTHS else replace(found, delivery=field)
+        )
     if wanted and not wanted.is_strength and found.hold(wanted) and found.strength:
         table.read_as(found.strength.place, "passed over")
         found.strength = None
@@ -76,7 +80,10 @@ def _take_readings(table: Table, wanted: Measure | None) -> _Readings:
 
 
 def _meant_by_measure(table: Table, wanted: Measure | None) -> Field:
-    """The one column that is not known. To ignore it would make every link equally strong."""
+    """The one unknown column, which `measure` must describe.
+
+    To ignore it would make every link equally strong.
+    """
     place, *others = table.unread
     heading = table.headings[place]
     if wanted is not None and not others:
@@ -86,16 +93,17 @@ def _meant_by_measure(table: Table, wanted: Measure | None) -> Field:
     line = table.columns_line({name: wanted.name if wanted else "rssi"})
     raise InputError(
         f'{table.where}: what is the column "{name}"? {hint} The headings are '
-        f"{quote_some(own.written for own in table.headings if own.written)}. Name its measure, or else "
+        f"{quote_some(each.written for each in table.headings if each.written)}. Name its measure, or else "
         f"`{IGNORE}`, with a line such as this in the scenario: {line}"
     )
 
 
 def read_link_table(table: Table, options: LinkFileOptions, warnings: list[str]) -> LinkRows:
+    """The links of a table, of the chosen channel if it has several."""
     sender, receiver, channel = table.take(SENDER), table.take(RECEIVER), table.take(CHANNEL)
     assert sender is not None and receiver is not None
     when = _take_times(table)
-    if options.over_time and not when and set(table.unread) - {own.place for own in table.fields}:
+    if options.over_time and not when and set(table.unread) - {field.place for field in table.fields}:
         raise ask_for(table, [WHEN])
     readings = _take_readings(table, MEASURES[options.measure] if options.measure else None)
     if options.channel is not None and channel is None:
@@ -108,14 +116,15 @@ def read_link_table(table: Table, options: LinkFileOptions, warnings: list[str])
 
 
 def _take_times(table: Table) -> list[Field]:
-    for own in table.fields:
-        if own.column in (WHEN, DATE):
-            table.read_as(own.place, "passed over")
-    return take_times(table, table.take(WHEN, rank=lambda own: (own.rank, own.unit != "", own.place)))
+    """Takes the table's best column of times, and passes over any others."""
+    for field in table.fields:
+        if field.column in (WHEN, DATE):
+            table.read_as(field.place, "passed over")
+    return take_times(table, table.take(WHEN, rank=lambda field: (field.rank, field.unit != "", field.place)))
 
 
 def _with_both_ends(rows: Iterator[LinkRow], sheet: Sheet, warnings: list[str]) -> Iterator[LinkRow]:
-    """K7 allows a row to leave an end open, and such a row is no link."""
+    """The rows that name both ends. K7 allows a row to leave one open, and such a row is no link."""
     first_line, count = 0, 0
     for row in rows:
         if row.sender and row.receiver:
@@ -129,20 +138,21 @@ def _with_both_ends(rows: Iterator[LinkRow], sheet: Sheet, warnings: list[str]) 
 
 
 def _settled(table: Table, readings: _Readings, options: LinkFileOptions) -> LinkRows:
-    """With no rows yet."""
+    """How the table's numbers are read, with no rows yet."""
     main, delivery = readings.strength or readings.delivery, readings.delivery
-    said = Said(MEASURES["adjacency"]) if main is None else Said.by(main)
-    assert said.measure is not None
+    declared = Declared(MEASURES["adjacency"]) if main is None else Declared.by(main)
+    assert declared.measure is not None
     if main is None and options.measure == "gain":  # a plain list of links, each of 0 dB
         options = structs.replace(options, measure=None)
-    wanted = MEASURES[options.measure or said.measure.name]
-    if wanted is not said.measure and not (wanted.is_strength and said.measure.is_strength):
+    wanted = MEASURES[options.measure or declared.measure.name]
+    if wanted is not declared.measure and not (wanted.is_strength and declared.measure.is_strength):
         raise InputError(
-            f"{table.where}: the table holds {said.measure.name}, and `measure` says otherwise. Remove it."
+            f"{table.where}: the table holds {declared.measure.name}, and `measure` says otherwise. "
+            "Remove it."
         )
-    reading, pdr = settle(said, options, table.where), None
+    reading, pdr = settle(declared, options, table.where), None
     if delivery is not None and readings.hold(MEASURES["pdr"]):
-        pdr = reading if main is delivery else settle(Said.by(delivery), _NO_KEYS, table.where)
+        pdr = reading if main is delivery else settle(Declared.by(delivery), _NO_KEYS, table.where)
         table.read_as(delivery.place, f"the {pdr.words}")
     if main is not None:
         table.read_as(main.place, f"the {reading.words}")
@@ -157,14 +167,15 @@ def _rows(
     channel: Field | None,
     wanted: int | None,
 ) -> Iterator[LinkRow]:
-    sender, receiver = (own.place for own in ends)
+    """The table's rows that hold for the `wanted` channel."""
+    sender, receiver = (end.place for end in ends)
     strength, delivery = readings.strength, readings.delivery
     channels: set[str] = set()
     for line, cells in table.rows():
         named = "" if channel is None else cells[channel.place]
         if named:
-            channels.add(own := named.removesuffix(".0").removesuffix(",0").lstrip("0") or "0")
-            if wanted is not None and own != str(wanted):
+            channels.add(number := named.removesuffix(".0").removesuffix(",0").lstrip("0") or "0")
+            if wanted is not None and number != str(wanted):
                 continue
         yield LinkRow(
             line,

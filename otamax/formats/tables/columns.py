@@ -15,18 +15,23 @@ _FILLERS = ("mean", "avg", "average", "median", "in", "link", "links", "matrix")
 
 @dataclass(frozen=True)
 class Heading:
+    """One cell of a table's header."""
+
     written: str  # as the table has it
     new: str | None = None  # what `columns` has renamed it to
 
     @classmethod
     def of(cls, cell: str, reader: Reader | None = None) -> "Heading":
-        """With a `reader`, it is renamed. A key of `columns` may leave out the unit in brackets."""
-        own = cls(written := cell.lstrip("# "))
-        for spelling in (_as_a_key(written), _as_a_key(own.name)):
+        """A cell's heading, renamed if there is a `reader`.
+
+        A key of `columns` may leave out the unit in brackets.
+        """
+        plain = cls(written := cell.lstrip("# "))
+        for spelling in (_as_a_key(written), _as_a_key(plain.name)):
             for old, new in reader.columns.items() if reader else ():
                 if _as_a_key(old) == spelling:
                     return cls(written, new)
-        return own
+        return plain
 
     @property
     def is_renamed(self) -> bool:
@@ -42,7 +47,7 @@ class Heading:
 
     @property
     def name(self) -> str:
-        """`Value (°C)` has the name `Value`."""
+        """The heading without its brackets: `Value (°C)` has the name `Value`."""
         return _BRACKETS.sub("", self.text).strip()
 
     @property
@@ -51,32 +56,38 @@ class Heading:
 
 
 def _as_a_key(text: str) -> str:
-    """In a key of `columns`, letter case and spaces do not matter."""
+    """A text as keys of `columns` are compared: letter case and spaces do not matter."""
     return plain_unit(text.lstrip("# ")).replace(" ", "")
 
 
 def enter_headings(headings: Sequence[Heading], reader: Reader) -> None:
-    """Once they are known to be a table's, so that a key of `columns` that fits none can be refused."""
+    """Notes a table's headings in the reader, so that a key of `columns` that fits none can be refused."""
     reader.headings += [heading.written for heading in headings if heading.written]
-    spellings = {_as_a_key(text) for own in headings for text in (own.written, Heading.of(own.written).name)}
+    spellings = {
+        _as_a_key(text) for each in headings for text in (each.written, Heading.of(each.written).name)
+    }
     reader.renamed |= {old for old in reader.columns if _as_a_key(old) in spellings}
 
 
 def words_of(text: str) -> list[str]:
-    """Each once, and none that says nothing of the numbers."""
+    """A heading's words, each once, and none that says nothing of the numbers."""
     words = re.findall(r"[^\W\d_]+|\d+|%", plain_unit(text))
     return [word for word in dict.fromkeys(words) if word not in _FILLERS]
 
 
 @dataclass(frozen=True)
 class Match:
+    """How well a heading names a column, and in which unit."""
+
     rank: int  # of two headings for one column, that of the lower rank is taken
     unit: str  # as it is written, in lower case; empty if there is none
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A heading names it if it is one of its `headings`, in any letter case and perhaps with a unit.
+    """A column that a kind of table may have.
+
+    A heading names it if it is one of its `headings`, in any letter case and perhaps with a unit.
 
     >>> x = Column("x", [["x"], ["pos_x"]], Quantity("length", {"m": None, "cm": None}))
     >>> [x.match(Heading.of(text)) for text in ("X [km]", "pos x/cm", "x_max")]
@@ -90,7 +101,10 @@ class Column:
     if_missing: str = "Add what is missing."  # where no heading could be it
 
     def match(self, heading: Heading) -> Match | None:
-        """A heading that the user has renamed outranks all others, and keeps its unit unless it got one."""
+        """How a heading names this column, if it does.
+
+        One that the user has renamed outranks all others, and keeps its unit unless it got one.
+        """
         for stem, unit in self._readings(heading):
             for rank, known in enumerate(self.headings):
                 if stem in known and heading.is_renamed:
@@ -113,7 +127,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class WordyColumn(Column):
-    """One whose headings are phrases, such as `Mean RSSI in dBm`. Its `headings` have no `_`."""
+    """A column whose headings are phrases, such as `Mean RSSI in dBm`. Its `headings` have no `_`."""
 
     endings: Collection[str] = ()  # the units that a heading may end in, if only to be refused
     only_in: Mapping[str, str] = field(default_factory=dict)  # headings that count in this unit alone
@@ -126,5 +140,5 @@ class WordyColumn(Column):
                 yield stem, unit
 
     def _unit_of(self, heading: Heading) -> str:
-        said = [word for word in words_of(heading.name)[1:] if word in self.endings and word != "ratio"]
-        return "".join(words_of(heading.bracketed)) or "".join(said[-1:])
+        units = [word for word in words_of(heading.name)[1:] if word in self.endings and word != "ratio"]
+        return "".join(words_of(heading.bracketed)) or "".join(units[-1:])

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from otamax.errors import InputError
 from otamax.formats.tables.columns import IGNORE, Column, Heading, enter_headings
-from otamax.formats.tables.rows import EarlyRow, Row, Sheet
+from otamax.formats.tables.sheet import EarlyRow, Row, Sheet
 from otamax.formats.text.numbers import BLANKS, CellError, NumberReader, begins_as_a_number
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.tree import one_line
@@ -18,6 +18,8 @@ INDEX_OF_NAMES, INDEX_OF_TIMES = "index_of_names", "index_of_times"  # headings 
 
 
 class CellParser(Protocol):
+    """A function from a cell of one column to its number."""
+
     def __call__(self, text: str, line: int, whose: str = "") -> float:
         """An error begins with `whose`."""
 
@@ -34,8 +36,8 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Kind:
-    """What a kind of table declares."""
+class TableKind:
+    """A kind of table, such as that of nodes: the columns that it may have, and those that it needs."""
 
     columns: Sequence[Column]
     # From the columns that a line names, each with its best rank: those that it lacks to be the header.
@@ -44,6 +46,7 @@ class Kind:
 
 
 def fields_of(headings: Sequence[Heading], columns: Sequence[Column]) -> list[Field]:
+    """A field for each heading and each column that it names."""
     return [
         Field(column, place, heading, match.rank, match.unit)
         for place, heading in enumerate(headings)
@@ -55,7 +58,7 @@ def fields_of(headings: Sequence[Heading], columns: Sequence[Column]) -> list[Fi
 class Table:
     """A sheet, with one of its lines taken for the header."""
 
-    def __init__(self, sheet: Sheet, header: EarlyRow, kind: Kind, reader: Reader) -> None:
+    def __init__(self, sheet: Sheet, header: EarlyRow, kind: TableKind, reader: Reader) -> None:
         self.sheet, self.header, self._kind, self._reader = sheet, header, kind, reader
         self.where = sheet.where(header.line)
         self.headings = [Heading.of(cell, reader) for cell in header.cells]
@@ -66,62 +69,78 @@ class Table:
 
     @classmethod
     def find(
-        cls, sheet: Sheet, kind: Kind, reader: Reader, will_do: Callable[["Table"], bool] | None = None
+        cls, sheet: Sheet, kind: TableKind, reader: Reader, will_do: Callable[["Table"], bool] | None = None
     ) -> "Table | None":
-        """The early line and the delimiter that name the most columns, by the surest words, and no others."""
+        """The table under the best header, if any has all that this kind needs.
+
+        That is the early line and the delimiter that name the most columns, by the surest words, and no
+        others.
+        """
         tables = (cls(sheet, row, kind, reader) for row in sheet.possible_headers)
         whole = [table for table in tables if not table.lacking and (will_do is None or will_do(table))]
         return max(whole, key=cls._merit).opened() if whole else None
 
     @property
     def _ranks(self) -> dict[Column, int]:
-        return {own.column: own.rank for own in sorted(self.fields, key=lambda own: -own.rank)}
+        return {field.column: field.rank for field in sorted(self.fields, key=lambda field: -field.rank)}
 
     @property
     def lacking(self) -> list[Column]:
         return self._kind.lacks(self._ranks)
 
     def _merit(self) -> tuple[int, ...]:
+        """How good a header this is, for comparing: more columns, surer words, fewer cells, no comment."""
         ranks, cells = self._ranks, sum(map(bool, self.header.cells))
         return len(ranks), -sum(ranks.values()), -cells, not self.header.is_comment
 
     def opened(self) -> "Table":
-        """Once it is settled that this is the header."""
+        """This table, once its header is settled: notes the headings, and takes up a row of units."""
         enter_headings(self.headings, self._reader)
         line, cells = next(self.sheet.rows_under(self.header, optional=len(self.headings)), (0, []))
         units = [plain_unit(cell).strip("()[] ") for cell in cells]
         if cells and self._are_units(units):
             self._line_of_units = line
-            self.fields = [self._with_unit(own, units[own.place], line) for own in self.fields]
+            self.fields = [self._with_unit(field, units[field.place], line) for field in self.fields]
         return self
 
     def _are_units(self, cells: list[str]) -> bool:
-        """A row with no number, that names no node or has a known unit under each column that takes one."""
+        """Whether a row holds units.
+
+        It has no number, and names no node or has a known unit under each column that takes one.
+        """
         if any(map(begins_as_a_number, cells)):
             return False
-        known = [cells[own.place] in own.column.quantity.units for own in self.fields if own.column.quantity]
-        names = [cells[own.place] for own in self.fields if own.column.holds_names]
+        known = [
+            cells[field.place] in field.column.quantity.units
+            for field in self.fields
+            if field.column.quantity
+        ]
+        names = [cells[field.place] for field in self.fields if field.column.holds_names]
         return BLANKS.issuperset(names) or (bool(known) and all(known))
 
-    def _with_unit(self, own: Field, unit: str, line: int) -> Field:
-        units = own.column.quantity.units if own.column.quantity else None
-        if units is None or unit in BLANKS or (own.unit and own.heading.is_renamed):
-            return own
-        if own.unit and units.get(own.unit, own.unit) != units.get(unit, unit):
+    def _with_unit(self, field: Field, unit: str, line: int) -> Field:
+        """The field with its unit from the row of units."""
+        units = field.column.quantity.units if field.column.quantity else None
+        if units is None or unit in BLANKS or (field.unit and field.heading.is_renamed):
+            return field
+        if field.unit and units.get(field.unit, field.unit) != units.get(unit, unit):
             raise InputError(
-                f'{self.sheet.where(line)}: this row gives "{shorten(own.heading.written)}" the unit '
+                f'{self.sheet.where(line)}: this row gives "{shorten(field.heading.written)}" the unit '
                 f'"{shorten(unit)}", which its heading contradicts. Correct one.'
             )
-        return replace(own, unit=unit)
+        return replace(field, unit=unit)
 
     def has(self, column: Column) -> bool:
-        return any(own.column is column for own in self.fields)
+        return any(field.column is column for field in self.fields)
 
     def take(
-        self, *columns: Column, what: str | None = None, rank: Callable[[Field], Any] = lambda own: own.rank
+        self,
+        *columns: Column,
+        what: str | None = None,
+        rank: Callable[[Field], Any] = lambda field: field.rank,
     ) -> Field | None:
         """The field of the lowest `rank` among those of these columns. Two of that rank are refused."""
-        found = sorted((own for own in self.fields if own.column in columns), key=rank)
+        found = sorted((field for field in self.fields if field.column in columns), key=rank)
         if len(found) > 1 and rank(found[0]) == rank(found[1]):
             raise self._clash(found[0].heading, found[1].heading, what or found[0].column.name)
         if found:
@@ -129,6 +148,7 @@ class Table:
         return next(iter(found), None)
 
     def _clash(self, one: Heading, other: Heading, what: str) -> InputError:
+        """The error for two headings that could both be `what`."""
         if one.written.lower() == other.written.lower():
             return InputError(
                 f'{self.where}: the column "{shorten(one.written)}" appears twice. Remove or rename one.'
@@ -144,6 +164,7 @@ class Table:
         return "columns: " + one_line({**self._reader.columns, **renamed})
 
     def read_as(self, place: int, meaning: str) -> None:
+        """Notes what the column at this place is taken for."""
         self._taken[place] = meaning
 
     @property
@@ -157,16 +178,16 @@ class Table:
         ]
 
     def rows(self, optional: int = 0) -> Iterator[Row]:
-        """Between spaces, `optional` cells may lack at the end."""
+        """The rows of data. Between spaces, `optional` cells may lack at the end."""
         header = replace(self.header, line=self._line_of_units or self.header.line)
         return self.sheet.rows_under(header, optional)
 
-    def reader_of(self, own: Field, most: float = float("inf")) -> CellParser:
+    def reader_of(self, field: Field, most: float = float("inf")) -> CellParser:
         """A function from a cell and its line to its number, in the default unit and no more than `most`."""
-        quantity, read, what = own.column.quantity, self.numbers.read, f"`{shorten(own.heading.name)}`"
-        usual = quantity.unit(own.unit, self.where, self.other_unit(own)) if quantity else None
+        quantity, read, what = field.column.quantity, self.numbers.read, f"`{shorten(field.heading.name)}`"
+        usual = quantity.unit(field.unit, self.where, self.other_unit(field)) if quantity else None
         if usual is not None:
-            self.read_as(own.place, f"{own.column.name} in {usual.name}")
+            self.read_as(field.place, f"{field.column.name} in {usual.name}")
         factor = usual.factor if usual else 1.0
 
         def number_of(text: str, line: int, whose: str = "") -> float:
@@ -185,23 +206,23 @@ class Table:
 
         return number_of
 
-    def other_unit(self, own: Field) -> str:
+    def other_unit(self, field: Field) -> str:
         """What to do about a unit that is not known."""
-        assert own.column.quantity is not None
-        renamed = {own.heading.written: f"{own.column.name} ({own.column.quantity.default_unit.name})"}
+        assert field.column.quantity is not None
+        renamed = {field.heading.written: f"{field.column.name} ({field.column.quantity.default_unit.name})"}
         return f"Convert the numbers, or say which of these it is, as in {self.columns_line(renamed)}"
 
     def close(self) -> None:
-        """Once all rows are read. Says what was taken for what, and warns of the rest."""
+        """Says what was taken for what, and warns of the rest. Call it once all rows are read."""
         self.numbers.check()
-        said = [f'"{shorten(self.headings[n].written)}" is {self._taken[n]}' for n in sorted(self._taken)]
-        self._reader.notes.append(f"{self.sheet.label}: {_some(said)}")
+        meanings = [f'"{shorten(self.headings[n].written)}" is {self._taken[n]}' for n in sorted(self._taken)]
+        self._reader.notes.append(f"{self.sheet.label}: {_some(meanings)}")
         self._reader.warnings += [
             f'{self.where}: the column "{shorten(self.headings[place].written)}" is ignored.'
             for place in self.unread
         ]
 
 
-def _some(said: list[str], most: int = 12) -> str:
-    more = f", and so on for {len(said) - most:,} more" if len(said) > most else ""
-    return re.sub(r'"index_of_\w+"', "the index", ", ".join(said[:most])) + more
+def _some(meanings: list[str], most: int = 12) -> str:
+    more = f", and so on for {len(meanings) - most:,} more" if len(meanings) > most else ""
+    return re.sub(r'"index_of_\w+"', "the index", ", ".join(meanings[:most])) + more

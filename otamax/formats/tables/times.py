@@ -1,4 +1,4 @@
-"""A table's times: numbers with a unit, dates, or times of day."""
+"""Reads a table's times: numbers with a unit, dates, or times of day."""
 
 import math
 import re
@@ -36,29 +36,33 @@ _A_NUMBER, _A_DATE, _A_ZONED_DATE, _A_TIME_OF_DAY = (
 
 
 def take_times(table: Table, time: Field | None) -> list[Field]:
-    """The column of the `time`, that of the date, or both."""
+    """Takes the column of the `time`, that of the date, or both."""
     holds_the_date = time is not None and "date" in time.heading.text.lower()
     date = None if holds_the_date else table.take(DATE)
-    return [own for own in (date, time) if own is not None]
+    return [field for field in (date, time) if field is not None]
 
 
 class TimeReader:
-    """All times of a table must be of one kind."""
+    """Reads one table's times as seconds. All must be of one kind."""
 
-    def __init__(self, table: Table, own: Field) -> None:
-        self._table, self._field, self._where = table, own, table.sheet.where
+    def __init__(self, table: Table, field: Field) -> None:
+        self._table, self._field, self._where = table, field, table.sheet.where
         self._header, self._numbers = table.where, NumberReader(self._where)
-        self._says_date = "date" in own.heading.written.lower() and not own.unit
+        self._says_date = "date" in field.heading.written.lower() and not field.unit
         self._first: tuple[str, int] | None = None  # the kind of the first time, and its line
         self._last = ("", math.nan)  # many rows in a row have the same time
         self._farthest = (0.0, 0)  # the number of seconds that is farthest from 0, and its line
 
     @cached_property
     def _unit(self) -> units.Unit:
-        """Only numbers need it. Above dates, a heading's brackets may hold anything, such as UTC."""
+        """The unit of times that are numbers.
+
+        Above dates, a heading's brackets may hold anything, such as UTC.
+        """
         return units.TIME.unit(self._field.unit, self._header, self._table.other_unit(self._field))
 
     def seconds(self, text: str, line: int) -> float:
+        """A cell's time. A date counts from 1970, and a time of day from midnight."""
         if text != self._last[0] or not text:
             kind, seconds = self._read(text, line)
             self._first = self._first or (kind, line)
@@ -71,6 +75,7 @@ class TimeReader:
         return self._last[1]
 
     def _read(self, text: str, line: int) -> tuple[str, float]:
+        """A cell's kind of time, and its seconds."""
         if clock := _TIME_OF_DAY.fullmatch(text):
             return _A_TIME_OF_DAY, 3600 * int(clock[1]) + 60 * int(clock[2]) + float(
                 clock[3].replace(",", ".")
@@ -119,7 +124,10 @@ class TimeReader:
 
 
 def _date(text: str) -> tuple[str, float]:
-    """Raises ValueError. 01/02/2020 is not read, since it may be either of two days."""
+    """A date's kind, and its seconds since 1970.
+
+    Raises ValueError, also for 01/02/2020, which may be either of two days.
+    """
     plain = _DAY_FIRST.sub(lambda day: f"{day[3]}-{day[2]:0>2}-{day[1]:0>2}", text)
     plain = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", plain)
     moment = datetime.fromisoformat(re.sub(r" (?=\d:)", " 0", plain.replace(" UTC", "Z")))

@@ -1,4 +1,4 @@
-"""Reads a scenario's files as text, and collects what there is to say about them."""
+"""Reads a scenario's files as text, and collects the warnings and notes about them."""
 
 import codecs
 import gzip

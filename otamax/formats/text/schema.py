@@ -1,4 +1,7 @@
-"""Turns a tree of text into typed settings. Each error has a line and a suggestion."""
+"""Turns a tree of text into typed settings, by their msgspec types.
+
+Each error has a line and a suggestion.
+"""
 
 from collections.abc import Collection, Mapping
 from functools import cache
@@ -19,7 +22,10 @@ _describe = cache(inspect.type_info)
 
 
 def convert(item: Item, kind: type[T], name: str, given: Mapping[str, Any] | None = None) -> T:
-    """`given` holds fields of a struct that the caller has converted already."""
+    """The item as a value of this type.
+
+    `given` holds fields of a struct that the caller has converted already.
+    """
     info = _describe(kind)  # type: ignore[arg-type]
     if isinstance(info, inspect.StructType):
         return _struct(item, info, name, given or {})
@@ -27,7 +33,10 @@ def convert(item: Item, kind: type[T], name: str, given: Mapping[str, Any] | Non
 
 
 def canonical_key(key: str, known: Collection[str]) -> str | None:
-    """Letter case and hyphens do not matter in a key, and its unit may be left off."""
+    """The known key that this one spells.
+
+    Letter case and hyphens do not matter, and a unit may be left off.
+    """
     plain = key.strip().lower().replace("-", "_")
     return next((plain + suffix for suffix in ("", *_UNIT_SUFFIXES) if plain + suffix in known), None)
 
@@ -56,6 +65,7 @@ def fields(item: Item, known: Collection[str], name: str) -> dict[str, Item]:
 
 
 def _struct(item: Item, info: inspect.StructType, name: str, given: Mapping[str, Any]) -> Any:
+    """A mapping as the struct that `info` describes."""
     known = {field.name: field for field in info.fields}
     values = dict(given)
     for key, child in fields(item, known, name).items():
@@ -71,6 +81,7 @@ def _struct(item: Item, info: inspect.StructType, name: str, given: Mapping[str,
 
 
 def _convert(item: Item, info: inspect.Type, name: str, unit: str | None = None) -> Any:
+    """An item as the type that `info` describes. `name` is what an error calls it."""
     value = item.value
     match info:
         case inspect.Metadata():
@@ -127,6 +138,7 @@ def _convert(item: Item, info: inspect.Type, name: str, unit: str | None = None)
 def _number(
     item: Item, text: str, info: inspect.IntType | inspect.FloatType, name: str, unit: str | None
 ) -> float:
+    """A text as a number within the bounds of `info`."""
     try:
         exact = parse_number(text, unit)
     except ValueError as error:

@@ -21,6 +21,8 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 @dataclass(slots=True)
 class Item:
+    """One value of a scenario as it is given, with the place that an error should point at."""
+
     value: "str | list[Item] | dict[str, Item] | None"
     where: str  # file:line; for a mapping's value, that of its key
     stands_for: object = None  # what text cannot hold, such as a graph; `value` then only names it
@@ -41,6 +43,7 @@ class Item:
 
 
 def from_python(data: Any, where: str, depth: int = 0) -> Item:
+    """Python's data as the tree that the same YAML would give."""
     if depth > MAX_DEPTH:
         raise InputError(f"{where}: nested more than {MAX_DEPTH} levels deep.")
     if isinstance(data, Item):
@@ -55,6 +58,8 @@ def from_python(data: Any, where: str, depth: int = 0) -> Item:
 
 
 class _Builder:
+    """Builds items from the YAML parser's events, within the limits on depth and size."""
+
     def __init__(self, text: str, source: str, lines: bool) -> None:
         self.events: Iterator[Any] = iter(yaml.parse(text, Loader=_LOADER))
         self._source, self._lines = source, lines
@@ -70,6 +75,7 @@ class _Builder:
             raise InputError(f"{where}: more than {MAX_ITEMS:,} items once aliases are expanded.")
 
     def build(self, event: Any, depth: int) -> Item:
+        """The item that begins with this event."""
         where, before = self.where(event.start_mark), self._items
         if depth > MAX_DEPTH:
             raise InputError(f"{where}: nested more than {MAX_DEPTH} levels deep.")
@@ -89,6 +95,7 @@ class _Builder:
         return item
 
     def _alias(self, anchor: str, where: str) -> Item:
+        """The item that an alias stands for. It counts towards the limit as if it were written out."""
         self._aliases += 1
         if self._aliases > MAX_ALIASES:
             raise InputError(f"{where}: more than {MAX_ALIASES:,} aliases.")
@@ -105,28 +112,30 @@ class _Builder:
             yield event
 
     def _mapping(self, depth: int) -> dict[str, Item]:
-        own: dict[str, Item] = {}
+        """The entries up to the mapping's end, with those that `<<` merges in."""
+        entries: dict[str, Item] = {}
         for event in self._children():
             place = self.build(event, depth + 1)
             key = event.value if isinstance(event, yaml.ScalarEvent) else place.value
             if not isinstance(key, str):
                 raise place.error("a key must be plain text.")
-            if key in own:
+            if key in entries:
                 raise place.error(
-                    f'"{shorten(key)}" is already given at {own[key].where}. Remove or rename one.'
+                    f'"{shorten(key)}" is already given at {entries[key].where}. Remove or rename one.'
                 )
-            own[key] = Item(self.build(next(self.events), depth + 1).value, place.where)
-        if "<<" not in own:
-            return own
-        merge = own.pop("<<")
+            entries[key] = Item(self.build(next(self.events), depth + 1).value, place.where)
+        if "<<" not in entries:
+            return entries
+        merge = entries.pop("<<")
         for base in merge.value if isinstance(merge.value, list) else [merge]:
             if not isinstance(base.value, dict):
                 raise merge.error("`<<` merges mappings only.")
-            own = base.value | own
-        return own
+            entries = base.value | entries
+        return entries
 
 
 def parse_yaml(text: str, source: str | Path, lines: bool = True) -> Item:
+    """One YAML document as a tree. Places are `source`, and with `lines` also the line."""
     builder = _Builder(text, str(source), lines)
     root: Item | None = None
     try:
@@ -154,7 +163,7 @@ def parse_yaml(text: str, source: str | Path, lines: bool = True) -> Item:
 
 
 def one_line(mapping: Mapping[str, str]) -> str:
-    """As YAML that can be pasted into a scenario."""
+    """A mapping as one line of YAML, which can be pasted into a scenario."""
     text = yaml.safe_dump(
         dict(mapping), default_flow_style=True, allow_unicode=True, sort_keys=False, width=1e9
     )

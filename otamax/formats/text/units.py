@@ -11,7 +11,10 @@ from otamax.formats.text.words import shorten
 
 @dataclass(frozen=True)
 class Unit:
-    """A length or a time is `factor` times its number. A strength is converted by `to_db`."""
+    """A unit of measurement.
+
+    A length or a time is `factor` times its number, and a strength is converted by `to_db`.
+    """
 
     name: str
     factor: float = 1.0
@@ -24,6 +27,8 @@ class Unit:
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
+    """What a column measures, such as length, with the units that it may be in."""
+
     words: str
     units: Mapping[str, Unit]  # by how they are written, in lower case; the first is the default
 
@@ -36,7 +41,7 @@ class Quantity:
         return ", ".join(dict.fromkeys(unit.name for unit in self.units.values())) or "none"
 
     def unit(self, written: str, where: str, fix: str = "Convert the numbers to one of them.") -> Unit:
-        """The default one, if none is `written`."""
+        """The unit that is so `written`; the default one if that is empty."""
         if written and written not in self.units:
             raise InputError(
                 f'{where}: "{shorten(written)}" is no unit of {self.words}, whose units are: '

@@ -1,4 +1,4 @@
-"""Names as users give them, and how an error quotes them."""
+"""Checks the names that users give, and words the quotes and suggestions in errors about them."""
 
 import difflib
 import unicodedata
@@ -10,6 +10,7 @@ from otamax.words import list_some
 
 
 def node_name(text: str, where: str) -> str:
+    """A text as a node's name: stripped, normalised and checked."""
     # An accent may be one character or two, depending on the system that saved the file.
     name = unicodedata.normalize("NFC", text.strip())
     if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
@@ -20,13 +21,14 @@ def node_name(text: str, where: str) -> str:
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
-    """If it is spelt nearly like one of them."""
+    """A hint, if the word is spelt nearly like one of the choices."""
     lowered = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower()[:100], lowered, n=1)
     return f'Did you mean "{lowered[close[0]]}"?' if close else None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
+    """A hint for an unknown word: the choice that is spelt like it, or else the list of them."""
     known = list(choices)
     if hint := did_you_mean(word, known):
         return hint
@@ -34,7 +36,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def suggest_node(name: str, names: Iterable[str]) -> str:
-    """For a value that is given under a name which no node has."""
+    """A hint for a value that is given under a name which no node has."""
     by_index = " A pandas Series gives its values by its index. To give them in order, pass its `to_numpy()`."
     return suggest(name, names) + (by_index if name.isdecimal() else "")
 
@@ -56,7 +58,7 @@ def numbered(count: int) -> list[str]:
 
 
 def warn_of_twins(names: Iterable[str], label: str) -> list[str]:
-    """A slip in one row would otherwise make a node of its own."""
+    """A warning if two names differ only in case or punctuation, as after a slip in one row."""
     first: dict[str, str] = {}
     plain = {name: unicodedata.normalize("NFKC", name).casefold().strip(".,;: ") for name in names}
     return [

@@ -1,1 +1,1 @@
-"""What nodes do over time: their paths, and their readings."""
+"""Reads files of what nodes do over time: their paths, and their readings."""

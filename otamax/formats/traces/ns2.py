@@ -10,7 +10,7 @@ import numpy as np
 
 from otamax.errors import InputError
 from otamax.formats.limits import MAX_METRES, MAX_TIME_S
-from otamax.formats.tables.rows import TITLE_LINES, Sheet
+from otamax.formats.tables.sheet import TITLE_LINES, Sheet
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.words import shorten
 from otamax.formats.timetable import TIME_DECIMALS, Timetable
@@ -37,6 +37,7 @@ def is_ns2(sheet: Sheet) -> bool:
 
 
 def read_ns2(sheet: Sheet, reader: Reader) -> TimedRows:
+    """Each node's path in a trace, as the points at which its motion changes."""
     lines, path = sheet.lines, sheet.label
     starts: dict[int, list[float]] = defaultdict(lambda: [math.nan] * 3)
     orders: dict[int, array[float]] = defaultdict(lambda: array("d"))  # rows of time, x, y, z and speed
@@ -97,7 +98,10 @@ def read_ns2(sheet: Sheet, reader: Reader) -> TimedRows:
 
 
 def _path(start: Point, orders: np.ndarray) -> np.ndarray:
-    """Rows of time, x, y and z. An order ends the one before it, wherever the node has got to."""
+    """One node's path, as rows of time, x, y and z.
+
+    An order ends the one before it, wherever the node has got to.
+    """
     orders = orders.reshape(-1, 5).copy()
     orders[:, 0] = np.round(orders[:, 0], TIME_DECIMALS)
     left_s = arrives_s = min(0.0, orders[:, 0].min(initial=0.0))

@@ -1,4 +1,4 @@
-"""A table of paths: where each node is at some times."""
+"""Reads a table of paths, which says where each node is at some times."""
 
 import math
 from collections.abc import Mapping
@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from otamax.errors import InputError
-from otamax.formats.tables.asking import open_table
 from otamax.formats.tables.columns import Column
-from otamax.formats.tables.places import PLACES, is_in_degrees, lacking_axes, take_axes
-from otamax.formats.tables.rows import Sheet
-from otamax.formats.tables.table import Kind, Table
+from otamax.formats.tables.missing_columns import open_table
+from otamax.formats.tables.positions import PLACES, is_in_degrees, lacking_axes, take_axes
+from otamax.formats.tables.sheet import Sheet
+from otamax.formats.tables.table import Table, TableKind
 from otamax.formats.tables.times import DATE, TIME
 from otamax.formats.text.numbers import NO_READING
 from otamax.formats.text.reader import Reader
@@ -23,12 +23,15 @@ def _lacks(named: Mapping[Column, int]) -> list[Column]:
     return lacking_time(named) + ([NAME] if NAME not in named else []) + lacking_axes(named)
 
 
-PATHS = Kind((TIME, DATE, NAME, *PLACES), _lacks)
-ONE_PATH = Kind(PATHS.columns, lambda named: lacking_time(named) + lacking_axes(named))
+PATHS = TableKind((TIME, DATE, NAME, *PLACES), _lacks)
+ONE_PATH = TableKind(PATHS.columns, lambda named: lacking_time(named) + lacking_axes(named))
 
 
 def read_paths(sheet: Sheet, reader: Reader, owner: str | None = None) -> TimedRows:
-    """Its numbers are x, y and z, which is NaN if it has none. With an `owner`, all rows are that node's."""
+    """The paths in a table.
+
+    Their numbers are x, y and z, which is NaN if it has none. With an `owner`, all rows are that node's.
+    """
     table = open_table(sheet, PATHS if owner is None else ONE_PATH, reader)
     timed, points = TimedReader(table, reader.warnings), _Points(table, owner)
     found = timed.read(points.entries_of, width=3)
@@ -40,7 +43,10 @@ def read_paths(sheet: Sheet, reader: Reader, owner: str | None = None) -> TimedR
 
 
 class _Points:
-    """A row with neither x nor y is a gap in tracking, and the node goes straight on to its next position."""
+    """Reads each row's position.
+
+    A row with neither x nor y is a gap in tracking, and the node goes straight on to its next position.
+    """
 
     def __init__(self, table: Table, owner: str | None) -> None:
         self._table, self._owner = table, owner
@@ -53,6 +59,7 @@ class _Points:
         self._gaps: dict[str, list[int]] = {}  # their lines, by name
 
     def entries_of(self, cells: list[str], line: int) -> list[Entry]:
+        """The row's node and position; nothing for a gap."""
         name, x, y = "" if self._name is None else cells[self._name], cells[self._x], cells[self._y]
         if x.lower() in NO_READING and y.lower() in NO_READING:
             self._gaps.setdefault(name, []).append(line)
@@ -64,8 +71,8 @@ class _Points:
         return [(self._owner or name, (self._read_x(x, line), self._read_y(y, line), z))]
 
     def check_gaps(self) -> list[str]:
-        """Returns warnings."""
-        where, lines = self._table.sheet.where, sorted(line for own in self._gaps.values() for line in own)
+        """Refuses a node that has only gaps, and returns a warning if there are any."""
+        where, lines = self._table.sheet.where, sorted(line for gaps in self._gaps.values() for line in gaps)
         for name in (name for name in self._gaps if name and name not in self._placed):
             raise InputError(
                 f'{where(self._gaps[name][0])}: "{shorten(name)}" has no position in any row. Give it one, '
@@ -79,7 +86,7 @@ class _Points:
 
 
 def _check_heights(found: TimedRows) -> None:
-    """A node has a z in all of its rows, or in none."""
+    """Refuses a node that has a z in only some of its rows."""
     lacks, owners = np.isnan(found.rows.numbers[:, 2]), found.rows.owners
     for row in np.flatnonzero(lacks & np.isin(owners, owners[~lacks]))[:1]:
         raise InputError(f"{found.where(row)}: this row has no z, and others of its node have one. Add it.")

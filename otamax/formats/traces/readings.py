@@ -1,13 +1,13 @@
-"""A table of readings: a row for each reading, or a column for each node."""
+"""Reads a table of the nodes' values over time: a row for each reading, or a column for each node."""
 
 import math
 from collections.abc import Callable, Mapping
 
 from otamax.errors import InputError
-from otamax.formats.tables.asking import ask_for, lack_of_columns, likely_table
 from otamax.formats.tables.columns import IGNORE, Column, words_of
-from otamax.formats.tables.rows import Sheet
-from otamax.formats.tables.table import Field, Kind, Table
+from otamax.formats.tables.missing_columns import ask_for, lack_of_columns, likely_table
+from otamax.formats.tables.sheet import Sheet
+from otamax.formats.tables.table import Field, Table, TableKind
 from otamax.formats.tables.times import DATE, TIME
 from otamax.formats.text.numbers import NO_READING, as_number
 from otamax.formats.text.reader import Reader
@@ -21,13 +21,13 @@ def _lacks(named: Mapping[Column, int]) -> list[Column]:
     return lacking_time(named) + [column for column in (NAME, VALUE) if column not in named]
 
 
-READINGS = Kind((TIME, DATE, NAME, VALUE), _lacks)
+READINGS = TableKind((TIME, DATE, NAME, VALUE), _lacks)
 
 _NO_NODES_WORDS = {"id", "name", "no"}  # a heading that ends in one of these stands above names
 
 
 def read_readings(sheet: Sheet, reader: Reader) -> TimedRows:
-    """Its one number is NaN for no reading."""
+    """The readings in a table of either layout. A row's one number is NaN for no reading."""
     if (table := Table.find(sheet, READINGS, reader)) is not None:
         return _read_long(table, reader)
     table = likely_table(sheet, READINGS, reader)
@@ -45,14 +45,16 @@ def read_readings(sheet: Sheet, reader: Reader) -> TimedRows:
     return _read_wide(table, reader)
 
 
-def _reading_of(table: Table, own: Field) -> Callable[[list[str], int], float]:
-    number_of, place = table.reader_of(own), own.place
+def _reading_of(table: Table, field: Field) -> Callable[[list[str], int], float]:
+    """A function from a row's cells and its line to this field's reading."""
+    number_of, place = table.reader_of(field), field.place
     return lambda cells, line: (
         math.nan if cells[place].lower() in NO_READING else number_of(cells[place], line)
     )
 
 
 def _read_long(table: Table, reader: Reader) -> TimedRows:
+    """The readings of a table with a row for each."""
     timed, name, value = TimedReader(table, reader.warnings), table.take(NAME), table.take(VALUE)
     assert name is not None and value is not None
     reading_of = _reading_of(table, value)
@@ -63,17 +65,21 @@ def _read_long(table: Table, reader: Reader) -> TimedRows:
 
 
 def _node_places(table: Table) -> list[int]:
-    return [place for place in table.unread if place not in {own.place for own in table.fields}]
+    return [place for place in table.unread if place not in {field.place for field in table.fields}]
 
 
 def _could_be_wide(table: Table) -> bool:
-    """It has rows and other columns, and none of these is headed like a column of names."""
+    """Whether it could have a column for each node.
+
+    It has rows and other columns, and none of these is headed like a column of names.
+    """
     places = _node_places(table)
     last_words = {word for place in places for word in words_of(table.headings[place].name)[-1:]}
     return bool(places) and any(table.rows()) and not last_words & _NO_NODES_WORDS
 
 
 def _read_wide(table: Table, reader: Reader) -> TimedRows:
+    """The readings of a table with a column for each node."""
     timed, readers = TimedReader(table, reader.warnings), {}
     places, empty = _node_places(table), list[int]()
     for place in places:

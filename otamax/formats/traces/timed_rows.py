@@ -33,7 +33,7 @@ Entry = tuple[str, Sequence[float]]  # a node's name as it is written, and its n
 
 @dataclass(frozen=True)
 class TimedRows:
-    """As a file has them. The owners of `rows` are places in `names`."""
+    """The paths or readings as a file has them. The owners of `rows` are places in `names`."""
 
     label: str
     names: list[str]
@@ -46,7 +46,7 @@ class TimedRows:
         return f"{self.label}:{self.lines[row]}"
 
     def places(self, names: Sequence[str]) -> Ints:
-        """Of its nodes, among a scenario's."""
+        """The place of each of its nodes among a scenario's `names`."""
         known = {str(n) if self.by_position else name: n for n, name in enumerate(names)}
         meant = self.names if self.by_position else list(as_named(self.names, names).values())
         for name, row in zip(meant, self.rows.first_rows, strict=True):
@@ -66,7 +66,10 @@ def lacking_time(named: Mapping[Column, int]) -> list[Column]:
 
 
 class TimedReader:
-    """Takes the table's columns of time at once, so that the caller sees which others are left."""
+    """Reads a table into TimedRows.
+
+    It takes the columns of time at once, so that the caller sees which others are left.
+    """
 
     def __init__(self, table: Table, warnings: list[str]) -> None:
         self._table, self._warnings = table, warnings
@@ -74,7 +77,7 @@ class TimedReader:
         self._names: dict[str, int] = {}
 
     def read(self, entries_of: Callable[[list[str], int], Iterable[Entry]], width: int) -> TimedRows:
-        """`entries_of` takes a row's cells and its line. Each entry has `width` numbers."""
+        """All rows, sorted. `entries_of` takes a row's cells and its line. Each entry has `width` numbers."""
         table, clock = self._table, TimeReader(self._table, self._when[-1])
         numbers: Floats = np.frombuffer(self._numbers(entries_of, clock)).reshape(-1, 3 + width)
         if not len(numbers):
@@ -91,22 +94,24 @@ class TimedReader:
         self, entries_of: Callable[[list[str], int], Iterable[Entry]], clock: TimeReader
     ) -> "array[float]":
         """Rows of the line, the owner, the time and the entry's numbers."""
-        numbers, owners, when = array("d"), dict[str, int](), [own.place for own in self._when]
+        numbers, owners, when = array("d"), dict[str, int](), [field.place for field in self._when]
         for line, cells in self._table.rows():
             time_s = clock.seconds(" ".join([cells[place] for place in when]), line)
-            for name, own in entries_of(cells, line):
+            for name, entry in entries_of(cells, line):
                 if (owner := owners.get(name)) is None:
                     owner = owners[name] = self._owner(name, line)
-                numbers.extend((line, owner, time_s, *own))
+                numbers.extend((line, owner, time_s, *entry))
         return numbers
 
     def _owner(self, name: str, line: int) -> int:
+        """The number of the node with this name."""
         where = self._table.sheet.where(line)
         if not name:
             raise InputError(f"{where}: this row names no node. Add the name, or remove the row.")
         return self._names.setdefault(node_name(name, where), len(self._names))
 
     def _without_repeats(self, numbers: Floats) -> Floats:
+        """The sorted rows without exact repeats. Two different rows for one node and time are refused."""
         earlier, later = numbers[:-1, 1:], numbers[1:, 1:]
         is_same = (earlier == later) | (np.isnan(earlier) & np.isnan(later))
         repeats = is_same[:, 0] & is_same[:, 1]
@@ -134,7 +139,7 @@ class TimedReader:
                 yield f'"{shorten(heading.written)}"'
 
     def warn_of_single_rows(self, found: TimedRows) -> None:
-        """As when a column `id` numbers the rows, and another holds the names."""
+        """Warns if no node has a second row, as when a column `id` only numbers the rows."""
         rows, name = found.rows, self._table.take(NAME)
         if name is not None and len(rows.listed) == len(rows.owners) and np.ptp(rows.times_s) > 0:
             other = next((self._table.headings[place].written for place in self._table.unread), None)

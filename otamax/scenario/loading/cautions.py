@@ -1,4 +1,7 @@
-"""What is allowed in a scenario, and is most likely not meant. Each function in CAUTIONS gives warnings."""
+"""Warnings of what is allowed in a scenario, and is most likely not meant.
+
+Each function in CAUTIONS gives some.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -17,13 +20,13 @@ _MOST_DEGREES = 360
 
 
 def _longest_trial_s(scenario: Settings) -> float:
-    """A user's protocol is not loaded yet, and is taken to have the analog frame."""
+    """The time of all rounds. A user's protocol is not loaded yet, and is taken to have the analog frame."""
     samples = frame_samples_of(scenario) if scenario.protocol in BUILT_IN else scenario.frame.samples
     return scenario.rounds * (scenario.round_s or samples / scenario.radio.sample_rate_hz)
 
 
 def _late_tables(scenario: Settings, given: Item) -> list[str]:
-    """Of a table that goes on after `rounds` rounds, as when those take milliseconds."""
+    """Warns of a table that goes on after `rounds` rounds, as when those take milliseconds."""
     tables, trial_s, warnings = scenario.timetables, _longest_trial_s(scenario), []
     first_changes_s = {
         "motion": float(tables.paths.times_s.min()) if tables.paths else 0,
@@ -50,12 +53,14 @@ def _late_tables(scenario: Settings, given: Item) -> list[str]:
 
 
 def _idle_motion(scenario: Settings, given: Item) -> list[str]:
+    """Warns of motion that changes no link."""
     is_idle = scenario.moves and not scenario.topology.follows_positions
     is_simulated = not all(node.radio for node in scenario.nodes)
     return [f"{given.get('motion').where}: {IDLE_MOTION}"] if is_simulated and is_idle else []
 
 
 def _shared_places(scenario: Settings, given: Item) -> list[str]:
+    """Warns of nodes that stand in one place, where path loss applies."""
     if scenario.topology.path_loss is None or scenario.changes_over_time:
         return []
     first: dict[tuple[float, ...], str] = {}
@@ -70,7 +75,7 @@ def _shared_places(scenario: Settings, given: Item) -> list[str]:
 
 
 def _tiny_area(scenario: Settings, given: Item) -> list[str]:
-    """As when degrees stand under the headings x and y."""
+    """Warns of nodes that span far less than their reach, as when x and y are in fact degrees."""
     network, paths = scenario.topology, scenario.timetables.paths
     is_random = scenario.moves and paths is None
     if not network.follows_positions or is_random or scenario.as_given.origin is not None:
@@ -90,6 +95,7 @@ def _tiny_area(scenario: Settings, given: Item) -> list[str]:
 
 
 def _idle_fading_keys(scenario: Settings, given: Item) -> list[str]:
+    """Warns of keys of `channel` that its fading model does not use."""
     channel = scenario.channel
     if channel.has_user_fading and channel.doppler_hz is not None:
         return [

@@ -6,12 +6,12 @@ from typing import Any
 from msgspec import Struct, structs
 
 from otamax.errors import InputError
-from otamax.formats.tables.frames import frame_as_text, is_frame
+from otamax.formats.tables.sources import dataframe_as_text, is_dataframe
 from otamax.formats.text.schema import fields
 from otamax.formats.text.tree import Item, from_python, parse_yaml
 from otamax.scenario.loading.link_source import with_sources
 from otamax.scenario.loading.listed_values import are_numbers, is_listed
-from otamax.scenario.loading.network import TOPOLOGY_KEYS, names_a_kind
+from otamax.scenario.loading.topology import TOPOLOGY_KEYS, names_a_kind
 from otamax.scenario.model import KEYS, NodeSettings, RandomWaypoint, Settings
 
 _SECTIONS: dict[str, type[Struct]] = {
@@ -34,18 +34,20 @@ def parse_change(text: str, flag: str) -> Change:
 
 def item_of(key: str, value: Any, where: str) -> Item:
     """A key's value as Python gives it."""
-    plain = with_sources(value, where) if key == "topology" else _without_frames(key, value)
+    plain = with_sources(value, where) if key == "topology" else _without_dataframes(key, value)
     return from_python(plain, where)
 
 
-def _without_frames(key: str, value: Any) -> Any:
-    """A DataFrame is the table that it holds, unless it is one of nodes that has a column for each."""
-    if is_frame(value) and key in ("nodes", "motion", "values"):
+def _without_dataframes(key: str, value: Any) -> Any:
+    """The value with each DataFrame as its table's text, but for one of nodes that has a column for each."""
+    if is_dataframe(value) and key in ("nodes", "motion", "values"):
         is_turned = (
             key == "nodes" and len(value) > 0 and set(value.index) <= set(NodeSettings.__struct_fields__)
         )
         return (
-            value if is_turned and not {"name", "value"} & set(value.columns) else frame_as_text(value, key)
+            value
+            if is_turned and not {"name", "value"} & set(value.columns)
+            else dataframe_as_text(value, key)
         )
     if key == "nodes" and isinstance(value, Mapping):
         return {name: _with_its_path(node) for name, node in value.items()}
@@ -54,12 +56,15 @@ def _without_frames(key: str, value: Any) -> Any:
 
 def _with_its_path(node: Any) -> Any:
     if isinstance(node, Mapping) and "motion" in node:
-        return {**node, "motion": _without_frames("motion", node["motion"])}
+        return {**node, "motion": _without_dataframes("motion", node["motion"])}
     return node
 
 
 def from_keywords(changes: Mapping[str, Any]) -> list[Change]:
-    """A section that is given as a mapping merges with the one that is there."""
+    """Python's keywords as changes.
+
+    A section that is given as a mapping merges with the one that is there.
+    """
     flat: list[Change] = []
     for key, value in changes.items():
         item = item_of(key, value, f"argument {key}")
@@ -72,6 +77,7 @@ def from_keywords(changes: Mapping[str, Any]) -> list[Change]:
 
 
 def apply(root: Item, changes: Iterable[Change]) -> Item:
+    """The scenario's tree with these changes, and without the keys that they make void."""
     top = fields(root, KEYS, "a scenario")
     for dotted, new in changes:
         head, _, inner = dotted.partition(".")
@@ -85,6 +91,7 @@ def apply(root: Item, changes: Iterable[Change]) -> Item:
 
 
 def _merge(key: str, section: Item, inner: str, new: Item) -> Item:
+    """The section `key`, with a `new` value for its key `inner`."""
     if key in ("options", "columns"):
         return Item((section.value if isinstance(section.value, dict) else {}) | {inner: new}, new.where)
     if key == "channel" and inner.lower().startswith("options."):

@@ -18,8 +18,8 @@ from otamax.formats.links.graph import PlainGraph, read_graph
 from otamax.formats.links.options import LinkFileOptions
 from otamax.formats.links.reader import LinkReader, MeasuredLinks
 from otamax.formats.links.square import Square, read_square
-from otamax.formats.tables.frames import is_frame
-from otamax.formats.tables.rows import Sheet
+from otamax.formats.tables.sheet import Sheet
+from otamax.formats.tables.sources import is_dataframe
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.tree import Item
 from otamax.formats.timetable import LinkTimetable
@@ -35,24 +35,30 @@ Content = Path | PlainGraph | Square | str  # the last is a DataFrame as CSV
 
 @dataclass(frozen=True)
 class _LastReading:
+    """The links as they were last read, kept so that a changed scenario need not read the file again."""
+
     keys: tuple[object, ...]  # those of the scenario that it depends on
     links: MeasuredLinks
-    said: Reader  # with its warnings and notes
+    messages: Reader  # with its warnings and notes
 
 
 @dataclass(frozen=True, eq=False)
 class LinkSource:
+    """Where links come from: a file, a graph, an array or a table's text."""
+
     label: str  # in messages
     content: Content
     last: _LastReading | None = None
 
     def as_item(self, where: str) -> Item:
-        """To stand in a scenario's tree where the name of a file of links would."""
+        """An item that stands in a scenario's tree where the name of a file of links would."""
         return Item(self.label, where, self)
 
 
 @dataclass(frozen=True)
 class FileLinks:
+    """A source's links, as gains against one scenario's channel and noise."""
+
     names: list[str]
     edges: tuple[Edge, ...]
     origin: LinkOrigin
@@ -62,7 +68,7 @@ class FileLinks:
     snr_db: float  # of a link whose gain is 0 dB
 
     def timetable(self, names: list[str], directed: bool) -> LinkTimetable | None:
-        """With `over_time`."""
+        """The links over time, with `over_time`; else None."""
         assert self.source.last is not None
         history, measure = self.source.last.links.history, self.source.last.links.reading.measure
         if history is None:
@@ -76,14 +82,14 @@ class FileLinks:
         )
 
     def for_nodes(self, names: list[str]) -> tuple[Edge, ...]:
-        """A bare matrix's rows belong to the scenario's nodes in their order, whatever their names."""
+        """The edges by the scenario's names. A bare matrix's rows belong to its nodes in their order."""
         if self.by_position and len(names) == len(self.names):
-            own = dict(zip(self.names, names, strict=True))
+            name_of = dict(zip(self.names, names, strict=True))
         else:
-            own = as_named(self.names, names)
-        if all(cell == name for cell, name in own.items()):
+            name_of = as_named(self.names, names)
+        if all(cell == name for cell, name in name_of.items()):
             return self.edges
-        return tuple(Edge(own[edge.sender], own[edge.receiver], edge.gain_db) for edge in self.edges)
+        return tuple(Edge(name_of[edge.sender], name_of[edge.receiver], edge.gain_db) for edge in self.edges)
 
 
 def with_sources(topology: Any, where: str) -> Any:
@@ -99,10 +105,11 @@ def with_sources(topology: Any, where: str) -> Any:
 
 
 def _source_of(links: Any, where: str) -> Item | None:
+    """A graph, a square array or a DataFrame as an item with its LinkSource. None for anything else."""
     content: Content
     if hasattr(links, "is_directed") and hasattr(links, "edges"):
         content = PlainGraph.of(links)
-    elif is_frame(links):
+    elif is_dataframe(links):
         content = links.to_csv(lineterminator="\n")
     elif isinstance(links, np.ndarray):
         if links.ndim != 2 or links.shape[0] != links.shape[1] or links.size > MAX_TABLE_ROWS:
@@ -117,6 +124,7 @@ def _source_of(links: Any, where: str) -> Item | None:
 
 
 def _measure(source: LinkSource, options: LinkFileOptions, reader: Reader, snr_db: float) -> _LastReading:
+    """Reads the source, unless its last reading was by the same keys."""
     keys = structs.replace(options, noise_dbm=None), reader.encoding, reader.columns
     if source.last is not None and source.last.keys == keys:
         return source.last
@@ -131,10 +139,10 @@ def _measure(source: LinkSource, options: LinkFileOptions, reader: Reader, snr_d
 
 
 def read_links(source: LinkSource, options: LinkFileOptions, reader: Reader, snr_db: float) -> FileLinks:
-    """`snr_db` is that of a link whose gain is 0 dB."""
+    """A source's links as gains. `snr_db` is that of a link whose gain is 0 dB."""
     last = _measure(source, options, reader.fresh(), snr_db)
     links, measure = last.links, last.links.reading.measure
-    reader.absorb(last.said)
+    reader.absorb(last.messages)
     if options.noise_dbm is not None and measure.counts_from != "dBm":
         raise InputError(
             f"{source.label} holds no RSSI or path loss, so `noise_dbm` has no effect. Remove it."
@@ -158,6 +166,7 @@ def read_links(source: LinkSource, options: LinkFileOptions, reader: Reader, snr
 def _noise_by_receiver(
     links: MeasuredLinks, options: LinkFileOptions, source: str, warnings: list[str]
 ) -> dict[str, float]:
+    """Each receiver's noise in dBm: by the key `noise_dbm`, else by the file, else the default."""
     receivers = {receiver for _, receiver in links.levels_db}
     if options.noise_dbm is not None:
         return dict.fromkeys(receivers, options.noise_dbm)
@@ -176,6 +185,7 @@ def _summary(
     noise_dbm: float,
     options: LinkFileOptions,
 ) -> str:
+    """A sentence on how the links were read, and on the span of their SNR."""
     what = links.reading.words
     if links.reading.measure.counts_from == "dBm":
         by_file = links.noise_dbm and options.noise_dbm is None

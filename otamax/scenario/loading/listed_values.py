@@ -1,4 +1,4 @@
-"""Values that come as a list, an array or a mapping, apart from the nodes that they belong to."""
+"""Reads values that come as a list, an array or a mapping, apart from the nodes that they belong to."""
 
 from otamax.formats.text.numbers import as_number
 from otamax.formats.text.tree import Item
@@ -10,7 +10,10 @@ def is_listed(values: Item) -> bool:
 
 
 def are_numbers(nodes: Item) -> bool:
-    """A list with any number in it holds values, so that a NaN among them is refused and is no name."""
+    """Whether `nodes` lists values.
+
+    Any number in it says so, so that a NaN among them is refused and is no name.
+    """
     return isinstance(nodes.value, list) and any(
         as_number(entry.value) is not None if isinstance(entry.value, str) else are_numbers(entry)
         for entry in nodes.value
@@ -22,6 +25,7 @@ def named(names: list[str], place: Item) -> list[Item]:
 
 
 def with_values(nodes: list[Item], values: Item) -> list[Item]:
+    """The nodes' entries with their values: from a mapping by name, and from a list by position."""
     names = [str(node.get("name").value) for node in nodes]
     if isinstance(values.value, dict):
         for name in sorted(values.value.keys() - set(names)):

@@ -1,4 +1,4 @@
-"""The table of nodes."""
+"""Reads a scenario's table of nodes: their names, values, positions and radios."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from otamax.errors import InputError
-from otamax.formats.tables.asking import ask_for, open_table
 from otamax.formats.tables.columns import IGNORE, Column
-from otamax.formats.tables.places import PLACES, Origin, is_in_degrees, lacking_axes, take_axes
-from otamax.formats.tables.rows import SUMMARIES, Sheet
-from otamax.formats.tables.table import INDEX_OF_NAMES, Kind, Table
+from otamax.formats.tables.missing_columns import ask_for, open_table
+from otamax.formats.tables.positions import PLACES, Origin, is_in_degrees, lacking_axes, take_axes
+from otamax.formats.tables.sheet import SUMMARIES, Sheet
+from otamax.formats.tables.table import INDEX_OF_NAMES, Table, TableKind
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.tree import Item, from_python
 from otamax.formats.text.words import did_you_mean, shorten
@@ -25,19 +25,22 @@ RADIO = Column("radio", [["radio"]])
 
 
 def _lacks(named: Mapping[Column, int]) -> list[Column]:
-    """One of the rarer words alone is more likely part of a title, such as "Sensor readings"."""
+    """The columns that a line lacks to be the header.
+
+    One of the rarer words with no other is more likely part of a title, such as "Sensor readings".
+    """
     is_rare = NAME in named and NAME.headings[named[NAME]] is _RARER_NAMES and named[NAME] > 0
     return [NAME] if NAME not in named or (is_rare and len(named) == 1) else []
 
 
-NODES = Kind((NAME, VALUE, *PLACES, RADIO), _lacks)
+NODES = TableKind((NAME, VALUE, *PLACES, RADIO), _lacks)
 
 _SLIPS = ("value", "x", "y", "radio")  # a heading that is spelt nearly like one of these is asked about
 
 
 @dataclass
 class NodeTable:
-    """Reads one. What the rest of the scenario says decides which of its columns are needed."""
+    """Reads a table of nodes. What the rest of the scenario says decides which of its columns are needed."""
 
     reader: Reader
     needs_values: bool
@@ -58,7 +61,8 @@ class NodeTable:
         return self._read(table, in_degrees=False)
 
     def _read(self, table: Table, in_degrees: bool) -> list[Item]:
-        texts = {own.column.name: own.place for own in map(table.take, (NAME, RADIO)) if own}
+        """A mapping for each row, with positions in metres."""
+        texts = {field.column.name: field.place for field in map(table.take, (NAME, RADIO)) if field}
         axes = dict(zip("xyz", take_axes(table, in_degrees), strict=True))
         numbers = {key: (axis[0].place, axis[1]) for key, axis in axes.items() if axis}
         value_of = value_reader(table, VALUE, may_be_numbered=self.needs_values)
@@ -85,7 +89,7 @@ class NodeTable:
         return [from_python(node, where) for node, where in zip(nodes, places, strict=True)]
 
     def _check_unread(self, table: Table, has_values: bool) -> None:
-        """A column that is passed over must not be a slip for one that is missing."""
+        """Refuses a column that is passed over, if it may be a slip for one that is missing."""
         missing = [column.name for column in NODES.columns if column.name in _SLIPS and not table.has(column)]
         for heading in (table.headings[place] for place in table.unread):
             if hint := did_you_mean(heading.name, missing):
@@ -95,11 +99,12 @@ class NodeTable:
                 )
         lacking = [VALUE] if self.needs_values and not has_values else []
         if self.needs_positions:
-            lacking += lacking_axes({own.column: own.rank for own in table.fields})
+            lacking += lacking_axes({field.column: field.rank for field in table.fields})
         if lacking and table.unread:
             raise ask_for(table, lacking)
 
     def _to_metres(self, nodes: list[dict[str, Any]], places: list[str]) -> None:
+        """Turns the nodes' longitudes and latitudes into metres from the origin, in place."""
         for node, where in zip(nodes, places, strict=True):
             if ("x" in node) != ("y" in node):
                 raise InputError(f"{where}: this row has only one of latitude and longitude. Add the other.")

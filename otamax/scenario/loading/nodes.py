@@ -5,7 +5,7 @@ from pathlib import Path
 from msgspec import structs
 
 from otamax.formats.limits import MAX_FILE_BYTES
-from otamax.formats.tables.frames import sheet_of
+from otamax.formats.tables.sources import sheet_of
 from otamax.formats.text.schema import convert, fields
 from otamax.formats.text.tree import Item
 from otamax.formats.text.words import node_name, numbered, shorten
@@ -22,6 +22,7 @@ def is_count(item: Item) -> bool:
 
 
 def _entries(item: Item, folder: Path, table: NodeTable) -> list[Item]:
+    """A mapping for each node, whether `nodes` is a list, a mapping or a table."""
     if isinstance(item.value, list):
         return [
             Item({"name": entry}, entry.where) if isinstance(entry.value, str) else entry
@@ -30,12 +31,12 @@ def _entries(item: Item, folder: Path, table: NodeTable) -> list[Item]:
     if isinstance(item.value, dict):
         entries = []
         for name, child in item.value.items():
-            own = (
+            keys = (
                 fields(child, NodeSettings.__struct_fields__[1:], f'node "{shorten(name)}"')
                 if isinstance(child.value, dict)
                 else {"value": child}
             )
-            entries.append(Item(own | {"name": Item(name, child.where)}, child.where))
+            entries.append(Item(keys | {"name": Item(name, child.where)}, child.where))
         return entries
     if item.value is None:
         raise item.error("`nodes` is empty. List the nodes, name a table, or give their number.")
@@ -43,17 +44,17 @@ def _entries(item: Item, folder: Path, table: NodeTable) -> list[Item]:
 
 
 def _read_node(entry: Item) -> NodeSettings:
-    """An error in one of its keys names the node."""
+    """One node's settings. An error in one of its keys names the node."""
     name = entry.get("name")
     if name is entry or not isinstance(name.value, str) or not isinstance(entry.value, dict):
         return convert(entry, NodeSettings, "a node")
     whose = f'node "{shorten(name.value)}"'
-    keys = {key: _placed_in(own, whose) for key, own in entry.value.items()}
+    keys = {key: _placed_in(child, whose) for key, child in entry.value.items()}
     return convert(Item(keys, entry.where), NodeSettings, "a node")
 
 
 def _placed_in(item: Item, whose: str) -> Item:
-    value = [_placed_in(own, whose) for own in item.value] if isinstance(item.value, list) else item.value
+    value = [_placed_in(child, whose) for child in item.value] if isinstance(item.value, list) else item.value
     return Item(value, f"{item.where}: {whose}")
 
 
@@ -89,7 +90,10 @@ def read_nodes(
 
 
 def warn_of_drivers(nodes: tuple[NodeSettings, ...], places: list[Item]) -> list[str]:
-    """It is no error: the nodes may run on other hosts, and a record may be opened on any."""
+    """Warns of a radio that has no driver here.
+
+    It is no error: the nodes may run on other hosts, and a record may be opened on any.
+    """
     for node, place in zip(nodes, places, strict=True):
         try:
             if node.radio is not None:

@@ -8,21 +8,21 @@ from msgspec import structs
 
 from otamax.formats.links.graph import PlainGraph
 from otamax.formats.links.rows import natural_order
-from otamax.formats.tables.places import Origin
+from otamax.formats.tables.positions import Origin
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.schema import fields
 from otamax.formats.text.tree import Item
 from otamax.formats.text.words import numbered
 from otamax.scenario.derive import check_protocol_keys
 from otamax.scenario.loading.cautions import CAUTIONS
-from otamax.scenario.loading.keys import S, check_columns, check_encoding, read_plain_keys
 from otamax.scenario.loading.link_source import FileLinks
 from otamax.scenario.loading.listed_values import are_numbers, is_listed
-from otamax.scenario.loading.network import TOPOLOGY_KEYS, needs_positions, read_link_file, read_network
 from otamax.scenario.loading.node_table import NodeTable
 from otamax.scenario.loading.nodes import is_count, read_nodes, warn_of_drivers
-from otamax.scenario.loading.options import check_options
+from otamax.scenario.loading.plain_keys import S, check_columns, check_encoding, read_plain_keys
+from otamax.scenario.loading.protocol_options import check_options
 from otamax.scenario.loading.timed_keys import TimedKeys, names_a_table
+from otamax.scenario.loading.topology import TOPOLOGY_KEYS, needs_positions, read_link_file, read_network
 from otamax.scenario.loading.vectors import count_elements
 from otamax.scenario.model import KEYS, AsGiven, LinkOrigin, NodeSettings
 from otamax.scenario.reach import with_partition_warning
@@ -33,7 +33,7 @@ _FIRST_TIME = AsGiven()
 
 
 @dataclass(frozen=True)
-class _Roll:
+class _NodeSource:
     """What says who the nodes are, and where their values come from."""
 
     nodes: Item
@@ -45,6 +45,8 @@ class _Roll:
 
 @dataclass(frozen=True)
 class _Nodes:
+    """The nodes once they are read, with what the later steps need of them."""
+
     nodes: tuple[NodeSettings, ...]
     places: list[Item]  # where each was given
     timed: TimedKeys  # with their own paths
@@ -60,7 +62,10 @@ def resolve(
     is_stored: bool = False,
     before: AsGiven = _FIRST_TIME,
 ) -> S:
-    """`before` is that of the scenario which this one is a change of."""
+    """The checked scenario that a tree of text describes.
+
+    `before` is that of the scenario which this one is a change of.
+    """
     keys = fields(root, KEYS, "a scenario")
     given, folder = Item(keys, root.where), Path(source).parent
     plain = read_plain_keys(given, kind, source)
@@ -70,28 +75,28 @@ def resolve(
     links = read_link_file(topology, folder, for_links, plain.channel.snr_db)
     for_times, reader = for_links.fresh(), for_links.fresh()
     timed = TimedKeys.read(keys, folder, for_times)
-    roll = _call_the_roll(given, topology, links, timed, reader.warnings)
+    node_source = _find_node_source(given, topology, links, timed, reader.warnings)
     table = NodeTable(
         reader,
-        needs_values=roll.listed is None and not roll.is_random and timed.readings is None,
+        needs_values=node_source.listed is None and not node_source.is_random and timed.readings is None,
         needs_positions=needs_positions(topology) and timed.motion is None,
         origin=before.origin if before.nodes_in_degrees else timed.origin,
     )
-    read = _read_nodes(roll, plain.range, folder, table, timed, for_times)
+    read = _read_nodes(node_source, plain.range, folder, table, timed, for_times)
     edges = links.for_nodes(read.names) if links else None
     network = read_network(topology, read.nodes, read.places, edges, read.timed.moving(read.names))
     over_time = links.timetable(read.names, network.directed) if links else None
 
-    said = _all_said(Reader(columns=plain.columns, warnings=list(warnings)), for_links, for_times, reader)
-    check_columns(given.get("columns"), said, before.columns.items())
+    messages = _merged(Reader(columns=plain.columns, warnings=list(warnings)), for_links, for_times, reader)
+    check_columns(given.get("columns"), messages, before.columns.items())
     still_needed = for_times.renamed | (for_links.renamed if over_time else set())
     scenario = structs.replace(
         plain,
         nodes=read.nodes,
         topology=network,
         elements=count_elements(plain, read.nodes, read.places, given),
-        counted=is_count(roll.nodes) and roll.listed is None and timed.readings is None,
-        values="random" if roll.is_random else timed.values,
+        counted=is_count(node_source.nodes) and node_source.listed is None and timed.readings is None,
+        values="random" if node_source.is_random else timed.values,
         motion=timed.motion,
         columns={old: new for old, new in plain.columns.items() if old in still_needed},
         timetables=read.timed.timetables(read.nodes, plain.range, over_time, read.origin),
@@ -99,22 +104,22 @@ def resolve(
         as_given=AsGiven(
             _remembered(topology, links),
             network,
-            roll.from_links,
-            roll.from_tables,
-            _names_with_listed_values(roll, read.names),
+            node_source.from_links,
+            node_source.from_tables,
+            _names_with_listed_values(node_source, read.names),
             plain.columns,
             read.origin,
             table.was_in_degrees or before.nodes_in_degrees,
-            tuple(said.notes),
+            tuple(messages.notes),
         ),
     )
-    return _checked(scenario, given, said.warnings + warn_of_drivers(read.nodes, read.places), is_stored)
+    return _checked(scenario, given, messages.warnings + warn_of_drivers(read.nodes, read.places), is_stored)
 
 
-def _call_the_roll(
+def _find_node_source(
     given: Item, topology: Item, links: FileLinks | None, timed: TimedKeys, warnings: list[str]
-) -> _Roll:
-    """The nodes are those of `nodes`, else of the links, else of the tables over time, else of the values."""
+) -> _NodeSource:
+    """What names the nodes: the key `nodes`, else the links, else the tables over time, else the values."""
     nodes, values = (None if given.get(key) is given else given.get(key) for key in ("nodes", "values"))
     values = values if values is not None and values.value is not None else None
     listed = values if values is not None and is_listed(values) else None
@@ -124,36 +129,47 @@ def _call_the_roll(
     if nodes is not None and links is not None and _counts_a_graph(nodes, links):
         nodes, is_random = None, listed is None and timed.readings is None
     if nodes is not None:
-        return _Roll(nodes, listed, is_random)
+        return _NodeSource(nodes, listed, is_random)
     if topology.get("edges") is topology and (of_tables := timed.nodes(given.where)) is not None:
-        return _Roll(of_tables, listed, is_random, from_tables=True)
-    return _Roll(
+        return _NodeSource(of_tables, listed, is_random, from_tables=True)
+    return _NodeSource(
         _nodes_of_links(links, topology, listed, given, warnings), listed, is_random, from_links=True
     )
 
 
 def _read_nodes(
-    roll: _Roll, span: tuple[float, float], folder: Path, table: NodeTable, timed: TimedKeys, reader: Reader
+    node_source: _NodeSource,
+    span: tuple[float, float],
+    folder: Path,
+    table: NodeTable,
+    timed: TimedKeys,
+    reader: Reader,
 ) -> _Nodes:
-    nodes, places = read_nodes(roll.nodes, span, folder, roll.listed, table)
-    timed, nodes = timed.with_own_paths(nodes, places, folder, reader)
+    """Reads the nodes, and the files of motion that single nodes name."""
+    nodes, places = read_nodes(node_source.nodes, span, folder, node_source.listed, table)
+    timed, nodes = timed.with_node_paths(nodes, places, folder, reader)
     return _Nodes(nodes, places, timed, table.origin or timed.origin, [node.name for node in nodes])
 
 
-def _all_said(first: Reader, *others: Reader) -> Reader:
+def _merged(first: Reader, *others: Reader) -> Reader:
     for other in others:
         first.absorb(other)
     return first
 
 
-def _names_with_listed_values(roll: _Roll, names: list[str]) -> frozenset[str]:
-    if roll.listed is None:
+def _names_with_listed_values(node_source: _NodeSource, names: list[str]) -> frozenset[str]:
+    if node_source.listed is None:
         return frozenset()
-    return frozenset(names).intersection(roll.listed.value if isinstance(roll.listed.value, dict) else names)
+    return frozenset(names).intersection(
+        node_source.listed.value if isinstance(node_source.listed.value, dict) else names
+    )
 
 
 def _checked(scenario: S, given: Item, warnings: list[str], is_stored: bool) -> S:
-    """With its warnings. A user's protocol is not imported until it runs, and is checked then."""
+    """The scenario after its last checks, with its warnings.
+
+    A user's protocol is not imported until it runs, and is checked then.
+    """
     if scenario.protocol in BUILT_IN:
         check_protocol_keys(scenario, given)
     cautions = [warning for caution in CAUTIONS for warning in caution(scenario, given)]
@@ -163,6 +179,7 @@ def _checked(scenario: S, given: Item, warnings: list[str], is_stored: bool) -> 
 
 
 def _remembered(topology: Item, links: FileLinks | None) -> Item | None:
+    """The key `topology` with its links as they were read, for a later change to start from."""
     if links is None:
         return None
     given = fields(topology, TOPOLOGY_KEYS, "`topology`")
@@ -170,7 +187,7 @@ def _remembered(topology: Item, links: FileLinks | None) -> Item | None:
 
 
 def _counts_a_graph(nodes: Item, links: FileLinks) -> bool:
-    """`nodes: 5` beside a graph of five means the graph's own nodes."""
+    """Whether `nodes` only counts a graph's: `nodes: 5` beside a graph of five means those five."""
     is_graph = isinstance(links.source.content, PlainGraph)
     return is_graph and nodes.value == str(len(links.names))
 
@@ -178,6 +195,7 @@ def _counts_a_graph(nodes: Item, links: FileLinks) -> bool:
 def _nodes_of_links(
     links: FileLinks | None, topology: Item, values: Item | None, root: Item, warnings: list[str]
 ) -> Item:
+    """What stands in for a missing key `nodes`: the names in the links, or else those of the values."""
     names, edges = links.names if links else [], topology.get("edges").value
     in_order = values is not None and isinstance(values.value, list)
     if not names and isinstance(edges, list):

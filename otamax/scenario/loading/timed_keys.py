@@ -10,9 +10,9 @@ import numpy as np
 from msgspec import structs
 
 from otamax.errors import InputError
-from otamax.formats.tables.frames import is_text, sheet_of
-from otamax.formats.tables.places import Origin
-from otamax.formats.tables.rows import Sheet
+from otamax.formats.tables.positions import Origin
+from otamax.formats.tables.sheet import Sheet
+from otamax.formats.tables.sources import is_text, sheet_of
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.schema import convert
 from otamax.formats.text.tree import Item
@@ -30,12 +30,13 @@ _lately: OrderedDict[tuple[object, ...], tuple[TimedRows, Reader]] = OrderedDict
 
 
 def _read(sheet: Sheet, reader: Reader, parse: Callable[[Sheet, Reader], TimedRows]) -> TimedRows:
+    """Parses a sheet, or takes it from the few that were parsed last."""
     digest = hashlib.sha256("\n".join(sheet.lines).encode(errors="surrogatepass")).digest()
-    key, own = (parse, sheet.label, digest, tuple(reader.columns.items())), reader.fresh()
-    _lately[key] = found, said = _lately.pop(key) if key in _lately else (parse(sheet, own), own)
+    key, fresh = (parse, sheet.label, digest, tuple(reader.columns.items())), reader.fresh()
+    _lately[key] = found, messages = _lately.pop(key) if key in _lately else (parse(sheet, fresh), fresh)
     while len(_lately) > _KEPT:
         _lately.popitem(last=False)
-    reader.absorb(said)
+    reader.absorb(messages)
     return found
 
 
@@ -49,7 +50,7 @@ def names_a_table(values: Item) -> bool:
 
 @dataclass(frozen=True)
 class TimedKeys:
-    """What the two keys hold, and the nodes' own `motion`."""
+    """What the keys `motion` and `values` hold, and the `motion` of single nodes."""
 
     motion: str | RandomWaypoint | None = None  # as a scenario has it
     values: str | None = None
@@ -58,6 +59,7 @@ class TimedKeys:
 
     @classmethod
     def read(cls, given: dict[str, Item], folder: Path, reader: Reader) -> "TimedKeys":
+        """Reads the two keys, with their tables."""
         found, motion, values = cls(), given.get("motion"), given.get("values")
         if motion is not None and isinstance(motion.value, str):
             sheet, source = sheet_of(motion, "motion", folder, reader, "file of motion")
@@ -70,10 +72,10 @@ class TimedKeys:
             found = replace(found, values=source, readings=_read(sheet, reader, read_readings))
         return found
 
-    def with_own_paths(
+    def with_node_paths(
         self, nodes: Sequence[NodeSettings], places: Sequence[Item], folder: Path, reader: Reader
     ) -> tuple["TimedKeys", tuple[NodeSettings, ...]]:
-        """And the nodes, each with its file's whole path."""
+        """These keys with the paths that single nodes name, and the nodes with their files' whole paths."""
         moving, paths, located = self.moving([node.name for node in nodes]), list(self.paths), []
         for node, place in zip(nodes, places, strict=True):
             source = None
@@ -97,11 +99,14 @@ class TimedKeys:
         return None
 
     def nodes(self, place: str) -> Item | None:
-        """In place of the key `nodes`. A trace only tells how many there are."""
+        """What stands in for a missing key `nodes`: the tables' names.
+
+        A trace only tells how many there are.
+        """
         tables = [table for table in (*self.paths, self.readings) if table]
         if not tables:
             return None
-        names = {name: Item(None, place) for own in tables if not own.by_position for name in own.names}
+        names = {name: Item(None, place) for table in tables if not table.by_position for name in table.names}
         if (count := len(names) or int(tables[0].names[-1]) + 1) == 1:
             raise InputError(
                 f'{tables[0].label}: the file has only one node, "{shorten(tables[0].names[0])}", and a '
@@ -122,7 +127,10 @@ class TimedKeys:
         links: LinkTimetable | None,
         origin: Origin | None,
     ) -> Timetables:
-        """The scenario starts at the earliest date in any of its files."""
+        """The tables for these nodes, in metres.
+
+        The scenario starts at the earliest date in any of its files.
+        """
         names = [node.name for node in nodes]
         paths = [_in_metres(table, origin).renumbered(table.places(names)) for table in self.paths]
         readings = None
@@ -130,7 +138,7 @@ class TimedKeys:
             readings = _within(self.readings, span).renumbered(self.readings.places(names))
         start_s = self._start_s([*paths, readings, links.rows if links else None])
         return Timetables(
-            _with_heights(Timetable.joined([own.from_start(start_s) for own in paths]), nodes)
+            _with_heights(Timetable.joined([table.from_start(start_s) for table in paths]), nodes)
             if paths
             else None,
             links and replace(links, rows=links.rows.from_start(start_s)),
@@ -138,6 +146,7 @@ class TimedKeys:
         )
 
     def _start_s(self, tables: list[Timetable | None]) -> float:
+        """The earliest date in these tables, which must all write their dates alike."""
         dated = [table for table in tables if table and table.dated_as]
         if len(kinds := sorted({str(table.dated_as) for table in dated})) > 1:
             label = next(table.label for table in (*self.paths, self.readings) if table)
@@ -155,6 +164,7 @@ def _check_for_a_slip(values: Item) -> None:
 
 
 def _in_metres(table: TimedRows, origin: Origin | None) -> Timetable:
+    """A table's paths, with any degrees as metres from the `origin`."""
     if not table.in_degrees or origin is None:
         return table.rows
     numbers = table.rows.numbers
@@ -162,12 +172,13 @@ def _in_metres(table: TimedRows, origin: Origin | None) -> Timetable:
 
 
 def _with_heights(paths: Timetable, nodes: Sequence[NodeSettings]) -> Timetable:
-    """A table with no z leaves each node at its own."""
+    """The paths with a z in every row. A table that has none leaves each node at its own."""
     heights = np.array([node.z or 0.0 for node in nodes])[paths.owners, None]
     return replace(paths, numbers=np.where(np.isnan(paths.numbers), heights, paths.numbers))
 
 
 def _within(readings: TimedRows, span: tuple[float, float]) -> Timetable:
+    """The readings, which must all lie in the scenario's range."""
     values = readings.rows.numbers[:, 0]
     for row in np.flatnonzero((values < span[0]) | (values > span[1]))[:1]:
         name = readings.names[readings.rows.owners[row]]

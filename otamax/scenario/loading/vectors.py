@@ -18,7 +18,11 @@ _ValueReader = Callable[[list[str], int, str], Value | None]  # from a row's cel
 def count_elements(
     plain: Settings, nodes: Sequence[NodeSettings], places: Sequence[Item], given: Item
 ) -> int | None:
-    """By the key `elements`, else by the first node that has a vector, else by a list of objectives."""
+    """The vectors' length, or None for single values.
+
+    It is the key `elements`, else that of the first node that has a vector, else that of a list of
+    objectives.
+    """
     lengths = (len(node.value) for node in nodes if isinstance(node.value, tuple) and node.value)
     objectives = None if isinstance(plain.objective, str) else len(plain.objective)
     elements = plain.elements or next(lengths, objectives)
@@ -34,7 +38,10 @@ def count_elements(
 
 
 def value_reader(table: Table, column: Column, may_be_numbered: bool) -> _ValueReader | None:
-    """A value in a table is a number, a cell such as `[3, 4]`, or columns such as `value_1` and `value_2`."""
+    """The function that reads a row's value, if the table has any.
+
+    A value is a number, a cell such as `[3, 4]`, or columns such as `value_1` and `value_2`.
+    """
     numbered = _numbered_places(table, column.name)
     if (
         len(numbered) > 1
@@ -42,12 +49,12 @@ def value_reader(table: Table, column: Column, may_be_numbered: bool) -> _ValueR
         and not _has_a_plain(table, column, numbered)
     ):
         return _of_numbered_columns(table, column, numbered)
-    if (own := table.take(column)) is None:
+    if (field := table.take(column)) is None:
         return None
-    number_of = table.reader_of(own)
+    number_of = table.reader_of(field)
 
     def value_of(cells: list[str], line: int, whose: str) -> Value | None:
-        if not (cell := cells[own.place]).startswith("["):
+        if not (cell := cells[field.place]).startswith("["):
             return number_of(cell, line, whose) if cell else None
         try:
             return parse_vector(cell)
@@ -58,17 +65,18 @@ def value_reader(table: Table, column: Column, may_be_numbered: bool) -> _ValueR
 
 
 def _numbered_places(table: Table, name: str) -> list[tuple[int, int]]:
-    """Each such column's number and place, in the order of the numbers."""
+    """The number and the place of each column such as `value_1`, in the order of the numbers."""
     found = (re.fullmatch(rf"(?i){name}[ _\[]*(\d{{1,4}})\]?", heading.text) for heading in table.headings)
     return sorted((int(number[1]), place) for place, number in enumerate(found) if number)
 
 
 def _has_a_plain(table: Table, column: Column, numbered: list[tuple[int, int]]) -> bool:
     places = {place for _, place in numbered}
-    return any(own.column is column and own.place not in places for own in table.fields)
+    return any(field.column is column and field.place not in places for field in table.fields)
 
 
 def _of_numbered_columns(table: Table, column: Column, numbered: list[tuple[int, int]]) -> _ValueReader:
+    """The function that reads a row's vector from a column for each element."""
     first, readers = min(numbered[0][0], 1), []
     for element, (number, place) in enumerate(numbered):
         if number != first + element:

@@ -100,7 +100,9 @@ def readings(rng, is_wide=False):
     truth, change_s = rng.uniform(1, 90, (2, len(NAMES))), rng.uniform(1, 30)
     data = {"time": np.repeat([0, change_s], len(NAMES)), "name": NAMES * 2, "value": truth.ravel()}
     if is_wide:
-        data = {"time": [0, change_s]} | {f"{name}_2": own for name, own in zip(NAMES, truth.T, strict=True)}
+        data = {"time": [0, change_s]} | {
+            f"{name}_2": column for name, column in zip(NAMES, truth.T, strict=True)
+        }
 
     def read(plan):
         order = [plan.names.index(name + "_2" * is_wide) for name in NAMES]

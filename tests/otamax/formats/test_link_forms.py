@@ -148,9 +148,9 @@ def test_a_networkx_graph_brings_names_directions_and_strengths():
     path = otamax.build_scenario(range=[0, 9], nodes=np.array([3, 1, 2]), topology=networkx.path_graph(3))
     assert pairs(path) == {"01", "10", "12", "21"} and otamax.simulate(path, level="ideal")[0].true_max == 3
     graph = networkx.DiGraph([("a", "b", {"snr_db": 25}), ("b", "a", {"snr_db": 10})])
-    graph.add_node("alone")
+    graph.add_node("isolated")
     plan = otamax.build_scenario(range=[0, 9], nodes=3, topology=graph)
-    assert plan.names == ["a", "b", "alone"] and gains(plan) == {("a", "b"): 5, ("b", "a"): -10}
+    assert plan.names == ["a", "b", "isolated"] and gains(plan) == {("a", "b"): 5, ("b", "a"): -10}
     weighted = networkx.Graph([(0, 1, {"weight": -6})])
     assert "`weight` is ignored" in otamax.build_scenario(range=[0, 9], topology=weighted).warnings[0]
     said = otamax.build_scenario(range=[0, 9], topology={"edges": weighted, "measure": "gain"})

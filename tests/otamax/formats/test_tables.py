@@ -374,8 +374,8 @@ def test_a_dataframe_is_a_table_of_nodes_of_values_or_of_one_nodes_path():
         {"a": [3, 4], "b": [5, 6]}, index=pandas.date_range("2024-05-06", periods=2, freq="s")
     )
     assert readings(plan.replace(values=wide), 1) == {"a": 4, "b": 6}
-    own = {"a": {"motion": WALKS[WALKS.name == "a"].drop(columns="name")}, "b": {"x": 0, "y": 0}}
-    assert where(plan.replace(nodes=own), 2) == [0.2, 0, 0]
+    nodes = {"a": {"motion": WALKS[WALKS.name == "a"].drop(columns="name")}, "b": {"x": 0, "y": 0}}
+    assert where(plan.replace(nodes=nodes), 2) == [0.2, 0, 0]
     with pytest.raises(otamax.InputError, match=r'`values`:3: node "a" has value 40'):
         plan.replace(values=wide.replace(4, 40))
 

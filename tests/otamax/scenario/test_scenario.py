@@ -1,3 +1,5 @@
+"""Scenario files: what loads, how they may be saved and changed, and what an error says."""
+
 import contextlib
 import re
 from pathlib import Path

@@ -90,13 +90,13 @@ def test_a_worker_that_started_ahead_finds_the_modules_beside_the_scenario(ahead
     assert len({result.final["a"] for result in results}) > 1
 
 
-def own_id(_):
+def process_id(_):
     return psutil.Process().pid
 
 
 @pytest.mark.cold  # a fork ends a moment later than its stand-in
 def test_they_end_at_once_if_the_trials_are_too_large_to_share(ahead, monkeypatch):
-    worker = psutil.Process(ahead.started[0].submit(own_id, 0).result(PATIENCE_S))
+    worker = psutil.Process(ahead.started[0].submit(process_id, 0).result(PATIENCE_S))
     monkeypatch.setattr(trials, "_MOST_SAMPLES", 0)
     with closing(trials.trials_in_order(scenario(rounds=1), "iq", MANY, False, (), ahead)) as results:
         next(results)

@@ -1,4 +1,4 @@
-"""How a scenario's tables were read, in words by which a user can check that."""
+"""Says how a scenario's tables were read, in words by which a user can check that."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ def _span(numbers: np.ndarray, unit: str) -> str:
 
 
 def describe_tables(scenario: Settings) -> list[str]:
+    """A line for each table, and one for the span of each timetable."""
     tables, lines = scenario.timetables, list(scenario.as_given.notes)
     if scenario.as_given.origin is not None:
         lines.append(f"x and y are metres east and north of {scenario.as_given.origin}")

@@ -1,12 +1,15 @@
-"""Where a table's headings do not say enough: the error that lists them, and shows the line to add."""
+"""The error for a table that lacks a column.
+
+It lists the headings, and suggests a line of `columns` to add.
+"""
 
 import difflib
 import re
 
 from otamax.errors import InputError
 from otamax.formats.tables.columns import Column
-from otamax.formats.tables.rows import TITLE_LINES, EarlyRow, Sheet
-from otamax.formats.tables.table import Kind, Table
+from otamax.formats.tables.sheet import TITLE_LINES, EarlyRow, Sheet
+from otamax.formats.tables.table import Table, TableKind
 from otamax.formats.text.numbers import as_number, begins_as_a_number
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.words import quote_some, shorten
@@ -14,14 +17,18 @@ from otamax.formats.text.words import quote_some, shorten
 _ALIKE = 0.6  # of two spellings; under it, the columns' order counts instead
 
 
-def open_table(sheet: Sheet, kind: Kind, reader: Reader) -> Table:
+def open_table(sheet: Sheet, kind: TableKind, reader: Reader) -> Table:
+    """The sheet as a table of this kind. Raises InputError if no line is such a header."""
     if (table := Table.find(sheet, kind, reader)) is not None:
         return table
     raise lack_of_columns(sheet, kind, reader)
 
 
-def likely_table(sheet: Sheet, kind: Kind, reader: Reader) -> Table | None:
-    """Under a header that may lack columns. Of the lines that could head the data, it names the most."""
+def likely_table(sheet: Sheet, kind: TableKind, reader: Reader) -> Table | None:
+    """The table under the likeliest header, which may lack columns.
+
+    Of the lines that could head the data, that one names the most.
+    """
     rows = sheet.common_rows
     numbers = next((row for row in rows if any(map(begins_as_a_number, row.cells))), None)
     tables = [
@@ -39,7 +46,10 @@ def likely_table(sheet: Sheet, kind: Kind, reader: Reader) -> Table | None:
 
 
 def _could_head(table: Table, data: EarlyRow) -> bool:
-    """It is split alike and as wide, and is all words, or has one where the data has a number."""
+    """Whether the table's header could stand over this row of `data`.
+
+    It is split alike and as wide, and is all words, or has one where the data has a number.
+    """
     header = table.header
     if header.delimiter != data.delimiter or len(header.filled) < len(data.filled):
         return False
@@ -50,7 +60,8 @@ def _could_head(table: Table, data: EarlyRow) -> bool:
     return heads_numbers or not any(map(begins_as_a_number, header.cells))
 
 
-def lack_of_columns(sheet: Sheet, kind: Kind, reader: Reader) -> InputError:
+def lack_of_columns(sheet: Sheet, kind: TableKind, reader: Reader) -> InputError:
+    """The error for a sheet in which no line has all the columns of this kind."""
     if (table := likely_table(sheet, kind, reader)) is not None:
         return ask_for(table, table.lacking or kind.lacks({}))
     line = sheet.common_rows[0].line if sheet.common_rows else 1
@@ -59,22 +70,25 @@ def lack_of_columns(sheet: Sheet, kind: Kind, reader: Reader) -> InputError:
 
 
 def ask_for(table: Table, columns: list[Column], *more: str) -> InputError:
-    """The line that it shows is a suggestion, and nothing is read by it."""
+    """The error that asks which headings are these `columns`.
+
+    The line that it shows is a suggestion, and nothing is read by it.
+    """
     renamed = _suggested(table, columns)
     missing = " or ".join(f'"{column.name}"' for column in columns)
     headings = quote_some(heading.written for heading in table.headings if heading.written)
-    said = [f"{table.where}: no column is called {missing}. The headings are {headings}."]
-    said += [column.if_missing for column in columns if column.name not in renamed.values()]
-    said += more
+    sentences = [f"{table.where}: no column is called {missing}. The headings are {headings}."]
+    sentences += [column.if_missing for column in columns if column.name not in renamed.values()]
+    sentences += more
     if renamed:
         line = table.columns_line(renamed)
-        said.append(f"Say which is which, with a line such as this in the scenario: {line}")
-    return InputError(" ".join(dict.fromkeys(said)))
+        sentences.append(f"Say which is which, with a line such as this in the scenario: {line}")
+    return InputError(" ".join(dict.fromkeys(sentences)))
 
 
 def _suggested(table: Table, columns: list[Column]) -> dict[str, str]:
     """For each column, the likeliest of the headings that are left."""
-    known, header = {own.place for own in table.fields}, table.header
+    known, header = {field.place for field in table.fields}, table.header
     rows = [cells for _, cells in table.sheet.split(header.delimiter, header.line, header.line + TITLE_LINES)]
     rows = [cells for cells in rows if any(map(begins_as_a_number, cells))] or rows
     free = {
@@ -92,7 +106,10 @@ def _suggested(table: Table, columns: list[Column]) -> dict[str, str]:
 
 
 def _could_be(column: Column, heading: str, cells: list[str]) -> bool:
-    """Under a heading that says nothing, numbers are names only if they are whole and not all the same."""
+    """Whether a heading and its cells could be this column.
+
+    Under a heading that says nothing, numbers are names only if they are whole and not all the same.
+    """
     if not column.holds_names or _has_a_word_of(column, heading) or as_number(cells[0]) is None:
         return True
     return all(map(str.isdecimal, cells)) and (len(set(cells)) > 1 or len(cells) == 1)

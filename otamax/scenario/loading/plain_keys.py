@@ -1,4 +1,4 @@
-"""Checks the keys of a scenario that need no other."""
+"""Reads and checks the keys of a scenario that depend on no table, and `encoding` and `columns`."""
 
 import codecs
 from collections.abc import Collection
@@ -20,7 +20,7 @@ S = TypeVar("S", bound=Settings)
 
 
 def read_plain_keys(given: Item, kind: type[S], source: str) -> S:
-    """All but the nodes, their values, their links and their motion."""
+    """A scenario with all keys but the nodes, their values, their links and their motion."""
     if given.get("range") is given:
         raise given.error("a scenario needs `range`. Add a line such as `range: [0, 100]`.")
     later = {
@@ -57,7 +57,10 @@ def check_encoding(item: Item) -> str | None:
 
 
 def check_columns(place: Item, reader: Reader, settled: Collection[tuple[str, str]]) -> None:
-    """Once all tables are read. An entry that is `settled` did its work at an earlier loading."""
+    """Refuses an entry of `columns` that fitted no table.
+
+    One that is `settled` did its work at an earlier loading.
+    """
     for old, new in reader.columns.items():
         if old not in reader.renamed and (old, new) not in settled:
             headings = list(dict.fromkeys(reader.headings))
@@ -69,6 +72,7 @@ def check_columns(place: Item, reader: Reader, settled: Collection[tuple[str, st
 
 
 def _protocol_name(name: str, place: Item) -> str:
+    """A built-in protocol's usual spelling, or the name of a user's, which is not imported yet."""
     plain = name.lower().replace("_", "-")
     if plain in BUILT_IN:
         return plain
@@ -83,6 +87,7 @@ def _names_a_class(name: str) -> bool:
 
 
 def _with_fading_kind(scenario: S, place: Item) -> S:
+    """The scenario with its `fading` checked, unless that names a user's class."""
     if _names_a_class(name := scenario.channel.fading):
         return scenario
     kind: str = convert(Item(name, place.where), FadingKind, "`fading`")  # type: ignore[arg-type]
@@ -90,6 +95,7 @@ def _with_fading_kind(scenario: S, place: Item) -> S:
 
 
 def _locate_recordings(scenario: S, place: Item) -> S:
+    """The scenario with its interferers checked, and the whole path of each one's recording."""
     sources = []
     for source in scenario.channel.interference:
         if source.path is not None:

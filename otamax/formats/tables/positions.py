@@ -21,27 +21,34 @@ PLACES = (X, Y, Z, LATITUDE, LONGITUDE)
 _MOST = {LATITUDE: 90.0, LONGITUDE: 360.0}
 _FLAT_WITHIN_M = 1e6  # a flat map shortens such a distance by 0.4%
 
-Axis = tuple[Field, CellParser]  # with the reader of its cells
+AxisField = tuple[Field, CellParser]  # with the reader of its cells
 
 
 def lacking_axes(named: Mapping[Column, int]) -> list[Column]:
+    """The columns that a header lacks to give positions."""
     if LATITUDE in named and LONGITUDE in named:
         return []
     return [axis for axis in (X, Y) if axis not in named]
 
 
 def is_in_degrees(table: Table) -> bool:
-    """Where a table has both kinds, x and y count, unless `columns` has named the others."""
-    ranks = {own.column: own.rank for own in table.fields}
+    """Whether positions are latitudes and longitudes.
+
+    Where a table has both kinds, x and y count, unless `columns` has named the others.
+    """
+    ranks = {field.column: field.rank for field in table.fields}
     if LATITUDE not in ranks or LONGITUDE not in ranks:
         return False
     return not (X in ranks and Y in ranks) or min(ranks[LATITUDE], ranks[LONGITUDE]) < 0
 
 
-def take_axes(table: Table, in_degrees: bool) -> list[Axis | None]:
-    """Those that go east, north and up."""
+def take_axes(table: Table, in_degrees: bool) -> list[AxisField | None]:
+    """Takes the table's columns that go east, north and up."""
     fields = [table.take(column) for column in ((LONGITUDE, LATITUDE, Z) if in_degrees else (X, Y, Z))]
-    return [(own, table.reader_of(own, _MOST.get(own.column, MAX_METRES))) if own else None for own in fields]
+    return [
+        (field, table.reader_of(field, _MOST.get(field.column, MAX_METRES))) if field else None
+        for field in fields
+    ]
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ Ends = tuple[str, str]
 
 @dataclass(frozen=True, eq=False)
 class LinkHistory:
-    """A file's rows as it has them. Each array has shape (rows,)."""
+    """The rows of a file of links with their times. Each array has shape (rows,)."""
 
     ends: list[Ends]
     links: Ints  # places in `ends`
@@ -25,7 +25,10 @@ class LinkHistory:
     dated_as: str | None
 
     def timetable(self, names: Sequence[str], directed: bool) -> Timetable:
-        """Its owners are `Topology.ids`, and its number the level. Rows of one time are averaged."""
+        """The history for these nodes.
+
+        Its owners are `Topology.ids`, and its number the level. Rows of one time are averaged.
+        """
         count, number_of = len(names), {name: number for number, name in enumerate(names)}
         meant = as_named({end for ends in self.ends for end in ends}, names)
         place = {cell: number_of[name] for cell, name in meant.items()}
@@ -45,7 +48,9 @@ def _averaged(ids: Ints, times_s: Floats, levels_db: Floats) -> tuple[Ints, Floa
 
 
 def _both_ways(ids: Ints, times_s: Floats, levels_db: Floats, count: int) -> tuple[Ints, Floats, Floats]:
-    """At each time, a pair has the mean of those of its two directions that are there.
+    """The rows of an undirected network.
+
+    At each time, a pair has the mean of those of its two directions that are there.
 
     A row that ends a direction which is not there means the other, as in a log of contacts.
     """
@@ -54,13 +59,13 @@ def _both_ways(ids: Ints, times_s: Floats, levels_db: Floats, count: int) -> tup
     order = np.lexsort((times_s, pairs))
     rows = zip(*(column[order].tolist() for column in (pairs, times_s, ways, levels_db)), strict=True)
     merged = []
-    for pair, own in groupby(rows, key=lambda row: row[0]):
+    for pair, of_pair in groupby(rows, key=lambda row: row[0]):
         there: dict[int, float] = {}  # the level of each way that is
-        for time_s, at_once in groupby(own, key=lambda row: row[1]):
-            said = {way: level_db for *_, way, level_db in at_once}
-            if all(math.isnan(level_db) and way not in there for way, level_db in said.items()):
+        for time_s, at_once in groupby(of_pair, key=lambda row: row[1]):
+            given = {way: level_db for *_, way, level_db in at_once}
+            if all(math.isnan(level_db) and way not in there for way, level_db in given.items()):
                 there = {}
-            there = {way: level_db for way, level_db in (there | said).items() if not math.isnan(level_db)}
+            there = {way: level_db for way, level_db in (there | given).items() if not math.isnan(level_db)}
             merged.append((pair, time_s, sum(there.values()) / len(there) if there else math.nan))
     one_way, moments_s, mean_db = np.array(merged).T
     both = np.append(one_way, one_way % count * count + one_way // count)

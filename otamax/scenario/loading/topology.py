@@ -9,7 +9,7 @@ from msgspec import structs
 from channel_sim.models.topology import count_within_radius
 from otamax.formats.limits import MAX_LINKS
 from otamax.formats.links.options import LinkFileOptions
-from otamax.formats.tables.frames import is_text
+from otamax.formats.tables.sources import is_text
 from otamax.formats.text.reader import Reader, locate
 from otamax.formats.text.schema import canonical_key, convert, fields
 from otamax.formats.text.tree import Item
@@ -23,6 +23,7 @@ _KINDS = ("shape", "radius", "edges", "random", "degree")
 
 
 def _read_edges(item: Item, names: set[str], directed: bool) -> tuple[Edge, ...]:
+    """The links that a scenario lists itself, each as [sender, receiver] and perhaps a gain."""
     if not isinstance(item.value, list):
         raise item.error(f"`edges` is {item.describe()}. Name a file, or list links: [[a, b], [b, c]].")
     edges: dict[tuple[str, str], Edge] = {}
@@ -55,16 +56,17 @@ def _read_edges(item: Item, names: set[str], directed: bool) -> tuple[Edge, ...]
 def read_link_file(item: Item, folder: Path, reader: Reader, snr_db: float) -> FileLinks | None:
     """The names and the links, if the topology `item` names a file of them or holds a graph."""
     given = fields(item, TOPOLOGY_KEYS, "`topology`") if isinstance(item.value, dict) else {}
-    own = {key: given[key] for key in LinkFileOptions.__struct_fields__ if key in given}
+    file_keys = {key: given[key] for key in LinkFileOptions.__struct_fields__ if key in given}
     if "edges" not in given or not isinstance(given["edges"].value, str):
-        for key, place in own.items():
+        for key, place in file_keys.items():
             raise place.error(f"`{key}` applies to links from a file. Remove it, or write `edges: FILE`.")
         return None
-    options = convert(Item(own, item.where), LinkFileOptions, "`topology`")
+    options = convert(Item(file_keys, item.where), LinkFileOptions, "`topology`")
     return read_links(_source_of(given["edges"], folder), options, reader, snr_db)
 
 
 def _source_of(edges: Item, folder: Path) -> LinkSource:
+    """The source that the key `edges` holds or names."""
     if isinstance(edges.stands_for, LinkSource):
         return edges.stands_for
     if is_text(edges):
@@ -84,6 +86,7 @@ def needs_positions(topology: Item) -> bool:
 
 
 def _file_edges(place: Item, edges: tuple[Edge, ...], names: set[str], directed: bool) -> tuple[Edge, ...]:
+    """A file's links, checked against the nodes. Unless `directed`, a pair has the mean of its two gains."""
     if unknown := sorted({name for edge in edges for name in (edge.sender, edge.receiver)} - names):
         hint = suggest(unknown[0], sorted(names))
         raise place.error(f'the links name "{unknown[0]}", which `nodes` lacks. {hint} Or leave `nodes` out.')
@@ -102,7 +105,7 @@ def read_network(
     from_file: tuple[Edge, ...] | None,
     moving: Collection[str] = (),
 ) -> TopologySettings:
-    """The nodes that are `moving` need no position of their own."""
+    """The checked topology. The nodes that are `moving` need no position of their own."""
     if not isinstance(item.value, dict):
         item = Item({"shape": Item("complete" if item.value is None else item.value, item.where)}, item.where)
     given = {

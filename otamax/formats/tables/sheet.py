@@ -1,4 +1,4 @@
-"""Partitions the lines of a table into cells, as spreadsheets and people save it."""
+"""Splits the lines of a table into cells, by whichever delimiter a spreadsheet or a person has used."""
 
 import csv
 import re
@@ -32,7 +32,7 @@ class EarlyRow:
 
     @property
     def filled(self) -> list[str]:
-        """Without the empty cells at its end."""
+        """The cells without the empty ones at the end."""
         return self.cells[: max((n + 1 for n, cell in enumerate(self.cells) if cell), default=0)]
 
 
@@ -51,6 +51,7 @@ class Sheet:
         return self._split(islice(self.lines, skip, stop), delimiter, skip + 1)
 
     def _split(self, lines: Iterator[str], delimiter: str, first: int) -> Iterator[Row]:
+        """The rows of these lines, of which the first has the number `first`."""
         number = first
         try:
             if delimiter == " ":
@@ -75,6 +76,7 @@ class Sheet:
         return list(self._early_rows(as_headers=True))
 
     def _early_rows(self, as_headers: bool) -> Iterator[EarlyRow]:
+        """Each of the first lines, split by each delimiter."""
         for number, line in enumerate(self.lines[:TITLE_LINES], 1):
             if len(line) >= _LONGEST_EARLY_LINE or line.count('"') % 2:
                 continue
@@ -87,7 +89,7 @@ class Sheet:
 
     @cached_property
     def common_rows(self) -> list[EarlyRow]:
-        """Where no header helps: as split by the delimiter that makes the most early lines equally wide."""
+        """The early rows where no header helps: split by the delimiter that makes the most equally wide."""
         shapes: dict[tuple[str, int], list[EarlyRow]] = {}
         for row in self.possible_headers:
             if (width := len(row.filled)) > 1 and not row.is_comment:
@@ -122,6 +124,7 @@ class Sheet:
             yield number, cells
 
     def _check_width(self, line: int, cells: list[str], width: int, least: int) -> None:
+        """Refuses a row with more cells than `width`, or fewer than `least`."""
         counts = f"{self.where(line)}: this row has {len(cells)} cells and the header has {width}"
         if any(cells[width:]):
             raise InputError(f"{counts}. With decimal commas, separate the cells by semicolons.")

@@ -1,4 +1,4 @@
-"""Checks what a caller gives to `Network.move` and `Network.set_topology`."""
+"""Checks the changes that a caller makes to an open network with its `move` and `set_topology`."""
 
 import unicodedata
 from dataclasses import replace
@@ -16,7 +16,7 @@ from otamax.formats.text.tree import Item, from_python
 from otamax.formats.text.words import shorten, suggest_node
 from otamax.formats.timetable import LinkTimetable
 from otamax.scenario.loading.link_source import with_sources
-from otamax.scenario.loading.network import read_link_file, read_network
+from otamax.scenario.loading.topology import read_link_file, read_network
 from otamax.scenario.model import Settings, TopologySettings
 
 _WHERE = "set_topology"
@@ -37,6 +37,7 @@ def checked_positions(names: list[str], given: Any, before: Floats) -> tuple[Int
 
 
 def _by_name(names: list[str], given: Any) -> dict[str, Any]:
+    """Positions by name, from a mapping, a DataFrame, or a list of all nodes."""
     if hasattr(given, "iterrows"):  # a DataFrame, whose index has the names
         given = _rows_of(given)
     if hasattr(given, "items"):
@@ -50,6 +51,7 @@ def _by_name(names: list[str], given: Any) -> dict[str, Any]:
 
 
 def _rows_of(frame: Any) -> dict[Any, Any]:
+    """Each row's x, y and perhaps z, by the DataFrame's index."""
     columns = {str(column).lower(): column for column in frame.columns}
     if not frame.index.is_unique or not {"x", "y"} <= columns.keys():
         raise InputError("move needs a DataFrame with the columns x and y, and each name once in its index.")
@@ -58,6 +60,7 @@ def _rows_of(frame: Any) -> dict[Any, Any]:
 
 
 def _point(name: str, wanted: Any) -> Floats:
+    """A node's position as two or three finite numbers."""
     try:
         point = np.asarray(wanted)
     except ValueError:  # its parts differ in length
@@ -73,7 +76,10 @@ def _point(name: str, wanted: Any) -> Floats:
 def checked_topology(
     scenario: Settings, given: Any, positions: Floats, time_s: float, reader: Reader
 ) -> tuple[TopologySettings, LinkTimetable | None]:
-    """Of the nodes at these `positions`. The first date in a file of links is `time_s`."""
+    """The `given` topology of the nodes at these `positions`, and its timetable if it has one.
+
+    The first date in a file of links is `time_s`.
+    """
     item, names = from_python(with_sources(given, _WHERE), _WHERE), scenario.names
     try:
         links = read_link_file(item, scenario.folder, reader, scenario.channel.snr_db)

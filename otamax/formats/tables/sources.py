@@ -1,22 +1,22 @@
-"""Tables that are in no file: a pandas DataFrame, or lines of text in the scenario."""
+"""Gets a table's lines from where a scenario has them: a file, text in a key, or a pandas DataFrame."""
 
 from pathlib import Path
 from typing import Any
 
 from otamax.errors import InputError
 from otamax.formats.limits import MAX_TABLE_ROWS
-from otamax.formats.tables.rows import Sheet
+from otamax.formats.tables.sheet import Sheet
 from otamax.formats.tables.table import INDEX_OF_NAMES, INDEX_OF_TIMES
 from otamax.formats.text.reader import Reader, locate
 from otamax.formats.text.tree import Item
 
 
-def is_frame(data: Any) -> bool:
+def is_dataframe(data: Any) -> bool:
     return hasattr(data, "columns") and hasattr(data, "to_csv")
 
 
-def frame_as_text(frame: Any, key: str) -> str:
-    """As the scenario's `key` takes it. An index counts as a column, unless it only numbers the rows."""
+def dataframe_as_text(frame: Any, key: str) -> str:
+    """A DataFrame as CSV for the scenario's `key`. Its index is a column, unless it only numbers the rows."""
     if len(frame) > MAX_TABLE_ROWS:
         raise InputError(f"`{key}`: more than the limit of {MAX_TABLE_ROWS:,} rows. Keep fewer.")
     if frame.columns.nlevels > 1:
