@@ -1,5 +1,6 @@
 """The interface through which both of a node's loops get its values, and the source that is constant."""
 
+import time
 from collections.abc import Callable
 
 from sdr_node.config.settings import Rules, Value
@@ -43,8 +44,8 @@ class ValueSource:
         return Constant(self.starting_value(rules, offered))
 
     def wait_for_request(self, seconds: float) -> None:
-        """Return once there is a new `request`, or after so long. Only a node that is idle calls this."""
-        raise NotImplementedError
+        """Return once there is a new `request`, or after so long."""
+        time.sleep(seconds)
 
     def close(self) -> None:
         """Stop whatever reads in the background."""

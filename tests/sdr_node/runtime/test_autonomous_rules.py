@@ -182,6 +182,12 @@ def test_a_stalled_robot_holds_back_in_full_duplex(duplex, share):
     assert sum(step.listen_only for step in steps) / MANY == pytest.approx(share, abs=0.03)
 
 
+def test_a_robot_that_makes_progress_never_holds_back():
+    harness = robot(ask(), duplex="full")
+    harness.turn(heard=True)
+    assert not any(step.listen_only for step in of_kind(e.TakeStep, harness.turns(19)))
+
+
 def test_a_proof_is_kept_and_sent_at_once():
     actions = robot_with_a_proof().turn()
     assert actions[1] == e.KeepProof(()) and frames(actions) == [e.LastProof()]
@@ -207,6 +213,21 @@ def test_a_robot_lingers_for_80_steps_in_which_nobody_needs_its_proof():
     assert set(frames(actions)) == {e.LastProof()} and len(of_kind(e.GoSilent, actions)) == 1
 
 
+def test_a_lingering_robot_repeats_its_proof_unasked():
+    assert frames(robot_with_a_proof().turns(80)).count(e.LastProof()) > 5
+
+
+def test_a_lingering_robot_sends_no_beacon_even_if_its_last_question_had_stalled():
+    harness = robot_with_a_proof().give(ask(1))
+    harness.turns(25)
+    assert set(frames(harness.give(Leave()).turns(80))) == {e.LastProof()}
+
+
+def test_a_robot_that_has_lost_its_radio_does_not_linger_once_that_is_back():
+    actions = robot_with_a_proof().give(e.RadioLost("unplugged"), e.RadioOpened()).turn()
+    assert published(actions)[0].proved and actions[1:] == [e.AwaitRequest()]
+
+
 def test_a_robot_lingers_for_3_s_at_most_and_only_then_leaves():
     harness = robot_with_a_proof().give(Leave())
     while isinstance((actions := harness.turn(proof_is_needed=True))[-1], e.TakeStep):
@@ -222,6 +243,14 @@ def test_four_sightings_of_a_later_question_end_this_one_and_all_before_that():
     actions = harness.give(ask(2)).turn()
     assert published(actions)[0].reason == MOVED_ON and not of_kind(e.TakeStep, actions)
     assert of_kind(e.TakeStep, harness.give(ask(3)).turn())
+
+
+def test_a_proof_in_the_step_of_the_fourth_sighting_still_counts():
+    harness = robot(ask(1))
+    harness.turns(3, neighbour_at=(3, 1))
+    harness.turn(PROVED, neighbour_at=(3, 1))
+    (answer,) = published(harness.turn())
+    assert answer.proved and answer.reason is None
 
 
 def test_the_count_of_a_robot_that_is_left_out_is_ignored():
