@@ -137,7 +137,7 @@ class WorkerPool:
         self.stack.close()
 
 
-class Schedule(Generic[Task, Row]):
+class TaskQueue(Generic[Task, Row]):
     """Hands tasks to a pool. Only a few are held at a time."""
 
     def __init__(self, pool: WorkerPool, work: Callable[[Task], Row], tasks: Iterable[Task]) -> None:
@@ -179,4 +179,4 @@ def run_all(
     scheduler: str | None = None,
 ) -> Iterator[tuple[Task, Row]]:
     """Runs `work` on each task in a new pool, and gives each with its result as it finishes."""
-    return Schedule(WorkerPool(workers, scheduler), work, tasks).results()
+    return TaskQueue(WorkerPool(workers, scheduler), work, tasks).results()

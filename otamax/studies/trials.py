@@ -11,7 +11,7 @@ from otamax.engine.result import Result
 from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.scenario.derive import frame_samples_of
 from otamax.scenario.loader import Scenario
-from otamax.studies.pool import Schedule, WorkerPool
+from otamax.studies.pool import TaskQueue, WorkerPool
 from otamax.studies.user_code import StudyCode
 from sdr_node.telemetry import RoundTelemetry
 
@@ -42,7 +42,7 @@ def trials_in_order(
         pool.close()  # it may have started ahead
         yield from map(here, range(trials))
         return
-    rest = Schedule(pool, partial(code.run, _in_a_worker, scenario, level, trace), range(1, trials))
+    rest = TaskQueue(pool, partial(code.run, _in_a_worker, scenario, level, trace), range(1, trials))
     stopwatch = _Stopwatch(trials - 1, rest.hand_out)
     with closing(pool):
         yield here(0, listeners=[*listeners, stopwatch])
