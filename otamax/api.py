@@ -26,8 +26,8 @@ from otamax.scenario.derive import check_values
 from otamax.scenario.loader import Scenario
 from otamax.studies.pool import WorkerPool
 from otamax.studies.trials import trials_in_order
-from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
-from sdr_node.host.access import DEFAULT_ADDRESS
+from sdr_node.config import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
+from sdr_node.host import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from otamax.studies.stored_sweep import SweepResult

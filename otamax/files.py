@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from otamax.errors import DiskError, InputError
-from sdr_node.host.system import BINARY
+from sdr_node.host import system
 
 
 def as_text(cell: str) -> str:
@@ -70,7 +70,7 @@ def new_folder(wanted: Path | None, label: str, parent: Path = Path("runs")) -> 
 def append(path: Path, data: bytes) -> None:
     """Add all of `data` or, if the disk is full, none of it. Nothing waits in this process's buffers."""
     with writing(path):
-        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | BINARY, 0o666)
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | system.BINARY, 0o666)
         try:
             size, left = os.fstat(descriptor).st_size, memoryview(data)
             try:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from baseband.arrays import Bools
-from sdr_node.radios.base import SelfTest
+from sdr_node.radios import SelfTest
 
 
 def list_some(items: Sequence[str], most: int = 8) -> str:

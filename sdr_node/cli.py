@@ -3,7 +3,6 @@
 import argparse
 import logging
 import sys
-import threading
 import unicodedata
 from pathlib import Path
 
@@ -12,8 +11,7 @@ from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GA
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.host.access import DEFAULT_ADDRESS
 from sdr_node.host.clock import HostClock
-from sdr_node.host.signals import set_on_signals
-from sdr_node.host.system import wait_for_end_of_input
+from sdr_node.host.signals import stop_on_signals
 from sdr_node.runtime.commanded.loop import CommandedLoop
 from sdr_node.runtime.node_options import NodeOptions
 from sdr_node.values.flags import source_from_flags
@@ -59,18 +57,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--stay", action="store_true", help="wait for the next controller when a run ends")
     add("--attached", action="store_true", help=argparse.SUPPRESS)  # exit when standard input closes
     return parser
-
-
-def stop_on_signals(stopping: threading.Event, attached: bool) -> None:
-    """Set `stopping` on a signal or, if `attached`, when the parent's end of standard input closes."""
-    set_on_signals(stopping)
-
-    def watch() -> None:
-        wait_for_end_of_input()
-        stopping.set()
-
-    if attached:
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def main() -> None:

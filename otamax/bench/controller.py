@@ -25,13 +25,11 @@ from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import as_value, protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from otamax.words import list_some
-from sdr_node.config.settings import Rules
-from sdr_node.link.calibration import Cue
-from sdr_node.link.transceiver import Keep
-from sdr_node.protocols.traits import Ending
-from sdr_node.radios.base import SelfTest
-from sdr_node.runtime.commanded import messages
-from sdr_node.runtime.commanded.messages import Begin, Done, Listen
+from sdr_node.config import Rules
+from sdr_node.link import Cue, Keep
+from sdr_node.protocols import Ending
+from sdr_node.radios import SelfTest
+from sdr_node.runtime import messages
 from sdr_node.telemetry import Arrays, RoundTelemetry
 
 CHECK_THE_NODES = "Check that each sdr-node runs, with this address and the right keys."
@@ -182,8 +180,8 @@ class Controller(Dispatcher):
         self.membership.leave_out(turnout.away)
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
-        def order(node: int, ticket: int, seq: int) -> Begin:
-            return Begin(ticket, seq, rules, as_value(values[node]), self._question)
+        def order(node: int, ticket: int, seq: int) -> messages.Begin:
+            return messages.Begin(ticket, seq, rules, as_value(values[node]), self._question)
 
         self._phase = _Phase.SILENT
         self._inbox.begin_trial()
@@ -206,18 +204,18 @@ class Controller(Dispatcher):
             taken[node] = reading if isinstance(reading, float) else np.nan
         return taken
 
-    def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, Done]:
+    def _exchange(self, cue: Cue | None, with_samples: bool = False) -> dict[int, messages.Done]:
         """One round, or with a `cue` one step of calibration: all nodes transmit, and then all listen."""
         self._phase = _Phase.READY_TO_RUN if self._phase in _FREE else _Phase.IN_ROUNDS
         self.ask(lambda _, ticket, seq: messages.Transmit(ticket, seq, cue, self._absent))
-        return self.ask(lambda _, ticket, seq: Listen(ticket, seq, with_samples))
+        return self.ask(lambda _, ticket, seq: messages.Listen(ticket, seq, with_samples))
 
     def let_run_free(self) -> None:
         """For the rest of this trial, nodes with steps of their own do not wait for each other."""
         if protocol_of(self._scenario).ending is Ending.OWN_STEPS:
             self._phase = _Phase.READY_TO_RUN
 
-    def _free_steps(self) -> dict[int, Done]:
+    def _free_steps(self) -> dict[int, messages.Done]:
         """The next report of each free-running node, which is first ordered to run if it is not running."""
         if self._phase is _Phase.READY_TO_RUN:
             self._phase = _Phase.RUNNING
@@ -240,7 +238,7 @@ class Controller(Dispatcher):
                     keep(node, np.frombuffer(samples, dtype=np.complex64, count=len(samples) // 8))
         return telemetry
 
-    def _collect(self, replies: dict[int, Done], kind: type[Arrays]) -> Arrays:
+    def _collect(self, replies: dict[int, messages.Done], kind: type[Arrays]) -> Arrays:
         """The replies as arrays. A node whose reply is malformed is lost."""
         telemetry, malformed = collect_telemetry(kind, replies, len(self._names), self._value_shape)
         for node in malformed:

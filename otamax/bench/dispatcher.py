@@ -14,8 +14,7 @@ from otamax.bench.replies import Inbox
 from otamax.errors import BenchError, InputError
 from otamax.scenario.loader import Scenario
 from otamax.words import list_some
-from sdr_node.runtime.commanded import messages
-from sdr_node.runtime.commanded.messages import Done, Fault
+from sdr_node.runtime import messages
 
 OrderMaker = Callable[[int, int, int], messages.Message]
 """Makes one node's order from the node's place, its ticket and the order's number."""
@@ -72,14 +71,14 @@ class Dispatcher:
             self._said.add(text)
             self._say(text)
 
-    def _failed(self, node: int, fault: Fault) -> None:
+    def _failed(self, node: int, fault: messages.Fault) -> None:
         if fault.refused:
             self.carry_out(self.membership.drop(node, fault.reason))
             self._refused(node, fault)
         else:
             self.carry_out(self.membership.lose(node, fault.reason, is_alive=True))
 
-    def _refused(self, node: int, fault: Fault) -> None:
+    def _refused(self, node: int, fault: messages.Fault) -> None:
         """A node will not do what the scenario asks, which ends the run."""
         raise InputError(f'node "{self._scenario.names[node]}" refused: {fault.reason}')
 
@@ -128,13 +127,13 @@ class Dispatcher:
 
     def ask(
         self, order: OrderMaker, nodes: list[int] | None = None, starts_run: bool = False
-    ) -> dict[int, Done]:
+    ) -> dict[int, messages.Done]:
         """Send an order, and return the replies of the nodes that are still present after it."""
         self._wait_for(self.send(order, nodes, starts_run), self._inbox.replies.__contains__)
         present = self.membership.present
         return {node: done for node, done in self._inbox.replies.items() if present[node]}
 
-    def next_steps(self) -> dict[int, Done]:
+    def next_steps(self) -> dict[int, messages.Done]:
         """Each free-running node's next report. The nodes do not wait for it to be read."""
         steps = self._inbox.steps
         self._wait_for(self.membership.nodes(*PRESENT), steps.__getitem__)

@@ -11,8 +11,7 @@ from otamax.errors import BenchError, InputError
 from otamax.files import check_new, create
 from otamax.scenario.loader import build_scenario
 from sdr_node.errors import NodeError, RefusedError
-from sdr_node.radios import check_uri, open_radio
-from sdr_node.radios.pluto import libiio
+from sdr_node.radios import check_uri, libiio, open_radio
 
 _PAGE = """\
 # Written by `otamax init`. The values are placeholders. Next: otamax doctor {name}

@@ -8,8 +8,7 @@ from pathlib import Path
 import zmq
 
 from otamax.errors import InputError
-from sdr_node.host.access import distinct_stem, plain_stem
-from sdr_node.host.system import BINARY
+from sdr_node.host import distinct_stem, plain_stem, system
 
 _SUFFIXES = (".key", ".key_secret")
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|(com|lpt)\d)(\..*)?")  # on Windows, with any suffix
@@ -21,7 +20,9 @@ def _write_new(path: Path, mode: int, keys: dict[str, bytes]) -> None:
 
     The mode is set at creation, so a secret is never readable by others.
     """
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, mode), "w", newline="") as file:
+    with open(
+        os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | system.BINARY, mode), "w", newline=""
+    ) as file:
         file.write("curve\n" + "".join(f'    {label} = "{key.decode()}"\n' for label, key in keys.items()))
 
 

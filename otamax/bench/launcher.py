@@ -13,8 +13,8 @@ from otamax.bench.child_process import START_S, STOP_S, ChildProcess, silence_le
 from otamax.errors import BenchError
 from otamax.record.layout import SCENARIO, file_stem
 from otamax.scenario.loader import Scenario
-from sdr_node.config.transmit_limits import ANY_SETTING, Limits
-from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.config import ANY_SETTING, Limits
+from sdr_node.protocols import BUILT_IN
 
 _MAX_RESTARTS = 3  # for each node
 _ATTACHED = "--attached"  # makes a node or a channel exit when its standard input closes

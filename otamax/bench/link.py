@@ -8,8 +8,8 @@ import zmq
 from otamax.bench.auth import KeyAuthenticator
 from otamax.errors import BenchError, InputError
 from sdr_node.errors import RefusedError
-from sdr_node.host.access import full_address, load_key, require_keys
-from sdr_node.runtime.commanded import messages
+from sdr_node.host import full_address, load_key, require_keys
+from sdr_node.runtime import messages
 
 POLL_S = 0.05
 _MORE_AT_ONCE = int(zmq.SNDMORE | zmq.NOBLOCK)

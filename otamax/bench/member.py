@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from sdr_node.runtime.commanded.messages import Asked, Hello
+from sdr_node.runtime import messages
 
 NOT_JOINED = "it had not joined"
 
@@ -94,11 +94,11 @@ class Contact:
     """What is known of a node's process under one ticket. A restart begins a new contact."""
 
     peer: bytes  # its address on the control link
-    hello: Hello
+    hello: messages.Hello
     seen_s: float  # when its last message came
     settings: dict[str, str] = field(default_factory=dict)  # of its radio, as read back when configured
     # For a node in a robot's program:
-    asked: Asked | None = None  # its last question
+    asked: messages.Asked | None = None  # its last question
     waits_until_s: float = -math.inf  # for that question to begin
     took_part_in: int = -1  # the number of the last question that began with it
 

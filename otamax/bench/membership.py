@@ -14,8 +14,7 @@ import numpy as np
 from baseband.arrays import Bools
 from otamax.bench.member import IN_THE_RUN, NOT_JOINED, PRESENT, USABLE, Contact, Event, Member, Status
 from otamax.formats.text.words import shorten, suggest
-from sdr_node.runtime.commanded import messages
-from sdr_node.runtime.commanded.messages import Asked, Done, Fault, Goodbye, Hello
+from sdr_node.runtime import messages
 
 LEAST_NODES = 2  # that a trial needs
 QUIET_S = 2.0  # a process that has sent nothing for this long is not admitted, and may be replaced
@@ -46,7 +45,7 @@ class Deliver(NamedTuple):
     """The action of taking a present node's reply to an order."""
 
     node: int
-    reply: Done | Fault
+    reply: messages.Done | messages.Fault
 
 
 Action = Send | Announce | StopProcess | Deliver
@@ -57,7 +56,7 @@ class QuestionRequest:
     """The last question that a robot's program has asked."""
 
     node: int
-    asked: Asked
+    asked: messages.Asked
     waits_until_s: float  # −∞ once the question has begun or was declined
     took_part_in: int  # the number of the last question that began with this robot
 
@@ -133,7 +132,7 @@ class Membership:
 
     # Messages from the nodes
 
-    def greet(self, peer: bytes, hello: Hello, now_s: float, has_key: bool = True) -> list[Action]:
+    def greet(self, peer: bytes, hello: messages.Hello, now_s: float, has_key: bool = True) -> list[Action]:
         """A process says hello, which it repeats until it gets orders. `has_key` is for the name it gives."""
         if not has_key:
             return _refusal(peer, hello, f'its key is not the key of "{hello.name}".')
@@ -147,7 +146,7 @@ class Membership:
             return self._greet_again(node, hello, now_s)
         return self._greet_rival(node, peer, hello, now_s)
 
-    def _greet_again(self, node: int, hello: Hello, now_s: float) -> list[Action]:
+    def _greet_again(self, node: int, hello: messages.Hello, now_s: float) -> list[Action]:
         """A hello from the process that already runs as this node."""
         contact = self.contact(node)
         if self.members[node].status in USABLE and hello.holds == contact.hello.ticket:
@@ -159,7 +158,7 @@ class Membership:
             return self._join(node, contact.peer, hello, now_s)
         return []
 
-    def _greet_rival(self, node: int, peer: bytes, hello: Hello, now_s: float) -> list[Action]:
+    def _greet_rival(self, node: int, peer: bytes, hello: messages.Hello, now_s: float) -> list[Action]:
         """A hello from another process: the node's restart if the first stays quiet, and else a mistake."""
         member, first = self.members[node], self.contact(node)
         if member.rival is None or member.rival[0] != peer:
@@ -175,14 +174,14 @@ class Membership:
         member.rival = None
         return self._join(node, peer, hello, now_s)
 
-    def _join(self, node: int, peer: bytes, hello: Hello, now_s: float) -> list[Action]:
+    def _join(self, node: int, peer: bytes, hello: messages.Hello, now_s: float) -> list[Action]:
         actions = self.lose(node, "it restarted, or went silent for want of orders", is_alive=True)
         self.members[node].contact, self._node_by_peer[peer] = Contact(peer, hello, now_s), node
         self._apply(node, Event.JOINED)
         self._note_radio(node, hello)
         return actions
 
-    def _note_radio(self, node: int, hello: Hello) -> None:
+    def _note_radio(self, node: int, hello: messages.Hello) -> None:
         self._apply(node, Event.RADIO_READY if hello.problem is None else Event.RADIO_FAILED)
 
     def receive(self, peer: bytes, report: messages.Message, now_s: float) -> list[Action]:
@@ -191,11 +190,11 @@ class Membership:
         if node is None or (contact := self.contact(node)).hello.ticket != report.ticket:
             return []
         contact.seen_s = now_s
-        if isinstance(report, (Done, Fault)):
+        if isinstance(report, (messages.Done, messages.Fault)):
             return [Deliver(node, report)] if self.members[node].status in PRESENT else []
-        if isinstance(report, Goodbye):
+        if isinstance(report, messages.Goodbye):
             return self._let_go(node)
-        if isinstance(report, Asked):
+        if isinstance(report, messages.Asked):
             contact.asked, contact.waits_until_s = report, now_s + report.left_s
         return []
 
@@ -292,7 +291,7 @@ class Membership:
         return [Send(contact.peer, refusal)]
 
 
-def _refusal(peer: bytes, hello: Hello, reason: str) -> list[Action]:
+def _refusal(peer: bytes, hello: messages.Hello, reason: str) -> list[Action]:
     return [
         Announce(f"Refused a node: {reason}", only_once=True),
         Send(peer, messages.Refuse(hello.ticket, reason)),

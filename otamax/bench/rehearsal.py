@@ -1,11 +1,9 @@
 """What real radios would refuse of a scenario that simulated ones run, or do beyond what it asks."""
 
 from otamax.scenario.loader import Scenario
-from sdr_node.config.settings import RadioSettings
-from sdr_node.config.transmit_limits import Limits
+from sdr_node.config import Limits, RadioSettings
 from sdr_node.errors import RefusedError
-from sdr_node.radios import PLUTO_SCHEMES, check_uri
-from sdr_node.radios.pluto.settings import CALIBRATION_TONES_HZ, STOCK_TUNING_HZ, rx_gain_range_db
+from sdr_node.radios import CALIBRATION_TONES_HZ, PLUTO_SCHEMES, STOCK_TUNING_HZ, check_uri, rx_gain_range_db
 
 
 def radio_named_twice(names: list[str], uris: list[str | None]) -> str | None:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_node.config.settings import Value
-from sdr_node.runtime.commanded.messages import Done, Fault, Step
+from sdr_node.config import Value
+from sdr_node.runtime import messages
 from sdr_node.telemetry import OF_EACH_ELEMENT, Arrays
 
 
@@ -19,8 +19,8 @@ class Inbox:
 
     def __init__(self) -> None:
         self.seq = 0  # the latest order's number
-        self.replies: dict[int, Done] = {}  # by node
-        self.steps: dict[int, deque[Done]] = defaultdict(deque)  # free-running nodes' unread reports
+        self.replies: dict[int, messages.Done] = {}  # by node
+        self.steps: dict[int, deque[messages.Done]] = defaultdict(deque)  # free-running nodes' unread reports
         self.out_of_range: dict[int, Value] = {}  # this trial's readings that the range cannot carry
         self._runs: set[int] = set()  # the numbers of this trial's orders to run free
 
@@ -37,13 +37,13 @@ class Inbox:
             self._runs.add(self.seq)
         return self.seq
 
-    def take(self, node: int, reply: Done | Fault) -> Fault | None:
+    def take(self, node: int, reply: messages.Done | messages.Fault) -> messages.Fault | None:
         """Keep a reply that counts. Returns it instead if it is a fault, which may follow a first reply."""
-        if isinstance(reply, Step):
+        if isinstance(reply, messages.Step):
             if reply.seq in self._runs:
                 self.steps[node].append(reply)
         elif reply.seq == self.seq:
-            if isinstance(reply, Fault):
+            if isinstance(reply, messages.Fault):
                 if reply.reading is not None:
                     self.out_of_range[node] = reply.reading
                 return reply
@@ -72,7 +72,7 @@ def _is_finite(value: float | list[float]) -> bool:
 
 
 def collect_telemetry(
-    kind: type[Arrays], replies: Mapping[int, Done], nodes: int, value_shape: tuple[int, ...]
+    kind: type[Arrays], replies: Mapping[int, messages.Done], nodes: int, value_shape: tuple[int, ...]
 ) -> tuple[Arrays, list[int]]:
     """The replies as one `kind` of telemetry, and the nodes whose replies were malformed.
 

@@ -20,12 +20,11 @@ from otamax.formats.limits import MAX_PROCESSES
 from otamax.scenario.derive import check_protocol, check_size
 from otamax.scenario.loader import Scenario
 from otamax.scenario.user_fading import check_fading
-from sdr_node.config.settings import MAX_NODES
-from sdr_node.config.transmit_limits import Limits
+from sdr_node.config import MAX_NODES, Limits
 from sdr_node.errors import RefusedError
-from sdr_node.host.system import ENDING_SIGNALS
+from sdr_node.host import system
 from sdr_node.radios import PLUTO_SCHEMES, check_uri
-from sdr_node.runtime.commanded import messages
+from sdr_node.runtime import messages
 
 Say = Callable[[str], None]
 C = TypeVar("C", bound=Controller)
@@ -120,7 +119,9 @@ def check_bench(scenario: Scenario, where: Local | Remote) -> None:
 def _undisturbed() -> Iterator[None]:
     """Ignore Ctrl-C and its like within, so that a second one cannot cut short the powering down."""
     numbers = (
-        (signal.SIGINT, *ENDING_SIGNALS) if threading.current_thread() is threading.main_thread() else ()
+        (signal.SIGINT, *system.ENDING_SIGNALS)
+        if threading.current_thread() is threading.main_thread()
+        else ()
     )
     handlers = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
     try:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import TypeVar
 
-from sdr_node.radios.base import MARKS, Device
+from sdr_node.radios import MARKS, Device
 
 Key = TypeVar("Key")
 

@@ -16,8 +16,8 @@ from otamax.engine.result import Result
 from otamax.engine.run.readings import as_asked
 from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.errors import InputError
-from sdr_node.config.question import Question, digest
-from sdr_node.runtime.commanded.messages import Asked
+from sdr_node.config import Question, digest
+from sdr_node.runtime import messages
 
 LEAST_RESERVE_S = 2.0  # before the first robot's timeout, in which a question without the late ones can run
 RESERVE_TRIALS = 2  # and as many times the last question's duration
@@ -83,7 +83,7 @@ class _Scheduler:
             self._controller.carry_out(self._membership.decline(request, latest, reason))
         return reason is not None
 
-    def _fault_of(self, asked: Asked) -> str | None:
+    def _fault_of(self, asked: messages.Asked) -> str | None:
         """Why this controller cannot run a question, if it cannot."""
         question, nodes = asked.question, len(self._scenario.nodes)
         if asked.names != self._names or any(node >= nodes for node in question.without):

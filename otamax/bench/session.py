@@ -15,7 +15,7 @@ from otamax.errors import BenchError, InputError
 from otamax.scenario.loader import Scenario
 from otamax.scenario.world import World
 from otamax.words import radio_kinds
-from sdr_node.runtime.commanded.messages import HEARTBEAT_S
+from sdr_node.runtime import messages
 
 T = TypeVar("T")
 
@@ -66,7 +66,7 @@ class BenchSession(Session):
 
     def _keep_alive(self) -> None:
         """The thread that sends heartbeats, and silences the radios, while the caller is busy elsewhere."""
-        while not self._closing.wait(HEARTBEAT_S / 4):
+        while not self._closing.wait(messages.HEARTBEAT_S / 4):
             with self._turn, suppress(BenchError, InputError):  # the next step meets it again
                 if time.monotonic() - self._idle_since_s > _PAUSE_S:
                     self.nodes.pause()

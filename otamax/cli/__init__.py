@@ -9,7 +9,7 @@ import typer
 
 from otamax.cli import bench_setup, node, records, running, studies
 from otamax.cli.exits import guarded
-from sdr_node.host.system import ENDING_SIGNALS
+from sdr_node.host import system
 
 app = typer.Typer(
     add_completion=False,
@@ -47,7 +47,7 @@ def main() -> None:
     """The entry point of `otamax`."""
     # The matrices here are small, and threads only get in each other's way. This must precede numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for number in ENDING_SIGNALS:
+    for number in system.ENDING_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda number, _: sys.exit(128 + number))  # unwinding silences the radios
     guarded("otamax", lambda: app(prog_name="otamax"))

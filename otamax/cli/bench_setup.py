@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from otamax.cli import options as o
 from otamax.errors import BenchError, InputError
-from sdr_node.host.garbage_collection import lasting_imports
+from sdr_node.host import lasting_imports
 
 
 def init(
@@ -121,7 +121,7 @@ def doctor(
     from otamax.bench.doctor.examine import examine
     from otamax.bench.run import Local, Remote
     from otamax.cli import console
-    from sdr_node.host.access import DEFAULT_ADDRESS
+    from sdr_node.host import DEFAULT_ADDRESS
 
     where: Local | Remote = Local.from_flags(radios, max_tx_gain_db, allow_band)
     if bind is not None or keys is not None:
@@ -167,7 +167,7 @@ def keys(
     from otamax.bench.keys import make_keys
     from otamax.cli import console
     from otamax.words import list_some
-    from sdr_node.host.access import key_file
+    from sdr_node.host import key_file
 
     made = make_keys(out, names := o.read_scenario(path).names)
     console.show(f"Made keys for {list_some(made)} in {out}" if made else f"{out} already has every key.")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NoReturn
 from channel_sim.servers.pluto.firmware import FIRMWARE, LATEST
 from otamax.cli.exits import guarded
 from otamax.errors import BenchError, InputError
-from sdr_node.host.garbage_collection import lasting_imports
+from sdr_node.host import lasting_imports
 
 if TYPE_CHECKING:
     from channel_sim.models.medium import Medium
@@ -77,7 +77,7 @@ def _serve(arguments: argparse.Namespace) -> None:
         from otamax.scenario.loader import load_with
         from otamax.scenario.loading.changes import parse_change
         from otamax.scenario.world import World
-        from sdr_node.cli import stop_on_signals
+        from sdr_node.host import stop_on_signals
 
     scenario = load_with(arguments.scenario, [parse_change(text, "--set") for text in arguments.set])
     scenario = structs.replace(scenario, source=arguments.source or scenario.source)

@@ -9,7 +9,7 @@ from typer import Exit, Option
 
 from otamax.cli import options as o
 from otamax.errors import InputError
-from sdr_node.host.garbage_collection import lasting_imports
+from sdr_node.host import lasting_imports
 
 _REPLAYABLE = ("guard", "tolerance", "receiver")
 
@@ -50,7 +50,7 @@ def replay(
         from otamax.record.reader import read_run, scenario_of
         from otamax.scenario.loading.changes import parse_change
         from sdr_node.errors import RefusedError
-        from sdr_node.protocols.registry import protocol_for
+        from sdr_node.protocols import protocol_for
 
     for change in changes or ():
         if change.partition("=")[0].partition(".")[0].strip().lower() not in _REPLAYABLE:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from otamax.cli import options as o
-from sdr_node.host.garbage_collection import lasting_imports
+from sdr_node.host import lasting_imports
 
 if TYPE_CHECKING:
     from otamax.bench.run import Local, Remote

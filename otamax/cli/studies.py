@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from otamax.cli import options as o
-from sdr_node.host.garbage_collection import lasting_imports
+from sdr_node.host import lasting_imports
 
 Count = Annotated[int, Option(min=1, metavar="N", help="Trials for each setting.")]
 

@@ -9,13 +9,10 @@ from otamax.errors import BenchError, InputError
 from otamax.formats.text.words import suggest
 from otamax.scenario.derive import as_value, check_protocol, rules_of, values_of
 from otamax.scenario.loader import Scenario
-from sdr_node.config.settings import Value
-from sdr_node.config.transmit_limits import Limits
+from sdr_node.config import Limits, Value
 from sdr_node.errors import NodeError, RadioError, RefusedError
-from sdr_node.runtime.autonomous.timed_run import TimedRun
-from sdr_node.runtime.node_options import NodeOptions
-from sdr_node.values.flags import source_from_flags
-from sdr_node.values.numbers import parse_flag
+from sdr_node.runtime import NodeOptions, TimedRun
+from sdr_node.values import parse_flag, source_from_flags
 
 _MOST_SECONDS = 366 * 86400
 

@@ -7,8 +7,8 @@ from typing import Any
 from otamax.client.node import Node
 from otamax.errors import InputError
 from otamax.formats.text.words import shorten
-from sdr_node.config.settings import Value
-from sdr_node.values.numbers import parse_value
+from sdr_node.config import Value
+from sdr_node.values import parse_value
 
 KEYS = ("value", "objective", "number", "without", "timeout_s")
 

@@ -23,11 +23,10 @@ from otamax.formats.text.words import shorten, suggest_node
 from otamax.scenario.derive import check_protocol, protocol_of, rules_of
 from otamax.scenario.loader import Scenario, load_scenario
 from otamax.words import list_some
-from sdr_node.config.question import MAX_NUMBER, Question
-from sdr_node.config.transmit_limits import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
+from sdr_node.config import DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, MAX_NUMBER, Limits, Question
 from sdr_node.errors import RefusedError
-from sdr_node.host.access import DEFAULT_ADDRESS
-from sdr_node.values.program_messages import Ask, QuestionProgress, RobotConfig
+from sdr_node.host import DEFAULT_ADDRESS
+from sdr_node.values import program_messages
 
 MAX_TIMEOUT_S = 86_400
 
@@ -62,7 +61,7 @@ class Answer:
 class Node:
     """One robot's node. Make it with `otamax.join`. Leaving its `with` block, or `close`, powers it down."""
 
-    def __init__(self, scenario: Scenario, config: RobotConfig) -> None:
+    def __init__(self, scenario: Scenario, config: program_messages.RobotConfig) -> None:
         self._scenario, self._joining = scenario, config
         self._grid = protocol_of(scenario).grid_for(config.rules)
         self._number = 0  # of the next question
@@ -101,7 +100,7 @@ class Node:
             seconds = self._checked_timeout_s(timeout_s)
             self._number = question.number + 1
             values = checked if isinstance(checked, tuple) else (checked,)
-            ask = Ask(question, values, seconds, began_s + seconds)
+            ask = program_messages.Ask(question, values, seconds, began_s + seconds)
             return self._answer(ask, self._wait_for(ask))
         finally:
             self._asking.release()
@@ -134,18 +133,18 @@ class Node:
             )
         return float(given)
 
-    def _wait_for(self, ask: Ask) -> QuestionProgress:
+    def _wait_for(self, ask: program_messages.Ask) -> program_messages.QuestionProgress:
         number, others = ask.question.number, self._joining.others(ask.question)
         if not others:
-            return QuestionProgress(number, number, [], proved=True)
+            return program_messages.QuestionProgress(number, number, [], proved=True)
         progress = self._processes[-1].ask(ask)
         if self._processes[-1].has_ended and self._closer.alive and not (progress and progress.is_final):
             progress = self._ask_a_new_process(ask)
-        return progress or QuestionProgress(
+        return progress or program_messages.QuestionProgress(
             number, number, others, reason="The node had not taken a step yet."
         )
 
-    def _ask_a_new_process(self, ask: Ask) -> QuestionProgress | None:
+    def _ask_a_new_process(self, ask: program_messages.Ask) -> program_messages.QuestionProgress | None:
         """Replace a process that has ended. If the new one ends too, wait, or the count would run away."""
         with suppress(BenchError):
             self._processes[:] = [NodeProcess(self._joining)]
@@ -154,11 +153,11 @@ class Node:
             return progress
         time.sleep(max(ask.deadline_s - time.monotonic(), 0))
         number = ask.question.number
-        return QuestionProgress(
+        return program_messages.QuestionProgress(
             number, number, self._joining.others(ask.question), reason=process.exit_reason
         )
 
-    def _answer(self, ask: Ask, progress: QuestionProgress) -> Answer:
+    def _answer(self, ask: program_messages.Ask, progress: program_messages.QuestionProgress) -> Answer:
         """The answer by name and shape. An element that the node has not come to keeps the robot's value."""
         names, unreached = self._joining.names, np.array(ask.values[len(progress.values) :])
         values = progress.values + (unreached if self._grid is None else self._grid.snap(unreached)).tolist()
@@ -238,7 +237,7 @@ def join(
         raise InputError(f"{team.source}: {error}") from error
     return Node(
         team,
-        RobotConfig(
+        program_messages.RobotConfig(
             tuple(team.names),
             index,
             str(uri),

@@ -6,37 +6,30 @@ import time
 
 from otamax.bench.child_process import START_S, STOP_S, ChildProcess, silence_left_radio
 from otamax.errors import BenchError, InputError
-from sdr_node.runtime.autonomous.questions import MOST_LINGER_S
-from sdr_node.values.program_messages import (
-    Ask,
-    Failed,
-    Leave,
-    Outbox,
-    QuestionProgress,
-    Ready,
-    RobotConfig,
-    unpack,
-)
+from sdr_node.runtime import MOST_LINGER_S
+from sdr_node.values import program_messages
 
 
 class NodeProcess:
     """The program's end of the pipes to its node. Making one returns at once, or raises BenchError."""
 
-    def __init__(self, config: RobotConfig) -> None:
+    def __init__(self, config: program_messages.RobotConfig) -> None:
         self._uri = config.uri
         self._changed = threading.Condition()
-        self._progress: QuestionProgress | None = None
-        self._failure: Failed | None = None
+        self._progress: program_messages.QuestionProgress | None = None
+        self._failure: program_messages.Failed | None = None
         self._is_ready = self.has_ended = False
         self._child = ChildProcess("sdr_node.runtime.robot_process", pipes_output=True)
         assert self._child.process.stdin is not None
-        self._outbox = Outbox(self._child.process.stdin, first=config)
+        self._outbox = program_messages.Outbox(self._child.process.stdin, first=config)
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
         assert self._child.process.stdout is not None
         with self._child.process.stdout as pipe:
-            for message in unpack(pipe, Ready | Failed | QuestionProgress):
+            for message in program_messages.unpack(
+                pipe, program_messages.Ready | program_messages.Failed | program_messages.QuestionProgress
+            ):
                 self._take(message)
         self._child.process.wait()
         if self._is_ready and self._child.may_have_left_radio_on:
@@ -46,13 +39,15 @@ class NodeProcess:
             self.has_ended = True
             self._changed.notify_all()
 
-    def _take(self, message: Ready | Failed | QuestionProgress) -> None:
+    def _take(
+        self, message: program_messages.Ready | program_messages.Failed | program_messages.QuestionProgress
+    ) -> None:
         with self._changed:
-            if isinstance(message, Failed):
+            if isinstance(message, program_messages.Failed):
                 self._failure = message
             else:
                 self._is_ready = True
-                self._progress = message if isinstance(message, QuestionProgress) else None
+                self._progress = message if isinstance(message, program_messages.QuestionProgress) else None
             self._changed.notify_all()
 
     @property
@@ -73,10 +68,10 @@ class NodeProcess:
             raise InputError(self.exit_reason)
         raise BenchError(self.exit_reason)
 
-    def ask(self, ask: Ask) -> QuestionProgress | None:
+    def ask(self, ask: program_messages.Ask) -> program_messages.QuestionProgress | None:
         """What the node knows once it has the answer, has ended, or is out of time; None if nothing."""
 
-        def progress() -> QuestionProgress | None:
+        def progress() -> program_messages.QuestionProgress | None:
             latest = self._progress
             return latest if latest is not None and latest.number == ask.question.number else None
 
@@ -90,7 +85,7 @@ class NodeProcess:
 
     def close(self) -> None:
         """End the node. If this is interrupted, it still powers down."""
-        self._outbox.send(Leave())
+        self._outbox.send(program_messages.Leave())
         self._child.resume()
         self._child.reap(time.monotonic() + MOST_LINGER_S + STOP_S)
         with self._changed:

@@ -7,10 +7,9 @@ from baseband.arrays import Bools, Floats, Samples
 from channel_sim.models.topology import Topology
 from otamax.engine.result import Result
 from otamax.scenario.world import Scene
-from sdr_node.config.settings import Rules
-from sdr_node.link.calibration import Cue
-from sdr_node.link.transceiver import Keep
-from sdr_node.radios.base import SelfTest
+from sdr_node.config import Rules
+from sdr_node.link import Cue, Keep
+from sdr_node.radios import SelfTest
 from sdr_node.telemetry import Arrays, RoundTelemetry
 
 SPECTRUM_ROUNDS = 16  # the first of a trial, in which a capture is sought that shows another node's signal

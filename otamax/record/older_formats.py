@@ -7,8 +7,8 @@ from otamax.formats.text.tree import Item
 from otamax.scenario.derive import has_fixed_frame, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.loading.changes import Change
-from sdr_node.modems.packets import PacketModem
-from sdr_node.protocols.traits import StateKind
+from sdr_node.modems import PacketModem
+from sdr_node.protocols import StateKind
 
 REPLAYS_ALL_OLDER = "otamax 0.5 (commit da7af85)"
 """The release that replays every record up to format 5."""

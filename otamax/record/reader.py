@@ -28,7 +28,7 @@ from otamax.scenario.loader import Scenario, load_with
 from otamax.scenario.loading.changes import Change
 from otamax.scenario.world import given_positions
 from otamax.words import goal_word
-from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.protocols import BUILT_IN
 
 _INDEX = ("trial", "round", "node")
 

@@ -33,9 +33,9 @@ from otamax.record.scenes import time_in
 from otamax.scenario.derive import as_array, frame_samples_of, protocol_of, topology_of
 from otamax.scenario.loader import Scenario
 from otamax.words import radio_kinds
-from sdr_node.config.settings import Rules
+from sdr_node.config import Rules
 from sdr_node.errors import RefusedError
-from sdr_node.link.transceiver import Keep
+from sdr_node.link import Keep
 from sdr_node.telemetry import RoundTelemetry
 
 

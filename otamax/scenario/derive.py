@@ -19,12 +19,10 @@ from otamax.scenario.model import Settings
 from otamax.scenario.user_fading import Fail, fading_model_of, refuse
 from otamax.scenario.world import World
 from otamax.words import list_some
-from sdr_node.config.settings import Rules, Value
+from sdr_node.config import Rules, Value
 from sdr_node.errors import RefusedError, RuleError, place_of
-from sdr_node.modems.base import FrameFormat
-from sdr_node.protocols.base import Protocol
-from sdr_node.protocols.in_turn import frames_of
-from sdr_node.protocols.registry import protocol_for
+from sdr_node.modems import FrameFormat
+from sdr_node.protocols import Protocol, frames_of, protocol_for
 
 NO_FIXED_FRAME = (
     "`frame.layout: fixed` runs only up to release 0.5. Remove that key, or write `shuffled` for the "

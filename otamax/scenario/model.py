@@ -11,8 +11,7 @@ from msgspec import Meta, Struct, structs
 from channel_sim.config import ChannelConfig, Decibels
 from otamax.formats.tables.positions import Origin
 from otamax.formats.timetable import Timetables
-from sdr_node.config import settings
-from sdr_node.config.settings import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings
+from sdr_node.config import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings, settings
 
 
 class NodeSettings(Struct, frozen=True, omit_defaults=True):

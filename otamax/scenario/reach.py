@@ -9,8 +9,8 @@ from channel_sim.models.topology import Topology
 from otamax.scenario.derive import protocol_of, topology_of
 from otamax.scenario.model import Settings
 from otamax.words import describe_parts
-from sdr_node.modems.base import Modem
-from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.modems import Modem
+from sdr_node.protocols import BUILT_IN
 
 S = TypeVar("S", bound=Settings)
 

@@ -12,7 +12,7 @@ from channel_sim.models.fading_model import FadingModel, Links
 from otamax.errors import InputError
 from otamax.scenario.model import Settings
 from sdr_node.errors import RefusedError, describe_crash, fault_of_constructor, place_of
-from sdr_node.protocols.registry import find_class
+from sdr_node.protocols import find_class
 
 Fail = Callable[[str], NoReturn]
 

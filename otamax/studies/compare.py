@@ -7,8 +7,7 @@ from otamax.scenario.loader import Scenario
 from otamax.studies.measure import Job, Row, measure
 from otamax.studies.pool import run_all
 from otamax.studies.statistics import summarise
-from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.protocols.traits import StateKind
+from sdr_node.protocols import BUILT_IN, StateKind
 
 _COMPARED = {name: kind for name, kind in BUILT_IN.items() if not kind.takes_readings()}
 

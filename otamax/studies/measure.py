@@ -12,7 +12,7 @@ from otamax.engine.result import furthest, judged_states
 from otamax.engine.run.simulator import Level, simulate_trial
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
-from sdr_node.protocols.traits import Ending
+from sdr_node.protocols import Ending
 from sdr_node.telemetry import RoundTelemetry
 
 Row = dict[str, Any]

@@ -20,8 +20,7 @@ from loky import ProcessPoolExecutor
 
 from otamax.engine.threads import cores
 from otamax.errors import BenchError, InputError
-from sdr_node.host.garbage_collection import lasting_imports
-from sdr_node.host.system import ENDING_SIGNALS, wait_for_end_of_parent
+from sdr_node.host import lasting_imports, system
 
 _WAKE_S = 0.5  # on Windows, Ctrl-C does not interrupt a wait
 _QUEUED = 4  # tasks for each worker, so that none waits while an earlier task is awaited
@@ -37,7 +36,7 @@ def _prepare_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:
-        wait_for_end_of_parent(parent)
+        system.wait_for_end_of_parent(parent)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
@@ -49,7 +48,9 @@ def _prepare_worker(parent: int) -> None:
 def _signals_wait() -> Iterator[None]:
     """Holds signals back until the block ends, since their exception would leave the pool half changed."""
     in_main = threading.current_thread() is threading.main_thread()
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, *ENDING_SIGNALS) if in_main}
+    handlers = {
+        number: signal.getsignal(number) for number in (signal.SIGINT, *system.ENDING_SIGNALS) if in_main
+    }
     handlers = {number: handler for number, handler in handlers.items() if callable(handler)}
     arrived: list[int] = []
     for number in handlers:

@@ -22,7 +22,7 @@ from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.user_fading import fading_class_of
 from otamax.words import list_some
-from sdr_node.protocols.registry import BUILT_IN, installed, lend
+from sdr_node.protocols import BUILT_IN, installed, lend
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ import signal
 import threading
 from queue import SimpleQueue
 
-from sdr_node.host.system import ENDING_SIGNALS
+from sdr_node.host.system import ENDING_SIGNALS, wait_for_end_of_input
 
 
 def set_on_signals(stopping: threading.Event) -> list[int]:
@@ -27,3 +27,15 @@ def set_on_signals(stopping: threading.Event) -> list[int]:
         if number in (signal.SIGINT, signal.SIGTERM) or not is_ignored:
             signal.signal(number, handle)
     return caught
+
+
+def stop_on_signals(stopping: threading.Event, attached: bool) -> None:
+    """Set `stopping` on a signal or, if `attached`, when the parent's end of standard input closes."""
+    set_on_signals(stopping)
+
+    def watch() -> None:
+        wait_for_end_of_input()
+        stopping.set()
+
+    if attached:
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,1 +1,6 @@
 """Consensus protocols: state machines with no I/O, each written once for every level."""
+
+import lazy_loader
+
+# `__init__.pyi` lists what otamax may use of this package.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,5 +1,6 @@
 """Radios behind one small interface, and the drivers of the Pluto and of the simulated channel."""
 
-from sdr_node.radios.registry import PLUTO_SCHEMES, check_form, check_uri, open_radio
+import lazy_loader
 
-__all__ = ["PLUTO_SCHEMES", "check_form", "check_uri", "open_radio"]
+# `__init__.pyi` lists what otamax may use of this package.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -22,7 +22,7 @@ from otamax.words import (
     provenance,
     radio_kinds,
 )
-from sdr_node.radios.base import SelfTest
+from sdr_node.radios import SelfTest
 
 _GOOD_SNR_DB = 15.0
 _MOST_SELF_INTERFERENCE_DB = 35.0

@@ -22,7 +22,7 @@ from otamax.scenario.saving import save_scenario
 from otamax.words import list_some
 from sdr_node.errors import RefusedError
 from sdr_node.host import system
-from sdr_node.radios.pluto.iio_errors import USE_USB
+from sdr_node.radios import USE_USB
 
 _AGAIN = "Follow that advice, then run the doctor again."
 _ONE_NAME_EACH = (

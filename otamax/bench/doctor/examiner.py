@@ -13,7 +13,7 @@ from otamax.bench.link import ControlLink
 from otamax.errors import BenchError
 from otamax.scenario.derive import rules_of
 from otamax.scenario.loader import Scenario
-from sdr_node.runtime.commanded import messages
+from sdr_node.runtime import messages
 
 
 class NobodyLeftError(BenchError):

@@ -4,7 +4,7 @@ import math
 
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
-from sdr_node.protocols.base import MORE_ROUNDS
+from sdr_node.protocols import MORE_ROUNDS
 
 _MOST_SNR_DB = 70.0  # that a scenario takes; the simulated converter clips soon after
 

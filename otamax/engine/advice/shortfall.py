@@ -14,7 +14,7 @@ from otamax.scenario.derive import crystals_err, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import dependable, usable
 from otamax.words import TRY_HALF_DUPLEX, describe_parts, name_some
-from sdr_node.protocols.traits import Ending
+from sdr_node.protocols import Ending
 
 _MISSING_DB = -40.0  # advice calls a link below this SNR missing, and not weak: no setting makes up for it
 _ANALOG_MARGIN_DB = 10.0  # below this, one hop alone costs the analog protocols about 1% of the range

@@ -8,8 +8,7 @@ from otamax.engine.advice.shortfall import Shortfall
 from otamax.engine.verdict.judge import Element, Judge
 from otamax.scenario.reach import hops_across, usable
 from otamax.words import IDLE_MOTION, SELF_CHANGE_ADVICE, after_self_test, name_some
-from sdr_node.protocols.base import DEFAULT_GUARD, MORE_ROUNDS, Outcome
-from sdr_node.protocols.traits import Ending, StateKind
+from sdr_node.protocols import DEFAULT_GUARD, MORE_ROUNDS, Ending, Outcome, StateKind
 
 _ROUNDS_TO_LISTEN = 12  # fewer in a row may be sent by chance
 _FOREIGN_SENDER = (

@@ -14,9 +14,9 @@ from otamax.formats.json_arrays import as_json_lists
 from otamax.scenario.derive import crystals_err, frames_in, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.words import name_some
-from sdr_node.link.calibration import Cue, turns_in_a_look
-from sdr_node.modems.base import FrameFormat
-from sdr_node.protocols.traits import Ending
+from sdr_node.link import Cue, turns_in_a_look
+from sdr_node.modems import FrameFormat
+from sdr_node.protocols import Ending
 from sdr_node.telemetry import AlignTelemetry, Arrays, GainTelemetry, NoiseTelemetry, SurveyTelemetry
 
 OCCUPIED_DB = 14.0  # a bin this far over the floor, or a floor that moves by `UNSTEADY_DB`, is an interferer

@@ -12,7 +12,7 @@ from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import hops_across, usable
 from otamax.scenario.world import World
-from sdr_node.config.settings import MAX_NODES
+from sdr_node.config import MAX_NODES
 
 _LOOKS_AHEAD = 12  # spread over the trial, and closer together at its start
 

@@ -20,9 +20,8 @@ from otamax.errors import InputError
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
 from sdr_node.errors import RefusedError
-from sdr_node.modems.base import Modem, Outgoing
-from sdr_node.protocols.registry import BUILT_IN
-from sdr_node.protocols.runner import ProtocolRunner
+from sdr_node.modems import Modem, Outgoing
+from sdr_node.protocols import BUILT_IN, ProtocolRunner
 from sdr_node.telemetry import RoundTelemetry, filled
 
 _LEAST_ROUNDS, _MOST_ROUNDS = 3, 200  # between these, the check goes on while it has time

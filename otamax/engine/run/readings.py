@@ -14,7 +14,7 @@ from otamax.formats.text.words import shorten, suggest_node
 from otamax.scenario.derive import as_array, check_protocol
 from otamax.scenario.loader import Scenario
 from otamax.words import list_some
-from sdr_node.config.settings import MAX_ELEMENTS, Value
+from sdr_node.config import MAX_ELEMENTS, Value
 from sdr_node.errors import outside_range, wrong_length
 
 Values = Mapping[str, Any] | Iterable[Any]  # each a number, a vector or None

@@ -30,11 +30,10 @@ from otamax.scenario.derive import (
 from otamax.scenario.loader import Scenario
 from otamax.scenario.user_fading import check_fading, fading_model_of
 from otamax.scenario.world import World
-from sdr_node.config.settings import Rules
-from sdr_node.link.calibration import Cue
-from sdr_node.link.transceiver import Keep, Transceiver
-from sdr_node.protocols.in_turn import Runner, runner_for
-from sdr_node.radios.base import Radio, SelfTest
+from sdr_node.config import Rules
+from sdr_node.link import Cue, Keep, Transceiver
+from sdr_node.protocols import Runner, runner_for
+from sdr_node.radios import Radio, SelfTest
 from sdr_node.telemetry import Arrays, RoundTelemetry
 
 Level = Literal["ideal", "iq"]

@@ -22,7 +22,7 @@ from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import frames_in, protocol_of, rules_of, takes_no_readings, values_of
 from otamax.words import may_be_real, name_some
 from sdr_node.errors import RefusedError
-from sdr_node.protocols.traits import Ending
+from sdr_node.protocols import Ending
 from sdr_node.telemetry import RoundTelemetry
 
 T = TypeVar("T")

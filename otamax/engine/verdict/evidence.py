@@ -11,7 +11,7 @@ from otamax.engine.verdict.partitions import Partitions, parts_among
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import usable
 from otamax.words import TRY_HALF_DUPLEX, name_some
-from sdr_node.radios.base import SelfTest
+from sdr_node.radios import SelfTest
 from sdr_node.telemetry import RoundTelemetry
 
 _CLIPPED = 1e-3  # of a capture's samples: worth a warning

@@ -12,8 +12,7 @@ from otamax.engine.verdict.evidence import Evidence
 from otamax.engine.verdict.tracker import Tracker
 from otamax.scenario.derive import protocol_of, rules_of
 from otamax.scenario.loader import Scenario
-from sdr_node.protocols.base import Outcome
-from sdr_node.protocols.traits import StateKind
+from sdr_node.protocols import Outcome, StateKind
 from sdr_node.telemetry import RoundTelemetry
 
 _DEFAULT_TOLERANCE = {"ideal": 1e-9, "iq": 0.02, "bench": 0.02}  # of the range

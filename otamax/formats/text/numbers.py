@@ -10,7 +10,7 @@ from decimal import Decimal
 from otamax.errors import InputError
 from otamax.formats.text.units import KEY_UNITS, Quantity, Unit, plain_unit
 from otamax.formats.text.words import shorten
-from sdr_node.values.numbers import comma_may_mark_thousands, leading_number
+from sdr_node.values import comma_may_mark_thousands, leading_number
 
 BLANKS = frozenset(("", "-", "–", "—"))
 NO_READING = BLANKS.union(("nan", "na", "n/a", "<na>", "none", "null", "-inf", "unavailable", "unknown"))

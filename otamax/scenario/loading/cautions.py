@@ -13,7 +13,7 @@ from otamax.scenario.derive import NO_FIXED_FRAME, frame_samples_of, has_fixed_f
 from otamax.scenario.model import PathLoss, Settings
 from otamax.scenario.world import given_positions
 from otamax.words import IDLE_MOTION, list_some
-from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.protocols import BUILT_IN
 
 _TINY_SHARE = 0.01  # of the distance at which links change
 _MOST_DEGREES = 360

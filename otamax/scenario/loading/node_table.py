@@ -16,7 +16,7 @@ from otamax.formats.text.reader import Reader
 from otamax.formats.text.tree import Item, from_python
 from otamax.formats.text.words import did_you_mean, shorten
 from otamax.scenario.loading.vectors import value_reader
-from sdr_node.config.settings import MAX_NODES
+from sdr_node.config import MAX_NODES
 
 _RARER_NAMES = ("mote", "moteid", "mote_id", "nodeid", "node_id", "sensor", "sensorid", "sensor_id")
 NAME = Column("name", [["name"], ["id", "node", "mac"], _RARER_NAMES, [INDEX_OF_NAMES]], holds_names=True)

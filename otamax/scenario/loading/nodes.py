@@ -12,7 +12,7 @@ from otamax.formats.text.words import node_name, numbered, shorten
 from otamax.scenario.loading.listed_values import named, with_values
 from otamax.scenario.loading.node_table import NodeTable
 from otamax.scenario.model import NodeSettings
-from sdr_node.config.settings import MAX_NODES
+from sdr_node.config import MAX_NODES
 from sdr_node.errors import RefusedError, any_outside
 from sdr_node.radios import check_form, check_uri
 

@@ -14,7 +14,7 @@ from otamax.formats.text.schema import convert
 from otamax.formats.text.tree import Item
 from otamax.formats.text.words import did_you_mean, quote_some, shorten
 from otamax.scenario.model import Settings, TopologySettings
-from sdr_node.protocols.registry import BUILT_IN, installed, unknown_protocol
+from sdr_node.protocols import BUILT_IN, installed, unknown_protocol
 
 S = TypeVar("S", bound=Settings)
 

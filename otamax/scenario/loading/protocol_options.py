@@ -5,7 +5,7 @@ import difflib
 from otamax.formats.text.tree import Item
 from otamax.formats.text.words import shorten
 from otamax.scenario.model import Settings
-from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.protocols import BUILT_IN
 
 
 def check_options(scenario: Settings, place: Item, is_stored: bool) -> list[str]:

@@ -27,7 +27,7 @@ from otamax.scenario.loading.vectors import count_elements
 from otamax.scenario.model import KEYS, AsGiven, LinkOrigin, NodeSettings
 from otamax.scenario.reach import with_partition_warning
 from otamax.words import list_some
-from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.protocols import BUILT_IN
 
 _FIRST_TIME = AsGiven()
 

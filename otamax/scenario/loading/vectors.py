@@ -8,9 +8,9 @@ from otamax.formats.tables.columns import Column
 from otamax.formats.tables.table import Field, Table
 from otamax.formats.text.tree import Item
 from otamax.scenario.model import NodeSettings, Settings
-from sdr_node.config.settings import Value
+from sdr_node.config import Value
 from sdr_node.errors import wrong_length
-from sdr_node.values.numbers import parse_vector
+from sdr_node.values import parse_vector
 
 _ValueReader = Callable[[list[str], int, str], Value | None]  # from a row's cells, its line, and whose it is
 

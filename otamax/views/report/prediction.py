@@ -12,7 +12,7 @@ from otamax.errors import InputError
 from otamax.record.reader import StoredRun, all_moments, readings_of
 from otamax.scenario.derive import frame_samples_of, has_fixed_frame
 from otamax.scenario.loader import Scenario, build_scenario
-from sdr_node.protocols.registry import BUILT_IN
+from sdr_node.protocols import BUILT_IN
 
 _MOST_TRIALS, _MOST_SAMPLES = 20, 6e7  # a few seconds of work
 

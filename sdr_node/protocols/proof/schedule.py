@@ -7,7 +7,7 @@ from sdr_node.config.settings import Duplex
 
 
 @dataclass(frozen=True)
-class Schedule:
+class FrameSchedule:
     """The kinds of the first frames, and of those that then repeat."""
 
     opening: str
@@ -21,15 +21,15 @@ class Schedule:
 ONE_BLOCK = {
     # The first five frames settle a small, fully connected network. One that is still at it has hops, which
     # the value must cross before any ACK counts. The ACKs cross the network twice, and the value once.
-    "full": Schedule("VVAVAVVVA", "VAA"),
+    "full": FrameSchedule("VVAVAVVVA", "VAA"),
     # Fully connected, the ACKs take three frames: some send, the others add theirs, and the first say that
     # all are there. A value takes about two frames for each hop.
-    "half": Schedule("VVVAAAVAAA" + "V" * 7, "VAAA"),
+    "half": FrameSchedule("VVVAAAVAAA" + "V" * 7, "VAAA"),
 }
 MOST_ACK_ROUNDS_IN_A_ROW = 4  # between two value frames, where there are many blocks
 
 
-def single_value_schedule(blocks: int, duplex: Duplex = "full") -> Schedule:
+def single_value_schedule(blocks: int, duplex: Duplex = "full") -> FrameSchedule:
     """The short schedule, for one element.
 
     A block whose round comes before its nodes hold the maximum waits a whole turn for its next. So with
@@ -38,7 +38,7 @@ def single_value_schedule(blocks: int, duplex: Duplex = "full") -> Schedule:
     if blocks == 1:
         return ONE_BLOCK[duplex]
     value_frames = (2 + blocks.bit_length()) * (1 if duplex == "full" else 2)
-    return Schedule("V" * value_frames, "A" * min(blocks + 1, MOST_ACK_ROUNDS_IN_A_ROW) + "V")
+    return FrameSchedule("V" * value_frames, "A" * min(blocks + 1, MOST_ACK_ROUNDS_IN_A_ROW) + "V")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ _FULLY_CONNECTED_TRIES = 3
 _MOST_HOPS_TO_AWAIT = 20  # `hops` may be far too high, and the opening must end well within the patience
 
 
-def vector_schedule(setup: Setup, blocks: int) -> Schedule:
+def vector_schedule(setup: Setup, blocks: int) -> FrameSchedule:
     """The schedule for several elements. An ACK counts only once all are right, which takes longer."""
     sweep, needs = "V" * setup.turns, _VECTOR_NEEDS[setup.duplex]
     further = setup.hops - 1 + (blocks - 1).bit_length()
@@ -65,10 +65,10 @@ def vector_schedule(setup: Setup, blocks: int) -> Schedule:
     if further == 0:
         opening += ("A" * needs.first_ack_rounds + sweep) * _FULLY_CONNECTED_TRIES
     ack_rounds = min(max(needs.later_ack_rounds, blocks + 1) * setup.turns, _MOST_VECTOR_ACK_ROUNDS_IN_A_ROW)
-    return Schedule(opening, "A" * ack_rounds + sweep)
+    return FrameSchedule(opening, "A" * ack_rounds + sweep)
 
 
-def schedule_for(setup: Setup, blocks: int) -> Schedule:
+def schedule_for(setup: Setup, blocks: int) -> FrameSchedule:
     """The schedule of a trial whose ACKs fill so many `blocks`."""
     if setup.elements == 1:
         return single_value_schedule(blocks, setup.duplex)

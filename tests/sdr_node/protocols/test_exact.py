@@ -12,7 +12,7 @@ from sdr_node.modems.values import LaneDecoding
 from sdr_node.protocols.exact import Exact
 from sdr_node.protocols.proof.ack_rounds import AckRounds
 from sdr_node.protocols.proof.acks import ALL_ACKS, LAST_BLOCK
-from sdr_node.protocols.proof.schedule import Schedule, single_value_schedule
+from sdr_node.protocols.proof.schedule import FrameSchedule, single_value_schedule
 from tests.support import scenario
 
 pytestmark = pytest.mark.quick
@@ -155,7 +155,7 @@ def test_a_network_that_is_not_strongly_connected_fails_and_says_why(level):
 
 def test_the_schedule_gives_many_blocks_their_values_first_and_never_stops_sending_them():
     assert single_value_schedule(1).opening.startswith("VVAVA")
-    assert single_value_schedule(20) == Schedule("VVVVVVV", "AAAAV")
+    assert single_value_schedule(20) == FrameSchedule("VVVVVVV", "AAAAV")
     assert all(set(single_value_schedule(blocks).cycle) == {"V", "A"} for blocks in range(1, 30))
 
 

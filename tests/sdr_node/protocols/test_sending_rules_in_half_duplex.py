@@ -21,7 +21,7 @@ from sdr_node.protocols.follow import Follow
 from sdr_node.protocols.paper import Asymptotic
 from sdr_node.protocols.proof.ack_rounds import HalfDuplexAckRounds
 from sdr_node.protocols.proof.acks import FIRST_ACK
-from sdr_node.protocols.proof.schedule import ONE_BLOCK, Schedule
+from sdr_node.protocols.proof.schedule import ONE_BLOCK, FrameSchedule
 from sdr_node.protocols.robust import Robust
 from tests.sdr_node.protocols.test_flood import BOLD, SHY, hear, in_one_lane
 
@@ -148,7 +148,11 @@ def never(node, *_):
         ("async", mock.patch.object(LaneFloods, "_listen_in_all_lanes"), {"nodes": 40, "elements": 4}),
         ("exact", mock.patch.object(HalfDuplexAckRounds, "_tosses", never), {}),
         ("exact", mock.patch.object(HalfDuplexAckRounds, "_listens_after_transmit", never), {}),
-        ("exact", mock.patch.dict(ONE_BLOCK, half=Schedule("VVA", "VAAA")), {"nodes": 9, "topology": "line"}),
+        (
+            "exact",
+            mock.patch.dict(ONE_BLOCK, half=FrameSchedule("VVA", "VAAA")),
+            {"nodes": 9, "topology": "line"},
+        ),
     ],
 )
 def test_each_rule_saves_frames(protocol, without, keys):

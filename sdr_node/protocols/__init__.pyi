@@ -1,0 +1,24 @@
+from .base import DEFAULT_GUARD, MORE_ROUNDS, Outcome, Protocol
+from .in_turn import Runner, frames_of, runner_for
+from .registry import BUILT_IN, find_class, installed, lend, protocol_for, unknown_protocol
+from .runner import ProtocolRunner
+from .traits import Ending, StateKind
+
+__all__ = [
+    "BUILT_IN",
+    "DEFAULT_GUARD",
+    "MORE_ROUNDS",
+    "Ending",
+    "Outcome",
+    "Protocol",
+    "ProtocolRunner",
+    "Runner",
+    "StateKind",
+    "find_class",
+    "frames_of",
+    "installed",
+    "lend",
+    "protocol_for",
+    "runner_for",
+    "unknown_protocol",
+]
