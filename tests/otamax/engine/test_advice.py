@@ -55,7 +55,7 @@ def following(source, warning):
         (six(STEADY, topology=line(52), frame={"samples": 4096}), "Radios close together"),
         (
             six(STEADY | {"self_interference_db": 45}, tolerance=0.2, frame={"samples": 4096}),
-            "A node's own leak",
+            "Self-interference",
         ),
         (six(calibrate=False, rounds=20), "Carriers that were never aligned"),
         (six(radio={"rx_gain_db": 0}, tolerance=0.5, rounds=20), "The receive gain"),

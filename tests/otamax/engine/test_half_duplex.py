@@ -120,7 +120,7 @@ def test_each_gain_is_set_by_the_loudest_neighbour_and_not_by_the_own_signal():
 def test_where_the_own_signal_limits_full_duplex_the_warning_leads_to_half(own_db):
     plan = scenario(channel={"self_interference_db": own_db, "fading": "none"})
     (advice,) = causes(otamax.simulate(plan)[0])
-    assert advice.startswith("A node's own leak") and "`radio.duplex: half`" in advice
+    assert advice.startswith("Self-interference") and "`radio.duplex: half`" in advice
     assert following(plan, advice).status == "agreed"
 
 
