@@ -9,8 +9,6 @@ LEAD_IN = 2048  # samples that are dropped, since a transmission may begin with 
 
 
 class PlainAdi(Driver):
-    """One Pluto, with the least that a Driver must do."""
-
     def __init__(self, uri: str, name: str) -> None:
         self.sdr = adi.Pluto("ip:" + uri.removeprefix("adi:"))
         oscillator = self.sdr.ctx.find_device("ad9361-phy").find_channel("altvoltage1", True)

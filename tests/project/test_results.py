@@ -23,7 +23,7 @@ from experiments.experiment import SCENARIOS, least_trials
 from experiments.runner import JOURNAL, Case, Runner
 from experiments.topics import from_files
 from sdr_node.protocols.flooding.flood import Flood
-from sdr_node.protocols.proof.acks import RollCall
+from sdr_node.protocols.proof.acks import Acks
 from tests.support import PATIENCE_S, ROOT, cli, read_until, scenario, survivors
 
 
@@ -201,7 +201,7 @@ def test_a_value_that_nobody_had_or_a_false_proof_counts_as_wrong(monkeypatch):
 
     assert not wrong()
     with monkeypatch.context() as patch:
-        patch.setattr(RollCall, "_page_seats", lambda call, index: np.zeros(1, dtype=int))
+        patch.setattr(Acks, "_acks_of_all", lambda acks, index: np.zeros(1, dtype=int))
         assert wrong()
     hear = Flood.hear
     monkeypatch.setattr(

@@ -116,7 +116,7 @@ def test_the_controller_names_a_version_mismatch_and_outlives_junk(processes):
         peer.connect(address)
         rng = np.random.default_rng(1)
         for _ in range(50):
-            peer.send_multipart([b"otamax/5 " + rng.bytes(20)] * int(rng.integers(1, 4)))
+            peer.send_multipart([b"otamax/6 " + rng.bytes(20)] * int(rng.integers(1, 4)))
         peer.send(b"otamax/7 hello")
         assert b"version 7" in peer.recv()
     assert "Install the same otamax release" in read_until(controller.stderr, "version 7")

@@ -262,14 +262,14 @@ def test_a_split_is_named_with_when_and_who_and_nothing_else_is_blamed(protocol)
     assert "In rounds 1 to 7, from 0 s to 3.5 s, its parts were {quay, boat}, {isle}." in cause
 
 
-def test_rounds_before_the_first_move_count_as_split_too():
+def test_rounds_before_the_first_move_count_as_partitioned_too():
     with otamax.connect(in_a_row(rounds=10, round_s=1), level="ideal") as network:
         trial = network.start()
         for _ in range(9):
             trial.step()
         network.move({"c": (14, 0)})
         trial.step()
-    assert "split in 9 of 10 rounds. In rounds 1 to 9, from 0 s to 9 s" in trial.result().warnings[-1]
+    assert "in parts in 9 of 10 rounds. In rounds 1 to 9, from 0 s to 9 s" in trial.result().warnings[-1]
 
 
 def test_a_split_after_the_trials_end_costs_no_hops():

@@ -90,7 +90,7 @@ def test_an_ack_round_opens_on_a_toss_and_again_after_a_new_value():
 
 def test_new_acks_go_out_for_sure_and_old_ones_seldom_with_a_pause_between():
     ack_rounds = HalfDuplexAckRounds(np.array([0]), 3)
-    assert not ack_round(ack_rounds, SHY, hear, heard=1 << FIRST_ACK + 1)
+    assert not ack_round(ack_rounds, SHY, heard=1 << FIRST_ACK + 1)
     sent = [ack_round(ack_rounds, draw) for draw in (SHY, BOLD, 0.13, 0.26, 0.12)]
     assert sent == [True, False, False, False, True]
 

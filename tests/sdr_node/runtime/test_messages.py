@@ -61,14 +61,14 @@ def test_settings_in_a_message_are_validated(change, complaint):
     raw = msgspec.to_builtins(VALID[0])
     raw["radio"] |= change
     with pytest.raises(MessageError, match=complaint):
-        messages.decode_order(b"otamax/5 " + msgspec.msgpack.encode(raw))
+        messages.decode_order(b"otamax/6 " + msgspec.msgpack.encode(raw))
 
 
 def test_oversized_and_deeply_nested_messages_are_refused():
     with pytest.raises(MessageError, match="above the limit"):
-        messages.decode_order(b"otamax/5 " + bytes(messages.MAX_ORDER_BYTES))
+        messages.decode_order(b"otamax/6 " + bytes(messages.MAX_ORDER_BYTES))
     with pytest.raises(MessageError):
-        messages.decode_order(b"otamax/5 \x81\xa1x" + b"\x91" * 60_000)
+        messages.decode_order(b"otamax/6 \x81\xa1x" + b"\x91" * 60_000)
 
 
 @pytest.mark.parametrize("settings_", [RadioSettings(tx_gain_db=-19), RadioSettings(frequency_hz=1090e6)])
@@ -112,7 +112,7 @@ def test_a_node_ignores_junk_and_repeated_late_and_stale_orders(commanded_node):
     controller, node, ticket = commanded_node
     configure = Configure(ticket, 5, 0, RadioSettings(), PLAN)
     controller.send(
-        b"junk", b"otamax/5 \xc1", configure, configure, Transmit(ticket, 4), Listen(ticket - 1, 9)
+        b"junk", b"otamax/6 \xc1", configure, configure, Transmit(ticket, 4), Listen(ticket - 1, 9)
     )
     controller.send(Dismiss(ticket - 1, True), Begin(ticket, 6, PLAN, 20.0))
     assert [controller.expect(Done).seq for _ in range(2)] == [5, 6]
