@@ -22,7 +22,7 @@ from otamax.words import list_some
 from sdr_node.config import Rules, Value
 from sdr_node.errors import RefusedError, RuleError, place_of
 from sdr_node.modems import FrameFormat
-from sdr_node.protocols import Protocol, frames_of, protocol_for
+from sdr_node.protocols import BUILT_IN, Protocol, frames_of, protocol_for
 
 NO_FIXED_FRAME = (
     "`frame.layout: fixed` runs only up to release 0.5. Remove that key, or write `shuffled` for the "
@@ -32,8 +32,9 @@ NO_FIXED_FRAME = (
 
 def protocol_of(scenario: Settings) -> type[Protocol]:
     """The protocol's class, sought beside the file and then here. Whoever runs a scenario allows it."""
+    folders = () if scenario.protocol in BUILT_IN else (scenario.folder, Path())
     try:
-        return protocol_for(scenario, [scenario.protocol], [scenario.folder, Path()])
+        return protocol_for(scenario, [scenario.protocol], folders)
     except RefusedError as error:
         raise InputError(f"{scenario.source}: {error}") from error
 

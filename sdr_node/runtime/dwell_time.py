@@ -31,7 +31,7 @@ class DwellTimer:
 
     def __init__(self, rng: random.Random, least_step_s: float = 0.0) -> None:
         self._rng, self._least_step_s = rng, least_step_s
-        self._listening_s = FIRST_LISTENING_S
+        self._listening_s = least_step_s or FIRST_LISTENING_S  # until one is measured
         self._began_s, self._dwell = 0.0, Dwell(0.0, 0.0)  # of the latest step
         self._next_capture_s = -math.inf  # at the earliest
 

@@ -23,12 +23,13 @@ _LINKS_UNKNOWN = (
 
 def warnings_of(judge: Judge, complete: bool) -> list[str]:
     """All warnings of a trial, which is not `complete` if the bench let it down."""
-    return _observations(judge, complete) + _causes(judge, complete)
+    worst = judge.worst_element()
+    return _observations(judge, worst, complete) + _causes(judge, worst, complete)
 
 
-def _observations(judge: Judge, complete: bool) -> list[str]:
+def _observations(judge: Judge, worst: Element, complete: bool) -> list[str]:
     """What is worth knowing, whatever else went wrong."""
-    evidence, worst = judge.evidence, judge.worst_element()
+    evidence = judge.evidence
     if judge.changed_at is None:
         found = [*_unknown_values(judge, worst), *evidence.clipping(), *_deaf_nodes(judge)]
         found += _about(judge, worst, _overshoot(judge, worst))
@@ -41,13 +42,12 @@ def _observations(judge: Judge, complete: bool) -> list[str]:
     return found
 
 
-def _causes(judge: Judge, complete: bool) -> list[str]:
+def _causes(judge: Judge, worst: Element, complete: bool) -> list[str]:
     """Why the trial fell short. The first cause explains what follows, so no later one is named."""
     if of_the_radios := _blocked_radios(judge) or _changed_radios(judge):
         return of_the_radios
     cause = _never_listened(judge) or _changing_links(judge) or _too_few_hops(judge)
     if not cause:
-        worst = judge.worst_element()
         cause = _about(judge, worst, _unlearnt_winner(judge, worst) + _shortfall(judge, worst, complete))
     return _unheard_radios(judge) + cause
 

@@ -13,10 +13,11 @@ from channel_sim.models.topology import Topology
 from otamax.engine.calibration.calibrator import Calibrator
 from otamax.engine.interfaces import Channel, Moment, NodeGroup, RunListener
 from otamax.engine.run.clock import Clock
-from otamax.scenario.derive import air_time_s_of, frames_in, round_s_of
+from otamax.scenario.derive import air_time_s_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.reach import with_its_reach
 from otamax.scenario.world import Scene, World
+from sdr_node.modems import FrameFormat
 
 T = TypeVar("T")
 
@@ -43,8 +44,8 @@ class Session:
     def __post_init__(self) -> None:
         self.scenario = with_its_reach(self.scenario)
         self._on_channel: Topology | None = self.links  # None while they are being changed
-        self.clock = Clock(round_s_of(self.scenario))
         self._air_time_s = air_time_s_of(self.scenario)
+        self.clock = Clock(self.scenario.round_s or self._air_time_s)
         self._by_snr: tuple[Topology, Topology] | None = None  # the last links, and the same by their SNRs
 
     @property
@@ -114,12 +115,12 @@ class Session:
     def check_question(self, asked: Scenario) -> None:
         """Refuse a question that these nodes cannot take, with an InputError."""
 
-    def use_frames_of(self, asked: Scenario) -> None:
+    def use_frames(self, frames: FrameFormat) -> None:
         """Take on a trial's frames, since a question of another length has others."""
-        self._air_time_s = air_time_s_of(asked)
-        self.clock.pace(round_s_of(asked))
+        self._air_time_s = frames.samples / self.scenario.radio.sample_rate_hz
+        self.clock.pace(self.scenario.round_s or self._air_time_s)
         if self.calibrator is not None:
-            self.calibrator.use_frames(frames_in(asked))
+            self.calibrator.use_frames(frames)
 
     def let_run_free(self) -> None:
         """Nothing will change until this trial's end, so nodes with steps of their own need not wait."""

@@ -32,6 +32,7 @@ from otamax.scenario.user_fading import check_fading, fading_model_of
 from otamax.scenario.world import World
 from sdr_node.config import Rules
 from sdr_node.link import Cue, Keep, Transceiver
+from sdr_node.modems import FrameFormat
 from sdr_node.protocols import Runner, runner_for
 from sdr_node.radios import Radio, SelfTest
 from sdr_node.telemetry import Arrays, RoundTelemetry
@@ -209,12 +210,12 @@ class SimulatedSession(Session):
         if self.level == "iq":
             check_size(asked)
 
-    def use_frames_of(self, asked: Scenario) -> None:
-        super().use_frames_of(asked)
+    def use_frames(self, frames: FrameFormat) -> None:
+        super().use_frames(frames)
         if isinstance(self.nodes, AirNodes):
-            self.nodes.use_frames(frame_samples_of(asked))
+            self.nodes.use_frames(frames.samples)
         elif isinstance(self.nodes, IdealNodes):
-            self.nodes.channel.use_frames(air_time_s_of(asked))
+            self.nodes.channel.use_frames(self._air_time_s)
 
     def use(self, work: Callable[[], T]) -> T:
         with nullcontext() if self.level == "ideal" else one_matrix_thread():

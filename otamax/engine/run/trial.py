@@ -195,7 +195,7 @@ class Trial:
     def _begin(self, given: Floats) -> None:
         scenario, session = self._scenario, self._session
         session.set_scene(self._number, 0)
-        session.use_frames_of(scenario)
+        session.use_frames(self._frames)
         session.nodes.expect(self._turnout)
         session.prepare(self._number)
         needs_hops = self._kind.ending is Ending.BY_ITSELF

@@ -79,7 +79,7 @@ class Judge:
 
     def _rounded(self, values: Floats) -> Floats:
         """On the grid, if there is one. NaN stays."""
-        return values if self.grid is None else self.grid.snap(np.nan_to_num(values)) + 0 * values
+        return values if self.grid is None else self.grid.snap(np.fmax(values, self.grid.low)) + 0 * values
 
     def _aim(self) -> None:
         """Work the target and the winner out from the values."""
