@@ -1,4 +1,4 @@
-"""Times single values in this tree, as ratios to a release. It takes about six minutes on an idle host.
+"""Times single values in this tree, as ratios to a release. It takes about four minutes on an idle host.
 
     python -m benchmarks.against_release [RELEASE] [--only ideal,iq,bench,traces] [--protocol NAME] [--toy]
 
