@@ -34,8 +34,11 @@ def _twiddles(length: int, sign: int) -> Samples:
 
 
 def _transform(values: Samples, sign: int, may_split: bool = True) -> Samples:
-    """numpy vectorises across rows and plans anew for each call, so one long row is slow. Cooley and
-    Tukey's split into two passes of many short rows takes about half the time."""
+    """The orthonormal FFT along the last axis, or its inverse if `sign` is positive.
+
+    numpy vectorises across rows and plans anew for each call, so one long row is slow. Cooley and Tukey's
+    split into two passes of many short rows takes about half the time.
+    """
     one_pass = np.fft.fft if sign < 0 else np.fft.ifft
     length = values.shape[-1]
     if values.size >= _MANY_ROWS * length:
@@ -93,7 +96,10 @@ def energy(samples: Samples) -> Floats:
 
 
 def median(values: Floats) -> Floats:
-    """Along the last axis, which stays as one entry. On short rows it is ten times as fast as numpy's."""
+    """The median along the last axis, which stays as one entry.
+
+    On short rows it is ten times as fast as numpy's.
+    """
     ordered, count = np.sort(values, axis=-1), values.shape[-1]
     return (ordered[..., (count - 1) // 2, None] + ordered[..., count // 2, None]) / 2
 
@@ -174,6 +180,9 @@ def random_phasors(keys: Ints, count: int) -> Samples:
 
 
 def keep_memory_mapped() -> None:
-    """glibc hands large blocks back to the kernel, and every round would fault them in again. Freeing one
-    larger block raises that threshold for the whole process."""
+    """Make glibc keep freed memory for the next round.
+
+    glibc hands large blocks back to the kernel, and every round would fault them in again. Freeing one larger
+    block raises that threshold for the whole process.
+    """
     np.empty(24 << 20, dtype=np.uint8)

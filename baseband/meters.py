@@ -37,7 +37,7 @@ class Quiet:
 
 
 def measure_quiet(captures: Samples) -> Quiet:
-    """Captures have the tone frame's length."""
+    """Measure the noise and the strongest spur in captures of silence, which have the tone frame's length."""
     bins = power(fft(captures * WINDOW))
     # Noise under one count comes out as a constant and a few flips, beside which anything would stand out.
     gaps = np.diff(np.sort(captures.real, axis=1), axis=1)

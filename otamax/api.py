@@ -39,7 +39,7 @@ _RADIOS_UNUSED = (
 
 
 def _count(name: str, given: object) -> int:
-    """1e2 counts as 100."""
+    """The argument as a whole number of at least 1, or an InputError. 1e2 counts as 100."""
     if (
         not isinstance(given, Real)
         or isinstance(given, bool)

@@ -45,7 +45,10 @@ def open_bench_session(
     say: Say,
     listeners: Sequence[RunListener] = (),
 ) -> BenchSession:
-    """Closing `stack` powers every radio down, and completes the record."""
+    """Start a bench, and return its session.
+
+    Closing `stack` powers every radio down, and completes the record.
+    """
     check_bench(scenario := with_nonce(scenario, where), where)
     if isinstance(where, Local):
         found = where.rehearsal_warnings(scenario) + where.spectrum_warnings(scenario)
@@ -205,7 +208,7 @@ class Network:
         session.stay_silent(seconds)
 
     def _whole(self, change: Callable[[], None]) -> None:
-        """If it is refused or interrupted, or the disk is full, nothing has changed."""
+        """Apply a change whole, or not at all if it is refused or interrupted or the disk is full."""
         take_back = self._session.mark()
         try:
             change()
@@ -241,7 +244,7 @@ class Network:
         return (self._asked, 0) if self._trial is None or self._trial.done else self._trial._next_round
 
     def _end_open_trial(self) -> None:
-        """So that the record has its result, and no later step meets a closed bench."""
+        """End any open trial, so that the record has its result and no later step meets a closed bench."""
         if self._trial is not None and not self._trial.done:
             self._trial.result()
 

@@ -19,7 +19,10 @@ def gain_and_slope(width: int) -> Samples:
 
 
 def _find_delay(layout: Layout, response: Samples) -> Ints:
-    """To within two samples, from a part of the band. The slope takes up the rest."""
+    """The delay of each response, to within two samples, from a part of the band.
+
+    The slope takes up the rest.
+    """
     stride = 4 if layout.samples >= _LONG_FRAME else 2
     part = np.zeros((len(response), CELLS_IN_BAND // stride, layout.pitch), dtype=np.complex64)
     used = response[:, CELLS // 2 :][:, : part.shape[1]]
@@ -54,14 +57,20 @@ def cancel_own_frame(layout: Layout, cells: Samples, symbols: Samples) -> tuple[
 
 
 def _undo_delay(layout: Layout, response: Samples) -> None:
-    """In place, within each cell. The phase from one cell to the next goes into their gains."""
+    """Remove the delay within each cell, in place.
+
+    The phase from one cell to the next goes into their gains.
+    """
     delay = _find_delay(layout, response)
     turns = delay[:, None] * np.arange(layout.width) % layout.samples / layout.samples
     response *= np.exp(2j * np.pi * turns).astype(np.complex64)[:, None, :]
 
 
 def _image_energy(conjugates: Samples, response: Samples, basis: Samples) -> Floats:
-    """In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror."""
+    """The energy of the frame's mirror image in each cell.
+
+    In these coordinates the delay drops out of the image: it is the product of a symbol and its mirror.
+    """
     flat = conjugates.reshape(len(response), -1)
     image = (flat * flat[:, ::-1]).reshape(response.shape)
     return power(np.vecdot(image, response)) / np.maximum(basis.shape[1] - energy(image @ basis.T), 1)

@@ -83,7 +83,10 @@ def _clears_the_floor(groups: Groups, bins: Floats, self_interference: Floats, t
 
 
 def _is_lively(captures: Samples) -> Bools:
-    """A few flips of a starved converter make a spectrum that ripples, and so groups that err alike."""
+    """Whether each capture changes often enough from one sample to the next.
+
+    A few flips of a starved converter make a spectrum that ripples, and so groups that err alike.
+    """
     for part in (captures.real[:, :_FIRST_LOOK], captures.real):
         lively = np.sum(part[:, 1:] != part[:, :-1], axis=1) >= _LEAST_CHANGES
         if lively.all():
@@ -92,7 +95,10 @@ def _is_lively(captures: Samples) -> Bools:
 
 
 def _is_alike_in_all_groups(groups: Groups) -> Bools:
-    """A sender's r′ is. That of spurs, which a coarse converter makes of a tone, is not."""
+    """Whether r′ is about the same in all groups, as a sender's is.
+
+    The spurs that a coarse converter makes of a tone differ from group to group.
+    """
     pilot = groups.mean(groups.pilot)
     return pilot**2 > _ALIKE_SIGMAS**2 * groups.variance_of_mean((groups.pilot - pilot[:, None]) ** 2)
 

@@ -65,7 +65,10 @@ def _mean_of_neighbours(empty: Floats) -> Floats:
 
 
 def _expected_variance(total: Floats, floor: Floats, signal: Floats) -> Floats:
-    """Of a signal S over a disturbance N, up to a common factor: N (N + 2S), and some roughness."""
+    """The variance of a signal S over a disturbance N.
+
+    Up to a common factor it is N (N + 2S), and some roughness.
+    """
     disturbance = floor + np.maximum(total - _LOUD * median(total), 0) / 2
     return disturbance * (disturbance + 2 * signal) + _ROUGHNESS * signal**2 + TINY**2
 

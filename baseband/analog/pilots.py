@@ -37,7 +37,9 @@ class Pilot:
         return data / self.boost, (pilot + self.complement * data) / self.boost
 
     def least_sigma(self, samples: int) -> float:
-        """The default guard of 4.5 times this covers the bias at any CFO that calibration leaves.
+        """The floor under a pooled σ, as a share of the range, for frames of this length.
+
+        The default guard of 4.5 times this covers the bias at any CFO that calibration leaves.
 
         >>> [round(100 * BALANCED.least_sigma(samples), 3) for samples in (4096, 16384)]
         [0.05, 0.018]

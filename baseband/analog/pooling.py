@@ -55,7 +55,10 @@ class Pool:
         return (step / self._span) ** 2 < reach**2 * (variance + self._variance)
 
     def _take_in(self, taken: Bools, same: Bools, step: Floats, variance: Floats) -> None:
-        """A u that is not the `same` as the pool starts a new one."""
+        """Add u to the pools of the nodes in `taken`.
+
+        A u that is not the `same` as the pool starts a new one.
+        """
         weight = 1 / (variance + _NO_NOISE)
         total = weight + same * self._fade * self._weight
         share = weight / total

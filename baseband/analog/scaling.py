@@ -1,4 +1,4 @@
-"""The paper's Φ and Ψ."""
+"""The paper's Φ and Ψ: from a state to a transmit power, and from received powers back to an average."""
 
 from dataclasses import dataclass
 

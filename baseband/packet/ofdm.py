@@ -96,7 +96,10 @@ class PacketFormat:
         self._plan_smoothing(samples)
 
     def _plan_codewords(self, signature_bits: int | None) -> None:
-        """Each word is cut into parts of at most a byte. The signature gets the bins that these leave."""
+        """Share the data bins out between the words and the signature.
+
+        Each word is cut into parts of at most a byte. The signature gets the bins that these leave.
+        """
         least_signature = math.ceil(-math.log2(self._risk))
         if signature_bits is None:
             payload_bins = int(len(self._data) * _PAYLOAD_SHARE)

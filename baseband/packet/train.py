@@ -37,7 +37,7 @@ def plan_train(short_samples: int, bits: int, elements: int, most_samples: int) 
 
 
 def train_samples(symbol_samples: int, symbols: int) -> int:
-    """A lone symbol repeats, and so is its own guard."""
+    """A train's length in samples. A lone symbol repeats, and so needs no guard."""
     return symbol_samples if symbols == 1 else symbols * (symbol_samples + GUARD_SAMPLES)
 
 
@@ -66,7 +66,7 @@ class PacketTrain:
         self._finders = fft(self._pilots * (of_symbol == np.arange(2)[:, None])).conj()
 
     def _joined(self, symbols: list[Samples]) -> Samples:
-        """One after the other, each behind its cyclic prefix."""
+        """The symbols one after the other, each behind its cyclic prefix."""
         return np.hstack([np.hstack([one[:, one.shape[1] - self._guard :], one]) for one in symbols])
 
     def build(self, payloads: Ints) -> Samples:
@@ -87,7 +87,10 @@ class PacketTrain:
         return Detection(words[:, : self._elements], heard[:, : self._elements], snr_db)
 
     def _aligned(self, captures: Samples) -> Samples:
-        """Each begins where its train does. That is where the pilots of its first two symbols fit best."""
+        """The captures, each rotated to begin where its train does.
+
+        A train begins where the pilots of its first two symbols fit best.
+        """
         if len(self._symbols) == 1:
             return captures
         spectra = fft(captures)
@@ -95,7 +98,10 @@ class PacketTrain:
         return np.array([self._rejoined(*pair) for pair in zip(captures, starts, strict=True)])
 
     def _rejoined(self, capture: Samples, start: int) -> Samples:
-        """A capture holds the end of one train and the start of the next, which a CFO turns."""
+        """One whole train from a capture, with the phase step at the seam removed.
+
+        A capture holds the end of one train and the start of the next, which a CFO turns.
+        """
         train, seam, reach = np.roll(capture, -start), len(capture) - start, self._symbols[0].samples // 2
         fit = train * self._pilots.conj()
         before, after = fit[max(seam - reach, 0) : seam].sum(), fit[seam : seam + reach].sum()

@@ -72,7 +72,10 @@ def find(captures: Samples) -> Sighting:
 
 
 def _best_shift(bins: Floats, noise: Floats) -> tuple[Ints, Bools]:
-    """And whether no other comes near it. A fast chirp is a comb of lines, which fits many about as well."""
+    """The shift at which the beacon fits best, and whether no other comes near it.
+
+    A fast chirp is a comb of lines, which fits many shifts about as well.
+    """
     # A sum of logarithms rewards a shift at which all teeth are there, however strong one stray tone is.
     scores = np.log(bins + noise[:, None]).take(_SEARCH, axis=1).sum(axis=1)
     shift = _SHIFTS[scores.argmax(axis=1)]
@@ -81,7 +84,11 @@ def _best_shift(bins: Floats, noise: Floats) -> tuple[Ints, Bools]:
 
 
 def _between_bins(lobes: Floats, noise: Floats) -> Floats:
-    """The window's main lobe is close to a Gaussian, whose logarithm is a parabola. This is its vertex."""
+    """The beacon's offset from the nearest bin, in bins.
+
+    The window's main lobe is close to a Gaussian, whose logarithm is a parabola. The offset is the median of
+    the teeth's vertices.
+    """
     below, peak, above = np.log(
         np.maximum(lobes[..., _PEAK - 1 : _PEAK + 2], noise[:, None, None])
     ).transpose(2, 0, 1)

@@ -145,7 +145,10 @@ class Controller(Dispatcher):
         return self.membership.contact(node).hello.radio
 
     def _check_radios_differ(self) -> None:
-        """Nodes whose radios have one serial number each leave a mark, and then read it back."""
+        """Raise InputError if two nodes use one radio.
+
+        Nodes whose radios have one serial number each leave a mark, and then read it back.
+        """
         present = self.membership.nodes(*PRESENT)
         marks = marks_to_leave({node: self._radio_identity(node).get("serial", "") for node in present})
         if not marks:
@@ -157,7 +160,7 @@ class Controller(Dispatcher):
             self._share_a_radio(pair)
 
     def _share_a_radio(self, pair: tuple[int, int]) -> None:
-        """Two nodes have turned out to use one radio, which ends the run."""
+        """Raise the InputError for two nodes that have turned out to use one radio."""
         one, other = (self._names[node] for node in pair)
         uris = " and ".join(dict.fromkeys(self._radio_identity(node).get("uri", "") for node in pair))
         raise InputError(f'nodes "{one}" and "{other}" use the same radio, {uris}. Give each its own.')

@@ -79,7 +79,7 @@ class Dispatcher:
             self.carry_out(self.membership.lose(node, fault.reason, is_alive=True))
 
     def _refused(self, node: int, fault: messages.Fault) -> None:
-        """A node will not do what the scenario asks, which ends the run."""
+        """Raise the InputError for a node that will not do what the scenario asks."""
         raise InputError(f'node "{self._scenario.names[node]}" refused: {fault.reason}')
 
     def _ended_processes(self) -> dict[int, str]:

@@ -199,7 +199,7 @@ class Membership:
         return []
 
     def _let_go(self, node: int) -> list[Action]:
-        """A node that ends is not waited for, unless it is the supervisor's to start again."""
+        """Drop a node that has said goodbye. It is waited for only if the supervisor will start it again."""
         member = self.members[node]
         was_in_the_run = member.status in IN_THE_RUN
         actions = self.lose(node, "its process was told to end, and has left")

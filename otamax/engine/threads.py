@@ -24,7 +24,7 @@ def cores() -> int:
 
 
 def one_matrix_thread() -> AbstractContextManager[object]:
-    """The matrix library's own threads would only get in the way of the helpers."""
+    """A context in which the matrix library uses one thread, since more would compete with ours."""
     return _libraries().limit(limits=1)
 
 

@@ -88,7 +88,10 @@ class Timetable:
         return np.where(after > self.first_rows, after - 1, -1)
 
     def along_at(self, time_s: float) -> Floats:
-        """The numbers on a straight line between two rows. They stand before the first and after the last."""
+        """Each listed owner's numbers at this time, interpolated linearly between its rows.
+
+        An owner's first row holds before that row's time, and its last row holds ever after.
+        """
         next_rows = self._rows_after(time_s)
         before, after = np.maximum(next_rows - 1, self.first_rows), np.minimum(next_rows, self._last_rows)
         began_s, start = self.times_s[before], self.numbers[before]

@@ -99,7 +99,7 @@ class StoredRun:
 
 
 def _with_elements(record: StoredRun, table: Any) -> Any:
-    """A row of a trial of vectors becomes one for each element. Any other has no `element`."""
+    """The table with a row for each element in trials of vectors. Other trials' rows have no `element`."""
     import pandas
 
     parts, lengths = [], _elements_in(record.events)
@@ -113,7 +113,7 @@ def _with_elements(record: StoredRun, table: Any) -> Any:
 
 
 def _elements_in(events: list[dict[str, Any]]) -> dict[int, int]:
-    """By the trial, for those of vectors."""
+    """The number of elements in each trial of vectors, by the trial's number."""
     return {event["trial"]: event["elements"] for event in events if "elements" in event}
 
 
@@ -201,7 +201,7 @@ def as_started(scenario: Scenario, start: dict[str, Any]) -> Scenario:
 
 
 def all_moments(record: StoredRun) -> list[Moment]:
-    """Empty if no node moved and no link changed."""
+    """The record's moments in order; none if no node moved and no link changed."""
     return record._moments
 
 
@@ -257,7 +257,10 @@ def scenario_of(record: StoredRun, changes: Iterable[Change] = ()) -> Scenario:
 
 
 def seeks_the_extreme(record: StoredRun, scenario: Scenario) -> bool:
-    """And no target of its own. Up to format 4, that is known only of a built-in protocol."""
+    """Whether the recorded protocol seeks the maximum or the minimum, and no target of its own.
+
+    Up to format 4, that is known only of a built-in protocol.
+    """
     return bool(record.info.get("seeks_the_extreme", scenario.protocol in BUILT_IN))
 
 

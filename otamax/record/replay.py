@@ -73,7 +73,7 @@ class _Tape:
 
 
 def _numbers(stored: list[float | None]) -> Floats:
-    """An absent node has none."""
+    """The stored numbers as an array, with 0 for an absent node, which has none."""
     return np.nan_to_num(np.array(stored, dtype=float))
 
 
@@ -93,7 +93,7 @@ class _TapeNodes(RadioNodes):
         self.present = self._present[0]
         self.losses = dict.fromkeys(range(len(tapes)), "its record ends here")
         self.difference = 0.0
-        self.departs_at: int | None = None
+        self.departs_at: int | None = None  # the first round in which the replay differs from the record
         self._offers = readings_of(record, trial)
         for event in [e for e in record.events if e["kind"] == "silence" and e["trial"] <= trial][-1:]:
             silence, (power, i, q) = self.transceiver.calibration.silence, (event[key] for key in SILENCE)
@@ -166,11 +166,12 @@ class Replayed:
 
     result: Result
     difference: float  # the largest distance from a recorded state
-    departs_at: int | None  # the first round in which a state or an authorisation differs
+    # The first round in which a replayed state or authorisation differs from the record; None if none does.
+    departs_at: int | None
 
 
 def _replayed(trial: Trial, group: _TapeNodes) -> Result:
-    """A trial that its caller ended early ends at the same round."""
+    """Replay a trial, and return its result. A trial that its caller ended early ends at the same round."""
     while group.was_ended_early and not trial.done and group.has_more:
         trial.step()
     return trial.result() if group.was_ended_early else run_to_the_end(trial)
@@ -178,7 +179,10 @@ def _replayed(trial: Trial, group: _TapeNodes) -> Result:
 
 @contextmanager
 def _naming_the_release(record: StoredRun) -> Iterator[None]:
-    """An earlier release may have run a user's protocol that is now refused, as for too long a word."""
+    """A context that adds a hint to try an earlier release, if an older record's protocol is refused.
+
+    An earlier release may have run a user's protocol that is now refused, as for too long a word.
+    """
     try:
         yield
     except InputError as error:
@@ -188,7 +192,7 @@ def _naming_the_release(record: StoredRun) -> Iterator[None]:
 
 
 def _refuse_older_frames(record: StoredRun, scenario: Scenario) -> None:
-    """Today's receiver would read nonsense from frames that today's code no longer sends."""
+    """Refuse a record whose frames today's code no longer sends, since the receiver would read nonsense."""
     for start in starts_of(record).values():
         if reason := why_not_replayable(
             record.info["format"], record.info["level"], as_started(scenario, start)

@@ -102,7 +102,7 @@ class Recorder(RunListener):
         self._is_taking_back = False
 
     def _finish_taking_back(self) -> None:
-        """A second Ctrl-C may have broken that off."""
+        """Complete a `take_back` that a second Ctrl-C has broken off, if there is one."""
         if self._is_taking_back:
             self.take_back()
 
@@ -181,7 +181,10 @@ class Recorder(RunListener):
         self._add_rows(trial, round_, filled(telemetry), present)
 
     def _add_spectrum(self, trial: int, round_: int, heard: Bools) -> None:
-        """Of the first capture, and if that has no other node's signal, also of the first that has one."""
+        """Record the first capture's spectrum.
+
+        If that capture has no other node's signal, the first one that has is recorded too.
+        """
         captures, self._captures = self._captures, {}
         node = max(captures, key=lambda node: (heard[node], -node), default=None)
         if node is not None and (heard[node] or not self._written.has_spectrum):

@@ -25,7 +25,10 @@ def with_snr(scenario: Settings, links: Topology) -> Topology:
 
 
 def least_snr_db(scenario: Settings) -> float:
-    """Reading a scenario imports no code. So until it runs, a user's protocol has the default modem's."""
+    """The least SNR at which the scenario's modem hears a link.
+
+    Reading a scenario imports no code, so a user's protocol has the default modem's figure until it runs.
+    """
     if (kind := BUILT_IN.get(scenario.protocol)) is not None:
         return kind.modem_class().least_snr_db(scenario.frame)
     return Modem.least_snr_db(scenario.frame) if scenario.least_snr_db is None else scenario.least_snr_db
@@ -57,7 +60,10 @@ def dependable(scenario: Settings, links: Topology) -> Topology:
 
 
 def hops_across(scenario: Settings, links: Topology) -> int:
-    """Over the dependable links. Weaker ones count only if the network falls apart without them."""
+    """The network's diameter over its dependable links.
+
+    Weaker links count only if the network falls apart without them.
+    """
     hops = 1
     for kept in (dependable(scenario, links), usable(scenario, links), links):
         hops = max(hops, kept.hops)

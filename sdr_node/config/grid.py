@@ -35,7 +35,7 @@ class Grid:
 
     @classmethod
     def over(cls, low: float, high: float, resolution: float) -> "Grid":
-        """Ends at the point that `high` rounds to."""
+        """The grid from `low` in steps of `resolution`, which ends at the point that `high` rounds to."""
         steps = (high - low) / resolution
         if not 0.5 <= steps < MAX_STEPS + 0.5:
             raise RuleError(

@@ -22,16 +22,16 @@ class Setup:
     count: int  # n, the nodes in the whole network
     hops: int = 1  # a bound on the network's diameter, if the protocol ends by itself
     grid: Grid | None = None
-    guard: float | None = None  # κ. A run fills in the protocol's default
-    pool_rounds: int = 32
+    guard: float | None = None  # κ, the noise guard in standard errors; a run fills in the default
+    pool_rounds: int = 32  # about how many steady rounds the guard averages u over; 1 for none
     layout: FrameLayout = "balanced"  # of the analog frame
     frame_samples: int = 16384  # likewise
-    attempts: int = 4
+    attempts: int = 4  # a factor on how long a node waits for news before it gives up a proof
     options: Mapping[str, float | str] = field(default_factory=dict)
-    key: int = 0
+    key: int = 0  # seeds `random` and `common_random`; the same at every node of a trial
     salt: int = 0  # goes into every frame, and into no node's own draws
-    rounds: int = 40  # the steps that a node with steps of its own may take
-    pace: float = 1.0  # its chance to take one in a frame
+    rounds: int = 40  # the most steps, for each turn, of a node that steps at its own pace
+    pace: float = 1.0  # such a node's chance to take a step in a frame
     elements: int | None = None  # of the vectors that the protocol holds; None unless it `takes_vectors`
     lanes: int = 1  # of a frame that carries several elements of a vector
     turns: int = 1  # so many such frames carry every element once

@@ -8,7 +8,10 @@ from sdr_node.host.system import ENDING_SIGNALS, wait_for_end_of_input
 
 
 def set_on_signals(stopping: threading.Event) -> list[int]:
-    """Set `stopping` on Ctrl-C or a signal to end. Returns a list that takes each signal's number."""
+    """Set `stopping` on Ctrl-C or a signal to end, and return a list that takes each signal's number.
+
+    This watches only signals. `stop_on_signals` can also watch for the end of the parent process.
+    """
     caught: list[int] = []
     arrivals: SimpleQueue[None] = SimpleQueue()
 
@@ -30,7 +33,7 @@ def set_on_signals(stopping: threading.Event) -> list[int]:
 
 
 def stop_on_signals(stopping: threading.Event, attached: bool) -> None:
-    """Set `stopping` on a signal or, if `attached`, when the parent's end of standard input closes."""
+    """Call `set_on_signals` and, if `attached`, also set `stopping` when the parent closes standard input."""
     set_on_signals(stopping)
 
     def watch() -> None:

@@ -114,7 +114,10 @@ class Calibration:
         self._retune(rows, np.where(seen.offset > _NEAR, seen.offset, seen.offset / 2)[rows])
 
     def _retune(self, rows: Ints, offset: Floats) -> Ints:
-        """All tuning passes here. `offset` is a share of the sample rate. Returns the rows that moved."""
+        """Move these rows' trims by `offset` where the limits allow, and return the rows that moved.
+
+        All tuning passes here. `offset` is a share of the sample rate.
+        """
         wanted_hz = np.rint(self.trim_hz[rows] + offset * self._settings.sample_rate_hz)
         lowest_hz, highest_hz = self._trim_range_hz[rows].T
         allowed = (lowest_hz <= wanted_hz) & (wanted_hz <= highest_hz)
@@ -145,7 +148,10 @@ class Calibration:
         )
 
     def _set_gain(self, rows: slice, wanted_db: Floats) -> None:
-        """All choices of gain pass here."""
+        """Set these rows' receive gains within their range, unless the settings fix the gain.
+
+        All choices of gain pass here.
+        """
         if self._settings.rx_gain_db is None:
             self.rx_gain_db[rows] = clip(wanted_db, *self._gain_range_db[rows].T)
 
@@ -202,13 +208,17 @@ class Calibration:
         )
 
     def _survey(self, cue: Cue, rows: slice, captures: Samples) -> SurveyTelemetry:
-        """A sender's own beacon may clip too hard to be found. It is then at least as loud as the capture."""
+        """Measure the beacon's power at each node.
+
+        A sender's own beacon may clip too hard to be found, and then counts as at least as loud as the
+        capture.
+        """
         level_dbfs, blinded = _levels(captures)
         power, is_self = beacon.find(captures).power, blinded & (self._index[rows] == cue.lead)
         return SurveyTelemetry(np.where(is_self, np.maximum(power, 10 ** (level_dbfs / 10)), power))
 
     def _look(self, cue: Cue, rows: slice, captures: Samples) -> GainTelemetry:
-        """The loudest turn of a look sets the gain, which stays as it is until the last."""
+        """Take in one turn of a look for the gain. After the last turn, the loudest one sets the gain."""
         level_dbfs, blinded = _levels(captures)
         self._look_dbfs[rows] = level_dbfs = np.maximum(self._look_dbfs[rows], level_dbfs)
         self._look_blinded[rows] = blinded = self._look_blinded[rows] | blinded
@@ -232,7 +242,10 @@ class Calibration:
         return GainTelemetry(settled, self.rx_gain_db[rows].copy(), -loudest_dbfs)
 
     def _align(self, cue: Cue, rows: slice, captures: Samples) -> AlignTelemetry:
-        """Aligned nodes repeat the beacon, so the lead's carrier spreads by one hop in each frame."""
+        """Tune each node that is not yet aligned to the beacon, if it hears one.
+
+        Aligned nodes repeat the beacon, so the lead's carrier spreads by one hop in each frame.
+        """
         waiting = np.flatnonzero(~self._aligned[rows])
         if len(waiting):
             seen = beacon.find(captures[waiting])
@@ -241,7 +254,7 @@ class Calibration:
         return AlignTelemetry(self._aligned[rows].copy(), self.trim_hz[rows].copy())
 
     def _meet(self, cue: Cue, rows: slice, captures: Samples) -> AlignTelemetry:
-        """A node that hears a carrier with a lower number than its own takes that one."""
+        """Tune each node to the cue's carrier, if it hears that one and its own has a higher number."""
         waiting = np.flatnonzero(self._carrier[rows] > cue.carrier)
         if len(waiting):
             seen = beacon.find(captures[waiting])

@@ -26,7 +26,10 @@ class GainKeeper:
         self._loudest_db = self._loudest_before_db = np.full(len(calibrated_db), -np.inf)  # by block
 
     def begin_trial(self) -> None:
-        """Nodes announce their values now, so the next captures show who is near. Earlier ones may not."""
+        """Forget the earlier captures of each node that has had enough of them.
+
+        Nodes announce their values now, so the next captures show who is near, which earlier ones may not.
+        """
         self._forget(self._captures >= self._least_captures)
 
     def _forget(self, rows: Bools) -> None:

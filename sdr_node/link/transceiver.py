@@ -28,7 +28,7 @@ Keep = Callable[[int, Samples], None]
 
 
 def bounds_of(radio: Device, limits: Limits, settings: RadioSettings, reach: float = FRAME_REACH) -> Bounds:
-    """The radio must be configured."""
+    """The ranges of a radio's receive gain and trim. The radio must be configured."""
     return Bounds(radio.rx_gain_range_db, limits.trim_range_hz(settings, reach))
 
 
@@ -70,7 +70,10 @@ class Transceiver:
         return [slice(start, start + size) for start in range(0, len(self._radios), size)]
 
     def _adjust(self, gain_db: Floats) -> None:
-        """Retune only before transmitting: while others listen, the air must hold still."""
+        """Apply the trims and these gains to the radios.
+
+        Call this only before transmitting: while others listen, the air must hold still.
+        """
         self._gain_db = gain_db
         for row, setting in enumerate(zip(self.calibration.trim_hz.tolist(), gain_db.tolist(), strict=True)):
             if setting != self._applied[row]:
@@ -78,7 +81,10 @@ class Transceiver:
                 self._applied[row] = setting
 
     def _send_or_listen(self, sending: Bools) -> None:
-        """In half duplex a sender is deaf, and a listener is quiet: its own carrier would mask far nodes."""
+        """In half duplex, mark the senders as deaf and turn the listeners' transmit gain down.
+
+        A listener's own carrier would otherwise mask far nodes.
+        """
         if self._settings.duplex == "full":
             return
         for row in np.flatnonzero(self._quiet == sending).tolist():
@@ -86,7 +92,10 @@ class Transceiver:
         self._deaf, self._quiet = sending, ~sending
 
     def _load(self, batch: slice, sending: Bools, frames: Samples, holding: Bools | None = None) -> None:
-        """`frames` has a row for each sender of the batch. A radio that is `holding` is left as it is."""
+        """Load the senders' frames into their radios, and stop the other radios' frames.
+
+        `frames` has a row for each sender of the batch. A radio that is `holding` is left as it is.
+        """
         sends = sending[batch]
         changes = np.ones_like(sends) if holding is None else ~holding[batch]
         for row in np.flatnonzero(changes & ~sends).tolist():

@@ -40,7 +40,10 @@ class AnalogModem(Modem):
 
     @staticmethod
     def least_snr_db(frame: FrameSettings) -> float:
-        """Energy is summed over the frame, so the SNR that it needs falls with the root of its length."""
+        """The SNR at which half of a lone sender's frames are heard.
+
+        Energy is summed over the frame, so the SNR that it needs falls with the root of its length.
+        """
         return _LEAST_SNR_DB - 5 * math.log10(frame.samples / FrameSettings().samples)
 
     def checked(self, symbols: Floats, sending: Bools) -> Floats:

@@ -114,12 +114,15 @@ class ValueModem(Modem):
         return symbols["words"] + (symbols["turn"][:, None] << self._turn_shift)
 
     def _values_sent(self, symbols: NDArray[np.void], sending: Bools) -> Ints:
-        """The same, with NO_WORD for each lane that is silent or complains."""
+        """The words of `_words_on_air`, with NO_WORD for each lane that is silent or complains."""
         has_a_value = symbols["active"] & ~symbols["flag"] & sending[:, None]
         return np.where(has_a_value, self._words_on_air(symbols), NO_WORD)
 
     def _lowest(self, symbols: NDArray[np.void]) -> Ints:
-        """For `rank`, in each lane. The words of a node's own turn must rank highest."""
+        """The word that `rank` takes as the lowest, in each lane.
+
+        For `rank`, in each lane. The words of a node's own turn must rank highest.
+        """
         if self._setup.turns == 1:
             return symbols["lowest"].ravel()
         return ((symbols["turn"] + 1) << self._turn_shift).repeat(self._setup.lanes)

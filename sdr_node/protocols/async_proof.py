@@ -79,10 +79,13 @@ class ProvedAsync(Proving):
         self._steps, self.holding = self._steps + acting, ~acting
 
     def _has_new_acks(self, heard: Ints) -> Bools:
-        """New ACKs are sent for sure, like a new value."""
+        """Which nodes have just heard ACKs and hold some that they have not sent.
+
+        New ACKs are sent for sure, like a new value.
+        """
         return (heard > 0) & self.acks.has_news(self.acks.word())
 
     def _helps(self, heard: Ints) -> Bools:
-        """A node that hears a list which lacks some of the ACKs that it has answers, by chance."""
+        """Which nodes answer a list of ACKs that lacks some of theirs. Each does so by chance."""
         lacks_some = (heard > 0) & (heard & ALL_ACKS == 0) & (heard != self.acks.word())
         return lacks_some & (spare_draw(self.setup, self.round) < HELP_CHANCE[self.setup.duplex])

@@ -181,21 +181,27 @@ class Follow(Protocol):
         self._raise_to(np.full_like(level, self._protest), self._too_fast >= PROTEST_AFTER)
 
     def _join_as_newcomer(self, received: Decoding) -> None:
-        """A newcomer takes the first number that it hears. One of its own might cut a window short."""
+        """Let each newcomer take the first window number that it hears.
+
+        A number of its own might cut a window short.
+        """
         joining = self._newcomer & received.heard & (received.word < WINDOWS * self._levels)
         self._flood.restart(joining, received.word)
         self._newcomer, self._age = self._newcomer & ~joining, np.where(joining, 0, self._age)
         self._centre_on_window()
 
     def _centre_on_window(self) -> None:
-        """The seven numbers after a node's own count as later, and the seven before it as earlier."""
+        """Centre the order of window numbers on each node's own.
+
+        The seven numbers after a node's own count as later, and the seven before it as earlier.
+        """
         self._flood.lowest = (self.window - WINDOWS // 2) % WINDOWS * self._levels
 
     def _take_from_laggards(self, received: Decoding) -> Ints:
-        """A sender that does not hear this node never joins its window, so its level counts as a reading.
+        """Take a lagging sender's level as a reading, and return its lag in windows; 0 for no laggard.
 
-        Any neighbour lags for a few steps as a window opens. If its old level counted, no result would fall.
-        Returns by how many windows the laggard is behind; 0 where there is none.
+        A sender that does not hear this node never joins its window. Any neighbour lags for a few steps as a
+        window opens, and is passed over then: if its old level counted, no result would fall.
         """
         window, level = np.divmod(received.other, self._levels)
         lag = (self.window - window) % WINDOWS
@@ -208,7 +214,10 @@ class Follow(Protocol):
         return np.where(lags, lag, 0)
 
     def _leaps(self, lag: Ints) -> Bools:
-        """Numbers cannot go back. But from seven windows further on, the laggard counts as later."""
+        """Which nodes leap ahead, by chance, to meet a laggard that stays behind.
+
+        Window numbers cannot go back, but from seven windows further on, the laggard counts as later.
+        """
         stays_behind = (lag > 1) & self._in_second_half
         return stays_behind & (spare_draw(self.setup, self.round) < LEAP_CHANCE)
 
@@ -232,7 +241,10 @@ class Follow(Protocol):
         self._heard_deaf_laggard = self._heard_deaf_laggard & ~ending
 
     def _forget(self, ending: Bools, cut_short: Bools) -> None:
-        """Only a whole window replaces the last, or cut ones that add up to one, lest it stay for ever."""
+        """Replace the last window's level at the nodes whose window is `ending` whole.
+
+        Windows that were cut short count once they add up to a whole one, lest an old level stay for ever.
+        """
         self._cut_steps = np.where(ending, self._cut_steps + self._age, self._cut_steps)
         whole = ending & (~cut_short | (self._cut_steps >= self._window_steps))
         self._last_whole = np.where(whole, self._since_whole, self._last_whole)
@@ -240,7 +252,10 @@ class Follow(Protocol):
         self._cut_steps = np.where(whole, 0, self._cut_steps)
 
     def _pace_windows(self, ending: Bools, cut_short: Bools, protested: Bools) -> None:
-        """The fastest node opens every window. After a protest, all that kept up with it wait longer."""
+        """Adjust the length of each node's next window, and count the signs that the node is too fast.
+
+        The fastest node opens every window. After a protest, all that kept up with that node wait longer.
+        """
         too_fast = np.where((cut_short | self._heard_laggard) & ~protested, self._too_fast + 1, 0)
         # This node has passed the laggard's old level on as a new one. Only a protest tells the others.
         too_fast = np.where(self._heard_deaf_laggard & ~protested, PROTEST_AFTER, too_fast)
@@ -253,7 +268,11 @@ class Follow(Protocol):
         self._length = np.where(ending, length, self._length)
 
     def _stand_in_a_chase(self, ending: Bools, cut_short: Bools) -> None:
-        """Round a ring, each number can be later than the next, for ever. A node that stands absorbs them."""
+        """Let a node stand still, by chance, once its windows are cut short again and again.
+
+        Round a ring, each number can be later than the next, for ever. A node that stands absorbs the
+        numbers.
+        """
         self._cuts = np.where(ending, np.where(cut_short, self._cuts + 1, 0), self._cuts)
         chased = ending & (self._cuts >= WINDOWS)
         self._standing = self._standing | (chased & (spare_draw(self.setup, self.round) < STAND_CHANCE))
@@ -274,7 +293,10 @@ class Follow(Protocol):
         )
 
     def _show_result(self) -> None:
-        """A node is sure unless it has a sign that its result may be more than two windows old."""
+        """Set each node's `state`, `has_result` and `sure`.
+
+        A node is sure unless it has a sign that its result may be more than two windows old.
+        """
         level = np.maximum(self._reading, np.maximum(self._last_whole, self._since_whole))
         self.has_result, self.state = level != NOTHING, self._grid.value(np.maximum(level - 1, 0))
         troubled = (self._doubts > 0) | self._heard_laggard | self._standing | (self._level == self._protest)

@@ -57,7 +57,10 @@ class InTurnRunner:
         return replace(sent, holding=np.zeros_like(sent.holding))  # the frame before was another element's
 
     def update(self, received: Any) -> RoundTelemetry:
-        """A node is done once it is with every element, and has failed once none is left running."""
+        """End the round of the element whose turn it is.
+
+        A node is done once it is done with every element. Otherwise it has failed once none is left running.
+        """
         latest, element = self._runner.update(received), self._element
         self._frame += 1
         self._states[:, element], self._outcomes[:, element] = latest.x, latest.outcome

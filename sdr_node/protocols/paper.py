@@ -33,7 +33,10 @@ class Asymptotic(Protocol):
         return self.state, self.authorised if self.setup.duplex == "full" else self._sends_by_chance()
 
     def _sends_by_chance(self) -> Bools:
-        """In half duplex, an authorised node that sent in every round would never learn that it lags."""
+        """Which authorised nodes send in this round, by chance.
+
+        In half duplex, an authorised node that sent in every round would never learn that it lags.
+        """
         return self.authorised & (self.setup.random(self.round) < ANALOG_CHANCE)
 
     def update(self, received: Reception) -> None:

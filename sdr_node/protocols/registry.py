@@ -98,7 +98,11 @@ def lend(name: str, kind: type) -> None:
 
 
 def _search_in(folders: list[str]) -> None:
-    """After the installed packages, and before the folders of earlier scenarios, which may hold namesakes."""
+    """Put these folders on the import path.
+
+    They go after the installed packages, and before the folders of earlier scenarios, which may hold
+    namesakes.
+    """
     earlier = [folder for folder in _added if folder not in folders and folder in sys.path]
     new = [folder for folder in dict.fromkeys(folders) if folder in _added or folder not in sys.path]
     if _added != [*new, *earlier] or not set(new) <= set(sys.path):

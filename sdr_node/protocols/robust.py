@@ -40,7 +40,10 @@ class Robust(Protocol):
         return self.state, ~self._behind & (self.setup.random(self.round) < self._held_back(self._chance))
 
     def _held_back(self, chance: Floats) -> Floats:
-        """In half duplex even a node that is ahead must listen at times, for a higher state further off."""
+        """The chance to send, lowered in half duplex.
+
+        There even a node that is ahead must listen at times, for a higher state further off.
+        """
         return chance if self.setup.duplex == "full" else ANALOG_CHANCE * chance
 
     def update(self, received: Reception) -> None:
@@ -59,7 +62,7 @@ class Robust(Protocol):
         )
 
     def _rise(self, received: Reception) -> None:
-        """To the grid point at or above u − κσ − 0.2 steps."""
+        """Raise each state to the grid point at or above u − κσ − 0.2 steps, if that is higher."""
         grid = self._grid
         safe = np.where(received.heard, received.average - self._guard * received.std_error, grid.low)
         step = np.clip(np.ceil((safe - grid.low) / grid.resolution - MARGIN_STEPS), 0, grid.steps)
@@ -67,7 +70,10 @@ class Robust(Protocol):
 
     @staticmethod
     def warn_of_noise(best_sigma: float, grid: Grid, guard: float | None) -> list[str]:
-        """A node takes the last step only if κσ is under 0.8 steps, so the best rounds must manage that."""
+        """A warning if the grid is too fine for the noise.
+
+        A node takes the last step only if κσ is under 0.8 steps, so the best rounds must manage that.
+        """
         finest = (DEFAULT_GUARD if guard is None else guard) * best_sigma / (1 - MARGIN_STEPS)
         if finest <= grid.resolution:
             return []

@@ -27,7 +27,10 @@ class SelfTesting(ABC):
 
     @abstractmethod
     def self_test(self) -> SelfTest:
-        """It radiates nothing, raises nothing, and leaves the radio silent and set as it was."""
+        """Test whether samples pass through the radio.
+
+        The test radiates nothing, raises nothing, and leaves the radio silent and set as it was.
+        """
 
 
 class Radio(Protocol):

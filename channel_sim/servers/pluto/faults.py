@@ -19,7 +19,9 @@ class Faults:
     timeout_share: float = 0.0  # of all requests, drawn from `rng`
     timeout_answer: int = Linux.ETIMEDOUT
     has_transceiver: bool = True  # False is what a bad firmware update leaves
-    power_save_frames: int | None = None  # between two looks of tezuka's `tx_power_save`, which take a second
+    # The third-party firmware tezuka checks once a second whether to power the transmitter down
+    # (`tx_power_save`). This is the number of frames between two checks, or None for no checks.
+    power_save_frames: int | None = None
     refused: dict[str, int] = field(default_factory=dict)  # attributes that cannot be written, and the errno
     unreadable: dict[str, int] = field(default_factory=dict)  # likewise, those that cannot be read
     freeing_s: float = 0.0  # for so long after its CLOSE has been answered, a buffer is still taken
@@ -43,7 +45,10 @@ class Faults:
         self._planned += [(verb, answer)] * times
 
     def meet(self, verb: str) -> int | None:
-        """Count a request. Returns the errno or SILENCE that it fails with, if it does."""
+        """Count a request, and return the errno or SILENCE that it is to fail with; None if it is to succeed.
+
+        A fault from `fail_next` comes first. Otherwise the request times out with the chance `timeout_share`.
+        """
         self.requests[verb] += 1
         planned = next((fault for fault in self._planned if fault[0] == verb), None)
         if planned is not None:

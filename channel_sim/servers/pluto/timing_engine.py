@@ -1,4 +1,9 @@
-"""The FPGA's timing engine, as far as it decides whether the two sample streams run."""
+"""The FPGA's timing engine, as far as it decides whether the two sample streams run.
+
+One output of the engine gates the captures, and another the transmitted frames. An output's level is the "0"
+or "1" that it holds, and its polarity is the attribute that sets this level when the engine is switched on.
+`open_gates` has, for each output, the level at which samples pass, which depends on the firmware.
+"""
 
 IDLE, ARMED, RUNNING = "0", "1", "3"
 

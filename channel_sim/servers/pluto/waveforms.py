@@ -1,4 +1,4 @@
-"""What a virtual Pluto's transmit chain makes of samples, and what it sends of its own accord."""
+"""What a virtual Pluto does to its frames and its captures, and what it sends of its own accord."""
 
 import numpy as np
 
@@ -17,12 +17,15 @@ CALIBRATION_TONE = phasors(2 * np.pi * np.arange(64) / 16)
 _TONE_SAMPLES = 1 << 16
 
 # One user measured the same leak at gains of −30 and −40 dB.
-# Our link budget puts it here, against a frame.
+# Our link budget puts it here, in dB relative to the power of a transmitted frame.
 _LEAK_FLOOR_DB, _AT_GAIN_DB = -24.0, -30.0
 
 
 def leak_floor_db(gain_db: float) -> float:
-    """The least carrier leakage against a frame at this gain. A part of it does not fall with the gain."""
+    """The least carrier leakage at this transmit gain, in dB relative to the power of a transmitted frame.
+
+    A part of the leakage does not fall with the gain, so the ratio rises as the gain falls.
+    """
     return _LEAK_FLOOR_DB + _AT_GAIN_DB - gain_db
 
 

@@ -72,12 +72,12 @@ class Shortfall:
 
     @cached_property
     def _needs_everyone(self) -> bool:
-        """A check passes only if every node reaches every other."""
+        """Whether the protocol checks its result, which passes only if every node reaches every other."""
         return protocol_of(self.scenario).checks_result()
 
     @property
     def _ends_by_itself(self) -> bool:
-        """More rounds are then of no use."""
+        """Whether the protocol ends by itself, so that more rounds are of no use."""
         return protocol_of(self.scenario).ending is Ending.BY_ITSELF
 
     @cached_property
@@ -86,7 +86,10 @@ class Shortfall:
 
     @cached_property
     def _farthest(self) -> int:
-        """Over the best links that reach the nodes which are behind."""
+        """The hops from the holders to the farthest node that is behind.
+
+        They are counted over the best links that reach all such nodes.
+        """
         choices = (dependable(self.scenario, self._links), usable(self.scenario, self._links), self._links)
         hops = (links.distances(self._holders)[self._behind].max(initial=0) for links in choices)
         return int(next(filter(np.isfinite, hops)))
@@ -109,7 +112,10 @@ class Shortfall:
         return bool(np.isfinite(links.distances(self._holders)[self._behind]).all())
 
     def _blinded_by_itself(self) -> str | None:
-        """It comes before missing links, since a survey finds none at such a node."""
+        """A warning if a node's self-interference clips its converter at the least gain.
+
+        This cause comes before missing links, since a survey finds no links at such a node.
+        """
         evidence = self.evidence
         blinded = evidence.blinded & evidence.at_least_gain & evidence.loudest_to_itself
         if not blinded.any():
@@ -218,7 +224,7 @@ class Shortfall:
         )
 
     def _fade(self) -> str | None:
-        """The links' mean gains do not show one that lasts."""
+        """A warning if nodes that are behind were in a lasting fade, which mean gains do not show."""
         late_db, best_db = self.evidence.late_snr_db, self.evidence.best_snr_db
         faded = self._behind & (late_db < np.minimum(_FADED_DB, best_db - _FADED_DB))
         if not faded.any() or not (self.evidence.real or self.scenario.channel.fading == "static"):

@@ -109,7 +109,10 @@ def _unheard_radios(judge: Judge) -> list[str]:
 
 
 def _changing_links(judge: Judge) -> list[str]:
-    """No other cause is named beside these, since the links of one moment do not tell what happened."""
+    """A warning if the trial fell short while the network was partitioned or its links were unknown.
+
+    No other cause is then named, since the links of one moment do not tell what happened.
+    """
     scenario, evidence = judge.scenario, judge.evidence
     if judge.status() == "agreed":
         return []
@@ -140,7 +143,10 @@ def _cut_off(judge: Judge) -> list[str]:
 
 
 def _first_merged_values(judge: Judge) -> list[str]:
-    """Values that differ and round to the best point tie, so the nodes cannot tell which is the best."""
+    """A warning for the first element in which different values round to the best point of the grid.
+
+    Such values tie, so the nodes cannot tell which is the best.
+    """
     if judge.grid is None or not judge.kind.seeks_the_extreme():
         return []
     known = np.where(np.isnan(judge.values), judge.target, judge.values)
@@ -176,7 +182,7 @@ def _deaf_nodes(judge: Judge) -> list[str]:
 
 
 def _never_listened(judge: Judge) -> list[str]:
-    """A protocol that was written for full duplex may have a node send in every round."""
+    """A warning if a node sent in every round, as it may under a protocol written for full duplex."""
     deaf = judge.counted & ~judge.evidence.listened
     if not deaf.any() or judge.round < _ROUNDS_TO_LISTEN or judge.status() == "agreed":
         return []

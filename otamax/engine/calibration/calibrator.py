@@ -46,7 +46,7 @@ class Survey:
     scatter_db: Floats  # of each link's level from frame to frame
 
     def links(self, least_db: float = -np.inf) -> Topology:
-        """Gains are SNRs."""
+        """The surveyed links of at least `least_db`, with their SNRs as gains."""
         receivers, senders = np.nonzero(self.snr_db >= least_db)
         pairs = np.stack([senders, receivers], axis=1)
         return Topology.from_edges(len(self.snr_db), pairs, self.snr_db[receivers, senders])
@@ -126,7 +126,10 @@ class Calibrator:
         return max(_FIRST_CHECK // self._in_use.cfo_sensitivity**2, 1)
 
     def use_frames(self, frames: FrameFormat) -> None:
-        """A frame L times as long sees L times the drift and bears an L-th, so checks come sooner."""
+        """Scale the time between drift checks to these frames.
+
+        A frame L times as long sees L times the drift and bears an L-th, so checks come sooner.
+        """
         longer, self._in_use = (self._in_use.cfo_sensitivity / frames.cfo_sensitivity) ** 2, frames
         self._due_in = min(int(longer * self._due_in), _RAREST_CHECK)
         self._interval = int(np.clip(longer * self._interval, 1, _RAREST_CHECK))
@@ -136,7 +139,7 @@ class Calibrator:
         return self._nodes.calibrate(cue, kind)
 
     def take_frames(self) -> int:
-        """How many it has spent since this was last asked."""
+        """The number of frames that calibration has spent since the last call."""
         frames, self._frames = self._frames, 0
         return frames
 
@@ -166,7 +169,7 @@ class Calibrator:
             self._standing.append(text.format(name_some(self._scenario.names, which)))
 
     def forget(self) -> None:
-        """A node has joined, or a trial was broken off. So the next trial begins with a full calibration."""
+        """Make the next trial begin with a full calibration, as after a join or a broken-off trial."""
         self._is_due = True
 
     def idled(self, seconds: float) -> None:
@@ -180,7 +183,7 @@ class Calibrator:
 
     @property
     def _has_idled(self) -> bool:
-        """For so long that the carriers may have drifted apart, at the rate that they have so far."""
+        """Whether the nodes have idled long enough for their carriers to drift apart at the known rate."""
         idle_s = self._lately.idle_s
         return (
             idle_s > _STALE_S / self._in_use.cfo_sensitivity
@@ -199,7 +202,10 @@ class Calibrator:
             self.realign(trial, 0)
 
     def after_trial(self) -> None:
-        """A protocol that ends by itself takes few frames, so the checks between rounds suffice."""
+        """Mark the alignment as stale, unless the protocol ends by itself.
+
+        Such a protocol takes few frames, so the checks between rounds suffice.
+        """
         self._is_stale = protocol_of(self._scenario).ending is not Ending.BY_ITSELF
 
     def calibrate(self, trial: int, survey: bool = False, quiet_frames: int = 2) -> None:
@@ -324,13 +330,16 @@ class Calibrator:
         return moved_hz
 
     def _drift_hz(self, trim_hz: Floats, carriers: Ints) -> Floats:
-        """Since the nodes had these. The step to another carrier is no drift, now or later."""
+        """Each node's drift since it had this trim and carrier.
+
+        A step to another carrier never counts as drift.
+        """
         moved_hz, changed = self.found["trim_hz"] - trim_hz, self._carriers != carriers
         self._first_trim_hz = self._first_trim_hz + np.where(changed, moved_hz, 0)
         return np.where(changed, 0, moved_hz)
 
     def _meet(self, trial: int, round_: int) -> None:
-        """Before a round. Groups that were aligned apart need one carrier to read each other."""
+        """Bring groups that were aligned apart onto one carrier, so that they can read each other."""
         if not (self.expects_encounters and self._crystals_differ and self._scenario.calibrate):
             return
         before, carriers = self.found["trim_hz"], self._carriers.copy()
@@ -343,7 +352,7 @@ class Calibrator:
             self._tell(trial, round_, "realignment", {"trim_hz": self.found["trim_hz"]})
 
     def _spread_carrier(self, carrier: int) -> None:
-        """Its nodes send the beacon, for as long as that wins them followers."""
+        """Let the nodes on this carrier send the beacon, for as long as that wins them followers."""
         while (self._carriers[self._nodes.present] > carrier).any():
             telemetry = self._frame(Cue("meet", carrier=carrier), AlignTelemetry)
             if not (followers := (telemetry.aligned == 1) & (self._carriers != carrier)).any():
@@ -352,7 +361,10 @@ class Calibrator:
             self.found["trim_hz"] = np.where(followers, telemetry.trim_hz, self.found["trim_hz"])
 
     def ready_for_round(self, trial: int, rounds_done: int, has_common_rounds: bool) -> None:
-        """Nodes that keep no common rounds are only interrupted after a pause."""
+        """Realign the carriers before a round, if that is due.
+
+        Nodes that keep no common rounds are only interrupted after a pause.
+        """
         if self._has_idled:
             self.realign(trial, rounds_done)
         if has_common_rounds:
@@ -360,7 +372,7 @@ class Calibrator:
             self._check_drift(trial, rounds_done)
 
     def _check_drift(self, trial: int, rounds_done: int) -> None:
-        """Now and then: seldom on a steady bench, often on a restless one."""
+        """Realign if a check is due, and plan the next: late on a steady bench, soon on a restless one."""
         if self._due_in == 0 and self._scenario.calibrate:
             lately = self._lately.busy_share
             # Weak links make each alignment a little off. Unlike drift, that does not add up.
@@ -378,7 +390,10 @@ class Calibrator:
         self._due_in = self._interval = int(np.clip(lasts, 1, most_rounds))
 
     def _align_after_survey(self) -> None:
-        """It takes six frames for each node, in which cold crystals drift far. That also tells their rate."""
+        """Align again after a survey, and plan the first check from the drift during it.
+
+        A survey takes six frames for each node, in which cold crystals drift far.
+        """
         self._align()
         frames = _SURVEY_FRAMES * self._nodes.present.sum()
         hz_per_sample = (self._overall_drift_hz() - self._safe_hz / 2) / (frames * tones.SAMPLES)

@@ -44,7 +44,11 @@ def _look_ahead(session: Session, future: World, hops: int) -> int:
 
 
 def _hops_when_partitioned(scenario: Scenario) -> int:
-    """A value may have to pass every node, and wait. With a round for each node and hop, it has `rounds`."""
+    """The bound on hops for a network that is partitioned at times.
+
+    A value may have to pass every node, and wait. The bound is also high enough that a round for each node
+    and hop adds up to `rounds`.
+    """
     count = len(scenario.nodes)
     return min(max(count - 1, math.ceil(scenario.rounds / count)), MAX_NODES)
 

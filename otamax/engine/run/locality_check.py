@@ -37,7 +37,10 @@ class _Differs(Exception):
 
 
 def check_locality(scenarios: Iterable[Scenario]) -> None:
-    """Every protocol is checked, and its further settings for as long as the time lasts."""
+    """Check that no node of a user's protocol reads another node's data.
+
+    Every protocol is checked, and its further settings for as long as the time lasts.
+    """
     deadline_s, checked = time.monotonic() + _BUDGET_S, set()
     variants = {
         (one.protocol, repr(one.options), one.radio.duplex): one
@@ -115,7 +118,10 @@ class _Comparison:
         return modem.demodulate(captures, sent, sent_samples)
 
     def _noisy(self, received: Any) -> Any:
-        """On the paper's channel all nodes have the same σ and SNR, so reading another's would not show."""
+        """The reception with a random σ and SNR for each node.
+
+        On the paper's channel all nodes have the same σ and SNR, so reading another's would not show.
+        """
         count = len(self._values)
         snr_db = np.where(in_any_element(received.heard), self._rng.uniform(10, 30, count), np.nan)
         received = replace(received, snr_db=snr_db)
@@ -151,5 +157,5 @@ def _alone(node: int, call: Any, *arguments: Any) -> Any:
 
 
 def _row(received: Any, node: int) -> Any:
-    """A copy, since a protocol may change what it is given."""
+    """A copy of what one node received, since a protocol may change what it is given."""
     return replace(received, **{key: part[node : node + 1].copy() for key, part in filled(received).items()})

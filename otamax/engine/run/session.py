@@ -50,7 +50,7 @@ class Session:
 
     @property
     def changes(self) -> bool:
-        """Whether nodes move or links change, or ever have."""
+        """Whether the network is a changing one: nodes move or links change, by the scenario or by hand."""
         return self.world is not None and self.world.changes
 
     @property
@@ -70,19 +70,22 @@ class Session:
 
     @property
     def links_by_snr(self) -> Topology:
-        """The same object for as long as the links are."""
+        """The links with their SNRs as gains. The same object is returned until the links change."""
         if self._by_snr is None or self._by_snr[0] is not self.links:
             self._by_snr = self.links, replace(self.links, gains_db=self.links.gains_db + self.to_snr_db)
         return self._by_snr[1]
 
     @property
     def warnings(self) -> list[str]:
-        """The scenario's. Once the network has been changed, how it began no longer holds."""
+        """The scenario's warnings, without the one about a partition at the start if the network changes."""
         outdated = self.scenario.partition_warning if self.changes else None
         return [warning for warning in self.scenario.warnings if warning != outdated]
 
     def use(self, work: Callable[[], T]) -> T:
-        """Do some work with the nodes. Between two of these calls, the caller has the time."""
+        """Call `work`, which uses the nodes, and return its result.
+
+        A bench holds its controller's lock meanwhile, and counts the time between two calls as a pause.
+        """
         return work()
 
     def mark(self) -> Callable[[], None]:
@@ -108,7 +111,7 @@ class Session:
         return take_back
 
     def break_off(self) -> None:
-        """A trial ends in mid-round, perhaps in the middle of a calibration."""
+        """Clean up after a trial that ended in mid-round, perhaps in the middle of a calibration."""
         if self.calibrator is not None:
             self.calibrator.forget()
 
@@ -123,14 +126,24 @@ class Session:
             self.calibrator.use_frames(frames)
 
     def let_run_free(self) -> None:
-        """Nothing will change until this trial's end, so nodes with steps of their own need not wait."""
+        """Let nodes with steps of their own run without waiting.
+
+        Call this if nothing will change until the trial's end.
+        """
 
     def handing_out(self) -> AbstractContextManager[object]:
-        """Surrounds the nodes' taking their values, which a slow sensor makes a pause."""
+        """A context in which the nodes take their values.
+
+        A bench counts the time within it as a pause, since a sensor may be slow.
+        """
         return nullcontext()
 
     def keep_time(self) -> None:
-        """Wait for a round's time, outside `use`. Only an air that is not steered has a time of its own."""
+        """Wait until the next round is due.
+
+        Call this outside `use`. Only a bench waits, since a simulation's time passes by rounds and not by the
+        host's clock.
+        """
 
     def check_nodes(self) -> None:
         """Raise BenchError if too few nodes have lasted since the round before."""
@@ -188,7 +201,10 @@ class Session:
             self.calibrator.idled(seconds)
 
     def measure_interference(self) -> tuple[Floats, bool] | None:
-        """A simulated air is put back afterwards. Or the verdict on this trial would change the next."""
+        """Measure the interference in the silent band; None if there is no calibrator.
+
+        A simulated air is rewound afterwards, so that judging this trial does not change the next.
+        """
         if self.calibrator is None:
             return None
         if self.channel is not None:
@@ -204,6 +220,9 @@ class Session:
             self.calibrator.before_trial(trial)
 
     def rest(self, complete: bool) -> None:
-        """Wind a trial up. It is `complete` unless the bench failed."""
+        """Tell the calibrator that a trial has ended.
+
+        A bench also silences its nodes. `complete` is false if the bench failed during the trial.
+        """
         if self.calibrator is not None:
             self.calibrator.after_trial()

@@ -44,7 +44,7 @@ _WORTH_THREADS = 1 << 17  # samples in a frame of all nodes
 
 
 def _with_stand_ins(values: Floats, rules: Rules) -> Floats:
-    """An absent node may have no value."""
+    """The values with an end of the range in place of NaN, since an absent node may have no value."""
     return np.where(np.isnan(values), rules.range[rules.sign < 0], values)
 
 
@@ -129,7 +129,11 @@ class AirNodes(RadioNodes):
         self.use_frames(frame_samples_of(scenario))
 
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
-        """A step of calibration. With `pace`, the end of a longer frame must not take up its captures."""
+        """Run one step of calibration on the simulated air.
+
+        With `pace`, the last buffer plays on into the next frame. That overlap is switched off here if it
+        could outlast a calibration frame, whose captures it would then fill.
+        """
         medium = self.air.medium
         straddle_samples = medium.straddle_samples
         medium.straddle_samples = 0 if straddle_samples > tones.SAMPLES else straddle_samples
@@ -239,7 +243,10 @@ def simulate_trial(
     until_agreed: bool = False,
     threads: int | None = None,
 ) -> Result:
-    """Each trial has its own random values, network, radios and channel, fixed by the seed and its number."""
+    """Simulate one trial, and return its result.
+
+    Each trial has its own random values, network, radios and channel, fixed by the seed and its number.
+    """
     check_simulation(scenario, level)
     with closing(SimulatedSession(scenario, level, listeners, trace, trial, threads)) as session:
         return run_to_the_end(Trial(session, trial), until_agreed)

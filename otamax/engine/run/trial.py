@@ -110,12 +110,15 @@ class Trial:
 
     @property
     def _next_round(self) -> tuple[int, int]:
-        """With this trial's number."""
+        """This trial's number, and the number of its next round."""
         return self._number, self._round + 1
 
     @property
     def _has_own_steps(self) -> bool:
-        """Elements that take turns, and lanes whose carriers must be checked, need common rounds."""
+        """Whether each node can step at its own pace, with no common rounds.
+
+        A vector rules that out: its elements take turns, or lie in lanes whose carriers must be checked.
+        """
         return self._kind.ending is Ending.OWN_STEPS and self._scenario.elements is None
 
     def _let_run_free(self) -> None:
@@ -152,7 +155,7 @@ class Trial:
         return rows, readings if is_new.any() or self._unread.any() else None
 
     def result(self) -> Result:
-        """Ends the trial first, if it is still going."""
+        """The trial's result. A trial that is still going is ended first."""
         if self._broken_off:
             raise InputError("this trial was broken off by an error, and has no result. Start another.")
         if self._result is None:
@@ -162,8 +165,9 @@ class Trial:
         return self._result
 
     def _in_session(self, work: Callable[[], T]) -> T:
-        """If it is interrupted or refused, the time, the scene and the record stay as they were before it.
+        """Run `work` in the session, and return its result.
 
+        If the work is interrupted or refused, the time, the scene and the record stay as they were before it.
         The nodes may then be in mid-round, so the trial cannot go on.
         """
         take_back = self._session.mark()
@@ -232,7 +236,11 @@ class Trial:
             listener.began(start)
 
     def _first_values(self) -> Floats:
-        """A node with no reading yet in a table of values gets the worst, and loses it before round 1."""
+        """The nodes' values at the trial's start.
+
+        A node that has no reading yet in a table of values gets the worst value of the range, as a stand-in
+        that is withdrawn before round 1.
+        """
         scenario, time_s = self._scenario, self._session.clock.time_s
         given = values_of(scenario, self._number, time_s) if self._values is None else self._values
         table = scenario.timetables.readings
@@ -246,7 +254,10 @@ class Trial:
         return np.where(self._unread, scenario.range[scenario.objective == "min"], given)
 
     def _hand_out(self, given: Floats) -> Floats:
-        """An absent node's value still counts, so that the rest cannot agree on less and be called right."""
+        """Give the nodes their values, and return the values by which the trial is judged.
+
+        An absent node's value still counts, so that the rest cannot agree on less and be called right.
+        """
         with self._session.handing_out():
             reported = self._session.nodes.begin(self._rules, given)
         values = self._of_the_invited(np.where(np.isnan(reported), given, reported))
@@ -259,7 +270,10 @@ class Trial:
         return np.where(self._attendance.invited, values.T, np.nan).T
 
     def _offer(self, judge: Judge, readings: Floats | None, round_: int) -> None:
-        """Nodes on a bench may have sensors of their own, so they are asked in every round."""
+        """Offer the nodes their readings, and tell the judge and the listeners of any change.
+
+        Nodes on a bench may have sensors of their own, so they are asked in every round.
+        """
         is_new, self._unread = readings is not None, np.zeros_like(self._unread)
         offered = self._readings if readings is None else self._of_the_invited(readings)
         reported = self._session.nodes.offer(offered, is_new)
@@ -381,9 +395,11 @@ class Trial:
 
 
 def run_to_the_end(trial: Trial, until_agreed: bool = False) -> Result:
-    """A bench's failure is in the result. `until_agreed` is for studies that only time the first agreement.
+    """Step a trial until it is over, and return its result.
 
-    It ends a trial there, unless the protocol ends by itself, since that has to pay until it does.
+    A bench's failure is reported in the result, and is not raised. With `until_agreed`, the trial stops at
+    the first agreement, for studies that time only that. A protocol that ends by itself still runs to its
+    end, since all its rounds count towards its cost.
     """
     judge = trial._judge if until_agreed and trial._kind.ending is not Ending.BY_ITSELF else None
     trial._let_run_free()

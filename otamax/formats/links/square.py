@@ -56,7 +56,7 @@ def _rows_from(sheet: Sheet, first: int, delimiter: str) -> list[Row] | None:
 
 
 def _under_its_titles(rows: list[Row], titles: Sequence[str], delimiter: str) -> Square | None:
-    """None if the rows are not square, or are only the end of something longer."""
+    """The rows as a Square; None if they are not square, or are only the end of something longer."""
     top, width = rows[0][1], len(rows[0][1])
     are_numbered = top == list(map(str, range(width))) or (width > _LIST_WIDTH and _are_whole_names(top))
     earlier = [_split(line, delimiter) for line in titles if not line.lstrip().startswith("#")]
@@ -80,7 +80,10 @@ def _are_whole_names(cells: list[str]) -> bool:
 
 
 def _holds_numbers(cells: list[str]) -> bool:
-    """A row of empty cells is a node that sends to nobody, and an empty line is nothing."""
+    """Whether a row can belong to the square, as an empty line or a comment cannot.
+
+    A row of empty cells can, since it is a node that sends to nobody.
+    """
     return (len(cells) > 1 or any(cells)) and not cells[0].startswith(("#", "```"))
 
 

@@ -37,7 +37,7 @@ def parse_number(text: str, unit: str | None = None) -> Decimal:
 
 
 def as_number(cell: str) -> float | None:
-    """For telling numbers from words. Cells that count are read by a `NumberReader`."""
+    """A cell's number, or None for a word. This only tells the two apart: a `NumberReader` reads the data."""
     try:
         return float(parse_number(cell.replace(",", "."), "dB"))
     except ValueError:
@@ -45,7 +45,7 @@ def as_number(cell: str) -> float | None:
 
 
 def begins_as_a_number(cell: str) -> bool:
-    """As a date does too, or a number with any unit."""
+    """Whether a cell begins like a number, as a date or a number with any unit does too."""
     return bool(re.match(r"[-+−]?[\d.]", cell))
 
 
@@ -78,7 +78,7 @@ class NumberReader:
         return _with_its_unit(text, quantity)
 
     def check(self) -> None:
-        """Once all cells are read."""
+        """Refuse commas that may mark either decimals or thousands. Call this once all cells are read."""
         if self._first_comma and (self._has_points or self._all_grouped):
             line, text = self._first_comma
             raise InputError(

@@ -107,7 +107,7 @@ def _idle_fading_keys(scenario: Settings, given: Item) -> list[str]:
 
 
 def _fixed_frame(scenario: Settings, given: Item) -> list[str]:
-    """Of a stored scenario that opens and no longer runs."""
+    """Warns of the fixed frame, with which a stored scenario still opens but no longer runs."""
     if scenario.protocol in BUILT_IN and has_fixed_frame(scenario, BUILT_IN[scenario.protocol]):
         return [f"{given.get('frame').where}: {NO_FIXED_FRAME}"]
     return []

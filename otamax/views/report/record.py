@@ -52,7 +52,10 @@ class Record(StoredRun):
         return self._by_names(self._links_in(trial, round)[0])
 
     def link_measure(self, trial: int = 0, round: int = 0) -> Literal["gain", "snr"]:
-        """A simulation stores gains over `channel.snr_db`, and a survey on radios measures SNRs."""
+        """Whether the links' levels are gains or SNRs.
+
+        A simulation stores gains over `channel.snr_db`, and a survey on radios measures SNRs.
+        """
         return "snr" if self._links_in(trial, round)[1] else "gain"
 
     def link_snr_db(self, trial: int = 0, round: int = 0) -> dict[tuple[str, str], float]:

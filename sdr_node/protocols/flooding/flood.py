@@ -108,16 +108,22 @@ class Flood:
         return self._announces() | (draw < self._chance)
 
     def _announces(self) -> Bools:
-        """A new word is sent for sure, so that it moves one hop in every frame."""
+        """Who has a new word, which is sent for sure so that it moves one hop in every frame."""
         return self._age < self._repeats
 
     def _yield_to_echoes(self, news: Bools, echoed: Bools) -> None:
-        """A silent node that hears its word from others sends less, as self-interference masks far nodes."""
+        """Update each node's chance to send.
+
+        A silent node that hears its word from others sends less, as self-interference masks far nodes.
+        """
         changed = np.where(echoed, AFTER_AN_ECHO, AFTER_NO_ECHO) * self._chance
         self._chance = np.where(news, EAGER, np.where(self.sending, self._chance, clip(changed, IDLE, EAGER)))
 
     def _back_off_when_behind(self, news: Bools, received: Decoding) -> None:
-        """When a frame is too full to decode, its top digits still show who is behind, and those back off."""
+        """Start a back-off at the nodes that are behind, and count the others' down.
+
+        When a frame is too full to decode, its top digits still show who is behind.
+        """
         if not (received.overloaded | received.flagged | (self._back_off > 0)).any():
             return
         by_complaint = received.flagged & ~received.overloaded & ~self._complaining
@@ -127,7 +133,10 @@ class Flood:
         self._back_off = np.where(behind, np.maximum(steps, left), ~news * left)
 
     def _complains(self, received: Decoding, draw: Floats) -> Bools:
-        """Hidden nodes do not know that together they overload a third, so that one tells them."""
+        """Who complains of a lasting overload.
+
+        Hidden nodes do not know that together they overload a third, so that one tells them.
+        """
         if not received.overloaded.any():
             return received.overloaded
         stuck = received.overloaded & (received.prefix == self._overload_prefix)
@@ -135,5 +144,8 @@ class Flood:
         return stuck & ~received.flagged & (draw < COMPLAINT_CHANCE)
 
     def _boosts_gain(self, draw: Floats) -> Bools:
-        """A silent node with no news listens with more gain, which lifts a far neighbour out of the noise."""
+        """Who listens with more gain: some silent nodes with no news.
+
+        The gain lifts a far neighbour out of the noise.
+        """
         return ~self.sending & (self._age >= BOOST_AFTER_STEPS) & (draw > 1 - BOOST_CHANCE)

@@ -33,19 +33,25 @@ class HalfDuplexFlood(Flood):
         return ~self._listens_after_transmit() & (has_a_reason | (draw < IDLE_CHANCE))
 
     def _tosses(self) -> Bools:
-        """All begin with a word of their own. If all sent it at once, nobody would hear any."""
+        """Who wins the toss to send.
+
+        All begin with a word, and if all sent at once, nobody would hear any.
+        """
         return self._draw < TOSS_CHANCE
 
     def _listens_after_transmit(self) -> Bools:
-        """A node that has sent listens next, which is when its neighbours answer."""
+        """Who must listen next: each node that has just sent, since its neighbours answer then."""
         return self.sending
 
     def _announces(self) -> Bools:
-        """A word that the node has not sent yet goes out for sure."""
+        """Who has a word that it has not sent yet, which goes out for sure."""
         return self._unsent
 
     def _answers(self, heard: Bools, received: Decoding, draw: Floats) -> Bools:
-        """Whoever sent a lower word, or had a part in an overload, now listens and can learn a higher one."""
+        """Who answers a lower word or an overload, by chance.
+
+        Whoever sent that word, or had a part in the overload, now listens and can learn a higher one.
+        """
         return ((heard & (received.word != self.best)) | received.overloaded) & (draw < ANSWER_CHANCE)
 
 

@@ -1,4 +1,8 @@
-"""A `Flood` for each element of a vector. A frame has lanes for a few, and the others wait their turn."""
+"""Floods a vector, with one `Flood` entry for each element.
+
+A word is the whole number that stands for an element's value on the air. A frame has a few lanes, each of
+which carries one word. A longer vector takes several frames, and a turn says which elements a frame has.
+"""
 
 from copy import copy
 from dataclasses import replace
@@ -67,7 +71,8 @@ class LaneFloods:
     def send(self, turns: Ints, eager: Bools | None = None) -> tuple[NDArray[np.void], Bools, Bools]:
         """Each node's symbol for its turn, whether it sends it, and whether it listens with more gain.
 
-        A node that is `eager` has another reason to be on the air, and sends in each lane that is willing.
+        `eager` marks the nodes that have another reason to be on the air. Such a node sends in each lane that
+        is not backing off.
         """
         flood, used = self._at(turns)
         if eager is not None:
@@ -98,7 +103,7 @@ class LaneFloods:
         return in_any_element(news) & acting
 
     def _listen_in_all_lanes(self, flood: Flood, sent: Bools) -> None:
-        """A node that has sent in any lane listens next, so its other lanes must stay silent too."""
+        """Keep all lanes of a node silent in the next frame if it has sent in any, since it listens then."""
         if self._lanes > 1:
             flood.sending = flood.sending & ~sent[:, None]
 
@@ -108,7 +113,10 @@ class LaneFloods:
     def _hear_other_turns(
         self, received: LaneDecoding, heard: Bools, turns: Ints, draws: list[Floats]
     ) -> Bools:
-        """Take a higher word for an element of another turn. Nodes with no common rounds differ in theirs."""
+        """Take in words that were sent in a turn other than the listener's, and return which lanes had news.
+
+        Nodes with no common rounds may be at different turns, so a neighbour may send other elements.
+        """
         (flood, used), no = self._at(turns), np.zeros_like(heard)
         other = replace(received, word=received.other, heard=heard & used, overloaded=no, flagged=no)
         news = flood.hear(other, *draws)

@@ -35,15 +35,25 @@ class AckRounds(Acks):
         return self.has_news(word, block) | self._repeats(turn, draw)
 
     def _repeats(self, turn: int, draw: Floats) -> Bools:
-        """Old ACKs go out only now and then: a weak neighbour is heard while the near ones are silent."""
+        """Who repeats old ACKs in this turn.
+
+        Few do, so that a weak neighbour is heard while near ones are silent.
+        """
         return draw < REPEAT_CHANCES[turn % len(REPEAT_CHANCES)]
 
     def _has_the_floor(self, turn: int, block: int) -> Bools:
-        """A block's first turn is for its own nodes. A thousand who say "last block" would drown them."""
+        """Who may send in this turn of a block.
+
+        The first turn is for the block's own nodes and those that have proved the result. A thousand others
+        who say "last block" would drown them.
+        """
         return (turn > 0) | (self._self_acks[:, block] > 0) | self.proved
 
     def _boosts_gain(self, turn: int) -> bool:
-        """A silent node listens with more gain, which lifts a far neighbour out of the converter's noise."""
+        """Whether silent nodes listen with more gain in this turn.
+
+        The gain lifts a far neighbour out of the converter's noise.
+        """
         return turn >= BOOST_FROM_TURN and turn % PLAIN_EVERY > 0
 
     def hear(self, word: Ints) -> Bools:
@@ -75,11 +85,14 @@ class HalfDuplexAckRounds(AckRounds):
         return (self._last_sent[:, block] == 0) & has_heard_none & ~self.proved
 
     def _listens_after_transmit(self, block: int) -> Bools:
-        """A node that has sent listens in the block's next turn, when its neighbours add their ACKs."""
+        """Who must listen in this turn: each node that sent in the block's previous turn.
+
+        Its neighbours add their ACKs now.
+        """
         return self._sent[:, block]
 
     def _repeats(self, turn: int, draw: Floats) -> Bools:
-        """Old ACKs go out more rarely, since a node that repeats itself misses its neighbours' news."""
+        """Who repeats old ACKs: fewer than in full duplex, since a sender misses its neighbours' news."""
         return draw < HALF_DUPLEX_REPEAT_CHANCES[turn % len(HALF_DUPLEX_REPEAT_CHANCES)]
 
 

@@ -47,7 +47,7 @@ class Acks:
         return acks
 
     def forget(self, nodes: Bools) -> None:
-        """ACKs that were heard under one state say nothing of another."""
+        """Drop the ACKs that these nodes have heard, since ACKs for one state say nothing of another."""
         self._heard[nodes], self._last_sent[nodes] = self._self_acks[nodes], 0
 
     def excuse(self, absent: Sequence[int]) -> None:

@@ -91,7 +91,10 @@ class AnswerQuestions(Task):
         )
 
     def _holds_back(self) -> bool:
-        """In full duplex a node that hears nobody mostly sends, and its self-interference hides beacons."""
+        """Whether a stalled node only listens in this step, which it does by chance.
+
+        In full duplex a node that hears nobody mostly sends, and its self-interference hides beacons.
+        """
         return self._config.radio.duplex == "full" and self._rng.random() < HOLD_BACK_CHANCE
 
     def _open_ask(self, now_s: float) -> Ask | None:
