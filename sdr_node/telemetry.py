@@ -38,6 +38,7 @@ class RoundTelemetry:
     winner: Column | None = None
     sure: Column | None = None
     rx_gain_db: Column | None = None
+    energy: Column | None = None
     holds_result: Column
     relaying: Column | None = None
 

@@ -51,6 +51,8 @@ class Result:
     overhead_frames: int | None = None  # of calibration, beacons and diagnosis; None up to record format 4
     air_time_s: float | None = None  # of the `frames`; likewise
     transmissions: dict[str, int] | None = None  # the frames in which each node sent; likewise
+    energy: float | None = None  # that all nodes sent, in full-power samples; None up to record format 5
+    energy_busiest: float | None = None  # of the node that sent the most; likewise
     judged: list[str] | None = None  # the only nodes whose states count; None for all
     radios: str | None = None
     question: int | None = None  # its number, if robots asked it

@@ -19,7 +19,7 @@ _FIXED_WIDTH, _FIXED_GAP = 3 / 128, 1 / 256  # of the sample rate
 
 def absent_columns(format_: int) -> list[str]:
     """The columns that a record of this format may lack."""
-    always_from = {"dropped": 2, "winner": 3, "sure": 5, "rx_gain_db": 5}
+    always_from = {"dropped": 2, "winner": 3, "sure": 5, "rx_gain_db": 5, "energy": 6}
     return [column for column, since in always_from.items() if format_ < since]
 
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from otamax.formats.text.numbers import parse_number
 from otamax.studies.axis_names import name_and_unit
-from otamax.studies.measure import Row
+from otamax.studies.measure import COSTS, Row
 from otamax.views.plots.style import COLOURS, COLUMN_WIDTH_IN, colour_numbers, literal, log_ticks, styled
 
 _Y_LABELS = {
@@ -25,9 +25,10 @@ _Y_LABELS = {
     "samples": "cost with perfect timing,\nsamples",
     "air_time_s": "air time, s",
     "transmissions": "transmissions of a node,\nmean over the nodes",
+    "energy": "energy of all nodes,\nfull-power samples",
+    "energy_busiest": "energy of the busiest node,\nfull-power samples",
 }
-# These are of the trials that agreed.
-_COSTS = ("agreed_at", "slots", "frames", "samples", "air_time_s", "transmissions")
+_COSTS = ("agreed_at", *COSTS)  # these are of the trials that agreed
 _LEAST_SUCCESS = 0.9  # below this, a cost leaves out so many trials that its point is crossed out
 _CROSS: dict[str, Any] = {
     "color": "black",
@@ -122,7 +123,7 @@ def _scale_y(axes: Axes, key: str, summaries: Sequence[Row]) -> None:
     """Scales a measure's axis: logarithmic if its values span a decade or more."""
     drawn = [row[key + end] for row in summaries for end in ("", "_low", "_high")]
     positive = [value for value in drawn if value]
-    formatter = EngFormatter() if key in ("samples", "air_time_s") else "{x:g}"
+    formatter = EngFormatter() if key in ("samples", "air_time_s", "energy", "energy_busiest") else "{x:g}"
     if key == "success":
         axes.set_ylim(-0.04, 1.04)
     elif positive and max(positive) >= _LOG_FROM * min(positive):

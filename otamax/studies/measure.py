@@ -1,6 +1,5 @@
 """Runs one trial of a study, and measures it as a row of numbers: its error and its costs."""
 
-from array import array
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from baseband.arrays import Bools
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import furthest, judged_states
 from otamax.engine.run.simulator import Level, simulate_trial
+from otamax.engine.verdict.energy import EnergyMeter
 from otamax.scenario.derive import protocol_of
 from otamax.scenario.loader import Scenario
 from sdr_node.protocols import Ending
@@ -19,7 +19,8 @@ Row = dict[str, Any]
 
 MEASURES = ("error", "agreed_at", "slots", "frames", "samples")
 SIGNED_ERROR = "signed_error"
-AIR_COSTS = ("air_time_s", "transmissions")
+AIR_COSTS = ("air_time_s", "transmissions", "energy", "energy_busiest")
+COSTS = ("slots", "frames", "samples", *AIR_COSTS)
 NUMBERS = (*MEASURES, SIGNED_ERROR, *AIR_COSTS)  # all of a trial's, in the order of their columns
 
 
@@ -34,14 +35,22 @@ class Job:
     until_agreed: bool = False
 
 
-class _Transmissions(RunListener):
-    """Counts the frames that all nodes together have sent."""
+class _Sent(RunListener):
+    """Notes what the nodes have sent by the end of each round."""
 
-    def __init__(self) -> None:
-        self.until = array("q", [0])  # by the end of each round
+    def __init__(self, nodes: int) -> None:
+        self._meter = EnergyMeter(nodes)
+        self.frames, self.energy = [0], [self._meter.reading()]
 
     def stepped(self, trial: int, round_: int, telemetry: RoundTelemetry, present: Bools) -> None:
-        self.until.append(self.until[-1] + int(telemetry.y.sum()))
+        self._meter.add(telemetry)
+        self.frames.append(self.frames[-1] + int(telemetry.y.sum()))
+        self.energy.append(self._meter.reading())
+
+
+def pays_until_it_stops(scenario: Scenario) -> bool:
+    """Whether its costs run to the end of a trial, and not only to `agreed_at`."""
+    return protocol_of(scenario).ending is Ending.BY_ITSELF
 
 
 def measure(job: Job) -> Row:
@@ -52,12 +61,11 @@ def measure(job: Job) -> Row:
     A protocol that ends by itself pays until it ends. The others pay until `agreed_at`, which flatters
     them: no node of theirs knows that it could stop.
     """
-    scenario, sent = job.scenario, _Transmissions()
+    scenario, sent = job.scenario, _Sent(len(job.scenario.nodes))
     result = simulate_trial(scenario, job.level, job.trial, [sent], until_agreed=job.until_agreed, threads=1)
     kind = protocol_of(scenario)
-    frames = (
-        result.frames if kind.ending is Ending.BY_ITSELF and result.status == "agreed" else result.agreed_at
-    )
+    pays_to_the_end = pays_until_it_stops(scenario) and result.status == "agreed"
+    frames = result.frames if pays_to_the_end else result.agreed_at
     assert result.error is not None and result.true_max is not None
     span = scenario.range[1] - scenario.range[0]
     signed_error = furthest(np.subtract(list(judged_states(result).values()), result.true_max))
@@ -73,5 +81,6 @@ def measure(job: Job) -> Row:
         "air_time_s": None
         if frames is None
         else frames * result.frame_samples / scenario.radio.sample_rate_hz,
-        "transmissions": None if frames is None else sent.until[frames] / len(scenario.nodes),
+        "transmissions": None if frames is None else sent.frames[frames] / len(scenario.nodes),
+        **(dict.fromkeys(sent.energy[0]) if frames is None else sent.energy[frames]),
     }

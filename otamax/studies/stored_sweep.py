@@ -1,7 +1,7 @@
 """The files of a sweep's folder, and `load_sweep`, which reads those of any release.
 
-Every format has the same four files. Format 3 added the signed error and the means to their columns, and
-format 4 the air time and the transmissions. Formats 2 and 5 changed only the hashes in sweep.json.
+Every format has the same four files. Format 3 added the signed error and the means to their columns,
+format 4 the air time and the transmissions, and format 5 the energy. Format 2 changed only sweep.json.
 """
 
 import csv

@@ -198,7 +198,7 @@ class Sweep:
         for point, trials in zip(self._points, by_point, strict=True):
             others = tuple(value for other, value in point.items() if other != key)
             outcomes.setdefault(others, set()).add(
-                repr([[row[m] for m in ("status", *MEASURES)] for row in trials])
+                repr([[row[m] for m in ("status", *MEASURES, "energy")] for row in trials])
             )
         return len(outcomes) < len(self._points) and all(len(seen) == 1 for seen in outcomes.values())
 

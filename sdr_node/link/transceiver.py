@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from baseband import meters
-from baseband.arrays import Bools, Floats, Ints, Samples, keep_memory_mapped
+from baseband.arrays import FRAME_RMS, Bools, Floats, Ints, Samples, energy, keep_memory_mapped
 from baseband.multitone import tones
 from sdr_node.config.settings import FRAME_REACH, LEAST_TX_GAIN_DB, RadioSettings, Rules
 from sdr_node.config.transmit_limits import Limits
@@ -52,6 +52,7 @@ class Transceiver:
         self._applied: list[tuple[float, float] | None] = [None] * len(radios)
         self._deaf: Bools = np.zeros(len(radios), dtype=bool)  # captures nothing of this frame
         self._quiet: Bools = np.zeros(len(radios), dtype=bool)  # has its transmit gain fully down
+        self._loaded_energy: Floats = np.zeros(len(radios))  # of each radio's frame, in full-power samples
         self._has_frames = True  # False once a pause or a calibration has taken the trial's off the air
         # The simulator replaces these with its threads, and a rack that they can share.
         self.spread: Callable[[Any, Any], Iterable[Any]] = map
@@ -100,8 +101,11 @@ class Transceiver:
         changes = np.ones_like(sends) if holding is None else ~holding[batch]
         for row in np.flatnonzero(changes & ~sends).tolist():
             self._radios[batch.start + row].transmit(None)
+            self._loaded_energy[batch.start + row] = 0
         if rows := (batch.start + np.flatnonzero(changes & sends)).tolist():
-            self.rack.transmit(rows, frames if len(rows) == len(frames) else frames[changes[sends]])
+            loaded = frames if len(rows) == len(frames) else frames[changes[sends]]
+            self._loaded_energy[rows] = energy(np.ascontiguousarray(loaded)) / FRAME_RMS**2
+            self.rack.transmit(rows, loaded)
 
     def _hear(self, samples: int, work: Callable[[slice, Samples], T], keep: Keep | None = None) -> list[T]:
         capture = self.rack.listen(samples, self._deaf)
@@ -189,6 +193,7 @@ class Transceiver:
         listened = ~self._deaf & (self._gain_db <= self.calibration.rx_gain_db)  # and with no gain boost
         telemetry.clipped = np.where(listened, np.concatenate(clipped), np.nan)
         telemetry.rx_gain_db = self._gain_db.copy()
+        telemetry.energy = np.where(self._quiet, 0.0, self._loaded_energy)
         if not self.runner.modem.is_user_waveform:
             self.calibration.keep_gain(np.concatenate(level_dbfs), telemetry.clipped, listened)
         telemetry.work_s = np.full(
@@ -198,5 +203,6 @@ class Transceiver:
 
     def silence(self) -> None:
         self._has_frames = False
+        self._loaded_energy[:] = 0
         for radio in self._radios:
             radio.silence()

@@ -71,6 +71,11 @@ class AnalogModem(Modem):
         average = air.mean(sent.symbols, _ROUNDING * (scale.high - scale.low))
         return Reception(average, zeros, air.heard, data, pilot, no_snr(sent))
 
+    def ideal_power(self, sent: Outgoing) -> Floats:
+        """The mean of the data's and the pilot's power, which have half of the cells each."""
+        data, pilot = self._layout.pilot.powers(self._scale.phi(sent.symbols), self._scale.pilot)
+        return (data + pilot) / 2
+
     def report(self, telemetry: RoundTelemetry, sent: Outgoing, received: Reception, sign: float) -> None:
         telemetry.r, telemetry.r_pilot, telemetry.dropped = received.data, received.pilot, received.dropped
         telemetry.u, telemetry.sigma = sign * received.average, received.std_error

@@ -116,6 +116,10 @@ class Modem(ABC):
     def ideal(self, air: IdealAir, sent: Outgoing) -> Any:
         """What `update` gets on the paper's channel, which has no samples."""
 
+    def ideal_power(self, sent: Outgoing) -> Floats:
+        """The share of full power that each node's frame counts for on the paper's channel."""
+        return np.ones(len(sent.sending))
+
     def cfo(self, sent: Outgoing, received: Any) -> Floats | None:
         """Each node's CFO to the others as a share of the sample rate, if the nodes are to track it."""
         return None

@@ -15,6 +15,7 @@ from channel_sim.models.fading import Fading
 from otamax.scenario.derive import protocol_of
 from otamax.studies import paper
 from otamax.studies.curves import Curves
+from otamax.studies.measure import COSTS
 from otamax.studies.statistics import summarise
 from sdr_node.config.settings import Rules
 from sdr_node.errors import NodeError
@@ -208,7 +209,7 @@ def test_a_record_says_what_its_links_are_and_gives_their_snr_either_way(where, 
 
 def test_a_cost_that_leaves_out_many_trials_is_crossed_out():
     def point(snr_db, agreed):
-        costs = ("agreed_at", "slots", "frames", "samples", "air_time_s", "transmissions")
+        costs = ("agreed_at", *COSTS)
         trials = [
             {"status": "agreed" if n < agreed else "not-agreed", "error": 0.1, "signed_error": 0.1}
             | dict.fromkeys(costs, 3 if n < agreed else None)

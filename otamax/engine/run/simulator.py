@@ -33,7 +33,7 @@ from otamax.scenario.world import World
 from sdr_node.config import Rules
 from sdr_node.link import Cue, Keep, Transceiver
 from sdr_node.modems import FrameFormat
-from sdr_node.protocols import Runner, runner_for
+from sdr_node.protocols import Runner, frames_of, runner_for
 from sdr_node.radios import Radio, SelfTest
 from sdr_node.telemetry import Arrays, RoundTelemetry
 
@@ -110,11 +110,15 @@ class IdealNodes(_LocalNodes):
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         self._runner = runner_for(self._kind, rules, np.arange(len(values)), _with_stand_ins(values, rules))
+        self._frame_samples = frames_of(self._kind, rules).samples
         return values
 
     def step(self, keep: Keep | None = None) -> RoundTelemetry:
         sent = self._runner.send(self._absent)
-        return self._runner.update(self._runner.modem.ideal(self.channel.use(sent.sending), sent))
+        modem = self._runner.modem
+        telemetry = self._runner.update(modem.ideal(self.channel.use(sent.sending), sent))
+        telemetry.energy = np.where(sent.sending, self._frame_samples * modem.ideal_power(sent), 0.0)
+        return telemetry
 
 
 class AirNodes(RadioNodes):

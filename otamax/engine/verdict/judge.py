@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints
 from otamax.engine.verdict.attendance import Attendance
+from otamax.engine.verdict.energy import EnergyMeter
 from otamax.engine.verdict.evidence import Evidence
 from otamax.engine.verdict.tracker import Tracker
 from otamax.scenario.derive import protocol_of, rules_of
@@ -66,6 +67,7 @@ class Judge:
         self._judged[list(() if self.kind.judged_at is None else self.kind.judged_at)] = True
         self.agreed_at = 0 if self._all_know() else None
         self._transmissions = np.zeros(nodes, dtype=int)
+        self._energy = EnergyMeter(nodes)
         self.round = 0
         self.outcome, self._holds = np.zeros(nodes), np.zeros(self.values.shape)
         self._relaying = False
@@ -151,6 +153,7 @@ class Judge:
                 present[:, None], telemetry.winner.reshape(len(present), -1), self.winners
             )
         self._transmissions += telemetry.y == 1
+        self._energy.add(telemetry)
         if self._tracker is not None and not np.isnan(self.values).all():
             sure = present if telemetry.sure is None else telemetry.sure != 0
             self._tracker.see(self.informed(), sure, self.counted)
@@ -225,6 +228,7 @@ class Judge:
             "hops": self.hops,
             "judged": None if self.kind.judged_at is None else names[self._judged].tolist(),
             "transmissions": dict(zip(self.scenario.names, self._transmissions.tolist(), strict=True)),
+            **self._energy.reading(),
             "accepted": self._names_of(self.outcome == Outcome.DONE) if has_proofs else None,
             "holders": self._holders() if has_proofs else None,
             "following": self._tracker.summary() if self._tracker else None,

@@ -11,11 +11,14 @@ hops: null
 attempts: 4
 pace: 1.0
 winner: false
+proof: false
 options: {}
 calibrate: true
 timeout_s: 10.0
 encoding: null
+columns: {}
 values: null
+elements: null
 round_s: null
 motion: null
 nodes:
@@ -41,6 +44,8 @@ channel:
   converter_noise_dbfs: -70.0
   adc_bits: 12
   interference: []
+  reciprocal: false
+  options: {}
 radio: {frequency_hz: 915000000.0, sample_rate_hz: 1000000.0, tx_gain_db: -30.0, rx_gain_db: null,
   duplex: full}
 frame:
@@ -48,4 +53,5 @@ frame:
   layout: balanced
   packet_samples: 512
   power_range: [0.0, 1.0]
+  lanes: 4
 receiver: {cancel_self: true, pool_rounds: 32, threshold: 6.0, dynamic_range_db: 42.0}

@@ -43,7 +43,8 @@ def test_stepping_to_the_end_gives_what_ask_gives(level, protocol, monkeypatch):
     assert [list(now.sending.values()) for now in rounds] == (sent == 1).tolist()
     # Node processes that take their own steps follow the wall clock, and so differ on the way.
     by_the_clock = level == "bench" and BUILT_IN[protocol].ending is Ending.OWN_STEPS
-    ignored = {"record", *(("trace", "agreed_at", "warnings", "transmissions") if by_the_clock else ())}
+    on_the_way = ("trace", "agreed_at", "warnings", "transmissions", "energy", "energy_busiest")
+    ignored = {"record", *(on_the_way if by_the_clock else ())}
     assert {k: v for k, v in vars(result).items() if k not in ignored} == {
         k: v for k, v in vars(asked).items() if k not in ignored
     }

@@ -197,3 +197,10 @@ def test_a_run_of_exact_that_loses_a_node_agrees_and_replays():
     (result,) = bench_results(plan, Local(), 1, False, Path("run"), True, print, [kill])
     assert (result.status, result.accepted) == ("agreed", ["a", "b"])
     assert json.loads(cli("replay", "run", "--json").stdout)["accepted"] == ["a", "b"]
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_record_has_its_energy_from_format_6_on(name):
+    record = otamax.load_record(ROOT / "tests/data" / name)
+    lacks_it = record.info["format"] < 6
+    assert (record.results[0].energy is None) == np.isnan(record.array("energy")).all() == lacks_it
