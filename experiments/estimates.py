@@ -2,11 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-from scipy.special import stdtrit
-
 from otamax.studies.measure import Row
-from otamax.studies.statistics import median_interval, wilson, with_interval
+from otamax.studies.statistics import mean_interval, median_interval, wilson, with_interval
 
 
 def median(key: str, values: Sequence[float]) -> Row:
@@ -16,11 +13,7 @@ def median(key: str, values: Sequence[float]) -> Row:
 
 def mean(key: str, values: Sequence[float]) -> Row:
     """The mean with Student's interval. Fewer than two values give no estimate."""
-    if len(values) < 2:
-        return with_interval(key, None, None, None)
-    centre, count = float(np.mean(values)), len(values)
-    half = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(count))
-    return with_interval(key, centre, centre - half, centre + half)
+    return with_interval(key, *mean_interval(values))
 
 
 def share(key: str, outcomes: Sequence[bool]) -> Row:

@@ -204,33 +204,38 @@ def sweep(
     scenario: Scenario | str | Path,
     vary: Mapping[str, Iterable[object]],
     *,
-    trials: int = 100,
+    trials: int | None = None,
     level: Level = "iq",
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     resume: bool = False,
+    reliability: float | None = None,
 ) -> "SweepResult":
     """Simulate `trials` for each combination of settings, as in `vary={"channel.snr_db": [0, 10]}`.
 
-    `level` is as for `simulate`.
+    `level` is as for `simulate`. With a `reliability` such as 0.99, each combination gets the cheapest frame
+    and duration that reach it. `trials` is 100 by default, or then the fewest that can show that reliability.
     CSV files and figures go to `out`, or else under results/, and the same call resumes there. If the sweep
     runs code of your own, it does so only with `resume`, by which you say that neither that code nor a file
     that it reads has changed. `workers` is the number of processes, and `scheduler` the address of a Dask
     cluster. It returns what `load_sweep` does. Raises InputError.
     """
-    from otamax.studies.sweep import Axis, Sweep
+    from otamax.studies.reliability import Reliability
+    from otamax.studies.sweep import DEFAULT_TRIALS, Axis, Sweep
 
-    trials, workers = _count("trials", trials), None if workers is None else _count("workers", workers)
+    trials = None if trials is None else _count("trials", trials)
+    workers = None if workers is None else _count("workers", workers)
+    goal = None if reliability is None else Reliability.checked(reliability, trials)
     axes = [Axis.of(key, values) for key, values in vary.items()]
     if not axes:
         raise InputError('a sweep needs a key to vary, as in {"rounds": [20, 40]}.')
     source = scenario if isinstance(scenario, Scenario) else Path(scenario)
     log = logging.getLogger("otamax")
-    study = Sweep(source, [], axes, level, None if out is None else Path(out), resume)
+    study = Sweep(source, [], axes, level, None if out is None else Path(out), resume, goal)
     if study.resume_warning:
         log.warning(study.resume_warning)
-    found = study.run(trials, workers, scheduler, log.debug, log.info)
+    found = study.run(trials or DEFAULT_TRIALS, workers, scheduler, log.debug, log.info)
     for warning in found.warnings:
         if warning not in (*study.warnings, study.resume_warning):  # the former are the scenario's own
             log.warning(warning)

@@ -53,7 +53,7 @@ def _run_sweep(described: Keys, runner: Runner) -> list[Row]:
 def _plot_sweep(described: Keys, rows: list[Row], path: Path) -> None:
     curves = Curves(rows, list(described["vary"]), described["scenario"].get("protocol"))
     with curves.styled():
-        curves.overview(rows[0]["trials"], "iq").savefig(path)
+        curves.overview("iq").savefig(path)
 
 
 def read(name: str) -> Keys:

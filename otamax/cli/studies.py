@@ -3,47 +3,39 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from otamax.cli import options as o
 from sdr_node.host import lasting_imports
 
-Count = Annotated[int, Option(min=1, metavar="N", help="Trials for each setting.")]
+_COMPARE_TRIALS = 20
 
-
-def _show_summaries(summaries: list[dict[str, Any]], keys: list[str]) -> None:
-    """Prints a table with a row for each summary, labelled by its `keys`."""
-    from otamax.cli import console
-
-    rows = [
-        [
-            *(row[key] for key in keys),
-            f"{row['success']:.0%} ({row['success_low']:.0%}-{row['success_high']:.0%})",
-            f"{100 * row['error']:.2g}%",
-            *(
-                "-" if row[key] is None else f"{row[key]:,.10g}"
-                for key in ("agreed_at", "slots", "frames", "samples")
-            ),
-            "-" if row["air_time_s"] is None else f"{1e3 * row['air_time_s']:,.1f}",
-            "-" if row["transmissions"] is None else f"{row['transmissions']:,.2f}",
-        ]
-        for row in summaries
-    ]
-    costs = ["slots", "frames", "samples", "air, ms", "sent"]
-    console.table([*keys, "success (95%)", "error", "agreed at", *costs], rows)
-    console.show(
-        "Medians. Error is the worst node's, as a share of the range. Costs are of the trials that agreed:\n"
-        "counted until all nodes are right or, for exact and tdma, until they stop.\n"
-        "The column 'sent' is the frames that a node transmits, on average."
-    )
+Count = Annotated[
+    int | None,
+    Option(
+        min=1,
+        metavar="N",
+        help="Trials for each setting: by default 20 in `compare` and 100 in `sweep`, or with "
+        "--reliability the fewest that can show it.",
+    ),
+]
+Share = Annotated[
+    float | None,
+    Option(
+        metavar="SHARE",
+        help="Find and confirm the cheapest frame and duration with which this share of trials agrees, "
+        "such as 0.99.",
+    ),
+]
 
 
 def compare(
     path: o.ScenarioFile,
     level: o.Level = o.LevelName.iq,
-    trials: Count = 20,
+    trials: Count = None,
+    reliability: Share = None,
     rounds: o.Rounds = None,
     seed: o.Seed = None,
     changes: o.Set = None,
@@ -52,19 +44,32 @@ def compare(
 ) -> None:
     """Simulate every protocol but `follow` on the same network and seeds."""
     with lasting_imports():
-        from otamax.cli import console
+        from otamax.cli import console, study_tables
         from otamax.studies import compare as study
+        from otamax.studies.reliability import Reliability
+        from otamax.studies.stored_sweep import shortfall_warnings
 
+    goal = None if reliability is None else Reliability.checked(reliability, trials)
+    trials = goal.trials if goal else trials or _COMPARE_TRIALS
     scenario = o.read_scenario(path, changes, rounds=rounds, seed=seed)
+    variants = study.built_in_variants(scenario)
     with console.progress() as progress:
-        summaries = study.compare(scenario, level.value, trials, workers, progress.status)
+        if goal is None:
+            summaries = study.compare(variants, level.value, trials, workers, progress.status)
+        else:
+            summaries = study.compare_at_reliability(scenario, level.value, goal, workers, progress.status)
+    for warning in shortfall_warnings(summaries, ["protocol"]) if goal else ():
+        console.warn(warning)
     if as_json:
         print("\n".join(map(json.dumps, summaries)))
         return
     console.show(
         f"{len(scenario.nodes)} nodes, {trials} trials of each protocol, simulated at {level.value}", "bold"
     )
-    _show_summaries(summaries, ["protocol"])
+    if goal is None:
+        study_tables.show_summaries(summaries, ["protocol"], variants)
+    else:
+        study_tables.show_findings(summaries, ["protocol"], goal)
 
 
 def sweep(
@@ -75,7 +80,8 @@ def sweep(
             metavar="KEY=A,B,C", help="A key and its values; repeatable. nodes=4,20 sizes a random network."
         ),
     ],
-    trials: Count = 100,
+    trials: Count = None,
+    reliability: Share = None,
     level: o.Level = o.LevelName.iq,
     protocol: o.Protocol = None,
     rounds: o.Rounds = None,
@@ -93,12 +99,14 @@ def sweep(
 ) -> None:
     """Simulate a grid of settings; write CSV and a plot. Run it again to resume."""
     with lasting_imports():
-        from otamax.cli import console
-        from otamax.studies.sweep import Axis, Sweep
+        from otamax.cli import console, study_tables
+        from otamax.studies.reliability import Reliability
+        from otamax.studies.sweep import DEFAULT_TRIALS, Axis, Sweep
 
+    goal = None if reliability is None else Reliability.checked(reliability, trials)
     axes = [Axis.parse(text) for text in vary]
     all_changes = o.read_changes(changes, protocol=protocol, rounds=rounds, seed=seed)
-    study = Sweep(path, all_changes, axes, level.value, out, resume)
+    study = Sweep(path, all_changes, axes, level.value, out, resume, goal)
     if study.resume_warning:
         console.warn(study.resume_warning)
     for warning in study.warnings:
@@ -106,8 +114,11 @@ def sweep(
     command = "the same command with --resume goes on" if study.runs_user_code else "the same command resumes"
     console.say(f"Writing to {study.folder}. After an interruption, {command}.")
     with console.progress() as progress:
-        found = study.run(trials, workers, scheduler, progress.status, console.say)
-    _show_summaries(found.summary, [axis.key for axis in axes])
+        found = study.run(trials or DEFAULT_TRIALS, workers, scheduler, progress.status, console.say)
+    if goal is None:
+        study_tables.show_summaries(found.summary, list(found.vary), study.scenarios)
+    else:
+        study_tables.show_findings(found.summary, list(found.vary), goal)
     for warning in found.warnings:
         console.warn(warning)
     console.show(f"Wrote trials.csv, summary.csv, sweep.png and sweep.pdf to {study.folder}")

@@ -120,10 +120,20 @@ def rules_of(scenario: Settings, trial: int = 0, hops: int = 1) -> Rules:
     return Rules(**{k: derived[k] if k in derived else getattr(scenario, k) for k in Rules.__struct_fields__})
 
 
+def _longest_frame(scenario: Settings) -> int:
+    """The samples of the protocol's frames or of calibration's, whichever are more."""
+    return max(frame_samples_of(scenario), 4096)
+
+
+def fits_in_memory(scenario: Settings) -> bool:
+    """Whether it can be simulated sample by sample."""
+    return len(scenario.nodes) * _longest_frame(scenario) <= MAX_IQ_SAMPLES
+
+
 def check_size(scenario: Settings) -> None:
     """Refuse a sample-level run that would not fit in memory."""
-    samples = max(frame_samples_of(scenario), 4096)
-    if len(scenario.nodes) * samples > MAX_IQ_SAMPLES:
+    if not fits_in_memory(scenario):
+        samples = _longest_frame(scenario)
         raise InputError(
             f"{scenario.source}: {len(scenario.nodes):,} nodes with frames of {samples:,} samples "
             "are above the "

@@ -13,6 +13,8 @@ from otamax.formats.tables.positions import Origin
 from otamax.formats.timetable import Timetables
 from sdr_node.config import FrameSettings, Number, Positive, RadioSettings, ReceiverSettings, settings
 
+MAX_ROUNDS = 10**9
+
 
 class NodeSettings(Struct, frozen=True, omit_defaults=True):
     """One entry of the key `nodes`."""
@@ -113,7 +115,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     resolution: Positive | None = None
     bits: settings.Bits | None = None
     tolerance: Annotated[float, Meta(ge=0)] | None = None
-    rounds: Annotated[int, Meta(ge=1, le=10**9)] = 40
+    rounds: Annotated[int, Meta(ge=1, le=MAX_ROUNDS)] = 40
     seed: settings.Seed = settings.DEFAULT_SEED
     guard: settings.Guard | None = None
     hops: settings.Hops | None = None

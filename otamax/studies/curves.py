@@ -39,6 +39,7 @@ _CROSS: dict[str, Any] = {
 }
 _CROSS_MEANS = f"under {_LEAST_SUCCESS:.0%} of trials agreed"
 _OVERVIEW = ("success", "error", "frames", "samples")
+_OVERVIEW_AT_RELIABILITY = ("frames", "samples", "energy", "energy_busiest")
 _MARKERS = "os^Dv<>P"
 _LINES = ("-", "--", ":", "-.")
 _LOG_FROM = 10  # the ratio of largest to smallest from which an axis is logarithmic
@@ -172,6 +173,7 @@ class Curves:
         values = {key: list(dict.fromkeys(str(row[key]) for row in summaries)) for key in keys}
         x_key = next((key for key in keys if len(values[key]) > 1 and _numbers(values[key])), keys[0])
         self._summaries, self._x_key, self._labels = summaries, x_key, values[x_key]
+        self._reliability: float | None = summaries[0].get("reliability")
         self._numbers = _numbers(self._labels)
         self._place = dict(zip(self._labels, self._numbers or range(len(self._labels)), strict=True))
         self._others = {key: values[key] for key in keys if key != x_key}
@@ -190,6 +192,8 @@ class Curves:
 
     def _doubtful(self, key: str) -> list[Row]:
         """The points of a cost that looks low, perhaps only because its hard trials failed."""
+        if self._reliability is not None:  # failed trials count then
+            return []
         drawn = [row for row in self._summaries if key in _COSTS and row[key] is not None]
         return [row for row in drawn if row["success"] < _LEAST_SUCCESS]
 
@@ -219,22 +223,32 @@ class Curves:
             **looks,
         )
 
-    def overview(self, trials: int, level: str) -> Figure:
-        """Four measures on one sheet, with a title that gives the `trials` of a point and the `level`."""
+    def overview(self, level: str) -> Figure:
+        """Four measures on one sheet, with a title that gives the trials of a point and the `level`."""
         figure = Figure(figsize=(10, 6.6))
-        for axes, key in zip(figure.subplots(2, 2).flat, _OVERVIEW, strict=True):
+        for axes, key in zip(
+            figure.subplots(2, 2).flat,
+            _OVERVIEW if self._reliability is None else _OVERVIEW_AT_RELIABILITY,
+            strict=True,
+        ):
             self._draw(axes, key)
         if names := self._legend_names("frames"):
             columns = min(len(names), 5 if list(self._others) == ["protocol"] else 3)
             if len(self._others) == 2:  # a column for each value of the first, where they fit
                 columns = min(columns, len(next(iter(self._others.values()))))
             self._add_legend(figure, names, columns, handlelength=4)
-        figure.suptitle(
-            f"{trials} trials a point, simulated at {level}. "
-            "Medians and 95% intervals; costs are of the trials that agreed.",
-            fontsize=10,
-        )
+        figure.suptitle(self._title(level), fontsize=10)
         return figure
+
+    def _title(self, level: str) -> str:
+        trials = min((row["trials"] for row in self._summaries if row["trials"]), default=0)
+        title = f"{trials} trials a point, simulated at {level}. "
+        if self._reliability is None:
+            return title + "Medians and 95% intervals; costs are of the trials that agreed."
+        title += f"Means and 95% intervals, at a reliability of {100 * self._reliability:g}%."
+        if missing := sum(not row["confirmed"] for row in self._summaries):
+            title += f" {missing} of {len(self._summaries)} points did not reach it."
+        return title
 
     def one_column(self, key: str) -> Figure:
         """One measure, as wide as a journal's column and with no title. The legend adds to its height."""

@@ -53,18 +53,19 @@ def pays_until_it_stops(scenario: Scenario) -> bool:
     return protocol_of(scenario).ending is Ending.BY_ITSELF
 
 
-def measure(job: Job) -> Row:
+def measure(job: Job, in_full: bool = False) -> Row:
     """Runs the job's trial, and gives its row of trials.csv.
 
     `error` is the worst node's, as a share of the range. Costs are None unless the nodes agreed.
     `signed_error` is that node's state less the target, and so negative where it ends below.
     A protocol that ends by itself pays until it ends. The others pay until `agreed_at`, which flatters
-    them: no node of theirs knows that it could stop.
+    them: no node of theirs knows that it could stop. With `in_full`, every trial pays to its end,
+    also one that fails.
     """
     scenario, sent = job.scenario, _Sent(len(job.scenario.nodes))
     result = simulate_trial(scenario, job.level, job.trial, [sent], until_agreed=job.until_agreed, threads=1)
     kind = protocol_of(scenario)
-    pays_to_the_end = pays_until_it_stops(scenario) and result.status == "agreed"
+    pays_to_the_end = in_full or (pays_until_it_stops(scenario) and result.status == "agreed")
     frames = result.frames if pays_to_the_end else result.agreed_at
     assert result.error is not None and result.true_max is not None
     span = scenario.range[1] - scenario.range[0]
@@ -84,3 +85,8 @@ def measure(job: Job) -> Row:
         "transmissions": None if frames is None else sent.frames[frames] / len(scenario.nodes),
         **(dict.fromkeys(sent.energy[0]) if frames is None else sent.energy[frames]),
     }
+
+
+def measure_in_full(job: Job) -> Row:
+    """The row of a trial that pays for every frame that it runs, whether or not it agrees."""
+    return measure(job, in_full=True)

@@ -153,24 +153,28 @@ class TaskQueue(Generic[Task, Row]):
 
     def results(self, in_order: bool = False) -> Iterator[tuple[Task, Row]]:
         """Each task with its result, as they finish or `in_order`. Ends the pool."""
+        with self._pool.stack:
+            yield from self.finished(in_order)
+
+    def finished(self, in_order: bool = False) -> Iterator[tuple[Task, Row]]:
+        """The same, but the pool stays for further tasks."""
         if self._pool.is_this_process:
             yield from ((task, self._work(task)) for task in self._waiting)
             return
-        with self._pool.stack:
-            try:
+        try:
+            self.hand_out()
+            while self._running:
+                awaited = list(self._running)[: 1 if in_order else None]
+                for future in wait(awaited, _WAKE_S, return_when=FIRST_COMPLETED).done:
+                    if future.cancelled():
+                        raise BenchError("the scheduler went away. Run the same command again.")
+                    yield self._running.pop(future), future.result()
                 self.hand_out()
-                while self._running:
-                    awaited = list(self._running)[: 1 if in_order else None]
-                    for future in wait(awaited, _WAKE_S, return_when=FIRST_COMPLETED).done:
-                        if future.cancelled():
-                            raise BenchError("the scheduler went away. Run the same command again.")
-                        yield self._running.pop(future), future.result()
-                    self.hand_out()
-            except BrokenExecutor as error:
-                raise BenchError(
-                    "a worker died, perhaps for want of memory. Run again with fewer nodes, or with fewer "
-                    "--workers or cores."
-                ) from error
+        except BrokenExecutor as error:
+            raise BenchError(
+                "a worker died, perhaps for want of memory. Run again with fewer nodes, or with fewer "
+                "--workers or cores."
+            ) from error
 
 
 def run_all(

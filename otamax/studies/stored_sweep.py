@@ -2,6 +2,9 @@
 
 Every format has the same four files. Format 3 added the signed error and the means to their columns,
 format 4 the air time and the transmissions, and format 5 the energy. Format 2 changed only sweep.json.
+
+In a sweep at a reliability, trials.csv holds the trials that confirmed each point's setting, and summary.csv
+gains a row as each point's search ends.
 """
 
 import csv
@@ -28,6 +31,7 @@ T = TypeVar("T")
 
 FORMAT = 5
 HEAD, JOURNAL, SUMMARY = "sweep.json", "trials.csv", "summary.csv"
+SEARCH = "search.jsonl"  # every trial of a sweep at a reliability, from which that resumes
 
 Point = dict[str, str]  # one combination of settings: each varied key, and its value as it was written
 Journal = dict[tuple[int, int], Row]  # the rows of trials.csv, by the numbers of their point and trial
@@ -52,11 +56,16 @@ class SweepResult:
     release: str  # of the otamax that ran the trials
     reused: int = 0  # trials that an earlier run had done
     warnings: list[str] = field(default_factory=list)
+    reliability: float | None = None  # for which each point's cheapest setting was sought
 
     def _repr_html_(self) -> str:
         keys = [*self.vary, "trials", "success", "error", "frames"]
+        kind = "medians"
+        if self.reliability is not None:
+            keys = [*self.vary, "confirmed", "setting", "trials", "success", "samples", "energy"]
+            kind = f"means at a reliability of {self.reliability:g}"
         rows = [[row[key] for key in keys] for row in self.summary]
-        return html_table(f"{self.path}: medians, simulated", keys, rows, self.warnings)
+        return html_table(f"{self.path}: {kind}, simulated", keys, rows, self.warnings)
 
 
 def load_sweep(folder: str | Path) -> SweepResult:
@@ -74,17 +83,20 @@ def load_sweep(folder: str | Path) -> SweepResult:
         raise InputError(f"{path} holds a sweep of otamax {head['otamax']}. Upgrade to that to open it.")
     journal, settings = read_journal(path), read_settings(path)
     trials = [journal[key] for key in sorted(journal)]
-    keys = _varied_keys(trials[0]) if trials else []
-    summary, warnings = _summary_of(path, trials, keys)
+    if (reliability := head.get("reliability")) is None:
+        keys = _varied_keys(trials[0]) if trials else []
+        summary, warnings = _summary_of(path, trials, keys)
+    else:
+        summary, keys, warnings = _findings_of(path, head.get("points", 0))
     figure = None
     if summary:
         curves = Curves(summary, keys, None if "protocol" in keys else settings.get("protocol"))
         with curves.styled():
-            figure = curves.overview(min(row["trials"] for row in summary), head["level"])
+            figure = curves.overview(head["level"])
             figure.draw_without_rendering()  # its ticks take their style when they are first drawn
-    vary = {key: list(dict.fromkeys(row[key] for row in trials)) for key in keys}
+    vary = {key: list(dict.fromkeys(row[key] for row in [*summary, *trials])) for key in keys}
     return SweepResult(
-        path, trials, summary, figure, settings, vary, head["level"], head["otamax"], warnings=warnings
+        path, trials, summary, figure, settings, vary, head["level"], head["otamax"], 0, warnings, reliability
     )
 
 
@@ -149,6 +161,44 @@ def _read_rows(path: Path, parse: Callable[[dict[str, str]], T], remedy: str) ->
         raise InputError(f"{path}:{reader.line_num}: this row is damaged. {remedy}") from error
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}.") from error
+
+
+def shortfall_warnings(summary: Sequence[Row], keys: Sequence[str]) -> list[str]:
+    """A warning for each row, labelled by its `keys`, for which no setting was confirmed."""
+    return [
+        f"{label_of(row, keys)}: no setting was shown to reach {100 * row['reliability']:g}%. "
+        + row["shortfall"]
+        for row in summary
+        if not row["confirmed"]
+    ]
+
+
+def label_of(row: Row, keys: Sequence[str]) -> str:
+    return ", ".join(f"{key}={row[key]}" for key in keys)
+
+
+def _finding_of(cells: dict[str, str]) -> Row:
+    """A row of summary.csv with its types, in a sweep at a reliability."""
+    columns = list(cells)
+    texts = [*columns[: columns.index("trials")], "setting", "shortfall"]
+    row: Row = {}
+    for column, cell in cells.items():
+        if column == "confirmed":
+            row[column] = cell == "True"
+        else:
+            row[column] = (text_of(cell) or None) if column in texts else _number(cell)
+    return row
+
+
+def _findings_of(folder: Path, points: int) -> tuple[list[Row], list[str], list[str]]:
+    """The summary of a sweep at a reliability, its varied keys, and warnings."""
+    summary = list(_read_rows(folder / SUMMARY, _finding_of, "Run the sweep again, which rewrites the file."))
+    columns = list(summary[0]) if summary else ["trials"]
+    keys = columns[: columns.index("trials")]
+    warnings = shortfall_warnings(summary, keys)
+    if len(summary) < points:
+        warnings.append(f"{folder}: this sweep is unfinished. It has {len(summary)} of {points} points.")
+    return summary, keys, warnings
 
 
 def _summary_of(folder: Path, trials: list[Row], keys: Sequence[str]) -> tuple[list[Row], list[str]]:

@@ -21,7 +21,7 @@ from otamax.record import layout
 from otamax.scenario.loader import Scenario
 from otamax.scenario.saving import LINKS, MOTION, VALUES, save_scenario
 from otamax.studies.measure import AIR_COSTS, MEASURES
-from otamax.studies.stored_sweep import FORMAT, HEAD, JOURNAL, SUMMARY, Point, read_head, read_journal
+from otamax.studies.stored_sweep import FORMAT, HEAD, JOURNAL, SEARCH, SUMMARY, Point, read_head, read_journal
 from otamax.words import list_some
 
 PLOT = "sweep"
@@ -30,7 +30,7 @@ DISTRIBUTION = f"{PLOT}-distribution"
 
 _FIGURES = [f"{stem}.{kind}" for stem in (PLOT, *PLOT_OF.values(), DISTRIBUTION) for kind in ("png", "pdf")]
 # The head moves last, so that a folder which is left half archived is still known as this sweep's.
-_SWEEP_FILES = (JOURNAL, SUMMARY, *_FIGURES, layout.SCENARIO, MOTION, LINKS, VALUES, HEAD)
+_SWEEP_FILES = (JOURNAL, SEARCH, SUMMARY, *_FIGURES, layout.SCENARIO, MOTION, LINKS, VALUES, HEAD)
 _ARCHIVE = "earlier-"  # and a number
 
 
@@ -43,7 +43,9 @@ class ClaimedFolder:
     warning: str | None = None  # how to resume, if it starts afresh only because it was not asked to
 
 
-def describe(level: str, points: Sequence[Point], scenarios: Sequence[Scenario]) -> dict[str, Any]:
+def describe(
+    level: str, points: Sequence[Point], scenarios: Sequence[Scenario], reliability: float | None = None
+) -> dict[str, Any]:
     """The content of sweep.json. `settings` tells one sweep from another, and `inputs` has all the rest."""
     settings = [scenario.to_dict() for scenario in scenarios]
     nodes = [keys.pop("nodes") for keys in settings]
@@ -57,8 +59,15 @@ def describe(level: str, points: Sequence[Point], scenarios: Sequence[Scenario])
     named = {path for scenario in scenarios for path in _data_files(scenario)}
     data = {path.resolve() for path in named if os.path.isfile(path)}
     inputs |= {str(path): _digest_of_file(path) for path in sorted(data)}
-    rest = _digest([level, points, settings])
-    return {"format": FORMAT, "level": level, "otamax": version("otamax"), "settings": rest, "inputs": inputs}
+    return {
+        "format": FORMAT,
+        "level": level,
+        "otamax": version("otamax"),
+        "reliability": reliability,
+        "points": len(points),
+        "settings": _digest([level, points, settings, reliability]),
+        "inputs": inputs,
+    }
 
 
 def refuse_another_release(path: Path) -> None:
@@ -89,7 +98,7 @@ def claim(out: Path | None, head: dict[str, Any], first: Scenario, may_reuse: bo
         raise InputError(f"{path} holds something other than this sweep. Choose another --out.")
     elif changes := _changed_inputs(stored, head):
         claimed = ClaimedFolder(path, note=_afresh_after(changes, _archive(path)))
-    elif not may_reuse and read_journal(path):
+    elif not may_reuse and (read_journal(path) or any(files.whole_lines(path / SEARCH))):
         claimed = ClaimedFolder(path, warning=_how_to_resume(_archive(path)))
     else:
         claimed = ClaimedFolder(path)

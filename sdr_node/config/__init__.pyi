@@ -10,6 +10,7 @@ from .settings import (
     ReceiverSettings,
     Rules,
     Value,
+    frame_lengths,
 )
 from .transmit_limits import ANY_SETTING, DEFAULT_BANDS_MHZ, DEFAULT_MAX_TX_GAIN_DB, Limits
 
@@ -30,5 +31,6 @@ __all__ = [
     "Rules",
     "Value",
     "digest",
+    "frame_lengths",
     "settings",
 ]

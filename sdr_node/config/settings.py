@@ -1,9 +1,10 @@
 """The part of a scenario that every node gets. Its bounds hold for files and control messages alike."""
 
+from contextlib import suppress
 from typing import Annotated, Literal
 
 import numpy as np
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct, ValidationError, convert, structs
 
 from baseband.arrays import Bools, hash64
 
@@ -68,6 +69,20 @@ class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
         _check_power_of_two("lanes", self.lanes)
         if self.power_range[0] >= self.power_range[1]:
             raise ValueError("`power_range` is empty. Write the lower end first, as in [0, 1].")
+
+
+def frame_lengths(key: str) -> list[int]:
+    """Every length that a key of the section `frame` can have, the shortest first.
+
+    >>> frame_lengths("frame.packet_samples")[:3]
+    [128, 256, 512]
+    """
+    lengths = []
+    for length in (1 << exponent for exponent in range(MAX_FRAME_SAMPLES.bit_length())):
+        with suppress(ValidationError):
+            convert({key.removeprefix("frame."): length}, FrameSettings)
+            lengths.append(length)
+    return lengths
 
 
 class ReceiverSettings(Struct, frozen=True, forbid_unknown_fields=True):

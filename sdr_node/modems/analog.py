@@ -27,6 +27,7 @@ class AnalogModem(Modem):
     symbol = float
     slots = 2  # data and pilot
     is_analog = True
+    length_key = "frame.samples"
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)

@@ -187,4 +187,10 @@ def modem_for(waveform: type[Waveform]) -> type[WaveformModem]:
     """The modem's class for a user's waveform. Raises RefusedError."""
     if problem := fault_of_constructor(waveform, "setup"):
         raise RefusedError(f'waveform "{waveform.__name__}": {problem}')
-    return type(waveform.__name__, (WaveformModem,), {"waveform": waveform})
+    if waveform.length_key not in (None, "frame.samples"):
+        raise RefusedError(
+            f'{place_of(waveform)}waveform "{waveform.__name__}": `length_key` is {waveform.length_key!r}. '
+            'Make it "frame.samples", which a waveform gets as `setup.frame_samples`, or leave it out.'
+        )
+    members = {"waveform": waveform, "length_key": waveform.length_key}
+    return type(waveform.__name__, (WaveformModem,), members)

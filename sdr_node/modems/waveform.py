@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,8 @@ class Waveform(ABC):
 
     samples: int = 4096
     """In a frame, from 64. It may be a property that reads `self.setup`."""
+    length_key: ClassVar[str | None] = None
+    """Set it to "frame.samples" if `samples` follows `setup.frame_samples`, so that a study can choose it."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

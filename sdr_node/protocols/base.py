@@ -128,6 +128,11 @@ class Protocol(ABC):
         return rules.rounds
 
     @classmethod
+    def duration_key(cls) -> str | None:
+        """The scenario's key that fixes how long it runs. None if its nodes can tell when they are done."""
+        return None if cls.ending is Ending.BY_ITSELF else "rounds"
+
+    @classmethod
     def takes_pace(cls) -> bool:
         """Whether its nodes can act in only some frames."""
         return cls.ending is Ending.OWN_STEPS

@@ -246,6 +246,7 @@ def simulate_trial(
     trace: bool = False,
     until_agreed: bool = False,
     threads: int | None = None,
+    linger: int | None = None,
 ) -> Result:
     """Simulate one trial, and return its result.
 
@@ -253,4 +254,4 @@ def simulate_trial(
     """
     check_simulation(scenario, level)
     with closing(SimulatedSession(scenario, level, listeners, trace, trial, threads)) as session:
-        return run_to_the_end(Trial(session, trial), until_agreed)
+        return run_to_the_end(Trial(session, trial), until_agreed, linger)

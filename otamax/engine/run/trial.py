@@ -394,16 +394,25 @@ class Trial:
         session.rest(complete=bench_error is None)
 
 
-def run_to_the_end(trial: Trial, until_agreed: bool = False) -> Result:
+def run_to_the_end(trial: Trial, until_agreed: bool = False, linger: int | None = None) -> Result:
     """Step a trial until it is over, and return its result.
 
     A bench's failure is reported in the result, and is not raised. With `until_agreed`, the trial stops at
     the first agreement, for studies that time only that. A protocol that ends by itself still runs to its
     end, since all its rounds count towards its cost.
+    `linger` ends a trial of any protocol, once it has run for so many times the rounds that it took to agree.
     """
-    judge = trial._judge if until_agreed and trial._kind.ending is not Ending.BY_ITSELF else None
+    if until_agreed and trial._kind.ending is not Ending.BY_ITSELF:
+        linger = 1
+
+    def has_lingered() -> bool:
+        judge = trial._judge
+        if linger is None or judge is None or judge.agreed_at is None:
+            return False
+        return judge.round >= linger * judge.agreed_at
+
     trial._let_run_free()
     with suppress(BenchError):
-        while not trial.done and (judge is None or judge.agreed_at is None):
+        while not trial.done and not has_lingered():
             trial.step()
     return trial.result()

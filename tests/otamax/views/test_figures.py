@@ -36,12 +36,13 @@ def shown(axis):
 def sweep_figure(key, points):
     ends = ("", "_low", "_high")
     rows = [
-        {key: x} | {measure + end: y for measure in ("success", "error", "frames", "samples") for end in ends}
+        {key: x, "trials": 1}
+        | {measure + end: y for measure in ("success", "error", "frames", "samples") for end in ends}
         for x, y in points.items()
     ]
     drawn = curves.Curves(rows, [key])
     with drawn.styled():
-        return drawn.overview(1, "iq")
+        return drawn.overview("iq")
 
 
 @settings(max_examples=15)

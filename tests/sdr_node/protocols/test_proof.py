@@ -12,7 +12,7 @@ from msgspec import structs
 import otamax
 from baseband.arrays import hash64
 from baseband.multitone import slots
-from otamax.studies.compare import compare
+from otamax.studies.compare import built_in_variants, compare
 from sdr_node.config.settings import Rules
 from sdr_node.protocols import async_proof
 from sdr_node.protocols.async_proof import ProvedAsync
@@ -138,7 +138,7 @@ def test_what_cannot_have_a_proof_is_refused_by_name():
 
 
 def test_a_comparison_keeps_the_proof_for_async_alone():
-    rows = {row["protocol"]: row for row in compare(plan(), "ideal", 2, 1, lambda _: None)}
+    rows = {row["protocol"]: row for row in compare(built_in_variants(plan()), "ideal", 2, 1, lambda _: None)}
     assert rows["async"]["samples"] == 8192 * rows["async"]["frames"] and rows["tdma"]["success"] == 1
 
 
