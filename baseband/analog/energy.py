@@ -1,10 +1,12 @@
 """The energy receiver: from one capture to r, r′, u and its standard error."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from baseband.analog.cancel import FITTED, cancel_own_frame
+from baseband.analog.cancel import cancel_own_frame, fitted_bins
 from baseband.analog.frame import GROUPS, Layout
-from baseband.analog.groups import Groups, read_groups
+from baseband.analog.groups import STEADY_BINS, Groups, read_groups
 from baseband.analog.pilots import Pilot
 from baseband.analog.scaling import PowerMap
 from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Ints, Samples, decibels, energy, fft, median
@@ -24,6 +26,7 @@ _LEAST_CHANGES = 256  # from one sample to the next; a converter that flips less
 _FIRST_LOOK = 1024  # samples, which hold that many changes in any healthy capture
 _ALIKE_SIGMAS = 8.0  # r′ over its own standard error. An echo of 0 dB leaves 9.4; spurs gave up to 7
 _TRUTH_SIGMAS = 6.0  # the truth may lie this far below u: as far as the largest default guard reaches
+_MARGINAL_PILOT = 2.5  # times the least r′ that is heard; above that, the threshold no longer selects frames
 _GROUP_BITS = 1 << np.arange(GROUPS)
 
 
@@ -48,12 +51,16 @@ def receive(
     30.0
     """
     levels, self_interference = _cell_levels(layout, captures, sending, sent_symbols)
-    bins = layout.width - FITTED * sending.astype(float)  # what cancelling leaves of a cell
-    groups = read_groups(levels, roles, layout.pilot)
+    bins = layout.width - fitted_bins(layout) * sending.astype(float)  # what cancelling leaves of a cell
+    groups = read_groups(levels, roles, layout.pilot, bins)
     heard = _clears_the_floor(groups, bins, self_interference, threshold) & _is_lively(captures)
     if layout.pilot.refuses_phantoms:
         heard &= _is_alike_in_all_groups(groups)
-    return _estimate(layout, scale, groups, bins, heard)
+    received = _estimate(layout, scale, groups, bins, heard)
+    if layout.width >= STEADY_BINS:
+        return received
+    is_marginal = groups.mean(groups.pilot) < _MARGINAL_PILOT * _least_pilot(groups, bins, threshold)
+    return replace(received, is_marginal=heard & is_marginal)
 
 
 def _cell_levels(
@@ -72,14 +79,29 @@ def _cell_levels(
 
 def _clears_the_floor(groups: Groups, bins: Floats, self_interference: Floats, threshold: float) -> Bools:
     """Whether r′ stands `threshold` standard deviations above nothing, in most of enough groups."""
+    least = _least_pilot(groups, bins, threshold)
+    strong = groups.mean(groups.pilot) > np.maximum(least, _CANCELLED_TO * self_interference) + TINY
+    widespread = groups.mean((groups.pilot > 0).astype(float)) > _SHARE_ABOVE_FLOOR
+    return strong & widespread & (groups.concentration < 1 / _LEAST_GROUPS)
+
+
+def _least_pilot(groups: Groups, bins: Floats, threshold: float) -> Floats:
+    """The r′ that is `threshold` standard deviations above nothing."""
     lower, upper = groups.empty[:, :-1], groups.empty[:, 1:]
     steps = np.abs(upper - lower) / (upper + lower + TINY)
     # The floor's own scatter is that of white noise at least, and more if it is rough.
     scatter = np.maximum(_STEP_TO_SCATTER * median(steps)[:, 0], bins**-0.5)
     least = threshold * scatter * np.sqrt(_PILOT_NOISE * groups.variance_of_mean(groups.floor**2))
-    strong = groups.mean(groups.pilot) > np.maximum(least, _CANCELLED_TO * self_interference) + TINY
-    widespread = groups.mean((groups.pilot > 0).astype(float)) > _SHARE_ABOVE_FLOOR
-    return strong & widespread & (groups.concentration < 1 / _LEAST_GROUPS)
+    return least * _skew_allowance(bins, threshold)
+
+
+def _skew_allowance(bins: Floats, threshold: float) -> Floats:
+    """The factor on the threshold for narrow cells, where a floor that is low by chance also raises r′.
+
+    What is then normal is ln(1 + r′/N). For it to exceed t, r′/N must exceed about t (1 + t/2).
+    """
+    t = threshold * np.sqrt(_PILOT_NOISE / (GROUPS * bins))
+    return np.where(bins < STEADY_BINS, 1 + t / 2, 1)
 
 
 def _is_lively(captures: Samples) -> Bools:

@@ -13,6 +13,7 @@ from baseband.arrays import FRAME_RMS, Floats, Ints, Samples, hash64, ifft, rand
 GROUPS, GROUP_CELLS = 44, 5
 CELLS = 224  # the four beyond the groups let these start anywhere, so that every cell takes every role
 CELLS_IN_BAND = 256
+LEAST_SAMPLES = 1024  # a cell then has three bins and a gap of one
 DATA, PILOT, EMPTY = slice(0, 2), slice(2, 4), 4  # where each role stands in a row of `draw_roles`
 
 # In each order the data cells and the pilot cells have the same centre, which cancels a sloping response.
@@ -54,16 +55,16 @@ class Layout:
     They reach ±0.44 of the sample rate, where the filter that pyadi-iio loads is still flat. The gaps
     between them take up a CFO of 1/2048 of the sample rate, and one gap holds DC.
 
-    >>> Layout(16384).pitch, Layout(16384).width
-    (64, 55)
+    >>> [(Layout(samples).pitch, Layout(samples).width) for samples in (1024, 2048, 4096, 16384)]
+    [(4, 3), (8, 7), (16, 13), (64, 55)]
     """
 
     samples: int = 16384
     pilot: Pilot = SHUFFLED
 
     def __post_init__(self) -> None:
-        if self.samples < 4096 or self.samples & (self.samples - 1):
-            raise ValueError(f"a frame needs a power of two of at least 4096 samples, not {self.samples}")
+        if self.samples < LEAST_SAMPLES or self.samples & (self.samples - 1):
+            raise ValueError(f"a frame needs a power of two from {LEAST_SAMPLES} samples, not {self.samples}")
 
     @property
     def pitch(self) -> int:
@@ -71,8 +72,12 @@ class Layout:
 
     @property
     def width(self) -> int:
-        """Lit bins in a cell. It is odd, so that cell 223 − i mirrors cell i bin for bin."""
-        return self.pitch * 7 // 8 - 1
+        """Active bins in a cell: the largest odd number within 7/8 of the pitch.
+
+        It is odd, so that cell 223 − i mirrors cell i bin for bin.
+        """
+        most = self.pitch * 7 // 8
+        return most if most % 2 else most - 1
 
     @property
     def filled(self) -> float:
@@ -81,7 +86,7 @@ class Layout:
 
     def _halves(self, spectrum: Samples) -> tuple[Samples, Samples]:
         """Views of the cells below and above the carrier."""
-        first = self.pitch // 16 + 1
+        first = (self.pitch - self.width + 1) // 2
         cells = spectrum.reshape(-1, CELLS_IN_BAND, self.pitch)[..., first : first + self.width]
         return cells[:, -CELLS // 2 :], cells[:, : CELLS // 2]
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from baseband.arrays import Floats
 
+# With only one bin between two cells, a CFO of half a bin biases u by 0.8% and 0.5%, whatever the pilot.
+_LEAST_SIGMA_OF_SHORT_FRAMES = {1024: 2e-3, 2048: 1.35e-3}
+
 
 @dataclass(frozen=True)
 class Pilot:
@@ -41,10 +44,10 @@ class Pilot:
 
         The default guard of 4.5 times this covers the bias at any CFO that calibration leaves.
 
-        >>> [round(100 * BALANCED.least_sigma(samples), 3) for samples in (4096, 16384)]
-        [0.05, 0.018]
+        >>> [round(100 * BALANCED.least_sigma(samples), 3) for samples in (1024, 2048, 4096, 16384)]
+        [0.2, 0.135, 0.05, 0.018]
         """
-        return self.steady_sigma + self.spill_sigma / samples
+        return _LEAST_SIGMA_OF_SHORT_FRAMES.get(samples, self.steady_sigma + self.spill_sigma / samples)
 
 
 BALANCED = Pilot(

@@ -8,6 +8,7 @@ from baseband.received import Reception
 
 _OTHER_LINK = 4.0  # times sharper or vaguer than the last u: it comes from other senders
 _OTHER_LINK_SIGMAS = 1.75  # and so differs from the pool at this distance already
+_MARGINAL_SHARE = 1 / 3  # of σ. The default guard then covers a bias of 1.5 σ, as where few frames are heard
 _NO_NOISE = 1e-12  # keeps the weight of a u without noise finite
 
 
@@ -47,7 +48,8 @@ class Pool:
         # A near neighbour that lags must not wipe out what a far one that leads has added up to.
         taken = received.heard & (same | (step > 0) | (self._weight == 0))
         self._take_in(taken, same, step, variance)
-        return self._mean, self._span * np.sqrt(np.maximum(self._variance, self._least_sigma**2))
+        error = self._span * np.sqrt(np.maximum(self._variance, self._least_sigma**2))
+        return self._mean, error + _selection_error(received)
 
     def _is_the_same(self, step: Floats, variance: Floats) -> Bools:
         same_link = (variance < _OTHER_LINK**2 * self._latest) & (self._latest < _OTHER_LINK**2 * variance)
@@ -67,3 +69,10 @@ class Pool:
         self._variance = np.where(taken, pooled, self._variance)
         self._weight = np.where(taken, total, self._weight)
         self._latest = np.where(taken, variance, self._latest)
+
+
+def _selection_error(received: Reception) -> Floats | float:
+    """What no mean removes: a marginal sender is heard only when noise lifts r′, and with it r."""
+    if received.is_marginal is None:
+        return 0.0
+    return np.where(received.is_marginal, _MARGINAL_SHARE * received.std_error, 0)

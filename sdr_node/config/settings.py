@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct, ValidationError, convert, structs
 
+from baseband.analog.frame import LEAST_SAMPLES
 from baseband.arrays import Bools, hash64
 
 MAX_NODES = 100_000
@@ -57,7 +58,7 @@ class RadioSettings(Struct, frozen=True, forbid_unknown_fields=True):
 class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
     """The scenario's section `frame`: the length and the layout of each kind of frame."""
 
-    samples: Annotated[int, Meta(ge=4096, le=MAX_FRAME_SAMPLES)] = 16384
+    samples: Annotated[int, Meta(ge=LEAST_SAMPLES, le=MAX_FRAME_SAMPLES)] = 16384
     layout: FrameLayout = "balanced"
     packet_samples: Annotated[int, Meta(ge=128, le=MAX_PACKET_SAMPLES)] = 512
     power_range: tuple[Share, Share] = (0.0, 1.0)  # the paper's P, as shares of full power

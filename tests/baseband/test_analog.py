@@ -208,7 +208,7 @@ def test_a_disturbance_alone_is_nobody(kind):
 
 
 @given(
-    st.sampled_from([4096, 8192, 65536]),
+    st.sampled_from([1024, 2048, 4096, 8192, 65536]),
     st.floats(0, 1),
     st.integers(0, 2**40),
     st.sampled_from(list(PILOTS)),

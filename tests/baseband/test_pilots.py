@@ -43,23 +43,33 @@ def sigma_of_the_manual(layout, q, senders, snr_db):
 @pytest.mark.parametrize("pilot", PILOTS)
 @pytest.mark.parametrize("state", [0.1, 0.5, 0.9])
 @pytest.mark.parametrize(("senders", "snr_db"), [(1, 0), (1, 20), (4, 20)])
-def test_scatter_and_sigma_follow_the_manuals_formula(pilot, state, senders, snr_db):
-    rng, layout, count = np.random.default_rng(1), Layout(4096, PILOTS[pilot]), 300
+@pytest.mark.parametrize("samples", [1024, 2048, 4096])
+def test_scatter_and_sigma_follow_the_manuals_formula(pilot, state, senders, snr_db, samples):
+    snr_db += 5 * np.log10(4096 / samples)  # as far above the least SNR
+    rng, layout, count = np.random.default_rng(1), Layout(samples, PILOTS[pilot]), 300
     arrived = sum(frames(rng, layout, state, count) for _ in range(senders))
-    heard = listen(layout, arrived + noise(rng, count, 4096, snr_db))
+    heard = listen(layout, arrived + noise(rng, count, samples, snr_db))
     expected = sigma_of_the_manual(layout, state, senders, snr_db)
     assert heard.heard.all() and np.std(heard.average) == pytest.approx(expected, rel=0.15)
     assert np.mean(heard.std_error) == pytest.approx(expected, rel=0.2)
 
 
-@pytest.mark.parametrize("samples", [4096, 16384])
-def test_the_pools_least_sigma_just_covers_the_bias_of_a_carrier_error(samples):
-    rng, layout, found = np.random.default_rng(1), Layout(samples, BALANCED), []
-    for round_ in range(200):
+@pytest.mark.parametrize(
+    ("samples", "pilot", "cfo", "frames_sent"),
+    [
+        (4096, "balanced", 400e-6, 200),
+        (16384, "balanced", 400e-6, 200),
+        *((2048, pilot, 244e-6, 800) for pilot in PILOTS),  # half a bin spills the most
+        *((1024, pilot, 488e-6, 800) for pilot in PILOTS),
+    ],
+)
+def test_the_pools_least_sigma_just_covers_the_bias_of_a_carrier_error(samples, pilot, cfo, frames_sent):
+    rng, layout, found = np.random.default_rng(1), Layout(samples, PILOTS[pilot]), []
+    for round_ in range(frames_sent):
         roles = draw_roles(1, round_)
-        turned = frames(rng, layout, 0.0, 1, roles) * np.exp(2j * np.pi * 400e-6 * np.arange(samples))
+        turned = frames(rng, layout, 0.0, 1, roles) * np.exp(2j * np.pi * cfo * np.arange(samples))
         found.append(listen(layout, turned + noise(rng, 1, samples, 40), roles).average[0])
-    assert 0.7 < np.mean(found) / (DEFAULT_GUARD * BALANCED.least_sigma(samples)) < 1
+    assert 0.7 < np.mean(found) / (DEFAULT_GUARD * layout.pilot.least_sigma(samples)) < 1
 
 
 def test_a_pools_sigma_never_falls_below_the_least():

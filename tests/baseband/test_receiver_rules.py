@@ -20,6 +20,7 @@ pytestmark = pytest.mark.quick
 
 ROLES = draw_roles(3, 0)
 ONES = np.ones((1, GROUPS))
+WIDE = np.array([55.0])  # bins in a cell
 SMOOTH = Groups(data=ONES / 2, pilot=ONES, empty=ONES, floor=ONES, weights=ONES / GROUPS)
 
 
@@ -59,19 +60,19 @@ def test_a_pilot_that_may_be_the_residue_of_the_own_leak_is_nobody():
 def test_a_group_with_one_cell_that_stands_out_is_dropped_and_no_other(role):
     cells = levels()
     cells[0, np.ravel(ROLES[7, role])[0]] += 3
-    groups = read_groups(cells, ROLES, BALANCED)
+    groups = read_groups(cells, ROLES, BALANCED, WIDE)
     assert np.flatnonzero(groups.dropped).tolist() == [7] and groups.weights[0, 7] == 0
 
 
 def test_a_groups_variance_has_the_noise_its_product_with_the_signal_and_roughness():
-    assert _expected_variance(ONES, 2 * ONES, 3 * ONES) == pytest.approx(2 * (2 + 6) + 0.9)
+    assert _expected_variance(2 * ONES, 3 * ONES) == pytest.approx(2 * (2 + 6) + 0.9)
 
 
 def test_a_floor_that_is_high_all_round_drops_no_group():
     cells = levels() + 100
-    assert not read_groups(cells, ROLES, BALANCED).dropped.any()
+    assert not read_groups(cells, ROLES, BALANCED, WIDE).dropped.any()
     cells[0, ROLES[7, EMPTY]] += 3
-    assert read_groups(cells, ROLES, BALANCED).dropped[0, 7]
+    assert read_groups(cells, ROLES, BALANCED, WIDE).dropped[0, 7]
 
 
 def heard(average, sigma):
@@ -112,9 +113,10 @@ def test_a_frame_with_too_many_candidates_is_overloaded_however_safe():
     assert ValueCode(bits=16, salt=1).decode(level).overloaded[0]
 
 
-def test_cancelling_takes_no_more_of_a_short_frames_noise_than_it_allows_for():
-    layout = Layout(4096)
-    own = layout.symbols(np.arange(40))
+@pytest.mark.parametrize("samples", [1024, 2048, 4096])
+def test_cancelling_takes_no_more_of_a_short_frames_noise_than_it_allows_for(samples):
+    layout = Layout(samples)
+    own = layout.symbols(np.arange(40 * (4096 // samples) ** 2))
     noise = np.random.default_rng(1).normal(0, np.sqrt(0.5), (*own.shape, 2)).astype(np.float32)
     left, _ = cancel_own_frame(layout, 3 * own + noise.view(np.complex64)[..., 0], own)
     assert left.mean() == pytest.approx(1, abs=0.01)

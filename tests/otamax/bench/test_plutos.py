@@ -21,6 +21,8 @@ pytestmark = pytest.mark.pluto
     [
         ({"channel": {"self_interference_db": 30}}, True),
         ({"channel": {"fading": "static", "link_spread_db": 20}, "radio": {"frequency": "2.4 GHz"}}, True),
+        ({"frame": {"samples": 1024}}, True),
+        ({"frame": {"samples": 2048}, "radio": {"duplex": "half"}}, True),
         ({"calibrate": False}, False),
     ],
 )

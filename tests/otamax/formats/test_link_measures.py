@@ -338,7 +338,8 @@ def test_weak_links_count_as_hops_where_there_are_no_better():
 
 @pytest.mark.parametrize(
     ("protocol", "keys"),
-    [("tdma", {}), ("tdma", {"frame": {"packet_samples": 4096}}), ("async", {}), ("asymptotic", {})],
+    [("tdma", {}), ("tdma", {"frame": {"packet_samples": 4096}}), ("async", {}), ("asymptotic", {})]
+    + [("asymptotic", {"frame": {"samples": samples}}) for samples in (1024, 2048)],
 )
 def test_a_receivers_least_snr_is_where_it_begins_to_hear(protocol, keys):
     plan = otamax.build_scenario(
