@@ -9,13 +9,16 @@ from experiments.topics.moving import SCATTER, WANDER
 from experiments.topics.paper import AGAINST_TDMA, PAPER_EXAMPLES
 from experiments.topics.proof import HOSTILE_PROOF, PROOF, PROOF_GRENOBLE
 from experiments.topics.receiver import CARRIER_ERROR, GNU_RADIO
+from experiments.topics.relay import RELAY
 from experiments.topics.schemes import AGAINST_BROADCAST, AGAINST_ENERGY
 from experiments.topics.vectors import AGAINST_ELEMENTS, HOSTILE_VECTORS
 
 EXPERIMENTS = {
     experiment.name: experiment
     for experiment in (
-        *map(from_file, ("grenoble", "intel-lab", "finite-time", "exact", "async")),
+        *map(from_file, ("grenoble", "intel-lab", "finite-time")),
+        RELAY,
+        *map(from_file, ("exact", "async")),
         ASYNC_RULES,
         *map(from_file, ("half-duplex", "against-own-signal", "disturbed", "recorded-noise")),
         HOSTILE,

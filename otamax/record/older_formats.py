@@ -8,7 +8,7 @@ from otamax.scenario.derive import has_fixed_frame, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.loading.changes import Change
 from sdr_node.modems import PacketModem
-from sdr_node.protocols import StateKind
+from sdr_node.protocols import Asymptotic, StateKind
 
 REPLAYS_ALL_OLDER = "otamax 0.5 (commit da7af85)"
 """The release that replays every record up to format 5."""
@@ -40,6 +40,14 @@ def fixed_bands(scenario: Scenario) -> dict[str, Floats] | None:
     edges = np.add.outer(np.concatenate([lower, upper]), [0, _FIXED_WIDTH])
     is_data = np.array([band.bit_count() % 2 == 0 for band in range(_FIXED_SUBBANDS)])
     return {"data": edges[is_data], "pilot": edges[~is_data]}
+
+
+def had_other_senders(format_: int, scenario: Scenario) -> bool:
+    """Whether the record's release chose who sends by another rule, while states rose by today's.
+
+    Up to format 5, no node of the paper's protocols sent for being tied. Half duplex still has no ties.
+    """
+    return format_ <= 5 and scenario.radio.duplex == "full" and issubclass(protocol_of(scenario), Asymptotic)
 
 
 def why_not_replayable(format_: int, level: str, scenario: Scenario) -> str | None:

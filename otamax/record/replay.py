@@ -18,7 +18,7 @@ from otamax.engine.run.trial import Trial, run_to_the_end
 from otamax.errors import BenchError, InputError
 from otamax.record.iq import data_path, has_capture
 from otamax.record.layout import FORMAT
-from otamax.record.older_formats import REPLAYS_ALL_OLDER, why_not_replayable
+from otamax.record.older_formats import REPLAYS_ALL_OLDER, had_other_senders, why_not_replayable
 from otamax.record.reader import (
     StoredRun,
     as_started,
@@ -88,6 +88,7 @@ class _TapeNodes(RadioNodes):
         self._x, self._y = record.array("x", trial), record.array("y", trial)
         if protocol_of(scenario).default_steps is not None:
             self._x = np.minimum(self._x, scenario.range[1])  # up to format 3, a grid could end beyond it
+        self._takes_recorded_senders = had_other_senders(record.info["format"], scenario)
         self._round = 0
         self._present = presence(record, trial)
         self.present = self._present[0]
@@ -126,6 +127,8 @@ class _TapeNodes(RadioNodes):
             tape.blank = not here
         self.transceiver.transmit(really_sent=y, absent=absent)
         telemetry = self.transceiver.listen()
+        if self._takes_recorded_senders:
+            telemetry.y = y
         difference = float(np.abs(telemetry.x - x)[self.present].max())
         self.difference = max(self.difference, difference)
         span = self._scenario.range[1] - self._scenario.range[0]

@@ -1,5 +1,6 @@
 from .base import DEFAULT_GUARD, MORE_ROUNDS, Outcome, Protocol
 from .in_turn import Runner, frames_of, runner_for
+from .paper import Asymptotic
 from .registry import BUILT_IN, find_class, installed, lend, protocol_for, unknown_protocol
 from .runner import ProtocolRunner
 from .traits import Ending, StateKind
@@ -8,6 +9,7 @@ __all__ = [
     "BUILT_IN",
     "DEFAULT_GUARD",
     "MORE_ROUNDS",
+    "Asymptotic",
     "Ending",
     "Outcome",
     "Protocol",

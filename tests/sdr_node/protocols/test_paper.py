@@ -82,9 +82,8 @@ def test_switching_takes_the_product_of_y_over_the_window():
     for k in range(18):
         history.append(protocol.send()[1])
         above = rng.random(400) < 0.1
-        protocol.update(
-            Reception(protocol.state + 2 * above - 1, np.zeros(400), np.ones(400, bool), None, None, None)
-        )
+        ones = np.ones(400)
+        protocol.update(Reception(protocol.state + 2 * above - 1, 0 * ones, ones > 0, ones, ones, ones))
         protocol.round += 1
         assert (
             protocol.send()[1] == (np.all(history[k // 2 :], axis=0) if k in (4, 8, 16) else ~above)
