@@ -5,6 +5,7 @@ import pytest
 
 import otamax
 from experiments.topics import hostile
+from sdr_node.protocols import ties
 from tests.support import scenario
 
 SIX = {"a": 20, "b": 61, "c": 35, "d": 48, "e": 10, "f": 55}
@@ -96,7 +97,8 @@ def test_exact_accepts_nothing_wrong_from_stacked_radios_that_clip():
     assert result.accepted and {result.final[name] for name in result.accepted} == {result.true_max}
 
 
-def test_a_lasting_fade_is_named_though_the_mean_gains_are_good():
+def test_a_lasting_fade_is_named_though_the_mean_gains_are_good(monkeypatch):
+    monkeypatch.setattr(ties, "NEWS_SIGMAS", np.inf)  # or tied nodes would relay round the fade
     plan = six(
         {"fading": "static", "link_spread_db": 8, "snr_db": 14}, receiver={"pool_rounds": 1}, rounds=40
     )
