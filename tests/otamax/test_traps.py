@@ -215,7 +215,7 @@ import pathlib, otamax
 plan = otamax.build_scenario(range=[0, 1], nodes=3)
 otamax.simulate(plan, level="ideal")
 edited = pathlib.Path("sdr_node/protocols/paper.py")
-edited.write_text(edited.read_text().replace("self.state >= received", "self.state > received"))
+edited.write_text(edited.read_text().replace("before >= received", "before > received"))
 try:
     otamax.sweep(plan, {"rounds": [2]}, trials=1, level="ideal", workers=1)
 except otamax.InputError as error:

@@ -5,6 +5,7 @@ import pytest
 
 import otamax
 from experiments.topics import hostile
+from otamax.engine.run.simulator import simulate_trial
 from sdr_node.protocols import ties
 from tests.support import scenario
 
@@ -98,11 +99,14 @@ def test_exact_accepts_nothing_wrong_from_stacked_radios_that_clip():
 
 
 def test_a_lasting_fade_is_named_though_the_mean_gains_are_good(monkeypatch):
-    monkeypatch.setattr(ties, "NEWS_SIGMAS", np.inf)  # or tied nodes would relay round the fade
+    # With the paper's literal rule for y, since tied nodes would relay round the fade.
+    monkeypatch.setattr(ties, "NEWS_SIGMAS", np.inf)
+    monkeypatch.setattr(ties, "NOISE_SIGMAS", 0)
     plan = six(
         {"fading": "static", "link_spread_db": 8, "snr_db": 14}, receiver={"pool_rounds": 1}, rounds=40
     )
-    short = [result for result in otamax.simulate(plan, trials=20) if result.error > 3]
+    results = [simulate_trial(plan, "iq", trial) for trial in range(20)]  # workers would not be patched
+    short = [result for result in results if result.error > 3]
     assert short and all("as in a fade" in " ".join(result.warnings) for result in short)
 
 
