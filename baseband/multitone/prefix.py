@@ -4,7 +4,7 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints, median
 
-OVER_FLOOR = 1.5
+OVER_FLOOR = 1.8
 """A lone tone counts this far above the lowest threshold, since it has no checksum behind it."""
 
 _SMEAR = 10 ** (-27 / 10)  # a frame that changes within a capture spreads this much of its tones
@@ -12,11 +12,16 @@ _THRONG_TONES = 10  # active in a group of 16, on average; that takes some 15 di
 _ALONE, _IN_A_THRONG = 0.999, 0.7  # the share of a place's power that dominates it: a throng has stragglers
 
 
-def read_prefix(groups: Floats, digits: int, sending: Bools | bool) -> tuple[Ints, Ints]:
+def read_prefix(
+    groups: Floats, digits: int, sending: Bools | bool, idle_level: Floats | float = 0.0
+) -> tuple[Ints, Ints]:
     """The prefix, filled up with zeros, and how many of its digits are known. `groups` is (nodes, 26, 16).
 
     The highest digit in the first place is someone's. So is that in the next, as long as all share the
     digits before it. Below the first place that no digit dominates, nobody can tell whose they are.
+
+    A digit must exceed the `idle_level`, that of the strongest tone which no value uses. An interferer
+    reaches those tones too, and its false digits would make the holder of the maximum back off.
 
     >>> groups = np.zeros((1, 26, 16))
     >>> groups[0, [0, 1, 1, 2], [7, 2, 9, 15]] = 100
@@ -24,7 +29,7 @@ def read_prefix(groups: Floats, digits: int, sending: Bools | bool) -> tuple[Int
     ['0x790', '0x2']
     """
     smear = _SMEAR * median(groups.max(axis=2))[..., None]
-    shown = groups[:, :digits] > np.maximum(OVER_FLOOR, smear)
+    shown = groups[:, :digits] > np.maximum(np.maximum(OVER_FLOOR, smear), np.reshape(idle_level, (-1, 1, 1)))
     highest, power = 15 - shown[..., ::-1].argmax(axis=2), groups[:, :digits] * shown
     # For a sender it would be its self-interference that dominates.
     throng = ((groups > 1).sum(axis=2).mean(axis=1) > _THRONG_TONES) & ~np.asarray(sending)

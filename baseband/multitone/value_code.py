@@ -1,4 +1,4 @@
-"""The value frame: a whole value, in a code that survives being ORed with a few others.
+"""The value code: a whole value, in a code that survives being ORed with a few others.
 
 The tones form 26 groups of 16. A value activates one tone in each: first its base-16 digits, then symbols
 hashed from it. Nodes with the same value activate the same tones, and so help each other. Four more tones are
@@ -7,14 +7,11 @@ a flag, and the rest stay idle.
 
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 
-from baseband.arrays import TINY, Bools, Floats, Ints, Samples, flat_places, hash64, median
-from baseband.multitone import slots
+from baseband.arrays import Bools, Floats, Ints, flat_places, hash64
 from baseband.multitone.prefix import OVER_FLOOR, read_prefix
-from baseband.multitone.tones import SAMPLES
 from baseband.received import Detection
 
 GROUPS = 26  # as many as the 448 tones hold, with some left idle to measure the noise
@@ -31,8 +28,6 @@ _FLAG_NEEDS = 3  # of its tones, so that neither one interferer nor one notch de
 WORD_BITS = 48  # at most
 _WORDS = 1 << WORD_BITS
 _LADDER = 3.0 ** np.arange(10)  # higher thresholds pick strong senders out of a full frame
-_OVER_NOISE = 3.5  # the lowest threshold; noise alone passes it in about one tone of a hundred
-_IDLE_OVER_ALL = 1.5  # the idle tones' median counts up to this many times that of all, as they are few
 _MOST_CANDIDATES = 1024  # bounds the work for one capture
 _REMEMBERED_VALUES = 1024  # whose tones are kept, since the same few are on the air in frame after frame
 _FEW_VALUES = 4  # more than these are hashed together
@@ -40,9 +35,6 @@ _HASHES = np.arange(2)  # of a value, each good for 16 symbols
 _DIGIT_SHIFTS = np.arange(WORD_BITS - 4, -1, -4)  # of a word's digits, from the top
 _FIRST_TONES = 16 * np.arange(GROUPS)  # of the groups
 _LEAST_FILL = 1e-6  # keeps the odds of an empty group finite
-
-ToneLevels = tuple[Floats, Floats, Floats]
-"""As `slots.tone_levels` gives them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +48,7 @@ class Decoding(Detection):
     # The highest decoded value that is not the node's self-interference; NO_WORD if there is none
     other: Ints = field(metadata={"empty": NO_WORD})
     offset: Floats  # the carrier of that value's tones less the node's own, as a share of the sample rate
+    patterns_ahead: Ints | None = None  # the furthest that a decoded sender's pattern is ahead of the node's
 
 
 def rank(words: Ints, lowest: Ints | int = 0) -> Ints:
@@ -114,98 +107,53 @@ def _places_of(value: int, digits: int, salt: int) -> Ints:
     return _places_of_many(np.array([value]), digits, salt)[0]
 
 
-class ValueCode:
-    """Builds and decodes value frames.
+@dataclass(frozen=True)
+class Candidates:
+    """The values that have passed their checksums, each with the row in which it has."""
 
-    Another `salt` gives other tones and other hashes, so experiments cannot read each other.
+    rows: Ints
+    values: Ints
+    overloaded: Bools  # for each row: the lowest threshold was not safe
+
+
+class ValueCode:
+    """Which tones a value activates, and which values some tones show. It knows nothing of frequencies.
+
+    Arrays have a row for each of the `lanes` of each node, node after node. Each lane has hashes of its own,
+    so a value that a CFO has moved to another lane is not read. Nor is one with another `salt`. All lanes,
+    and all `patterns` that a receiver tries, share RISK.
 
     >>> code = ValueCode(bits=16, salt=1)
     >>> active = code.tones(np.array([40_000, 1234]), np.array([4, 4]), np.zeros(2, bool))
-    >>> frames = code.build(active, np.arange(2))
-    >>> code.receive(frames[:1] + frames[1:], np.array([False])).word.tolist()
+    >>> code.decode(2.0 * active.any(axis=0, keepdims=True)).word.tolist()
     [40000]
     """
 
-    samples = SAMPLES  # of a frame
+    def __init__(self, bits: int, salt: int, lanes: int = 1, patterns: int = 1) -> None:
+        self.digits, self.salt, self.lanes, self.patterns = -(-bits // 4), salt, lanes, patterns
+        self._risk = RISK / (lanes * patterns)
 
-    def __init__(self, bits: int, salt: int, lanes: int = 1) -> None:
-        """So many `lanes` share RISK."""
-        self.digits, self._salt, self._risk = -(-bits // 4), salt, RISK / lanes
-        self._order = slots.permute(np.array([salt], dtype=np.uint64))
-
-    def _with_lane(self, values: Ints, rows: Ints) -> Ints:
-        """What is hashed for the values of these rows. Its bits above WORD_BITS activate no digit."""
-        return values
-
-    def _places(self, values: Ints, rows: Ints | None = None) -> Ints:
+    def places(self, values: Ints, rows: Ints | None = None) -> Ints:
         """Each value's tones, (values, 26). A full frame's many are hashed together and not remembered."""
-        values = self._with_lane(values, np.arange(len(values)) if rows is None else rows)
+        if self.lanes > 1:  # bits above WORD_BITS are hashed, and are in no digit
+            values = values + ((np.arange(len(values)) if rows is None else rows) % self.lanes << WORD_BITS)
         if len(values) > _FEW_VALUES:
-            return _places_of_many(values, self.digits, self._salt)
-        known = [_places_of(value, self.digits, self._salt) for value in values.tolist()]
+            return _places_of_many(values, self.digits, self.salt)
+        known = [_places_of(value, self.digits, self.salt) for value in values.tolist()]
         return np.array(known, dtype=np.int64).reshape(-1, GROUPS)
 
     def tones(self, values: Ints, digits: Ints, flag: Bools) -> Bools:
-        """Which tones are active, (nodes, 420): a whole value, or with the `flag` only its first `digits`."""
+        """Which tones are active, (rows, 420): a whole value, or with the `flag` only its first `digits`."""
         active = np.zeros((len(values), USED), dtype=bool)
         shown = np.arange(GROUPS) < np.where(flag, digits, GROUPS)[:, None]
-        active.put(flat_places(active, self._places(values)), shown)
+        active.put(flat_places(active, self.places(values)), shown)
         active[:, -FLAG_TONES:] = flag[:, None]
         return active
 
-    def build(self, active: Bools, keys: Ints) -> Samples:
-        return slots.synthesise(self._order, active.astype(float), keys)
-
-    def receive(
-        self,
-        captures: Samples,
-        sending: Bools,
-        dynamic_range_db: float = 42.0,
-        self_words: Ints | None = None,
-        lowest: Ints | int = 0,
-    ) -> Decoding:
-        """Decode each node's capture. `rank` explains `lowest`.
-
-        `self_words`, (nodes, any), lists the values that a node's self-interference may hold.
-        """
-        return self.read(self.levels(captures), sending, dynamic_range_db, self_words, lowest)
-
-    def read(
-        self,
-        levels: ToneLevels,
-        sending: Bools,
-        dynamic_range_db: float,
-        self_words: Ints | None,
-        lowest: Ints | int,
-    ) -> Decoding:
-        """The second half of `receive`, from the tones' levels on."""
-        (level, plain, tilt), noise = levels, self._noise(levels[1])
-        floor = np.maximum(_OVER_NOISE * noise, self._strongest(level) * 10 ** (-dynamic_range_db / 10))
-        found = self._read(level[:, :USED] / floor, sending, self_words, lowest)
-        snr_db, offset_bins = self._measure(found["other"], plain, tilt, noise)
-        return Decoding(**found, snr_db=snr_db, others_snr_db=snr_db, offset=offset_bins / self.samples)
-
-    def levels(self, captures: Samples) -> ToneLevels:
-        return slots.tone_levels(captures, self._order)
-
-    def _noise(self, plain: Floats) -> Floats:
-        """The noise of one tone, (nodes, 1)."""
-        return np.minimum(median(plain[:, USED:]), _IDLE_OVER_ALL * median(plain)) + TINY
-
-    def _strongest(self, level: Floats) -> Floats:
-        """A typical tone of the strongest sender."""
-        return np.sort(level, axis=1)[:, -GROUPS // 2, None]
-
-    def _measure(self, values: Ints, plain: Floats, tilt: Floats, noise: Floats) -> tuple[Floats, Floats]:
-        """The SNR of each node's value and its tones' offset in bins; NaN and 0 where it is NO_WORD."""
-        heard = values != NO_WORD
-        if not heard.any():
-            return np.full(len(values), np.nan), np.zeros(len(values), dtype=tilt.dtype)
-        places = flat_places(plain, self._places(np.maximum(values, 0)))
-        power, moment = plain.take(places), tilt.take(places)
-        # Medians, since the node's self-interference shares a few of these tones.
-        snr_db = np.where(heard, slots.snr_db(GROUPS * (median(power) - noise)[:, 0], noise[:, 0]), np.nan)
-        return snr_db, heard * median(moment / (power + TINY))[:, 0]
+    def candidates(self, level: Floats, rows: Ints | None = None) -> Candidates:
+        """All values that the tones' levels show. `rows` says which row each is, if some are missing."""
+        active, overloaded = self._safely_active(level[:, :-FLAG_TONES].reshape(len(level), GROUPS, 16))
+        return Candidates(*self._values_that_pass(active, rows), overloaded)
 
     def decode(
         self,
@@ -213,32 +161,43 @@ class ValueCode:
         sending: Bools | bool = False,
         self_words: Ints | None = None,
         lowest: Ints | int = 0,
+        found: Candidates | None = None,
+        idle_level: Floats | float = 0.0,
     ) -> Decoding:
-        """Decode the tones' levels, (nodes, 420), which are 1 at the lowest threshold."""
-        found = self._read(level, sending, self_words, lowest)
-        return Decoding(**found, snr_db=np.full(len(level), np.nan), offset=np.zeros(len(level)))
+        """What the tones' levels show, (rows, 420), which are 1 at the lowest threshold. Nothing is measured.
 
-    def _read(
-        self, level: Floats, sending: Bools | bool, self_words: Ints | None, lowest: Ints | int
-    ) -> dict[str, Any]:
-        """The fields of a `Decoding` that follow from which tones are active."""
-        nodes, groups = len(level), level[:, :-FLAG_TONES].reshape(len(level), GROUPS, 16)
-        active, overloaded = self._safely_active(groups)
-        rows, values = self._values_that_pass(active)
-        best = other = _highest(nodes, rows, values, lowest)
+        `self_words`, (rows, any), lists the values that a row's self-interference may hold. `rank` explains
+        `lowest`, and `read_prefix` the `idle_level`. Pass the candidates that were `found` if there are more
+        than those of `level`.
+        """
+        count, found = len(level), found or self.candidates(level)
+        best = other = _highest(count, found.rows, found.values, lowest)
         if self_words is not None:
-            foreign = (values[:, None] != self_words[rows]).all(axis=1)
-            other = best if foreign.all() else _highest(nodes, rows[foreign], values[foreign], lowest)
+            foreign = (found.values[:, None] != self_words[found.rows]).all(axis=1)
+            if not foreign.all():
+                other = _highest(count, found.rows[foreign], found.values[foreign], lowest)
         flagged = (level[:, -FLAG_TONES:] > OVER_FLOOR).sum(axis=1) >= _FLAG_NEEDS
-        prefix, known = self._prefix(groups, sending, needed=overloaded | flagged)
-        found = {"word": np.maximum(best, 0), "heard": best != NO_WORD, "other": other}
-        return found | {"overloaded": overloaded, "flagged": flagged, "prefix": prefix, "known": known}
+        groups = level[:, :-FLAG_TONES].reshape(count, GROUPS, 16)
+        prefix, known = self._prefix(groups, sending, idle_level, needed=found.overloaded | flagged)
+        return Decoding(
+            word=np.maximum(best, 0),
+            heard=best != NO_WORD,
+            snr_db=np.full(count, np.nan),
+            overloaded=found.overloaded,
+            flagged=flagged,
+            prefix=prefix,
+            known=known,
+            other=other,
+            offset=np.zeros(count),
+        )
 
-    def _prefix(self, groups: Floats, sending: Bools | bool, needed: Bools) -> tuple[Ints, Ints]:
+    def _prefix(
+        self, groups: Floats, sending: Bools | bool, idle_level: Floats | float, needed: Bools
+    ) -> tuple[Ints, Ints]:
         """Most frames can be decoded whole, and nobody looks at their top digits."""
         if not needed.any():
             return np.zeros(len(groups), dtype=np.int64), np.zeros(len(groups), dtype=np.int64)
-        prefix, known = read_prefix(groups, self.digits, sending)
+        prefix, known = read_prefix(groups, self.digits, sending, idle_level)
         return prefix * needed, known * needed
 
     def _safely_active(self, groups: Floats) -> tuple[Bools, Bools]:
@@ -250,13 +209,13 @@ class ValueCode:
         threshold = np.where(safe.any(axis=1), _LADDER[safe.argmax(axis=1)], np.inf)
         return groups > threshold[:, None, None], ~safe[:, 0]
 
-    def _values_that_pass(self, active: Bools) -> tuple[Ints, Ints]:
+    def _values_that_pass(self, active: Bools, as_rows: Ints | None) -> tuple[Ints, Ints]:
         """Rows and values. Each combination of active digits passes if its hashed symbols are active too."""
         rows, values = np.arange(len(active)), np.zeros(len(active), dtype=np.int64)
         for place in range(self.digits):
             which, digit = active[:, place].take(rows, axis=0).nonzero()
             rows, values = rows[which], 16 * values[which] + digit
-        hashed = self._places(values, rows)[:, self.digits :]
+        hashed = self.places(values, rows if as_rows is None else as_rows[rows])[:, self.digits :]
         row_starts = _VALUE_TONES * rows[:, None]  # in the flattened `active`, which is what `take` reads
         met = active.take(row_starts + hashed).sum(axis=1)
         passed = met >= GROUPS - self.digits - MISSES

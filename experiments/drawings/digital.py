@@ -7,15 +7,16 @@ from matplotlib.figure import Figure
 
 from baseband.arrays import fft, power
 from baseband.multitone import slots
-from baseband.multitone.lanes import LaneCode
+from baseband.multitone.comb import comb_of, permute
 from baseband.multitone.value_code import GROUPS, ValueCode
+from baseband.multitone.value_frame import ValueFrame
 from otamax.views.plots.style import COLOURS
 from sdr_node.protocols.proof.acks import FIRST_ACK
 
-BITS, DIGITS = 16, 4
+BITS, DIGITS, TONE_SAMPLES = 16, 4, 1024
 VALUES = (0x72A4, 0x79C1)
 LANES, LANE_REACH_KHZ = 4, (95, 121)
-NODES, ACTIVE_ACKS, ACKS_SNR_DB = 4, 0b0101, -5
+NODES, ACTIVE_ACKS, ACKS_SNR_DB = 4, 0b0101, -2
 
 
 def value_frame() -> Figure:
@@ -48,15 +49,16 @@ def value_frame() -> Figure:
 
 def lanes() -> Figure:
     """A part of a frame with four lanes, and the active tones in each."""
-    figure, code = Figure(figsize=(8.5, 2.3)), LaneCode(BITS, salt=1, lanes=LANES)
+    figure, code = Figure(figsize=(8.5, 2.3)), ValueCode(BITS, salt=1, lanes=LANES)
+    frame = ValueFrame(code, TONE_SAMPLES)
     axes = figure.subplots()
     active = code.tones(
         np.array([*VALUES, 1234, 40_000]), np.full(LANES, DIGITS), np.zeros(LANES, dtype=bool)
     )
-    khz = np.fft.fftfreq(code.samples, 1e-3)
+    khz = np.fft.fftfreq(frame.samples, 1e-3)
 
     def active_khz(tones: np.ndarray) -> np.ndarray:
-        spectrum = power(fft(code.build(tones, np.array([1]))))[0]
+        spectrum = power(fft(frame.build(tones, np.array([0]), np.array([1]))))[0]
         return khz[spectrum > spectrum.max() / 10]
 
     for lane, colour in enumerate(COLOURS[:LANES]):
@@ -74,10 +76,10 @@ def acks() -> Figure:
     """The power of the tones in a noisy ACK frame, and the threshold that an ACK must clear."""
     figure, rng = Figure(figsize=(8.5, 3.4)), np.random.default_rng(1)
     axes, count, code = figure.subplots(), FIRST_ACK + NODES, np.array([7], dtype=np.uint64)
-    frame = slots.build(np.array([ACTIVE_ACKS << FIRST_ACK]), code, count, np.array([1]))
+    frame = slots.build(np.array([ACTIVE_ACKS << FIRST_ACK]), code, count, np.array([1]), TONE_SAMPLES)
     noise_rms = np.sqrt(power(frame).mean() * 10 ** (-ACKS_SNR_DB / 10) / 2)
     capture = frame + rng.normal(0, noise_rms, 2 * frame.size).view(complex)
-    _, levels, _ = slots.tone_levels(capture.astype(np.complex64), slots.permute(code))
+    levels = comb_of(TONE_SAMPLES).measure(capture.astype(np.complex64)).plain[:, permute(code)[0]]
     tones, _, rank = slots.plan_slots(count)
     unused = levels[0, tones * count :]
     groups = [*levels[0, : tones * count].reshape(count, tones)[FIRST_ACK:], unused]

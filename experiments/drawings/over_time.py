@@ -11,7 +11,7 @@ import otamax
 from otamax.views.plots.style import COLOURS, colours_of
 from sdr_node import Outcome
 from sdr_node.protocols.proof.acks import FIRST_ACK
-from sdr_node.protocols.proof.schedule import ONE_BLOCK
+from sdr_node.protocols.proof.schedule import single_value_schedule
 
 VALUES = {"a": 9, "b": 4, "c": 6, "d": 2}
 STAGES = {"below the maximum": "#f1f1f1", "at the maximum": "#cde6f5", "has passed": "#a9dfcd"}
@@ -31,7 +31,8 @@ def exact() -> Figure:
         record.array("heard_word"),
         record.array("outcome") == Outcome.DONE,
     )
-    kinds = ["", *("V" if ONE_BLOCK["full"].carries_values(k) else "R" for k in range(len(states) - 1))]
+    schedule = single_value_schedule(len(VALUES), hops=len(VALUES) - 1)
+    kinds = ["", *("V" if schedule.carries_values(k) else "R" for k in range(len(states) - 1))]
     figure = Figure(figsize=(9, 2.9))
     axes = figure.subplots()
     stages = (states == result.true_max).astype(int) + proved

@@ -7,7 +7,7 @@ from otamax.formats.text.tree import Item
 from otamax.scenario.derive import has_fixed_frame, protocol_of
 from otamax.scenario.loader import Scenario
 from otamax.scenario.loading.changes import Change
-from sdr_node.modems import PacketModem
+from sdr_node.modems import PacketModem, ValueModem
 from sdr_node.protocols import Asymptotic, StateKind
 
 REPLAYS_ALL_OLDER = "otamax 0.5 (commit da7af85)"
@@ -25,7 +25,8 @@ def absent_columns(format_: int) -> list[str]:
 
 def implied_settings(format_: int, where: str) -> list[Change]:
     """The keys that a record's scenario lacks, since its release had no other choice."""
-    return [("frame.layout", Item("fixed", where))] if format_ == 1 else []
+    until_format = {("frame.layout", "fixed"): 1, ("frame.tone_samples", "4096"): 5}
+    return [(key, Item(text, where)) for (key, text), last in until_format.items() if format_ <= last]
 
 
 def fixed_bands(scenario: Scenario) -> dict[str, Floats] | None:
@@ -50,13 +51,13 @@ def had_other_senders(format_: int, scenario: Scenario) -> bool:
     return format_ <= 5 and scenario.radio.duplex == "full" and issubclass(protocol_of(scenario), Asymptotic)
 
 
-def why_not_replayable(format_: int, level: str, scenario: Scenario) -> str | None:
+def why_not_replayable(format_: int, scenario: Scenario) -> str | None:
     """What today's code no longer sends of a recorded trial, which had this scenario. None if it does."""
     kind = protocol_of(scenario)
     if has_fixed_frame(scenario, kind):
         return "it has `frame.layout: fixed`"
-    if format_ <= 2 and scenario.protocol in ("exact", "async"):
-        return f"`{scenario.protocol}` had other frames then"
+    if format_ <= 5 and issubclass(kind.modem_class(), ValueModem):
+        return f"the tones of `{scenario.protocol}` did not hop then"
     if format_ <= 4 and issubclass(kind.modem_class(), PacketModem):
         return "its packets have a CRC in place of a signature"
     if (
@@ -66,7 +67,4 @@ def why_not_replayable(format_: int, level: str, scenario: Scenario) -> str | No
         and kind.state_kind is not StateKind.ESTIMATE
     ):
         return "a vector of one element had other frames than a single value then"
-    has_own_pace = scenario.pace < 1 and level != "bench"
-    if format_ <= 5 and has_own_pace and (scenario.elements or scenario.proof):
-        return "with `pace`, nodes with vectors or a proof had other rules for sending then"
     return None

@@ -197,9 +197,7 @@ def _naming_the_release(record: StoredRun) -> Iterator[None]:
 def _refuse_older_frames(record: StoredRun, scenario: Scenario) -> None:
     """Refuse a record whose frames today's code no longer sends, since the receiver would read nonsense."""
     for start in starts_of(record).values():
-        if reason := why_not_replayable(
-            record.info["format"], record.info["level"], as_started(scenario, start)
-        ):
+        if reason := why_not_replayable(record.info["format"], as_started(scenario, start)):
             raise InputError(
                 f"{record.path}: this release cannot replay the record, since {reason}. "
                 f"Replay it with {REPLAYS_ALL_OLDER}. Its states, captures and report still open here."

@@ -7,6 +7,7 @@ from msgspec import structs
 
 from channel_sim.models.topology import Topology
 from otamax.scenario.derive import protocol_of, topology_of
+from otamax.scenario.ignored_keys import ignored_keys
 from otamax.scenario.model import Settings
 from otamax.words import describe_parts
 from sdr_node.modems import Modem
@@ -35,11 +36,13 @@ def least_snr_db(scenario: Settings) -> float:
 
 
 def with_its_reach(scenario: S) -> S:
-    """The scenario with the least SNR of a user's protocol, which only a run may load and ask."""
+    """The scenario with what only a user's class can tell: its least SNR, and the keys that it ignores."""
     if scenario.protocol in BUILT_IN or scenario.least_snr_db is not None:
         return scenario
-    least_db = protocol_of(scenario).modem_class().least_snr_db(scenario.frame)
+    kind = protocol_of(scenario)
+    least_db = kind.modem_class().least_snr_db(scenario.frame)
     others = tuple(warning for warning in scenario.warnings if warning != scenario.partition_warning)
+    others += tuple(f"{scenario.source}: {text}" for text in ignored_keys(scenario, kind).values())
     return with_partition_warning(
         structs.replace(scenario, least_snr_db=least_db, warnings=others), scenario.source
     )

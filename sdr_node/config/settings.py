@@ -62,11 +62,13 @@ class FrameSettings(Struct, frozen=True, forbid_unknown_fields=True):
     layout: FrameLayout = "balanced"
     packet_samples: Annotated[int, Meta(ge=128, le=MAX_PACKET_SAMPLES)] = 512
     power_range: tuple[Share, Share] = (0.0, 1.0)  # the paper's P, as shares of full power
+    tone_samples: Annotated[int, Meta(ge=512, le=4096)] = 1024  # of one lane of a value frame
     lanes: Annotated[int, Meta(ge=1, le=MAX_LANES)] = 4  # the most elements of a vector in one frame
 
     def __post_init__(self) -> None:
         _check_power_of_two("samples", self.samples)
         _check_power_of_two("packet_samples", self.packet_samples)
+        _check_power_of_two("tone_samples", self.tone_samples)
         _check_power_of_two("lanes", self.lanes)
         if self.power_range[0] >= self.power_range[1]:
             raise ValueError("`power_range` is empty. Write the lower end first, as in [0, 1].")

@@ -54,6 +54,7 @@ class Transceiver:
         self._quiet: Bools = np.zeros(len(radios), dtype=bool)  # has its transmit gain fully down
         self._loaded_energy: Floats = np.zeros(len(radios))  # of each radio's frame, in full-power samples
         self._has_frames = True  # False once a pause or a calibration has taken the trial's off the air
+        self.least_capture_samples = 0  # for a caller that reads more in a capture than the protocol's frame
         # The simulator replaces these with its threads, and a rack that they can share.
         self.spread: Callable[[Any, Any], Iterable[Any]] = map
         self.rack: Rack = PlainRack(radios)
@@ -181,10 +182,13 @@ class Transceiver:
             started = perf_counter()
             # A deaf node has captured nothing of its own frame, so there is nothing to cancel.
             sent_samples = self._sent_samples[batch.start] if self._settings.duplex == "full" else None
-            heard = self.runner.modem.demodulate(captures, self._sent[batch], sent_samples)
+            heard = self.runner.modem.demodulate(
+                captures[:, : self._frame_samples], self._sent[batch], sent_samples
+            )
             return heard, meters.clipped_share(captures), level_dbfs_of(captures), perf_counter() - started
 
-        received, clipped, level_dbfs, work_s = zip(*self._hear(self._frame_samples, one, keep), strict=True)
+        samples = max(self._frame_samples, self.least_capture_samples)
+        received, clipped, level_dbfs, work_s = zip(*self._hear(samples, one, keep), strict=True)
         self._work_s += sum(work_s)
         started = perf_counter()
         telemetry = self.runner.update(joined := join(received))

@@ -1,4 +1,5 @@
 from .base import FrameFormat, Modem, Outgoing
 from .packets import PacketModem
+from .values import ValueModem
 
-__all__ = ["FrameFormat", "Modem", "Outgoing", "PacketModem"]
+__all__ = ["FrameFormat", "Modem", "Outgoing", "PacketModem", "ValueModem"]

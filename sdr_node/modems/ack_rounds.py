@@ -6,7 +6,7 @@ import numpy as np
 
 from baseband.arrays import Floats, Samples
 from baseband.multitone import slots
-from baseband.multitone.lanes import quietest_part
+from baseband.multitone.comb import RECEIVERS, quietest_part
 from baseband.received import Detection
 from sdr_node.modems.base import IdealAir, Outgoing, no_snr, report_neighbours, report_words
 from sdr_node.modems.values import ValueModem
@@ -19,19 +19,28 @@ def _ack_slots(sent: Outgoing) -> int:
 
 
 class AckRoundModem(ValueModem):
-    """Sends a value frame or, in an ACK round, a slot frame that is repeated to the same length."""
+    """Sends a value frame or, in an ACK round, a slot frame of the same length."""
+
+    patterns = 1  # the round's number tells the receiver which
+
+    @property
+    def _ack_samples(self) -> int:
+        """A slot frame that is longer than the longest receiver's is repeated."""
+        return min(self._frame.samples, max(RECEIVERS))
 
     def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
         if not (count := _ack_slots(senders)):
             return super().modulate(senders)
-        frames = slots.build(senders.symbols["acks"], senders.symbols["ack_code"], count, senders.keys)
-        return np.tile(frames, self._setup.lanes), None
+        symbols = senders.symbols
+        frames = slots.build(symbols["acks"], symbols["ack_code"], count, senders.keys, self._ack_samples)
+        return np.tile(frames, self._frame.samples // self._ack_samples), None
 
     def demodulate(self, captures: Samples, sent: Outgoing, sent_samples: Samples | None) -> Detection:
         if not (count := _ack_slots(sent)):
             return super().demodulate(captures, sent, sent_samples)
         acks_sent, reach_db = sent.symbols["acks"] * sent.sending, self._rules.receiver.dynamic_range_db
-        return slots.detect(quietest_part(captures), sent.symbols["ack_code"], count, reach_db, acks_sent)
+        part = quietest_part(captures, self._ack_samples)
+        return slots.detect(part, sent.symbols["ack_code"], count, reach_db, acks_sent)
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Detection:
         if not _ack_slots(sent):
@@ -40,8 +49,8 @@ class AckRoundModem(ValueModem):
         return Detection(word, word > 0, no_snr(sent))
 
     def cfo(self, sent: Outgoing, received: Any) -> Floats | None:
-        """The CFO in a value frame of a vector. For one value, the controller's alignment is enough."""
-        return None if _ack_slots(sent) or self._setup.elements == 1 else super().cfo(sent, received)
+        """The CFO, which only a value frame shows."""
+        return None if _ack_slots(sent) else super().cfo(sent, received)
 
     def report(self, telemetry: RoundTelemetry, sent: Outgoing, received: Any, sign: float) -> None:
         if not _ack_slots(sent):

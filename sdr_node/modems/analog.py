@@ -28,6 +28,7 @@ class AnalogModem(Modem):
     slots = 2  # data and pilot
     is_analog = True
     length_key = "frame.samples"
+    other_keys = ("frame.layout", "frame.power_range", "receiver.cancel_self", "receiver.threshold")
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)

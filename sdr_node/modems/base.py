@@ -77,6 +77,7 @@ class Modem(ABC):
     is_analog: ClassVar[bool] = False  # noise then moves a state, where otherwise it loses a word
     is_user_waveform: ClassVar[bool] = False  # it then gets a gain that stays, and `silence` as measured
     reach: ClassVar[float] = FRAME_REACH
+    other_keys: ClassVar[tuple[str, ...]] = ("receiver.dynamic_range_db",)  # of a scenario, that it reads
     length_key: ClassVar[str | None] = None  # the scenario's key that sets a frame's length, if any does
 
     def __init__(self, rules: Rules, setup: Setup) -> None:

@@ -33,7 +33,7 @@ def _packets(short_samples: int, bits: int, words: int, salt: int) -> PacketForm
 class PacketModem(Modem):
     """The modem "packet" of users' protocols, which carries one word. Receptions have the symbols' shape."""
 
-    length_key = "frame.packet_samples"
+    length_key, other_keys = "frame.packet_samples", ()
 
     @staticmethod
     def words_in_a_packet(setup: Setup) -> int:

@@ -35,6 +35,7 @@ class WaveformModem(Modem):
     waveform: ClassVar[type[Waveform]]
     is_user_waveform = True
     reach = 0.5
+    other_keys = ("frame.samples",)  # which a waveform may take from its setup
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints, Samples, decibels, hash64, in_any_element
-from baseband.multitone import tones
-from baseband.multitone.lanes import LaneCode
-from baseband.multitone.value_code import NO_WORD, Decoding, ToneLevels
+from baseband.multitone.comb import RECEIVERS
+from baseband.multitone.value_code import NO_WORD, Decoding, ValueCode
+from baseband.multitone.value_frame import ValueFrame
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.config.settings import FrameSettings, Rules
 from sdr_node.modems.base import (
@@ -24,8 +24,10 @@ from sdr_node.modems.base import (
 )
 from sdr_node.telemetry import RoundTelemetry
 
+PATTERNS = 5
+"""The patterns of tones among which nodes with no common rounds hop. Odd, so that of two, one is ahead."""
+
 _BITS = 1 << np.arange(60)  # the ideal channel carries words, and 420 tones are seven of these
-_LEAST_SNR_DB = -8.0
 _CLEARLY_ACTIVE = np.float32(2)  # times the lowest threshold
 
 
@@ -40,6 +42,7 @@ def symbol_type(lanes: int) -> np.dtype[np.void]:
             ("digits", np.int64, (lanes,)),
             ("lowest", np.int64, (lanes,)),  # what is decoded is compared upwards from this word
             ("lingering", np.int64, (lanes,)),  # the modem fills in the word of the node's last frame
+            ("pattern", np.int64),  # that puts the tones on the comb
             ("turn", np.int64),  # which part of a long vector the lanes hold
             ("acks", np.int64),  # a bit for each of the `ack_slots`, if the protocol has a proof
             ("ack_slots", np.int64),
@@ -79,24 +82,27 @@ class ValueModem(Modem):
     node can read a sender that is at another turn.
     """
 
-    _code_kind = LaneCode
+    patterns: ClassVar[int] = PATTERNS  # that the receiver tries
+    has_ack_lane: ClassVar[bool] = False
+    length_key, other_keys = "frame.tone_samples", ("frame.lanes", "receiver.dynamic_range_db")
 
     def __init__(self, rules: Rules, setup: Setup) -> None:
         super().__init__(rules, setup)
         assert setup.grid is not None
         self._turn_shift = 4 * -(-setup.grid.bits // 4)  # the turn begins at a whole digit
         bits = self._turn_shift + (setup.turns - 1).bit_length()
-        self._code = self._code_kind(bits, _code_salt(rules, setup), setup.lanes)
+        self._code = ValueCode(bits, _code_salt(rules, setup), setup.lanes, self.patterns)
+        self._frame = ValueFrame(self._code, rules.frame.tone_samples, self.has_ack_lane)
         self._last_sent: Ints = np.full((len(setup.index), setup.lanes), NO_WORD)
 
     @classmethod
     def frame_format(cls, rules: Rules, setup: Setup) -> FrameFormat:
-        lanes = setup.lanes + cls._code_kind.spare_lanes
-        return FrameFormat(lanes * tones.SAMPLES, setup.turns, lanes, has_lanes=setup.lanes > 1)
+        lanes = setup.lanes + cls.has_ack_lane
+        return FrameFormat(lanes * rules.frame.tone_samples, setup.turns, lanes, has_lanes=setup.lanes > 1)
 
     @staticmethod
     def least_snr_db(frame: FrameSettings) -> float:
-        return _LEAST_SNR_DB
+        return RECEIVERS[frame.tone_samples].least_snr_db
 
     def as_symbols(self, given: NDArray[np.void]) -> NDArray[np.void]:
         return given
@@ -133,21 +139,26 @@ class ValueModem(Modem):
         return active & symbols["active"].reshape(-1, 1)
 
     def modulate(self, senders: Outgoing) -> tuple[Samples, None]:
-        return self._code.build(self._tones(senders.symbols), senders.keys), None
+        symbols = senders.symbols
+        return self._frame.build(self._tones(symbols), symbols["pattern"], senders.keys), None
 
     def demodulate(self, captures: Samples, sent: Outgoing, sent_samples: Samples | None) -> Any:
-        return self._read_lanes(self._code.levels(captures), sent)
+        return self._read_lanes(captures, sent)[0]
 
-    def _read_lanes(self, levels: ToneLevels, sent: Outgoing) -> LaneDecoding:
+    def _read_lanes(self, captures: Samples, sent: Outgoing) -> tuple[LaneDecoding, Floats | None]:
+        """The values' lanes, and the levels of the ACK lane if there is one."""
         symbols = sent.symbols
         self_words = self._values_sent(symbols, sent.sending).reshape(-1, 1)
         if self._setup.pace < 1:
             self_words = np.hstack([self_words, symbols["lingering"].reshape(-1, 1)])
         sending, reach_db = symbols["active"] & sent.sending[:, None], self._rules.receiver.dynamic_range_db
-        found = self._code.read(levels, sending.ravel(), reach_db, self_words, self._lowest(symbols))
-        return self._by_lane(found, sent)
+        found, ack_levels = self._frame.receive(
+            captures, symbols["pattern"], sending.ravel(), reach_db, self_words, self._lowest(symbols)
+        )
+        return self._by_lane(found, sent), ack_levels
 
     def ideal(self, air: IdealAir, sent: Outgoing) -> Any:
+        """The reception on the paper's channel. It has no frequencies, and so no patterns."""
         active = self._tones(sent.symbols)
         level = ideal_levels(air, active.reshape(len(sent.sending), -1)).reshape(active.shape)
         return self._by_lane(self._code.decode(level, lowest=self._lowest(sent.symbols)), sent)

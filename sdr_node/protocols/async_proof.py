@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baseband.arrays import Bools, Floats, Ints, hash64
-from baseband.multitone import slots
 from sdr_node.config.grid import Grid
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.config.settings import Rules
 from sdr_node.errors import RuleError
 from sdr_node.modems.ack_lane import AckLaneDecoding, AckLaneModem
+from sdr_node.protocols.flooding.hopping import Hopping
 from sdr_node.protocols.flooding.lanes import LaneFloods
 from sdr_node.protocols.flooding.steps import flood_draws, spare_draw, takes_a_step
 from sdr_node.protocols.proof.acks import ALL_ACKS, BLOCK, Acks
@@ -33,6 +33,7 @@ class ProvedAsync(Proving):
         self._grid = setup.grid
         self.holding = ~takes_a_step(setup, frame=-1)
         self._floods = LaneFloods(self._grid.index(values), setup, late=self.holding)
+        self._hopping = Hopping(len(values))
         self._steps = np.zeros(len(values), dtype=int)  # that each node has taken
         self._eager: Bools = np.zeros(len(values), dtype=bool)  # has ACKs to send in its next frame
         self._take_the_best()
@@ -57,13 +58,13 @@ class ProvedAsync(Proving):
 
     def acks_in(self, received: AckLaneDecoding) -> Ints:
         """The slots that were sent by nodes with the same state."""
-        return slots.read_lane(received.ack_levels, self._ack_codes, self.acks.slots)
+        return received.acks_under(self._ack_codes, self.acks.slots)
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
         self._excuse_the_absent()
         symbols, sending, self.boosting = self._floods.send(self._steps % self.setup.turns, self._eager)
         symbols["acks"], symbols["ack_code"] = self.acks.word(), self._ack_codes
-        symbols["ack_slots"] = self.acks.slots
+        symbols["ack_slots"], symbols["pattern"] = self.acks.slots, self._hopping.patterns
         self.acks.note_sent(sending, symbols["acks"])
         return symbols, sending
 
@@ -76,6 +77,7 @@ class ProvedAsync(Proving):
         heard = self.acks_in(received) * acting
         self._take_stock(self.acks.add(heard) | risen, acting)
         self._eager = np.where(acting, self._has_new_acks(heard) | self._helps(heard), self._eager)
+        self._hopping.step(received, acting)
         self._steps, self.holding = self._steps + acting, ~acting
 
     def _has_new_acks(self, heard: Ints) -> Bools:

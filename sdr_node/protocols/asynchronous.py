@@ -7,6 +7,7 @@ from baseband.arrays import Bools, Floats
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.modems.values import LaneDecoding, ValueModem
 from sdr_node.protocols.base import Protocol, outcomes
+from sdr_node.protocols.flooding.hopping import Hopping
 from sdr_node.protocols.flooding.lanes import LaneFloods
 from sdr_node.protocols.flooding.steps import flood_draws, takes_a_step
 from sdr_node.protocols.traits import Ending, StateKind
@@ -22,6 +23,7 @@ class Async(Protocol):
     default_steps = 2**16 - 1
     ending, state_kind = Ending.OWN_STEPS, StateKind.EXACT_COPY
     takes_vectors = True
+    setup_keys = ()
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
@@ -29,16 +31,19 @@ class Async(Protocol):
         self._grid = setup.grid
         self.holding = ~takes_a_step(setup, frame=-1)
         self._floods = LaneFloods(self._grid.index(values), setup, late=self.holding)
+        self._hopping = Hopping(len(values))
         self._steps = np.zeros(len(values), dtype=int)  # that each node has taken
         self._most_steps = min(setup.rounds * setup.turns, np.iinfo(int).max)
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
         symbols, sending, self.boosting = self._floods.send(self._steps % self.setup.turns)
+        symbols["pattern"] = self._hopping.patterns
         return symbols, sending
 
     def update(self, received: LaneDecoding) -> None:
         acting = (self._steps < self._most_steps) & takes_a_step(self.setup, self.round)
         if self._floods.hear(received, acting, *flood_draws(self.setup, self.round)).any():
             self.state = self._grid.value(self._floods.best)
+        self._hopping.step(received, acting)
         self._steps, self.holding = self._steps + acting, ~acting
         self.outcome = outcomes(done=self._steps >= self._most_steps)

@@ -68,6 +68,8 @@ class Protocol(ABC):
     """If set, `state` has shape (nodes, elements), also for single values. Else elements take turns."""
     judged_at: ClassVar[Sequence[int] | None] = None
     """The places in the scenario of the only nodes whose states count, such as [0] for a fusion centre."""
+    setup_keys: ClassVar[tuple[str, ...]] = ("guard", "attempts", "receiver.pool_rounds")
+    """The scenario's keys that it may read from its `setup`. A built-in one lists only those that it does."""
     option_names: ClassVar[tuple[str, ...]] = ()  # that a built-in protocol takes
     needs_hops: ClassVar[bool] = True
     """If unset, a protocol that ends by itself stays right when `setup.hops` is too small."""

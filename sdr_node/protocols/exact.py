@@ -32,6 +32,7 @@ class Exact(Proving):
         self._excuse_the_absent()
         if self._schedule.carries_values(self.round):
             symbols, sending, self.boosting = self._floods.send(self._turns)
+            symbols["pattern"] = self.round
             return symbols, sending
         symbols = np.zeros(len(self.state), dtype=symbol_type(self.setup.lanes))
         symbols["acks"], sending, self.boosting = self.acks.send(self.setup.random(2 * self.round))

@@ -15,6 +15,7 @@ from sdr_node.errors import RuleError
 from sdr_node.modems.values import LaneDecoding, ValueModem
 from sdr_node.protocols.base import Protocol
 from sdr_node.protocols.flooding.half_duplex import flood_for
+from sdr_node.protocols.flooding.hopping import Hopping
 from sdr_node.protocols.flooding.steps import flood_draws, spare_draw, takes_a_step
 from sdr_node.protocols.traits import StateKind
 
@@ -62,7 +63,7 @@ class Follow(Protocol):
     modem = WindowModem
     default_steps = 2**16 - 1
     state_kind = StateKind.EXACT_COPY
-    option_names = ("window",)
+    option_names, setup_keys = ("window",), ()
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)
@@ -73,6 +74,7 @@ class Follow(Protocol):
         zeros: Ints = np.zeros(len(values), dtype=np.int64)
         no: Bools = np.zeros(len(values), dtype=bool)
         self._flood = flood_for(setup, zeros, WINDOWS * self._levels - 1)
+        self._hopping = Hopping(len(values))
         self._reading = zeros  # the level of the node's latest
         self._newcomer: Bools = no  # has yet to learn the others' window, and is silent meanwhile
         self._age = zeros  # steps in this window
@@ -144,7 +146,9 @@ class Follow(Protocol):
         self._show_result()
 
     def send(self) -> tuple[NDArray[np.void], Bools]:
-        return self._flood.symbols(), self._flood.sending & ~self._newcomer
+        symbols = self._flood.symbols()
+        symbols["pattern"] = self._hopping.patterns
+        return symbols, self._flood.sending & ~self._newcomer
 
     def update(self, received: LaneDecoding) -> None:
         before, flood_before = copy(self), copy(self._flood)
@@ -153,6 +157,7 @@ class Follow(Protocol):
         if self.holding.any():
             self._undo_step(before)
             self._flood.take_from(flood_before, self.holding)
+        self._hopping.step(received, ~self.holding)
         self.boosting = self._flood.boosting
         self._show_result()
 

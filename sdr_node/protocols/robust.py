@@ -27,6 +27,7 @@ class Robust(Protocol):
     """
 
     default_steps, default_guard = 50, DEFAULT_GUARD
+    setup_keys = ("guard",)
 
     def __init__(self, values: Floats, setup: Setup) -> None:
         super().__init__(values, setup)

@@ -26,6 +26,7 @@ class Tdma(Protocol):
     default_steps = 2**16 - 1
     ending, state_kind = Ending.BY_ITSELF, StateKind.COPY
     takes_vectors = True
+    setup_keys = ()
     option_names = ("turns",)
 
     def __init__(self, values: Floats, setup: Setup) -> None:

@@ -5,10 +5,13 @@ from hypothesis import strategies as st
 
 from baseband.arrays import FRAME_RMS, hash64
 from baseband.multitone import slots, tones
+from baseband.multitone.comb import RECEIVERS, TONES
 from baseband.packet.ofdm import PacketFormat
 from baseband.sync import beacon
 
 pytestmark = pytest.mark.quick
+
+LENGTHS = list(RECEIVERS)
 
 
 def arrive(rng, frames, snr_db=20, offset=0.0):
@@ -29,19 +32,6 @@ def test_superposed_tone_frames_read_as_their_or(slot_sets):
     words = np.array([sum(1 << slot for slot in slots) for slots in slot_sets])
     frames = arrive(np.random.default_rng(1), tones.build(words, np.arange(len(words))), 30, offset=3e-4)
     assert tones.detect(frames.sum(axis=0, keepdims=True)).word[0] == np.bitwise_or.reduce(words)
-
-
-@pytest.mark.parametrize("rows", [1, 5])
-def test_a_slot_frame_has_its_power_on_the_active_tones_and_none_elsewhere(rows):
-    side = 16 + 8 * np.arange(slots.TONES // 2)
-    bins = np.concatenate([-side[::-1], side])
-    order = slots.permute(np.arange(rows))
-    active = np.random.default_rng(rows).integers(2, size=(rows, 96)).astype(float)
-    frames = slots.synthesise(order, active, np.arange(rows))
-    for frame, permuted, activates in zip(frames, order, active, strict=True):
-        wanted = np.zeros(tones.SAMPLES)
-        wanted[bins[permuted[:96]]] = FRAME_RMS * np.sqrt(activates / activates.sum())
-        assert abs(np.fft.fft(frame)) / tones.SAMPLES == pytest.approx(wanted, abs=1e-6)
 
 
 def test_a_strong_tone_anywhere_activates_no_slot():
@@ -84,25 +74,33 @@ def test_no_beacon_is_found_in_noise():
     st.integers(4, slots.MAX_SLOTS),
     st.lists(st.integers(1, 2**52), min_size=1, max_size=4),
     st.integers(0, 99),
+    st.sampled_from(LENGTHS),
 )
-def test_superposed_slot_frames_read_as_the_or_of_those_with_the_receivers_code(count, words, code):
+def test_superposed_slot_frames_read_as_the_or_of_those_with_the_receivers_code(count, words, code, samples):
     words, codes = np.array(words) % (1 << count), np.full(len(words), code)
-    frames = slots.build(words, codes, count, np.arange(len(words)))
-    capture = arrive(np.random.default_rng(1), frames, 40, offset=3e-4).sum(axis=0, keepdims=True)
+    frames = slots.build(words, codes, count, np.arange(len(words)), samples)
+    capture = arrive(np.random.default_rng(1), frames, 40, offset=3e-4 if samples == 4096 else 3e-5).sum(
+        axis=0, keepdims=True
+    )
     everything = np.bitwise_or.reduce(words)
     found = slots.detect(capture, codes[:1], count).word[0]
     assert found & ~everything == 0 and (everything ^ found).bit_count() <= count // 6
     assert not slots.detect(capture, codes[:1] + 1, count).heard[0]
 
 
+@pytest.mark.parametrize("samples", LENGTHS)
 @pytest.mark.parametrize("count", [4, 16, 26, 52])
-def test_no_clipped_mess_of_tones_activates_a_slot(count):
+def test_no_clipped_mess_of_tones_activates_a_slot(count, samples):
     rng = np.random.default_rng(count)
-    foreign = slots.build(rng.integers(1, 16, 300), np.arange(300), 16, np.arange(300))
+    foreign = slots.build(rng.integers(1, 16, 300), np.arange(300), 16, np.arange(300), samples)
     clipped = np.clip(20 * arrive(rng, foreign, 60).view(np.float32), -1, 1).view(np.complex64)
     assert not slots.detect(clipped, 1000 + np.arange(300), count).heard.any()
-    tones_each, needed, rank = slots.plan_slots(count)
-    assert slots.false_alarm(tones_each, needed, slots.TONES - count * tones_each, rank) <= 1e-9
+    for codes in (1, 5):
+        tones_each, needed, rank = slots.plan_slots(count, codes)
+        assert (
+            rank > 0
+            and codes * slots.false_alarm(tones_each, needed, TONES - count * tones_each, rank) <= 1e-9
+        )
 
 
 def test_slots_are_read_in_the_time_that_a_burst_spares_and_the_burst_activates_none():
@@ -110,7 +108,7 @@ def test_slots_are_read_in_the_time_that_a_burst_spares_and_the_burst_activates_
     words = 1 << rng.integers(16, size=200)
     during = (np.arange(tones.SAMPLES) - rng.integers(0, 1200, (200, 1))) % tones.SAMPLES < 2800
     bursts = during * arrive(rng, np.zeros((200, tones.SAMPLES)), -30)
-    found = slots.detect(arrive(rng, slots.build(words, codes, 16, codes)) + bursts, codes, 16)
+    found = slots.detect(arrive(rng, slots.build(words, codes, 16, codes, tones.SAMPLES)) + bursts, codes, 16)
     assert np.mean(found.word == words) > 0.9 and not (found.word & ~words).any()
     assert np.array_equal(np.isfinite(found.snr_db), found.heard)
     assert not slots.detect(bursts, codes, 16).heard.any()

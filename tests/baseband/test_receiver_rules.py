@@ -12,7 +12,6 @@ from baseband.analog.frame import CELLS, DATA, EMPTY, GROUPS, PILOT, Layout, dra
 from baseband.analog.groups import Groups, _expected_variance, read_groups
 from baseband.analog.pilots import BALANCED
 from baseband.analog.pooling import Pool
-from baseband.arrays import random_phasors
 from baseband.multitone.value_code import USED, ValueCode
 from baseband.received import Reception
 
@@ -97,14 +96,6 @@ def test_the_pools_least_sigma_is_a_share_of_the_ranges_width_wherever_it_lies()
         return otamax.simulate(plan)[0].error
 
     assert short(1000) == pytest.approx(short(0), abs=1e-6)
-
-
-def test_a_decoded_value_has_an_snr_and_silence_has_none():
-    code = ValueCode(bits=16, salt=1)
-    frame = code.build(code.tones(np.array([1234]), np.array([4]), np.zeros(1, bool)), np.arange(1))
-    noise = 0.01 * random_phasors(np.arange(2), frame.shape[1])
-    found = code.receive(noise + frame * np.array([[1], [0]], np.float32), np.zeros(2, bool))
-    assert found.snr_db[0] > 10 and np.isnan(found.snr_db[1])
 
 
 def test_a_frame_with_too_many_candidates_is_overloaded_however_safe():

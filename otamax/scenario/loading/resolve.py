@@ -20,7 +20,7 @@ from otamax.scenario.loading.listed_values import are_numbers, is_listed
 from otamax.scenario.loading.node_table import NodeTable
 from otamax.scenario.loading.nodes import is_count, read_nodes, warn_of_drivers
 from otamax.scenario.loading.plain_keys import S, check_columns, check_encoding, read_plain_keys
-from otamax.scenario.loading.protocol_options import check_options
+from otamax.scenario.loading.protocol_options import check_keys, check_options
 from otamax.scenario.loading.timed_keys import TimedKeys, names_a_table
 from otamax.scenario.loading.topology import TOPOLOGY_KEYS, needs_positions, read_link_file, read_network
 from otamax.scenario.loading.vectors import count_elements
@@ -174,7 +174,9 @@ def _checked(scenario: S, given: Item, warnings: list[str], is_stored: bool) -> 
         check_protocol_keys(scenario, given)
     cautions = [warning for caution in CAUTIONS for warning in caution(scenario, given)]
     of_options = check_options(scenario, given.get("options"), is_stored)
-    scenario = structs.replace(scenario, warnings=(*warnings, *cautions, *of_options))
+    scenario = structs.replace(
+        scenario, warnings=(*warnings, *cautions, *of_options, *check_keys(scenario, given, is_stored))
+    )
     return with_partition_warning(scenario, given.get("topology").where)
 
 

@@ -9,6 +9,7 @@ from sdr_node.protocols.proof.acks import Acks
 
 REPEAT_CHANCES = (0.5, 0.25, 0.125)  # turn by turn, without news; the lower ones let a cluster fall silent
 HALF_DUPLEX_REPEAT_CHANCES = (0.25, 0.125)
+RELAY_CHANCE = 0.8  # to send new ACKs at once in half duplex; neighbours that both do so miss each other
 BOOST_FROM_TURN = 2  # a kind network is done before
 PLAIN_EVERY = 4  # turns, a silent node listens at its usual gain, as a gain boost clips a near neighbour
 
@@ -65,8 +66,9 @@ class AckRounds(Acks):
 class HalfDuplexAckRounds(AckRounds):
     """ACK rounds whose nodes listen after they transmit. The proof is the same as in full duplex."""
 
-    def __init__(self, index: Ints, count: int) -> None:
+    def __init__(self, index: Ints, count: int, hops: int = 1) -> None:
         super().__init__(index, count)
+        self._relay_chance = 1.0 if hops == 1 else RELAY_CHANCE
         self._sent = np.zeros((len(index), self.blocks), dtype=bool)  # in each block's last turn
 
     def send(self, draw: Floats) -> tuple[Ints, Bools, Bools]:
@@ -75,9 +77,13 @@ class HalfDuplexAckRounds(AckRounds):
         return word, sending, boosting
 
     def _wants_to_send(self, word: Ints, turn: int, block: int, draw: Floats) -> Bools:
-        as_in_full_duplex = super()._wants_to_send(word, turn, block, draw)
-        wants = np.where(self._tosses(block), draw < TOSS_CHANCE, as_in_full_duplex)
+        has_a_reason = self._relays(word, block, draw) | self._repeats(turn, draw)
+        wants = np.where(self._tosses(block), draw < TOSS_CHANCE, has_a_reason)
         return wants & ~self._listens_after_transmit(block)
+
+    def _relays(self, word: Ints, block: int, draw: Floats) -> Bools:
+        """Over several hops, new ACKs wait a turn now and then, so that neighbours do not keep step."""
+        return self.has_news(word, block) & (self.proved | (draw < self._relay_chance))
 
     def _tosses(self, block: int) -> Bools:
         """Who has neither sent nor heard an ACK. All begin so, and neighbours learn a value together."""
@@ -98,4 +104,6 @@ class HalfDuplexAckRounds(AckRounds):
 
 def ack_rounds_for(setup: Setup) -> AckRounds:
     """ACK rounds with the sending rules of the trial's duplex mode."""
-    return (AckRounds if setup.duplex == "full" else HalfDuplexAckRounds)(setup.index, setup.count)
+    if setup.duplex == "full":
+        return AckRounds(setup.index, setup.count)
+    return HalfDuplexAckRounds(setup.index, setup.count, setup.hops)

@@ -29,6 +29,7 @@ class Proving(Protocol):
     default_steps = 2**16 - 1
     ending, state_kind = Ending.BY_ITSELF, StateKind.EXACT_COPY
     checks = takes_vectors = True
+    setup_keys = ("attempts",)
     needs_hops = False  # they only size its patience
 
     def __init__(self, values: Floats, setup: Setup, acks: Acks) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sdr_node.config.protocol_setup import Setup
 from sdr_node.config.settings import Duplex
+from sdr_node.protocols.proof.acks import BLOCK, blocks_for
 
 
 @dataclass(frozen=True)
@@ -18,27 +19,62 @@ class FrameSchedule:
         return (self.opening[frame] if later < 0 else self.cycle[later % len(self.cycle)]) == "V"
 
 
-ONE_BLOCK = {
-    # The first five frames settle a small, fully connected network. One that is still at it has hops, which
-    # the value must cross before any ACK counts. The ACKs cross the network twice, and the value once.
-    "full": FrameSchedule("VVAVAVVVA", "VAA"),
-    # Fully connected, the ACKs take three frames: some send, the others add theirs, and the first say that
-    # all are there. A value takes about two frames for each hop.
-    "half": FrameSchedule("VVVAAAVAAA" + "V" * 7, "VAAA"),
+FULLY_CONNECTED = {
+    # More nodes overload the first frames for longer. With over 32, some ACKs need a third round.
+    "full": {
+        12: FrameSchedule("VVAVA", "VAA"),
+        32: FrameSchedule("VVVAA", "VAA"),
+        BLOCK: FrameSchedule("VVVAAA", "VAAA"),
+    },
+    # The ACKs take three rounds or more: some send, the others add theirs, and the first say "all".
+    "half": {
+        12: FrameSchedule("VVVAAA", "VAAA"),
+        32: FrameSchedule("VVVVAAAA", "VVAAAA"),
+        BLOCK: FrameSchedule("VVVVVAAAAA", "VVAAAAA"),
+    },
 }
+"""The schedule for up to so many nodes that all hear each other."""
+
 MOST_ACK_ROUNDS_IN_A_ROW = 4  # between two value frames, where there are many blocks
+MOST_HOPS_TO_AWAIT = 20  # `hops` may be far too high, and the opening must end well within the patience
+VALUE_FRAMES_PER_HOP = 1.25  # a new value crosses a hop in most frames
 
 
-def single_value_schedule(blocks: int, duplex: Duplex = "full") -> FrameSchedule:
+@dataclass(frozen=True)
+class _HopNeeds:
+    """What a network of several hops usually takes."""
+
+    spare_value_frames: int  # beyond those for the hops
+    ack_rounds_per_hop: int
+    ack_rounds_in_a_row: int  # the value frames in between are for a node that is still behind
+    cycle: str  # a trial that has come this far is as likely to lack the value as an ACK
+
+
+SEVERAL_HOPS = {"full": _HopNeeds(1, 2, 4, "VVAAAA"), "half": _HopNeeds(2, 3, 6, "VVVAAAAA")}
+
+
+def single_value_schedule(count: int, hops: int = 1, duplex: Duplex = "full") -> FrameSchedule:
     """The short schedule, for one element.
 
-    A block whose round comes before its nodes hold the maximum waits a whole turn for its next. So with
-    several blocks, the value first gets the frames that it needs fully connected, which grow as log n.
+    No ACK counts before its node holds the maximum. So the value first gets the frames that it usually needs.
     """
-    if blocks == 1:
-        return ONE_BLOCK[duplex]
-    value_frames = (2 + blocks.bit_length()) * (1 if duplex == "full" else 2)
-    return FrameSchedule("V" * value_frames, "A" * min(blocks + 1, MOST_ACK_ROUNDS_IN_A_ROW) + "V")
+    value_frames = round(VALUE_FRAMES_PER_HOP * (min(hops, MOST_HOPS_TO_AWAIT) - 1))
+    if (blocks := blocks_for(count)) > 1:
+        value_frames += (2 + blocks.bit_length()) * (1 if duplex == "full" else 2)  # these grow as log n
+        return FrameSchedule("V" * value_frames, "A" * min(blocks + 1, MOST_ACK_ROUNDS_IN_A_ROW) + "V")
+    fully_connected = next(schedule for most, schedule in FULLY_CONNECTED[duplex].items() if count <= most)
+    if hops == 1:
+        return fully_connected
+    # A bound as high as a line's is what nodes get when nobody knows their links. These may well be few.
+    first_try = fully_connected.opening if hops >= count - 1 else ""
+    return _over_several_hops(min(hops, MOST_HOPS_TO_AWAIT), SEVERAL_HOPS[duplex], first_try)
+
+
+def _over_several_hops(hops: int, needs: _HopNeeds, first_try: str) -> FrameSchedule:
+    value_frames = round(VALUE_FRAMES_PER_HOP * hops) + needs.spare_value_frames - first_try.count("V")
+    rows = -(-needs.ack_rounds_per_hop * hops // needs.ack_rounds_in_a_row)
+    acks = "V".join(["A" * needs.ack_rounds_in_a_row] * rows)
+    return FrameSchedule(first_try + "V" * value_frames + acks, needs.cycle)
 
 
 @dataclass(frozen=True)
@@ -54,14 +90,13 @@ class _VectorNeeds:
 _VECTOR_NEEDS = {"full": _VectorNeeds(3, 1, 1, 2), "half": _VectorNeeds(6, 2, 3, 3)}
 _MOST_VECTOR_ACK_ROUNDS_IN_A_ROW = 8
 _FULLY_CONNECTED_TRIES = 3
-_MOST_HOPS_TO_AWAIT = 20  # `hops` may be far too high, and the opening must end well within the patience
 
 
 def vector_schedule(setup: Setup, blocks: int) -> FrameSchedule:
     """The schedule for several elements. An ACK counts only once all are right, which takes longer."""
     sweep, needs = "V" * setup.turns, _VECTOR_NEEDS[setup.duplex]
     further = setup.hops - 1 + (blocks - 1).bit_length()
-    opening = sweep * (needs.sweeps + needs.more_sweeps * min(further, _MOST_HOPS_TO_AWAIT))
+    opening = sweep * (needs.sweeps + needs.more_sweeps * min(further, MOST_HOPS_TO_AWAIT))
     if further == 0:
         opening += ("A" * needs.first_ack_rounds + sweep) * _FULLY_CONNECTED_TRIES
     ack_rounds = min(max(needs.later_ack_rounds, blocks + 1) * setup.turns, _MOST_VECTOR_ACK_ROUNDS_IN_A_ROW)
@@ -71,5 +106,5 @@ def vector_schedule(setup: Setup, blocks: int) -> FrameSchedule:
 def schedule_for(setup: Setup, blocks: int) -> FrameSchedule:
     """The schedule of a trial whose ACKs fill so many `blocks`."""
     if setup.elements == 1:
-        return single_value_schedule(blocks, setup.duplex)
+        return single_value_schedule(setup.count, setup.hops, setup.duplex)
     return vector_schedule(setup, blocks)

@@ -7,7 +7,9 @@ import numpy as np
 from baseband.arrays import Ints, Samples
 from baseband.multitone import tones
 from baseband.multitone.value_code import NO_WORD, ValueCode
+from baseband.multitone.value_frame import ValueFrame
 from sdr_node.config.question import MAX_NUMBER
+from sdr_node.modems.values import PATTERNS
 from sdr_node.protocols.async_proof import MOST_NODES, ProvedAsync
 from sdr_node.protocols.in_turn import Runner
 from sdr_node.protocols.proof.acks import ALL_ACKS
@@ -29,7 +31,8 @@ class ProofFrame:
 
     def is_needed_by(self, capture: Samples) -> bool:
         """Whether a capture holds the ACKs of a neighbour that still works on this proof."""
-        heard = self._protocol.acks_in(self._modem.demodulate(capture[None], self._silent, None))
+        frame = capture[None, : self.samples.shape[1]]
+        heard = self._protocol.acks_in(self._modem.demodulate(frame, self._silent, None))
         return bool(heard[0] & ~ALL_ACKS)
 
 
@@ -37,13 +40,16 @@ class QuestionNumberCode:
     """The value frames that say which question their sender is at: word = 50 · number + place."""
 
     def __init__(self, salt: int, index: int) -> None:
-        self._code, self._index = ValueCode(((MAX_NUMBER + 1) * MOST_NODES).bit_length(), salt), index
+        code = ValueCode(((MAX_NUMBER + 1) * MOST_NODES).bit_length(), salt, patterns=PATTERNS)
+        self._frame, self._index = ValueFrame(code, tones.SAMPLES), index
 
     def frame(self, number: int, keys: Ints) -> Samples:
+        """The frame for a question's number, in a pattern that the random `keys` choose."""
         word = np.array([MOST_NODES * number + self._index])
-        return self._code.build(self._code.tones(word, np.zeros(1, dtype=int), np.array([False])), keys)
+        active = self._frame.code.tones(word, np.zeros(1, dtype=int), np.array([False]))
+        return self._frame.build(active, keys % PATTERNS, keys)
 
     def find(self, capture: Samples) -> tuple[int, int] | None:
         """A question's number, and the place of the neighbour that is at it."""
-        word = int(self._code.receive(capture[None, : tones.SAMPLES], np.array([False])).other[0])
-        return None if word == NO_WORD else divmod(word, MOST_NODES)
+        found, _ = self._frame.receive(capture[None, : tones.SAMPLES], patterns=np.zeros(1, dtype=int))
+        return None if (word := int(found.other[0])) == NO_WORD else divmod(word, MOST_NODES)

@@ -47,6 +47,7 @@ class Station:
         bounds = bounds_of(radio, self._options.limits, self._settings)
         self._radio = radio
         self._transceiver = Transceiver([radio], self._settings, np.array([self._index]), bounds=[bounds])
+        self._transceiver.least_capture_samples = tones.SAMPLES  # to find beacons and question numbers in
 
     def carry_out(self, action: events.RadioAction) -> events.Event | None:
         """Do one action, and return its outcome if it has one. Raises NodeError."""

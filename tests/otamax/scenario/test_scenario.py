@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from otamax import InputError, load_scenario, simulate
 from otamax.scenario.loader import dump_scenario
-from tests.support import cli, scenario
+from tests.support import EXAMPLES, cli, scenario, write
 
 BASE = "range: [15, 35]\nnodes:\n  a: {value: 21.4}\n  b: {value: 27.6}\n"
 FULL = BASE + (
@@ -194,3 +194,30 @@ def test_a_damaged_table_is_refused_with_a_place_or_read(header, body):
 def test_a_total_row_is_not_taken_for_a_node():
     with pytest.raises(InputError, match=r"t\.csv:4: this last row looks like a summary"):
         load_table("name,value\na,1\nb,2\nTotal,3\n")
+
+
+@pytest.mark.parametrize(
+    ("protocol", "keys", "warning"),
+    [
+        ("exact", {"frame": {"samples": 4096}}, "The length of its frames is `frame.tone_samples`"),
+        ("tdma", {"frame": {"tone_samples": 512}}, "The length of its frames is `frame.packet_samples`"),
+        ("finite-time", {"frame": {"tone_samples": 512}}, "The length of its frames is `frame.samples`"),
+        ("async", {"attempts": 2}, "`attempts` has no effect on `async`"),
+        ("follow", {"guard": 3}, "`guard` has no effect on `follow`"),
+        ("robust", {"receiver": {"pool_rounds": 2}}, "`receiver.pool_rounds` has no effect on `robust`"),
+    ],
+)
+def test_a_key_that_the_protocol_ignores_gets_a_warning_with_its_line(protocol, keys, warning):
+    (found,) = load_scenario(write(protocol=protocol, **keys)).warnings
+    assert warning in found and re.match(r"\S+\.yaml:\d+: ", found)
+
+
+def test_a_key_that_the_protocol_reads_or_that_is_at_its_default_gets_none():
+    keys = {"frame": {"tone_samples": 512, "samples": 16384}, "attempts": 2}
+    assert load_scenario(write(protocol="async", proof=True, **keys)).warnings == ()
+
+
+def test_a_users_protocol_is_warned_of_the_keys_that_its_modem_ignores():
+    plan = load_scenario(EXAMPLES / "average.yaml", frame={"tone_samples": 512}, guard=3, rounds=2)
+    warnings = [text for text in simulate(plan)[0].warnings if "has no effect" in text]
+    assert len(warnings) == 1 and "`frame.tone_samples`" in warnings[0]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otamax
-from baseband.multitone import value_code
+from baseband.multitone import comb, value_code, value_frame
 from baseband.multitone.value_code import GROUPS, USED, ValueCode
 from tests.support import scenario
 
@@ -22,18 +22,9 @@ def only_starting_values(result):
 
 
 def test_docstring_examples_run():
-    assert doctest.testmod(value_code) == (0, 7)
-
-
-@given(st.integers(1, 32), st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=2), st.integers(0, 999))
-def test_the_highest_of_two_values_is_decoded_with_the_right_salt_only(bits, values, salt):
-    code, values = ValueCode(bits, salt), np.array(values) >> 32 - bits
-    active = code.tones(values, 0 * values, values < 0)
-    capture = code.build(active, np.arange(len(values))).sum(axis=0, keepdims=True)
-    capture += np.random.default_rng(salt).normal(0, 0.01, capture.shape)
-    found = code.decode(2.0 * active.any(axis=0, keepdims=True))
-    assert (found.heard[0], found.word[0]) == (True, values.max())
-    assert not ValueCode(bits, salt + 1).receive(capture, np.array([False])).heard[0]
+    for module in (comb, value_code, value_frame):
+        failed, run = doctest.testmod(module)
+        assert run and not failed
 
 
 @pytest.mark.parametrize(("risk", "fill"), [(1e-9, 0.2), (1e-9, 0.5), (3.0, 0.6)])

@@ -12,6 +12,7 @@ from sdr_node.modems.values import LaneDecoding
 from sdr_node.protocols.exact import Exact
 from sdr_node.protocols.proof.ack_rounds import AckRounds
 from sdr_node.protocols.proof.acks import ALL_ACKS, LAST_BLOCK
+from sdr_node.protocols.proof.proving import patience
 from sdr_node.protocols.proof.schedule import FrameSchedule, single_value_schedule
 from tests.support import scenario
 
@@ -153,10 +154,24 @@ def test_a_network_that_is_not_strongly_connected_fails_and_says_why(level):
     assert (result.status, result.accepted) == ("failed", ["n2"]) and "nobody hears n2" in result.warnings[-1]
 
 
-def test_the_schedule_gives_many_blocks_their_values_first_and_never_stops_sending_them():
-    assert single_value_schedule(1).opening.startswith("VVAVA")
-    assert single_value_schedule(20) == FrameSchedule("VVVVVVV", "AAAAV")
-    assert all(set(single_value_schedule(blocks).cycle) == {"V", "A"} for blocks in range(1, 30))
+@given(st.integers(2, 2000), st.integers(1, 1000), st.sampled_from(["full", "half"]))
+def test_every_schedule_goes_on_with_both_kinds_and_opens_within_the_patience(count, hops, duplex):
+    schedule = single_value_schedule(count, hops, duplex)
+    assert set(schedule.cycle) == {"V", "A"} and schedule.opening.startswith("VV")
+    assert len(schedule.opening) < patience(attempts=1, hops=hops, blocks=1)
+
+
+def test_the_value_gets_more_frames_first_with_more_nodes_hops_and_blocks():
+    def first_values(*network):
+        return len(single_value_schedule(*network).opening.split("A")[0])
+
+    assert [first_values(4), first_values(20), first_values(50, 8), first_values(1000)] == [2, 3, 11, 7]
+    assert single_value_schedule(1000) == FrameSchedule("VVVVVVV", "AAAAV")
+
+
+def test_nodes_that_are_told_the_hops_of_a_line_first_try_as_if_they_had_one():
+    (result,) = run(9, level="ideal", hops=8)
+    assert result.status == "agreed" and result.frames <= 5
 
 
 def ack_round(ack_rounds, draw=0.99, heard=0):

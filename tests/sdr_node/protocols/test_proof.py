@@ -52,7 +52,7 @@ def test_it_proves_sample_by_sample_and_replays(duplex, elements, pace):
     keys = {"topology": "line", "channel": {"clock_ppm": 20}, "radio": {"duplex": duplex}}
     (result,) = otamax.simulate(plan(elements=elements, pace=pace, **keys), out="run", record_iq=True)
     assert (result.status, len(result.accepted)) == ("agreed", 4)
-    assert result.frame_samples == 4096 * (2 if elements is None else 5)
+    assert result.frame_samples == 1024 * (2 if elements is None else 5)
     line = json.loads(cli("replay", "run", "--json").stdout)
     assert (line["departs_at"], line["frames"], line["accepted"]) == (None, result.frames, result.accepted)
 
@@ -106,6 +106,7 @@ def test_acks_count_in_the_very_frame_that_brings_their_value():
 def test_a_lane_shows_no_ack_under_another_code_whatever_activates_it():
     rng, codes = np.random.default_rng(1), hash64(np.arange(3000))
     foreign = slots.lane_tones(np.full(3000, 0b111111), codes + 1, 6)
+    codes = codes[:, None]
     for levels in (100.0 * foreign, rng.pareto(0.5, foreign.shape), rng.random(foreign.shape) + 50 * foreign):
         assert not slots.read_lane(levels, codes, 6).any()
     assert (slots.read_lane(100.0 * foreign, codes + 1, 6) == 0b111111).all()

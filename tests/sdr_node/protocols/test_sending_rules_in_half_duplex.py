@@ -21,7 +21,7 @@ from sdr_node.protocols.follow import Follow
 from sdr_node.protocols.paper import Asymptotic
 from sdr_node.protocols.proof.ack_rounds import HalfDuplexAckRounds
 from sdr_node.protocols.proof.acks import FIRST_ACK
-from sdr_node.protocols.proof.schedule import ONE_BLOCK, FrameSchedule
+from sdr_node.protocols.proof.schedule import FrameSchedule
 from sdr_node.protocols.robust import Robust
 from tests.sdr_node.protocols.test_flood import BOLD, SHY, hear, in_one_lane
 
@@ -95,6 +95,13 @@ def test_new_acks_go_out_for_sure_and_old_ones_seldom_with_a_pause_between():
     assert sent == [True, False, False, False, True]
 
 
+@pytest.mark.parametrize(("hops", "draw", "sends"), [(1, SHY, True), (3, 0.79, True), (3, 0.81, False)])
+def test_over_several_hops_new_acks_may_wait_a_turn(hops, draw, sends):
+    ack_rounds = HalfDuplexAckRounds(np.array([0]), 3, hops)
+    ack_round(ack_rounds, SHY, heard=1 << FIRST_ACK + 1)
+    assert ack_round(ack_rounds, draw) == sends
+
+
 def test_a_follower_whose_reading_rises_in_every_step_still_listens():
     grid, one = Grid.over(0, 100, 1), np.ones(1, dtype=np.int64)
     setup = Setup(low=0, high=100, index=0 * one, count=2, grid=grid, duplex="half", options={"window": 4})
@@ -150,7 +157,7 @@ def never(node, *_):
         ("exact", mock.patch.object(HalfDuplexAckRounds, "_listens_after_transmit", never), {}),
         (
             "exact",
-            mock.patch.dict(ONE_BLOCK, half=FrameSchedule("VVA", "VAAA")),
+            mock.patch("sdr_node.protocols.exact.schedule_for", lambda *_: FrameSchedule("VVA", "VAAA")),
             {"nodes": 9, "topology": "line"},
         ),
     ],
