@@ -19,6 +19,7 @@ import yaml
 import otamax
 from campaigns.arguments import count, parser_for
 from experiments.topics.hostile import PROTOCOLS, draw
+from experiments.trials import is_analog
 
 SUGGESTION = re.compile(r"`([\w.]+): ([^`]+)`")
 END_OF_CAUSE = re.compile(r" limited this run| at n\d|:")  # what follows differs from trial to trial
@@ -42,7 +43,7 @@ def with_suggestion(scenario: otamax.Scenario, key: str, text: str) -> otamax.Sc
 
 
 def follow_advice(protocol: str, channel: int) -> list[FollowedAdvice]:
-    scenario = otamax.build_scenario(protocol=protocol, **draw(channel))
+    scenario = otamax.build_scenario(protocol=protocol, **draw(channel, is_analog(protocol)))
     (before,) = otamax.simulate(scenario)
     if before.status == "agreed":
         return []

@@ -3,6 +3,7 @@
 from experiments.topics.ablation import ASYNC_RULES
 from experiments.topics.follow_days import FOLLOW_DAYS
 from experiments.topics.follow_faults import FOLLOW_FAULTS
+from experiments.topics.frame_lengths import HOSTILE_LENGTHS, SHORTEST_FRAMES
 from experiments.topics.from_files import from_file
 from experiments.topics.hostile import HOSTILE
 from experiments.topics.moving import SCATTER, WANDER
@@ -22,6 +23,8 @@ EXPERIMENTS = {
         ASYNC_RULES,
         *map(from_file, ("half-duplex", "against-own-signal", "disturbed", "recorded-noise")),
         HOSTILE,
+        SHORTEST_FRAMES,
+        HOSTILE_LENGTHS,
         *map(from_file, ("vectors", "vectors-grenoble")),
         HOSTILE_VECTORS,
         AGAINST_ELEMENTS,

@@ -51,8 +51,8 @@ def edges(rng: np.random.Generator, count: int, directed: bool) -> list[list[obj
     return [[f"n{a + 1}", f"n{b + 1}", rng.uniform(low, high) - 20] for a, b in sorted(pairs)]
 
 
-def draw(number: int) -> Keys:
-    """The keys of the scenario with this number."""
+def draw(number: int, analog: bool = False) -> Keys:
+    """The keys of the scenario with this number. For an `analog` protocol, the frame's length varies too."""
     rng = np.random.default_rng([10, number])
     count, directed = int(rng.integers(2, 9)), bool(rng.random() < 0.25)
 
@@ -88,7 +88,7 @@ def draw(number: int) -> Keys:
         "topology": {"edges": edges(rng, count, directed), "directed": directed},
         "channel": channel,
         "radio": {"rx_gain_db": sometimes(0.1, int(rng.integers(0, 60)))},  # starved or clipping
-        "frame": {"samples": rng.choice([4096, 4096, 8192, 16384])},
+        "frame": {"samples": rng.choice([4096, 4096, 8192, 16384])} if analog else {},
     }
 
 
@@ -100,7 +100,8 @@ def in_half_duplex(keys: Keys) -> Keys:
 
 
 def run_channel(protocol: str, duplex: str, number: int) -> list[Row]:
-    keys = in_half_duplex(draw(number)) if duplex == "half" else draw(number)
+    keys = draw(number, trials.is_analog(protocol))
+    keys = in_half_duplex(keys) if duplex == "half" else keys
     return trials.run_trial(otamax.build_scenario(protocol=protocol, **keys), 0, to_the_end=True)
 
 
