@@ -83,7 +83,7 @@ def _loud_excess(total: Floats, bins: Floats) -> Floats:
 
 
 def _expected_variance(disturbance: Floats, signal: Floats) -> Floats:
-    """The variance of a signal S over a disturbance N. Up to a factor it is N (N + 2S), and some roughness."""
+    """The variance of a signal S over a disturbance N, up to a factor: N (N + 2S), and some roughness."""
     return disturbance * (disturbance + 2 * signal) + _ROUGHNESS * signal**2 + TINY**2
 
 

@@ -64,7 +64,9 @@ def _run_hostile(runner: Runner) -> list[Row]:
 
 def _hostile_table(rows: list[Row]) -> str:
     outcome = {"Frames, median": cells.with_interval("frames"), "Wrong": cells.plain("wrong_count")}
-    return cells.markdown(rows, {"`frame.tone_samples`": cells.plain("tone_samples")} | trials.AGREED | outcome)
+    return cells.markdown(
+        rows, {"`frame.tone_samples`": cells.plain("tone_samples")} | trials.AGREED | outcome
+    )
 
 
 SHORTEST_FRAMES = Experiment(
