@@ -8,6 +8,7 @@ import hashlib
 import json
 import re
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 from PIL import Image
@@ -18,6 +19,7 @@ from experiments.catalogue import EXPERIMENTS
 from experiments.headlines import headlines
 from otamax import files
 from otamax.errors import InputError
+from otamax.studies.measure import Row
 
 BLOCK = re.compile(r"(<!-- results: (\S+) -->\n).*?(<!-- end -->)", re.S)
 HEADLINES = "headlines"
@@ -34,7 +36,14 @@ def _table(root: Path, page: Path, name: str) -> str:
     table = EXPERIMENTS[name].table if name in EXPERIMENTS else None
     if table is None:
         raise InputError(f'{page}: no experiment "{name}" has a table. ./run results --list names them.')
-    return table(store.read(root, name))
+    rows = store.read(root, name)
+    return table(rows) + _note_on_release(rows)
+
+
+def _note_on_release(rows: list[Row]) -> str:
+    """A line that keeps an earlier release's rows from passing for this one's."""
+    release = rows[0]["release"]
+    return "" if release == version("otamax") else f"\n\nMeasured with release {release}."
 
 
 def _filled(root: Path, page: Path) -> str:

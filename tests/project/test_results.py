@@ -69,6 +69,13 @@ def test_a_changed_number_on_either_side_is_found_and_put_right(copy):
     assert manual.update(copy) == [readme, page, plot] and manual.outdated(copy) == []
 
 
+def test_a_table_of_an_earlier_release_says_so(copy):
+    page, stored = copy / "docs/results.md", store.path_of(copy, "relay")
+    assert "release 0.4.0" not in page.read_text()
+    stored.write_text(stored.read_text().replace(f",{version('otamax')}", ",0.4.0"))
+    assert manual.update(copy) == [page] and "Measured with release 0.4.0." in page.read_text()
+
+
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_every_row_has_enough_trials_an_interval_and_its_release(name):
     for row in store.read(ROOT, name):

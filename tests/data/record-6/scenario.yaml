@@ -53,5 +53,6 @@ frame:
   layout: balanced
   packet_samples: 512
   power_range: [0.0, 1.0]
+  tone_samples: 1024
   lanes: 4
 receiver: {cancel_self: true, pool_rounds: 32, threshold: 6.0, dynamic_range_db: 42.0}

@@ -82,7 +82,7 @@ def test_the_doctor_examines_nodes_that_are_started_by_hand_and_a_run_follows(pl
     assert [(radio["uri"], radio["self_test"]) for radio in found["radios"].values()] == [
         (uri, "passed") for uri in servers.uris
     ]
-    assert found["round"]["air_ms"] == 4.1  # the frame of `exact`
+    assert found["round"]["air_ms"] == 1.02  # the frame of `exact`
     assert found["round"]["rounds_per_s"] == pytest.approx(1e3 / found["round"]["total_ms"], rel=0.01)
     assert len(report["radios"]["c"]["capture"]["i"]) == 4096 and otamax.load_scenario("twin.yaml")
 
@@ -116,7 +116,7 @@ def test_the_doctor_names_a_node_that_does_not_come_and_examines_the_rest(proces
 
 
 @pytest.mark.parametrize("duplex", ["full", "half"])
-@pytest.mark.parametrize(("protocol", "air_ms"), [("tdma", 0.51), ("follow", 4.1), ("nowhere:P", 16.38)])
+@pytest.mark.parametrize(("protocol", "air_ms"), [("tdma", 0.51), ("follow", 1.02), ("nowhere:P", 16.38)])
 def test_the_doctor_times_the_frame_of_the_scenarios_protocol(protocol, air_ms, duplex):
     found = json.loads(cli("doctor", write(protocol=protocol, radio={"duplex": duplex}), "--json").stdout)
     assert found["round"]["air_ms"] == air_ms and all(

@@ -28,7 +28,7 @@ def run(network):
         ("iq", {}),
         ("bench", {}),
         ("bench", {"pace": 0.6}),
-        ("iq", {"pace": 0.6, "winner": True}),
+        ("iq", {"pace": 0.6, "winner": True, "frame": {"tone_samples": 4096}}),
     ],
 )
 def test_a_result_rises_and_falls_with_the_readings_and_is_recorded_and_replayed(level, keys):

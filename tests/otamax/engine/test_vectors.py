@@ -69,7 +69,7 @@ def test_a_subclass_of_a_built_in_protocol_takes_whole_vectors():
     text = "from sdr_node.protocols.exact import Exact\nclass P(Exact):\n"
     text += "    def send(self): return super().send()\n"
     (result,) = otamax.simulate(with_protocol("heir", text, nodes=VECTORS, resolution=0.5))
-    assert (result.status, result.frame_samples, result.accepted) == ("agreed", 16384, ["a", "b", "c"])
+    assert (result.status, result.frame_samples, result.accepted) == ("agreed", 4096, ["a", "b", "c"])
 
 
 @settings(max_examples=25, deadline=None)
@@ -116,7 +116,8 @@ def test_carriers_that_drift_too_fast_get_a_warning_that_names_the_lanes_and_no_
 
 def test_a_trial_that_falls_short_says_in_which_element():
     (result,) = otamax.simulate(asking("async", rounds=1, topology="line", objective="max"))
-    assert result.status == "not-agreed" and result.error > 0 and result.warnings[0].startswith("Element ")
+    assert result.status == "not-agreed" and result.error > 0
+    assert any(warning.startswith("Element ") for warning in result.warnings)
 
 
 QUESTIONS = [

@@ -136,8 +136,8 @@ DEGREES = "t,id,x,y\n0,van,8.4012,49.0113\n0,bike,8.6719,49.3988\n"
         ),
         (
             lambda: followed("t,name,value\n0,a,1\n0,b,2\n0.4,a,9", round_s=None),
-            lambda: followed("t,name,value\n0,a,1\n0,b,2\n0.1,a,9", round_s=None),
-            "no change before 0.4 s.* 0.164 s",
+            lambda: followed("t,name,value\n0,a,1\n0,b,2\n0.03,a,9", round_s=None),
+            "no change before 0.4 s.* 0.041 s",
         ),
         (
             lambda: followed("t,name,value\n0,a,1\n10,b,2\n395,a,9"),

@@ -15,7 +15,7 @@ import otamax
 from otamax.api import bench_results
 from otamax.bench.run import Local
 from otamax.record.layout import COLUMNS, FORMAT
-from otamax.record.older_formats import fixed_bands
+from otamax.record.older_formats import fixed_bands, why_not_replayable
 from tests.support import ROOT, VALUES, At, child, cli, json_lines, scenario, write
 
 AWKWARD = {"<b>x</b>": 20, "=1+1": 27.6, "../x": 22, "01": 18}
@@ -128,18 +128,17 @@ def test_a_record_of_format_1_opens_whole():
 
 
 STORED = sorted(path.name for path in (ROOT / "tests/data").glob("record-*"))
+WITHOUT_HOPPING = [
+    *("1-exact", "2-async", "2-exact", "3-exact", "4-half"),
+    *("5-async", "5-one-element", "5-paced-proof", "5-vectors"),
+]
 ONLY_AN_EARLIER_RELEASE_REPLAYS = {
     "record-1": "`frame.layout: fixed`",
-    "record-1-exact": "`exact` had other frames",
     "record-1-pooled": "`frame.layout: fixed`",
     "record-1-robust": "`frame.layout: fixed`",
-    "record-2-async": "`async` had other frames",
-    "record-2-exact": "`exact` had other frames",
     "record-3-beyond": "a CRC",
     "record-4-tdma": "a CRC",
-    "record-5-one-element": "a vector of one element",
-    "record-5-paced-proof": "with `pace`",
-}
+} | {f"record-{name}": "did not hop" for name in WITHOUT_HOPPING}
 
 
 def test_there_is_a_stored_record_of_every_format():
@@ -175,6 +174,11 @@ def test_a_stored_record_replays_to_its_states_or_names_the_release_that_does(na
     assert line["replay_difference"] < 1e-4 and line["departs_at"] is None
     assert (line["status"], line["rounds"]) == (stored.status, stored.rounds)
     assert line["accepted"] == stored.accepted
+
+
+def test_the_packets_of_format_5_replay_unless_they_held_a_vector_of_one_element():
+    assert why_not_replayable(5, scenario({"a": [20, 21], "b": [22, 23]}, protocol="tdma")) is None
+    assert "one element" in why_not_replayable(5, scenario({"a": [20], "b": [22]}, protocol="tdma"))
 
 
 def test_a_scenario_with_the_fixed_frame_opens_and_says_why_it_does_not_run():

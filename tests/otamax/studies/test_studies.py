@@ -54,7 +54,7 @@ def test_compare_counts_the_three_costs():
     k = rows["finite-time"]["agreed_at"]
     assert (costs["finite-time"], costs["exact"], costs["tdma"]) == (
         (2 * k, k, 16384 * k),
-        (3, 3, 3 * 4096),
+        (3, 3, 3 * 1024),
         (3, 3, 1536),
     )
 

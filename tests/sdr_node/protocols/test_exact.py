@@ -123,7 +123,7 @@ def test_it_carries_32_bits_round_a_directed_ring():
     [
         {"snr_db": 0},
         {"snr_db": 40},
-        {"snr_db": -12},
+        {"snr_db": -6},
         {"link_spread_db": 40},
         {"interference": [{"kind": "tone", "power_db": 20, "offset_hz": 123e3}]},
         {"interference": [{"kind": "bursts", "power_db": 20, "duty": 0.3}]},
@@ -132,6 +132,12 @@ def test_it_carries_32_bits_round_a_directed_ring():
 @pytest.mark.slow
 def test_every_node_accepts_the_right_value_under_stress(channel):
     for result in run(5, 6, channel=channel):
+        assert result.status == "agreed" and len(result.accepted) == 5
+
+
+@pytest.mark.slow
+def test_the_longest_frames_reach_a_lower_snr():
+    for result in run(5, 6, channel={"snr_db": -12}, frame={"tone_samples": 4096}):
         assert result.status == "agreed" and len(result.accepted) == 5
 
 

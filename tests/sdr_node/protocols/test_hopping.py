@@ -70,6 +70,9 @@ def test_a_neighbours_narrow_link_blocks_no_value(keys, samples):
     assert failures(beside_a_qpsk_link(frame={"tone_samples": samples}, **keys), trials=15) == 0
 
 
-def test_without_hopping_it_does(monkeypatch):
+def test_the_notches_of_an_echo_block_a_value_only_without_hopping(monkeypatch):
+    channel = {"fading": "none", "snr_db": 5, "multipath": [{"delay_samples": 8, "gain_db": 0}]}
+    plan = otamax.build_scenario(range=[0, 100], nodes={"a": 55, "b": 1}, protocol="async", channel=channel)
+    assert failures(plan) == 0
     monkeypatch.setattr(hopping, "DWELL_STEPS", 10**9)
-    assert failures(beside_a_qpsk_link(protocol="async", frame={"tone_samples": 4096}), trials=60) >= 3
+    assert failures(plan) >= 3

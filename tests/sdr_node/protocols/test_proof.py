@@ -125,7 +125,7 @@ def test_each_sending_rule_of_the_acks_saves_steps(monkeypatch, rule):
 
 
 def test_a_slow_pace_does_not_spoil_the_calibration_of_long_frames():
-    team = plan(9, topology="line", pace=0.5, channel={"clock_ppm": 20})
+    team = plan(9, topology="line", pace=0.5, channel={"clock_ppm": 20}, frame={"tone_samples": 4096})
     assert median(result.frames for result in otamax.simulate(team, trials=6)) < 70
 
 
@@ -140,7 +140,7 @@ def test_what_cannot_have_a_proof_is_refused_by_name():
 
 def test_a_comparison_keeps_the_proof_for_async_alone():
     rows = {row["protocol"]: row for row in compare(built_in_variants(plan()), "ideal", 2, 1, lambda _: None)}
-    assert rows["async"]["samples"] == 8192 * rows["async"]["frames"] and rows["tdma"]["success"] == 1
+    assert rows["async"]["samples"] == 2048 * rows["async"]["frames"] and rows["tdma"]["success"] == 1
 
 
 def test_lone_nodes_say_when_they_have_proved(processes):
