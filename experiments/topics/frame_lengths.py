@@ -20,6 +20,10 @@ def _proof_cost(scenario: otamax.Scenario, trial: int) -> list[Row]:
     return [row | {"samples": row["frames"] * scenario.frame.tone_samples}]
 
 
+def _case(name: str, count: int, scenario: otamax.Scenario) -> Case:
+    return Case({"case": name, "nodes": len(scenario.nodes)}, count, partial(_proof_cost, scenario))
+
+
 def _cost_summary(rows: list[Row]) -> Row:
     wrong = {"wrong_count": sum(row["wrong"] for row in rows)}
     return trials.cost_summary(("frames", "samples"), rows) | wrong
@@ -30,11 +34,11 @@ def _run_shortest(runner: Runner) -> list[Row]:
     cases = []
     for nodes in SIZES:
         scenario = otamax.build_scenario(range=[0, 1], nodes=nodes, channel={"clock_ppm": 20}, **shortest)
-        cases.append(Case({"case": f"{nodes} nodes"}, TRIALS, partial(_proof_cost, scenario)))
+        cases.append(_case(f"{nodes} nodes", TRIALS, scenario))
     described = from_files.read("grenoble")
     keys = public_data.add_to(described["scenario"], "grenoble", runner)
     grenoble = otamax.build_scenario(**keys, **shortest).replace(**described["cases"]["Half duplex"])
-    cases.append(Case({"case": "Grenoble, half duplex"}, GRENOBLE_TRIALS, partial(_proof_cost, grenoble)))
+    cases.append(_case("Grenoble, half duplex", GRENOBLE_TRIALS, grenoble))
     return runner.summarise(cases, _cost_summary)
 
 

@@ -84,7 +84,7 @@ def test_the_doctor_examines_nodes_that_are_started_by_hand_and_a_run_follows(pl
     ]
     assert found["round"]["air_ms"] == 1.02  # the frame of `exact`
     assert found["round"]["rounds_per_s"] == pytest.approx(1e3 / found["round"]["total_ms"], rel=0.01)
-    assert len(report["radios"]["c"]["capture"]["i"]) == 4096 and otamax.load_scenario("twin.yaml")
+    assert len(report["radios"]["c"]["capture"]["i"]) == 1024 and otamax.load_scenario("twin.yaml")
 
     assert cli("controller", path, *link, "--out", "run").returncode == 0
     page = Path(cli("report", "run").stdout.strip()).read_text(encoding="utf-8")
