@@ -19,7 +19,8 @@ class AckLaneDecoding(LaneDecoding):
 
     def acks_under(self, codes: Ints, ack_slots: int) -> Ints:
         """The slots that were sent with each node's code, in any pattern."""
-        return slots.read_lane(self.ack_levels, hash64(codes[:, None], np.arange(PATTERNS)), ack_slots)
+        patterns = 1 if self.patterns_ahead is None else PATTERNS  # the ideal channel has only one
+        return slots.read_lane(self.ack_levels, hash64(codes[:, None], np.arange(patterns)), ack_slots)
 
 
 class AckLaneModem(ValueModem):
