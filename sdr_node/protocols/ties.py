@@ -34,10 +34,13 @@ class Ties:
         has_news = after - before > NEWS_SIGMAS * sigma
         self._sends = np.where(has_news, 0, self._sends + sent)
         self._silent = np.where(has_news | sent, 0, self._silent + 1)
-        is_below = received.heard & (lag > 0)
-        is_tied = is_below & (lag <= self._tie_sigmas * sigma) & self._is_steady(received.pilot)
-        self.excused = is_below & (lag <= self._noise_sigmas * sigma)
-        self.due = is_tied & self._has_waited()
+        if sigma.any():
+            is_below = received.heard & (lag > 0)
+            is_tied = is_below & (lag <= self._tie_sigmas * sigma) & self._is_steady(received.pilot)
+            self.excused = is_below & (lag <= self._noise_sigmas * sigma)
+            self.due = is_tied & self._has_waited()
+        else:  # with no noise, no node is tied
+            self.excused = self.due = np.zeros(len(lag), dtype=bool)
         self._last_pilot = received.pilot
 
     def _is_steady(self, pilot: Floats) -> Bools:
