@@ -27,7 +27,7 @@ class Reception:
     snr_db: Floats = field(metadata=NOT_MEASURED)
     residuals: Floats | None = None  # (nodes, parts): each part's departure from u, if the pool needs it
     dropped: Ints | None = None  # a bit for each group that was left out as interference
-    is_marginal: Bools | None = None  # only just heard, so that u is biased; None from 4,096 samples on
+    is_marginal: Bools | None = None  # only just heard, so that u is biased
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,6 @@ def receive(
     if layout.pilot.refuses_phantoms:
         heard &= _is_alike_in_all_groups(groups)
     received = _estimate(layout, scale, groups, bins, heard)
-    if layout.width >= STEADY_BINS:
-        return received
     is_marginal = groups.mean(groups.pilot) < _MARGINAL_PILOT * _least_pilot(groups, bins, threshold)
     return replace(received, is_marginal=heard & is_marginal)
 

@@ -132,7 +132,7 @@ def test_half_of_the_frames_are_heard_within_a_decibel_of_the_least_snr(samples,
     assert under.heard.mean() < 0.5 < over.heard.mean()
 
 
-@each_length
+@pytest.mark.parametrize("samples", [1024, 2048, 4096, 16384])
 @each_pilot
 def test_a_pool_of_frames_that_were_only_just_heard_stays_under_the_state(samples, pilot):
     rng, layout, nodes, state = np.random.default_rng(1), Layout(samples, PILOTS[pilot]), 20, 0.05
