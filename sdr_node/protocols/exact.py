@@ -23,7 +23,7 @@ class Exact(Proving):
         super().__init__(values, setup, ack_rounds_for(setup))
         assert setup.grid is not None
         self._grid = setup.grid
-        self._floods = LaneFloods(self._grid.index(values), setup)
+        self._floods = LaneFloods(self._grid.index(values), setup, over_hops=setup.hops > 1)
         self._schedule = schedule_for(setup, self.acks.blocks)
         self._turns = np.zeros(len(values), dtype=int)  # of the next value frame, the same for all
         self._everyone: Bools = np.ones(len(values), dtype=bool)

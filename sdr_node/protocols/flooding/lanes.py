@@ -24,7 +24,7 @@ class LaneFloods:
     In each round, `send` is called once and then `hear` once.
     """
 
-    def __init__(self, words: Ints, setup: Setup, late: Bools | None = None) -> None:
+    def __init__(self, words: Ints, setup: Setup, late: Bools | None = None, over_hops: bool = False) -> None:
         """`words` has shape (nodes, elements). Nodes that are `late` are silent until their first step."""
         assert setup.grid is not None
         (self._nodes, self._elements), self._lanes = words.shape, setup.lanes
@@ -32,7 +32,7 @@ class LaneFloods:
         columns = np.arange(setup.turns * setup.lanes)
         padded = np.zeros((self._nodes, len(columns)), dtype=np.int64)
         padded[:, : self._elements] = words
-        self._all = flood_for(setup, padded, setup.grid.steps)
+        self._all = flood_for(setup, padded, setup.grid.steps, over_hops)
         self._is_used = np.tile(columns < self._elements, (self._nodes, 1))
         if late is not None:
             self._all.sending = self._all.sending & ~(late[:, None] & (columns < setup.lanes))

@@ -4,12 +4,13 @@ import numpy as np
 
 from baseband.arrays import Bools, Floats, Ints
 from sdr_node.config.protocol_setup import Setup
-from sdr_node.protocols.flooding.half_duplex import TOSS_CHANCE
-from sdr_node.protocols.proof.acks import Acks
+from sdr_node.protocols.flooding.half_duplex import ANSWER_CHANCE, TOSS_CHANCE
+from sdr_node.protocols.proof.acks import Acks, lacks_some
 
 REPEAT_CHANCES = (0.5, 0.25, 0.125)  # turn by turn, without news; the lower ones let a cluster fall silent
 HALF_DUPLEX_REPEAT_CHANCES = (0.25, 0.125)
-RELAY_CHANCE = 0.8  # to send new ACKs at once in half duplex; neighbours that both do so miss each other
+RELAY_CHANCE = 0.8  # to send new ACKs at once in a wide network, where near senders would mask far ones
+WIDE_FROM_NODES_PER_HOP = 5
 BOOST_FROM_TURN = 2  # a kind network is done before
 PLAIN_EVERY = 4  # turns, a silent node listens at its usual gain, as a gain boost clips a near neighbour
 
@@ -68,22 +69,35 @@ class HalfDuplexAckRounds(AckRounds):
 
     def __init__(self, index: Ints, count: int, hops: int = 1) -> None:
         super().__init__(index, count)
-        self._relay_chance = 1.0 if hops == 1 else RELAY_CHANCE
+        is_wide = hops > 1 and count / hops >= WIDE_FROM_NODES_PER_HOP
+        self._relay_chance = RELAY_CHANCE if is_wide else 1.0
         self._sent = np.zeros((len(index), self.blocks), dtype=bool)  # in each block's last turn
+        self._last_heard = np.zeros((len(index), self.blocks), dtype=np.int64)  # likewise
 
     def send(self, draw: Floats) -> tuple[Ints, Bools, Bools]:
         word, sending, boosting = super().send(draw)
         self._sent[:, self._rounds % self.blocks] = sending
         return word, sending, boosting
 
+    def hear(self, word: Ints) -> Bools:
+        self._last_heard[:, self._rounds % self.blocks] = word
+        return super().hear(word)
+
     def _wants_to_send(self, word: Ints, turn: int, block: int, draw: Floats) -> Bools:
-        has_a_reason = self._relays(word, block, draw) | self._repeats(turn, draw)
+        has_a_reason = (
+            self._relays(word, block, draw) | self._answers(word, block, draw) | self._repeats(turn, draw)
+        )
         wants = np.where(self._tosses(block), draw < TOSS_CHANCE, has_a_reason)
         return wants & ~self._listens_after_transmit(block)
 
     def _relays(self, word: Ints, block: int, draw: Floats) -> Bools:
-        """Over several hops, new ACKs wait a turn now and then, so that neighbours do not keep step."""
+        """Who sends new ACKs. In a wide network they wait a turn now and then."""
         return self.has_news(word, block) & (self.proved | (draw < self._relay_chance))
+
+    def _answers(self, word: Ints, block: int, draw: Floats) -> Bools:
+        """Who sends old ACKs again, by chance: the last turn's senders lacked some, and now listen."""
+        is_missed = lacks_some(self._last_heard[:, block], word) & ~self.has_news(word, block)
+        return is_missed & (draw < ANSWER_CHANCE)
 
     def _tosses(self, block: int) -> Bools:
         """Who has neither sent nor heard an ACK. All begin so, and neighbours learn a value together."""

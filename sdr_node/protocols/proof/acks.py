@@ -18,6 +18,11 @@ def blocks_for(count: int) -> int:
     return -(-count // BLOCK)
 
 
+def lacks_some(heard: Ints, word: Ints) -> Bools:
+    """Whether each node has heard ACKs, but not all of those in its own `word`."""
+    return (heard > 0) & (heard & ALL_ACKS == 0) & (heard & word != word)
+
+
 class Acks:
     """The ACKs that each node has heard since its state last rose, and whether it has `proved` that state.
 

@@ -1,5 +1,6 @@
 """The order of the value frames (V) and the ACK rounds (A) of `exact`, which all nodes know."""
 
+import math
 from dataclasses import dataclass
 
 from sdr_node.config.protocol_setup import Setup
@@ -38,19 +39,29 @@ FULLY_CONNECTED = {
 MOST_ACK_ROUNDS_IN_A_ROW = 4  # between two value frames, where there are many blocks
 MOST_HOPS_TO_AWAIT = 20  # `hops` may be far too high, and the opening must end well within the patience
 VALUE_FRAMES_PER_HOP = 1.25  # a new value crosses a hop in most frames
+WAIT_AT_A_LONE_NODE = 1.5  # frames that a value loses in half duplex, at a hop with only one node
+LEAST_HALF_DUPLEX_ROW = 6  # ACK rounds; a wider network has more in a row, as its value is seldom late
 
 
 @dataclass(frozen=True)
 class _HopNeeds:
     """What a network of several hops usually takes."""
 
-    spare_value_frames: int  # beyond those for the hops
-    ack_rounds_per_hop: int
-    ack_rounds_in_a_row: int  # the value frames in between are for a node that is still behind
+    value_frames: int
+    rows: int  # of ACK rounds. The value frames in between are for a node that is still behind
+    ack_rounds_in_a_row: int
     cycle: str  # a trial that has come this far is as likely to lack the value as an ACK
 
 
-SEVERAL_HOPS = {"full": _HopNeeds(1, 2, 4, "VVAAAA"), "half": _HopNeeds(2, 3, 6, "VVVAAAAA")}
+def _full_duplex_needs(hops: int) -> _HopNeeds:
+    return _HopNeeds(round(VALUE_FRAMES_PER_HOP * hops) + 1, math.ceil(hops / 2), 4, "VVAAAA")
+
+
+def _half_duplex_needs(hops: int, nodes_per_hop: float) -> _HopNeeds:
+    """A value waits at a hop whose nodes all happen to send. The fewer they are, the more often that is."""
+    value_frames = round(hops * (1 + WAIT_AT_A_LONE_NODE / nodes_per_hop)) + 2
+    in_a_row = min(max(round(3 * nodes_per_hop), LEAST_HALF_DUPLEX_ROW), 3 * hops)
+    return _HopNeeds(value_frames, math.ceil(3 * hops / in_a_row), in_a_row, "VVVAAAAA")
 
 
 def single_value_schedule(count: int, hops: int = 1, duplex: Duplex = "full") -> FrameSchedule:
@@ -67,13 +78,15 @@ def single_value_schedule(count: int, hops: int = 1, duplex: Duplex = "full") ->
         return fully_connected
     # A bound as high as a line's is what nodes get when nobody knows their links. These may well be few.
     first_try = fully_connected.opening if hops >= count - 1 else ""
-    return _over_several_hops(min(hops, MOST_HOPS_TO_AWAIT), SEVERAL_HOPS[duplex], first_try)
+    awaited = min(hops, MOST_HOPS_TO_AWAIT)
+    if duplex == "full":
+        return _over_several_hops(_full_duplex_needs(awaited), first_try)
+    return _over_several_hops(_half_duplex_needs(awaited, max(count / hops, 1)), first_try)
 
 
-def _over_several_hops(hops: int, needs: _HopNeeds, first_try: str) -> FrameSchedule:
-    value_frames = round(VALUE_FRAMES_PER_HOP * hops) + needs.spare_value_frames - first_try.count("V")
-    rows = -(-needs.ack_rounds_per_hop * hops // needs.ack_rounds_in_a_row)
-    acks = "V".join(["A" * needs.ack_rounds_in_a_row] * rows)
+def _over_several_hops(needs: _HopNeeds, first_try: str) -> FrameSchedule:
+    value_frames = needs.value_frames - first_try.count("V")
+    acks = "V".join(["A" * needs.ack_rounds_in_a_row] * needs.rows)
     return FrameSchedule(first_try + "V" * value_frames + acks, needs.cycle)
 
 

@@ -175,6 +175,12 @@ def test_the_value_gets_more_frames_first_with_more_nodes_hops_and_blocks():
     assert single_value_schedule(1000) == FrameSchedule("VVVVVVV", "AAAAV")
 
 
+def test_in_half_duplex_a_thin_network_gets_more_value_frames_and_shorter_rows_of_acks():
+    thin, wide = (single_value_schedule(count, 8, "half").opening for count in (12, 48))
+    assert thin == "V" * 18 + "V".join(["A" * 6] * 4)
+    assert wide == "V" * 12 + "V".join(["A" * 18] * 2)
+
+
 def test_nodes_that_are_told_the_hops_of_a_line_first_try_as_if_they_had_one():
     (result,) = run(9, level="ideal", hops=8)
     assert result.status == "agreed" and result.frames <= 5

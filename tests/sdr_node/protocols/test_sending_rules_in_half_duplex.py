@@ -10,11 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otamax
-from baseband.multitone.value_code import NO_WORD, Decoding
+from baseband.multitone.value_code import NO_WORD, USED, Decoding, ValueCode
 from baseband.received import Detection, Reception, emptied
 from otamax.engine.run.simulator import simulate_trial
 from sdr_node import Setup
 from sdr_node.config.grid import Grid
+from sdr_node.modems.values import LaneDecoding
+from sdr_node.protocols.exact import Exact
 from sdr_node.protocols.flooding.half_duplex import HalfDuplexFlood
 from sdr_node.protocols.flooding.lanes import LaneFloods
 from sdr_node.protocols.follow import Follow
@@ -95,11 +97,38 @@ def test_new_acks_go_out_for_sure_and_old_ones_seldom_with_a_pause_between():
     assert sent == [True, False, False, False, True]
 
 
-@pytest.mark.parametrize(("hops", "draw", "sends"), [(1, SHY, True), (3, 0.79, True), (3, 0.81, False)])
-def test_over_several_hops_new_acks_may_wait_a_turn(hops, draw, sends):
-    ack_rounds = HalfDuplexAckRounds(np.array([0]), 3, hops)
+@pytest.mark.parametrize(
+    ("count", "hops", "draw", "sends"),
+    [(15, 1, SHY, True), (14, 3, SHY, True), (15, 3, 0.79, True), (15, 3, 0.81, False)],
+)
+def test_in_a_wide_network_new_acks_may_wait_a_turn(count, hops, draw, sends):
+    ack_rounds = HalfDuplexAckRounds(np.array([0]), count, hops)
     ack_round(ack_rounds, SHY, heard=1 << FIRST_ACK + 1)
     assert ack_round(ack_rounds, draw) == sends
+
+
+@pytest.mark.parametrize(("places", "answers"), [([1], True), ([0, 1], False), ([], False)])
+def test_acks_that_lack_one_of_the_nodes_own_are_answered(places, answers):
+    ack_rounds = HalfDuplexAckRounds(np.array([0]), 3)
+    ack_round(ack_rounds, SHY, heard=1 << FIRST_ACK + 1)
+    assert ack_round(ack_rounds, SHY)
+    assert not ack_round(ack_rounds, SHY, heard=sum(1 << FIRST_ACK + place for place in places))
+    assert ack_round(ack_rounds, UNSURE) == answers
+
+
+@pytest.mark.parametrize(("hops", "share"), [(1, 1 / 4), (3, 1 / 6)])
+def test_over_several_hops_exact_sends_an_old_value_less_often(hops, share):
+    nodes, grid = 4000, Grid.over(0, 100, 1)
+    setup = Setup(
+        low=0, high=100, index=np.arange(nodes), count=nodes, grid=grid, duplex="half", hops=hops, elements=1
+    )
+    protocol, silence = Exact(np.zeros((nodes, 1)), setup), ValueCode(8, 0).decode(np.zeros((nodes, USED)))
+    in_a_lane = {name: part[:, None] for name, part in vars(silence).items() if part is not None}
+    for _ in range(8):
+        sending = protocol.send()[1]
+        protocol.update(LaneDecoding(**in_a_lane))
+        protocol.round += 1
+    assert sending.mean() == pytest.approx(share, abs=0.025)
 
 
 def test_a_follower_whose_reading_rises_in_every_step_still_listens():
