@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baseband.arrays import TINY, Floats, Samples, decibels, fft, power
-from baseband.multitone.tones import SAMPLES, WINDOW
+from baseband.arrays import TINY, Floats, Samples, decibels, energy, fft, power
+from baseband.multitone.tones import window
 from baseband.sync.beacon import median_noise
 
 _RAIL = 0.99  # a converter's highest count lies a step under full scale
 _PLUTO_STEP = 2.0**-11  # one count of 12 bits
-_ROUND_DC = 16  # bins left to the radio's own DC offset
+_ROUND_DC = 1 / 256  # of the band on each side, which is left to the radio's own DC offset
 
 
 def clipped_share(captures: Samples) -> Floats:
@@ -37,15 +37,16 @@ class Quiet:
 
 
 def measure_quiet(captures: Samples) -> Quiet:
-    """Measure the noise and the strongest spur in captures of silence, which have the tone frame's length."""
-    bins = power(fft(captures * WINDOW))
+    """Measure the noise and the strongest spur in captures of silence."""
+    samples = captures.shape[1]
+    bins, near_dc = power(fft(captures * window(samples))), round(_ROUND_DC * samples)
     # Noise under one count comes out as a constant and a few flips, beside which anything would stand out.
     gaps = np.diff(np.sort(captures.real, axis=1), axis=1)
     step = np.where(gaps > 0, gaps, np.inf).min(axis=1)
     rounding = np.maximum(np.nan_to_num(step, posinf=0), _PLUTO_STEP).astype(float) ** 2 / 6
     noise = np.maximum(median_noise(bins), rounding)
-    away = bins[:, _ROUND_DC:-_ROUND_DC]
-    offset = np.fft.fftfreq(SAMPLES)[_ROUND_DC + away.argmax(axis=1)]
+    away = bins[:, near_dc:-near_dc]
+    offset = np.fft.fftfreq(samples)[near_dc + away.argmax(axis=1)]
     level = decibels(away.mean(axis=1))
     return Quiet(
         decibels(noise), level, decibels(rounding), decibels((away.max(axis=1) + TINY) / noise), offset
@@ -68,8 +69,11 @@ class Silence:
     def add(self, rows: slice, captures: Samples) -> None:
         self._captures[rows] += 1
         exact = captures.astype(complex)
-        self.dc_offset[rows] += (exact.mean(axis=1) - self.dc_offset[rows]) / self._captures[rows]
-        self.noise_power[rows] += (exact.var(axis=1, ddof=0) - self.noise_power[rows]) / self._captures[rows]
+        mean = exact.mean(axis=1)
+        exact -= mean[:, None]
+        variance = energy(exact) / captures.shape[1]
+        self.dc_offset[rows] += (mean - self.dc_offset[rows]) / self._captures[rows]
+        self.noise_power[rows] += (variance - self.noise_power[rows]) / self._captures[rows]
 
 
 def spectrum_dbfs(capture: Samples, points: int = 512) -> Floats:

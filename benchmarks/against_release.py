@@ -1,10 +1,11 @@
 """Times single values in this tree, as ratios to a release. It takes about four minutes on an idle host.
 
-    python -m benchmarks.against_release [RELEASE] [--only ideal,iq,bench,traces] [--protocol NAME] [--toy]
+    python -m benchmarks.against_release [RELEASE] [--only PARTS] [--protocol NAME] [--toy]
 
 ideal, iq: whole calls of `simulate`, for each protocol with a small and a larger network.
 bench: questions to an open bench of simulated radios, and a node's own work in a frame, as it times that.
 traces: loading long input files.
+large: a whole trial of `exact` with 100 nodes at `iq`, with crystals of ±20 ppm.
 
 The two sides take turns at the same seeded work, through the public interface alone. Each row has the median
 of the turns' ratios, with its 95% interval. The exit status is 1 if a median misses the target.
@@ -18,7 +19,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,8 @@ from benchmarks.release import WORKER_FLAG, Side, Worker, add_release_argument, 
 from benchmarks.timing import Comparison, host, parser_for, seconds, take_turns
 
 TARGET = 1.1  # the most that this tree may take, over the release's time
-PARTS = ("ideal", "iq", "bench", "traces")
+LARGE_TARGET = 0.5  # likewise, for the part `large`: release 0.5 has frames four times as long
+PARTS = ("ideal", "iq", "bench", "traces", "large")
 PROTOCOLS: dict[str, dict[str, Any]] = {
     "finite-time": {"protocol": "finite-time"},
     "async": {"protocol": "async"},
@@ -51,6 +53,7 @@ class Size:
     turns: int
     least_turn_s: float  # a turn repeats its work until it lasts this long
     trace_rows: int
+    large_nodes: int
 
 
 FULL = Size(
@@ -59,6 +62,7 @@ FULL = Size(
     turns=15,
     least_turn_s=0.12,
     trace_rows=20_000,
+    large_nodes=100,
 )
 TOY = Size(
     nodes={"ideal": (2,), "iq": (2,), "bench": (2,)},
@@ -66,6 +70,7 @@ TOY = Size(
     turns=1,
     least_turn_s=0,
     trace_rows=300,
+    large_nodes=3,
 )
 
 
@@ -150,6 +155,23 @@ def trace_rows(sides: tuple[Side, Side], size: Size) -> Iterator[Row]:
             yield work, compare(workers, size, Workload.time_loading, str(path))
 
 
+def large_rows(sides: tuple[Side, Side], size: Size) -> Iterator[Row]:
+    settings = {"range": [0, 1], "nodes": size.large_nodes, "protocol": "exact", "channel": {"clock_ppm": 20}}
+    with fresh_workers(sides) as workers:
+        found = compare(
+            workers, replace(size, turns=3 * size.turns), Workload.time_simulation, settings, "iq"
+        )
+    yield f"iq, exact, {size.large_nodes} nodes", found
+
+
+def rows_of(part: str, sides: tuple[Side, Side], size: Size, protocols: list[str]) -> Iterator[Row]:
+    if part == "traces":
+        return trace_rows(sides, size)
+    if part == "large":
+        return large_rows(sides, size)
+    return protocol_rows(sides, size, part, protocols)
+
+
 def be_a_worker() -> None:
     with ExitStack() as stack:
         work = Workload(stack)
@@ -164,24 +186,23 @@ def main() -> None:
     parser.add_argument("--protocol", choices=PROTOCOLS, action="append", help="only this; may be repeated")
     arguments = parser.parse_args()
     size, protocols = TOY if arguments.toy else FULL, arguments.protocol or list(PROTOCOLS)
-    ratios, started_s = [], time.monotonic()
+    ratios, misses, started_s = [], 0, time.monotonic()
     with both_sides(arguments.release) as sides:
         print(f"{host()}\n")
-        print(f"| Work | This tree | {arguments.release} | Ratio | At most {TARGET} |\n|---|---|---|---|---|")
+        print(f"| Work | This tree | {arguments.release} | Ratio | Target |\n|---|---|---|---|---|")
         for part in arguments.only:
-            rows = (
-                trace_rows(sides, size) if part == "traces" else protocol_rows(sides, size, part, protocols)
-            )
-            for work, found in rows:
+            target = LARGE_TARGET if part == "large" else TARGET
+            for work, found in rows_of(part, sides, size, protocols):
                 ratios.append(found.ratio)
-                verdict = "" if arguments.toy else "met" if found.ratio <= TARGET else "MISSED"
+                misses += found.ratio > target
+                verdict = "" if arguments.toy else f"{target}: {'met' if found.ratio <= target else 'MISSED'}"
                 times = f"{1e3 * found.first:.2f} ms | {1e3 * found.second:.2f} ms"
                 print(f"| {work} | {times} | {found.ratio_with_interval} | {verdict} |", flush=True)
     print(
         f"\n{len(ratios)} ratios from {min(ratios):.2f} to {max(ratios):.2f}, with a median of "
         f"{np.median(ratios):.2f}. That took {time.monotonic() - started_s:.0f} s."
     )
-    sys.exit(not arguments.toy and bool(max(ratios) > TARGET))
+    sys.exit(not arguments.toy and bool(misses))
 
 
 if __name__ == "__main__":

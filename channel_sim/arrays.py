@@ -48,6 +48,11 @@ def phasors(angle: Floats) -> Samples:
     return out
 
 
+def _phasors_of_cycles(cycles: Floats) -> Samples:
+    """exp(j2π·cycles). Whole cycles go first, in double precision; `% 1` takes ten times as long."""
+    return phasors(2 * np.pi * (cycles - np.floor(cycles)))
+
+
 class Carriers:
     """Complex sinusoids a·exp(j2π(f·n + φ)), for n from 0 to `samples` − 1.
 
@@ -58,8 +63,8 @@ class Carriers:
     def __init__(self, cycles_per_sample: Floats, start_cycles: Floats, level: Floats, samples: int) -> None:
         step, fine = cycles_per_sample[:, None], 256
         self._samples = samples
-        self._fine = phasors(2 * np.pi * (step * np.arange(fine) % 1))
-        coarse = phasors(2 * np.pi * ((start_cycles[:, None] + step * np.arange(0, samples, fine)) % 1))
+        self._fine = _phasors_of_cycles(step * np.arange(fine))
+        coarse = _phasors_of_cycles(start_cycles[:, None] + step * np.arange(0, samples, fine))
         self._coarse = coarse * level.astype(np.float32)[:, None]
 
     def rows(self, numbers: slice, gains: Floats | float = 1.0) -> Samples:

@@ -5,7 +5,7 @@ It counts as active when three of its four pairs stand out. A steady interferer 
 hits one pair, and so activates nothing.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _REACH = np.arange(-2, 3)  # bins read round each tone: the carriers may differ 
 _ALL_PAIRS = 216
 
 
+@cache
 def window(samples: int) -> Samples:
     """Side lobes at −92 dB keep a strong tone out of the next one's bins. Scaled to leave power unchanged."""
     angle = 2 * np.pi * np.arange(samples) / samples

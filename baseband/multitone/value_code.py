@@ -27,7 +27,9 @@ NO_WORD = -1
 _FLAG_NEEDS = 3  # of its tones, so that neither one interferer nor one notch decides
 WORD_BITS = 48  # at most
 _WORDS = 1 << WORD_BITS
-_LADDER = 3.0 ** np.arange(10)  # higher thresholds pick strong senders out of a full frame
+_LADDER = np.float32(3) ** np.arange(
+    10, dtype=np.float32
+)  # higher thresholds pick strong senders out of a full frame
 _MOST_CANDIDATES = 1024  # bounds the work for one capture
 _REMEMBERED_VALUES = 1024  # whose tones are kept, since the same few are on the air in frame after frame
 _FEW_VALUES = 4  # more than these are hashed together
@@ -82,6 +84,12 @@ def _is_safe(counts: Ints, digits: int, most_risk: float = RISK) -> Bools:
     candidates = counts[..., :digits].prod(axis=-1, dtype=float)
     risk = candidates * chance_by_accident(counts[..., digits:] / 16)
     return (risk <= most_risk / len(_LADDER)) & (candidates <= _MOST_CANDIDATES)
+
+
+def _count_in_groups(active: Bools) -> Ints:
+    """How many of each group's 16 tones are active. `sum` is five times as slow along so short an axis."""
+    ones = np.bitwise_count(np.ascontiguousarray(active).view(np.uint64))
+    return ones[..., 0] + ones[..., 1]
 
 
 @cache
@@ -203,9 +211,9 @@ class ValueCode:
     def _safely_active(self, groups: Floats) -> tuple[Bools, Bools]:
         """The tones above the lowest threshold that is safe, and who is overloaded: needs a higher one."""
         active = groups > _LADDER[0]
-        if active.sum(axis=2).max() <= _always_safe_count(self.digits, self._risk):
+        if _count_in_groups(active).max() <= _always_safe_count(self.digits, self._risk):
             return active, np.zeros(len(groups), dtype=bool)
-        safe = _is_safe((groups[:, None] > _LADDER[:, None, None]).sum(axis=3), self.digits, self._risk)
+        safe = _is_safe(_count_in_groups(groups[:, None] > _LADDER[:, None, None]), self.digits, self._risk)
         threshold = np.where(safe.any(axis=1), _LADDER[safe.argmax(axis=1)], np.inf)
         return groups > threshold[:, None, None], ~safe[:, 0]
 

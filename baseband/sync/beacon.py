@@ -1,10 +1,23 @@
 """The calibration beacon: a comb of tones that can be found far off frequency."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from baseband.arrays import FRAME_RMS, TINY, Bools, Floats, Ints, Samples, fft, ifft, power, random_phasors
+from baseband.arrays import (
+    FRAME_RMS,
+    TINY,
+    Bools,
+    Floats,
+    Ints,
+    Samples,
+    fft,
+    ifft,
+    median,
+    power,
+    random_phasors,
+)
 from baseband.multitone.tones import SAMPLES, WINDOW
 
 REACH = 0.3
@@ -14,7 +27,7 @@ REACH = 0.3
 # carrier can pass for the beacon.
 _TEETH = 23 * np.array([0, 1, 4, 9, 15, 22, 32, 34]) - 400
 _SHIFTS = np.arange(-int(REACH * SAMPLES), int(REACH * SAMPLES) + 1)
-_SEARCH = (_TEETH[:, None] + _SHIFTS) % SAMPLES
+_FIRST_PLACES = SAMPLES // 2 + _TEETH + _SHIFTS[0]  # of each tooth, in a spectrum in rising frequency
 _LOBE = np.arange(-3, 4)  # the bins of the window's main lobe
 _PEAK = len(_LOBE) // 2
 _THRESHOLD = 6.0  # times the noise in a bin, which enough of the eight teeth must pass
@@ -49,7 +62,7 @@ def median_noise(bins: Floats) -> Floats:
     >>> median_noise(np.full((1, 9), np.log(2))).round(6).tolist()
     [1.0]
     """
-    return np.median(bins[:, _EVERY_THIRD], axis=1).astype(float) / np.log(2) + TINY
+    return median(bins[:, _EVERY_THIRD])[:, 0].astype(float) / np.log(2) + TINY
 
 
 def find(captures: Samples) -> Sighting:
@@ -77,7 +90,8 @@ def _best_shift(bins: Floats, noise: Floats) -> tuple[Ints, Bools]:
     A fast chirp is a comb of lines, which fits many shifts about as well.
     """
     # A sum of logarithms rewards a shift at which all teeth are there, however strong one stray tone is.
-    scores = np.log(bins + noise[:, None]).take(_SEARCH, axis=1).sum(axis=1)
+    levels = np.fft.fftshift(np.log(bins + noise[:, None].astype(bins.dtype)), axes=1)
+    scores = reduce(np.add, (levels[:, first : first + len(_SHIFTS)] for first in _FIRST_PLACES))
     shift = _SHIFTS[scores.argmax(axis=1)]
     rival = np.where(np.abs(_SHIFTS - shift[:, None]) > 2 * len(_LOBE), scores, -np.inf).max(axis=1)
     return shift, scores.max(axis=1) > rival + _LEAD

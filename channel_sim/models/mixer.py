@@ -104,12 +104,16 @@ class Mixer:
         def mix_group(spread: Spread, group: Ints) -> None:
             times_s = start_s + (group + hold / 2) / sample_rate_hz
             gains = [self._gains(path, times_s, is_silent) * tuned for path in range(len(self._delays))]
+            if is_silent:  # the fading has gone on all the same
+                return
             pieces = []
             for block, start in enumerate(group.tolist()):
                 matrices, end = [self._matrix(path[block]) for path in gains], min(start + hold, samples)
                 pieces += [(matrices, at, min(at + _PIECE, end)) for at in range(start, end, _PIECE)]
             list(spread(partial(self._mix_piece, sent, out), pieces))
 
+        if is_silent:
+            out[:] = 0
         if len(groups) == 1:
             mix_group(spread, groups[0])
         else:  # Doppler, whose gains depend on the time alone

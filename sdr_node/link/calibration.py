@@ -10,6 +10,7 @@ from msgspec import Meta
 from baseband import meters
 from baseband.analog.frame import Layout, draw_roles
 from baseband.arrays import Bools, Floats, Ints, Samples, clip, decibels, energy, hash64
+from baseband.multitone.comb import TONES, comb_of
 from baseband.multitone.tones import SAMPLES
 from baseband.sync import beacon
 from sdr_node.config.settings import MAX_NODES, Duplex, RadioSettings
@@ -30,6 +31,7 @@ _WORTH_A_NEW_GAIN_DB = 2.0
 _WORTH_RETUNING = 6e-5  # of the sample rate
 _NEAR = 4e-4  # of the sample rate: a beacon this close is met halfway, so that the bench does not creep up
 _LOOKS = 3  # without clipping, before the gain counts as settled
+_SHORT_SAMPLES = 1024  # which give a level to 0.14 dB
 _MOST_TURNS = 2 * MAX_NODES.bit_length()
 
 
@@ -44,9 +46,13 @@ class Cue:
     turns: Annotated[int, Meta(ge=1, le=_MOST_TURNS)] = 1
     # A carrier is numbered as the node that first had it. This is the lead's, or the one that sends to meet.
     carrier: Annotated[int, Meta(ge=0, lt=MAX_NODES)] = 0
-    is_diagnostic: bool = (
-        False  # a diagnosis, which must leave the phases of later beacons as they would have been
-    )
+    # A diagnosis must leave the phases of later beacons as they would have been.
+    is_diagnostic: bool = False
+    is_short: bool = False  # gain and noise need no more samples than a short frame has
+
+    @property
+    def samples(self) -> int:
+        return _SHORT_SAMPLES if self.is_short else SAMPLES
 
 
 def turns_in_a_look(duplex: Duplex, count: int) -> int:
@@ -178,7 +184,10 @@ class Calibration:
         keys = hash64(self._index[rows], self._steps, 2)
         if cue.task != "gain":
             return beacon.build(keys)
-        layout = Layout(SAMPLES)
+        if cue.is_short:
+            all_tones = np.broadcast_to(np.arange(TONES), (len(rows), TONES))
+            return comb_of(cue.samples).synthesise(all_tones, np.ones(all_tones.shape), keys)
+        layout = Layout(cue.samples)
         return layout.build(layout.symbols(keys), draw_roles(0, self._steps), np.ones(len(rows)), 1.0)
 
     def hear(self, cue: Cue, rows: slice, captures: Samples) -> object:

@@ -10,7 +10,6 @@ import numpy as np
 
 from baseband import meters
 from baseband.arrays import FRAME_RMS, Bools, Floats, Ints, Samples, energy, keep_memory_mapped
-from baseband.multitone import tones
 from sdr_node.config.settings import FRAME_REACH, LEAST_TX_GAIN_DB, RadioSettings, Rules
 from sdr_node.config.transmit_limits import Limits
 from sdr_node.link.calibration import Bounds, Calibration, Cue, level_dbfs_of
@@ -128,12 +127,12 @@ class Transceiver:
         self._send_or_listen(sending := self.calibration.senders(cue) & ~np.isin(self._index, absent))
         if cue.task == "noise":
             return self.silence()  # a leaking carrier would pass for an interferer
-        for batch in self._batches(tones.SAMPLES):
+        for batch in self._batches(cue.samples):
             rows = batch.start + np.flatnonzero(sending[batch])
             self._load(batch, sending, self.calibration.frames(cue, rows) if len(rows) else _NO_FRAMES)
 
     def listen_to_cue(self, cue: Cue) -> Any:
-        return join(self._hear(tones.SAMPLES, partial(self.calibration.hear, cue)))
+        return join(self._hear(cue.samples, partial(self.calibration.hear, cue)))
 
     def transmit_control_frame(self, frames: Samples) -> None:
         """Every node sends a frame that is neither the protocol's nor a calibration's."""

@@ -65,6 +65,7 @@ TOY_RUNS = [
         "bench", *(f"bench, {name}, 2 nodes{row}" for name in PROTOCOLS for row in ("", ": a node's work"))
     ),
     against_itself("traces", *(f"loading {kind}, 300 rows" for kind in traces.KINDS)),
+    against_itself("large", "iq, exact, 3 nodes"),
     toy("benchmarks.gnuradio_mesh fading 500", rf"^{N}$", needs=("gnuradio",)),
     toy(
         "benchmarks.moving_cost --toy --only=rounds",

@@ -125,6 +125,10 @@ class Calibrator:
     def _first_check(self) -> int:
         return max(_FIRST_CHECK // self._in_use.cfo_sensitivity**2, 1)
 
+    @property
+    def _has_short_frames(self) -> bool:
+        return self._in_use.samples < tones.SAMPLES
+
     def use_frames(self, frames: FrameFormat) -> None:
         """Scale the time between drift checks to these frames.
 
@@ -225,8 +229,10 @@ class Calibrator:
         has_a_waveform = protocol_of(self._scenario).modem_class().is_user_waveform
         if self._scenario.calibrate or survey or has_a_waveform:
             self._status("measuring noise")
+            frames = max(quiet_frames, WAVEFORM_QUIET_FRAMES) if has_a_waveform else quiet_frames
+            is_for_a_warning = not (survey or has_a_waveform)  # the others go on to use the noise's power
             self.found |= self._listen_to_silence(
-                max(quiet_frames, WAVEFORM_QUIET_FRAMES) if has_a_waveform else quiet_frames
+                frames, is_short=is_for_a_warning and self._has_short_frames
             )
             self._warn(occupied(self.found), "{} heard an interferer in the band.")
         if survey:
@@ -246,7 +252,7 @@ class Calibrator:
         turns = turns_in_a_look(self._scenario.radio.duplex, len(self._nodes.present))
         for look in range(_MAX_LOOKS):
             for turn in range(turns):
-                cue = Cue("gain", restart=look == 0, turn=turn, turns=turns)
+                cue = Cue("gain", restart=look == 0, turn=turn, turns=turns, is_short=self._has_short_frames)
                 telemetry = self._frame(cue, GainTelemetry)
             if (telemetry.settled == 1)[self._nodes.present].all():
                 break
@@ -276,9 +282,16 @@ class Calibrator:
         self.found |= {"trim_hz": telemetry.trim_hz, "aligned": linked.astype(float)}
         return linked
 
-    def _listen_to_silence(self, frames: int, is_diagnostic: bool = False) -> dict[str, Floats]:
+    def _listen_to_silence(
+        self, frames: int, is_diagnostic: bool = False, is_short: bool = False
+    ) -> dict[str, Floats]:
         cues = (
-            Cue("noise", restart=frame == 0 and not is_diagnostic, is_diagnostic=is_diagnostic)
+            Cue(
+                "noise",
+                restart=frame == 0 and not is_diagnostic,
+                is_diagnostic=is_diagnostic,
+                is_short=is_short,
+            )
             for frame in range(frames)
         )
         looks = [self._frame(cue, NoiseTelemetry) for cue in cues]

@@ -7,7 +7,6 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from baseband.arrays import Bools, Floats
-from baseband.multitone import tones
 from channel_sim.models.air import Air, AirRack, Port
 from channel_sim.models.ideal import IdealChannel
 from channel_sim.models.topology import Topology
@@ -130,28 +129,26 @@ class AirNodes(RadioNodes):
         super().__init__(scenario, [Port(self.air, node) for node in range(links.nodes)])
         self.transceiver.rack = AirRack(self.air)
         self._spread: Any = map
-        self.use_frames(frame_samples_of(scenario))
+        self._frame_samples = frame_samples_of(scenario)
 
     def calibrate(self, cue: Cue, kind: type[Arrays]) -> Arrays:
-        """Run one step of calibration on the simulated air.
+        """Run one step of calibration. All keep step in it, so with `pace` too, no frames overlap."""
+        self._use(cue.samples, overlapping=False)
+        return super().calibrate(cue, kind)
 
-        With `pace`, the last buffer plays on into the next frame. That overlap is switched off here if it
-        could outlast a calibration frame, whose captures it would then fill.
-        """
-        medium = self.air.medium
-        straddle_samples = medium.straddle_samples
-        medium.straddle_samples = 0 if straddle_samples > tones.SAMPLES else straddle_samples
-        try:
-            return super().calibrate(cue, kind)
-        finally:
-            medium.straddle_samples = straddle_samples
+    def step(self, keep: Keep | None = None) -> RoundTelemetry:
+        self._use(self._frame_samples, overlapping=self._scenario.pace < 1)
+        return super().step(keep)
 
     def use_threads(self, spread: Spread) -> None:
         self._spread = spread
-        self.use_frames(frame_samples_of(self._scenario))
 
     def use_frames(self, samples: int) -> None:
-        self.air.medium.straddle_samples = samples if self._scenario.pace < 1 else 0
+        self._frame_samples = samples
+
+    def _use(self, samples: int, overlapping: bool) -> None:
+        """Prepare for a frame of so many samples. If `overlapping`, the last buffer plays on into it."""
+        self.air.medium.straddle_samples = samples if overlapping else 0
         is_worth_it = len(self.present) * samples > _WORTH_THREADS
         self.air.medium.spread = self.transceiver.spread = self._spread if is_worth_it else map
 

@@ -118,7 +118,8 @@ def test_a_nodes_own_leak_is_no_neighbour(settings):
         and np.isnan(snr_db[:, 2]).all()
         and "c never heard a neighbour." in result.warnings
     )
-    assert heard[:, :2].any(axis=0).all() and np.nanmax(snr_db[:, :2], axis=0) == pytest.approx(15, abs=2)
+    assert np.nanmedian(snr_db[:, :2], axis=0) == pytest.approx(15, abs=1)
+    assert np.nanmax(snr_db) < 20  # a node's own leak has 40 dB
 
 
 def test_a_lone_node_says_that_it_heard_nobody(processes):

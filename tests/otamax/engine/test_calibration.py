@@ -31,6 +31,15 @@ def test_gains_leave_headroom_when_all_transmit(channel):
     assert np.nanmax(otamax.load_record(result.record).array("clipped")) < 1e-3
 
 
+@pytest.mark.parametrize(("tone_samples", "samples"), [(1024, 1024), (4096, 4096)])
+def test_short_frames_get_short_looks_at_the_gain_and_the_noise(tone_samples, samples):
+    plan = scenario(protocol="exact", frame={"tone_samples": tone_samples}, channel={"fading": "none"})
+    nodes = iq_nodes(plan, topology_of(plan), 0)
+    Calibrator(nodes, plan).calibrate(0)
+    looks, silences, beacon_samples = 3, 2, 4096
+    assert nodes.channel.time_s * 1e6 == pytest.approx((looks + silences) * samples + beacon_samples)
+
+
 def test_a_fixed_gain_that_clips_is_reported():
     (result,) = otamax.simulate(scenario(rounds=2, radio={"rx_gain_db": 65}))
     assert any("clipped at a, b, c" in warning for warning in result.warnings)
