@@ -11,6 +11,7 @@ from experiments.topics.paper import AGAINST_TDMA, PAPER_EXAMPLES
 from experiments.topics.proof import HOSTILE_PROOF, PROOF, PROOF_GRENOBLE
 from experiments.topics.receiver import CARRIER_ERROR, GNU_RADIO
 from experiments.topics.relay import RELAY
+from experiments.topics.reliability import AGAINST_RELIABILITY
 from experiments.topics.schemes import AGAINST_BROADCAST, AGAINST_ENERGY
 from experiments.topics.vectors import AGAINST_ELEMENTS, HOSTILE_VECTORS
 
@@ -42,5 +43,6 @@ EXPERIMENTS = {
         AGAINST_BROADCAST,
         PAPER_EXAMPLES,
         AGAINST_TDMA,
+        AGAINST_RELIABILITY,
     )
 }

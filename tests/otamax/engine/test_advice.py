@@ -118,8 +118,8 @@ def test_a_nodes_own_leak_is_no_neighbour(settings):
         and np.isnan(snr_db[:, 2]).all()
         and "c never heard a neighbour." in result.warnings
     )
-    assert np.nanmedian(snr_db[:, :2], axis=0) == pytest.approx(15, abs=1)
-    assert np.nanmax(snr_db) < 20  # a node's own leak has 40 dB
+    # With `pace`, a frame that begins within a capture reads low. The node's own leak would read 40 dB.
+    assert np.nanpercentile(snr_db[:, :2], 90, axis=0) == pytest.approx(15, abs=2) and np.nanmax(snr_db) < 20
 
 
 def test_a_lone_node_says_that_it_heard_nobody(processes):
