@@ -9,6 +9,7 @@ clock, so run it on an idle host.
 """
 
 import json
+import os
 import random
 import subprocess
 import sys
@@ -23,6 +24,7 @@ import numpy as np
 import otamax
 from campaigns.arguments import count, parser_for
 from campaigns.harness import command, transmitters_on, until, virtual_plutos
+from otamax.client.question_count import STATE_VARIABLE
 
 NAMES = ["a", "b", "c", "d"]
 TOP, FALL = 60_000, 100  # of the values: each question's lie in a band of their own, below the last one's
@@ -124,6 +126,7 @@ def run(folder: Path, questions: int, has_controller: bool, elements: int | None
         for name, uri in zip(NAMES, servers.uris, strict=True):
             robots[name] = subprocess.Popen(
                 command("campaigns.team", "robot", path, name, uri, address, questions),
+                env=os.environ | {STATE_VARIABLE: str(folder)},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stack.enter_context((folder / name).open("w")),

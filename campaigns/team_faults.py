@@ -3,11 +3,12 @@
     python -m campaigns.team_faults [--runs 100] [--first 0] [--at-once 2]
 
 Each run has three programs on virtual Plutos. Its seed picks the duplex mode, single values or vectors,
-whether there is a controller, a victim, its fault and the moment. The exit status is 1 if a run has a breach.
-Needs the `test` extra.
+whether there is a controller and a quorum, a victim, its fault and the moment. A restarted robot has other
+values. The exit status is 1 if a run has a breach. Needs the `test` extra.
 """
 
 import json
+import os
 import random
 import sys
 import tempfile
@@ -25,21 +26,37 @@ import psutil
 import otamax
 from campaigns.arguments import count, parser_for
 from campaigns.harness import alive, command, until, virtual_plutos
-from campaigns.team import PrintedAnswer, is_of_its_question, is_right, start_controller, value_of
+from campaigns.team import PrintedAnswer, start_controller, value_of
+from otamax.cli.channel import follow_the_hosts_clock
+from otamax.client.question_count import STATE_VARIABLE
 from otamax.scenario.derive import rules_of
+from otamax.scenario.world import World
 from sdr_node.config.question import Question
 from sdr_node.config.transmit_limits import Limits
-from sdr_node.protocols.async_proof import ProvedAsync
 from sdr_node.protocols.proof.acks import ALL_ACKS
 from sdr_node.protocols.runner import ProtocolRunner
+from sdr_node.protocols.team_proof import TeamProof
 from sdr_node.radios import open_radio
+from sdr_node.runtime.autonomous.open_question import OpenQuestion
 from sdr_node.runtime.autonomous.questions import MOST_LINGER_S
-from sdr_node.runtime.autonomous.vector_parts import VectorParts
+from sdr_node.runtime.autonomous.roster import Lineup
 from sdr_node.values.program_messages import Ask, RobotConfig
 
 NAMES, STRANGER = ["a", "b", "c"], "old"
-FAULTS = ("kill", "freeze", "restart", "kill its node", "nonce", "objective", "without", "radio left on")
+FAULTS = (
+    "kill",
+    "freeze",
+    "restart",
+    "kill its node",
+    "nonce",
+    "objective",
+    "without",
+    "radio left on",
+    "drive away",
+)
 QUESTIONS, TIMEOUT_S, SLACK_S = 5, 3.0, 1.0
+RADIUS_M, FAR_M = 10, 1000
+PLACES_M = {"a": (0, 0), "b": (8, 0), "c": (16, 0)}  # a line
 FROZEN_S = TIMEOUT_S + MOST_LINGER_S + SLACK_S
 
 
@@ -51,6 +68,7 @@ class TeamFault:
     fault: str
     victim: str
     has_controller: bool
+    has_quorum: bool
     duplex: str
     elements: int | None
     from_question: int
@@ -64,6 +82,7 @@ class TeamFault:
             FAULTS[seed % len(FAULTS)],
             victim=rng.choice(NAMES),
             has_controller=rng.random() < 0.4,
+            has_quorum=rng.random() < 0.6,
             duplex=rng.choice(["full", "half"]),
             elements=rng.choice([None, None, 2, 6]),
             from_question=rng.randrange(1, 3),
@@ -80,20 +99,28 @@ class TeamFault:
                 terms["without"] = [next(other for other in NAMES if other != name)]
         return terms
 
+    def place_m(self, name: str, number: int) -> tuple[float, float]:
+        x, y = PLACES_M[name]
+        is_away = (self.fault, name) == ("drive away", self.victim) and number == self.from_question
+        return x + FAR_M * is_away, y
+
     def nonce(self, name: str) -> str:
         return "another" if (self.fault, name) == ("nonce", self.victim) else "this run"
 
 
-def robot(case: TeamFault, path: str, name: str, uri: str, controller: str) -> None:
-    """One robot's program. It prints a line of JSON once it has joined, and one for each answer."""
+def robot(case: TeamFault, path: str, name: str, uri: str, controller: str, life: str) -> None:
+    """One robot's program. It prints a line of JSON on joining, and before and after each question."""
+    quorum: Any = "majority" if case.has_quorum else None
     with otamax.join(
-        path, name=name, radio=uri, nonce=case.nonce(name), controller=controller or None
+        path, name=name, radio=uri, nonce=case.nonce(name), quorum=quorum, controller=controller or None
     ) as node:
         print(json.dumps({"ready": True}), flush=True)
         until(Path(path).with_name("go").exists)
         number = 0
         while number < QUESTIONS:
-            value, began_s = value_of(name, number, case.elements), time.monotonic()
+            value, began_s = value_of(name + life, number, case.elements), time.monotonic()
+            node.move(*case.place_m(name, number))
+            print(json.dumps({"asks": number, "own": value}), flush=True)
             answer = node.ask(value, number=number, timeout_s=TIMEOUT_S, **case.terms(name, number))
             print(json.dumps(asdict(answer) | {"from_s": began_s, "until_s": time.monotonic()}), flush=True)
             number = max(number + 1, answer.latest)
@@ -101,15 +128,15 @@ def robot(case: TeamFault, path: str, name: str, uri: str, controller: str) -> N
 
 def leave_a_radio_on(plan: otamax.Scenario, case: TeamFault, uri: str, stack: ExitStack) -> None:
     """Make a radio repeat the worst frame that an earlier run could leave: the highest value, as proved."""
-    team = plan.replace(nodes=NAMES, topology="complete")
-    joining = RobotConfig(
-        tuple(NAMES), 0, uri, plan.radio, rules_of(team), Limits(), "earlier", None, None, "", 0
+    rules, quorum = rules_of(plan.replace(nodes=NAMES, topology="complete")), 2 if case.has_quorum else None
+    config = RobotConfig(
+        tuple(NAMES), 0, uri, plan.radio, rules, Limits(), "earlier", None, None, "", 0, quorum
     )
-    values = (plan.range[1],) * (case.elements or 1)
-    rules, states = VectorParts(
-        joining, Ask(Question(case.from_question, case.elements, "max", ()), values, 1, 0)
-    ).present()
-    sent = (runner := ProtocolRunner(ProvedAsync, rules, np.array([0]), np.array([states]))).send()
+    ask = Ask(
+        Question(case.from_question, case.elements, "max", ()), (plan.range[1],) * (case.elements or 1), 1, 0
+    )
+    start = OpenQuestion(config, ask, Lineup(()), tag=0, now_s=0).start()
+    sent = (runner := ProtocolRunner(TeamProof, start.rules, np.array([0]), np.array([start.value]))).send()
     sent.symbols["acks"], sent.symbols["active"] = ALL_ACKS, True
     radio = stack.enter_context(closing(open_radio(uri, STRANGER)))
     radio.configure(plan.radio)
@@ -127,14 +154,15 @@ class FaultyTeam:
         keys |= {"nodes": NAMES, "elements": case.elements, "radio": {"duplex": case.duplex}}
         self._path.write_text(json.dumps(keys))
         is_left_on = case.fault == "radio left on"  # with no crystal's error, which would make it harmless
-        edges = [["a", "b"], ["b", "c"], [STRANGER, case.victim, random.Random(case.seed).uniform(-20, 5)]]
+        places_m = PLACES_M | {STRANGER: (PLACES_M[case.victim][0], random.Random(case.seed).uniform(6, 10))}
         plan = otamax.load_scenario(
             self._path,
-            nodes=[*NAMES, STRANGER],
-            topology={"edges": edges},
+            nodes=[{"name": name, "x": x, "y": y} for name, (x, y) in places_m.items()],
+            topology={"radius": RADIUS_M, "path_loss": {"exponent": 4, "reference_m": 8}},
             channel={"clock_ppm": 0 if is_left_on else 20},
         )
         servers = stack.enter_context(virtual_plutos(plan))
+        follow_the_hosts_clock(servers.network.air.medium, World(plan))
         self._uris = dict(zip(plan.names, servers.uris, strict=True))
         self._plutos = dict(zip(plan.names, servers.network.plutos, strict=True))
         if is_left_on:
@@ -146,8 +174,12 @@ class FaultyTeam:
 
     def _start(self, name: str) -> None:
         words = ["robot", str(self.case.seed), str(self._path), name, self._uris[name], self._address]
+        words.append(" restarted" if name in self._programs else "")
+        own_disk = os.environ | {STATE_VARIABLE: str(self._folder / "state")}
         with (self._folder / name).open("a") as output, (self._folder / "errors").open("a") as errors:
-            program = psutil.Popen(command("campaigns.team_faults", *words), stdout=output, stderr=errors)
+            program = psutil.Popen(
+                command("campaigns.team_faults", *words), stdout=output, stderr=errors, env=own_disk
+            )
         self._programs[name] = program
         self._stack.callback(lambda: program.kill() if alive(program) else None)
 
@@ -196,19 +228,42 @@ class FaultyTeam:
             self._expect_silence(name, 0, "at the end")
             for answer in self.answers(name):
                 self._check(name, answer)
+        for number in range(QUESTIONS):
+            proved = [
+                one
+                for name in NAMES
+                for one in self.answers(name)
+                if one["proved"] and one["number"] == number
+            ]
+            if len({json.dumps([one["value"], one["winner"]]) for one in proved}) > 1:
+                self.breaches.append(f"question {number} has two answers: {proved}")
         if "Traceback" in (errors := (self._folder / "errors").read_text()):
             self.breaches.append(errors)
 
+    def _offers(self, name: str, number: int) -> list[np.ndarray]:
+        """A robot's values for a question, in each of its lives that came to it."""
+        return [np.ravel(line["own"]) for line in self.lines(name) if line.get("asks") == number]
+
     def _check(self, name: str, answer: PrintedAnswer) -> None:
-        case, number = self.case, answer["number"]
-        terms = case.terms(name, number)
-        team = [member for member in NAMES if member not in terms["without"]]
-        asked = (terms, case.nonce(name))
-        agree = all((case.terms(member, number), case.nonce(member)) == asked for member in team)
-        if answer["proved"] and not (agree and is_right(answer, team, case.elements, terms["objective"])):
+        case, number, value = self.case, answer["number"], np.ravel(answer["value"])
+
+        def kind_of(robot: str) -> tuple[str, str]:
+            return case.terms(robot, number)["objective"], case.nonce(robot)
+
+        alike = [robot for robot in NAMES if kind_of(robot) == kind_of(name)]
+        if not all(
+            any(own[element] == x for own in self._offers(winner, number)) and winner in alike
+            for element, (x, winner) in enumerate(zip(value, np.ravel(answer["winner"]), strict=True))
+        ):
+            self.breaches.append(f"{name} has a value that its winner never had: {answer}")
+        sign, members = 1 if kind_of(name)[0] == "max" else -1, answer["members"]
+        is_best = all(
+            any((sign * own <= sign * value).all() for own in self._offers(one, number)) for one in members
+        )
+        if answer["proved"] and not (
+            is_best and set(members) <= set(alike) and 2 * len(members) > len(NAMES)
+        ):
             self.breaches.append(f"{name} proved {answer}")
-        if not is_of_its_question(answer, NAMES, case.elements):
-            self.breaches.append(f"{name} has a value of another question: {answer}")
         if self.overrun_s(name, answer) > SLACK_S:
             self.breaches.append(f"{name} came back late: {answer}")
 

@@ -1,5 +1,8 @@
 from .api import connect, run_bench, simulate, sweep
-from .client.node import Answer, Node, join
+from .client.answer import Answer
+from .client.joining import join
+from .client.node import Node
+from .client.simulation.team import TeamRun, simulate_team
 from .engine.result import Result
 from .engine.run.trial import Round, Trial
 from .errors import BenchError, InputError
@@ -18,6 +21,7 @@ __all__ = [
     "Result",
     "Round",
     "Scenario",
+    "TeamRun",
     "Trial",
     "build_scenario",
     "connect",
@@ -27,5 +31,6 @@ __all__ = [
     "load_sweep",
     "run_bench",
     "simulate",
+    "simulate_team",
     "sweep",
 ]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Literal
 from msgspec import structs
 
 from otamax.bench.run import Local, Remote
-from otamax.bench.serving import serve
+from otamax.bench.serving.server import serve
 from otamax.engine.interfaces import RunListener
 from otamax.engine.result import Result
 from otamax.engine.run.locality_check import check_locality

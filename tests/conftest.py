@@ -158,6 +158,7 @@ def browser(tmp_path):
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OTAMAX_STATE_DIR", f"{tmp_path}-state")
 
 
 @pytest.fixture

@@ -69,6 +69,9 @@ class Medium:
         self.spread: Spread = map  # may be replaced by one that uses threads
         self.straddle_samples = 0  # a new buffer takes over at a random one of the next frame's first samples
         self.before_frame: Callable[[], None] = lambda: None  # a server's chance to `relink`, in its thread
+        self.on_move: Callable[[int, Floats], None] = lambda node, position: (
+            None
+        )  # for whoever sets the links
 
         self._radios = FrontEnds(config, band, nodes, Stream.RADIOS.rng(seed, trial))
         if traits is not None:

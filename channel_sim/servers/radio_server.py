@@ -4,7 +4,7 @@ A request is one frame: a verb, padded with spaces to 16 bytes, and then its bod
 verb is `ok`, or `error` with a reason.
 
     open NAME     configure <rate, gain: 2 doubles>     adjust <frequency, gain: 2 doubles>
-    send <complex64 samples; none to idle>     capture <count: uint32>     silence
+    send <complex64 samples; none to idle>     capture <count: uint32>     silence     move <x y z: text>
 """
 
 import struct
@@ -17,6 +17,7 @@ from zmq.utils.monitor import recv_monitor_message
 from channel_sim.arrays import Samples
 from channel_sim.models.air import Air, Port
 from channel_sim.models.medium import Medium
+from channel_sim.servers.position import parse_position
 
 MAX_SAMPLES = 1 << 18
 _VERB_BYTES = 16
@@ -112,6 +113,8 @@ class ChannelServer:
             port.transmit(_frame(body) if len(body) else None)
         elif verb == b"silence":
             port.silence()
+        elif verb == b"move":
+            self._medium.on_move(node, parse_position(bytes(body).decode()))
         elif verb == b"adjust":
             port.adjust(*_two_settings(body, 1e10, 100))
         elif verb == b"configure":

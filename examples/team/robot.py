@@ -1,61 +1,70 @@
-"""One robot's program. It shares ten tasks with its team by CBBA, and knows only its own place and the tasks.
+"""One robot's program. It drives to the centroid of its team, and goes on if another robot is lost.
 
-python robot.py --name r1 --radio serial:1a2b --nonce tuesday-3 --at 20 35
+python robot.py --name r1 --radio serial:1a2b --nonce WORD
 """
 
 import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
 
 import otamax
 
-HERE = Path(__file__).resolve().parent
-sys.path.append(str(HERE.parent))
+SCENARIO = Path(__file__).resolve().with_name("team.yaml")
+SHARE = 0.5  # of the way to the centroid, in each move. If all move so, the centroid stays where it is
+DRIVE_S = 0.2  # that a move takes
+NEAR_M = 1.0
+MOST_FAILURES = 5  # questions in a row with no proof
 
-from cbba import FIELD_M, MOST_AUCTIONS, TASKS, Robot, reward_of  # noqa: E402  # how a robot bids
 
-TASKS_M = np.random.default_rng(1).uniform(0, FIELD_M, (TASKS, 2))  # the mission, which all robots know
+def start_of(scenario: otamax.Scenario, name: str) -> np.ndarray:
+    """Where a robot begins. A real one would ask its own sensors."""
+    entry = scenario.nodes[scenario.names.index(name)]
+    return np.array([entry.x, entry.y], dtype=float)
 
 
-def allocate(node: otamax.Node, robot: Robot) -> int:
-    """Bid until an answer repeats, and return the number of auctions. All robots see that at once."""
-    last = None
-    for auctions in range(1, MOST_AUCTIONS + 1):
-        robot.build_bundle()
-        answer = node.ask(robot.bids())
-        if not answer.proved:
-            raise SystemExit(f"{robot.name} has no answer to auction {answer.number}. {answer.reason}")
-        robot.hear(answer.value, answer.winner)
-        if (answer.value, answer.winner) == last:
-            return auctions
-        last = answer.value, answer.winner
-    raise SystemExit(f"The bundles still changed after {MOST_AUCTIONS} auctions.")
+def drive(node: otamax.Node, place: np.ndarray) -> str:
+    """Drive until all are near their centroid. They all see that in the same answer."""
+    failures = 0
+    while failures < MOST_FAILURES:
+        node.move(*place)
+        answer = node.gather(place)
+        if not answer.proved:  # the others may know better, so the robot waits
+            failures += 1
+            continue
+        failures = 0
+        places = np.array(list(answer.value.values()))
+        centroid = places.mean(axis=0)
+        if np.linalg.norm(places - centroid, axis=1).max() < NEAR_M:
+            return f"{node.name} has met {', '.join(answer.value)} at ({centroid[0]:.0f}, {centroid[1]:.0f})."
+        place = place + SHARE * (centroid - place)
+        node.sleep(DRIVE_S)
+    return f"{node.name} has given up. {answer.reason}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--name", required=True, help="in team.yaml")
+    parser.add_argument("--scenario", default=SCENARIO)
+    parser.add_argument("--name", required=True, help="in the scenario")
     parser.add_argument("--radio", required=True, metavar="URI")
     parser.add_argument("--nonce", required=True, help="the same for all robots, and new for each run")
-    parser.add_argument("--at", required=True, type=float, nargs=2, metavar=("X", "Y"), help="in metres")
+    parser.add_argument("--out", metavar="FOLDER", help="for this robot's record")
     parser.add_argument("--controller", metavar="ADDRESS", help="of `otamax controller --serve`, if any")
     given = parser.parse_args()
-    robot = Robot(given.name, np.array(given.at), TASKS_M)
     try:
+        scenario = otamax.load_scenario(given.scenario)
         with otamax.join(
-            HERE / "team.yaml",
+            scenario,
             name=given.name,
             radio=given.radio,
             nonce=given.nonce,
+            quorum="majority",
+            out=given.out,
             controller=given.controller,
         ) as node:
-            auctions = allocate(node, robot)
+            print(drive(node, start_of(scenario, node.name)))
     except (otamax.InputError, otamax.BenchError) as error:
         raise SystemExit(str(error)) from None
-    reward = reward_of(robot.start, robot.path, robot.tasks)
-    print(f"After {auctions} auctions, {robot.name} takes the tasks {robot.path} for {reward:.1f} points.")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
-# All robots share this file. `topology` and `channel` matter only to the simulated radios.
-nodes: [r1, r2, r3, r4]
+# All robots share this file. `topology` and `channel` matter only to simulated radios.
+nodes:
+  - {name: r1, x: 10, y: 20}
+  - {name: r2, x: 40, y: 60}
+  - {name: r3, x: 60, y: 30}
+  - {name: r4, x: 90, y: 70}
+range: [0, 100]
+resolution: 0.01
+radio: {duplex: half}
+timeout_s: 20
 protocol: async
 proof: true
 winner: true
-range: [0, 100]
-resolution: 0.01
-elements: 10
-radio: {duplex: half}
-timeout_s: 60
-topology: line
+topology: {radius: 55}
 channel: {clock_ppm: 20, self_interference_db: 60}

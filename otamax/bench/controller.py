@@ -20,7 +20,7 @@ from otamax.bench.link import ControlLink
 from otamax.bench.member import NOT_JOINED, PRESENT, Status
 from otamax.bench.replies import collect_telemetry
 from otamax.bench.same_radio import marks_to_leave, pairs_on_one_radio
-from otamax.engine.interfaces import SPECTRUM_ROUNDS, Channel, Turnout
+from otamax.engine.interfaces import EVERYONE, SPECTRUM_ROUNDS, Channel, Turnout
 from otamax.errors import BenchError, InputError
 from otamax.scenario.derive import as_value, protocol_of, rules_of
 from otamax.scenario.loader import Scenario
@@ -79,7 +79,7 @@ class Controller(Dispatcher):
         self._absent: tuple[int, ...] = ()  # as of the last round's end, which is what a replay can know
         self._phase = _Phase.SILENT
         self._value_shape: tuple[int, ...] = ()  # the shape of one node's value in this trial
-        self._question: int | None = None  # its number, if robots have asked it
+        self._turnout = EVERYONE
         self.keeps_all_samples = False
         self.channel: Channel | None = None  # if the supervisor runs one for all nodes
 
@@ -179,12 +179,20 @@ class Controller(Dispatcher):
         return {node: text for node, done in replies.items() if (text := done.notes.get("changes"))}
 
     def expect(self, turnout: Turnout) -> None:
-        self._question = turnout.question
+        self._turnout = turnout
         self.membership.leave_out(turnout.away)
+
+    def send_off(self, nodes: list[int]) -> None:
+        """Silence these nodes, and go on with the trial without them. They stay configured."""
+        self.ask(lambda _, ticket, seq: messages.Rest(ticket, seq, complete=False), nodes)
+        self.membership.leave_out([*self._turnout.away, *self.absent, *nodes])
 
     def begin(self, rules: Rules, values: Floats) -> Floats:
         def order(node: int, ticket: int, seq: int) -> messages.Begin:
-            return messages.Begin(ticket, seq, rules, as_value(values[node]), self._question)
+            turnout = self._turnout
+            return messages.Begin(
+                ticket, seq, rules, as_value(values[node]), turnout.question, turnout.valueless
+            )
 
         self._phase = _Phase.SILENT
         self._inbox.begin_trial()

@@ -176,7 +176,10 @@ class Membership:
 
     def _join(self, node: int, peer: bytes, hello: messages.Hello, now_s: float) -> list[Action]:
         actions = self.lose(node, "it restarted, or went silent for want of orders", is_alive=True)
-        self.members[node].contact, self._node_by_peer[peer] = Contact(peer, hello, now_s), node
+        before, contact = self.members[node].contact, Contact(peer, hello, now_s)
+        if before is not None and before.peer == peer:  # the same process, and so the same count of questions
+            contact.took_part_in = before.took_part_in
+        self.members[node].contact, self._node_by_peer[peer] = contact, node
         self._apply(node, Event.JOINED)
         self._note_radio(node, hello)
         return actions
@@ -289,6 +292,14 @@ class Membership:
         contact.waits_until_s = -math.inf
         refusal = messages.Decline(contact.hello.ticket, number, latest, reason[: messages.MAX_TEXT])
         return [Send(contact.peer, refusal)]
+
+    def conclude(
+        self, nodes: Collection[int], number: int, members: tuple[int, ...], reason: str | None
+    ) -> list[Action]:
+        """Tell these robots how their question has ended."""
+        text = None if reason is None else reason[: messages.MAX_TEXT]
+        contacts = map(self.contact, nodes)
+        return [Send(one.peer, messages.Verdict(one.hello.ticket, number, members, text)) for one in contacts]
 
 
 def _refusal(peer: bytes, hello: messages.Hello, reason: str) -> list[Action]:

@@ -97,7 +97,11 @@ def check(
 
 
 def doctor(
-    path: o.ScenarioFile,
+    path: Annotated[Path | None, Argument(metavar="[SCENARIO]", help="A scenario file.")] = None,
+    radio: Annotated[str | None, Option(metavar="URI", help="Examine this one radio alone.")] = None,
+    name: Annotated[
+        str | None, Option(help="With --radio: its node in the scenario, by default the first.")
+    ] = None,
     radios: o.Radios = None,
     changes: o.Set = None,
     as_json: o.Json = False,
@@ -119,10 +123,19 @@ def doctor(
     """Measure every radio and link, time a round, and say what to fix. Transmits."""
     from otamax import files
     from otamax.bench.doctor.examine import examine
+    from otamax.bench.doctor.lone_radio import lone_scenario
     from otamax.bench.run import Local, Remote
     from otamax.cli import console
     from sdr_node.host import DEFAULT_ADDRESS
 
+    if path is None and radio is None:
+        raise InputError("name a scenario, or one radio with --radio URI.")
+    if radio is None and name is not None:
+        raise InputError("--name applies to --radio. Add that, or remove this.")
+    if radio is not None and any(flag is not None for flag in (radios, save, bind, keys)):
+        raise InputError(
+            "--radio examines one radio on this host. Remove --radios, --save, --bind and --keys."
+        )
     where: Local | Remote = Local.from_flags(radios, max_tx_gain_db, allow_band)
     if bind is not None or keys is not None:
         if radios or max_tx_gain_db is not None or allow_band:
@@ -131,7 +144,10 @@ def doctor(
                 "Remove --radios, --max-tx-gain-db and --allow-band, and give each sdr-node its own."
             )
         where = Remote(bind or DEFAULT_ADDRESS, keys, wait)
-    scenario = o.read_scenario(path, changes)
+    if path is not None and radio is None:
+        scenario = o.read_scenario(path, changes)
+    else:
+        scenario = lone_scenario(path, changes or [], str(radio), name)
     for wanted in filter(None, (report, save)):
         files.check_new(wanted)
     with console.progress() as progress:

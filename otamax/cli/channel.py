@@ -44,15 +44,19 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def follow_the_hosts_clock(medium: "Medium", world: "World") -> None:
-    """Let the links follow real time from the first frame on, since a channel knows no rounds."""
+    """Let the links follow real time from the first frame on, since a channel knows no rounds.
+
+    They also follow the robots that say where they are.
+    """
     zero_s: float | None = None
 
     def relink() -> None:
         nonlocal zero_s
         zero_s = time.monotonic() if zero_s is None else zero_s
-        medium.relink(world.at(time.monotonic() - zero_s).links)
+        if world.changes:
+            medium.relink(world.at(time.monotonic() - zero_s).links)
 
-    medium.before_frame = relink
+    medium.before_frame, medium.on_move = relink, world.move_one
 
 
 def _give_up(text: str) -> NoReturn:
@@ -92,7 +96,7 @@ def _serve(arguments: argparse.Namespace) -> None:
         raise InputError("--firmware applies to --virtual-pluto. Add that, or remove this.")
     world = World(scenario)
     medium = medium_of(scenario, world.scene.links, fail=_give_up)
-    if world.changes and arguments.steered is None:
+    if arguments.steered is None:
         follow_the_hosts_clock(medium, world)
     stopping = threading.Event()
     stop_on_signals(stopping, arguments.attached)

@@ -1,7 +1,9 @@
 """The commands that run one node: `otamax node` and `otamax join`."""
 
 from collections.abc import Callable
-from typing import Annotated
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -65,6 +67,10 @@ def join(
     nonce: Annotated[
         str | None, Option(metavar="TEXT", help="The same for all robots, and new for each run.")
     ] = None,
+    quorum: Annotated[
+        str | None, Option(metavar="majority|N", help="Go on without absent robots, down to so many.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FOLDER", help="Keep this robot's record here.")] = None,
     controller: Annotated[
         str | None, Option(metavar="ADDRESS", help="Of `otamax controller --serve`, if there is one.")
     ] = None,
@@ -75,17 +81,20 @@ def join(
 ) -> None:
     """A robot's node. Each line of input is its value in the next question, and gets one line of JSON."""
     from otamax.bench.run import Local
-    from otamax.client import node as team
+    from otamax.client import joining
     from otamax.client.lines import answer_lines
 
     scenario = o.read_scenario(path, changes)
     limits = Local.from_flags(None, max_tx_gain_db, allow_band).limits
+    wanted: Any = int(quorum) if quorum and quorum.isdecimal() else quorum
     with (
-        team.join(
+        joining.join(
             scenario,
             name=name,
             radio=radio,
             nonce=nonce,
+            quorum=wanted,
+            out=out,
             controller=controller,
             keys=keys,
             max_tx_gain_db=limits.max_tx_gain_db,
@@ -93,8 +102,7 @@ def join(
         ) as robot,
         open(0, encoding="utf-8-sig", errors="replace", closefd=False) as lines,
     ):
-        for answer in answer_lines(robot, lines, scenario.elements):
-            print(answer, flush=True)
+        answer_lines(robot, lines, scenario.elements, partial(print, flush=True))
 
 
 COMMANDS: list[Callable[..., None]] = [node, join]

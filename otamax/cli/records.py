@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from otamax.cli import options as o
 from otamax.errors import InputError
@@ -15,7 +16,9 @@ _REPLAYABLE = ("guard", "tolerance", "receiver")
 
 
 def report(
-    folder: o.RunFolder,
+    paths: Annotated[
+        list[Path], Argument(metavar="RUN...", help="The folder that a run wrote, or robots' own records.")
+    ],
     trial: Annotated[
         int | None, Option(min=0, help="The only trial to draw; by default the first, and up to five more.")
     ] = None,
@@ -26,9 +29,16 @@ def report(
     """Draw a run as one HTML page, with each figure as PDF and PNG too."""
     with lasting_imports():
         from otamax.record.reader import read_run
+        from otamax.record.team_logs import are_robot_logs, read_runs
         from otamax.views.report.page import write_report
+        from otamax.views.report.team import write_team_report
 
-    print(write_report(read_run(folder), trial, out))
+    if not are_robot_logs(paths):
+        return print(write_report(read_run(paths[0]), trial, out))
+    if trial is not None:
+        raise InputError("--trial is for a controller's record. A page of robots' records has all questions.")
+    folder = paths[0] if paths[0].is_dir() else paths[0].parent
+    print(write_team_report(read_runs(paths), out or folder / "report"))
 
 
 def replay(
@@ -72,7 +82,7 @@ def replay(
             extra = {"replay_difference": replayed.difference, "departs_at": replayed.departs_at}
             print(json.dumps(json.loads(replayed.result.to_json()) | extra), flush=True)
         else:
-            console.show_result(replayed.result, kind.seeks_the_extreme())
+            console.show_result(replace(replayed.result, question=None), kind.seeks_the_extreme())
             console.show(f"Largest difference from the recorded states: {replayed.difference:.3g}")
     raise Exit(0 if agreed or len(record.trials) > 1 else 1)
 

@@ -22,6 +22,7 @@ class Turnout:
     without: tuple[int, ...] = ()  # as the question says
     late: tuple[int, ...] = ()  # robots that had not asked it in time
     question: int | None = None  # its number, if robots asked it
+    valueless: tuple[int, ...] = ()  # robots that take part, but only relay
 
     @property
     def away(self) -> list[int]:

@@ -56,6 +56,10 @@ class Result:
     judged: list[str] | None = None  # the only nodes whose states count; None for all
     radios: str | None = None
     question: int | None = None  # its number, if robots asked it
+    proved: list[str] | None = None  # the robots that got a proved answer to it; None up to record format 5
+    members: list[str] | None = None  # those that it was asked among in the end; likewise
+    answer: Any = None  # the value that was proved, as the robots' programs got it
+    reason: str | None = None  # why none got one
     without: list[str] = field(default_factory=list)
     lost: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -110,7 +110,7 @@ def medium_of(scenario: Settings, links: Topology, trial: int = 0, fail: Fail = 
 def rules_of(scenario: Settings, trial: int = 0, hops: int = 1) -> Rules:
     """What every node gets: the scenario's rules, and nothing about its channel or its values."""
     derived: dict[str, Any] = {
-        "count": len(scenario.nodes),
+        "count": max(len(scenario.nodes), 2),  # the doctor may examine one radio alone
         "trial": trial,
         "hops": hops,
         "duplex": scenario.radio.duplex,

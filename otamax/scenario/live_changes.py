@@ -13,7 +13,7 @@ from otamax.formats.limits import MAX_METRES
 from otamax.formats.links.reader import NoLinksError
 from otamax.formats.text.reader import Reader
 from otamax.formats.text.tree import Item, from_python
-from otamax.formats.text.words import shorten, suggest_node
+from otamax.formats.text.words import described, shorten, suggest_node
 from otamax.formats.timetable import LinkTimetable
 from otamax.scenario.loading.link_source import with_sources
 from otamax.scenario.loading.topology import read_link_file, read_network
@@ -31,7 +31,7 @@ def checked_positions(names: list[str], given: Any, before: Floats) -> tuple[Int
     nodes = np.array([place[name] for name in by_name], dtype=int)
     positions = before[nodes]
     for row, (name, wanted) in zip(positions, by_name.items(), strict=True):
-        point = _point(name, wanted)
+        point = checked_point(name, wanted)
         row[: len(point)] = point
     return nodes, positions
 
@@ -59,16 +59,16 @@ def _rows_of(frame: Any) -> dict[Any, Any]:
     return dict(zip(frame.index, points, strict=True))
 
 
-def _point(name: str, wanted: Any) -> Floats:
+def checked_point(name: str, wanted: Any) -> Floats:
     """A node's position as two or three finite numbers."""
     try:
         point = np.asarray(wanted)
-    except ValueError:  # its parts differ in length
+    except (ValueError, TypeError):  # its parts differ in length
         point = np.empty(0)
     if point.dtype.kind in "iuf" and point.shape in ((2,), (3,)) and (np.abs(point) <= MAX_METRES).all():
         return point.astype(float)
     raise InputError(
-        f'move: node "{name}" has the position {shorten(repr(wanted))}. Give x, y and perhaps z, as finite '
+        f'move: node "{name}" has the position {described(wanted)}. Give x, y and perhaps z, as finite '
         "numbers of metres."
     )
 

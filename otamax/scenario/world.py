@@ -100,6 +100,12 @@ class World:
         self._standing, self._by_hand = self._standing.copy(), self._by_hand.copy()
         self._standing[nodes], self._by_hand[nodes], self.changes = positions, True, True
 
+    def move_one(self, node: int, position: Floats) -> None:
+        """`move` for one node, to x, y and perhaps z. With no z, it keeps its height."""
+        place = (self._standing if self._by_hand[node] else self.scene.positions)[node].copy()
+        place[: len(position)] = position
+        self.move(np.array([node]), place[None])
+
     def set_network(self, network: TopologySettings, timetable: LinkTimetable | None) -> None:
         self._use(network, timetable)
         self.changes, self._links_stand = True, False

@@ -1,5 +1,5 @@
 from . import settings
-from .question import MAX_NUMBER, Question, digest
+from .question import MAX_NUMBER, PATIENCE_SHARE, Question, digest, majority, shared_keys
 from .settings import (
     MAX_ELEMENTS,
     MAX_NODES,
@@ -21,6 +21,7 @@ __all__ = [
     "MAX_ELEMENTS",
     "MAX_NODES",
     "MAX_NUMBER",
+    "PATIENCE_SHARE",
     "FrameSettings",
     "Limits",
     "Number",
@@ -32,5 +33,7 @@ __all__ = [
     "Value",
     "digest",
     "frame_lengths",
+    "majority",
     "settings",
+    "shared_keys",
 ]

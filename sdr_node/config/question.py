@@ -1,14 +1,18 @@
 """What the robots of a team must agree on, for their values to make one question."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta, Struct
 
-from sdr_node.config.settings import MAX_NODES, Elements, Objective, Objectives
+from sdr_node.config.settings import MAX_NODES, Elements, Objective, Objectives, RadioSettings, Rules
 
 MAX_NUMBER = 2**32 - 1
+
+PATIENCE_SHARE = 0.25
+"""Of a question's timeout. A team with a quorum waits so long for an absent robot, and then leaves it out."""
 
 QuestionNumber = Annotated[int, Meta(ge=0, le=MAX_NUMBER)]
 Places = tuple[Annotated[int, Meta(ge=0, lt=MAX_NODES)], ...]  # of nodes in the scenario
@@ -21,6 +25,24 @@ class Question(Struct, frozen=True, forbid_unknown_fields=True):
     elements: Elements | None
     objective: Objective | Objectives  # one word if all elements have the same
     without: Places
+    gathers: bool = False  # each robot fills only its own share of the elements
+
+
+def majority(count: int) -> int:
+    """The fewest robots that are more than half of a team. Any two such groups share a robot.
+
+    >>> [majority(count) for count in (2, 3, 4, 5)]
+    [2, 2, 3, 3]
+    """
+    return count // 2 + 1
+
+
+def shared_keys(names: Sequence[str], rules: Rules, radio: RadioSettings) -> dict[str, str]:
+    """The keys of a scenario in which a robot must agree with its controller, each with its value as text."""
+    keys = {key: getattr(rules, key) for key in ("range", "resolution", "bits", "winner", "elements")}
+    keys |= {f"radio.{key}": value for key, value in msgspec.structs.asdict(radio).items()}
+    texts = {key: msgspec.json.encode(value).decode() for key, value in keys.items()}
+    return {"nodes": str(digest(names)), "objective": str(digest(rules.objective))} | texts
 
 
 def digest(*things: object) -> int:

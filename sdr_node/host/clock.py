@@ -2,6 +2,15 @@
 
 import threading
 import time
+from typing import Protocol
+
+
+class Clock(Protocol):
+    """The time, and the event that ends a loop."""
+
+    stopping: threading.Event
+
+    def now_s(self) -> float: ...
 
 
 class HostClock:

@@ -113,11 +113,15 @@ class Calibration:
         if (worth_it := np.abs(error) > _WORTH_RETUNING / cfo_sensitivity).any():
             self._retune(np.flatnonzero(worth_it), error[worth_it] / 2)
 
-    def follow_beacons(self, captures: Samples) -> None:
-        """Tune up to any higher beacon. So with no lead, the carriers agree as the values do."""
+    def follow_beacons(self, captures: Samples) -> Bools:
+        """Tune up to any higher beacon. So with no lead, the carriers agree as the values do.
+
+        Returns who has found a beacon on another carrier, higher or lower.
+        """
         seen = beacon.find(captures)
         rows = np.flatnonzero(seen.certain & (seen.offset > -_NEAR))
         self._retune(rows, np.where(seen.offset > _NEAR, seen.offset, seen.offset / 2)[rows])
+        return seen.certain & (np.abs(seen.offset) > _NEAR)
 
     def _retune(self, rows: Ints, offset: Floats) -> Ints:
         """Move these rows' trims by `offset` where the limits allow, and return the rows that moved.

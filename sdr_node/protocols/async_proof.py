@@ -60,6 +60,10 @@ class ProvedAsync(Proving):
         """The slots that were sent by nodes with the same state."""
         return received.acks_under(self._ack_codes, self.acks.slots)
 
+    def _new_acks(self, received: AckLaneDecoding) -> Ints:
+        """The same, in the node's own step."""
+        return self.acks_in(received)
+
     def send(self) -> tuple[NDArray[np.void], Bools]:
         self._excuse_the_absent()
         symbols, sending, self.boosting = self._floods.send(self._steps % self.setup.turns, self._eager)
@@ -74,7 +78,7 @@ class ProvedAsync(Proving):
         if risen.any():
             self._take_the_best()
             self.acks.forget(risen)
-        heard = self.acks_in(received) * acting
+        heard = self._new_acks(received) * acting
         self._take_stock(self.acks.add(heard) | risen, acting)
         self._eager = np.where(acting, self._has_new_acks(heard) | self._helps(heard), self._eager)
         self._hopping.step(received, acting)

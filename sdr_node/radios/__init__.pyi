@@ -1,4 +1,4 @@
-from .base import MARKS, Device, Radio, SelfTest
+from .base import MARKS, USUAL_GAIN_RANGE_DB, Device, Radio, SelfTest
 from .pluto import libiio
 from .pluto.iio_errors import USE_USB
 from .pluto.settings import CALIBRATION_TONES_HZ, STOCK_TUNING_HZ, rx_gain_range_db
@@ -10,6 +10,7 @@ __all__ = [
     "PLUTO_SCHEMES",
     "STOCK_TUNING_HZ",
     "USE_USB",
+    "USUAL_GAIN_RANGE_DB",
     "Device",
     "Radio",
     "SelfTest",

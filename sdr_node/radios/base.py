@@ -33,6 +33,14 @@ class SelfTesting(ABC):
         """
 
 
+class Movable(ABC):
+    """A driver whose radio may be simulated, so that its links can follow a robot."""
+
+    @abstractmethod
+    def move(self, position: tuple[float, ...]) -> None:
+        """Put a simulated radio at x, y and perhaps z, in metres. A real one gets no request."""
+
+
 class Radio(Protocol):
     """What a transceiver needs of a radio, real or simulated.
 
@@ -80,6 +88,9 @@ class Device(Radio, Protocol):
 
     def read_mark(self) -> int | None:
         """The last mark that was left, or None if the radio can keep none."""
+
+    def move(self, position: tuple[float, ...]) -> None:
+        """Tell a simulated radio where it is. A real one gets no request."""
 
     def close(self) -> None:
         """Release the radio. Raises RadioError if it could not be silenced first."""

@@ -10,7 +10,7 @@ import numpy as np
 from baseband.arrays import Samples
 from sdr_node.config.settings import RadioSettings
 from sdr_node.errors import NodeError, RadioError, RefusedError
-from sdr_node.radios.base import SelfTest, SelfTesting
+from sdr_node.radios.base import Movable, SelfTest, SelfTesting
 from sdr_node.radios.driver import Driver
 
 _MOST_OF_FULL_SCALE = 8.0  # leaves room for a filter's overshoot
@@ -126,6 +126,11 @@ class GuardedRadio:
     def read_mark(self) -> int | None:
         with self._doing("read its mark"):
             return self.driver.read_mark()
+
+    def move(self, position: tuple[float, ...]) -> None:
+        if isinstance(self.driver, Movable):
+            with self._doing("move"):
+                self.driver.move(position)
 
     def close(self) -> None:
         try:

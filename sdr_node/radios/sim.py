@@ -10,13 +10,14 @@ from baseband.arrays import Samples
 from sdr_node.config.settings import RadioSettings
 from sdr_node.errors import RadioError, RefusedError
 from sdr_node.host.access import is_local
+from sdr_node.radios.base import Movable
 from sdr_node.radios.driver import Driver
 
 _TIMEOUT_MS = 5000
 _VERB_BYTES = 16
 
 
-class SimRadio(Driver):
+class SimRadio(Driver, Movable):
     """The driver for `sim:` URIs. It needs no marks or reading back, as no other process gets its radio."""
 
     def __init__(self, uri: str, name: str) -> None:
@@ -72,6 +73,9 @@ class SimRadio(Driver):
     def silence(self) -> None:
         if not self._socket.closed:
             self._ask(b"silence")
+
+    def move(self, position: tuple[float, ...]) -> None:
+        self._ask(b"move", " ".join(map(repr, position)).encode())
 
     def describe(self) -> dict[str, Any]:
         return {"settings": self._taken}

@@ -34,18 +34,21 @@ class DwellTimer:
         self._listening_s = least_step_s or FIRST_LISTENING_S  # until one is measured
         self._began_s, self._dwell = 0.0, Dwell(0.0, 0.0)  # of the latest step
         self._next_capture_s = -math.inf  # at the earliest
+        self._has_just_sent = False
 
     def frame_s(self) -> float:
         """How long the next frame stays on the air."""
         return self._listening_s * self._rng.uniform(*FRAME_LISTENINGS)
 
     def begin_step(self, now_s: float) -> Dwell:
-        least_s = self._next_capture_s - now_s
-        self._began_s, self._dwell = now_s, Dwell(max(self.frame_s(), least_s), max(LISTEN_PAUSE_S, least_s))
+        """A node that has just sent listens at once, since an answer may have begun during its frame."""
+        least_s, pause_s = self._next_capture_s - now_s, 0 if self._has_just_sent else LISTEN_PAUSE_S
+        self._began_s, self._dwell = now_s, Dwell(max(self.frame_s(), least_s), max(pause_s, least_s))
         return self._dwell
 
     def end_step(self, was_sending: bool, now_s: float) -> None:
         self._next_capture_s = self._began_s + self._dwell.seconds(was_sending) + self._least_step_s
-        if not was_sending:
+        if not was_sending and not self._has_just_sent:
             took_s = min(now_s - self._began_s, MOST_LISTENING_S)
             self._listening_s += _NEWEST_SHARE * (took_s - self._listening_s)
+        self._has_just_sent = was_sending

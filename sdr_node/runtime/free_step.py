@@ -1,6 +1,6 @@
 """The step of a node that keeps no common rounds, under a controller or with none."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,14 +16,9 @@ def listen_once(transceiver: Transceiver) -> tuple[RoundTelemetry, Samples | Non
     return transceiver.listen(captures.__setitem__), captures.get(0)
 
 
-def take_free_step(
-    transceiver: Transceiver,
-    dwell: Dwell,
-    wait: Callable[[float], None],
-    absent: Sequence[int] = (),
-    listen_only: bool = False,
-) -> tuple[RoundTelemetry, Samples | None]:
-    """Send if the protocol wants to, dwell, and listen. `listen_only` overrules the protocol."""
+def begin_free_step(
+    transceiver: Transceiver, dwell: Dwell, absent: Sequence[int] = (), listen_only: bool = False
+) -> float:
+    """Send if the protocol wants to, unless `listen_only`. Returns the seconds to wait before listening."""
     transceiver.transmit(absent, really_sent=np.array([False]) if listen_only else None)
-    wait(dwell.seconds(bool(transceiver.sending[0])))
-    return listen_once(transceiver)
+    return dwell.seconds(bool(transceiver.sending[0]))

@@ -7,44 +7,44 @@ import logging
 import os
 import random
 import sys
+from functools import partial
 from pathlib import Path
 
-from sdr_node.config.question import digest
 from sdr_node.errors import NodeError, RefusedError
 from sdr_node.host.clock import HostClock
 from sdr_node.host.signals import set_on_signals
-from sdr_node.runtime.autonomous.loop import AutonomousLoop, keeper_of
-from sdr_node.runtime.autonomous.machine import AutonomousNode
-from sdr_node.runtime.autonomous.questions import AnswerQuestions
-from sdr_node.runtime.autonomous.station import Station
+from sdr_node.radios.base import Device
+from sdr_node.runtime.autonomous.loop import open_configured
+from sdr_node.runtime.autonomous.robot import robot_loop
 from sdr_node.runtime.commanded.loop import CommandedLoop
 from sdr_node.runtime.commanded.question_relay import QuestionRelay
 from sdr_node.runtime.node_options import NodeOptions
 from sdr_node.values.program import RobotProgram
-from sdr_node.values.program_messages import Ask, Failed, Leave, Outbox, Ready, RobotConfig, unpack
+from sdr_node.values.program_messages import Failed, Move, Outbox, Ready, Request, RobotConfig, unpack
 
 _LAST_MESSAGE_S = 1.0  # for a program that does not read it
 
 
-def _loop_for(
-    config: RobotConfig, program: RobotProgram, outbox: Outbox, clock: HostClock
-) -> AutonomousLoop | CommandedLoop:
-    folders = (Path(config.folder), Path())
+def _serve(config: RobotConfig, program: RobotProgram, outbox: Outbox, clock: HostClock) -> None:
+    """Open the radio, say so, and run the loop that the team needs. Raises NodeError."""
+
+    def announce(radio: Device) -> None:
+        set_on_signals(clock.stopping)
+        program.start(clock.stopping)
+        outbox.send(Ready(radio.identity))
+
+    if config.controller is None:
+        rng = random.Random()  # not seeded, or robots that were started alike would keep step
+        open_radio = partial(open_configured, config.uri, config.name, config.radio)
+        loop = robot_loop(config, open_radio, program, outbox.send, clock, rng)
+        announce(loop.open_radio())
+        return loop.run(clock.wait)
+    folders, keys = (Path(config.folder), Path()), None if config.keys is None else Path(config.keys)
     options = NodeOptions(config.name, program, config.limits, (config.rules.protocol,), folders)
-    if config.controller is not None:
-        keys = None if config.keys is None else Path(config.keys)
-        relay = QuestionRelay(config, program, outbox.send)
-        return CommandedLoop(options, config.uri, config.controller, clock, keys, stay=True, relay=relay)
-    rng = random.Random()  # not seeded, or robots that were started alike would keep step
-    return AutonomousLoop(
-        AutonomousNode(AnswerQuestions(config, rng), rng),
-        Station(options, config.radio, config.index, clock.wait, digest(config.nonce, config.names)),
-        keeper_of(config.uri, config.name, config.radio),
-        program,
-        outbox.send,
-        clock,
-        reopens_radio=True,
-    )
+    relay = QuestionRelay(config, program, outbox.send)
+    commanded = CommandedLoop(options, config.uri, config.controller, clock, keys, stay=True, relay=relay)
+    announce(commanded.open_radio())
+    commanded.run()
 
 
 def main() -> None:
@@ -53,14 +53,9 @@ def main() -> None:
     if (config := next(unpack(pipe, RobotConfig), None)) is None:
         return
     logging.basicConfig(format=f"otamax node {config.name.replace('%', '%%')}: %(message)s")
-    program, clock = RobotProgram(config.program, unpack(pipe, Ask | Leave)), HostClock()
+    program, clock = RobotProgram(config.program, unpack(pipe, Request | Move)), HostClock()
     try:
-        loop = _loop_for(config, program, outbox, clock)
-        loop.open_radio()
-        set_on_signals(clock.stopping)
-        program.start(clock.stopping)
-        outbox.send(Ready())
-        loop.run()
+        _serve(config, program, outbox, clock)
     except NodeError as error:
         outbox.send(Failed(str(error), refused=isinstance(error, RefusedError)))
         sys.exit(2 if isinstance(error, RefusedError) else 3)

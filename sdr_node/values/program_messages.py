@@ -1,6 +1,7 @@
 """What a robot's program and its node's process tell each other, through two pipes."""
 
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any
@@ -8,7 +9,7 @@ from typing import IO, Any
 import msgspec
 from msgspec import Struct
 
-from sdr_node.config.question import Question
+from sdr_node.config.question import Question, majority
 from sdr_node.config.settings import RadioSettings, Rules
 from sdr_node.config.transmit_limits import Limits
 
@@ -29,10 +30,16 @@ class RobotConfig(Struct, frozen=True):
     keys: str | None
     folder: str  # of the scenario, where a protocol of the user's own may lie
     program: int  # its process's id
+    quorum: int | None = None  # the team leaves out absent robots by itself, down to so many members
 
     @property
     def name(self) -> str:
         return self.names[self.index]
+
+    @property
+    def least_members(self) -> int:
+        """The fewest robots that can prove an answer."""
+        return self.quorum or majority(len(self.names))
 
     def others(self, question: Question) -> list[int]:
         """The places of the other robots that a question does not leave out."""
@@ -45,7 +52,7 @@ class Ask(Struct, frozen=True, tag=True):
     """The program puts its values into a question, and waits for the answer."""
 
     question: Question
-    values: tuple[float, ...]  # also for a single one
+    values: tuple[float | None, ...]  # also for a single one. None where the robot has none
     timeout_s: float
     deadline_s: float  # by `time.monotonic`, which is the same in all processes of a host
 
@@ -55,12 +62,40 @@ class Ask(Struct, frozen=True, tag=True):
         return now_s <= self.deadline_s and not is_answered
 
 
+class Cancel(Struct, frozen=True, tag=True):
+    """The program no longer waits for its last question."""
+
+
+class Move(Struct, frozen=True, tag=True):
+    """The robot is now here. Only a simulated radio is told."""
+
+    position: tuple[float, ...]  # x, y and perhaps z, in metres
+
+
 class Leave(Struct, frozen=True, tag=True):
     """The program is done. Its node repeats its last proof while the neighbours need it, and ends."""
 
 
+Request = Ask | Cancel | Leave
+"""What a program wants of its node. Each replaces the last."""
+
+
 class Ready(Struct, frozen=True, tag=True):
     """The radio is open, and silent."""
+
+    radio: dict[str, str]  # its identity
+
+
+class TransmitterOn(Struct, frozen=True, tag=True):
+    """The node has begun to take steps, in any of which it may send."""
+
+    at_s: float
+
+
+class TransmitterOff(Struct, frozen=True, tag=True):
+    """The node has powered its transmitter down, or has lost its radio."""
+
+    at_s: float
 
 
 class Failed(Struct, frozen=True, tag=True):
@@ -75,12 +110,18 @@ class QuestionProgress(Struct, frozen=True, tag=True):
 
     number: int
     latest: int  # the highest number that it knows any robot to have asked
-    missing: list[int]
-    values: list[float] = []  # of the first elements, or none yet
-    winners: list[int] = []  # likewise
+    missing: list[int]  # the places of those that it waits for, and has not heard at all
+    reason: str | None = None  # why it is not proved, should it end now
+    values: list[float | None] = []  # none yet, or one for each element. None where no robot has one
+    winners: list[int | None] = []  # likewise
+    members: list[int] = []  # the places of those that are known to hold these values
+    steps: int = 0
     proved: bool = False
     is_final: bool = False
-    reason: str | None = None  # why it is not proved, if there is more to say than who is missing
+    is_unheard: bool = False  # the others had left the question behind, before any of them was met in it
+
+
+Report = Ready | Failed | QuestionProgress | TransmitterOn | TransmitterOff
 
 
 def _pack(message: Struct) -> bytes:
@@ -95,40 +136,39 @@ def unpack(pipe: IO[bytes], kind: Any) -> Iterator[Any]:
 
 
 class Outbox:
-    """The sending end of a pipe, in which a new message replaces one that waits.
+    """The sending end of a pipe. It writes on a thread, so that a frozen reader holds nobody up.
 
-    It writes on a thread, so that a frozen reader holds nobody up. The `first` is never replaced.
+    A message replaces the last one that waits, if that is of the same kind.
     """
 
-    def __init__(self, pipe: IO[bytes], first: Struct | None = None) -> None:
-        self._pipe, self._first = pipe, first
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe = pipe
         self._changed = threading.Condition()
-        self._waiting: Struct | None = None
+        self._waiting: deque[Struct] = deque()
         self._is_closed = False
         self._thread = threading.Thread(target=self._write, daemon=True)
         self._thread.start()
 
     def send(self, message: Struct) -> None:
         with self._changed:
-            self._waiting = message
+            if self._waiting and type(self._waiting[-1]) is type(message):
+                self._waiting.pop()
+            self._waiting.append(message)
             self._changed.notify()
 
     def _take(self) -> Struct | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._waiting is not None or self._is_closed)
-            message, self._waiting = self._waiting, None
-        return message
+            self._changed.wait_for(lambda: self._waiting or self._is_closed)
+            return self._waiting.popleft() if self._waiting else None
 
     def _write(self) -> None:
         with suppress(OSError), self._pipe:  # the reader has ended
-            message = self._first or self._take()
-            while message is not None:
+            while (message := self._take()) is not None:
                 self._pipe.write(_pack(message))
                 self._pipe.flush()
-                message = self._take()
 
     def close(self, within_s: float) -> None:
-        """Close the pipe after the message that waits."""
+        """Close the pipe after the messages that wait."""
         with self._changed:
             self._is_closed = True
             self._changed.notify()

@@ -5,14 +5,16 @@ from collections.abc import Callable
 
 from sdr_node.config.settings import Rules, Value
 from sdr_node.errors import OutOfRangeError, RefusedError, any_outside, wrong_length
-from sdr_node.values.program_messages import Ask, Leave
+from sdr_node.values.program_messages import Move, Request
 
 
 class ValueSource:
     """Where a node's values come from. This base has none of its own, and takes those of the scenario."""
 
-    request: Ask | Leave | None = None
+    request: Request | None = None
     """The latest of a robot's program. Other sources make none."""
+    move: Move | None = None
+    """Likewise."""
 
     def check(self, rules: Rules) -> None:
         """Raise RefusedError before anyone transmits, if no value of this source can fit these rules."""

@@ -32,6 +32,9 @@ SECOND_TONES: list[Place] = [(DAC, "OUTPUT", f"altvoltage{number}") for number i
 # Only with a timing engine. The second output gates the captures, and the third the frames.
 GATES: list[Place] = [(ENGINE, "OUTPUT", f"channel{number}") for number in range(3)]
 
+POSITION = "otamax_position"
+"""The one attribute that no real Pluto has. A robot writes there where it is, so that its links follow."""
+
 UNREADABLE = {
     "dcxo_tune_coarse": Linux.ENODEV,
     "dcxo_tune_fine": Linux.ENODEV,
@@ -77,6 +80,7 @@ def _transceiver(mode: Mode) -> dict[Place, dict[str, str]]:
     }
     outputs = both | {"rf_bandwidth_available": "[200000 1 40000000]", "rf_port_select_available": "A B"}
     debug = {"loopback": "0", "bist_prbs": "0", "bist_tone": "0", "direct_reg_access": "0x0"}
+    debug[POSITION] = ""
     if firmware.calibrates_powered_down:
         debug["adi,tx-lo-powerdown-managed-enable"] = "1"
     # The oldest driver gives the attenuation, in thousandths of a dB.

@@ -15,6 +15,7 @@ from channel_sim.servers.pluto import waveforms
 from channel_sim.servers.pluto.attributes import Attributes
 from channel_sim.servers.pluto.context import (
     GATES,
+    POSITION,
     RX,
     RX_LO,
     SECOND_TONES,
@@ -30,6 +31,7 @@ from channel_sim.servers.pluto.faults import Faults
 from channel_sim.servers.pluto.firmware import ADC, DAC, ENGINE, PHY, STOCK, Firmware, Mode
 from channel_sim.servers.pluto.registers import KERNEL_BUFFERS, OVERFLOW, UNDERFLOW, Registers
 from channel_sim.servers.pluto.timing_engine import TimingEngine
+from channel_sim.servers.position import parse_position
 
 _MAX_AIR_SAMPLES = 1 << 26  # radios × samples in one frame
 _AGC_TARGET = 10 ** (-12 / 20)
@@ -148,6 +150,8 @@ class VirtualPluto:
         if name == "direct_reg_access" and place in ((ADC, "DEBUG"), (DAC, "DEBUG")):
             self.registers[place[0]].write(text)
             return
+        if (place, name) == ((PHY, "DEBUG"), POSITION):
+            return self._move(text)
         settings = self.attributes
         settings.write(place, name, text)
         if place == (ENGINE,) and name == "enable":
@@ -164,6 +168,12 @@ class VirtualPluto:
         if place in TONES or place[0] == ENGINE or name == "sampling_frequency":
             self.load()
         self._note_stream()
+
+    def _move(self, text: str) -> None:
+        try:
+            self._medium.on_move(self._node, parse_position(text))
+        except ValueError:
+            raise refusal(Linux.EINVAL) from None
 
     def _note(self, kind: str, gain_db: float) -> None:
         emission = Emission(kind, self.attributes.number(TX_LO, "frequency"), gain_db)

@@ -286,6 +286,8 @@ class Diagnosis:
 
     def summary(self) -> str:
         note = " Use --json for the link matrix." if len(self.link_snr_db) > _MOST_MATRIX_NODES else ""
+        if len(self.scenario.nodes) == 1:
+            return "One radio alone shows nothing of its links, its crystal or its antennas."
         if not self.strongly_connected:
             return "The network is not strongly connected." + note
         return (

@@ -317,6 +317,12 @@ class Calibrator:
         snr_db = np.where(power > 0, decibels(power) - self.found["noise_dbfs"][:, None], np.nan)
         return Survey(snr_db, np.std(decibels(np.maximum(looks, power / 100)), axis=0))
 
+    def who_hears(self, sender: int) -> Bools:
+        """Who hears this node's beacon over a link that counts, in one frame."""
+        power = self._frame(Cue("survey", sender), SurveyTelemetry).power
+        is_usable = decibels(power) - self.found.get("noise_dbfs", -np.inf) >= USABLE_SNR_DB
+        return (power > 0) & is_usable & (np.arange(len(power)) != sender)
+
     def realign(self, trial: int, round_: int) -> float:
         """Align the carriers again. Returns how far they had drifted apart, in Hz."""
         idled, self._is_stale, self._lately = self._has_idled, False, _Times()

@@ -10,7 +10,7 @@ from msgspec import structs
 
 from baseband.arrays import Floats
 from otamax.errors import InputError
-from otamax.formats.text.words import shorten, suggest_node
+from otamax.formats.text.words import described, shorten, suggest_node
 from otamax.scenario.derive import as_array, check_protocol
 from otamax.scenario.loader import Scenario
 from otamax.words import list_some
@@ -42,15 +42,17 @@ def checked_objective(objective: Any) -> str | tuple[str, ...] | None:
     for element, word in enumerate(words if objective is not None else ()):
         if not isinstance(word, str) or word not in ("max", "min"):
             what = f"element {element} of `objective`" if _is_listed(objective) else "`objective`"
-            raise InputError(f'{what} is {shorten(repr(word))}. Choose "max" or "min".')
-    return tuple(map(str, words)) if _is_listed(objective) else objective
+            raise InputError(f'{what} is {described(word)}. Choose "max" or "min".')
+    if objective is None:
+        return None
+    return tuple(map(str, words)) if _is_listed(objective) else str(objective)  # and not numpy's string
 
 
 def checked_without(scenario: Scenario, without: Any) -> tuple[int, ...]:
     """The places of the nodes that a question leaves out, from one name or several."""
     names = [without] if isinstance(without, str) else () if without is None else without
-    if not isinstance(names, Iterable):
-        raise InputError(f'`without` is {shorten(repr(without))}. Give a list of names, as in ["c"].')
+    if not isinstance(names, Iterable) or getattr(names, "ndim", 1) == 0:
+        raise InputError(f'`without` is {described(without)}. Give a list of names, as in ["c"].')
     left_out = _by_name(dict.fromkeys(map(str, names)), scenario.names)
     return tuple(node for node, name in enumerate(scenario.names) if name in left_out) if left_out else ()
 
@@ -100,9 +102,10 @@ def checked_value(scenario: Scenario, name: str, value: Any) -> Value:
 def _number(scenario: Scenario, name: str, value: object, where: str = "") -> float:
     low, high = scenario.range
     if not isinstance(value, Real) or isinstance(value, bool) or value != value:
-        raise InputError(f'node "{name}" has {shorten(repr(value))}{where}, which is not a number.')
+        raise InputError(f'node "{name}" has {described(value)}{where}, which is not a number.')
     if value < low or not value <= high:
-        raise InputError(f'node "{name}" {outside_range(value, scenario.range, where)}')
+        shown = described(value) if isinstance(value, int) else value
+        raise InputError(f'node "{name}" {outside_range(shown, scenario.range, where)}')
     return float(value)
 
 
@@ -120,6 +123,6 @@ def _by_name(values: Any, names: list[str]) -> dict[str, object]:
         listed = []
     if len(listed) != len(names):
         raise InputError(
-            f"a question needs {len(names)} values, by name or as a list, and not {shorten(repr(values))}."
+            f"a question needs {len(names)} values, by name or as a list, and not {described(values)}."
         )
     return dict(zip(names, listed, strict=True))

@@ -388,10 +388,13 @@ class Trial:
             trace=self._trace if session.trace else None,
             **verdict,
         )
-        for listener in session.listeners:
+        self._publish(result)
+
+    def _publish(self, result: Result) -> None:
+        for listener in self._session.listeners:
             listener.finished(result)
         self._result = result
-        session.rest(complete=bench_error is None)
+        self._session.rest(complete=result.bench_error is None)
 
 
 def run_to_the_end(trial: Trial, until_agreed: bool = False, linger: int | None = None) -> Result:

@@ -27,6 +27,14 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
     return f'Did you mean "{lowered[close[0]]}"?' if close else None
 
 
+def described(given: object) -> str:
+    """Whatever a program has passed, as an error shows it."""
+    try:
+        return shorten(repr(given))
+    except ValueError:  # Python prints no whole number of thousands of digits
+        return "a very long number"
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A hint for an unknown word: the choice that is spelt like it, or else the list of them."""
     known = list(choices)

@@ -28,7 +28,7 @@ function offer(id, texts) {
 
 function showOutcome({ outcome, figures, partition, nodes }) {
   say("verdict", outcome?.verdict ?? "");
-  byId("verdict").className = outcome?.status === "agreed" ? "good" : "bad";
+  byId("verdict").className = outcome?.is_good ? "good" : "bad";
   byId("findings").replaceChildren(...(outcome?.findings ?? []).map((text) => element("p", text)));
   byId("figures").replaceChildren(
     ...figures.map(([heading, text]) => holding("div", element("dt", heading), element("dd", text))),
@@ -58,8 +58,8 @@ function showNodes({ nodes }) {
 }
 
 function addTrials({ trials, tally }) {
-  for (const { label, status, verdict, findings, warnings } of trials) {
-    const row = holding("li", element("span", `${label}: ${verdict}`, status === "agreed" ? "" : "bad"));
+  for (const { label, is_good, verdict, findings, warnings } of trials) {
+    const row = holding("li", element("span", `${label}: ${verdict}`, is_good ? "" : "bad"));
     row.append(...[...findings, ...warnings].map((text) => element("div", text, "quiet")));
     byId("trials").prepend(row);
   }

@@ -84,9 +84,9 @@ class LiveView(RunListener):
         self.status("running")
 
     def finished(self, result: Result) -> None:
-        self._outcomes.append(TrialOutcome.of(result, self._is_extreme))
+        self._outcomes.append(outcome := TrialOutcome.of(result, self._is_extreme))
         trial = self._now.trial if self._now.trial and self._now.trial.start.trial == result.trial else None
-        self._now = replace(self._now, status=result.status, trial=trial, result=result)
+        self._now = replace(self._now, status=outcome.status, trial=trial, result=result)
 
     def end(self, ending: str) -> None:
         """Note that the run has ended, and in a sentence why. Only the first call counts."""
@@ -169,7 +169,7 @@ class LiveView(RunListener):
 
 
 def _as_json(outcome: TrialOutcome) -> dict[str, Any]:
-    return {key: getattr(outcome, key) for key in ("status", "verdict", "findings", "warnings")}
+    return {key: getattr(outcome, key) for key in ("is_good", "verdict", "findings", "warnings")}
 
 
 def _headline(now: _Now) -> str:

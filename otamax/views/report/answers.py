@@ -61,13 +61,14 @@ def answers_figure(trials: list[StoredTrial]) -> Figure:
         axes.vlines(places, low, high, color=COLOURS[element])
         name = "the nodes' answer" if elements == 1 else f"element {element}"
         keys += axes.plot(places, median, "o", color=COLOURS[element], markersize=4, label=name)
-    if short := [at for at, result in zip(places, results, strict=True) if result.status != "agreed"]:
+    if short := [at for at, trial in zip(places, trials, strict=True) if not trial.outcome.is_good]:
         style: dict[str, Any] = {
             "color": "#a63d00",
             "clip_on": False,
             "transform": axes.get_xaxis_transform(),
         }
-        keys += axes.plot(short, [1] * len(short), "x", label="did not agree, or failed", **style)
+        meaning = "not proved by all" if label == "question" else "did not agree, or failed"
+        keys += axes.plot(short, [1] * len(short), "x", label=meaning, **style)
     axes.set(xlabel=label, ylabel="answer, in the values' units")
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=label in ("question", "trial")))

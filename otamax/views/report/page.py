@@ -44,7 +44,7 @@ def write_report(record: StoredRun, trial: int | None = None, out: Path | None =
     number = next(iter(trials), 0) if trial is None else trial
     folder = out or record.path / ("report" if number == 0 else f"report-{number}")
     others = [other for other in trials if other != number and trial is None]
-    others = sorted(others, key=lambda other: trials[other].outcome.status == "agreed")[:MOST_FURTHER_PAGES]
+    others = sorted(others, key=lambda other: trials[other].outcome.is_good)[:MOST_FURTHER_PAGES]
     pages = {number: PAGE} | {other: f"trial-{other}/{PAGE}" for other in others}
     for other in others:
         links = {linked: f"../{page}" for linked, page in pages.items()}
@@ -54,7 +54,7 @@ def write_report(record: StoredRun, trial: int | None = None, out: Path | None =
     return folder / PAGE
 
 
-def _embedded(drawing: Drawing, folder: Path) -> dict[str, str]:
+def embedded(drawing: Drawing, folder: Path) -> dict[str, str]:
     """Save a figure's files, and return what the page needs to embed it."""
     save(drawing.figure, folder / drawing.stem)
     pictures = {"png": (folder / f"{drawing.stem}.png").read_bytes(), "narrow": narrow_png(drawing.figure)}
@@ -62,11 +62,16 @@ def _embedded(drawing: Drawing, folder: Path) -> dict[str, str]:
     return texts | {key: base64.b64encode(data).decode() for key, data in pictures.items()}
 
 
+def render(template: str, **parts: Any) -> str:
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("otamax.views.report", "."), autoescape=True)
+    return environment.get_template(template).render(**parts)
+
+
 def _overview(trials: dict[int, StoredTrial], folder: Path) -> dict[str, str] | None:
     """The embedded figure of all trials' answers, if at least two have ended."""
     if len(ended := [trial for trial in trials.values() if trial.result]) < 2:
         return None
-    return _embedded(Drawing("answers", "Answers", answers.CAPTION, answers.answers_figure(ended)), folder)
+    return embedded(Drawing("answers", "Answers", answers.CAPTION, answers.answers_figure(ended)), folder)
 
 
 def _of_its_rounds(trial: StoredTrial, with_twin: bool) -> dict[str, Any]:
@@ -92,13 +97,13 @@ def _write_page(
     with files.writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with styled(record.names):
-        figures = [_embedded(drawing, folder) for drawing in drawings_of(trial, trials)]
+        figures = [embedded(drawing, folder) for drawing in drawings_of(trial, trials)]
         overview = _overview(trials, folder) if is_main else None
     pairs = zip(labels_for(record.names), record.names, strict=True)
     if key := [f"{label}: {name}" for label, name in pairs if label != name]:
         files.replace(folder / "key.txt", "".join(line + "\n" for line in key))
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("otamax.views.report", "."), autoescape=True)
-    page = environment.get_template("page.html").render(
+    page = render(
+        "page.html",
         record=record,
         protocol=trial.scenario.protocol,
         scenario_text=(record.path / layout.SCENARIO).read_text(encoding="utf-8")[:200_000],

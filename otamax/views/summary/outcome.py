@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from otamax.engine.result import Result
 from otamax.views.summary.numbers import digits_for, shown
@@ -10,6 +11,7 @@ from otamax.words import goal_word, list_some
 
 MOST_ELEMENTS = 8  # of a vector, that get a line or a curve each
 UNFINISHED = "unfinished"  # the status of a trial with no result
+PROVED, PARTLY_PROVED, UNPROVED = "proved", "proved by some", "unproved"  # those of a question
 _VERDICT_DIGITS = 12
 
 
@@ -28,15 +30,57 @@ class TrialOutcome:
     def of(cls, result: Result, is_extreme: bool) -> "TrialOutcome":
         """The words for a result. `is_extreme` says that the protocol seeks the maximum or minimum."""
         label = label_of(result.trial, result.question)
-        if result.question is not None and result.lost:
-            label += f", unproved for want of {list_some([loss['node'] for loss in result.lost])}"
-        verdict = f"{result.status}: {_reason(result, is_extreme)}"
-        return cls(result.trial, label, result.status, verdict, _findings(result), result.warnings)
+        status, verdict = (
+            _of_a_trial(result, is_extreme) if result.question is None else _of_a_question(result)
+        )
+        return cls(result.trial, label, status, verdict, _findings(result), result.warnings)
+
+    @property
+    def is_good(self) -> bool:
+        return self.status in ("agreed", PROVED)
 
     @classmethod
     def unfinished(cls, trial: int, question: int | None) -> "TrialOutcome":
         verdict = f"{UNFINISHED}: the run stopped before this trial ended. Every completed round is shown."
         return cls(trial, label_of(trial, question), UNFINISHED, verdict, [], [])
+
+
+def question_verdict(
+    proved: list[str], unproved: list[str], members: list[str], value: str, reason: str | None
+) -> tuple[str, str]:
+    """A question's status and its sentence, from which robots got a `proved` answer and which not."""
+    if not proved:
+        return UNPROVED, f"{UNPROVED}: {reason}"
+    among = f"{value}, among {list_some(members, len(members))}"
+    if lacking := [name for name in unproved if name in members]:
+        return PARTLY_PROVED, f"{PARTLY_PROVED}: {among}. The proof did not reach {list_some(lacking)}."
+    return PROVED, f"{PROVED}: {among}"
+
+
+def _of_a_trial(result: Result, is_extreme: bool) -> tuple[str, str]:
+    return result.status, f"{result.status}: {_reason(result, is_extreme)}"
+
+
+def shown_answer(value: Any) -> str:
+    """A question's value: a number, a list, those by robot, or None.
+
+    >>> shown_answer({"a": [1.5, 2.0], "b": [0.0, 3.0]})
+    'a: [1.5, 2]; b: [0, 3]'
+    """
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {shown_answer(own)}" for name, own in value.items()) or "no value"
+    return "no value" if value is None else shown(value, _VERDICT_DIGITS)
+
+
+def _of_a_question(result: Result) -> tuple[str, str]:
+    proved, answer, reason = result.proved, result.answer, result.reason
+    if proved is None:  # up to record format 5, a proof needed all that were not left out
+        proved = [] if result.lost or result.bench_error else result.accepted or []
+        answer = result.final[proved[0]] if proved else None
+        lost = list_some([loss["node"] for loss in result.lost])
+        reason = f"It lacked {lost}." if lost else "No node completed a proof."
+    unproved = [name for name in result.final if name not in proved]
+    return question_verdict(proved, unproved, list(result.final), shown_answer(answer), reason)
 
 
 def label_of(trial: int, question: int | None) -> str:

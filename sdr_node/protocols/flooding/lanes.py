@@ -47,6 +47,12 @@ class LaneFloods:
         """A hash of each node's `best`. Two vectors that differ have the same with a chance of 2⁻⁶⁴."""
         return hash64(self._key, np.arange(self._elements), self.best).sum(axis=1)
 
+    def raise_first(self, words: Ints) -> None:
+        """Take these words for the first element, where they are higher. Call it only on news."""
+        best = self._all.best.copy()
+        best[:, 0] = np.maximum(best[:, 0], words)
+        self._all.best = best
+
     def _places(self, turns: Ints) -> Ints:
         """Where the lanes lie in the flattened arrays, from the turn of each node or of each lane."""
         firsts = np.arange(self._nodes)[:, None] * self._turn_count + turns.reshape(self._nodes, -1)

@@ -1,6 +1,7 @@
 """The ACKs that each node has gathered from those who hold the same state as itself."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -60,10 +61,25 @@ class Acks:
         self._expected = self._acks_of_all(np.setdiff1d(np.arange(self._count), absent))
         self.forget(np.ones_like(self.proved))
 
-    def lacking(self, node: int) -> list[int]:
-        """The places of those whose ACKs this node of the batch still waits for."""
-        unheard = self._expected & ~self._heard[node] * ~self.proved[node]
-        return np.flatnonzero((self._ack_of_each(np.arange(self._count)) & unheard).any(axis=1)).tolist()
+    def confirming(self, node: int) -> list[int]:
+        """The places of those whose ACKs this node of the batch has, with its own."""
+        heard = self._expected if self.proved[node] else self._heard[node]
+        return self._places_in(heard)
+
+    def _places_in(self, acks: Ints) -> list[int]:
+        return np.flatnonzero((self._ack_of_all & acks).any(axis=1)).tolist()
+
+    @cached_property
+    def _ack_of_all(self) -> Ints:
+        return self._ack_of_each(np.arange(self._count))
+
+    def vouches_for_self(self, word: Ints) -> Bools:
+        """Whether a word of the first block has each node's own ACK, or a proof that needed it."""
+        return word & (self._self_acks[:, 0] | ALL_ACKS) > 0
+
+    def has_sent(self) -> Bools:
+        """Who has sent ACKs since its state last rose."""
+        return np.asarray(self._last_sent.any(axis=1))
 
     def _is_full(self, block: int) -> Bools:
         return self._heard[:, block] & self._expected[block] == self._expected[block]

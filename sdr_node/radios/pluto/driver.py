@@ -12,7 +12,7 @@ import numpy as np
 from baseband.arrays import Samples
 from sdr_node.config.settings import LEAST_TX_GAIN_DB, RadioSettings
 from sdr_node.errors import BlockedError, NodeError, RadioError, RefusedError
-from sdr_node.radios.base import USUAL_GAIN_RANGE_DB, SelfTest, SelfTesting
+from sdr_node.radios.base import USUAL_GAIN_RANGE_DB, Movable, SelfTest, SelfTesting
 from sdr_node.radios.driver import Driver
 from sdr_node.radios.pluto.connection import PlutoConnection
 from sdr_node.radios.pluto.iio_errors import (
@@ -26,7 +26,16 @@ from sdr_node.radios.pluto.iio_errors import (
     unless_unsupported,
 )
 from sdr_node.radios.pluto.self_test import loop_back
-from sdr_node.radios.pluto.settings import MARK, REGISTER, RX_GAIN, SCRATCH, SETTINGS, TX_GAINS, SettingValue
+from sdr_node.radios.pluto.settings import (
+    MARK,
+    POSITION,
+    REGISTER,
+    RX_GAIN,
+    SCRATCH,
+    SETTINGS,
+    TX_GAINS,
+    SettingValue,
+)
 from sdr_node.radios.pluto.setup import PlutoSetup
 from sdr_node.radios.pluto.timing_engine import CLOSED_GATE, engine_is_on, engine_was_set, has_engine
 
@@ -41,7 +50,7 @@ _MARK_STEP = 100  # thousandths of a degree; the radio keeps a phase to 5.5
 _TIMEOUTS_OF_A_CLOSED_GATE = 3  # captures in a row, which outlast any freeze that users report
 
 
-class Pluto(Driver, SelfTesting):
+class Pluto(Driver, SelfTesting, Movable):
     """The driver for `ip:`, `usb:` and `serial:` URIs. docs/internals/pluto.md explains each request."""
 
     def __init__(self, uri: str, name: str) -> None:
@@ -338,6 +347,14 @@ class Pluto(Driver, SelfTesting):
             return None
 
         return self._attempt("read its mark", act)
+
+    def move(self, position: tuple[float, ...]) -> None:
+        def act() -> None:
+            if self._radio.has(POSITION):
+                self._radio.write(POSITION, " ".join(map(repr, position)), "its position")
+
+        if self.identity["kind"] == "virtual-pluto":
+            self._attempt("move", act)
 
     def describe(self) -> dict[str, Any]:
         def act() -> dict[str, Any]:

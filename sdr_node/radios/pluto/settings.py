@@ -8,6 +8,7 @@ TONES = [f"tone_{number}_scale" for number in range(8)]  # the last four only in
 TX_GAINS = ["tx_hardwaregain_chan0", "tx_hardwaregain_chan1"]  # likewise the second
 RX_GAIN = "rx_hardwaregain_chan0"
 MARK: Attribute = (DAC, "out altvoltage0", "phase")  # of a tone that is off, so it has no effect
+POSITION: Attribute = (PHY, "debug", "otamax_position")  # only a virtual Pluto lists it
 REGISTER: Attribute = (ADC, "debug", "direct_reg_access")
 SCRATCH = 0x80000008  # a register of the receiving core that has no effect either, for firmware with no tones
 CALIBRATION_TONES_HZ = 2e6  # from the carrier; the furthest is a fresh radio's, at 1.92 MHz

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from baseband.arrays import Ints, Samples
-from baseband.multitone import tones
+from baseband.arrays import Ints, Samples, hash64
+from baseband.multitone import slots, tones
 from baseband.multitone.value_code import NO_WORD, ValueCode
 from baseband.multitone.value_frame import ValueFrame
 from sdr_node.config.question import MAX_NUMBER
@@ -13,6 +13,7 @@ from sdr_node.modems.values import PATTERNS
 from sdr_node.protocols.async_proof import MOST_NODES, ProvedAsync
 from sdr_node.protocols.in_turn import Runner
 from sdr_node.protocols.proof.acks import ALL_ACKS
+from sdr_node.runtime.autonomous.events import AtQuestion, LeftOut, NameClash, Notice
 
 
 class ProofFrame:
@@ -36,20 +37,42 @@ class ProofFrame:
         return bool(heard[0] & ~ALL_ACKS)
 
 
-class QuestionNumberCode:
-    """The value frames that say which question their sender is at: word = 50 · number + place."""
+class NoticeCode:
+    """The value frames of a `Notice`: word = 50 · number + place.
 
-    def __init__(self, salt: int, index: int) -> None:
-        code = ValueCode(((MAX_NUMBER + 1) * MOST_NODES).bit_length(), salt, patterns=PATTERNS)
-        self._frame, self._index = ValueFrame(code, tones.SAMPLES), index
+    A `NameClash` has the number after that of the last question.
+    """
 
-    def frame(self, number: int, keys: Ints) -> Samples:
-        """The frame for a question's number, in a pattern that the random `keys` choose."""
-        word = np.array([MOST_NODES * number + self._index])
+    def __init__(self, salt: int) -> None:
+        code = ValueCode(((MAX_NUMBER + 2) * MOST_NODES).bit_length(), salt, patterns=PATTERNS)
+        self._frame = ValueFrame(code, tones.SAMPLES)
+
+    def frame(self, notice: Notice, keys: Ints) -> Samples:
+        """The frame of a notice, in a pattern that the random `keys` choose."""
+        number = notice.number if isinstance(notice, AtQuestion) else MAX_NUMBER + 1
+        word = np.array([MOST_NODES * number + notice.place])
         active = self._frame.code.tones(word, np.zeros(1, dtype=int), np.array([False]))
         return self._frame.build(active, keys % PATTERNS, keys)
 
-    def find(self, capture: Samples) -> tuple[int, int] | None:
-        """A question's number, and the place of the neighbour that is at it."""
+    def find(self, capture: Samples) -> Notice | None:
         found, _ = self._frame.receive(capture[None, : tones.SAMPLES], patterns=np.zeros(1, dtype=int))
-        return None if (word := int(found.other[0])) == NO_WORD else divmod(word, MOST_NODES)
+        if (word := int(found.other[0])) == NO_WORD:
+            return None
+        number, place = divmod(word, MOST_NODES)
+        return AtQuestion(number, place) if number <= MAX_NUMBER else NameClash(place)
+
+
+class LeftOutCode:
+    """The slot frames of `LeftOut`, with a slot for each of `count` robots. The air unites several sets."""
+
+    def __init__(self, salt: int, count: int) -> None:
+        self._salt, self._count = salt, count
+
+    def frame(self, left_out: LeftOut, keys: Ints) -> Samples:
+        word = np.array([sum(1 << place for place in left_out.places)])
+        return slots.build(word, hash64(self._salt, left_out.number), self._count, keys, tones.SAMPLES)
+
+    def find(self, capture: Samples, number: int) -> frozenset[int]:
+        """The places that any neighbour leaves out of this question."""
+        (word,) = slots.detect(capture[None, : tones.SAMPLES], hash64(self._salt, number), self._count).word
+        return frozenset(place for place in range(self._count) if int(word) >> place & 1)

@@ -5,7 +5,7 @@ from typing import Any
 
 from sdr_node.config.settings import Rules, Value
 from sdr_node.runtime.dwell_time import Dwell
-from sdr_node.values.program_messages import Ask, Leave
+from sdr_node.values.program_messages import Request
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +15,8 @@ class ProtocolState:
     result: Any  # a number, or a list of them; None while a follower knows of no reading
     winner: Any = None  # its holder's place, or each element's, if the rules ask for that
     proved: bool = False
-    missing: list[int] = field(default_factory=list)  # the places whose ACKs the proof still lacks
+    confirming: list[int] = field(default_factory=list)  # the places whose ACKs it has for the result
+    has_twin: bool = False  # another node sends its ACK
     sure: bool = False  # of a follower
     trim_hz: float = 0.0
 
@@ -54,22 +55,6 @@ class ReadingTaken:
 
 
 @dataclass(frozen=True)
-class Stepped:
-    """Event: the outcome of `TakeStep`."""
-
-    state: ProtocolState
-    sent: bool = False
-    heard: bool = False  # another node, in the present protocol
-    proof_is_needed: bool = False  # a neighbour still works on the proof that this node has kept
-    neighbour_at: tuple[int, int] | None = (
-        None  # a question's number, and the place of the node that is at it
-    )
-
-
-Event = Ask | Leave | NewReading | RadioOpened | RadioLost | ProtocolStarted | ReadingTaken | Stepped
-
-
-@dataclass(frozen=True)
 class Beacon:
     """Control frame: a comb of tones, to which neighbours on other carriers tune."""
 
@@ -81,12 +66,47 @@ class LastProof:
 
 @dataclass(frozen=True)
 class AtQuestion:
-    """Control frame: the number of the question that its sender is at."""
+    """Control frame: the robot at this `place` works on the question with this `number`."""
 
     number: int
+    place: int
 
 
-ControlFrame = Beacon | LastProof | AtQuestion
+@dataclass(frozen=True)
+class LeftOut:
+    """Control frame: the question with this `number` goes on without the robots at these `places`."""
+
+    number: int
+    places: frozenset[int]
+
+
+@dataclass(frozen=True)
+class NameClash:
+    """Control frame: two robots use this `place`."""
+
+    place: int
+
+
+Notice = AtQuestion | NameClash
+"""These share one code, so a capture shows at most one of them."""
+
+ControlFrame = Beacon | LastProof | LeftOut | Notice
+
+
+@dataclass(frozen=True)
+class Stepped:
+    """Event: the outcome of `TakeStep`."""
+
+    state: ProtocolState
+    sent: bool = False
+    heard: bool = False  # another node, in the present protocol
+    other_carrier: bool = False  # a beacon has shown a neighbour on another carrier
+    proof_is_needed: bool = False  # a neighbour still works on the proof that this node has kept
+    notice: Notice | None = None
+    left_out: frozenset[int] = frozenset()  # by any neighbour, in the question that the step named
+
+
+Event = Request | NewReading | RadioOpened | RadioLost | ProtocolStarted | ReadingTaken | Stepped
 
 
 @dataclass(frozen=True)
@@ -121,7 +141,8 @@ class TakeStep:
     dwell: Dwell
     absent: tuple[int, ...] = ()  # the places whose ACKs a proof need not wait for
     listen_only: bool = False
-    reads_question_numbers: bool = False  # search the capture for `AtQuestion` too
+    reads_notices: bool = False  # search the capture for a `Notice` too
+    reads_left_out: int | None = None  # and for `LeftOut` with this number
 
 
 @dataclass(frozen=True)

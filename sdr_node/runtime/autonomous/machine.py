@@ -22,9 +22,12 @@ from sdr_node.runtime.autonomous.events import (
 )
 from sdr_node.runtime.autonomous.task import Activity, Task
 from sdr_node.runtime.dwell_time import DwellTimer
+from sdr_node.values.program_messages import Cancel
 
 STALL_STEPS = 20  # with no progress, after which something other than chance may be in the way
 BEACON_CHANCE = 0.2  # before each step of a node that has stalled
+FIRST_BEACON_CHANCE = 0.5  # in place of that, for a node that has just begun and has heard nobody
+BEACON_ANSWERS, BEACON_ANSWER_CHANCE = 3, 0.5  # to a beacon on another carrier: how many, and before a step
 CHECK_SETTINGS_STEPS = 200  # nobody tells this node that it goes unheard, so it looks at its radio this often
 _KEY_BITS = 60
 
@@ -43,13 +46,20 @@ class AutonomousNode:
         self._step_is_due = False  # once all that is planned is done
         self._has_radio = self._is_on_air = False
         self._steps, self._has_heard = 0, False  # since the radio was opened
+        self._beacons_owed = 0
 
     def handle(self, event: Event, now_s: float) -> None:
+        if isinstance(event, Cancel):  # its last frames must not go out either
+            self._planned = deque(
+                action for action in self._planned if not isinstance(action, SendControlFrame)
+            )
+            self._step_is_due = False
         if isinstance(event, RadioOpened | RadioLost):
             # The user must still learn what was found. All else was meant for the old radio.
             self._planned = deque(action for action in self._planned if isinstance(action, Publish))
             self._has_radio = isinstance(event, RadioOpened)
-            self._step_is_due = self._is_on_air = False
+            self._step_is_due = False
+            self._note_on_air(False, now_s)
             self._steps, self._has_heard = 0, False
         self._planned.extend(self._task.handle(event, now_s))
         if isinstance(event, Stepped):
@@ -73,6 +83,8 @@ class AutonomousNode:
         self._dwell_timer.end_step(step.sent, now_s)
         self._steps += 1
         self._has_heard |= step.heard
+        if step.other_carrier:
+            self._beacons_owed = BEACON_ANSWERS
         if self._steps % CHECK_SETTINGS_STEPS == 0:
             self._planned.append(CheckSettings())
 
@@ -80,24 +92,42 @@ class AutonomousNode:
         activity, actions = self._task.begin_turn(now_s)
         self._planned.extend(actions)
         if activity in (Activity.WORKING, Activity.LINGERING):
+            self._note_on_air(True, now_s)
             self._plan_frames(activity)
             return
         if self._is_on_air:
             self._planned.append(GoSilent())
-            self._is_on_air = False
+            self._note_on_air(False, now_s)
         if activity is Activity.FINISHED:
             self._planned.append(Finish())
 
+    def _note_on_air(self, is_on_air: bool, now_s: float) -> None:
+        if is_on_air != self._is_on_air:
+            self._is_on_air = is_on_air
+            self._planned.extend(self._task.switched(is_on_air, now_s))
+
     def _plan_frames(self, activity: Activity) -> None:
         frames = self._task.control_frames(self._has_stalled)
-        if activity is Activity.WORKING and self._sends_beacon():
-            frames.append(Beacon())
+        if not frames and (self._answers_beacon() or (activity is Activity.WORKING and self._sends_beacon())):
+            frames = [Beacon()]
         for frame in frames:
             dwell_s, key = self._dwell_timer.frame_s(), self._rng.getrandbits(_KEY_BITS)
             self._planned.append(SendControlFrame(frame, dwell_s, key))
-        self._step_is_due = self._is_on_air = True
+        self._step_is_due = True
+
+    def _answers_beacon(self) -> bool:
+        """A node that has heard another carrier shows its own. A lower node then tunes up to that.
+
+        That is the newcomer or, if this node has just tuned up itself, its other neighbours.
+        """
+        answers = self._beacons_owed > 0 and self._rng.random() < BEACON_ANSWER_CHANCE
+        self._beacons_owed -= answers
+        return answers
 
     def _sends_beacon(self) -> bool:
         """The beacon rule: a node that has stalled may have neighbours on another carrier."""
         is_tuned = self._steps > 0  # the first step does that
-        return is_tuned and self._has_stalled and self._rng.random() < BEACON_CHANCE
+        is_new = not self._has_heard and self._steps < STALL_STEPS
+        chance = FIRST_BEACON_CHANCE if is_new else BEACON_CHANCE
+        is_trusted = self._has_heard and self._task.trusts_carriers
+        return is_tuned and self._has_stalled and not is_trusted and self._rng.random() < chance

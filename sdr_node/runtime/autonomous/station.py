@@ -1,7 +1,8 @@
 """Carries the autonomous node's actions out on a radio. Samples and the protocol's arrays stay in here."""
 
 import logging
-from collections.abc import Callable
+import typing
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -10,61 +11,81 @@ from baseband.arrays import Samples
 from baseband.multitone import tones
 from baseband.sync import beacon
 from sdr_node.config.settings import RadioSettings
+from sdr_node.config.transmit_limits import Limits
 from sdr_node.link.transceiver import Transceiver, bounds_of
-from sdr_node.protocols.async_proof import ProvedAsync
-from sdr_node.protocols.base import Outcome
+from sdr_node.protocols.base import Outcome, Protocol
 from sdr_node.protocols.follow import Follow
+from sdr_node.protocols.team_proof import TeamProof
 from sdr_node.radios.base import Device
 from sdr_node.runtime.autonomous import events
-from sdr_node.runtime.autonomous.control_frames import ProofFrame, QuestionNumberCode
-from sdr_node.runtime.free_step import take_free_step
-from sdr_node.runtime.node_options import NodeOptions
-from sdr_node.telemetry import RoundTelemetry
+from sdr_node.runtime.autonomous.control_frames import LeftOutCode, NoticeCode, ProofFrame
+from sdr_node.runtime.free_step import begin_free_step, listen_once
 
 log = logging.getLogger(__name__)
 
 
-class Station:
+Outcomes = Generator[float, None, events.Event | None]
+"""An action under way. It yields each time in seconds that must pass, and returns its outcome, if any."""
+
+
+class Station(typing.Protocol):
+    """What carries the autonomous node's actions out."""
+
+    def attach(self, radio: Any) -> None:
+        """Work on this radio, which is configured, from now on."""
+
+    def carry_out(self, action: events.RadioAction) -> Outcomes:
+        """Do one action. Raises NodeError."""
+
+
+class RadioStation:
     """One node's transceiver with no controller: it finds its gain and carrier from its own captures.
 
-    `index` is the node's place in the scenario, and `team_salt` keeps other teams' question numbers out.
+    It runs protocols of this `kind`, at the place `index` among `count` nodes. `team_salt` keeps other teams'
+    control frames out.
     """
 
     def __init__(
         self,
-        options: NodeOptions,
+        kind: type[Protocol],
         settings: RadioSettings,
+        limits: Limits,
         index: int,
-        wait: Callable[[float], None],
+        count: int,
         team_salt: int = 0,
     ) -> None:
-        self._options, self._settings, self._index, self._wait = options, settings, index, wait
-        self._question_numbers = QuestionNumberCode(team_salt, index)
+        self._kind, self._settings, self._limits, self._index = kind, settings, limits, index
+        self._notices, self._left_out = NoticeCode(team_salt), LeftOutCode(team_salt, count)
         self._proof: ProofFrame | None = None  # the last. It outlasts the radio
 
     def attach(self, radio: Device) -> None:
-        """Work on this radio, which is configured, from now on."""
-        bounds = bounds_of(radio, self._options.limits, self._settings)
+        bounds = bounds_of(radio, self._limits, self._settings)
         self._radio = radio
         self._transceiver = Transceiver([radio], self._settings, np.array([self._index]), bounds=[bounds])
-        self._transceiver.least_capture_samples = tones.SAMPLES  # to find beacons and question numbers in
+        self._make_room()
 
-    def carry_out(self, action: events.RadioAction) -> events.Event | None:
-        """Do one action, and return its outcome if it has one. Raises NodeError."""
+    def _make_room(self) -> None:
+        """A capture must hold a control frame, and a frame of the question that the node has proved."""
+        proof_samples = 0 if self._proof is None else self._proof.samples.shape[1]
+        self._transceiver.least_capture_samples = max(tones.SAMPLES, proof_samples)
+
+    def carry_out(self, action: events.RadioAction) -> Outcomes:
         match action:
             case events.StartProtocol(rules, value):
-                self._transceiver.begin(self._options.protocol(rules), rules, np.array([value]))
+                self._transceiver.begin(self._kind, rules, np.array([value]))
                 return events.ProtocolStarted(self._state())
             case events.OfferReading():
                 self._offer(action)
                 return events.ReadingTaken(self._state())
             case events.TakeStep():
-                return self._take_step(action)
+                yield begin_free_step(self._transceiver, action.dwell, action.absent, action.listen_only)
+                return self._end_step(action)
             case events.SendControlFrame():
                 self._transceiver.transmit_control_frame(self._samples_of(action))
-                self._wait(action.dwell_s)
+                yield action.dwell_s
             case events.KeepProof(absent):
                 self._proof = ProofFrame(self._transceiver.runner, absent)
+                self._make_room()
             case events.CheckSettings():
                 self._check_settings()
             case events.GoSilent():
@@ -82,35 +103,32 @@ class Station:
         keys = np.array([action.key])
         if isinstance(action.frame, events.Beacon):
             return beacon.build(keys)
-        if isinstance(action.frame, events.AtQuestion):
-            return self._question_numbers.frame(action.frame.number, keys)
-        assert self._proof is not None
-        return self._proof.samples
+        if isinstance(action.frame, events.LeftOut):
+            return self._left_out.frame(action.frame, keys)
+        if isinstance(action.frame, events.LastProof):
+            assert self._proof is not None
+            return self._proof.samples
+        return self._notices.frame(action.frame, keys)
 
-    def _take_step(self, step: events.TakeStep) -> events.Stepped:
-        transceiver = self._transceiver
-        telemetry, capture = take_free_step(
-            transceiver, step.dwell, self._wait, step.absent, step.listen_only
-        )
-        sent, heard = bool(transceiver.sending[0]), bool(telemetry.heard[0])
+    def _end_step(self, step: events.TakeStep) -> events.Stepped:
+        telemetry, capture = listen_once(self._transceiver)
+        sent, heard = bool(self._transceiver.sending[0]), bool(telemetry.heard[0])
         if capture is None:
             return events.Stepped(self._state(), sent, heard)
-        self._track_gain_and_carrier(telemetry, capture, sent)
+        calibration, number = self._transceiver.calibration, step.reads_left_out
+        was_at_usual_gain = telemetry.clipped is not None and np.isfinite(telemetry.clipped[0])
+        if was_at_usual_gain:
+            calibration.track_gain(capture[None])
+        other_carrier = not sent and bool(calibration.follow_beacons(capture[None, : tones.SAMPLES])[0])
         return events.Stepped(
             self._state(),
             sent,
             heard,
+            other_carrier,
             proof_is_needed=self._proof is not None and self._proof.is_needed_by(capture),
-            neighbour_at=self._question_numbers.find(capture) if step.reads_question_numbers else None,
+            notice=self._notices.find(capture) if step.reads_notices else None,
+            left_out=frozenset() if number is None else self._left_out.find(capture, number),
         )
-
-    def _track_gain_and_carrier(self, telemetry: RoundTelemetry, capture: Samples, sent: bool) -> None:
-        calibration = self._transceiver.calibration
-        was_at_usual_gain = telemetry.clipped is not None and np.isfinite(telemetry.clipped[0])
-        if was_at_usual_gain:
-            calibration.track_gain(capture[None])
-        if not sent:
-            calibration.follow_beacons(capture[None, : tones.SAMPLES])
 
     def _check_settings(self) -> None:
         if changes := self._radio.read_back():
@@ -128,7 +146,8 @@ class Station:
             result=result,
             winner=winner,
             proved=bool(protocol.outcome[0] == Outcome.DONE),
-            missing=protocol.acks.lacking(0) if isinstance(protocol, ProvedAsync) else [],
+            confirming=protocol.acks.confirming(0) if isinstance(protocol, TeamProof) else [],
+            has_twin=isinstance(protocol, TeamProof) and bool(protocol.has_twin[0]),
             sure=protocol.sure is not None and bool(protocol.sure[0]),
             trim_hz=float(self._transceiver.calibration.trim_hz[0]),
         )

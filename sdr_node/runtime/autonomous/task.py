@@ -25,6 +25,11 @@ class Task(ABC):
     steps_without_progress = math.inf
     """Since a question last came nearer to its proof. With no question, nothing shows that all are heard."""
 
+    @property
+    def trusts_carriers(self) -> bool:
+        """Whether a stall has some other cause than a neighbour on another carrier, most likely."""
+        return False
+
     @abstractmethod
     def handle(self, event: Event, now_s: float) -> list[Action]:
         """Take an event in, and return what has to be done at once."""
@@ -32,6 +37,10 @@ class Task(ABC):
     @abstractmethod
     def begin_turn(self, now_s: float) -> tuple[Activity, list[Action]]:
         """What the next turn is for, and what has to be done before its frames."""
+
+    def switched(self, is_on_air: bool, now_s: float) -> list[Action]:
+        """What has to be done as the transmitter goes on or off."""
+        return []
 
     def control_frames(self, has_stalled: bool) -> list[ControlFrame]:
         """The task's own frames before this turn's step."""

@@ -4,6 +4,7 @@ import random
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from sdr_node.host.clock import HostClock
 from sdr_node.host.output import print_json_line
 from sdr_node.host.signals import set_on_signals
 from sdr_node.protocols.follow import DEFAULT_WINDOW_STEPS, Follow
-from sdr_node.runtime.autonomous.loop import AutonomousLoop, keeper_of
+from sdr_node.radios.reopening import RadioKeeper
+from sdr_node.runtime.autonomous.loop import AutonomousLoop, open_configured
 from sdr_node.runtime.autonomous.machine import AutonomousNode
 from sdr_node.runtime.autonomous.spreading import LEAST_STEP_S, FollowReadings, NodeStatus, SpreadValue
-from sdr_node.runtime.autonomous.station import Station
+from sdr_node.runtime.autonomous.station import RadioStation
 from sdr_node.runtime.node_options import NodeOptions
 from sdr_node.values.source import Constant, ValueSource
 
@@ -56,18 +58,18 @@ class TimedRun:
         signals = set_on_signals(clock.stopping)
         rules = structs.replace(self.rules, rounds=_ENDLESS_STEPS, pace=1.0)
         options.limits.check(self.radio)
-        follows = issubclass(options.protocol(rules), Follow)
+        follows = issubclass(kind := options.protocol(rules), Follow)
         task, source = self._following(rules, warn) if follows else self._spreading(rules)
         lines = _StatusLines(options.name, self.names, rules, follows)
         with closing(source):
             # The generator has no seed, or nodes that were started alike would send beacons together.
             node = AutonomousNode(task, random.Random())
-            station = Station(options, self.radio, self.index, clock.wait)
-            keeper = keeper_of(self.uri, options.name, self.radio)
+            station = RadioStation(kind, self.radio, options.limits, self.index, rules.count)
+            keeper = RadioKeeper(partial(open_configured, self.uri, options.name, self.radio))
             loop = AutonomousLoop(node, station, keeper, source, lines.print_if_news, clock)
             if loop.open_radio().identity["kind"] != "sim" and rules.seed == DEFAULT_SEED:
                 warn(_SHARED_SEED)
-            loop.run()
+            loop.run(clock.wait)
         lines.print_final(task.status)
         if not task.has_ever_heard:
             warn(f'node "{options.name}" {_NEVER_HEARD}')

@@ -14,12 +14,13 @@ from sdr_node.host.clock import HostClock
 from sdr_node.link.calibration import Cue
 from sdr_node.link.transceiver import Transceiver, bounds_of
 from sdr_node.protocols.base import Outcome
+from sdr_node.protocols.proof.proving import Proving
 from sdr_node.radios.base import Device
 from sdr_node.radios.timed import TimedRadio
 from sdr_node.runtime.commanded import messages
 from sdr_node.runtime.commanded.result_line import TrialLine, TrialReporter
 from sdr_node.runtime.dwell_time import DwellTimer
-from sdr_node.runtime.free_step import listen_once, take_free_step
+from sdr_node.runtime.free_step import begin_free_step, listen_once
 from sdr_node.runtime.node_options import NodeOptions
 from sdr_node.telemetry import RoundTelemetry, filled
 
@@ -170,12 +171,18 @@ class CommandHandler:
         return math.nan if line.value is None else float(np.array(line.value))
 
     def _transmit(self, order: messages.Transmit) -> None:
+        if order.cue is None or order.cue.task != "noise":  # in which all are silent
+            self._check_may_send(is_in_trial=order.cue is None)
         if order.cue is None:
             self.state = Transmitting(None, self._trial("transmit"))
             self._transceiver.transmit(order.absent, may_hold=False)
         else:
             self.state = Transmitting(order.cue, self._settled())
             self._transceiver.transmit_cue(order.cue)
+
+    def _check_may_send(self, is_in_trial: bool) -> None:
+        if reason := self._reporter.forbids_sending(is_in_trial):
+            raise NodeError(reason)
 
     def _time_load(self, order: messages.TimeLoad) -> None:
         rules = order.rules
@@ -208,12 +215,17 @@ class CommandHandler:
 
     def _note(self, line: TrialLine, telemetry: RoundTelemetry) -> None:
         line.note(telemetry, self._names)
-        self._reporter.round_ended(telemetry)
+        protocol = self._transceiver.runner.protocol
+        self._reporter.round_ended(
+            telemetry, protocol.acks.confirming(0) if isinstance(protocol, Proving) else None
+        )
 
     def take_step(self, state: FreeRunning, clock: HostClock) -> messages.Step:
         """Take the next step of a free-running trial."""
+        self._check_may_send(is_in_trial=True)
         dwell = self._dwell_timer.begin_step(clock.now_s())
-        telemetry, capture = take_free_step(self._transceiver, dwell, clock.wait)
+        clock.wait(begin_free_step(self._transceiver, dwell))
+        telemetry, capture = listen_once(self._transceiver)
         self._dwell_timer.end_step(bool(self._transceiver.sending[0]), clock.now_s())
         self._note(state.line, telemetry)
         if self._has_ended:

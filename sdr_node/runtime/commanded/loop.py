@@ -16,6 +16,7 @@ from sdr_node.config.settings import MAX_VALUE
 from sdr_node.errors import BlockedError, NodeError, OutOfRangeError, RadioError, RefusedError
 from sdr_node.host.clock import HostClock
 from sdr_node.radios import check_uri, open_radio
+from sdr_node.radios.base import Device
 from sdr_node.radios.reopening import RadioKeeper
 from sdr_node.runtime.commanded import messages
 from sdr_node.runtime.commanded.command_handler import CommandHandler, FreeRunning
@@ -34,6 +35,7 @@ from sdr_node.runtime.commanded.messages import (
 )
 from sdr_node.runtime.commanded.question_relay import QuestionRelay
 from sdr_node.runtime.commanded.result_line import TrialReporter
+from sdr_node.runtime.mover import Mover
 from sdr_node.runtime.node_options import NodeOptions
 from sdr_node.values.program_messages import Leave
 
@@ -64,6 +66,13 @@ class Holding:
     handler: CommandHandler
 
 
+def not_overtaken(orders: list[Order]) -> list[Order]:
+    """What still counts of the orders that have queued up. A dismissal voids all but a question's outcome."""
+    if not any(isinstance(order, Dismiss | Refuse) for order in orders):
+        return orders
+    return [o for o in orders if isinstance(o, Dismiss | Refuse | messages.Verdict | messages.Decline)]
+
+
 class CommandedLoop:
     """Runs one node under the controller at `address`.
 
@@ -89,10 +98,11 @@ class CommandedLoop:
         self._ticket, self._seq = secrets.randbits(48), -1
         self._heard_at_s, self._hello_at_s = clock.now_s(), -math.inf
         self._has_warned = False  # that no controller answers
+        self._mover = Mover()
 
-    def open_radio(self) -> None:
+    def open_radio(self) -> Device:
         """Open the radio before `run`, which would otherwise keep trying. Raises NodeError."""
-        self._keeper.open()
+        return self._keeper.open()
 
     def run(self) -> None:
         """Go on until the clock is `stopping` or the controller has finished. Raises NodeError."""
@@ -113,8 +123,8 @@ class CommandedLoop:
             self._link.send(Goodbye(self._ticket))
 
     def _take_turn(self) -> None:
-        if self._relay and (asked := self._relay.question_to_pass_on(self._ticket, self._hindrance())):
-            self._link.send(asked)
+        if self._relay:
+            self._serve_program(self._relay)
         if not isinstance(self._state, Obeying):
             self._seek_controller()
         busy = isinstance(self._state, Obeying) and isinstance(self._state.handler.state, FreeRunning)
@@ -123,11 +133,22 @@ class CommandedLoop:
             self._heard_at_s, self._has_warned = self._clock.now_s(), False
         elif isinstance(self._state, Obeying) and self._quiet_s() > messages.WATCHDOG_S:
             self._lose_controller(self._state)  # judged here, as a radio that froze delays the next look
-        # After a stall, the queue may hold orders that a later dismissal has overtaken.
-        for order in [o for o in orders if isinstance(o, Dismiss | Refuse)] or orders:
+        for order in not_overtaken(orders):
             self._handle(order)
         if isinstance(self._state, Obeying) and isinstance(step := self._state.handler.state, FreeRunning):
             self._take_step(self._state.handler, step)
+
+    def _serve_program(self, relay: QuestionRelay) -> None:
+        """Pass on a robot's question and its moves. Once it stops waiting, the radio goes off unbidden."""
+        if asked := relay.question_to_pass_on(self._ticket, self._hindrance()):
+            self._link.send(asked)
+        try:
+            self._mover.follow(self._options.source.move, self._keeper.radio)
+            if relay.has_stopped_waiting() and isinstance(self._state, Obeying):
+                self._state.handler.silence()
+        except RadioError as error:
+            log.error("%s", error)
+            self._start_afresh(reconnect=True)
 
     def _orders_for_this_node(self, orders: list[Order]) -> list[Order]:
         """The orders with its ticket. One that is holding has two out, and keeps the first that is used."""
@@ -189,6 +210,8 @@ class CommandedLoop:
             raise RefusedError(f"the controller refused this node: {order.reason}")
         elif isinstance(order, messages.Decline) and self._relay:
             self._relay.declined(order)
+        elif isinstance(order, messages.Verdict) and self._relay:
+            self._relay.concluded(order)
         elif isinstance(order, Dismiss):
             self._link.send(Goodbye(order.ticket))
             if order.finished and not self._stay:

@@ -94,6 +94,7 @@ class Begin(Numbered, frozen=True):
     rules: Rules
     value: Number | Vector | None  # the scenario's for this node, which may have another source
     question: QuestionNumber | None = None  # that robots have asked
+    valueless: Places = ()  # those of them that only relay
 
 
 class Offer(Numbered, frozen=True):
@@ -141,6 +142,14 @@ class Decline(Message, frozen=True):
     reason: Text
 
 
+class Verdict(Message, frozen=True):
+    """The question has ended. With no `reason`, a node's proof is the answer of these `members`."""
+
+    number: QuestionNumber
+    members: Places
+    reason: Text | None
+
+
 class Dismiss(Message, frozen=True):
     """Go silent and join again or, if `finished`, exit."""
 
@@ -173,7 +182,10 @@ class Asked(Message, frozen=True):
 
     question: Question
     nonce: Seed  # a digest of the program's
-    names: Seed  # a digest of those in its scenario
+    scenario: dict[Text, Text]  # see `shared_keys`
+    quorum: Annotated[int, Meta(ge=1, le=MAX_NODES)] | None
+    has_value: bool
+    heard: Places  # the robots whose ACKs it has had in this question, with its own
     timeout_s: Positive
     left_s: Number  # of that
 
@@ -216,6 +228,7 @@ Order = (
     | Pause
     | Rest
     | Decline
+    | Verdict
     | Dismiss
     | Refuse
 )

@@ -44,11 +44,15 @@ class TrialLine:
 class TrialReporter:
     """Tells whoever started the node how its trials go. This base prints a line for each."""
 
+    def forbids_sending(self, is_in_trial: bool) -> str | None:
+        """Why the node must not transmit now, for a trial or a calibration, if it must not."""
+        return None
+
     def trial_began(self, order: messages.Begin) -> None:
         """The node is about to fetch its value."""
 
-    def round_ended(self, telemetry: RoundTelemetry) -> None:
-        """The node has listened once more."""
+    def round_ended(self, telemetry: RoundTelemetry, confirming: list[int] | None) -> None:
+        """The node has listened once more. In a proof, it has the ACKs of those that are `confirming`."""
 
     def trial_ended(self, line: TrialLine, absent: Sequence[int]) -> None:
         """The trial is over, or the node sits it out."""

@@ -271,7 +271,10 @@ def test_a_failed_gathering_blames_only_the_nodes_with_a_trouble():
 
 def test_a_robot_waits_until_its_question_begins_or_is_declined_and_a_restart_forgets_it():
     question = Question(number=4, elements=None, objective="max", without=())
-    membership, asked = with_a(Status.READY), Asked(1, question, nonce=0, names=0, timeout_s=10, left_s=8)
+    membership, asked = (
+        with_a(Status.READY),
+        Asked(1, question, 0, {}, None, True, (), timeout_s=10, left_s=8),
+    )
     membership.receive(b"a", asked, 1)
     (request,) = membership.requests(1)
     assert (request.node, request.waits_until_s, request.took_part_in) == (0, 9, -1)

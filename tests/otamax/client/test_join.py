@@ -2,25 +2,34 @@
 
 import ctypes
 import json
+import signal
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import psutil
 import pytest
 
 import otamax
-from examples import cbba
-from examples.team.start import PLACES_M
 from otamax.bench.silence import silence_radio
 from otamax.client.lines import answer_lines
-from tests.otamax.test_cbba import greedy_paths
-from tests.support import EXAMPLES, PATIENCE_S, cli, free_address, json_lines, read_until, survivors, write
+from otamax.client.question_count import StoredCount
+from tests.support import (
+    EXAMPLES,
+    PATIENCE_S,
+    cli,
+    free_address,
+    json_lines,
+    read_until,
+    scenario,
+    survivors,
+    write,
+)
 
 pytestmark = pytest.mark.cold  # a node's process is a child of its program
 
@@ -39,10 +48,10 @@ class Team:
             read_until(self.controller.stderr, "Recording")
         self.nodes = {}
 
-    def join(self, *names, nonce="now"):
+    def join(self, *names, nonce="now", **more):
         def one(name):
             return otamax.join(
-                self.path, name=name, radio=self.uris[name], nonce=nonce, controller=self.address
+                self.path, name=name, radio=self.uris[name], nonce=nonce, controller=self.address, **more
             )
 
         with ThreadPoolExecutor() as pool:
@@ -104,7 +113,11 @@ def test_a_robot_that_is_away_is_missing_and_can_be_left_out_and_come_back(team,
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(robots.ask, a=17, b=18)
         late = robots.join("c").nodes["c"].ask(35)  # as after a restart, it counts from 0
-        assert (late.number, late.proved, late.value) == (0, False, 35) and late.latest in (1, 2)
+        assert (
+            (late.number, late.proved, late.value) == (0, False, 35)
+            and late.latest in (1, 2)
+            and not late.missing
+        )
         assert not robots.nodes["c"].ask(34).proved
         assert gist([robots.nodes["c"].ask(16), *waiting.result()]) == [2, 18, "b", True, []]
 
@@ -117,14 +130,19 @@ def test_robots_that_disagree_on_the_question_prove_nothing(team, served, odd):
     assert [answer.proved for answer in robots.ask(arguments, a=25, b=25, c=25)] == [False] * 3
 
 
-def test_a_robot_that_asks_a_proved_question_anew_after_a_restart_does_not_get_the_old_answer(team):
-    robots = team().join(*NAMES)
+@MODES
+def test_a_robot_never_asks_a_question_twice_under_one_nonce(team, served):
+    robots = team(served).join(*NAMES)
     assert gist(robots.ask(a=20, b=21, c=35))[1] == 35
     robots.nodes["c"].close()
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(robots.ask, a=17, b=18)
         again = robots.join("c").nodes["c"].ask(16)
-        assert (again.proved, again.value, again.latest) == (False, 16, 1)
+        assert (again.proved, again.value, again.steps) == (
+            False,
+            16,
+            0,
+        ) and "asked this question" in again.reason
         assert gist([robots.nodes["c"].ask(19), *waiting.result()]) == [1, 19, "c", True, []]
 
 
@@ -138,7 +156,7 @@ def test_the_count_of_a_robot_that_is_left_out_does_not_move_the_team_on(team):
 
 
 def test_bad_input_is_refused_and_uses_up_no_number(team):
-    node, only_a = team().join("a").nodes["a"], {"without": ["b", "c"]}
+    node, only_a = team().join("a", quorum=1).nodes["a"], {"without": ["b", "c"]}
     assert gist([node.ask(20.2, number=3, **only_a)]) == [3, 20, "a", True, []]
     for value, more, says in [
         (36, {}, "outside range"),
@@ -172,6 +190,13 @@ def test_bad_input_is_refused_and_uses_up_no_number(team):
         ({}, {"radio": {"tx_gain_db": -10}}, otamax.InputError, "above this node's limit"),
         ({"bands_mhz": [(863, 870)]}, {}, otamax.InputError, "outside this node's bands"),
         ({"controller": "tcp://127.0.0.1:1", "keys": "none"}, {}, otamax.InputError, "cannot read this key"),
+        ({"bands_mhz": (902, 928)}, {}, otamax.InputError, "list of pairs"),
+        ({"max_tx_gain_db": None}, {}, otamax.InputError, "a gain in dB"),
+        ({"controller": 5570}, {}, otamax.InputError, "its address"),
+        ({"nonce": "caf\udce9"}, {}, otamax.InputError, "no character"),
+        ({"nonce": b"now"}, {}, otamax.InputError, "Give text"),
+        ({"keys": 5}, {}, otamax.InputError, "a path"),
+        ({"quorum": True}, {}, otamax.InputError, "from 1 to 3"),
         ({}, {}, otamax.BenchError, "Is channel-sim running"),
     ],
 )
@@ -203,10 +228,87 @@ def test_a_controller_runs_any_protocol_and_keeps_a_record_that_replays(team):
     assert cli("report", "run").returncode == 0
 
 
-def test_a_controller_with_other_names_declines(team):
+def test_a_controller_refuses_a_robot_whose_scenario_differs(team):
     robots = team(True)
-    robots.path = write("other.yaml", nodes=["b", "a", "c"], **KEYS)
-    assert "another order" in robots.join("a").nodes["a"].ask(20).reason
+    robots.path = write("other.yaml", nodes=NAMES, **KEYS | {"resolution": 0.1})
+    answer = robots.join("a").nodes["a"].ask(21.4)
+    assert (answer.proved, answer.value) == (False, 21.4) and "`resolution`" in answer.reason
+
+
+@MODES
+def test_a_robot_with_no_value_relays_and_gather_gives_all_values(team, served):
+    robots = team(served).join(*NAMES)
+    assert gist(robots.ask({None: {"objective": np.array(["max"])[0]}}, a=None, b=15, c=15))[1:4] == [
+        15,
+        "b",
+        True,
+    ]
+    assert gist(robots.ask(a=None, b=None, c=None))[1:4] == [None, None, True]
+    values = {"a": [15, 20], "b": [None, None], "c": [35, 15]}
+    futures = [robots.nodes[name].submit_gather(value) for name, value in values.items()]
+    assert gist([future.result() for future in futures])[1:4] == [{"a": [15, 20], "c": [35, 15]}, None, True]
+
+
+def in_reach(**more):
+    nodes = [{"name": name, "x": 0, "y": 0} for name in NAMES]
+    return {"nodes": nodes, "topology": {"radius": 5}, "timeout_s": 12} | more
+
+
+@MODES
+@pytest.mark.parametrize(
+    "flags", [[], pytest.param(["--virtual-pluto"], marks=pytest.mark.pluto)], ids=["sim", "pluto"]
+)
+def test_with_a_quorum_the_team_goes_on_without_a_robot_that_drives_away(team, processes, served, flags):
+    uris = processes.channel(write("air.yaml", **in_reach()), *flags)
+    robots = team(served, uris=uris, timeout_s=12).join(*NAMES, quorum="majority")
+    assert robots.ask({None: {"timeout_s": PATIENCE_S}}, a=20, b=21, c=35)[0].members == NAMES
+    robots.nodes["c"].move(100, 0)
+    for _ in range(2):
+        away = robots.nodes["c"].submit(35)
+        answers = robots.ask(a=20, b=21)
+        assert gist(answers)[1:4] == [21, "b", True] and answers[0].members == ["a", "b"]
+        assert away.cancel() or not away.result().proved
+    robots.nodes["c"].move(1, 0)
+    back = robots.nodes["c"].submit(35, timeout_s=PATIENCE_S)
+    for _ in range(200):
+        if "c" in (answer := robots.ask(a=20, b=21)[0]).members:
+            break
+        back = robots.nodes["c"].submit(35, timeout_s=PATIENCE_S) if back.done() else back
+    assert (answer.proved, answer.value, answer.members) == (True, 35, NAMES)
+
+
+def test_a_controller_names_a_robot_that_is_out_of_range_as_missing(team):
+    robots = team(True, topology={"edges": [["a", "b"]]}, attempts=1).join(*NAMES)
+    a, _, c = robots.ask(a=20, b=21, c=35)
+    assert (a.proved, a.missing, c.missing, a.reason) == (
+        False,
+        ["c"],
+        ["a", "b"],
+        "Out of range of the others: c.",
+    )
+
+
+def test_a_second_program_with_the_same_name_on_one_host_is_refused(tmp_path):
+    first = StoredCount(tmp_path / "count", "a")
+    first.claim(7)
+    with pytest.raises(otamax.InputError, match='joined with the name "a"'):
+        StoredCount(tmp_path / "count", "a")
+    first.close()
+    assert StoredCount(tmp_path / "count", "a").last == 7
+
+
+def test_a_count_that_cannot_be_kept_is_refused(tmp_path):
+    (tmp_path / "damaged").write_text("x" * 200)
+    for path in (tmp_path / "damaged", tmp_path / "damaged/below"):
+        with pytest.raises(otamax.InputError, match="Set OTAMAX_STATE_DIR"):
+            StoredCount(path, "a")
+
+
+def test_a_fork_of_the_program_cannot_ask(team, monkeypatch):
+    node = team().join("a").nodes["a"]
+    with monkeypatch.context() as patch, pytest.raises(otamax.InputError, match="fork"):
+        patch.setattr("os.getpid", lambda: -1)
+        node.ask(20)
 
 
 def node_processes():
@@ -255,15 +357,42 @@ def test_a_node_whose_process_is_killed_is_silenced_and_started_anew(on_plutos):
     servers, robots = on_plutos
     robots.join("a")
     with ThreadPoolExecutor() as pool:
-        waiting = pool.submit(robots.nodes["a"].ask, 30, without="c")
+        waiting = pool.submit(robots.nodes["a"].ask, 30, without="c", timeout_s=4)
         servers.wait_for(lambda: servers.devices[0].streaming)
         with pytest.raises(otamax.InputError, match="another thread"):
             robots.nodes["a"].ask(20)
         node_processes()[0].kill()
-        other = robots.join("b").nodes["b"].ask(20, without="c")
-        assert gist([other, waiting.result()]) == [0, 30, "a", True, []]
+        servers.wait_for(servers.silent)
+        assert not waiting.result().proved  # a new process might confirm another value
+    robots.join("b")
+    assert gist(robots.ask({None: {"without": "c", "number": 1}}, a=30, b=20)) == [1, 30, "a", True, []]
     for node in node_processes():
         node.kill()
+    servers.wait_for(servers.silent)
+
+
+@pytest.mark.pluto
+@MODES
+@pytest.mark.parametrize("ending", ["cancel", "interrupt", "timeout"])
+def test_a_question_that_is_over_leaves_the_radio_off(plutos, team, served, ending):
+    servers = plutos(NAMES, values="random", topology={"edges": [["a", "b"]]})
+    assert not any(map(silence_radio, servers.uris))
+    robots = team(served, uris=dict(zip(NAMES, servers.uris, strict=True)), attempts=100).join(*NAMES)
+    timeout_s, a = 3 if ending == "timeout" else 3600, servers.devices[0]
+    others = [robots.nodes[name].submit(20, timeout_s=3600) for name in "bc"]
+    if ending == "interrupt":
+        main = threading.main_thread().ident
+        threading.Thread(
+            target=lambda: (servers.wait_for(lambda: a.streaming), signal.pthread_kill(main, signal.SIGINT))
+        ).start()
+        with pytest.raises(KeyboardInterrupt):
+            robots.nodes["a"].ask(35, timeout_s=timeout_s)
+    else:
+        future = robots.nodes["a"].submit(35, timeout_s=timeout_s)
+        servers.wait_for(lambda: a.streaming)
+        assert future.cancel() if ending == "cancel" else not future.result().proved
+    servers.wait_for(lambda: not a.oscillator_on)
+    assert all(other.cancel() or not other.result().proved for other in others)
     servers.wait_for(servers.silent)
 
 
@@ -309,17 +438,43 @@ def test_the_command_answers_each_line_with_one(team, processes):
 
 @pytest.mark.pluto
 @MODES
-def test_the_example_team_ends_with_the_bundles_of_the_central_greedy_rule(served):
+def test_the_example_team_meets_though_a_robot_is_lost(served):
     flags = ["--controller", free_address()] if served else []
-    said = subprocess.check_output([sys.executable, EXAMPLES / "team/start.py", *flags], text=True)
-    tasks = np.random.default_rng(1).uniform(0, cbba.FIELD_M, (cbba.TASKS, 2))
-    robots = [cbba.Robot(name, np.array(place), tasks) for name, place in PLACES_M.items()]
-    for robot, path in zip(robots, greedy_paths(robots), strict=True):
-        assert f"{robot.name} takes the tasks {path}" in said
+    said = subprocess.check_output(
+        [sys.executable, EXAMPLES / "team/start.py", "--lose=r4", *flags], text=True
+    )
+    places = {line.partition(" has met r1, r2, r3 at ")[2] for line in said.splitlines()[:3]}
+    assert len(places) == 1 and places != {""}
 
 
-def test_one_number_is_a_single_value_also_where_the_scenario_has_elements(team):
-    node, others = team(elements=2, topology="line").join("a").nodes["a"], ["b", "c"]
-    robot = SimpleNamespace(ask=lambda value: node.ask(value, without=others))
-    said = list(map(json.loads, answer_lines(robot, ["21", "[21]", "21 22", " "], 2)))
+def answers_to(lines, **keys):
+    """What `otamax join` prints for a, with a quorum of one."""
+    said = []
+
+    def program(node):
+        if node.name == "a":
+            return answer_lines(node, lines, keys.get("elements"), said.append)
+
+    with mock.patch("otamax.client.lines._Conversation.finish", finish_by_the_simulated_clock):
+        otamax.simulate_team(scenario(["a", "b"], resolution=1, **keys), program, level="ideal", quorum=1)
+    return [json.loads(line) for line in said]
+
+
+def finish_by_the_simulated_clock(conversation):
+    if conversation._open is not None and not conversation._open.done():
+        conversation._open.result()
+
+
+def test_one_number_is_a_single_value_also_where_the_scenario_has_elements():
+    said = answers_to(["21", "[21]", "21 22", " "], elements=2)
     assert [line.get("value") for line in said] == [21, [21], [21, 22], None] and "empty" in said[3]["error"]
+
+
+def test_lines_can_relay_gather_move_and_cancel():
+    lines = ["null", '{"gather": [20, 21]}', '{"move": [1, 2]}', "30", '{"cancel": true}', '{"move": 1}']
+    said = answers_to([*lines, '{"gather": 20, "objective": "min"}'])
+    assert [(line["proved"], line["value"]) for line in said[:2]] == [(True, None), (True, {"a": [20, 21]})]
+    assert said[2] == {"cancelled": True} and [line["error"][:7] for line in said[3:]] == [
+        "line 6:",
+        "line 7:",
+    ]

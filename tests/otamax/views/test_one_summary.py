@@ -334,7 +334,7 @@ def test_both_pages_list_the_questions_of_robots(processes, browser):
     look(browser, "live")
     printed = controller.stdout.read().splitlines()
     assert texts(browser, "#trials li > span")[::-1] == printed and printed[2].startswith(
-        "question 7: agreed"
+        "question 7: proved"
     )
     assert "24.1" in printed[2] and json_of("run")[2]["true_max"] == 24.1
     open_report(browser, otamax.load_record("run"))

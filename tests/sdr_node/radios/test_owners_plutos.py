@@ -23,12 +23,12 @@ from sdr_node.config.settings import RadioSettings, Rules
 from sdr_node.config.transmit_limits import Limits
 from sdr_node.errors import RefusedError
 from sdr_node.link.calibration import Bounds, Calibration, Cue
+from sdr_node.protocols.asynchronous import Async
 from sdr_node.radios import open_radio
 from sdr_node.radios.pluto import libiio, pylibiio_internals
 from sdr_node.runtime.autonomous import events
-from sdr_node.runtime.autonomous.station import Station
+from sdr_node.runtime.autonomous.station import RadioStation
 from sdr_node.runtime.dwell_time import Dwell
-from sdr_node.runtime.node_options import NodeOptions
 from tests.sdr_node.radios.test_pluto_faults import TONE, holds_the_tone, linked  # noqa: F401
 from tests.support import ROOT, VALUES, cli, scenario, write
 
@@ -195,13 +195,13 @@ def test_firmware_that_powers_down_by_itself_is_named_and_nothing_else_is_blamed
 
 def test_an_autonomous_node_notices_that_too_and_powers_up_again(linked, caplog):  # noqa: F811
     a, _, device = linked
-    station = Station(NodeOptions("a"), RadioSettings(), 0, wait=lambda _: None)
+    station = RadioStation(Async, RadioSettings(), Limits(), 0, 2)
     station.attach(a)
-    station.carry_out(events.StartProtocol(Rules("async", (0, 1), 2), 0.5))
-    station.carry_out(step := events.TakeStep(Dwell(0, 0)))
+    list(station.carry_out(events.StartProtocol(Rules("async", (0, 1), 2), 0.5)))
+    list(station.carry_out(step := events.TakeStep(Dwell(0, 0))))
     device.attributes.write(TX_LO, "powerdown", "1")
-    station.carry_out(events.CheckSettings())
-    station.carry_out(step)
+    list(station.carry_out(events.CheckSettings()))
+    list(station.carry_out(step))
     assert "changed by itself" in caplog.text and device.attributes.number(TX_LO, "powerdown") == 0
 
 

@@ -2,93 +2,30 @@
 
 import ast
 import random
-from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
-from sdr_node.config.question import Question
-from sdr_node.config.settings import RadioSettings, Rules
-from sdr_node.config.transmit_limits import Limits
+from sdr_node.config.settings import Rules
 from sdr_node.runtime import autonomous
 from sdr_node.runtime.autonomous import events as e
-from sdr_node.runtime.autonomous.machine import AutonomousNode
-from sdr_node.runtime.autonomous.questions import MOVED_ON, AnswerQuestions
 from sdr_node.runtime.autonomous.spreading import FollowReadings, SpreadValue
-from sdr_node.values.program_messages import Ask, Leave, RobotConfig
+from sdr_node.values.program_messages import Cancel, Leave, TransmitterOff, TransmitterOn
+from sdr_node.values.reasons import MOVED_ON
+from tests.sdr_node.runtime.harness import (
+    MANY,
+    Harness,
+    ask,
+    frames,
+    of_kind,
+    progress,
+    published,
+    robot,
+    robot_with_a_proof,
+)
 
 RULES = Rules("async", (0, 100), 3, resolution=1, proof=True, winner=True)
-WAITING = e.ProtocolState(result=[20.0], winner=[0], missing=[1, 2])
-PROVED = e.ProtocolState(result=[30.0], winner=[1], proved=True)
-MANY = 2000  # turns, in which a share comes within 0.03 of its chance
-
-
-def robot_config(index=0, names=("a", "b", "c"), duplex="half"):
-    rules = Rules("async", (0, 100), len(names), resolution=1, proof=True, winner=True, duplex=duplex)
-    return RobotConfig(
-        names, index, "", RadioSettings(duplex=duplex), rules, Limits(), "n", None, None, "", 0
-    )
-
-
-def ask(number=0, values=(20.0,), without=(), deadline_s=1e9):
-    elements = len(values) if len(values) > 1 else None
-    return Ask(Question(number, elements, "max", without), values, 10, deadline_s)
-
-
-def of_kind(kind, actions):
-    return [action for action in actions if isinstance(action, kind)]
-
-
-def frames(actions):
-    return [action.frame for action in of_kind(e.SendControlFrame, actions)]
-
-
-def published(actions):
-    return [action.message for action in of_kind(e.Publish, actions)]
-
-
-class Harness:
-    """Stands in for the loop, the radio and the clock."""
-
-    def __init__(self, task, rng=None):
-        self.node, self.task, self.now_s = AutonomousNode(task, rng or random.Random(1)), task, 0.0
-        self.give(e.RadioOpened())
-
-    def give(self, *events):
-        for event in events:
-            self.node.handle(event, self.now_s)
-        return self
-
-    def turn(self, state=WAITING, **outcome):
-        """The actions up to the next step, which has this outcome, or until there is nothing to do."""
-        actions = []
-        while True:
-            actions.append(action := self.node.next_action(self.now_s))
-            match action:
-                case e.StartProtocol():
-                    self.give(e.ProtocolStarted(state))
-                case e.OfferReading():
-                    self.give(e.ReadingTaken(state))
-                case e.TakeStep():
-                    self.now_s += action.dwell.seconds(outcome.get("sent", False))
-                    self.give(e.Stepped(state, **outcome))
-                    return actions
-                case e.AwaitRequest() | e.Finish():
-                    return actions
-
-    def turns(self, count, **outcome):
-        return [action for _ in range(count) for action in self.turn(**outcome)]
-
-
-def robot(*events, duplex="half"):
-    rng = random.Random(1)
-    return Harness(AnswerQuestions(robot_config(duplex=duplex), rng), rng).give(*events)
-
-
-def robot_with_a_proof():
-    harness = robot(ask())
-    harness.turn(PROVED, heard=True)
-    return harness
 
 
 def follower(window_steps=48):
@@ -96,7 +33,8 @@ def follower(window_steps=48):
 
 
 @pytest.mark.parametrize(
-    "module", ["machine", "task", "questions", "spreading", "vector_parts", "../dwell_time"]
+    "module",
+    ["machine", "task", "questions", "spreading", "open_question", "roster", "name_clash", "../dwell_time"],
 )
 def test_the_machine_imports_no_clock_thread_or_radio_and_makes_no_generator(module):
     tree = ast.parse((Path(autonomous.__file__).parent / f"{module}.py").read_text())
@@ -111,64 +49,94 @@ def test_a_robot_is_silent_until_its_program_asks():
     harness = robot()
     assert harness.turn() == [e.AwaitRequest()]
     actions = harness.give(ask(7, without=(2,))).turn()
-    assert (actions[0].value, actions[0].rules.trial, actions[-1].absent) == ((20.0,), 7, (2,))
+    assert (actions[0].value, actions[0].rules.trial, actions[-1].absent) == ((21.0,), 7, (2,))
 
 
 def test_questions_that_differ_in_anything_have_other_frames():
-    asks = [ask(), ask(1), ask(without=(2,)), ask(values=(20.0, 20.0))]
-    assert len({robot(one).turn()[0].rules.salt for one in asks}) == len(asks)
+    three = (20.0,) * 3
+    asks = [ask(), ask(1), ask(without=(2,)), ask(values=three), ask(values=three, gathers=True)]
+    robots = [*map(robot, asks), robot(ask(), quorum=2), robot(ask(), winner=True)]
+    assert len({one.turn()[0].rules.salt for one in robots}) == len(robots)
 
 
-def test_only_news_is_published():
+def test_the_program_learns_each_step_and_at_last_the_proof():
     harness = robot(ask())
-    (first,) = published(harness.turns(5))
-    assert (first.values, first.missing, first.is_final) == ([20.0], [1, 2], False)
-    harness.turn(PROVED)
-    (last,) = published(harness.turn())
-    assert (last.values, last.winners, last.proved, last.is_final) == ([30.0], [1], True, True)
+    so_far = progress(harness.turns(5))[-1]
+    assert (so_far.values, so_far.missing, so_far.members, so_far.steps) == ([20.0], [1, 2], [0], 4)
+    harness.prove([31])
+    (last,) = progress(harness.turn())
+    assert (last.values, last.members, last.proved, last.is_final) == ([30.0], [0, 1, 2], True, True)
 
 
-def test_a_question_that_is_out_of_time_ends_with_the_radio_silent():
-    harness = robot(ask(deadline_s=5))
+@pytest.mark.parametrize("sign", [{"confirming": [0, 1]}, {"notice": e.AtQuestion(0, 1)}])
+def test_a_robot_that_was_heard_is_not_missing_though_its_ack_is_lacking(sign):
+    harness = robot(ask())
+    harness.turn(**sign)
+    harness.turn([50], [0])
+    so_far = progress(harness.turn([50], [0, 2]))[-1]
+    assert (so_far.missing, so_far.members) == ([2], [0]) and "Not heard in time: c." in so_far.reason
+    assert "Heard, but did not confirm in time: b." in progress(harness.turn())[-1].reason
+
+
+@pytest.mark.parametrize("ending", ["timeout", "cancel"])
+def test_a_question_that_is_over_ends_with_the_radio_silent_also_soon_after_a_proof(ending):
+    harness = robot_with_a_proof().give(ask(1, deadline_s=1))
     harness.turns(3)
-    harness.now_s = 5.1
-    assert harness.turn() == [e.GoSilent(), e.AwaitRequest()]
-    assert harness.turn() == [e.AwaitRequest()]
+    if ending == "cancel":
+        harness.give(Cancel())
+    else:
+        harness.now_s = 1.1
+    actions = harness.turn()
+    assert actions[-3:] == [e.GoSilent(), e.Publish(TransmitterOff(harness.now_s)), e.AwaitRequest()]
+    assert not frames(actions) and harness.turn() == [e.AwaitRequest()]
 
 
-def test_a_vector_is_proved_part_by_part():
-    harness = robot(ask(values=(20.0, 40.0)))
-    assert harness.turn(PROVED)[0].value == (20.0,)
-    actions = harness.turn(replace(PROVED, result=[41.0], winner=[2]))
-    assert not published(actions)[0].proved and of_kind(e.StartProtocol, actions)[0].value == (40.0,)
-    (answer,) = published(harness.turn())
-    assert (answer.values, answer.winners, answer.proved) == ([30.0, 41.0], [1, 2], True)
+def test_the_program_learns_when_the_transmitter_goes_on():
+    assert of_kind(TransmitterOn, published(robot(ask()).turns(5))) == [TransmitterOn(0.0)]
+
+
+def test_a_vector_is_proved_in_parts_of_four():
+    harness = robot(ask(values=(20.0, 21.0, 22.0, 23.0, 40.0)))
+    assert harness.prove([31, 22, 23, 24])[0].value == (21.0, 22.0, 23.0, 24.0)
+    actions = harness.prove([42])
+    assert not progress(actions)[0].proved and of_kind(e.StartProtocol, actions)[0].value == (41.0,)
+    (answer,) = progress(harness.turn())
+    assert (answer.values, answer.proved) == ([30.0, 21.0, 22.0, 23.0, 41.0], True)
 
 
 def test_no_control_frame_is_sent_while_a_question_makes_progress():
     harness = robot(ask())
     for step in range(300):
-        state = replace(WAITING, result=[float(step // 20)])  # news just in time
-        assert not frames(harness.turn(state, heard=True)) or step == 0
+        assert not frames(harness.turn([22 + step // 20], heard=True)) or step == 0  # news just in time
 
 
 @pytest.mark.parametrize("heard", [True, False])
 def test_a_robot_that_has_stalled_sends_beacons_and_its_questions_number(heard):
-    harness = robot(ask(5))
-    actions = harness.turns(MANY, heard=heard)
-    assert frames(actions).count(e.Beacon()) / MANY == pytest.approx(0.2, abs=0.03)
-    assert frames(actions).count(e.AtQuestion(5)) / MANY == pytest.approx(0.1, abs=0.03)
-    assert actions[-1].reads_question_numbers
+    actions = robot(ask(5)).turns(MANY, heard=heard)
+    assert frames(actions).count(e.Beacon()) / MANY == pytest.approx(0.2 / 1.1, abs=0.03)
+    assert frames(actions).count(e.AtQuestion(5, 0)) / MANY == pytest.approx(0.1 / 1.1, abs=0.03)
+    assert actions[-1].reads_notices
 
 
 def test_a_robot_that_has_heard_nobody_counts_as_stalled_at_once():
-    assert robot(ask()).turn()[-1].reads_question_numbers
+    assert all(step.reads_notices for step in of_kind(e.TakeStep, robot(ask()).turns(4)))
+
+
+def test_a_new_node_that_hears_nobody_sends_more_beacons():
+    nodes = [Harness(SpreadValue(RULES, 20, 1e9), random.Random(seed)) for seed in range(100)]
+    assert sum(len(frames(node.turns(20))) for node in nodes) / 1900 == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_beacon_on_another_carrier_gets_three_in_answer_also_at_full_speed():
+    harness = robot(ask())
+    harness.turn([22], heard=True, other_carrier=True)
+    assert [frame for step in range(40) for frame in frames(harness.turn([23 + step]))] == [e.Beacon()] * 3
 
 
 @pytest.mark.parametrize("make", [lambda: Harness(SpreadValue(RULES, 20, 1e9)), follower])
 def test_a_node_with_no_question_keeps_sending_beacons_whatever_it_hears(make):
     harness = make()
-    sent = [f for n in range(MANY) for f in frames(harness.turn(e.ProtocolState(result=n), heard=True))]
+    sent = [f for n in range(MANY) for f in frames(harness.turn(n, heard=True))]
     assert set(sent) == {e.Beacon()} and len(sent) / MANY == pytest.approx(0.2, abs=0.03)
 
 
@@ -178,19 +146,22 @@ def test_no_beacon_is_sent_before_the_first_step_has_tuned_the_radio():
 
 @pytest.mark.parametrize(("duplex", "share"), [("full", 0.7), ("half", 0)])
 def test_a_stalled_robot_holds_back_in_full_duplex(duplex, share):
-    steps = of_kind(e.TakeStep, robot(ask(), duplex=duplex).turns(MANY))
-    assert sum(step.listen_only for step in steps) / MANY == pytest.approx(share, abs=0.03)
+    harness = robot(ask(), duplex=duplex)
+    steps = [turn[-1] for turn in (harness.turn() for _ in range(MANY)) if not frames(turn)]
+    assert sum(step.listen_only for step in steps) / len(steps) == pytest.approx(share, abs=0.03)
 
 
-def test_a_robot_that_makes_progress_never_holds_back():
-    harness = robot(ask(), duplex="full")
-    harness.turn(heard=True)
-    assert not any(step.listen_only for step in of_kind(e.TakeStep, harness.turns(19)))
+@pytest.mark.parametrize(("terms", "listening"), [({}, [7, 15]), ({"without": (2,)}, [2, 5, 8, 11, 14, 17])])
+def test_at_full_speed_in_full_duplex_a_robot_listens_for_notices_now_and_then(terms, listening):
+    harness = robot(ask(**terms), duplex="full", quorum=2)
+    harness.turn([70], heard=True)
+    steps = dict(enumerate(of_kind(e.TakeStep, harness.turns(18)), 1))
+    assert [n for n, step in steps.items() if step.listen_only and step.reads_notices] == listening
 
 
 def test_a_proof_is_kept_and_sent_at_once():
     actions = robot_with_a_proof().turn()
-    assert actions[1] == e.KeepProof(()) and frames(actions) == [e.LastProof()]
+    assert e.KeepProof(()) in actions and frames(actions) == [e.LastProof()]
 
 
 def test_a_robot_at_the_next_question_sends_its_last_proof_to_a_neighbour_that_needs_it():
@@ -200,9 +171,28 @@ def test_a_robot_at_the_next_question_sends_its_last_proof_to_a_neighbour_that_n
     assert frames(harness.turn()) == [e.LastProof()]
 
 
-def test_a_stalled_robot_repeats_its_last_proof_unasked():
+def test_a_stalled_robot_sends_its_last_proof_before_its_number():
     sent = frames(robot_with_a_proof().give(ask(1)).turns(MANY))
-    assert sent.count(e.LastProof()) / MANY == pytest.approx(0.15, abs=0.03)
+    assert sent.count(e.LastProof()) / MANY == pytest.approx(0.1 / 1.1, abs=0.03)
+    assert all(before == e.LastProof() for before, frame in pairwise(sent) if frame == e.AtQuestion(1, 0))
+
+
+def test_after_a_proof_beacons_wait_for_60_steps_with_no_progress():
+    harness = robot_with_a_proof().give(ask(1))
+    assert e.Beacon() not in frames(harness.turns(60)) and e.Beacon() in frames(harness.turns(30))
+
+
+def test_a_neighbour_that_says_it_is_at_the_proved_question_gets_the_proof():
+    harness = robot_with_a_proof()
+    for _ in range(10):
+        harness.turn(notice=e.AtQuestion(0, 1))
+        assert frames(harness.turn()) == [e.LastProof()]
+
+
+def test_a_robot_that_hears_a_laggard_says_its_number_also_at_full_speed():
+    harness = robot(ask(9))
+    harness.turn([22], heard=True, notice=e.AtQuestion(3, 1))
+    assert e.AtQuestion(9, 0) in frames(harness.turns(12))
 
 
 def test_a_robot_lingers_for_80_steps_in_which_nobody_needs_its_proof():
@@ -220,51 +210,61 @@ def test_a_lingering_robot_repeats_its_proof_unasked():
 def test_a_lingering_robot_sends_no_beacon_even_if_its_last_question_had_stalled():
     harness = robot_with_a_proof().give(ask(1))
     harness.turns(25)
-    assert set(frames(harness.give(Leave()).turns(80))) == {e.LastProof()}
+    harness.sight(4, e.AtQuestion(3, 1))
+    assert set(frames(harness.turns(80))) == {e.LastProof()}
 
 
 def test_a_robot_that_has_lost_its_radio_does_not_linger_once_that_is_back():
     actions = robot_with_a_proof().give(e.RadioLost("unplugged"), e.RadioOpened()).turn()
-    assert published(actions)[0].proved and actions[1:] == [e.AwaitRequest()]
+    assert progress(actions)[0].proved and not of_kind(e.TakeStep, actions) and not frames(actions)
 
 
 def test_a_robot_lingers_for_3_s_at_most_and_only_then_leaves():
     harness = robot_with_a_proof().give(Leave())
     while isinstance((actions := harness.turn(proof_is_needed=True))[-1], e.TakeStep):
         assert harness.now_s < 3.1
-    assert harness.now_s >= 3 and actions == [e.GoSilent(), e.Finish()]
+    assert harness.now_s >= 3 and (actions[0], actions[-1]) == (e.GoSilent(), e.Finish())
 
 
 def test_four_sightings_of_a_later_question_end_this_one_and_all_before_that():
     harness = robot(ask(1))
-    assert not any(progress.is_final for progress in published(harness.turns(4, neighbour_at=(3, 1))))
-    (ended,) = published(harness.turn())
-    assert (ended.is_final, ended.proved, ended.latest, ended.reason) == (True, False, 3, MOVED_ON)
+    assert not any(one.is_final for one in progress(harness.sight(4, e.AtQuestion(3, 1))))
+    (ended,) = progress(harness.turn())
+    assert (ended.is_final, ended.proved, ended.latest, ended.reason, ended.missing) == (
+        True,
+        False,
+        3,
+        MOVED_ON,
+        [],
+    )
     actions = harness.give(ask(2)).turn()
-    assert published(actions)[0].reason == MOVED_ON and not of_kind(e.TakeStep, actions)
+    assert progress(actions)[0].reason == MOVED_ON and not of_kind(e.TakeStep, actions)
     assert of_kind(e.TakeStep, harness.give(ask(3)).turn())
 
 
 def test_a_proof_in_the_step_of_the_fourth_sighting_still_counts():
     harness = robot(ask(1))
-    harness.turns(3, neighbour_at=(3, 1))
-    harness.turn(PROVED, neighbour_at=(3, 1))
-    (answer,) = published(harness.turn())
+    harness.sight(3, e.AtQuestion(3, 1))
+    harness.turn()
+    harness.prove(notice=e.AtQuestion(3, 1))
+    (answer,) = progress(harness.turn())
     assert answer.proved and answer.reason is None
 
 
 def test_the_count_of_a_robot_that_is_left_out_is_ignored():
-    (progress,) = published(robot(ask(1, without=(2,))).turns(30, neighbour_at=(9, 2)))
-    assert (progress.latest, progress.is_final) == (1, False)
+    last = progress(robot(ask(1, without=(2,))).turns(30, notice=e.AtQuestion(9, 2)))[-1]
+    assert (last.latest, last.is_final) == (1, False)
 
 
-def test_a_question_waits_for_a_lost_radio_and_then_begins_anew():
+def test_a_question_waits_for_a_lost_radio_and_goes_on_from_the_word_that_it_may_have_confirmed():
     harness = robot(ask())
-    harness.turns(2)
+    harness.turns(2, words=[50])
     actions = harness.give(e.RadioLost("unplugged"), e.RadioLost("unplugged")).turn()
-    assert [progress.reason for progress in published(actions)] == ["unplugged"]
-    assert actions[1:] == [e.AwaitRequest()]
-    assert isinstance(harness.give(e.RadioOpened()).turn()[0], e.StartProtocol)
+    assert [one.reason for one in progress(actions)].count("unplugged") == 1 and actions[
+        -1
+    ] == e.AwaitRequest()
+    start = harness.give(e.RadioOpened()).turn()[0]
+    assert start.value == (50.0,) and start.rules.options["resumes"]
 
 
 def test_the_radios_settings_are_checked_every_200_steps():

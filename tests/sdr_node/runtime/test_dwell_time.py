@@ -31,3 +31,14 @@ def test_steps_in_which_the_node_sends_do_not_count_as_listenings():
 @pytest.mark.parametrize(("work_s", "step_s"), [(0.001, 0.025), (0.04, 0.048)])
 def test_a_least_step_holds_a_fast_host_back_and_costs_a_slow_one_nothing(work_s, step_s):
     assert after_steps(1000, work_s, least_step_s=0.025)[1] / 1000 == pytest.approx(step_s, rel=0.01)
+
+
+def test_a_node_that_has_just_sent_listens_at_once_and_does_not_count_that_as_a_listening():
+    timer = DwellTimer(random.Random(1))
+    timer.begin_step(0)
+    timer.end_step(was_sending=True, now_s=0.05)
+    assert timer.begin_step(0.06).silent_s == 0
+    timer.end_step(was_sending=False, now_s=0.061)
+    assert (
+        timer.begin_step(0.061).silent_s == 0.008 and min(timer.frame_s() for _ in range(200)) >= 1.2 * 0.03
+    )

@@ -1,0 +1,1 @@
+"""`otamax controller --serve`: a controller that starts each question once the robots have asked it."""
