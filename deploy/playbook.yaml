@@ -14,7 +14,28 @@
     with_systemd: "{{ otamax_prefix is not defined and ansible_facts.service_mgr == 'systemd' }}"
     nodes: "{{ otamax_nodes | default([]) }}"
     is_controller: "{{ otamax_controller | default(false) }}"
+    has_controller: "{{ otamax_address is defined }}"
   tasks:
+    - name: Check that a controller has an address
+      ansible.builtin.assert:
+        that: has_controller or not is_controller
+        fail_msg: Set otamax_address to where the nodes find the controller.
+        quiet: true
+
+    - name: Check that a robot's program is there
+      ansible.builtin.assert:
+        that: otamax_program is abs and otamax_program is file and otamax_program.endswith('.py')
+        fail_msg: "otamax_program is {{ otamax_program }}. Give the absolute path of a Python file on this machine."
+        quiet: true
+      when: otamax_program is defined
+
+    - name: Check that a robot's program has a nonce
+      ansible.builtin.assert:
+        that: otamax_nonce is defined and otamax_nonce | string is match('^[A-Za-z0-9_.:-]+$')
+        fail_msg: "Set otamax_nonce to a new word for this run. It takes letters, digits and _ . : -"
+        quiet: true
+      when: otamax_program is defined
+
     - name: Check the node names
       ansible.builtin.assert:
         that: item.name is string and item.name is match('^[A-Za-z0-9_-]+$')
@@ -39,6 +60,7 @@
             argv: ["{{ local_otamax }}", keys, "{{ otamax_scenario }}", --out, "{{ local_keys }}"]
           register: keys_made
           changed_when: "'Made keys' in keys_made.stdout"
+          when: has_controller
         - name: Make a folder for the scenario
           ansible.builtin.tempfile:
             state: directory
@@ -115,6 +137,7 @@
       vars:
         every_node: >-
           {{ query('fileglob', local_keys + '/nodes/*.key') | map('basename') | map('regex_replace', '^', 'nodes/') | list }}
+      when: has_controller
       notify: Restart the nodes
 
     - name: Copy this host's own secret keys, and no others
@@ -129,6 +152,7 @@
         distinct: "{{ query('fileglob', local_keys + '/nodes/' + prefix + '*.key_secret') | map('basename') | list }}"
         file: "{{ 'nodes/' + distinct[0] if distinct and item != 'controller' else item + '.key_secret' }}"
       diff: false
+      when: has_controller
       notify: Restart the nodes
 
     - name: Write each node's settings
@@ -136,13 +160,16 @@
         dest: "{{ root }}/etc/otamax/nodes/{{ item.name }}.env"
         content: |
           RADIO={{ item.radio }}
-          CONTROLLER={{ otamax_address }}
+          CONTROLLER={{ otamax_address | default('') }}
           SECONDS_ON_AIR={{ otamax_async_seconds | default(60) }}
           SECONDS_FOLLOWING={{ otamax_follow_seconds | default(86400) }}
           OPTIONS={{ item.options | default('') }}
           NODE_OPTIONS={{ item.node_options | default('') }}
           ASYNC_OPTIONS={{ item.async_options | default('') }}
           FOLLOW_OPTIONS={{ item.follow_options | default('') }}
+          PROGRAM={{ otamax_program | default('') | basename }}
+          NONCE={{ otamax_nonce | default('') }}
+          ROBOT_OPTIONS={{ item.robot_options | default('') }}
         mode: "0644"
       loop: "{{ nodes }}"
       notify: Restart the nodes
@@ -165,6 +192,14 @@
         mode: "0644"
         directory_mode: "0755"
       notify: Restart the nodes
+
+    - name: Copy the robots' program, and the Python files beside it
+      ansible.builtin.copy:
+        src: "{{ item }}"
+        dest: "{{ root }}/etc/otamax/program/"
+        mode: "0644"
+        directory_mode: "0755"
+      loop: "{{ query('fileglob', otamax_program | dirname + '/*.py') if otamax_program is defined else [] }}"
 
     - name: Remove the scenario's folder from this machine
       ansible.builtin.file:
@@ -196,7 +231,7 @@
         state: started
         daemon_reload: true
       loop: "{{ nodes }}"
-      when: with_systemd
+      when: with_systemd and has_controller
 
   handlers:
     - name: Apply the udev rules
@@ -217,4 +252,4 @@
         state: restarted
       loop: "{{ nodes }}"
       listen: Restart the nodes
-      when: with_systemd
+      when: with_systemd and has_controller

@@ -39,6 +39,7 @@ def test_systemd_accepts_the_units():
         "./otamax-node@a.service",
         "./otamax-async@a.service",
         "./otamax-follow@a.service",
+        "./otamax-robot@a.service",
     )
 
 
@@ -56,9 +57,9 @@ def unit_command(root, unit, key, name=""):
     return shlex.split(re.sub(r"\$\{?(\w+)\}?", lambda match: variables[match[1]], settings[key]))
 
 
-@pytest.mark.pluto
-def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes, tmp_path):
-    servers, address, root = plutos(VALUES), free_address(), tmp_path / "host"
+def install(tmp_path, **variables):
+    """Run the playbook for a host in a folder. Returns that folder, and its site-packages."""
+    root = tmp_path / "host"
     run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path / "wheels", cwd=ROOT)
     # The host borrows this environment's libraries, but not its otamax, so that nothing is downloaded.
     venv.create(root / "opt/otamax", symlinks=True)
@@ -68,9 +69,6 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
     (packages,) = root.glob("opt/otamax/lib/python*/site-packages")
     (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
     run(BIN / "otamax", "demo", "--copy", "copy")
-    Path("own").mkdir()
-    Path("own/paths.csv").write_text("time_s,name,x,y\n0,a,0,0\n9,a,1,0\n")
-    Path("own/plan.yaml").write_text((DEPLOY / "scenario.yaml").read_text() + "motion: paths.csv\n")
     host = {
         "ansible_connection": "local",
         "ansible_python_interpreter": sys.executable,
@@ -78,6 +76,25 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
         "otamax_command": str(BIN / "otamax"),
         "otamax_keys": str(tmp_path / "keys"),
         "otamax_wheels": str(tmp_path / "wheels"),
+    } | variables
+    Path("hosts.yaml").write_text(yaml.safe_dump({"all": {"hosts": {"localhost": host}}}))
+    own_files = {
+        "ANSIBLE_HOME": str(tmp_path / "ansible"),
+        "ANSIBLE_REMOTE_TMP": str(tmp_path / "remote"),
+        "ANSIBLE_PIPELINING": "1",
+        "LC_ALL": "C.UTF-8",
+    }
+    run(BIN / "ansible-playbook", "-i", "hosts.yaml", "copy/deploy/playbook.yaml", env=os.environ | own_files)
+    return root, packages
+
+
+@pytest.mark.pluto
+def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes, tmp_path):
+    servers, address = plutos(VALUES), free_address()
+    Path("own").mkdir()
+    Path("own/paths.csv").write_text("time_s,name,x,y\n0,a,0,0\n9,a,1,0\n")
+    Path("own/plan.yaml").write_text((DEPLOY / "scenario.yaml").read_text() + "motion: paths.csv\n")
+    host = {
         "otamax_scenario": str(tmp_path / "own/plan.yaml"),
         "otamax_address": address,
         "otamax_bind": address,
@@ -87,14 +104,7 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
             for name, uri in zip(VALUES, servers.uris, strict=True)
         ],
     }
-    Path("hosts.yaml").write_text(yaml.safe_dump({"all": {"hosts": {"localhost": host}}}))
-    own_files = {
-        "ANSIBLE_HOME": str(tmp_path / "ansible"),
-        "ANSIBLE_REMOTE_TMP": str(tmp_path / "remote"),
-        "ANSIBLE_PIPELINING": "1",
-        "LC_ALL": "C.UTF-8",
-    }
-    run(BIN / "ansible-playbook", "-i", "hosts.yaml", "copy/deploy/playbook.yaml", env=os.environ | own_files)
+    root, packages = install(tmp_path, **host)
     shutil.rmtree("own")
     run(root / "opt/otamax/bin/otamax", "demo", "--copy", "from-the-wheel")
     assert listing("from-the-wheel") == listing("copy") > {"hardware/building.yaml", "deploy/playbook.yaml"}
@@ -122,6 +132,27 @@ def test_the_playbook_installs_a_wheel_whose_units_run_a_bench(plutos, processes
         assert subprocess.check_output(alone, text=True).count('"final": true') == 1
     run(*unit_command(root, "otamax-controller.service", "ExecStopPost"))
     assert servers.silent()
+
+
+@pytest.mark.pluto
+def test_with_no_controller_the_playbook_installs_a_robots_program_and_no_keys(processes, tmp_path):
+    example = ROOT / "examples/team"
+    uris = processes.channel(example / "team.yaml", "--virtual-pluto")
+    root, _ = install(
+        tmp_path,
+        otamax_scenario=str(example / "team.yaml"),
+        otamax_program=str(example / "robot.py"),
+        otamax_nonce="tuesday-3",
+        otamax_nodes=[
+            {"name": name, "radio": uri, "robot_options": "--out logs"} for name, uri in uris.items()
+        ],
+    )
+    assert not list(tmp_path.rglob("*.key*"))
+    robots = [
+        processes.spawn(unit_command(root, "otamax-robot@.service", "ExecStart", name)) for name in uris
+    ]
+    assert all(" has met " in robot.communicate(timeout=3 * PATIENCE_S)[0] for robot in robots)
+    assert len(list(Path("logs").iterdir())) == len(uris)
 
 
 def test_the_compose_files_commands_make_a_bench(processes):
