@@ -161,6 +161,8 @@ TOY_RUNS = [
         *(rf"\| {role} {FOOTPRINT}" for role in ("controller", "channel", "n1", "n4")),
         "20 rounds, agreed, 0 nodes lost",
     ),
+    toy("campaigns.team_promise --runs=2", rf"2 runs: {N} answers", "two values 0, beaten 0, nobody's 0"),
+    toy("campaigns.team_recovery --questions=1 --returns=1 --team=2", r"on a line, half duplex \| 4 of 4 \|"),
     team("--questions=2", answers=8),
     team("--questions=2 --controller --vectors", answers=8),
     *(
