@@ -139,7 +139,7 @@ def _run(runner: Runner) -> list[Row]:
 _COLUMNS = {
     "The nodes' paces": cells.label("paces"),
     "Trials": cells.plain("trials"),
-    "Of those, with a node that cannot reach another": cells.plain("one_way_count"),
+    "Trials with a node that cannot reach another": cells.plain("one_way_count"),
     "Right": cells.with_interval("right", cells.percent),
     "Sure": cells.with_interval("sure", cells.percent),
     "Longest wrong yet sure, as a share of the promised delay": cells.plain("misled_most", cells.percent),

@@ -73,7 +73,7 @@ def where_it_wins(curve: list[Row], baseline: list[Row], cost: str) -> str:
 
 def table(rows: list[Row]) -> str:
     """From how many nodes each protocol beats `tdma`, and where it did not reach the reliability."""
-    lines = []
+    lines, all_reached = [], all(row["samples"] is not None for row in rows)
     for snr_db in sorted({row["snr_db"] for row in rows}):
         baseline = _curve(rows, snr_db, BASELINE)
         for protocol in MARKER_OF:
@@ -83,7 +83,8 @@ def table(rows: list[Row]) -> str:
             for cost in COSTS:
                 wins = cells.NOTHING if protocol == BASELINE else where_it_wins(curve, baseline, cost)
                 line[f"Beats `{BASELINE}` in {cost}"] = wins
-            line["Falls short of the reliability at"] = f"{missed} nodes" if missed else "no size"
+            if not all_reached:
+                line["Falls short of the reliability at"] = f"{missed} nodes" if missed else "no size"
             if protocol != BASELINE or missed:
                 lines.append(line)
     return cells.markdown(lines, {heading: cells.label(heading) for heading in lines[0]})
@@ -117,11 +118,10 @@ def plot(rows: list[Row], path: Path) -> None:
         figure.legend(
             *grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(MARKER_OF)
         )
-        figure.suptitle(
-            f"Mean cost at a reliability of {100 * rows[0]['reliability']:g}%, simulated. "
-            "Where a point is missing, no setting reached that.",
-            fontsize=10,
-        )
+        title = f"Mean cost at a reliability of {100 * rows[0]['reliability']:g}%, simulated."
+        if any(row["samples"] is None for row in rows):
+            title += " Where a point is missing, no setting reached that."
+        figure.suptitle(title, fontsize=10)
         figure.savefig(path)
 
 
