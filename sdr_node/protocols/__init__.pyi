@@ -1,6 +1,7 @@
 from .base import DEFAULT_GUARD, MORE_ROUNDS, Outcome, Protocol
 from .in_turn import Runner, frames_of, runner_for
 from .paper import Asymptotic
+from .proof.proving import patience
 from .registry import BUILT_IN, find_class, installed, lend, protocol_for, unknown_protocol
 from .runner import ProtocolRunner
 from .traits import Ending, StateKind
@@ -20,6 +21,7 @@ __all__ = [
     "frames_of",
     "installed",
     "lend",
+    "patience",
     "protocol_for",
     "runner_for",
     "unknown_protocol",

@@ -17,6 +17,7 @@ from otamax.engine.verdict.judge import Judge
 from otamax.errors import BenchError
 from otamax.words import list_some
 from sdr_node.config import PATIENCE_SHARE, majority
+from sdr_node.protocols import patience
 from sdr_node.values import reasons
 
 VERDICT_S = 0.25  # before the robots' timeout, at which the trial ends so that they learn why
@@ -55,19 +56,24 @@ class QuestionTrial(Trial):
     def run(self) -> Result:
         """Take all its rounds, and tell the robots how it has ended."""
         self._let_run_free()
-        heard, news_at_s = self._heard(), time.monotonic()
+        heard, news_at_s, news_at_round = self._heard(), time.monotonic(), 0
         with suppress(BenchError):
             while not self.done and not self._is_out_of_time:
                 self.step()
                 now_s = time.monotonic()
                 if (now_heard := self._heard()) != heard:
-                    heard, news_at_s = now_heard, now_s
-                if not self.done and now_s - news_at_s > PATIENCE_SHARE * self._due.asked.timeout_s:
+                    heard, news_at_s, news_at_round = now_heard, now_s, self._round
+                if not self.done and self._has_waited(now_s - news_at_s, self._round - news_at_round):
                     self._go_on_without_the_unheard(heard)
                 self._is_out_of_time = now_s > self._deadline_s - VERDICT_S
         result = self.result()
         self._session.use(lambda: self._tell_robots(result))
         return result
+
+    def _has_waited(self, seconds: float, rounds: int) -> bool:
+        """Whether so long with no news is enough. Nodes give up by rounds, so sooner on a fast bench."""
+        until_nodes_give_up = patience(self._scenario.attempts, hops=1, blocks=1)  # at the earliest
+        return seconds > PATIENCE_SHARE * self._due.asked.timeout_s or rounds > until_nodes_give_up / 2
 
     @property
     def _deadline_s(self) -> float:

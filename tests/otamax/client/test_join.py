@@ -266,7 +266,7 @@ def test_with_a_quorum_the_team_goes_on_without_a_robot_that_drives_away(team, p
     for _ in range(2):
         away = robots.nodes["c"].submit(35)
         answers = robots.ask(a=20, b=21)
-        assert gist(answers)[1:4] == [21, "b", True] and answers[0].members == ["a", "b"]
+        assert gist(answers)[1:4] == [21, "b", True] and answers[0].members == ["a", "b"], answers
         assert away.cancel() or not away.result().proved
     robots.nodes["c"].move(1, 0)
     back = robots.nodes["c"].submit(35, timeout_s=PATIENCE_S)
@@ -275,6 +275,12 @@ def test_with_a_quorum_the_team_goes_on_without_a_robot_that_drives_away(team, p
             break
         back = robots.nodes["c"].submit(35, timeout_s=PATIENCE_S) if back.done() else back
     assert (answer.proved, answer.value, answer.members) == (True, 35, NAMES)
+
+
+def test_a_controller_leaves_a_robot_out_before_the_others_give_up_however_long_the_timeout(team):
+    robots = team(True, topology={"edges": [["a", "b"]]}, attempts=1).join(*NAMES, quorum="majority")
+    a, _, c = robots.ask({None: {"timeout_s": 3600}}, a=20, b=21, c=35)
+    assert (a.proved, a.value, a.members, c.proved) == (True, 21, ["a", "b"], False)
 
 
 def test_a_controller_names_a_robot_that_is_out_of_range_as_missing(team):
