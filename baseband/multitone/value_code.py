@@ -27,9 +27,8 @@ NO_WORD = -1
 _FLAG_NEEDS = 3  # of its tones, so that neither one interferer nor one notch decides
 WORD_BITS = 48  # at most
 _WORDS = 1 << WORD_BITS
-_LADDER = np.float32(3) ** np.arange(
-    10, dtype=np.float32
-)  # higher thresholds pick strong senders out of a full frame
+# Higher thresholds pick strong senders out of a full frame.
+_LADDER = np.float32(3) ** np.arange(10, dtype=np.float32)
 _MOST_CANDIDATES = 1024  # bounds the work for one capture
 _REMEMBERED_VALUES = 1024  # whose tones are kept, since the same few are on the air in frame after frame
 _FEW_VALUES = 4  # more than these are hashed together
